@@ -1,0 +1,1 @@
+"""Checks the input, resolves units and sensors once, and feeds the kernels."""

@@ -1,0 +1,77 @@
+"""Runs a kernel over columns of any type, converting them a chunk at a time where it must."""
+
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..kernels.engine.kernel import NO_FLAGS, Kernel
+from ..model import tables
+from ..model.errors import RadarconvError
+from .sensor_index import SensorIndex
+
+# Large enough for each thread to fill whole huge pages, and small enough to stay in the last cache.
+CHUNK_ROWS = 1 << 19
+
+
+def check_threads(threads: Any) -> None:
+    if threads is not None and (not isinstance(threads, numbers.Integral) or threads < 1):
+        raise RadarconvError(
+            f"threads={threads!r} is not possible. Give a whole number from 1, or None for all."
+        )
+
+
+def feed(
+    kernel: Kernel,
+    columns: Sequence[Any],
+    names: Sequence[Any],
+    outputs: Sequence[np.ndarray],
+    flags: np.ndarray = NO_FLAGS,
+    index: SensorIndex | None = None,
+    threads: int | None = None,
+) -> None:
+    """`columns` are equally long and in the kernel's order; `names` are theirs, for messages."""
+    if not index and all(type(c) is np.ndarray and c.dtype == tables.FLOAT for c in columns):
+        kernel.run(columns, outputs, flags, threads)
+        return
+    for start in range(0, len(outputs[0]), CHUNK_ROWS):
+        rows = slice(start, start + CHUNK_ROWS)
+        ready = [
+            index(column[rows], threads) if index and key == "sensor" else tables.floats(column[rows], name)
+            for key, column, name in zip(kernel.columns, columns, names, strict=True)
+        ]
+        kernel.run(ready, [output[rows] for output in outputs], flags[rows], threads)
+
+
+def states(name: str, state: Any, sizes: Sequence[int]) -> np.ndarray:
+    """One state or n of them, as floats."""
+    array = matrix(name, state)
+    if array.ndim not in (1, 2) or array.shape[-1] not in sizes:
+        widths = " or ".join(map(str, sizes))
+        raise RadarconvError(f"{name} has shape {array.shape}. Give (k,) or (n, k), with k = {widths}.")
+    return array
+
+
+def matrix(name: str, values: Any) -> np.ndarray:
+    try:
+        array = np.asanyarray(values)
+    except ValueError:
+        raise RadarconvError(f"{name} has rows of different lengths.") from None
+    return tables.floats(array, name)
+
+
+def track_columns(state: np.ndarray, covariance: Any = None) -> dict[str, np.ndarray]:
+    """The columns of tracks, under the kernel's names. Those of one track are single values."""
+    size = state.shape[-1]
+    columns = {f"state.{i}": state[..., i] for i in range(size)}
+    if covariance is None:
+        return columns
+    covariance = matrix("the covariance", covariance)
+    if covariance.ndim not in (2, 3) or covariance.shape[-2:] != (size, size):
+        raise RadarconvError(
+            f"the covariance has shape {covariance.shape}. This state needs ({size}, {size}) or (n, {size}, {size})."
+        )
+    return columns | {
+        f"covariance.{i}.{j}": covariance[..., i, j] for i in range(size) for j in range(i, size)
+    }

@@ -1,0 +1,34 @@
+"""The decorrelated conversion of one plot, for use inside a caller's own compiled filter loop."""
+
+from typing import Any
+
+from ..kernels.single import plot_function
+from ..model.earth import Site
+from ..model.errors import RadarconvError, listed
+from ..model.sensor import Sensor
+from .plan import Options, Plan
+
+
+def plot_converter(
+    sensor: Sensor,
+    columns: tuple[str, ...] = ("range_m", "azimuth_rad", "elevation_rad"),
+    *,
+    frame: str = "ecef",
+    origin: Site | None = None,
+    state: str = "position",
+) -> Any:
+    """A Numba function that converts one plot by the decorrelated method, and allocates nothing.
+
+        status = convert_one(plot, predicted_state, predicted_covariance, z, R)
+
+    `plot` is a tuple or vector of floats, named by `columns`. The prediction is in `frame`, position
+    first. The function fills `z` (d,) and `R` (d, d), and returns the `Status` flags as an integer.
+    """
+    if not isinstance(sensor, Sensor):
+        raise RadarconvError("plot_converter takes one Sensor. Make a converter for each of your sensors.")
+    plan = Plan(tuple(columns), sensor, Options(frame, origin, "decorrelated", state, False, None))
+    plan.refuse_any_unset_sigma()
+    unused = [name for name in columns if name not in plan.names]
+    if unused:
+        raise RadarconvError(f"this conversion does not use {listed(unused)}. Take it out of columns.")
+    return plot_function(plan.kernel, plan.names, list(columns), plan.predicted)

@@ -1,0 +1,104 @@
+"""What a sensor would measure of a track: for gating, cueing and filter updates."""
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..kernels import tracks
+from ..kernels.engine.kernel import Kernel
+from ..kernels.given import Formula
+from ..model import tables
+from ..model.earth import Site
+from ..model.sensor import Sensors, by_id
+from .columns import Columns
+from .feeding import check_threads, feed, states, track_columns
+from .scene import Scene
+
+
+class Spherical(NamedTuple):
+    state: np.ndarray
+    covariance: Any
+
+
+class Linearised(NamedTuple):
+    measurement: np.ndarray
+    jacobian: np.ndarray
+
+
+def to_spherical(
+    state: Any,
+    covariance: Any,
+    sensor: Sensors,
+    frame: str = "ecef",
+    *,
+    origin: Site | None = None,
+    platform: Any = None,
+    threads: int | None = None,
+) -> Spherical:
+    """What `sensor` would measure of tracks in `frame`, with its conventions, biases and refraction.
+
+    `state` is (k,) or (n, k), with k = 3 or 6. The result holds range, azimuth (0 to below 2π),
+    elevation and their rates in metres, radians and seconds. `covariance` is carried through the
+    Jacobian, without the sensor's own noise; it may be None. `platform` is a table of `site_*`
+    columns for a moving sensor, or with a `sensor` column to pick from a mapping of sensors.
+    What does not exist at the zenith or at zero range is NaN, as in `enu_to_spherical`.
+    """
+    state = states("state", state, (3, 6))
+    results = _run(tracks.as_measured, state, covariance, sensor, frame, origin, platform, threads)
+    spread = None if covariance is None else results[1].reshape(*results[0].shape, state.shape[-1])
+    return Spherical(results[0], spread)
+
+
+def doppler_model(
+    state: Any,
+    sensor: Sensors,
+    frame: str = "ecef",
+    *,
+    origin: Site | None = None,
+    platform: Any = None,
+    threads: int | None = None,
+) -> Linearised:
+    """The measurement function of state="doppler", and its Jacobian, for an extended Kalman filter.
+
+    `state` is (6,) or (n, 6): position, then velocity. The measurement is the position and the
+    product of range and range rate, (4,) or (n, 4); the Jacobian is (4, 6) or (n, 4, 6).
+    """
+    state = states("state", state, (6,))
+    measurement, jacobian = _run(
+        tracks.doppler_measurement, state, None, sensor, frame, origin, platform, threads
+    )
+    return Linearised(measurement, jacobian.reshape(*measurement.shape, 6))
+
+
+@functools.lru_cache(maxsize=64)
+def _prepare(
+    formula: Formula, inputs: tuple[str, ...], sensors: Any, names: Any, frame: str, origin: Site | None
+) -> tuple[Scene, Kernel]:
+    scene = Scene(dict(sensors), Columns(names), frame, origin)
+    size = sum(name.startswith("state") for name in inputs)
+    return scene, scene.kernel(formula, tracks.Recipe(scene.route, size, len(inputs) > size), inputs)
+
+
+def _run(
+    formula: Formula,
+    state: np.ndarray,
+    covariance: Any,
+    sensors: Sensors,
+    frame: str,
+    origin: Site | None,
+    platform: Any,
+    threads: int | None,
+) -> list[np.ndarray]:
+    check_threads(threads)
+    inputs = track_columns(state, covariance)
+    table_names = () if platform is None else tables.names_of(platform)
+    prepare = _prepare if isinstance(origin, Site | None) else _prepare.__wrapped__
+    scene, kernel = prepare(formula, tuple(inputs), tuple(by_id(sensors).items()), table_names, frame, origin)
+    names = [scene.columns.chosen.get(key, key) for key in kernel.columns]
+    columns = [inputs[name] if name in inputs else tables.column_of(platform, name) for name in names]
+    single = all(getattr(column, "ndim", 1) == 0 for column in columns)
+    columns = tables.aligned(columns, names)
+    outputs = [np.empty((len(columns[0]), width)) for width in kernel.widths]
+    feed(kernel, columns, names, outputs, index=scene.index, threads=threads)
+    return [output[0] for output in outputs] if single else outputs

@@ -1,0 +1,73 @@
+"""The elevation of a plot that has a range, an azimuth and a height above the ellipsoid."""
+
+from typing import NamedTuple
+
+from .elementary import Angle
+from .engine.expression import Condition, Real, absolute, at_least, at_most, sqrt, where
+from .geodesy import Earth, Place, ecef
+from .matrix import Matrix, Vector, add, combine, dot, scaled, subtract, times
+from .spherical import Sight
+
+_TINY = 1e-30
+
+
+class Solution(NamedTuple):
+    elevation: Angle
+    vertical: Vector  # the direction of "up" at the target, in the sensor's axes
+    shortfall: Real  # by how many metres the range fails to reach the height
+    unreachable: Condition
+
+
+class Slope(NamedTuple):
+    """How far a target moves along its elevation axis, per metre of each error, to keep its height."""
+
+    by_range: Real = 0.0
+    by_cross_range: Real = 0.0
+    by_height: Real = 0.0
+
+
+def solve(earth: Earth, site: Place, axes: Matrix, distance: Real, azimuth: Angle, height: Real) -> Solution:
+    """Intersect the circle of this range and azimuth with the surface at this height.
+
+    `axes` are the sensor's right, forward and up in ECEF. The surface is replaced by a sphere that
+    touches it below the site, and then by one that touches it at that first answer.
+    """
+    outwards, up = combine([azimuth.sin, azimuth.cos], axes[:2]), axes[2]
+    site_up = site.axes[2]
+    origin, radius = ecef(earth, site_up, site.height), earth.mean_radius(site.lat.sin)
+    inverted = dot(site_up, up) < 0.0
+    per_distance = 0.5 / at_least(distance, _TINY)
+
+    def meet(from_centre: Vector) -> tuple[Angle, Real]:
+        # The law of cosines gives: level · cos(elevation) + vertical · sin(elevation) = wanted.
+        level, vertical = dot(from_centre, outwards), dot(from_centre, up)
+        wanted = ((radius + height) ** 2 - dot(from_centre, from_centre) - distance**2) * per_distance
+        most2 = level**2 + vertical**2
+        most, per_most2 = sqrt(most2), 1.0 / most2
+        reached = at_least(at_most(wanted, most), -most)
+        rest = sqrt(at_least(most2 - reached**2, 0.0)) * where(inverted, -1.0, 1.0)
+        sin, cos = vertical * reached - level * rest, level * reached + vertical * rest
+        return Angle(sin * per_most2, cos * per_most2), absolute(wanted - reached)
+
+    first, _ = meet(scaled(radius + site.height, site_up))
+    offset = combine([distance * first.cos, distance * first.sin], [outwards, up])
+    target = add(origin, offset)
+    # The normal of the ellipsoid with both axes longer by `height` is within 1e-8 rad of the true one,
+    # and the height that is measured along it errs only by the square of that.
+    gradient = [target[0], target[1], target[2] * ((earth.a + height) / (earth.b + height)) ** 2]
+    normal = scaled(1.0 / sqrt(dot(gradient, gradient)), gradient)
+    first_height = dot(target, normal) - earth.tangent_distance(normal[2])
+    elevation, excess = meet(subtract(scaled(radius + first_height, normal), offset))
+    shortfall = where(excess > 0.0, absolute(height - first_height), 0.0)
+    return Solution(elevation, times(axes, normal), shortfall, shortfall > 1e-6)
+
+
+def slope(sight: Sight, vertical: Vector, sigma: Real) -> Slope:
+    """`sigma` is the noise of range and height together.
+
+    Overhead, the true slope is infinite, but the error is not: it levels off near sqrt(2 r σ).
+    """
+    radial, across, upwards = times(sight.axes, vertical)
+    floor = sqrt(0.5 * at_most((sigma + _TINY) / sight.range, 1.0))
+    by_height = where(upwards < 0.0, -1.0, 1.0) / at_least(absolute(upwards), floor)
+    return Slope(-radial * by_height, -across * by_height, by_height)

@@ -1,0 +1,78 @@
+"""Sine, cosine, arctangent and exponential without branches or library calls, so that they vectorise.
+
+Each reduces its argument to a short interval and sums a Taylor series there, to below half an ulp.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from .engine.expression import Condition, Real, absolute, at_least, equal, power_of_two, rint, where
+
+DEGREE = math.pi / 180
+# Beyond this, in degrees or radians, a float no longer resolves an angle well enough to use.
+LARGEST_ANGLE = 1e12
+
+_SINE = [(-1) ** k / math.factorial(2 * k + 1) for k in range(1, 8)]
+_COSINE = [(-1) ** k / math.factorial(2 * k) for k in range(1, 9)]
+_ARCTANGENT = [(-1) ** k / (2 * k + 1) for k in range(1, 20)]
+_EXPONENTIAL = [1 / math.factorial(k) for k in range(2, 14)]
+_HALF_PI_REMAINDER = math.cos(math.pi / 2)  # π/2 minus the float nearest to it
+
+
+class Angle(NamedTuple):
+    sin: Real
+    cos: Real
+
+
+def polynomial(x: Real, coefficients: Sequence[float]) -> Real:
+    """c0 + c1 x + c2 x² + …; long ones as an even and an odd half, which the processor overlaps."""
+    if len(coefficients) > 8:
+        square = x * x
+        return polynomial(square, coefficients[::2]) + x * polynomial(square, coefficients[1::2])
+    total: Real = 0.0
+    for coefficient in reversed(coefficients):
+        total = coefficient + x * total
+    return total
+
+
+def sincos(angle: Real, in_degrees: Condition = False) -> Angle:
+    """Degrees are reduced before they become radians, so right angles come out exact."""
+    quarter = where(in_degrees, 90.0, math.pi / 2)
+    quarters = rint(angle * (1.0 / quarter))
+    rest = angle - quarters * quarter - quarters * where(in_degrees, 0.0, _HALF_PI_REMAINDER)
+    x = rest * where(in_degrees, DEGREE, 1.0)
+    square = x * x
+    sin = x + x * square * polynomial(square, _SINE)
+    cos = 1.0 + square * polynomial(square, _COSINE)
+    quadrant = quarters - 4.0 * rint(0.25 * quarters)  # -2 to 2
+    turn = Angle(quadrant * (2.0 - absolute(quadrant)), 1.0 - absolute(quadrant))
+    return Angle(sin * turn.cos + cos * turn.sin, cos * turn.cos - sin * turn.sin)
+
+
+def atan2(y: Real, x: Real, in_degrees: bool = False) -> Real:
+    """The angle of (x, y), above -180° and up to 180°; 0 at the origin."""
+    ax, ay = absolute(x), absolute(y)
+    steep = ay > ax
+    small, large = where(steep, ax, ay), where(steep, ay, ax)
+    diagonal = small > math.tan(math.pi / 8) * large
+    below = where(diagonal, small + large, large)
+    t = where(diagonal, small - large, small) / where(equal(below, 0.0), 1.0, below)
+    square = t * t
+    rest = t + t * square * polynomial(square, _ARCTANGENT)
+    # Whole eighths of a turn are counted apart, and the sum is rounded only once.
+    eighths = where(diagonal, 1.0, 0.0)
+    eighths, rest = where(steep, 2.0 - eighths, eighths), where(steep, -rest, rest)
+    eighths, rest = where(x < 0.0, 4.0 - eighths, eighths), where(x < 0.0, -rest, rest)
+    angle = 45.0 * eighths + rest * (180 / math.pi) if in_degrees else rest + eighths * (math.pi / 4)
+    return where(y < 0.0, -angle, angle)
+
+
+def exp_and_expm1(x: Real) -> tuple[Real, Real]:
+    """exp(x) and exp(x) - 1, for x below 700."""
+    x = at_least(x, -700.0)
+    doublings = rint(x * (1 / math.log(2)))
+    rest = x - doublings * math.log(2)
+    growth = rest + rest * rest * polynomial(rest, _EXPONENTIAL)
+    scale = power_of_two(doublings)
+    return scale + scale * growth, (scale - 1.0) + scale * growth

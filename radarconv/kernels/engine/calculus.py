@@ -1,0 +1,53 @@
+"""Symbolic derivatives of recorded formulas."""
+
+from collections.abc import Sequence
+
+from .expression import CONDITIONS, Real, Value, Varies, history, where
+
+
+def variable(x: Real) -> Value:
+    """A copy of `x` to differentiate by."""
+    return Value("variable", (x,), x.varies if isinstance(x, Value) else Varies.PER_CALL)
+
+
+def rates_of(results: Sequence[Real], variables: Sequence[Value], rates: Sequence[Real]) -> list[Real]:
+    """How fast `results` change while `variables` change at `rates`."""
+    known: dict[Real, Real] = dict(zip(variables, rates, strict=True))
+    for value in history(results, since=min(v.serial for v in variables)):
+        if value not in known:
+            known[value] = _chain_rule(value, [known.get(operand, 0.0) for operand in value.operands])
+    return [known.get(result, 0.0) for result in results]
+
+
+def jacobian_of(results: Sequence[Real], variables: Sequence[Value]) -> list[list[Real]]:
+    columns = [rates_of(results, variables, [float(v is by) for v in variables]) for by in variables]
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
+def _chain_rule(value: Value, d: list[Real]) -> Real:
+    x = value.operands
+    if value.operation in CONDITIONS or all(rate == 0 for rate in d):
+        return 0.0
+    match value.operation:
+        case "add":
+            return d[0] + d[1]
+        case "subtract":
+            return d[0] - d[1]
+        case "multiply":
+            return d[0] * x[1] + x[0] * d[1]
+        case "divide":
+            return (d[0] - value * d[1]) * (1.0 / x[1])
+        case "negative":
+            return -d[0]
+        case "abs":
+            return where(x[0] < 0.0, -d[0], d[0])
+        case "sqrt":
+            return d[0] * (0.5 / value)
+        case "where":
+            assert isinstance(x[0], Value)
+            return where(x[0], d[1], d[2])
+        case "variable":
+            return d[0]
+        case "rint" | "power_of_two":
+            return 0.0
+    raise NotImplementedError(f"no derivative of {value.operation}")

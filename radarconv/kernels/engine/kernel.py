@@ -1,0 +1,108 @@
+"""The one parallel loop, which every formula runs in."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numba
+import numpy as np
+from numba import prange, types
+
+from .cache import compiled
+from .lanes import LANES, padded, vector_step
+from .program import Body, Program, Step, evaluate
+from .threads import launch
+
+TILE = 1024
+NO_FLAGS = np.empty(0, np.uint16)
+
+# Strided, unaligned and read-only, so that one signature serves a field of any record layout.
+_COLUMN = types.Array(types.float64, 1, "A", readonly=True, aligned=False)
+
+step: Any = None  # Each build of `_sweep` gets its own formula under this name.
+
+
+def _sweep(columns: Any, per_call: Any, per_sensor: Any, outputs: Any, flags: Any, rows: int) -> None:
+    for tile in prange((rows + TILE - 1) // TILE):
+        start = np.int64(tile) * TILE
+        for first in range(start, min(start + TILE, rows), LANES):
+            # The last vector is moved back to end on the last row, so there is no scalar remainder.
+            step(columns, per_call, per_sensor, outputs, flags, min(first, rows - LANES))
+
+
+class _Builds:
+    """The serial and the parallel build of one body, each compiled when first needed."""
+
+    def __init__(self, body: Body) -> None:
+        self.body = body
+        self.dispatchers: dict[bool, Any] = {}
+        self._entries: dict[bool, Any] = {}
+
+    def __call__(self, parallel: bool) -> Any:
+        if parallel not in self._entries:
+            self._entries[parallel] = self._interpret if numba.config.DISABLE_JIT else self._compile(parallel)
+        return self._entries[parallel]
+
+    def _compile(self, parallel: bool) -> Any:
+        body = self.body
+        dispatcher = self.dispatchers.setdefault(
+            parallel, compiled(_sweep, parallel=parallel, key=body, step=vector_step(body))
+        )
+        columns = types.UniTuple(_COLUMN, body.columns)
+        outputs = types.UniTuple(types.float64[::1], len(body.outputs))
+        flat, table = types.float64[::1], types.float64[:, ::1]
+        return dispatcher.compile((columns, flat, table, outputs, types.uint16[::1], types.int64))
+
+    def _interpret(
+        self, columns: Any, per_call: Any, per_sensor: Any, outputs: Any, flags: Any, rows: int
+    ) -> None:
+        def fetch(step: Step) -> Any:
+            if step.operation == "per_sensor":
+                return per_sensor[columns[-1].astype(np.intp), step.source]
+            return (columns if step.operation == "column" else per_call)[step.source]
+
+        done = evaluate(self.body.steps, fetch)
+        for output, stored in zip(outputs, self.body.outputs, strict=True):
+            for column, position in enumerate(stored):
+                output.reshape(rows, -1)[:, column] = done[position]
+        if self.body.flags is not None:
+            flags[:] = done[self.body.flags]
+
+
+builds = functools.cache(_Builds)
+
+
+class Kernel:
+    """A program together with its constants, ready to run on columns."""
+
+    def __init__(self, program: Program, setting: Callable[[str], Any]) -> None:
+        self.columns = program.columns
+        self.widths = tuple(len(output) for output in program.body.outputs)
+        self.builds = builds(program.body)
+        self.per_call, table = program.constants(setting)
+        self._per_sensor = np.zeros((len(table), padded(table.shape[1])))
+        self._per_sensor[:, : table.shape[1]] = table
+
+    def run(
+        self,
+        columns: Sequence[np.ndarray],
+        outputs: Sequence[np.ndarray],
+        flags: np.ndarray = NO_FLAGS,
+        threads: int | None = None,
+    ) -> None:
+        """Fill `outputs` and `flags`. Nothing is checked: the arrays must be as described here.
+
+        `columns` are equally long native float64 vectors in the order of `self.columns`; the one
+        called "sensor" holds row numbers of the per-sensor table. `outputs` are C-contiguous float64.
+        """
+        rows = len(columns[0])
+        if rows >= LANES:
+            flat = tuple([output.ravel() for output in outputs])
+            arguments = (tuple(columns), self.per_call, self._per_sensor, flat, flags, rows)
+            launch(self.builds, arguments, rows, threads)
+        elif rows:
+            repeated = np.minimum(np.arange(LANES), rows - 1)
+            whole = [np.empty((LANES, *output.shape[1:]), output.dtype) for output in (*outputs, flags)]
+            self.run([column[repeated] for column in columns], whole[:-1], whole[-1])
+            for output, vector in zip((*outputs, flags), whole, strict=True):
+                output[...] = vector[: len(output)]

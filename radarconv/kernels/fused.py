@@ -1,0 +1,179 @@
+"""The whole conversion of one plot: the formula behind `radarconv.convert`."""
+
+import math
+from typing import NamedTuple
+
+from . import spherical
+from .engine.expression import Condition, Real, finite, not_, where
+from .given import Given
+from .matrix import (
+    ZERO,
+    Matrix,
+    Vector,
+    add,
+    block_diagonal,
+    combine,
+    cross,
+    diagonal,
+    dot,
+    flat,
+    plus_outer,
+    product,
+    sandwich,
+    scaled,
+    times,
+    transpose,
+)
+from .methods import METHODS, Problem
+from .moments import COMPONENTS, Noise, Target
+from .mount import Route, attitude, chain
+from .reading import Content, Reading
+from .stages import Chain
+
+
+class Recipe(NamedTuple):
+    method: str
+    state: str
+    route: Route
+    content: Content
+    site_noise: bool
+    jacobian: bool
+    flags: tuple[tuple[str, int, bool], ...]  # each status flag's name and bit, and whether it is fatal
+
+
+def convert_plot(given: Given, recipe: Recipe) -> tuple[list[list[Real]], Real]:
+    """The state, the covariance and perhaps the Jacobian; and the status."""
+    plot = Reading(given, recipe.content)
+    stages = chain(given, recipe.route, refracted=plot.by_elevation)
+    measured = plot.target(plot.sight)
+    plain = _plain(measured, recipe.state)
+    target, prediction_noise = measured, plot.noise
+    if recipe.method == "decorrelated":
+        target, prediction_noise = _predicted(plot, stages, 3 if recipe.state == "position" else 6)
+
+    factors, covariance = METHODS[recipe.method](
+        Problem(recipe.state, plain, target, plot.noise, prediction_noise)
+    )
+    if recipe.site_noise:
+        for error in _site_errors(plot, target, recipe.state):
+            covariance = plus_outer(covariance, error)
+    level = [factor * x for factor, x in zip(factors, plain, strict=True)]
+    if recipe.state == "doppler" and recipe.method != "linear":
+        level[3] = level[3] - plot.noise.range_with_rate
+
+    state, onwards = _to_frame(stages, measured, level)
+    covariance = sandwich(product(onwards, _error_axes(target, len(level))), covariance)
+    outputs = [state, flat(covariance)]
+    if recipe.jacobian:
+        outputs.append(
+            flat(product(_to_frame(stages, measured, plain)[1], _jacobian(plot, measured, len(level))))
+        )
+
+    # One sum is infinite or NaN if any of its terms is.
+    total = dot([1.0] * 2 * len(state), [*state, *(row[i] for i, row in enumerate(covariance))])
+    status, lost = _status(plot, recipe, computed=finite(total))
+    return [[where(lost, math.nan, x) for x in output] for output in outputs], status
+
+
+def _plain(target: Target, state: str) -> list[Real]:
+    """The conversion without debiasing, along the sight's level axes."""
+    sight, (across_speed, up_speed) = target.sight, target.cross_velocity
+    r, (sin, cos) = sight.range, sight.elevation
+    up_speed = up_speed + r * sight.elevation_rate
+    position = [r * cos, 0.0, r * sin]
+    velocity = [
+        sight.range_rate * cos - up_speed * sin,
+        across_speed + sight.ground_range * sight.azimuth_rate,
+        sight.range_rate * sin + up_speed * cos,
+    ]
+    components = [*position, *velocity, r * sight.range_rate]
+    return [components[i] for i in COMPONENTS[state]]
+
+
+def _extended(position: Matrix, velocity: Matrix, size: int) -> Matrix:
+    """A matrix for a whole state. The Doppler product is the same in every frame."""
+    rest: dict[int, Matrix] = {3: [], 4: [[1.0]], 6: velocity}
+    return block_diagonal(position, rest[size])
+
+
+def _to_frame(stages: Chain, target: Target, level: Vector) -> tuple[list[Real], Matrix]:
+    """The state in the output frame, and its derivative by the state in the sensor's axes."""
+    axes = transpose(target.sight.level_axes)
+    own = times(_extended(axes, axes, len(level)), level)
+    moved = 6 if len(level) == 6 else 3
+    state, jacobian = stages.forward(own[:moved])
+    return [*state, *own[moved:]], jacobian if moved == 6 else _extended(jacobian, [], len(level))
+
+
+def _error_axes(target: Target, size: int) -> Matrix:
+    """The level axes, with the crosswise one tilted so that an error along it keeps a measured height."""
+    outwards, across, up = axes = target.sight.level_axes
+    tilted = add(across, scaled(target.slope.by_cross_range, target.sight.axes[2]))
+    return _extended(transpose([outwards, tilted, up]), transpose(axes), size)
+
+
+def _jacobian(plot: Reading, target: Target, size: int) -> Matrix:
+    """Of the plain conversion in the sensor's axes, by the quantities as they were measured."""
+    sight, slope = target.sight, target.slope
+    matrix = spherical.jacobian(sight, 6 if size == 6 else 3)
+    for row, upwards in zip(matrix[:3], sight.axes[2], strict=True):
+        row[0] = row[0] + slope.by_range * upwards
+        row[1] = row[1] + slope.by_cross_range * sight.ground_range * upwards
+        row[2] = where(plot.by_elevation, row[2], slope.by_height * upwards)
+    if size == 4:
+        matrix = [*([*row, 0.0] for row in matrix), [sight.range_rate, 0.0, 0.0, sight.range]]
+    scales = [plot.per_gain, 1.0, where(plot.by_elevation, plot.elevation_sign, 1.0)] * 2
+    return product(matrix, diagonal(scales[:size]))
+
+
+def _predicted(plot: Reading, stages: Chain, size: int) -> tuple[Target, Noise]:
+    """The predicted target, and the prediction's variances in the sensor's own coordinates."""
+    state, covariance = plot.given.vector("state", size), plot.given.covariance("covariance", size)
+    (right, forward, *rest), back = stages.backward(state)
+    own = sandwich(back, covariance)
+    # Exactly overhead there is no azimuth. A micrometre aside, its huge variance says the same.
+    sight = spherical.sight_of([right, where(right**2 + forward**2 > 1e-12, forward, 1e-6), *rest])
+    spread = sandwich(spherical.inverse_jacobian(sight, size), own)
+    variances = [row[i] for i, row in enumerate(spread)]
+    for variance in (*variances, *(row[i] for i, row in enumerate(covariance))):
+        plot.flag("BAD_PREDICTION", not_((variance >= 0.0) & (variance < math.inf)))
+    height = dot(plot.vertical, times([row[:3] for row in own[:3]], plot.vertical)) if plot.vertical else 0.0
+    vertical = where(plot.by_elevation, variances[2], 0.0), where(plot.by_elevation, 0.0, height)
+    return plot.target(sight), Noise(variances[0], variances[1], *vertical, *variances[3:])
+
+
+def _site_errors(plot: Reading, target: Target, state: str) -> list[Vector]:
+    """What one sigma of each error of the site and attitude does to the state, along the level axes."""
+    mount, sight = attitude(plot.given), target.sight
+    to_level = product(sight.level_axes, mount.axes)
+    sin, cos = sight.elevation
+    radial, upwards = [cos, 0.0, sin], [-sin, 0.0, cos]
+    motion = _plain(target, "velocity")
+
+    def effect(shift: Vector, velocity: Vector, doppler: Real) -> Vector:
+        # A measured height does not move with the site: the target slides along its elevation axis.
+        slide = target.slope.by_range * dot(shift, radial) - dot(shift, upwards)
+        shift = combine([1.0, where(plot.by_elevation, 0.0, slide)], [shift, upwards])
+        return [[*shift, *velocity, doppler][i] for i in COMPONENTS[state]]
+
+    errors = []
+    for name, axis in zip(("site_east", "site_north", "site_up"), transpose(to_level), strict=True):
+        shift = scaled(plot.sigma(name), axis)
+        errors.append(effect(shift, ZERO, dot(shift, motion[3:])))
+    for name, hinge in zip(("heading", "pitch", "roll"), mount.hinges, strict=True):
+        turn = scaled(plot.sigma(name), times(to_level, hinge))
+        errors.append(effect(cross(turn, motion[:3]), cross(turn, motion[3:]), 0.0))
+    return errors
+
+
+def _status(plot: Reading, recipe: Recipe, computed: Condition) -> tuple[Real, Condition]:
+    """The flags, and whether the row is lost. A lost row shows only the causes of its loss."""
+    bits = {name: float(bit) for name, bit, _ in recipe.flags}
+    fatal: Real = 0.0
+    advisory: Real = 0.0
+    for name, bit, is_fatal in recipe.flags:
+        flag = where(plot.faults[name], float(bit), 0.0)
+        fatal, advisory = (fatal + flag, advisory) if is_fatal else (fatal, advisory + flag)
+    status = where(fatal > 0.0, fatal, where(computed, advisory, bits["UNDEFINED"]))
+    unknown = plot.given.is_set("unknown")
+    return where(unknown, bits["UNKNOWN_SENSOR"], status), (fatal > 0.0) | not_(computed) | unknown

@@ -1,0 +1,129 @@
+"""Geodetic coordinates to and from Earth-centred, Earth-fixed ones."""
+
+from typing import NamedTuple
+
+from .elementary import Angle, atan2
+from .engine.expression import Condition, Real, absolute, at_least, sqrt, where
+from .matrix import Matrix, Vector
+
+
+class Earth(NamedTuple):
+    """An ellipsoid, by its semi-major axis and flattening."""
+
+    a: Real
+    flattening: Real
+
+    @property
+    def b(self) -> Real:
+        return self.a * (1.0 - self.flattening)
+
+    @property
+    def e2(self) -> Real:
+        """The first eccentricity, squared."""
+        return self.flattening * (2.0 - self.flattening)
+
+    def prime_vertical(self, sin_lat: Real) -> Real:
+        """N, the radius of curvature from east to west."""
+        return self.a / sqrt(1.0 - self.e2 * sin_lat**2)
+
+    def mean_radius(self, sin_lat: Real) -> Real:
+        """The geometric mean of the two radii of curvature."""
+        return self.b / (1.0 - self.e2 * sin_lat**2)
+
+    def tangent_distance(self, sin_lat: Real) -> Real:
+        """From the centre to the plane that touches the surface at this latitude."""
+        return self.a * sqrt(1.0 - self.e2 * sin_lat**2)
+
+
+class Place(NamedTuple):
+    lat: Angle
+    lon: Angle
+    height: Real
+
+    @property
+    def axes(self) -> Matrix:
+        """East, north and up, in ECEF."""
+        lat, lon = self.lat, self.lon
+        return [
+            [-lon.sin, lon.cos, 0.0],
+            [-lat.sin * lon.cos, -lat.sin * lon.sin, lat.cos],
+            [lat.cos * lon.cos, lat.cos * lon.sin, lat.sin],
+        ]
+
+
+def ecef(earth: Earth, up: Vector, height: Real) -> list[Real]:
+    """The point at `height` along the surface's unit normal `up`."""
+    n = earth.prime_vertical(up[2])
+    return [(n + height) * up[0], (n + height) * up[1], (n * (1.0 - earth.e2) + height) * up[2]]
+
+
+class Normal(NamedTuple):
+    """The direction of the surface's normal through a point, in its meridian plane, of any length."""
+
+    outwards: Real
+    northwards: Real
+    trusted: Condition
+
+    @property
+    def latitude(self) -> Angle:
+        length = sqrt(self.outwards**2 + self.northwards**2)
+        return Angle(self.northwards / length, self.outwards / length)
+
+
+def heikkinen(earth: Earth, p: Real, z: Real) -> Normal:
+    """Heikkinen's closed form, at distance `p` from the axis. Not trusted near the centre."""
+    a, b, e2 = earth.a, earth.b, earth.e2
+    p2, z2 = p * p, (1.0 - e2) * z * z
+    per_g = 1.0 / (p2 + z2 - (e2 * a) ** 2)
+    f = 54.0 * (e2 * a) ** 2 * z2 * per_g * per_g  # his e⁴ F / G²
+    c = f * p2 * per_g
+    # His s + 1/s, where s is a cube root, solves w³ - 3w = 2 + 2c. For c < 1/2 three steps give every bit.
+    w = 2.0 + c * (2 / 9)
+    for _ in range(3):
+        w = (w**3 + 1.0 + c) / (1.5 * w * w - 1.5)
+    q = sqrt(1.0 + (2 / 3) * f / (w + 1.0) ** 2)
+    per_q_q1 = 1.0 / (q * (1.0 + q))
+    # His P, times e⁴, is (q² - 1)/2. Working with e² r0 keeps a sphere from dividing by zero.
+    pe4 = 0.5 * (q * q - 1.0)
+    under_root = 0.5 * (e2 * a) ** 2 * (1.0 + (1.0 + q) * per_q_q1) - pe4 * (z2 * per_q_q1 + 0.5 * p2)
+    e2_r0 = sqrt(at_least(under_root, 0.0)) - pe4 * p * q * per_q_q1
+    v = sqrt((p - e2_r0) ** 2 + z2)
+    trusted = (per_g > 1e-60) & (per_g < 4.0 / b**2) & (c < 0.5)
+    return Normal(p, z + z * (e2 * a) / v, trusted)
+
+
+def iterative(earth: Earth, p: Real, z: Real) -> Normal:
+    """Navipedia's iteration, tan φ = z / (p - e² N cos φ). Not trusted until it has settled."""
+    outwards = previous = p * (1.0 - earth.e2)
+    for _ in range(8):
+        n_cos_lat = earth.a * outwards / sqrt(outwards**2 + (1.0 - earth.e2) * z * z)
+        previous, outwards = outwards, p - earth.e2 * n_cos_lat
+    distance2 = p * p + z * z
+    settled = absolute(outwards - previous) <= 1e-15 * p
+    return Normal(outwards, z, settled & (distance2 > 0.25 * earth.b**2) & (distance2 < 1e60))
+
+
+def bisection(earth: Earth, p: Real, z: Real) -> Normal:
+    """The nearest point of the surface: slow, but right everywhere."""
+    a, b = earth.a, earth.b
+    t: Real = 0.5  # the tangent of half the reduced latitude
+    for halving in range(2, 58):
+        sin, cos, scale = 2.0 * t, 1.0 - t * t, 1.0 + t * t
+        past = (p * sin - (b / a) * absolute(z) * cos) * scale > earth.e2 * a * sin * cos
+        t = t + where(past, -(0.5**halving), 0.5**halving)
+    return Normal(b * (1.0 - t * t), where(z < 0.0, -2.0, 2.0) * a * t, True)
+
+
+def locate(earth: Earth, position: Vector, p: Real, normal: Normal) -> Place:
+    """The place of an ECEF position. On the axis the longitude is 0."""
+    x, y, z = position
+    lat = normal.latitude
+    # Unlike p / cos φ - N this holds at the poles, and an error in φ enters only when squared.
+    height = p * lat.cos + z * lat.sin - earth.tangent_distance(lat.sin)
+    return Place(lat, Angle(where(p > 0.0, y / p, 0.0), where(p > 0.0, x / p, 1.0)), height)
+
+
+def geodetic(position: Vector, normal: Normal, height: Real) -> list[Real]:
+    """Latitude and longitude in degrees, and height."""
+    latitude = atan2(normal.northwards, normal.outwards, in_degrees=True)
+    return [latitude, atan2(position[1], position[0], in_degrees=True), height]

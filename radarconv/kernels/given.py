@@ -1,0 +1,71 @@
+"""A formula's inputs, by name. The formula need not know which are columns and which are settings."""
+
+import functools
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+from .elementary import DEGREE, Angle, sincos
+from .engine.expression import Condition, Real, Value, Varies, equal, where
+from .engine.program import Program
+from .geodesy import Earth, Place
+from .matrix import symmetric
+
+Formula = Callable[["Given", Any], tuple[Sequence[Sequence[Real]], Real | None]]
+
+
+class Given:
+    """Each quantity comes as a number in its own unit, and under "name.unit" that unit's size in SI."""
+
+    def __init__(self, columns: frozenset[str], many_sensors: bool) -> None:
+        self.columns = columns
+        self._settings = Varies.PER_SENSOR if many_sensors else Varies.PER_CALL
+
+    def raw(self, name: str) -> Real:
+        return Value("input", (), Varies.PER_PLOT if name in self.columns else self._settings, name)
+
+    def option(self, name: str) -> Real:
+        """A number that is the same for all sensors."""
+        return Value("input", (), Varies.PER_CALL, name)
+
+    def unit(self, name: str) -> Real:
+        return (self.option if name in self.columns else self.raw)(f"{name}.unit")
+
+    def __getitem__(self, name: str) -> Real:
+        """In metres, radians and seconds."""
+        return self.raw(name) * self.unit(name)
+
+    def is_set(self, name: str) -> Condition:
+        return self.raw(name) > 0.0
+
+    def angle(self, name: str, bias: Real = 0.0) -> Angle:
+        unit = self.unit(name)
+        in_degrees = equal(unit, DEGREE)
+        value = self.raw(name) * where(in_degrees, 1.0, unit) - bias * where(in_degrees, 1 / DEGREE, 1.0)
+        return sincos(value, in_degrees)
+
+    def vector(self, name: str, size: int) -> list[Real]:
+        return [self.raw(f"{name}.{i}") for i in range(size)]
+
+    def covariance(self, name: str, size: int) -> list[list[Real]]:
+        return symmetric([self.vector(f"{name}.{i}", size) for i in range(size)])
+
+    @property
+    def earth(self) -> Earth:
+        return Earth(self.option("semi_major"), self.option("flattening"))
+
+    @property
+    def site(self) -> Place:
+        return Place(self.angle("site_lat"), self.angle("site_lon"), self["site_height"])
+
+    @property
+    def origin(self) -> Place:
+        lat, lon = (sincos(self.option(name), True) for name in ("origin_lat_deg", "origin_lon_deg"))
+        return Place(lat, lon, self.option("origin_height_m"))
+
+
+@functools.cache
+def record(
+    formula: Formula, recipe: Hashable, columns: frozenset[str], many_sensors: bool = False
+) -> Program:
+    """`formula(given, recipe)` returns its outputs, a list of values for each array, and its flags."""
+    return Program(*formula(Given(columns, many_sensors), recipe))

@@ -1,0 +1,43 @@
+"""Wraps a kernel's formula as a Numba function of one plot."""
+
+import itertools
+from typing import Any
+
+import numba
+import numpy as np
+from numba.cpython.unsafe.tuple import tuple_setitem
+
+from .engine.kernel import Kernel
+from .engine.lanes import scalar_step
+
+
+def plot_function(kernel: Kernel, names: list[str], columns: list[str], predicted: int) -> Any:
+    """`names` are those of the kernel's columns, and `columns` those of the numbers in a plot."""
+    pairs = itertools.product(range(predicted), repeat=2)
+    inputs = [*columns, *(f"state.{i}" for i in range(predicted)), *(f"covariance.{i}.{j}" for i, j in pairs)]
+    step = scalar_step(kernel.builds.body, kernel.per_call.tolist(), [inputs.index(name) for name in names])
+    count, size, blank = len(columns), kernel.widths[0], (0.0,) * len(inputs)
+
+    @numba.njit(nogil=True, error_model="numpy")
+    def convert_one(plot: Any, state: Any, covariance: Any, z: Any, r: Any) -> int:
+        if len(plot) != count or min(len(state), covariance.shape[0], covariance.shape[1]) < predicted:
+            raise ValueError("the plot must match the converter's columns, and the prediction its state")
+        if len(z) != size or r.shape != (size, size):
+            raise ValueError("z and R must have the shapes (d,) and (d, d) of the converter's state")
+        numbers = blank
+        for i in range(count):
+            numbers = tuple_setitem(numbers, i, np.float64(plot[i]))
+        for i in range(predicted):
+            numbers = tuple_setitem(numbers, count + i, np.float64(state[i]))
+            for j in range(predicted):
+                numbers = tuple_setitem(
+                    numbers, count + predicted * (i + 1) + j, np.float64(covariance[i, j])
+                )
+        results = step(numbers)
+        for i in range(size):
+            z[i] = results[i]
+            for j in range(size):
+                r[i, j] = results[size * (i + 1) + j]
+        return int(results[-1])
+
+    return convert_one

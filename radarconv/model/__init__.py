@@ -1,0 +1,1 @@
+"""What users describe and get back: units, sites, sensors, status flags and measurements."""

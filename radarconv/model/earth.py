@@ -1,0 +1,60 @@
+"""The shape of the Earth, and places on it."""
+
+from dataclasses import dataclass
+
+from .errors import RadarconvError
+from .units import number
+
+
+@dataclass(frozen=True)
+class Ellipsoid:
+    """An oblate ellipsoid of revolution. `flattening` is (a - b)/a, and 0 for a sphere."""
+
+    semi_major_m: float
+    flattening: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            object.__setattr__(self, name, number(name, value))
+        if self.semi_major_m <= 0:
+            raise RadarconvError(f"semi_major_m is {self.semi_major_m}. Give a positive radius.")
+        if not 0 <= self.flattening < 1:
+            raise RadarconvError(
+                f"flattening is {self.flattening}. Give (a - b)/a, from 0 to below 1, such as 1 / 298.257."
+            )
+
+    @property
+    def semi_minor_m(self) -> float:
+        return self.semi_major_m * (1 - self.flattening)
+
+
+WGS84 = Ellipsoid(6378137.0, 1 / 298.257223563)
+
+
+@dataclass(frozen=True)
+class Site:
+    """A place: geodetic latitude and longitude, and height above the ellipsoid."""
+
+    lat_deg: float
+    lon_deg: float
+    height_m: float = 0.0
+    ellipsoid: Ellipsoid = WGS84
+
+    def __post_init__(self) -> None:
+        for name in ("lat_deg", "lon_deg", "height_m"):
+            object.__setattr__(self, name, number(name, getattr(self, name)))
+        if abs(self.lat_deg) > 90:
+            raise RadarconvError(f"lat_deg is {self.lat_deg:g}. A latitude lies between -90 and 90.")
+        if abs(self.lon_deg) > 360:
+            raise RadarconvError(f"lon_deg is {self.lon_deg:g}. A longitude lies between -360 and 360.")
+        check_ellipsoid(self.ellipsoid)
+
+
+def check_ellipsoid(ellipsoid: object) -> None:
+    if not isinstance(ellipsoid, Ellipsoid):
+        raise RadarconvError(f"ellipsoid is {ellipsoid!r}. Give an Ellipsoid(semi_major_m, flattening).")
+
+
+def check_site(name: str, site: object) -> None:
+    if not isinstance(site, Site):
+        raise RadarconvError(f"{name} is {site!r}. Give a Site(lat_deg, lon_deg, height_m).")

@@ -1,0 +1,42 @@
+"""What can be wrong with one plot."""
+
+from enum import IntFlag
+
+
+class Status(IntFlag):
+    """The flags of one row; 0 for an ordinary plot. The values are stored in files and never change."""
+
+    OK = 0
+
+    # The row is NaN.
+    NOT_FINITE = 1
+    NEGATIVE_RANGE = 2
+    BAD_ELEVATION = 4
+    BAD_SIGMA = 8
+    UNKNOWN_SENSOR = 16
+    BAD_SITE = 32
+    BAD_PREDICTION = 64
+    UNDEFINED = 128
+
+    # The row holds numbers.
+    ASSUMED_ALTITUDE = 1024
+    UNREACHABLE_ALTITUDE = 2048
+    DOUBTFUL_ALTITUDE = 4096
+
+
+# The bits of the flags that leave a row NaN, with room for more.
+FATAL = 1023
+
+MEANINGS = {
+    Status.NOT_FINITE: "a measurement is missing, not a number or infinite",
+    Status.NEGATIVE_RANGE: "the range is negative",
+    Status.BAD_ELEVATION: "the elevation is beyond ±90°",
+    Status.BAD_SIGMA: "a sigma is missing, negative or infinite",
+    Status.UNKNOWN_SENSOR: "the sensor id is not among the sensors",
+    Status.BAD_SITE: "the platform's position, attitude or velocity is missing or impossible",
+    Status.BAD_PREDICTION: "the prediction is not finite, or has a negative variance",
+    Status.UNDEFINED: "the result does not exist or overflows",
+    Status.ASSUMED_ALTITUDE: "no height, so the assumed altitude was used",
+    Status.UNREACHABLE_ALTITUDE: "the range cannot reach the altitude, so the nearest point was used",
+    Status.DOUBTFUL_ALTITUDE: "the flight level is garbled or not validated",
+}

@@ -1,0 +1,95 @@
+"""Quantities and their units. A name such as `range_km` is a quantity and a unit."""
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from .errors import RadarconvError, listed
+
+Units = Mapping[str, float]
+
+FOOT = 0.3048
+NAUTICAL_MILE = 1852.0
+LENGTH: Units = {"m": 1.0, "km": 1000.0, "nm": NAUTICAL_MILE, "ft": FOOT}
+ANGLE: Units = {"deg": math.pi / 180, "rad": 1.0, "mrad": 1e-3}
+SPEED: Units = {"m_s": 1.0, "km_h": 1 / 3.6, "kt": NAUTICAL_MILE / 3600}
+ANGLE_RATE: Units = {f"{unit}_s": size for unit, size in ANGLE.items()}
+NUMBER: Units = {"": 1.0}
+
+_MEASURED = {
+    "range": LENGTH,
+    "azimuth": ANGLE,
+    "elevation": ANGLE,
+    "altitude": LENGTH,
+    "range_rate": SPEED,
+    "azimuth_rate": ANGLE_RATE,
+    "elevation_rate": ANGLE_RATE,
+}
+ATTITUDE = {"heading": ANGLE, "pitch": ANGLE, "roll": ANGLE}
+SITE_SIGMAS = {
+    **{f"sigma_site_{axis}": LENGTH for axis in ("east", "north", "up")},
+    **{f"sigma_{angle}": ANGLE for angle in ATTITUDE},
+}
+SIGMAS = {
+    **{f"sigma_{quantity}": units for quantity, units in _MEASURED.items()},
+    "sigma_assumed_altitude": LENGTH,
+    **SITE_SIGMAS,
+}
+PLATFORM = {
+    "site_lat": ANGLE,
+    "site_lon": ANGLE,
+    "site_height": LENGTH,
+    **{f"site_{angle}": ANGLE for angle in ATTITUDE},
+    **{f"site_velocity_{axis}": SPEED for axis in ("east", "north", "up")},
+}
+
+
+class Named(NamedTuple):
+    quantity: str
+    size: float  # of the unit, in metres, radians and seconds
+
+
+class Vocabulary(dict[str, Named]):
+    """Every name that some quantities can go by."""
+
+    def __init__(self, quantities: Mapping[str, Units]) -> None:
+        self.quantities = quantities
+        for quantity, units in quantities.items():
+            for unit, size in units.items():
+                self[f"{quantity}_{unit}" if unit else quantity] = Named(quantity, size)
+
+    def names(self, quantity: str) -> list[str]:
+        return [name for name, named in self.items() if named.quantity == quantity]
+
+    def choices(self, quantity: str) -> str:
+        return listed(self.names(quantity))
+
+    def without_unit(self, quantity: str, names: Iterable[str]) -> str | None:
+        """The first of `names` that is this quantity with no unit, or with one that is not known."""
+        unknown_units = ("cm", "mm", "mi", "yd", "mil", "gon", "mph", "cm_s", "ft_s", "km_s", "rpm")
+        suspects = {quantity, *(f"{quantity}_{unit}" for unit in unknown_units)}
+        return next((name for name in names if name not in self and name.strip().lower() in suspects), None)
+
+
+COLUMNS = Vocabulary(
+    {
+        **_MEASURED,
+        "flight_level": {"": 100 * FOOT},
+        "flight_level_garbled": NUMBER,
+        "flight_level_unvalidated": NUMBER,
+        "range_rate_correlation": NUMBER,
+        "time": {"s": 1.0, "ms": 1e-3},
+        **SIGMAS,
+        **PLATFORM,
+    }
+)
+# Columns with a meaning but no unit. `time` is a timestamp.
+LABELS = ("sensor", "dwell", "time")
+
+
+def number(name: str, value: Any) -> float:
+    """A setting's value, which must be one finite number."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1e300:
+        raise RadarconvError(f"{name} is {value!r}. Give a finite number, without quotes or a unit.")
+    return float(value)

@@ -1,0 +1,5 @@
+"""The version of the package, and of what it stores."""
+
+VERSION = "0.1.0"
+# Of converted output. Raise it when a column or a metadata key changes its name or meaning.
+FORMAT_VERSION = 1
