@@ -27,6 +27,8 @@ _MODULES = {
         "spherical_to_enu",
         "spherical_to_enu_jacobian",
     ),
+    "formats.recording": ("read", "read_chunks"),
+    "formats.sensors_file": ("load_sensors",),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = ["__version__", *_HOMES]

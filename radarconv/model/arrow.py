@@ -39,6 +39,11 @@ def from_numpy(column: np.ndarray) -> Any:
         return from_numpy(np.stack([column.real, column.imag], axis=1))
     if kind in "fiu":
         return pa.Array.from_buffers(pa.from_numpy_dtype(column.dtype), count, [None, pa.py_buffer(column)])
+    if column.dtype == "M8[ns]":
+        present = pa.py_buffer(np.packbits(~np.isnat(column), bitorder="little"))
+        return pa.Array.from_buffers(
+            pa.timestamp("ns"), count, [present, pa.py_buffer(column.view(np.int64))]
+        )
     if kind == "b":
         return pa.Array.from_buffers(
             pa.bool_(), count, [None, pa.py_buffer(np.packbits(column, bitorder="little"))]

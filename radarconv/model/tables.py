@@ -125,3 +125,31 @@ def seconds(table: Any) -> np.ndarray | None:
     if stamps.dtype.kind != "M":
         raise RadarconvError('column "time" holds no timestamps. If it holds seconds, call it time_s.')
     return (stamps - np.datetime64("1970-01-01T00:00:00")) / np.timedelta64(1, "s")
+
+
+def length(table: Any) -> int:
+    """Of a structured array or a dict of whole columns."""
+    return len(table if isinstance(table, np.ndarray) else next(iter(table.values()), ()))
+
+
+def rows_of(table: Any, rows: slice | np.ndarray) -> Any:
+    """Of a structured array or a dict of whole columns: a slice, or the rows that a mask keeps."""
+    if isinstance(table, np.ndarray):
+        return table[rows]
+    masked = isinstance(rows, np.ndarray)
+    return {
+        name: column.filter(arrow.from_numpy(np.asarray(rows)))
+        if masked and arrow.is_arrow(column)
+        else column[rows]
+        for name, column in table.items()
+    }
+
+
+def concatenate(chunks: Sequence[np.ndarray]) -> np.ndarray:
+    """Structured arrays end to end. Those of one type are copied as bytes, which is much quicker."""
+    dtype = chunks[0].dtype
+    if len(chunks) == 1:
+        return chunks[0]
+    if dtype.hasobject or any(chunk.dtype != dtype for chunk in chunks):
+        return np.concatenate(chunks)
+    return np.concatenate([chunk.view(f"V{dtype.itemsize}") for chunk in chunks]).view(dtype)

@@ -19,6 +19,10 @@ from numba.core.caching import FunctionCache
 
 log = logging.getLogger("radarconv")
 
+# For the helpers of a `compiled` function. They allocate nothing, so they need count no references,
+# and Python never calls them, so they need no wrappers. Both save time when compiling and when running.
+helper: Any = numba.njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
 
 class _Cache(FunctionCache):
     """A cache whose faults cost a compilation and nothing more."""

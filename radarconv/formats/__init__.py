@@ -1,0 +1,1 @@
+"""Bytes to plots, and results to bytes."""

@@ -1,0 +1,1 @@
+"""EUROCONTROL ASTERIX, and the containers that it is recorded in."""

@@ -1,0 +1,193 @@
+"""Walks from block to block, and finds the way back after damage.
+
+ASTERIX has no checksum and no sync word. A block of a known category is trusted if its records fill it
+exactly. After damage, reading resumes at an anchor: such a block that also names its sensor, and either
+that sensor has been seen or another such block follows.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ...kernels.engine.cache import helper
+from ..findings import LISTED_DAMAGE
+from .layouts import BASES, SENSOR, SLOTS
+from .records import decode_block
+
+# A stretch of a buffer that holds blocks: a datagram, a line of a log, or part of a file.
+SPAN = np.dtype([(name, np.int64) for name in ("start", "limit", "end", "offset", "port", "cut")])
+# No block is begun within this distance of a buffer's end unless the file ends there.
+LOOKAHEAD = 5 << 16
+NO_PORT = -1
+
+_LONGEST_ANCHOR = 16_384
+_LONGEST_USUAL_BLOCK = 8_192
+# A record has at least two bytes. There must be room for the fullest block, and for an anchor inside it.
+_SPARE_ROWS = (65_535 + _LONGEST_ANCHOR) // 2
+_BATCH_ROWS = 16_384
+
+# The framing, where the walk stands, and what it has met.
+WALK = np.dtype(
+    [
+        *((name, np.int64) for name in ("lead", "gap", "filler", "loose", "span", "position", "lost")),
+        *((name, np.int64) for name in ("known_blocks", "good_bytes", "framing_used", "foreign")),
+        *((name, np.int64) for name in ("damaged_places", "skipped_bytes", "damage_end")),
+        ("damage", np.int64, (LISTED_DAMAGE, 2)),
+        ("other_blocks", np.int64, 256),
+        ("sensor_seen", np.uint8, 65_536),
+        ("port_seen", np.uint8, 65_536),
+    ],
+    align=True,
+)
+
+
+def new_walk(lead: int = 0, gap: int = 0, filler: int = -1, loose: bool = False) -> np.ndarray:
+    """`lead` bytes precede a span's first block, `gap` bytes part the blocks, and `filler` bytes pad them."""
+    state = np.zeros(1, WALK)
+    state["lead"], state["gap"], state["filler"], state["loose"] = lead, gap, filler, loose
+    state["position"] = state["damage_end"] = -1
+    return state
+
+
+def new_values() -> np.ndarray:
+    return np.empty((_BATCH_ROWS + _SPARE_ROWS, SLOTS))
+
+
+@helper
+def note_damage(walk: Any, offset: int, size: int) -> None:
+    if offset != walk.damage_end:
+        walk.damaged_places += 1
+        if walk.damaged_places <= LISTED_DAMAGE:
+            walk.damage[walk.damaged_places - 1, 0] = offset
+    if walk.damaged_places <= LISTED_DAMAGE:
+        walk.damage[walk.damaged_places - 1, 1] += size
+    walk.skipped_bytes += size
+    walk.damage_end = offset + size
+
+
+@helper
+def _block_end(data: Any, start: int, end: int) -> int:
+    """Where the block says that it ends; beyond `end` if that is impossible."""
+    if start + 3 > end or data[start] == 0:
+        return end + 1
+    length = data[start + 1] << 8 | data[start + 2]
+    return start + np.int64(length) if length >= 3 else end + 1
+
+
+@helper
+def _names_its_sensor(data: Any, start: int, end: int, values: Any, row: int) -> bool:
+    stop = _block_end(data, start, end)
+    if stop > end or stop - start > _LONGEST_ANCHOR or BASES[data[start]] < 0:
+        return False
+    reached, rows = decode_block(data, start, stop, values, row)
+    return reached == stop and rows > row and values[row, SENSOR] >= 0
+
+
+@helper
+def _next_block(data: Any, stop: int, end: int, walk: Any, values: Any, row: int) -> int:
+    if walk.gap and not _names_its_sensor(data, stop, end, values, row):
+        stop += walk.gap
+    while stop < end and data[stop] == walk.filler:
+        stop += 1
+    return min(stop, end)
+
+
+@helper
+def _find_anchor(data: Any, start: int, limit: int, end: int, walk: Any, values: Any, row: int) -> int:
+    """The first anchor before `limit`, or else `limit`."""
+    for position in range(start, limit):
+        if BASES[data[position]] >= 0 and _names_its_sensor(data, position, end, values, row):
+            if walk.loose or walk.sensor_seen[int(values[row, SENSOR])]:
+                return position
+            following = _next_block(data, _block_end(data, position, end), end, walk, values, row)
+            if following == end or _names_its_sensor(data, following, end, values, row):
+                return position
+    return limit
+
+
+@helper
+def _leads_on(data: Any, start: int, end: int, walk: Any, values: Any, row: int) -> bool:
+    """Whether blocks of categories that we cannot check follow each other as real ones do."""
+    for _ in range(4):
+        stop = _block_end(data, start, end)
+        if stop > end:
+            return False
+        following = _next_block(data, stop, end, walk, values, row)
+        if following == end or BASES[data[following]] >= 0:
+            return True
+        if stop - start > _LONGEST_USUAL_BLOCK and data[following] != data[start]:
+            return False
+        start = following
+    return True
+
+
+@helper
+def _take_block(data: Any, start: int, end: int, walk: Any, values: Any, row: int) -> tuple[int, int]:
+    """The position of the next block and the next free row; or `start` if this one cannot be trusted."""
+    stop, rows = _block_end(data, start, end), row
+    if stop > end:
+        return start, row
+    known = BASES[data[start]] >= 0
+    if known:
+        reached, rows = decode_block(data, start, stop, values, row)
+        if reached != stop:
+            return start, row
+    elif not _leads_on(data, start, end, walk, values, row):
+        return start, row
+    following = _next_block(data, stop, end, walk, values, rows)
+    # A wrong length, or lost bytes, make a block overlap its successors.
+    in_step = known and (following == end or BASES[data[following]] >= 0)
+    if not in_step and _find_anchor(data, start + 1, stop, end, walk, values, rows) < stop:
+        return start, row
+    if rows > row and values[row, SENSOR] >= 0:
+        walk.sensor_seen[int(values[row, SENSOR])] = True
+    walk.known_blocks += known
+    walk.other_blocks[data[start]] += not known
+    walk.good_bytes += following - start
+    walk.framing_used += following > stop
+    return following, rows
+
+
+@helper
+def _salvage(data: Any, start: int, end: int, walk: Any, values: Any, row: int) -> tuple[int, int]:
+    """Keep the whole records of a block that the end of the data cuts short."""
+    if start + 3 < end < _block_end(data, start, end + 65_536) <= end + 65_536 and BASES[data[start]] >= 0:
+        reached, rows = decode_block(data, start, end, values, row)
+        named = rows > row and values[row, SENSOR] >= 0
+        if named and (walk.known_blocks == 0 or walk.sensor_seen[int(values[row, SENSOR])]):
+            return reached, rows
+    return start, row
+
+
+def walk_spans(data: Any, spans: Any, state: Any, values: Any) -> int:
+    """Decode one batch of records into `values`, and give their number. Call again until the spans are done."""
+    walk, row = state[0], np.int64(0)
+    while walk.span < len(spans):
+        span = spans[walk.span]
+        if walk.position < 0:
+            walk.position, walk.lost = span.start + walk.lead, 0
+        position, foreign = walk.position, False
+        while position < span.limit:
+            if row >= _BATCH_ROWS:
+                walk.position = position
+                return row
+            start = position
+            if not walk.lost:
+                position, row = _take_block(data, start, span.end, walk, values, row)
+            if position == start:
+                position = _find_anchor(data, start + 1 - walk.lost, span.limit, span.end, walk, values, row)
+                if position == span.end and not walk.lost:
+                    start, row = _salvage(data, start, span.end, walk, values, row)
+                walk.lost = position == span.limit
+                foreign = walk.lost and start <= span.start + walk.lead and span.port != NO_PORT
+                foreign = foreign and not walk.port_seen[span.port]
+                if not foreign and (position > start or walk.lost):
+                    note_damage(walk, span.offset + start - span.start, position - start)
+            elif span.port != NO_PORT:
+                walk.port_seen[span.port] = True
+        walk.foreign += foreign
+        if span.cut and not foreign:
+            note_damage(walk, span.offset + span.end - span.start, np.int64(0))
+        walk.span += 1
+        walk.position = position if span.limit < span.end else -1
+    return row

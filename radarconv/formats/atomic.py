@@ -1,0 +1,53 @@
+"""Writes a file whole or not at all."""
+
+import glob
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ..model.errors import RadarconvError
+from .streams import blaming
+
+
+def refuse_overwriting(output: Path, inputs: Iterable[Path]) -> None:
+    if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
+        raise RadarconvError(
+            f"{output} is an input, and inputs are never overwritten. Choose another output."
+        )
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Gives a hidden file beside `path`, which takes its place if the block succeeds."""
+    target = Path(os.path.realpath(path))
+    temporary = target.with_name(f"{_prefix(target)}{secrets.token_hex(4)}.partial")
+    try:
+        with blaming(path):
+            if not target.parent.is_dir():
+                raise RadarconvError(
+                    f"the folder {path.parent} does not exist. Make it, or choose another output."
+                )
+            if target.exists() and not target.is_file():
+                raise RadarconvError("this is a folder or a device. Give the name of a file to write.")
+            temporary.touch(exist_ok=False)
+        yield temporary
+        with blaming(path):
+            if target.exists():
+                shutil.copymode(target, temporary)
+            temporary.replace(target)
+    finally:
+        if os.path.lexists(temporary):
+            temporary.unlink()
+
+
+def remove_leftovers(path: Path) -> None:
+    """Of writers of `path` that were killed."""
+    for leftover in path.parent.glob(f"{glob.escape(_prefix(path))}{'?' * 8}.partial"):
+        leftover.unlink(missing_ok=True)
+
+
+def _prefix(path: Path) -> str:
+    return f".{path.name[-60:]}."

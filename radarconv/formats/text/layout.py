@@ -1,0 +1,131 @@
+"""Finds the separator and the header among a table's first lines."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from ...model.errors import RadarconvError
+from ...model.units import COLUMNS
+from .. import naming
+
+_SEPARATORS = ("\t", ";", "|", ",", " ")  # the earlier are less likely to be there by chance
+_SAMPLE_LINES = 400
+_NUMBER = re.compile(
+    r"[-+−(]?\d[\d.,' \u00a0]*(?:[eE][-+]?\d+)?\)?|[-+]?\.\d+|[-+]?(?:nan|inf)", re.IGNORECASE
+)
+
+
+class Layout(NamedTuple):
+    separator: str
+    headers: list[str]
+    skipped_lines: int
+    width: int  # the number of cells in most rows
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell.strip()))
+
+
+def split(line: str, separator: str) -> list[str]:
+    line = " ".join(line.split()) if separator == " " else line
+    if '"' in line:
+        try:
+            return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            pass
+    return line.split(separator)
+
+
+def find_layout(block: bytes, asked: Iterable[str]) -> Layout:
+    """`asked` are headers that the user has named."""
+    lines = [line.decode() for line in block[: 2 << 20].splitlines()[:_SAMPLE_LINES]]
+    if not any(line.strip() for line in lines):
+        raise RadarconvError("the file is empty. Give a recording or a table of plots.")
+    declared = re.fullmatch(r'"?sep=(.)"?', lines[0])
+    separators = [declared[1]] if declared and declared[1].isascii() and declared[1] != '"' else _SEPARATORS
+    wanted = {header.casefold() for header in asked}
+    tables = {
+        separator: [[c.strip() for c in split(line, separator)] for line in lines] for separator in separators
+    }
+    found = {separator: _find_header(rows, wanted) for separator, rows in tables.items()}
+    separator = max(found, key=lambda separator: found[separator][0])
+    score, position = found[separator]
+    if not score:
+        raise RadarconvError(
+            "this is text, but no table with a header row. Give a recording, or put a line such as "
+            "range_m,azimuth_deg,elevation_deg above the numbers."
+        )
+
+    rows = tables[separator]
+    headers = _uncommented(rows[position])
+    if separator == " " and headers[0] in ("#", ""):
+        del headers[0]
+    unnamed = len(headers)
+    while not headers[-1]:
+        headers.pop()
+    position += 1
+    if position < len(rows) and _is_units_row(rows[position]):
+        units = [*rows[position], *[""] * len(headers)]
+        headers = [_with_unit(header, unit) for header, unit in zip(headers, units, strict=False)]
+        position += 1
+    data = [row for row in rows[position:] if any(map(is_number, row)) and not row[0].startswith("#")]
+    width = _usual_width(data) or len(headers)
+    if 2 * sum(any(row[unnamed:]) for row in data) > len(data) > 2:
+        raise RadarconvError(
+            f"the header has {len(headers)} names but the rows have {width} values, so it is unclear which is "
+            "which. Name every column; if numbers hold commas, quote them or separate with semicolons."
+        )
+    if any(any(row[len(headers) : unnamed]) for row in data):
+        headers += [""] * (unnamed - len(headers))
+    return Layout(separator, naming.distinct(headers), position, width)
+
+
+def _uncommented(row: list[str]) -> list[str]:
+    first = row[0].lstrip("#% ") if row[0] != "#" or len(row) == 1 else row[0]
+    return [first, *row[1:]]
+
+
+def _usual_width(rows: list[list[str]]) -> int:
+    return Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
+
+
+def _find_header(rows: list[list[str]], wanted: set[str]) -> tuple[float, int]:
+    """The best header row's score and position. Known names decide; else it is the last row above the numbers."""
+    data = [
+        i for i, row in enumerate(rows) if len(row) > 1 and any(map(is_number, row)) and row[0][:1] != "#"
+    ]
+    width = _usual_width([rows[i] for i in data])
+    first_data = next((i for i in data if 2 * len(rows[i]) > width and rows[i][0][-1:] != ":"), len(rows))
+    best = (0.0, 0)
+    for position, row in enumerate(rows):
+        cells = [cell for cell in _uncommented(row) if cell]
+        if len(cells) < 2 or 2 * sum(map(is_number, cells)) >= len(cells) or (data and position > data[-1]):
+            continue
+        if position > first_data and any(map(is_number, cells)):
+            continue
+        names = {naming.standard(cell) for cell in cells[:200]}
+        known = sum(name in COLUMNS or name in COLUMNS.quantities for name in names)
+        known += sum(cell.casefold() in wanted for cell in cells)
+        fits = len(row) == width or len(cells) == width
+        plausible = (
+            bool(data) and position < first_data and 2 * len(cells) >= width and not _is_units_row(row)
+        )
+        # A title that mentions plot columns must not beat a header that has the rows' width.
+        score = min(known, 3) + 1.5 * (fits and known > 0) + 0.25 * plausible * (1 + fits)
+        if score > best[0] or (score == best[0] and position < first_data):
+            best = (score, position)
+    return best
+
+
+def _is_units_row(row: list[str]) -> bool:
+    units = [naming.standard(cell) for cell in row]
+    return any(unit in naming.UNITS for unit in units) and not any(map(is_number, row))
+
+
+def _with_unit(header: str, unit: str) -> str:
+    name, symbol = naming.standard(header), naming.standard(unit)
+    if name in COLUMNS and COLUMNS.get(f"{COLUMNS[name].quantity}_{symbol}", COLUMNS[name]) != COLUMNS[name]:
+        raise RadarconvError(f'column "{header}" has the unit "{unit}" under it. Make the two agree.')
+    return f"{header} ({unit.strip('()[]')})" if f"{name}_{symbol}" in COLUMNS else header
