@@ -27,8 +27,17 @@ _MODULES = {
         "spherical_to_enu",
         "spherical_to_enu_jacobian",
     ),
+    "driver.dwells": ("dwells",),
     "formats.recording": ("read", "read_chunks"),
     "formats.sensors_file": ("load_sensors",),
+    "tools.archive": ("convert_dask",),
+    "tools.calibration": ("calibrate",),
+    "tools.consistency": ("anees",),
+    "tools.drawing": ("plot",),
+    "tools.files": ("convert_file",),
+    "tools.filterpy": ("to_filterpy",),
+    "tools.simulation": ("simulate",),
+    "tools.stonesoup": ("to_stonesoup",),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = ["__version__", *_HOMES]

@@ -80,15 +80,11 @@ def convert(
 def _gather(plots: Any, plan: Plan, prediction: Any) -> list[Any]:
     predicted = _prediction_columns(plan, prediction)
     own = [name for name in plan.names if name not in predicted]
-    columns = dict(
-        zip(own, tables.aligned([tables.column_of(plots, name) for name in own], own), strict=True)
-    )
+    columns = dict(zip(own, tables.aligned([tables.column_of(plots, name) for name in own], own), strict=True))
     rows = len(columns[own[0]])
     for name, column in predicted.items():
         if column.ndim and len(column) != rows:
-            raise RadarconvError(
-                f"the prediction has {len(column)} rows for {rows} plots. Give one, or one each."
-            )
+            raise RadarconvError(f"the prediction has {len(column)} rows for {rows} plots. Give one, or one each.")
         columns[name] = np.broadcast_to(column, rows)
     return [columns[name] for name in plan.names]
 
@@ -99,12 +95,8 @@ def _prediction_columns(plan: Plan, prediction: Any) -> dict[str, np.ndarray]:
             raise RadarconvError(f'method="{plan.method}" takes no prediction. Use method="decorrelated".')
         return {}
     if not isinstance(prediction, tuple | list) or len(prediction) != 2 or prediction[1] is None:
-        raise RadarconvError(
-            'method="decorrelated" needs prediction=(state, covariance), in the output frame.'
-        )
-    return track_columns(
-        states("the prediction's state", prediction[0], sorted({plan.predicted, 6})), prediction[1]
-    )
+        raise RadarconvError('method="decorrelated" needs prediction=(state, covariance), in the output frame.')
+    return track_columns(states("the prediction's state", prediction[0], sorted({plan.predicted, 6})), prediction[1])
 
 
 def _buffers(out: Any, shapes: list[Any]) -> tuple[list[np.ndarray], np.ndarray]:
@@ -113,11 +105,7 @@ def _buffers(out: Any, shapes: list[Any]) -> tuple[list[np.ndarray], np.ndarray]
     arrays: list[Any] = [out.state, out.covariance, out.jacobian][: len(shapes)]
     wanted = [*((shape, np.float64) for shape in shapes), (shapes[0][:1], np.uint16)]
     for array, (shape, dtype) in zip([*arrays, out.status], wanted, strict=True):
-        if not (
-            isinstance(array, np.ndarray)
-            and (array.shape, array.dtype) == (shape, dtype)
-            and array.flags.carray
-        ):
+        if not (isinstance(array, np.ndarray) and (array.shape, array.dtype) == (shape, dtype) and array.flags.carray):
             raise RadarconvError(
                 f"out does not fit: this call needs writable, contiguous arrays for {shapes[0][0]} plots and "
                 f"d = {shapes[0][1]}{', with a Jacobian' * (len(shapes) > 2)}. For fewer plots pass out[:n]."

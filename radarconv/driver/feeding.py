@@ -17,9 +17,7 @@ CHUNK_ROWS = 1 << 19
 
 def check_threads(threads: Any) -> None:
     if threads is not None and (not isinstance(threads, numbers.Integral) or threads < 1):
-        raise RadarconvError(
-            f"threads={threads!r} is not possible. Give a whole number from 1, or None for all."
-        )
+        raise RadarconvError(f"threads={threads!r} is not possible. Give a whole number from 1, or None for all.")
 
 
 def feed(
@@ -72,6 +70,4 @@ def track_columns(state: np.ndarray, covariance: Any = None) -> dict[str, np.nda
         raise RadarconvError(
             f"the covariance has shape {covariance.shape}. This state needs ({size}, {size}) or (n, {size}, {size})."
         )
-    return columns | {
-        f"covariance.{i}.{j}": covariance[..., i, j] for i in range(size) for j in range(i, size)
-    }
+    return columns | {f"covariance.{i}.{j}": covariance[..., i, j] for i in range(size) for j in range(i, size)}

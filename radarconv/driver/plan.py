@@ -8,9 +8,9 @@ import numpy as np
 from ..kernels import fused
 from ..kernels.reading import Content
 from ..model import tables
+from ..model.choices import METHODS, STATES
 from ..model.earth import Site
 from ..model.errors import RadarconvError, one_of
-from ..model.measurements import METHODS, STATES
 from ..model.sensor import SETTINGS, Sensor, by_id
 from ..model.status import FATAL, Status
 from ..model.units import SITE_SIGMAS, number
@@ -103,9 +103,7 @@ class Plan:
             if self._columns.take(f"sigma_{quantity}"):
                 continue
             sensors = self.scene.sensors.values()
-            rows = [
-                row for row, sensor in enumerate(sensors) if sensor._given(f"sigma_{quantity}")[0] is None
-            ]
+            rows = [row for row, sensor in enumerate(sensors) if sensor._given(f"sigma_{quantity}")[0] is None]
             if quantity in always and len(rows) == len(sensors):
                 raise self._no_sigma(0, quantity)
             self.unset += [(row, quantity) for row in rows]
@@ -129,16 +127,12 @@ class Plan:
         picked = {key: column.take(flagged) for key, column in zip(self.kernel.columns, columns, strict=True)}
 
         def present(key: str) -> np.ndarray:
-            return (
-                ~np.isnan(tables.floats(picked[key], key)) if key in picked else np.zeros(len(flagged), bool)
-            )
+            return ~np.isnan(tables.floats(picked[key], key)) if key in picked else np.zeros(len(flagged), bool)
 
         needs: dict[str, np.ndarray] = {}
         if self._content.altitudes:
             needs["elevation"] = present("elevation")
-            needs["altitude"] = ~needs["elevation"] & np.any(
-                [present(k) for k in self._content.altitudes], axis=0
-            )
+            needs["altitude"] = ~needs["elevation"] & np.any([present(k) for k in self._content.altitudes], axis=0)
         sensor_rows = self.scene.index(picked["sensor"]) if self.scene.index else 0
         for row, quantity in self.unset:
             if np.any((sensor_rows == row) & needs.get(quantity, True)):

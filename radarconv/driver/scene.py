@@ -9,15 +9,14 @@ import numpy as np
 from ..kernels.engine.kernel import Kernel
 from ..kernels.given import Formula, record
 from ..kernels.mount import Route
+from ..model.choices import FRAMES
 from ..model.earth import WGS84, Ellipsoid, Site, check_site
 from ..model.errors import RadarconvError, listed, one_of
-from ..model.measurements import FRAMES
 from ..model.sensor import Sensor
 from ..model.units import ANGLE, ATTITUDE, COLUMNS, PLATFORM
 from .columns import Columns
 from .sensor_index import SensorIndex
 
-MOST_SENSORS = 4096
 # The altitude solution and the stereographic series are accurate up to here. The Earth's is 0.0034.
 MOST_FLATTENING = 0.01
 _POSITION = ("site_lat", "site_lon", "site_height")
@@ -38,13 +37,9 @@ def describe(sensor_id: str | None) -> str:
 
 
 class Scene:
-    def __init__(
-        self, sensors: dict[str | None, Sensor], columns: Columns, frame: str, origin: Site | None
-    ) -> None:
+    def __init__(self, sensors: dict[str | None, Sensor], columns: Columns, frame: str, origin: Site | None) -> None:
         self.sensors, self.columns = sensors, columns
         self.frame = one_of("frame", frame, FRAMES)
-        if len(sensors) > MOST_SENSORS:
-            raise RadarconvError(f"{len(sensors)} sensors are more than the limit of {MOST_SENSORS}.")
         self.index = SensorIndex(sensors) if None not in sensors and "sensor" in columns.names else None
         if len(sensors) > 1 and not self.index:
             raise RadarconvError(
@@ -67,9 +62,7 @@ class Scene:
     def _origin(self, origin: Site | None) -> Site | None:
         if self.frame in ("ecef", "geodetic"):
             if origin is not None:
-                raise RadarconvError(
-                    f'frame="{self.frame}" has no origin. Leave it out, or choose frame="enu".'
-                )
+                raise RadarconvError(f'frame="{self.frame}" has no origin. Leave it out, or choose frame="enu".')
             return None
         if origin is not None:
             check_site("origin", origin)
@@ -87,9 +80,7 @@ class Scene:
         sites = [self.origin, *(sensor.site for sensor in self.sensors.values())]
         ellipsoids = {site.ellipsoid for site in sites if site} or {WGS84}
         if len(ellipsoids) > 1:
-            raise RadarconvError(
-                "the sites and the origin lie on different ellipsoids. Give all the same one."
-            )
+            raise RadarconvError("the sites and the origin lie on different ellipsoids. Give all the same one.")
         return ellipsoids.pop()
 
     def need_sites(self, purpose: str) -> None:
@@ -106,9 +97,7 @@ class Scene:
         if self.ellipsoid.flattening > MOST_FLATTENING:
             raise RadarconvError(f"{purpose} is not supported for a flattening above {MOST_FLATTENING}.")
 
-    def kernel(
-        self, formula: Formula, recipe: Hashable, inputs: Iterable[str] = (), **fixed: float
-    ) -> Kernel:
+    def kernel(self, formula: Formula, recipe: Hashable, inputs: Iterable[str] = (), **fixed: float) -> Kernel:
         """`inputs` are further columns, in SI, and `fixed` are further settings, in SI."""
         columns = frozenset([*self.columns.chosen, *inputs])
         options = earth_options(self.ellipsoid, self.origin)
@@ -121,8 +110,7 @@ class Scene:
                 return np.float64(options[name])
             quantity, is_unit = name.removesuffix(".unit"), name.endswith(".unit")
             values = [
-                ((fixed[quantity], 1.0) if quantity in fixed else _setting(s, quantity))[is_unit]
-                for s in sensors
+                ((fixed[quantity], 1.0) if quantity in fixed else _setting(s, quantity))[is_unit] for s in sensors
             ]
             if not self.index:
                 return np.float64(values[0])

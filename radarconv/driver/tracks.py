@@ -65,9 +65,7 @@ def doppler_model(
     product of range and range rate, (4,) or (n, 4); the Jacobian is (4, 6) or (n, 4, 6).
     """
     state = states("state", state, (6,))
-    measurement, jacobian = _run(
-        tracks.doppler_measurement, state, None, sensor, frame, origin, platform, threads
-    )
+    measurement, jacobian = _run(tracks.doppler_measurement, state, None, sensor, frame, origin, platform, threads)
     return Linearised(measurement, jacobian.reshape(*measurement.shape, 6))
 
 

@@ -28,21 +28,15 @@ class Geodetic(NamedTuple):
 
 
 @functools.lru_cache(maxsize=64)
-def _kernel(
-    formula: Formula, recipe: Hashable, ellipsoid: Ellipsoid = WGS84, site: Site | None = None
-) -> Kernel:
+def _kernel(formula: Formula, recipe: Hashable, ellipsoid: Ellipsoid = WGS84, site: Site | None = None) -> Kernel:
     return Kernel(record(formula, recipe, _INPUTS), earth_options(ellipsoid, site).__getitem__)
 
 
-def _run(
-    kernel: Kernel, columns: Sequence[np.ndarray], threads: int | None
-) -> tuple[list[np.ndarray], np.ndarray]:
+def _run(kernel: Kernel, columns: Sequence[np.ndarray], threads: int | None) -> tuple[list[np.ndarray], np.ndarray]:
     check_threads(threads)
     rows = len(columns[0])
     outputs, flags = [np.empty((rows, width)) for width in kernel.widths], np.empty(rows, np.uint16)
-    kernel.run(
-        [columns[int(name.removeprefix("state."))] for name in kernel.columns], outputs, flags, threads
-    )
+    kernel.run([columns[int(name.removeprefix("state."))] for name in kernel.columns], outputs, flags, threads)
     return outputs, flags
 
 
@@ -55,9 +49,7 @@ def _transform(formula: Formula, state: Any, threads: int | None, site: Site | N
 def _jacobian(formula: Formula, state: Any, threads: int | None) -> np.ndarray:
     state = states("state", state, (3, 6))
     size = state.shape[-1]
-    return _run(_kernel(formula, size), list(np.atleast_2d(state).T), threads)[0][0].reshape(
-        *state.shape, size
-    )
+    return _run(_kernel(formula, size), list(np.atleast_2d(state).T), threads)[0][0].reshape(*state.shape, size)
 
 
 def spherical_to_enu(state: Any, *, threads: int | None = None) -> np.ndarray:
@@ -106,12 +98,8 @@ def geodetic_to_ecef(
         arrays = list(np.broadcast_arrays(*arrays))
     except ValueError:
         shapes = ", ".join(str(array.shape) for array in arrays)
-        raise RadarconvError(
-            f"lat_deg, lon_deg and height_m have shapes {shapes}. Make them equal."
-        ) from None
-    outputs, _ = _run(
-        _kernel(plain.geodetic_to_ecef, None, ellipsoid), [a.reshape(-1) for a in arrays], threads
-    )
+        raise RadarconvError(f"lat_deg, lon_deg and height_m have shapes {shapes}. Make them equal.") from None
+    outputs, _ = _run(_kernel(plain.geodetic_to_ecef, None, ellipsoid), [a.reshape(-1) for a in arrays], threads)
     return outputs[0].reshape(*arrays[0].shape, 3)
 
 
@@ -130,9 +118,13 @@ def ecef_to_geodetic(
     outputs, untrusted = _run(kernel, list(points.T), threads)
     if untrusted.max(initial=0):
         rows = np.flatnonzero(untrusted)
-        solved, _ = _run(
-            _kernel(plain.ecef_to_geodetic, "bisection", ellipsoid), list(points[rows].T), threads
-        )
+        solved, _ = _run(_kernel(plain.ecef_to_geodetic, "bisection", ellipsoid), list(points[rows].T), threads)
         for output, values in zip(outputs, solved, strict=True):
             output[rows] = values
     return Geodetic(*(output.reshape(xyz.shape[:-1])[()] for output in outputs))
+
+
+def enu_axes(lat_deg: np.ndarray, lon_deg: np.ndarray) -> np.ndarray:
+    """(n, 3, 3): the rows are east, north and up, in ECEF."""
+    columns = [matrix("lat_deg", lat_deg), matrix("lon_deg", lon_deg)]
+    return _run(_kernel(plain.enu_axes, None), columns, None)[0][0].reshape(-1, 3, 3)

@@ -14,9 +14,7 @@ from .streams import blaming
 
 def refuse_overwriting(output: Path, inputs: Iterable[Path]) -> None:
     if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
-        raise RadarconvError(
-            f"{output} is an input, and inputs are never overwritten. Choose another output."
-        )
+        raise RadarconvError(f"{output} is an input, and inputs are never overwritten. Choose another output.")
 
 
 @contextmanager
@@ -27,9 +25,7 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         with blaming(path):
             if not target.parent.is_dir():
-                raise RadarconvError(
-                    f"the folder {path.parent} does not exist. Make it, or choose another output."
-                )
+                raise RadarconvError(f"the folder {path.parent} does not exist. Make it, or choose another output.")
             if target.exists() and not target.is_file():
                 raise RadarconvError("this is a folder or a device. Give the name of a file to write.")
             temporary.touch(exist_ok=False)

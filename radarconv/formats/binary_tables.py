@@ -41,16 +41,12 @@ class ParquetSource(Source):
                 ) from None
 
     def empty(self) -> dict[str, Any]:
-        return {
-            header: pa.nulls(0, field.type) for header, field in zip(self.headers, self.schema, strict=True)
-        }
+        return {header: pa.nulls(0, field.type) for header, field in zip(self.headers, self.schema, strict=True)}
 
     def tables(self) -> Iterator[dict[str, Any]]:
         with self._open() as file:
             size, rows, done = self.path.stat().st_size, file.metadata.num_rows, 0
-            batch_rows = min(
-                max(self.options.chunk_rows, 4096), max(_CHUNK_BYTES // (8 * len(self.headers) or 1), 1)
-            )
+            batch_rows = min(max(self.options.chunk_rows, 4096), max(_CHUNK_BYTES // (8 * len(self.headers) or 1), 1))
             for batch in file.iter_batches(batch_rows, use_threads=False):
                 done += len(batch)
                 self.bytes_done = size * done // max(rows, 1)

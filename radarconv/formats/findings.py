@@ -41,19 +41,14 @@ class Findings:
             self.damage.append((offset, size))
 
     def damage_text(self) -> str:
-        places = [
-            f"{size} bytes at offset {at}" if size else f"cut short at offset {at}"
-            for at, size in self.damage
-        ]
+        places = [f"{size} bytes at offset {at}" if size else f"cut short at offset {at}" for at, size in self.damage]
         if self.damaged_places > 4:
             places[3:] = [f"{self.damaged_places - 3} more places"]
         return f"truncated or corrupt; skipped {self.skipped_bytes} bytes ({listed(places, 'and')})"
 
     def refuse_damage(self) -> None:
         if self.damage:
-            raise RadarconvError(
-                f"{self.damage_text()}. Leave out --strict to keep the plots that can be trusted."
-            )
+            raise RadarconvError(f"{self.damage_text()}. Leave out --strict to keep the plots that can be trusted.")
 
     def lines(self) -> list[str]:
         counted = [f"{what}: {number:,}" for what, number in self.counts.items()]

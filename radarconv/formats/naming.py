@@ -86,9 +86,7 @@ def plan_columns(headers: Sequence[str], asked: Mapping[str, str]) -> dict[str, 
         if is_plot_column(name) and _quantity(name) not in taken and header not in added.values():
             spelled.setdefault(_quantity(name), {})[header] = name
     for quantity, candidates in spelled.items():
-        header = max(
-            candidates, key=lambda header: candidates[header] in COLUMNS
-        )  # seconds before a timestamp
+        header = max(candidates, key=lambda header: candidates[header] in COLUMNS)  # seconds before a timestamp
         if len(candidates) > 1 and quantity != "time":
             raise RadarconvError(
                 f"columns {listed(candidates, 'and')} could each be the {quantity}. "

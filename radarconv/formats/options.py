@@ -56,6 +56,4 @@ class ReadOptions:
         try:
             "a".encode(self.encoding or "utf-8")
         except LookupError:
-            raise RadarconvError(
-                f"encoding {self.encoding} is not known. Try utf-8, cp1252 or gbk."
-            ) from None
+            raise RadarconvError(f"encoding {self.encoding} is not known. Try utf-8, cp1252 or gbk.") from None

@@ -1,8 +1,9 @@
 """Opens any recording, by what it holds and not by its name."""
 
 import os
+import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -105,9 +106,7 @@ def _record_chunks(recording: Recording) -> Iterator[np.ndarray]:
         warnings.warn(f"{recording.path}: {line}", stacklevel=3)
 
 
-def read_chunks(
-    path: PathLike, columns: Mapping[str, str] | None = None, **options: Any
-) -> Iterator[np.ndarray]:
+def read_chunks(path: PathLike, columns: Mapping[str, str] | None = None, **options: Any) -> Iterator[np.ndarray]:
     """A file's plots, as structured arrays of at most `chunk_rows` rows. The options are those of `read`."""
     return _record_chunks(Recording(path, ReadOptions.of({"columns": columns, **options})))
 
@@ -122,3 +121,40 @@ def read(path: PathLike, columns: Mapping[str, str] | None = None, **options: An
     """
     recording = Recording(path, ReadOptions.of({"columns": columns, **options}))
     return tables.concatenate(list(_record_chunks(recording)) or [tables.as_records(recording.empty())])
+
+
+def recording_paths(inputs: PathLike | Iterable[PathLike], output: Path | None = None) -> list[Path]:
+    """Files as they are given; a folder's files by name, with run2 before run10.
+
+    From a folder, hidden files, sensors files, notes and our own earlier `output` are left out.
+    """
+    paths = []
+    for given in map(Path, [inputs] if isinstance(inputs, str | os.PathLike) else inputs):
+        with blaming(given):
+            given.stat()
+            if not given.is_dir():
+                paths.append(given)
+                continue
+            found = [path for path in given.rglob("*") if _is_recording(path, given, output)]
+            if not found:
+                raise RadarconvError("this folder holds no recordings. Check the path.")
+        paths += sorted(found, key=lambda path: re.sub(r"\d+", lambda run: run[0].zfill(20), str(path)))
+    if not paths:
+        raise RadarconvError("no input was given. Name a file or a folder.")
+    return paths
+
+
+def _is_recording(path: Path, folder: Path, output: Path | None) -> bool:
+    if any(part.startswith(".") for part in path.relative_to(folder).parts) or not path.is_file():
+        return False
+    if path.suffix.lower() in (".toml", ".md", ".png", ".pdf") or path.stem.lower() in ("readme", "license"):
+        return False
+    return not (output and path.resolve().is_relative_to(output.resolve()) and _is_converted(path))
+
+
+def _is_converted(path: Path) -> bool:
+    try:
+        headers = _open(path, ReadOptions()).headers
+    except RadarconvError:
+        return False
+    return "status" in headers and any(header.startswith("cov_") for header in headers)

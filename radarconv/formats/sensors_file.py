@@ -25,9 +25,7 @@ def load_sensors(path: Any) -> dict[Any, Sensor]:
         with Path(path).open("rb") as file:
             data = file.read(_LARGEST_FILE + 1)
         if len(data) > _LARGEST_FILE:
-            raise RadarconvError(
-                f"a sensors file is at most {_LARGEST_FILE >> 20} MB. Is this the recording?"
-            )
+            raise RadarconvError(f"a sensors file is at most {_LARGEST_FILE >> 20} MB. Is this the recording?")
         sensors: dict[Any, Sensor] = {}
         entries = _entries(decode(data))
         for position, entry in enumerate(entries, 1):
@@ -60,9 +58,7 @@ def _entries(text: str) -> list[dict[str, Any]]:
             f"{key} stands outside any [[sensor]] table. Put each radar's keys under a line [[sensor]]."
         )
     if not entries or not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
-        raise RadarconvError(
-            "there is no [[sensor]] table. `radarconv inspect RECORDING --draft FILE` drafts one."
-        )
+        raise RadarconvError("there is no [[sensor]] table. `radarconv inspect RECORDING --draft FILE` drafts one.")
     return entries
 
 
@@ -73,15 +69,18 @@ def _sensor(entry: dict[str, Any]) -> Sensor:
             raise RadarconvError(f"{key} is not a known key.{hint}")
         if isinstance(value, str) and re.fullmatch(r"\s*[-+]?\d+\.?\d*([eE][-+]?\d+)?\s*", value):
             entry[key] = float(value)
-    place = {key: entry.pop(key) for key in _SITE_KEYS if key in entry}
-    shape = {key: entry.pop(key) for key in _ELLIPSOID_KEYS if key in entry}
-    for given, keys in ((place or shape, _SITE_KEYS), (shape, _ELLIPSOID_KEYS)):
-        lacking = [key for key in keys if key not in place | shape]
+    settings = {key: value for key, value in entry.items() if key not in _SITE_KEYS + _ELLIPSOID_KEYS}
+    return Sensor(site_of(entry), **settings)
+
+
+def site_of(keys: Mapping[str, Any]) -> Site | None:
+    """The inverse of `site_keys`. Other keys are ignored."""
+    place, shape = ({key: keys[key] for key in group if key in keys} for group in (_SITE_KEYS, _ELLIPSOID_KEYS))
+    for given, group in ((place or shape, _SITE_KEYS), (shape, _ELLIPSOID_KEYS)):
+        lacking = [key for key in group if key not in keys]
         if given and lacking:
-            raise RadarconvError(
-                f"{listed(lacking, 'and')} must be given too: {listed(keys, 'and')} go together."
-            )
-    return Sensor(Site(**place, ellipsoid=Ellipsoid(**shape) if shape else WGS84) if place else None, **entry)
+            raise RadarconvError(f"{listed(lacking, 'and')} must be given too: {listed(group, 'and')} go together.")
+    return Site(**place, ellipsoid=Ellipsoid(**shape) if shape else WGS84) if place else None
 
 
 def site_keys(site: Site | None) -> dict[str, float]:
@@ -93,9 +92,7 @@ def site_keys(site: Site | None) -> dict[str, float]:
 
 def sensor_keys(sensor_id: Any, sensor: Sensor) -> dict[str, Any]:
     """As they stand in a sensors file."""
-    identity = (
-        {} if sensor_id is None else {"id": sensor_id if isinstance(sensor_id, int) else id_text(sensor_id)}
-    )
+    identity = {} if sensor_id is None else {"id": sensor_id if isinstance(sensor_id, int) else id_text(sensor_id)}
     return identity | site_keys(sensor.site) | dict(sensor.settings)
 
 

@@ -26,9 +26,7 @@ def blaming(path: object) -> Iterator[None]:
         raise RadarconvError(f"{path}: there is no such file or folder. Check the path.") from None
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else str(error).strip().splitlines()[0]
-        raise RadarconvError(
-            f"{path}: {cause.rstrip('.')}. Check the path, its permissions and the disk."
-        ) from None
+        raise RadarconvError(f"{path}: {cause.rstrip('.')}. Check the path, its permissions and the disk.") from None
 
 
 class Stream:
@@ -70,7 +68,5 @@ class Stream:
                 ) from None
             self.broken = True
             if self._findings:
-                self._findings.add_damage(
-                    self.bytes_done, os.fstat(self._raw.fileno()).st_size - self.bytes_done
-                )
+                self._findings.add_damage(self.bytes_done, os.fstat(self._raw.fileno()).st_size - self.bytes_done)
         return b"".join(pieces)

@@ -76,9 +76,7 @@ def _defused(column: Any) -> Any:
     if types.is_primitive(kind) or types.is_decimal(kind) or types.is_null(kind):
         return column
     if not (types.is_string(kind) or types.is_large_string(kind)):
-        cells = (
-            c.decode(errors="backslashreplace") if isinstance(c, bytes) else c for c in column.to_pylist()
-        )
+        cells = (c.decode(errors="backslashreplace") if isinstance(c, bytes) else c for c in column.to_pylist())
         column = arrow.from_strings(["" if cell is None else str(cell) for cell in cells])
     return pc.replace_substring_regex(column, r"^(\s*[-=+@]|[\t\r])", r"'\1", max_replacements=1)
 
@@ -113,9 +111,7 @@ def empty_table(schema: Any) -> Any:
 
 def check_extension(path: Path) -> None:
     if path.suffix.lower() not in _WRITERS:
-        raise RadarconvError(
-            f"{path}: the output's extension picks its format. End it in {listed(_WRITERS)}."
-        )
+        raise RadarconvError(f"{path}: the output's extension picks its format. End it in {listed(_WRITERS)}.")
 
 
 def write(path: Path, schema: Any, chunks: Iterable[Any], metadata: dict[str, Any]) -> None:
@@ -129,9 +125,7 @@ def write(path: Path, schema: Any, chunks: Iterable[Any], metadata: dict[str, An
             with blaming(path):
                 raise
         except pa.ArrowException as error:
-            raise RadarconvError(
-                f"{path}: a column cannot be stored in this format ({error}). Try another."
-            ) from None
+            raise RadarconvError(f"{path}: a column cannot be stored in this format ({error}). Try another.") from None
 
 
 def read_metadata(path: Path) -> dict[str, Any]:

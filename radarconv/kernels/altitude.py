@@ -38,7 +38,7 @@ def solve(earth: Earth, site: Place, axes: Matrix, distance: Real, azimuth: Angl
     inverted = dot(site_up, up) < 0.0
     per_distance = 0.5 / at_least(distance, _TINY)
 
-    def meet(from_centre: Vector) -> tuple[Angle, Real]:
+    def meet(from_centre: Vector) -> tuple[Angle, Condition]:
         # The law of cosines gives: level · cos(elevation) + vertical · sin(elevation) = wanted.
         level, vertical = dot(from_centre, outwards), dot(from_centre, up)
         wanted = ((radius + height) ** 2 - dot(from_centre, from_centre) - distance**2) * per_distance
@@ -47,7 +47,7 @@ def solve(earth: Earth, site: Place, axes: Matrix, distance: Real, azimuth: Angl
         reached = at_least(at_most(wanted, most), -most)
         rest = sqrt(at_least(most2 - reached**2, 0.0)) * where(inverted, -1.0, 1.0)
         sin, cos = vertical * reached - level * rest, level * reached + vertical * rest
-        return Angle(sin * per_most2, cos * per_most2), absolute(wanted - reached)
+        return Angle(sin * per_most2, cos * per_most2), absolute(wanted) > most
 
     first, _ = meet(scaled(radius + site.height, site_up))
     offset = combine([distance * first.cos, distance * first.sin], [outwards, up])
@@ -57,8 +57,8 @@ def solve(earth: Earth, site: Place, axes: Matrix, distance: Real, azimuth: Angl
     gradient = [target[0], target[1], target[2] * ((earth.a + height) / (earth.b + height)) ** 2]
     normal = scaled(1.0 / sqrt(dot(gradient, gradient)), gradient)
     first_height = dot(target, normal) - earth.tangent_distance(normal[2])
-    elevation, excess = meet(subtract(scaled(radius + first_height, normal), offset))
-    shortfall = where(excess > 0.0, absolute(height - first_height), 0.0)
+    elevation, beyond = meet(subtract(scaled(radius + first_height, normal), offset))
+    shortfall = where(beyond, absolute(height - first_height), 0.0)
     return Solution(elevation, times(axes, normal), shortfall, shortfall > 1e-6)
 
 

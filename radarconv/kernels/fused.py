@@ -51,9 +51,7 @@ def convert_plot(given: Given, recipe: Recipe) -> tuple[list[list[Real]], Real]:
     if recipe.method == "decorrelated":
         target, prediction_noise = _predicted(plot, stages, 3 if recipe.state == "position" else 6)
 
-    factors, covariance = METHODS[recipe.method](
-        Problem(recipe.state, plain, target, plot.noise, prediction_noise)
-    )
+    factors, covariance = METHODS[recipe.method](Problem(recipe.state, plain, target, plot.noise, prediction_noise))
     if recipe.site_noise:
         for error in _site_errors(plot, target, recipe.state):
             covariance = plus_outer(covariance, error)
@@ -65,9 +63,7 @@ def convert_plot(given: Given, recipe: Recipe) -> tuple[list[list[Real]], Real]:
     covariance = sandwich(product(onwards, _error_axes(target, len(level))), covariance)
     outputs = [state, flat(covariance)]
     if recipe.jacobian:
-        outputs.append(
-            flat(product(_to_frame(stages, measured, plain)[1], _jacobian(plot, measured, len(level))))
-        )
+        outputs.append(flat(product(_to_frame(stages, measured, plain)[1], _jacobian(plot, measured, len(level)))))
 
     # One sum is infinite or NaN if any of its terms is.
     total = dot([1.0] * 2 * len(state), [*state, *(row[i] for i, row in enumerate(covariance))])

@@ -64,8 +64,6 @@ class Given:
 
 
 @functools.cache
-def record(
-    formula: Formula, recipe: Hashable, columns: frozenset[str], many_sensors: bool = False
-) -> Program:
+def record(formula: Formula, recipe: Hashable, columns: frozenset[str], many_sensors: bool = False) -> Program:
     """`formula(given, recipe)` returns its outputs, a list of values for each array, and its flags."""
     return Program(*formula(Given(columns, many_sensors), recipe))

@@ -70,3 +70,8 @@ def ecef_to_geodetic(given: Given, solver: str) -> Outputs:
     exists = finite(x, y, z)
     outputs = [[where(exists, value, math.nan)] for value in geodesy.geodetic(position, normal, height)]
     return outputs, where(exists & not_(normal.trusted), 1.0, 0.0)
+
+
+def enu_axes(given: Given, _: None) -> Outputs:
+    lat, lon = given.vector("state", 2)
+    return [flat(geodesy.Place(sincos(lat, True), sincos(lon, True), 0.0).axes)], None

@@ -30,9 +30,7 @@ def plot_function(kernel: Kernel, names: list[str], columns: list[str], predicte
         for i in range(predicted):
             numbers = tuple_setitem(numbers, count + i, np.float64(state[i]))
             for j in range(predicted):
-                numbers = tuple_setitem(
-                    numbers, count + predicted * (i + 1) + j, np.float64(covariance[i, j])
-                )
+                numbers = tuple_setitem(numbers, count + predicted * (i + 1) + j, np.float64(covariance[i, j]))
         results = step(numbers)
         for i in range(size):
             z[i] = results[i]

@@ -98,9 +98,7 @@ def spherical(state: Vector) -> list[Real]:
         radial, across, upwards = times(inverse_jacobian(sight, 3), state[6:])
         turning = _turning(sight)
         # Written without the azimuth, the range's acceleration exists at the zenith too.
-        sideways = [
-            v - sight.range_rate * p / sight.range for p, v in zip(state[:3], state[3:6], strict=True)
-        ]
+        sideways = [v - sight.range_rate * p / sight.range for p, v in zip(state[:3], state[3:6], strict=True)]
         result += [
             radial + dot(sideways, sideways) / sight.range,
             across - turning[1] / sight.ground_range,

@@ -28,9 +28,7 @@ def as_measured(given: Given, recipe: Recipe) -> tuple[list[list[Real]], None]:
     state[2] = state[2] + (given["bias_elevation"] + where(from_zenith, math.pi / 2, 0.0))
     if not recipe.covariance:
         return _if_known(given, [state])
-    jacobian = product(
-        diagonal(scales), product(spherical.inverse_jacobian(spherical.sight_of(own), size), back)
-    )
+    jacobian = product(diagonal(scales), product(spherical.inverse_jacobian(spherical.sight_of(own), size), back))
     return _if_known(given, [state, flat(sandwich(jacobian, given.covariance("covariance", size)))])
 
 

@@ -17,18 +17,14 @@ def is_arrow(column: Any) -> bool:
 def table(columns: Mapping[str, Any]) -> Any:
     import pyarrow as pa
 
-    return pa.Table.from_arrays(
-        [c if is_arrow(c) else from_numpy(c) for c in columns.values()], list(columns)
-    )
+    return pa.Table.from_arrays([c if is_arrow(c) else from_numpy(c) for c in columns.values()], list(columns))
 
 
 def from_numpy(column: np.ndarray) -> Any:
     import pyarrow as pa
 
     if column.ndim > 1:
-        return pa.FixedSizeListArray.from_arrays(
-            from_numpy(column.reshape(-1)), int(np.prod(column.shape[1:]))
-        )
+        return pa.FixedSizeListArray.from_arrays(from_numpy(column.reshape(-1)), int(np.prod(column.shape[1:])))
     if column.dtype.names:
         return table({name: column[name] for name in column.dtype.names}).to_struct_array()
     column = np.ascontiguousarray(column, column.dtype.newbyteorder("="))
@@ -41,13 +37,9 @@ def from_numpy(column: np.ndarray) -> Any:
         return pa.Array.from_buffers(pa.from_numpy_dtype(column.dtype), count, [None, pa.py_buffer(column)])
     if column.dtype == "M8[ns]":
         present = pa.py_buffer(np.packbits(~np.isnat(column), bitorder="little"))
-        return pa.Array.from_buffers(
-            pa.timestamp("ns"), count, [present, pa.py_buffer(column.view(np.int64))]
-        )
+        return pa.Array.from_buffers(pa.timestamp("ns"), count, [present, pa.py_buffer(column.view(np.int64))])
     if kind == "b":
-        return pa.Array.from_buffers(
-            pa.bool_(), count, [None, pa.py_buffer(np.packbits(column, bitorder="little"))]
-        )
+        return pa.Array.from_buffers(pa.bool_(), count, [None, pa.py_buffer(np.packbits(column, bitorder="little"))])
     if kind == "U":
         letters, lengths = column.view(np.uint32), np.strings.str_len(column)
         if letters.max(initial=0) < 128 and np.count_nonzero(letters) == lengths.sum():

@@ -32,6 +32,4 @@ def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
 
 
 def missing_extra(package: str, extra: str) -> RadarconvError:
-    return RadarconvError(
-        f"this needs {package}. Install radarconv's \"{extra}\" extra: pip install '.[{extra}]'"
-    )
+    return RadarconvError(f"this needs {package}. Install radarconv's \"{extra}\" extra: pip install '.[{extra}]'")

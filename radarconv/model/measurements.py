@@ -6,20 +6,11 @@ from typing import Any
 import numpy as np
 
 from . import arrow, tables
+from .choices import FRAMES
 from .earth import Site
 from .errors import RadarconvError
 from .status import FATAL
 
-# Each frame's position columns, and the names of its position and velocity axes.
-FRAMES = {
-    "ecef": (("x_m", "y_m", "z_m"), ("x", "y", "z"), ("vx", "vy", "vz")),
-    "enu": (("east_m", "north_m", "up_m"), ("east", "north", "up"), ("v_east", "v_north", "v_up")),
-    "ned": (("north_m", "east_m", "down_m"), ("north", "east", "down"), ("v_north", "v_east", "v_down")),
-    "geodetic": (("lat_deg", "lon_deg", "height_m"), ("east", "north", "up"), ("v_east", "v_north", "v_up")),
-    "stereographic": (("x_m", "y_m", "height_m"), ("x", "y", "height"), ("vx", "vy", "v_height")),
-}
-STATES = {"position": 3, "velocity": 6, "doppler": 4}
-METHODS = ("unbiased", "conditional", "areta", "additive", "linear", "decorrelated")
 INTERLEAVED = [0, 3, 1, 4, 2, 5]
 
 
@@ -63,17 +54,13 @@ class Measurements:
     def __getitem__(self, rows: slice | np.ndarray) -> "Measurements":
         """The rows that a slice, a mask or an array of row numbers picks."""
         if isinstance(rows, int | np.integer):
-            raise TypeError(
-                "pick rows with a slice or an array; for one plot use m.state[i], m.covariance[i]"
-            )
+            raise TypeError("pick rows with a slice or an array; for one plot use m.state[i], m.covariance[i]")
         arrays = {name: getattr(self, name) for name in ("state", "covariance", "status", "jacobian")}
         return replace(self, **{name: array[rows] for name, array in arrays.items() if array is not None})
 
     def __repr__(self) -> str:
         counts = f"{len(self)} plots, {np.count_nonzero(self.valid)} valid"
-        return (
-            f"<Measurements: {counts}, d={self.state.shape[1]}, frame={self.frame!r}, method={self.method!r}>"
-        )
+        return f"<Measurements: {counts}, d={self.state.shape[1]}, frame={self.frame!r}, method={self.method!r}>"
 
     def interleaved(self) -> "Measurements":
         """A copy in the order x, vx, y, vy, z, vz. The Jacobian's rows move; its columns stay."""

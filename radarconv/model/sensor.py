@@ -9,6 +9,7 @@ from .earth import Site, check_site
 from .errors import RadarconvError, one_of, suggestion
 from .units import ANGLE, ATTITUDE, LENGTH, NUMBER, SIGMAS, SITE_SIGMAS, Vocabulary, number
 
+MOST_SENSORS = 4096
 SETTINGS = Vocabulary(
     {
         **SIGMAS,
@@ -139,14 +140,10 @@ def by_id(sensors: Sensors) -> dict[str | None, Sensor]:
     """The sensors under their ids as text. A lone `Sensor`, which takes every plot, has the id None."""
     if isinstance(sensors, Sensor):
         return {None: sensors}
-    if (
-        not isinstance(sensors, Mapping)
-        or not sensors
-        or not all(isinstance(s, Sensor) for s in sensors.values())
-    ):
-        raise RadarconvError(
-            "sensors must be a Sensor, or a mapping from ids to Sensors as load_sensors gives."
-        )
+    if not isinstance(sensors, Mapping) or not sensors or not all(isinstance(s, Sensor) for s in sensors.values()):
+        raise RadarconvError("sensors must be a Sensor, or a mapping from ids to Sensors as load_sensors gives.")
+    if len(sensors) > MOST_SENSORS:
+        raise RadarconvError(f"{len(sensors)} sensors are more than the limit of {MOST_SENSORS}. Split the job.")
     found: dict[str | None, Sensor] = {id_text(key): sensor for key, sensor in sensors.items()}
     if len(found) < len(sensors):
         raise RadarconvError(f"two of the sensor ids {list(sensors)} read the same. Give each its own.")

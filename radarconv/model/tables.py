@@ -46,6 +46,11 @@ def column_of(table: Any, name: Any) -> Any:
         raise RadarconvError(f'column "{name}" must hold one value per plot.') from None
 
 
+def numpy_column(table: Any, name: Any) -> np.ndarray:
+    column = column_of(table, name)
+    return arrow.to_numpy(column) if arrow.is_arrow(column) else column
+
+
 def aligned(columns: Sequence[Any], names: Sequence[Any]) -> list[Any]:
     """The columns at one length. A single value stands for all rows."""
     lengths = {}
@@ -73,9 +78,7 @@ def floats(column: Any, name: Any) -> np.ndarray:
     if column.dtype == object:
         return np.array([_float(cell) for cell in column.flat]).reshape(column.shape)
     if column.dtype.kind not in "fiub":
-        raise RadarconvError(
-            f'"{name}" holds {_KINDS.get(column.dtype.kind, column.dtype)}. Give it real numbers.'
-        )
+        raise RadarconvError(f'"{name}" holds {_KINDS.get(column.dtype.kind, column.dtype)}. Give it real numbers.')
     with np.errstate(over="ignore", invalid="ignore"):
         values = column.astype(np.float64, copy=False)
     return values.filled(np.nan) if hasattr(values, "filled") else np.asarray(values)
@@ -105,8 +108,7 @@ def as_records(table: Any) -> np.ndarray:
     names = names_of(table)
     if isinstance(table, np.ndarray):
         return table
-    columns = [column_of(table, name) for name in names]
-    columns = [arrow.to_numpy(column) if arrow.is_arrow(column) else column for column in columns]
+    columns = [numpy_column(table, name) for name in names]
     if isinstance(table, Mapping):
         columns = aligned(columns, names)
     return records(dict(zip(map(str, names), columns, strict=True)))
@@ -120,8 +122,7 @@ def seconds(table: Any) -> np.ndarray | None:
             return floats(column_of(table, name), name) * COLUMNS[name].size
     if "time" not in names:
         return None
-    stamps = column_of(table, "time")
-    stamps = arrow.to_numpy(stamps) if arrow.is_arrow(stamps) else stamps
+    stamps = numpy_column(table, "time")
     if stamps.dtype.kind != "M":
         raise RadarconvError('column "time" holds no timestamps. If it holds seconds, call it time_s.')
     return (stamps - np.datetime64("1970-01-01T00:00:00")) / np.timedelta64(1, "s")
@@ -138,9 +139,7 @@ def rows_of(table: Any, rows: slice | np.ndarray) -> Any:
         return table[rows]
     masked = isinstance(rows, np.ndarray)
     return {
-        name: column.filter(arrow.from_numpy(np.asarray(rows)))
-        if masked and arrow.is_arrow(column)
-        else column[rows]
+        name: column.filter(arrow.from_numpy(np.asarray(rows))) if masked and arrow.is_arrow(column) else column[rows]
         for name, column in table.items()
     }
 

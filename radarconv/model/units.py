@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from .errors import RadarconvError, listed
 
@@ -90,6 +90,6 @@ LABELS = ("sensor", "dwell", "time")
 
 def number(name: str, value: Any) -> float:
     """A setting's value, which must be one finite number."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1e300:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(cast(float, value)) < 1e300:
         raise RadarconvError(f"{name} is {value!r}. Give a finite number, without quotes or a unit.")
     return float(value)

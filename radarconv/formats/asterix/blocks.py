@@ -8,6 +8,7 @@ that sensor has been seen or another such block follows.
 from typing import Any
 
 import numpy as np
+from numba import int64
 
 from ...kernels.engine.cache import helper
 from ..findings import LISTED_DAMAGE
@@ -71,7 +72,7 @@ def _block_end(data: Any, start: int, end: int) -> int:
     if start + 3 > end or data[start] == 0:
         return end + 1
     length = data[start + 1] << 8 | data[start + 2]
-    return start + np.int64(length) if length >= 3 else end + 1
+    return start + int64(length) if length >= 3 else end + 1
 
 
 @helper
@@ -161,7 +162,7 @@ def _salvage(data: Any, start: int, end: int, walk: Any, values: Any, row: int) 
 
 def walk_spans(data: Any, spans: Any, state: Any, values: Any) -> int:
     """Decode one batch of records into `values`, and give their number. Call again until the spans are done."""
-    walk, row = state[0], np.int64(0)
+    walk, row = state[0], int64(0)
     while walk.span < len(spans):
         span = spans[walk.span]
         if walk.position < 0:
@@ -187,7 +188,7 @@ def walk_spans(data: Any, spans: Any, state: Any, values: Any) -> int:
                 walk.port_seen[span.port] = True
         walk.foreign += foreign
         if span.cut and not foreign:
-            note_damage(walk, span.offset + span.end - span.start, np.int64(0))
+            note_damage(walk, span.offset + span.end - span.start, int64(0))
         walk.span += 1
         walk.position = position if span.limit < span.end else -1
     return row

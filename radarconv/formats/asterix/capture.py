@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numba import int64
 
 from ...kernels.engine.cache import helper
 from ...model.errors import RadarconvError
@@ -41,9 +42,7 @@ def new_capture(head: bytes, port: int | None) -> tuple[np.ndarray, int]:
     big_endian = head[:4] in signatures.PCAP_BIG_ENDIAN
     link = int.from_bytes(head[20:24], "big" if big_endian else "little") & 0xFFFF
     if link not in (_ETHERNET, _LINUX_COOKED, _LINUX_COOKED_2, *_LOOPBACK, *_BARE_IP):
-        raise RadarconvError(
-            f"captures of link type {link} are not supported. Capture on Ethernet or on 'any'."
-        )
+        raise RadarconvError(f"captures of link type {link} are not supported. Capture on Ethernet or on 'any'.")
     state["big_endian"], state["links"][0, 0], state["interfaces"] = big_endian, link, 1
     return state, 24
 
@@ -61,12 +60,12 @@ def _integer(data: Any, start: int, size: int, big_endian: int) -> int:
 
 @helper
 def _short(data: Any, start: int) -> int:
-    return _integer(data, start, np.int64(2), np.int64(1))
+    return _integer(data, start, int64(2), int64(1))
 
 
 @helper
 def _word(data: Any, start: int, capture: Any) -> int:
-    return _integer(data, start, np.int64(4), capture.big_endian)
+    return _integer(data, start, int64(4), capture.big_endian)
 
 
 @helper
@@ -94,20 +93,15 @@ def _pcapng_block(data: Any, start: int, capture: Any) -> tuple[int, int, int, i
         capture.big_endian, capture.interfaces = data[start + 8] == 0x1A, 0
     length = _word(data, start + 4, capture)
     closing = _word(data, start + length - 4, capture) if length >= 12 else 0
-    if (
-        length % 4
-        or length > LARGEST_SECTION
-        or length < 12
-        or (closing != length and (closing >= 0 or capture.lost))
-    ):
+    if length % 4 or length > LARGEST_SECTION or length < 12 or (closing != length and (closing >= 0 or capture.lost)):
         return start, 0, 0, -1
     if kind == _INTERFACE and capture.interfaces < _MOST_INTERFACES:
-        capture.links[capture.interfaces] = _integer(data, start + 8, np.int64(2), capture.big_endian)
+        capture.links[capture.interfaces] = _integer(data, start + 8, int64(2), capture.big_endian)
         capture.interfaces += 1
     if kind == _SIMPLE_PACKET:
         return start + length, start + 12, min(_word(data, start + 8, capture), length - 16), 0
-    if kind == _PACKET or kind == _OLD_PACKET:
-        interface = _integer(data, start + 8, np.int64(4 if kind == _PACKET else 2), capture.big_endian)
+    if kind in (_PACKET, _OLD_PACKET):
+        interface = _integer(data, start + 8, int64(4 if kind == _PACKET else 2), capture.big_endian)
         size = _word(data, start + 20, capture)
         if 0 <= interface < capture.interfaces and 0 <= size <= min(length - 32, LARGEST_PACKET):
             return start + length, start + 28, size, interface
@@ -119,7 +113,7 @@ def _pcapng_block(data: Any, start: int, capture: Any) -> tuple[int, int, int, i
 def _udp_header(data: Any, start: int, end: int, link: int, capture: Any) -> int:
     """Its position in a frame, or -1."""
     protocol = _IP[0]
-    if link == _ETHERNET or link == _LINUX_COOKED:
+    if link in (_ETHERNET, _LINUX_COOKED):
         start += 14 if link == _ETHERNET else 16
         protocol = _short(data, start - 2)
     elif link == _LINUX_COOKED_2:
@@ -154,7 +148,7 @@ def scan_packets(data: Any, position: int, limit: int, offset: int, state: Any, 
             following, start, size, interface = _pcap_packet(data, position, capture)
         capture.lost = following == position
         if capture.lost:
-            note_damage(walk[0], offset + position, np.int64(1))
+            note_damage(walk[0], offset + position, int64(1))
             position += 1
             continue
         end, udp = min(start + size, len(data)), -1

@@ -42,9 +42,7 @@ def packets(stream: Stream, walk: np.ndarray, findings: Findings, options: ReadO
     while True:
         limit = len(data) if last else len(data) - capture.LARGEST_SECTION - 16
         while position < limit:
-            position, count = serial(capture.scan_packets)(
-                _bytes(data), position, limit, offset, state, walk, spans
-            )
+            position, count = serial(capture.scan_packets)(_bytes(data), position, limit, offset, state, walk, spans)
             yield _bytes(data), spans[:count]
         if last:
             break

@@ -67,6 +67,4 @@ class Sample:
         if walk["known_blocks"]:
             return bool(walk["known_blocks"] >= 8 or 10 * walk["good_bytes"] >= walk["skipped_bytes"])
         others = walk["other_blocks"]
-        return bool(
-            others.any() and not walk["skipped_bytes"] and others.sum() >= 2 * np.count_nonzero(others) - 1
-        )
+        return bool(others.any() and not walk["skipped_bytes"] and others.sum() >= 2 * np.count_nonzero(others) - 1)

@@ -140,12 +140,8 @@ CATEGORIES = {1: CAT001, 2: CAT002.values(), 10: CAT010.values(), 34: CAT034.val
 
 # The same, flattened for compiled code. A layout takes LAYOUT_ROWS rows of ITEMS, padded with UNUSABLE ones.
 LAYOUT_ROWS = 35
-_ITEM = np.dtype(
-    [(name, np.int32) for name in ("kind", "size", "first_field", "end_field", "parts", "switch")]
-)
-_FIELD = np.dtype(
-    [*((name, np.int64) for name in ("slot", "start", "end", "shift", "mask", "sign")), ("scale", float)]
-)
+_ITEM = np.dtype([(name, np.int32) for name in ("kind", "size", "first_field", "end_field", "parts", "switch")])
+_FIELD = np.dtype([*((name, np.int64) for name in ("slot", "start", "end", "shift", "mask", "sign")), ("scale", float)])
 
 
 def _flatten() -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numba import int64
 
 from ...kernels.engine.cache import helper
 from . import layouts as slot
@@ -31,9 +32,7 @@ _COLUMNS = {
 }
 PLOT = np.dtype(list(_COLUMNS.items()))
 # The same bytes, with text as arrays of code points, which compiled code can fill quickly.
-PLOT_CODES = np.dtype(
-    [(name, f"{kind[1:]}u4" if kind[0] == "U" else kind) for name, kind in _COLUMNS.items()]
-)
+PLOT_CODES = np.dtype([(name, f"{kind[1:]}u4" if kind[0] == "U" else kind) for name, kind in _COLUMNS.items()])
 
 _DAY = 86_400.0
 _SHORT_TIME_PERIOD = 512.0
@@ -159,7 +158,7 @@ def _fill(plot: Any, values: Any, row: int, time: float) -> None:
 
     sensor = int(values[row, slot.SENSOR])
     if sensor != _NO_SENSOR:
-        slash = _write_number(plot.sensor, np.int64(0), sensor >> 8)
+        slash = _write_number(plot.sensor, int64(0), sensor >> 8)
         plot.sensor[slash] = 47
         _write_number(plot.sensor, slash + 1, sensor & 255)
     if values[row, slot.MODE_3A] >= 0:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numba import int64
 
 from ...kernels.engine.cache import helper
 from .layouts import (
@@ -55,9 +56,7 @@ def _simple_item(data: Any, start: int, end: int, index: int, values: Any, row: 
             bits = 0
             for position in range(start + field.start, start + field.end):
                 bits = bits << 8 | data[position]
-            values[row, field.slot] = (
-                ((bits >> field.shift & field.mask) ^ field.sign) - field.sign
-            ) * field.scale
+            values[row, field.slot] = (((bits >> field.shift & field.mask) ^ field.sign) - field.sign) * field.scale
     return stop
 
 
@@ -88,7 +87,7 @@ def _record(data: Any, start: int, end: int, base: int, values: Any, row: int) -
                 if ITEMS[index].switch >= 0 and data[position] & 128:
                     base = ITEMS[index].switch
                 if ITEMS[index].kind == COMPOUND:
-                    position = _compound_item(data, position, end, np.int64(ITEMS[index].parts), values, row)
+                    position = _compound_item(data, position, end, int64(ITEMS[index].parts), values, row)
                 else:
                     position = _simple_item(data, position, end, index, values, row)
     return position if position > items_start else BAD
@@ -105,7 +104,7 @@ def decode_block(data: Any, start: int, end: int, values: Any, row: int) -> tupl
         for slot in range(SLOTS):
             values[row, slot] = np.nan
         values[row, CATEGORY], values[row, FIRST_IN_BLOCK] = data[start], row == first_row
-        stop = _record(data, position, end, np.int64(BASES[data[start]]), values, row)
+        stop = _record(data, position, end, int64(BASES[data[start]]), values, row)
         if stop > end:
             # Some radars fill a block up with a few zeros.
             zeros = position

@@ -9,9 +9,7 @@ PCAPNG = b"\x0a\x0d\x0d\x0a"
 
 def is_capture(head: bytes) -> bool:
     byte_orders = (b"\x1a\x2b\x3c\x4d", b"\x4d\x3c\x2b\x1a")
-    return head[:4] in PCAP_LITTLE_ENDIAN + PCAP_BIG_ENDIAN or (
-        head[:4] == PCAPNG and head[8:12] in byte_orders
-    )
+    return head[:4] in PCAP_LITTLE_ENDIAN + PCAP_BIG_ENDIAN or (head[:4] == PCAPNG and head[8:12] in byte_orders)
 
 
 def _is_whole_blocks(data: bytes) -> bool:

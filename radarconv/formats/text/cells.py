@@ -23,15 +23,13 @@ def columns_of(block: bytes, layout: Layout, findings: Findings, is_last: bool) 
         block = b"\n".join(b" ".join(line.split()) for line in block.splitlines())
     columns = _regular(block, layout) or _irregular(block, layout, findings)
     columns = [pc.utf8_trim_whitespace(column) for column in columns]
-    keep = sum(arrow.to_numpy(pc.binary_length(column)) for column in columns) > 0
+    keep = np.asarray(sum(arrow.to_numpy(pc.binary_length(column)) for column in columns)) > 0
 
     def cells(row: int) -> list[str]:
         return [column[row].as_py() for column in columns]
 
     marks = "|".join(["#", "```", "\x1a", "\ufeff", f"{re.escape(layout.headers[0])}$"])
-    for row in arrow.to_numpy(
-        pc.indices_nonzero(pc.match_substring_regex(columns[0], f"^({marks})"))
-    ).tolist():
+    for row in arrow.to_numpy(pc.indices_nonzero(pc.match_substring_regex(columns[0], f"^({marks})"))).tolist():
         keep[row] &= not _is_remark(cells(row))
     last = np.flatnonzero(keep)[-1:].tolist()
     if is_last and last and _is_totals(cells(last[0]), cells(last[0] - 1)):

@@ -30,9 +30,7 @@ def parse(column: Any, order: str) -> np.ndarray:
     def each(name: str, read: Any) -> np.ndarray:
         """`read` is called once for each distinct text."""
         encoded = parts.field(name).dictionary_encode()
-        return np.array([read(text) for text in encoded.dictionary.to_pylist()])[
-            arrow.to_numpy(encoded.indices)
-        ]
+        return np.array([read(text) for text in encoded.dictionary.to_pylist()])[arrow.to_numpy(encoded.indices)]
 
     days = each("date", lambda text: _day(text, order))
     hour, minute = (each(name, lambda text: int(text or 0)) for name in ("hour", "minute"))
@@ -60,10 +58,6 @@ def _day(text: str, order: str) -> int:
     order = "ymd" if len(numbers[0]) == 4 else "dmy" if "." in text else order
     year, month, day = (int(numbers[order.index(letter)][:9]) for letter in "ymd")
     try:
-        return (
-            (datetime.date(year, month, day) - datetime.date(1970, 1, 1)).days
-            if 1700 < year < 2262
-            else _NONE
-        )
+        return (datetime.date(year, month, day) - datetime.date(1970, 1, 1)).days if 1700 < year < 2262 else _NONE
     except ValueError:
         return _NONE

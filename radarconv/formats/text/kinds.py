@@ -57,9 +57,7 @@ class Column:
             self.kind = "float"
         if self.kind in ("integer", "float"):
             self._holds_codes = self._holds_codes or bool(numbers.matches(cells, _CODE).any())
-        if self.kind == "float" and (
-            self._holds_codes or numbers.parse(cells, self._decimal, patient=False)[1]
-        ):
+        if self.kind == "float" and (self._holds_codes or numbers.parse(cells, self._decimal, patient=False)[1]):
             self.kind = "text"
         self._seen = self._seen or len(cells) > 0
 

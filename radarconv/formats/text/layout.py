@@ -12,9 +12,7 @@ from .. import naming
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # the earlier are less likely to be there by chance
 _SAMPLE_LINES = 400
-_NUMBER = re.compile(
-    r"[-+−(]?\d[\d.,' \u00a0]*(?:[eE][-+]?\d+)?\)?|[-+]?\.\d+|[-+]?(?:nan|inf)", re.IGNORECASE
-)
+_NUMBER = re.compile(r"[-+−(]?\d[\d.,' \u00a0]*(?:[eE][-+]?\d+)?\)?|[-+]?\.\d+|[-+]?(?:nan|inf)", re.IGNORECASE)
 
 
 class Layout(NamedTuple):
@@ -46,9 +44,7 @@ def find_layout(block: bytes, asked: Iterable[str]) -> Layout:
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0])
     separators = [declared[1]] if declared and declared[1].isascii() and declared[1] != '"' else _SEPARATORS
     wanted = {header.casefold() for header in asked}
-    tables = {
-        separator: [[c.strip() for c in split(line, separator)] for line in lines] for separator in separators
-    }
+    tables = {separator: [[c.strip() for c in split(line, separator)] for line in lines] for separator in separators}
     found = {separator: _find_header(rows, wanted) for separator, rows in tables.items()}
     separator = max(found, key=lambda separator: found[separator][0])
     score, position = found[separator]
@@ -93,9 +89,7 @@ def _usual_width(rows: list[list[str]]) -> int:
 
 def _find_header(rows: list[list[str]], wanted: set[str]) -> tuple[float, int]:
     """The best header row's score and position. Known names decide; else it is the last row above the numbers."""
-    data = [
-        i for i, row in enumerate(rows) if len(row) > 1 and any(map(is_number, row)) and row[0][:1] != "#"
-    ]
+    data = [i for i, row in enumerate(rows) if len(row) > 1 and any(map(is_number, row)) and row[0][:1] != "#"]
     width = _usual_width([rows[i] for i in data])
     first_data = next((i for i in data if 2 * len(rows[i]) > width and rows[i][0][-1:] != ":"), len(rows))
     best = (0.0, 0)
@@ -109,9 +103,7 @@ def _find_header(rows: list[list[str]], wanted: set[str]) -> tuple[float, int]:
         known = sum(name in COLUMNS or name in COLUMNS.quantities for name in names)
         known += sum(cell.casefold() in wanted for cell in cells)
         fits = len(row) == width or len(cells) == width
-        plausible = (
-            bool(data) and position < first_data and 2 * len(cells) >= width and not _is_units_row(row)
-        )
+        plausible = bool(data) and position < first_data and 2 * len(cells) >= width and not _is_units_row(row)
         # A title that mentions plot columns must not beat a header that has the rows' width.
         score = min(known, 3) + 1.5 * (fits and known > 0) + 0.25 * plausible * (1 + fits)
         if score > best[0] or (score == best[0] and position < first_data):

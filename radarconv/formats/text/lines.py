@@ -92,9 +92,7 @@ def _refuse_long_lines(text: bytes) -> None:
     while start + LONGEST_LINE < len(text):
         start = _line_start(text, start + LONGEST_LINE + 1, start)
         if not start:
-            raise RadarconvError(
-                f"a line is longer than the limit of {LONGEST_LINE:,} bytes. Is this a table?"
-            )
+            raise RadarconvError(f"a line is longer than the limit of {LONGEST_LINE:,} bytes. Is this a table?")
 
 
 def _cut(text: bytes) -> int:

@@ -63,9 +63,7 @@ class TextSource(Source):
                 block = following
 
     def _typed(self, block: list[Any]) -> dict[str, Any]:
-        return {
-            c.header: c.convert(text, self.findings) for c, text in zip(self._columns, block, strict=True)
-        }
+        return {c.header: c.convert(text, self.findings) for c, text in zip(self._columns, block, strict=True)}
 
     def empty(self) -> dict[str, Any]:
         return self._typed(self._no_cells())

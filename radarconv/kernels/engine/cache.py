@@ -49,9 +49,7 @@ def _folder_digest(folder: Path) -> bytes:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))).digest()
 
 
-def compiled(
-    function: Callable[..., Any], *, parallel: bool = False, key: object = None, **names: Any
-) -> Any:
+def compiled(function: Callable[..., Any], *, parallel: bool = False, key: object = None, **names: Any) -> Any:
     """`function` under `numba.njit`, cached. Its helpers must live in its own folder.
 
     `names` become its globals, and `key` must then say all that they depend on.

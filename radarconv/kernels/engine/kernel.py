@@ -24,7 +24,7 @@ step: Any = None  # Each build of `_sweep` gets its own formula under this name.
 
 def _sweep(columns: Any, per_call: Any, per_sensor: Any, outputs: Any, flags: Any, rows: int) -> None:
     for tile in prange((rows + TILE - 1) // TILE):
-        start = np.int64(tile) * TILE
+        start = types.int64(tile) * TILE
         for first in range(start, min(start + TILE, rows), LANES):
             # The last vector is moved back to end on the last row, so there is no scalar remainder.
             step(columns, per_call, per_sensor, outputs, flags, min(first, rows - LANES))
@@ -53,9 +53,7 @@ class _Builds:
         flat, table = types.float64[::1], types.float64[:, ::1]
         return dispatcher.compile((columns, flat, table, outputs, types.uint16[::1], types.int64))
 
-    def _interpret(
-        self, columns: Any, per_call: Any, per_sensor: Any, outputs: Any, flags: Any, rows: int
-    ) -> None:
+    def _interpret(self, columns: Any, per_call: Any, per_sensor: Any, outputs: Any, flags: Any, rows: int) -> None:
         def fetch(step: Step) -> Any:
             if step.operation == "per_sensor":
                 return per_sensor[columns[-1].astype(np.intp), step.source]

@@ -180,9 +180,7 @@ def vector_step(body: Body) -> Any:
         return context.get_dummy_value()
 
     @intrinsic
-    def step(
-        _: Any, columns: Any, per_call: Any, per_sensor: Any, outputs: Any, flags: Any, first: Any
-    ) -> Any:
+    def step(_: Any, columns: Any, per_call: Any, per_sensor: Any, outputs: Any, flags: Any, first: Any) -> Any:
         return types.void(columns, per_call, per_sensor, outputs, flags, types.int64), generate
 
     return step

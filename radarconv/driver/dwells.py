@@ -1,0 +1,119 @@
+"""Regroups streams of chunks into dwells, in time order."""
+
+import itertools
+import warnings
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..model import tables
+from ..model.errors import RadarconvError
+from ..model.units import number
+
+
+class Dwell(NamedTuple):
+    time_s: float  # of its first plot; NaN if the plots have no time
+    plots: np.ndarray
+
+
+def dwells(*streams: Any, window_s: float | None = None, max_delay_s: float = 10.0) -> Iterator[Dwell]:
+    """The plots of each dwell, as a structured array, in the order of the dwells' first plots.
+
+    A stream is a table, or an iterable of tables such as `read_chunks` gives; several streams with the
+    same columns are merged. With `window_s`, a dwell is all sensors' plots in one such window of time.
+    Without, it is one sensor's plots with one `dwell` id; an id that comes back after a pause longer
+    than `max_delay_s` starts a new dwell. Plots may come up to `max_delay_s` out of order. Those that
+    come too late for their place, or have no time, are left out with a warning.
+    """
+    if window_s is not None and number("window_s", window_s) <= 0:
+        raise RadarconvError("window_s must be above zero.")
+    if number("max_delay_s", max_delay_s) < 0:
+        raise RadarconvError("max_delay_s cannot be negative.")
+    return _regroup([_chunks(stream) for stream in streams], window_s, max_delay_s)
+
+
+def _chunks(stream: Any) -> Iterator[np.ndarray]:
+    try:
+        tables.names_of(stream)
+        stream = [stream]
+    except RadarconvError:
+        pass
+    return (chunk for chunk in map(tables.as_records, stream) if len(chunk))
+
+
+def _regroup(streams: list[Iterator[np.ndarray]], window_s: float | None, delay_s: float) -> Iterator[Dwell]:
+    clocks = dict.fromkeys(streams, -np.inf)
+    held: list[np.ndarray] = []
+    given_until, lost = -np.inf, 0
+    while clocks:
+        stream = min(clocks, key=clocks.__getitem__)
+        chunk = next(stream, None)
+        if chunk is None:
+            del clocks[stream]
+        else:
+            _check_columns(chunk, held, window_s)
+            times = tables.seconds(chunk)
+            if times is not None:
+                usable = np.isfinite(times) & (times >= given_until)
+                lost += int(np.count_nonzero(~usable))
+                chunk = chunk[usable]
+                # The median, so that one corrupt time cannot make all that follows seem late.
+                clocks[stream] = np.median(times[usable]) if len(chunk) else clocks[stream]
+            held.append(chunk)
+        if not held:
+            continue
+        plots = tables.concatenate(held)
+        horizon = min(clocks.values(), default=np.inf) - delay_s
+        rows, starts, finished = _group(plots, window_s, delay_s, horizon, ended=not clocks)
+        times = tables.seconds(plots)
+        for first, stop in itertools.pairwise(starts[: finished + 1]):
+            start = np.nan if times is None else float(times[rows[first]])
+            given_until = start if window_s is None else (start // window_s + 1) * window_s
+            yield Dwell(start, plots[rows[first:stop]])
+        held = [plots[np.sort(rows[starts[finished] :])]]
+    if lost:
+        warnings.warn(f"{lost} plots were left out: they have no time, or came too late for max_delay_s", stacklevel=2)
+
+
+def _check_columns(chunk: np.ndarray, held: list[np.ndarray], window_s: float | None) -> None:
+    if held and held[0].dtype.names != chunk.dtype.names:
+        raise RadarconvError("the chunks have different columns. Give all the same ones, in the same order.")
+    if window_s is None and "dwell" not in tables.names_of(chunk):
+        raise RadarconvError('the plots have no "dwell" column. Add one, or pass window_s to group by time.')
+    if window_s is not None and tables.seconds(chunk[:0]) is None:
+        raise RadarconvError("window_s needs the plots' times. Give them a time_s or time column.")
+
+
+def _group(
+    plots: np.ndarray, window_s: float | None, delay_s: float, horizon: float, ended: bool
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """The rows in order, where each dwell starts among them, and how many dwells can gain no more plots."""
+    if not len(plots):
+        return np.empty(0, np.intp), np.zeros(1, np.intp), 0
+    times = tables.seconds(plots)
+    sensors = plots["sensor"] if "sensor" in tables.names_of(plots) else np.zeros(len(plots))
+    if times is None:
+        # Without times, a dwell ends when its sensor's next one begins.
+        times, order = np.arange(len(plots), dtype=float), np.argsort(sensors, kind="stable")
+        last_of_sensor = np.append(_changes(sensors[order]), True)
+        is_last, is_open = last_of_sensor | np.append(_changes(plots["dwell"][order]), True), last_of_sensor
+    elif window_s is None:
+        order = np.lexsort((times, plots["dwell"], sensors))
+        ends = _changes(sensors[order]) | _changes(plots["dwell"][order]) | (np.diff(times[order]) > delay_s)
+        is_last, is_open = np.append(ends, True), times[order] + delay_s >= horizon
+    else:
+        order = np.argsort(times, kind="stable")
+        windows = times[order] // window_s
+        is_last, is_open = np.append(_changes(windows), True), (windows + 1) * window_s > horizon
+    stops = np.flatnonzero(is_last) + 1
+    sizes = np.diff(stops, prepend=0)
+    first_rows = order[stops - sizes]
+    ranking = np.lexsort((first_rows, times[first_rows]))
+    rows = order[np.argsort(np.repeat(np.argsort(ranking), sizes), kind="stable")]
+    waiting = np.append(is_open[stops - 1][ranking] & (not ended), True)
+    return rows, np.append(0, np.cumsum(sizes[ranking])), int(waiting.argmax())
+
+
+def _changes(values: np.ndarray) -> np.ndarray:
+    return np.asarray(values[1:] != values[:-1])

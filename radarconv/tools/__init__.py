@@ -1,0 +1,1 @@
+"""Whole jobs built on the driver and the formats, and adapters to other libraries."""

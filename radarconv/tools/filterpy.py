@@ -1,0 +1,34 @@
+"""Measurements in the form that FilterPy's `KalmanFilter.batch_filter` takes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.errors import RadarconvError
+from ..model.measurements import Measurements
+
+
+class Batch(NamedTuple):
+    zs: np.ndarray
+    Rs: list[np.ndarray]
+
+
+def to_filterpy(measurements: Measurements) -> Batch:
+    """`zs` and `Rs` for `batch_filter(zs, Rs=Rs)`: copies, one of each for every row.
+
+    An invalid plot's z is None, so the filter only predicts. Its R is the identity, and is never used.
+    """
+    refuse_nonlinear(measurements.frame, measurements.state.shape[1])
+    valid = measurements.valid
+    zs = np.full(len(valid), None, dtype=object)
+    for row in np.flatnonzero(valid):
+        zs[row] = measurements.state[row].copy()
+    identity = np.eye(measurements.state.shape[1])
+    return Batch(zs, list(np.where(valid[:, None, None], measurements.covariance, identity)))
+
+
+def refuse_nonlinear(frame: str, size: int) -> None:
+    if frame == "geodetic":
+        raise RadarconvError('a filter cannot take frame="geodetic": degrees with a covariance in metres. Use "enu".')
+    if size == 4:
+        raise RadarconvError('state="doppler" is not linear in the track\'s state. Use doppler_model in an EKF.')
