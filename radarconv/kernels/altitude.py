@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from .elementary import Angle
 from .engine.expression import Condition, Real, absolute, at_least, at_most, sqrt, where
-from .geodesy import Earth, Place, ecef
+from .geodesy import Earth, Place, ecef, place_of
 from .matrix import Matrix, Vector, add, combine, dot, scaled, subtract, times
 from .spherical import Sight
 
@@ -13,7 +13,8 @@ _TINY = 1e-30
 
 class Solution(NamedTuple):
     elevation: Angle
-    vertical: Vector  # the direction of "up" at the target, in the sensor's axes
+    vertical: Vector  # the direction of "up" at the target, in the sensor's axes, to about 1e-8 rad
+    exact_vertical: Vector  # the same to rounding; it costs nothing unless it is used
     shortfall: Real  # by how many metres the range fails to reach the height
     unreachable: Condition
 
@@ -54,12 +55,17 @@ def solve(earth: Earth, site: Place, axes: Matrix, distance: Real, azimuth: Angl
     target = add(origin, offset)
     # The normal of the ellipsoid with both axes longer by `height` is within 1e-8 rad of the true one,
     # and the height that is measured along it errs only by the square of that.
-    gradient = [target[0], target[1], target[2] * ((earth.a + height) / (earth.b + height)) ** 2]
+    reached = at_least(at_most(height, site.height + distance), site.height - distance)
+    gradient = [target[0], target[1], target[2] * ((earth.a + reached) / (earth.b + reached)) ** 2]
     normal = scaled(1.0 / sqrt(dot(gradient, gradient)), gradient)
     first_height = dot(target, normal) - earth.tangent_distance(normal[2])
-    elevation, beyond = meet(subtract(scaled(radius + first_height, normal), offset))
+    from_centre = subtract(scaled(radius + first_height, normal), offset)
+    elevation, beyond = meet(from_centre)
     shortfall = where(beyond, absolute(height - first_height), 0.0)
-    return Solution(elevation, times(axes, normal), shortfall, shortfall > 1e-6)
+    offset = combine([distance * elevation.cos, distance * elevation.sin], [outwards, up])
+    vertical = scaled(1.0 / (radius + reached), add(from_centre, offset))
+    exact = place_of(earth, add(origin, offset))[0].axes[2]
+    return Solution(elevation, times(axes, vertical), times(axes, exact), shortfall, shortfall > 1e-6)
 
 
 def slope(sight: Sight, vertical: Vector, sigma: Real) -> Slope:

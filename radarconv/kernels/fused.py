@@ -3,21 +3,17 @@
 import math
 from typing import NamedTuple
 
-from . import spherical
+from . import moments, spherical
 from .engine.expression import Condition, Real, finite, not_, where
 from .given import Given
 from .matrix import (
-    ZERO,
     Matrix,
     Vector,
     add,
     block_diagonal,
-    combine,
-    cross,
     diagonal,
     dot,
     flat,
-    plus_outer,
     product,
     sandwich,
     scaled,
@@ -25,9 +21,10 @@ from .matrix import (
     transpose,
 )
 from .methods import METHODS, Problem
-from .moments import COMPONENTS, Noise, Target
-from .mount import Route, attitude, chain
+from .moments import Noise, Target
+from .mount import Route, chain
 from .reading import Content, Reading
+from .site_errors import with_site_errors
 from .stages import Chain
 
 
@@ -46,15 +43,14 @@ def convert_plot(given: Given, recipe: Recipe) -> tuple[list[list[Real]], Real]:
     plot = Reading(given, recipe.content)
     stages = chain(given, recipe.route, refracted=plot.by_elevation)
     measured = plot.target(plot.sight)
-    plain = _plain(measured, recipe.state)
+    plain = moments.plain(measured, recipe.state)
     target, prediction_noise = measured, plot.noise
     if recipe.method == "decorrelated":
         target, prediction_noise = _predicted(plot, stages, 3 if recipe.state == "position" else 6)
 
     factors, covariance = METHODS[recipe.method](Problem(recipe.state, plain, target, plot.noise, prediction_noise))
     if recipe.site_noise:
-        for error in _site_errors(plot, target, recipe.state):
-            covariance = plus_outer(covariance, error)
+        covariance = with_site_errors(covariance, plot, target, recipe.state, recipe.method != "linear")
     level = [factor * x for factor, x in zip(factors, plain, strict=True)]
     if recipe.state == "doppler" and recipe.method != "linear":
         level[3] = level[3] - plot.noise.range_with_rate
@@ -63,27 +59,12 @@ def convert_plot(given: Given, recipe: Recipe) -> tuple[list[list[Real]], Real]:
     covariance = sandwich(product(onwards, _error_axes(target, len(level))), covariance)
     outputs = [state, flat(covariance)]
     if recipe.jacobian:
-        outputs.append(flat(product(_to_frame(stages, measured, plain)[1], _jacobian(plot, measured, len(level)))))
+        outputs.append(flat(product(_to_frame(stages, measured, plain)[1], _jacobian(plot, len(level)))))
 
     # One sum is infinite or NaN if any of its terms is.
     total = dot([1.0] * 2 * len(state), [*state, *(row[i] for i, row in enumerate(covariance))])
     status, lost = _status(plot, recipe, computed=finite(total))
     return [[where(lost, math.nan, x) for x in output] for output in outputs], status
-
-
-def _plain(target: Target, state: str) -> list[Real]:
-    """The conversion without debiasing, along the sight's level axes."""
-    sight, (across_speed, up_speed) = target.sight, target.cross_velocity
-    r, (sin, cos) = sight.range, sight.elevation
-    up_speed = up_speed + r * sight.elevation_rate
-    position = [r * cos, 0.0, r * sin]
-    velocity = [
-        sight.range_rate * cos - up_speed * sin,
-        across_speed + sight.ground_range * sight.azimuth_rate,
-        sight.range_rate * sin + up_speed * cos,
-    ]
-    components = [*position, *velocity, r * sight.range_rate]
-    return [components[i] for i in COMPONENTS[state]]
 
 
 def _extended(position: Matrix, velocity: Matrix, size: int) -> Matrix:
@@ -108,9 +89,9 @@ def _error_axes(target: Target, size: int) -> Matrix:
     return _extended(transpose([outwards, tilted, up]), transpose(axes), size)
 
 
-def _jacobian(plot: Reading, target: Target, size: int) -> Matrix:
+def _jacobian(plot: Reading, size: int) -> Matrix:
     """Of the plain conversion in the sensor's axes, by the quantities as they were measured."""
-    sight, slope = target.sight, target.slope
+    sight, slope = plot.sight, plot.slope(plot.sight, plot.exact_vertical)
     matrix = spherical.jacobian(sight, 6 if size == 6 else 3)
     for row, upwards in zip(matrix[:3], sight.axes[2], strict=True):
         row[0] = row[0] + slope.by_range * upwards
@@ -136,30 +117,6 @@ def _predicted(plot: Reading, stages: Chain, size: int) -> tuple[Target, Noise]:
     height = dot(plot.vertical, times([row[:3] for row in own[:3]], plot.vertical)) if plot.vertical else 0.0
     vertical = where(plot.by_elevation, variances[2], 0.0), where(plot.by_elevation, 0.0, height)
     return plot.target(sight), Noise(variances[0], variances[1], *vertical, *variances[3:])
-
-
-def _site_errors(plot: Reading, target: Target, state: str) -> list[Vector]:
-    """What one sigma of each error of the site and attitude does to the state, along the level axes."""
-    mount, sight = attitude(plot.given), target.sight
-    to_level = product(sight.level_axes, mount.axes)
-    sin, cos = sight.elevation
-    radial, upwards = [cos, 0.0, sin], [-sin, 0.0, cos]
-    motion = _plain(target, "velocity")
-
-    def effect(shift: Vector, velocity: Vector, doppler: Real) -> Vector:
-        # A measured height does not move with the site: the target slides along its elevation axis.
-        slide = target.slope.by_range * dot(shift, radial) - dot(shift, upwards)
-        shift = combine([1.0, where(plot.by_elevation, 0.0, slide)], [shift, upwards])
-        return [[*shift, *velocity, doppler][i] for i in COMPONENTS[state]]
-
-    errors = []
-    for name, axis in zip(("site_east", "site_north", "site_up"), transpose(to_level), strict=True):
-        shift = scaled(plot.sigma(name), axis)
-        errors.append(effect(shift, ZERO, dot(shift, motion[3:])))
-    for name, hinge in zip(("heading", "pitch", "roll"), mount.hinges, strict=True):
-        turn = scaled(plot.sigma(name), times(to_level, hinge))
-        errors.append(effect(cross(turn, motion[:3]), cross(turn, motion[3:]), 0.0))
-    return errors
 
 
 def _status(plot: Reading, recipe: Recipe, computed: Condition) -> tuple[Real, Condition]:

@@ -1,5 +1,6 @@
 """Geodetic coordinates to and from Earth-centred, Earth-fixed ones."""
 
+import math
 from typing import NamedTuple
 
 from .elementary import Angle, atan2
@@ -121,6 +122,14 @@ def locate(earth: Earth, position: Vector, p: Real, normal: Normal) -> Place:
     # Unlike p / cos φ - N this holds at the poles, and an error in φ enters only when squared.
     height = p * lat.cos + z * lat.sin - earth.tangent_distance(lat.sin)
     return Place(lat, Angle(where(p > 0.0, y / p, 0.0), where(p > 0.0, x / p, 1.0)), height)
+
+
+def place_of(earth: Earth, position: Vector) -> tuple[Place, Normal]:
+    """NaN for a point far nearer to the centre than to the surface, which no radar sees."""
+    p = sqrt(position[0] ** 2 + position[1] ** 2)
+    normal = heikkinen(earth, p, position[2])
+    normal = normal._replace(northwards=where(normal.trusted, normal.northwards, math.nan))
+    return locate(earth, position, p, normal), normal
 
 
 def geodetic(position: Vector, normal: Normal, height: Real) -> list[Real]:

@@ -99,6 +99,21 @@ class Moments:
         self.mean = [x * angle.mean_cos if i in partner else x for i, x in enumerate(mean)]
 
 
+def plain(target: Target, state: str) -> list[Real]:
+    """The conversion without debiasing, along the sight's level axes."""
+    sight, (across_speed, up_speed) = target.sight, target.cross_velocity
+    r, (sin, cos) = sight.range, sight.elevation
+    up_speed = up_speed + r * sight.elevation_rate
+    position = [r * cos, 0.0, r * sin]
+    velocity = [
+        sight.range_rate * cos - up_speed * sin,
+        across_speed + sight.ground_range * sight.azimuth_rate,
+        sight.range_rate * sin + up_speed * cos,
+    ]
+    components = [*position, *velocity, r * sight.range_rate]
+    return [components[i] for i in COMPONENTS[state]]
+
+
 def covariance(target: Target, noise: Noise, state: str, exact: bool = True) -> list[list[Real]]:
     """Of the converted `state`, along the sight's level axes."""
     sight, slope, (across_speed, up_speed) = target

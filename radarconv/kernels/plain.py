@@ -35,7 +35,8 @@ def spherical_to_enu_jacobian(given: Given, size: int) -> Outputs:
 
 
 def enu_to_spherical_jacobian(given: Given, size: int) -> Outputs:
-    return [flat(spherical.inverse_jacobian(spherical.sight_of(given.vector("state", size)), size))], None
+    rows = spherical.inverse_jacobian(spherical.sight_of(given.vector("state", size)), size)
+    return [[where(finite(*row), x, math.nan) for row in rows for x in row]], None
 
 
 def _local_frame(given: Given) -> Rigid:

@@ -36,6 +36,7 @@ class Reading:
         self.per_gain = 1.0 / (1.0 + given.raw("range_gain"))
         self.elevation_sign = where(given.is_set("from_zenith"), -1.0, 1.0)
         self.vertical: Vector = ()
+        self.exact_vertical: Vector = ()
         self.by_elevation: Condition = content.elevation
         if content.elevation and content.altitudes:
             self.by_elevation = self._present("elevation")
@@ -64,15 +65,18 @@ class Reading:
 
     def target(self, sight: Sight) -> Target:
         """What the moments need to know of this plot's geometry, were it seen along `sight`."""
-        target = Target(sight)
-        if self.vertical:
-            slope = altitude.slope(sight, self.vertical, sqrt(self.noise.range + self.noise.height))
-            target = target._replace(slope=altitude.Slope(*(where(self.by_elevation, 0.0, x) for x in slope)))
+        target = Target(sight, self.slope(sight, self.vertical))
         if self.content.cross_speed_prior:
             # The prior is centred on rest over the ground, not on moving with the platform.
             own = times(attitude(self.given).axes, platform_velocity(self.given))
             target = target._replace(cross_velocity=[-dot(axis, own) for axis in sight.axes[1:]])
         return target
+
+    def slope(self, sight: Sight, vertical: Vector) -> altitude.Slope:
+        if not vertical:
+            return altitude.Slope()
+        slope = altitude.slope(sight, vertical, sqrt(self.noise.range + self.noise.height))
+        return altitude.Slope(*(where(self.by_elevation, 0.0, x) for x in slope))
 
     def _present(self, name: str) -> Condition:
         return equal(self.given.raw(name), self.given.raw(name))
@@ -123,7 +127,7 @@ class Reading:
         pairs = zip(found.elevation, self.sight.elevation, strict=True)
         self.sight = self.sight._replace(elevation=Angle(*(where(by_height, a, b) for a, b in pairs)))
         self.noise = self.noise._replace(height=where(by_height, sigma**2 + found.shortfall**2, 0.0))
-        self.vertical = found.vertical
+        self.vertical, self.exact_vertical = found.vertical, found.exact_vertical
 
     def _read_rates(self, sigma_range: Real) -> None:
         sigma_rate = self.sigma("range_rate") * self.per_gain

@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 from .elementary import sincos
 from .engine.calculus import jacobian_of, rates_of, variable
 from .engine.expression import Real, absolute, sqrt, where
-from .geodesy import Earth, Normal, Place, ecef, geodetic, heikkinen, locate
+from .geodesy import Earth, Place, ecef, geodetic, place_of
 from .matrix import (
     ZERO,
     Matrix,
@@ -103,14 +103,6 @@ def _bend(state: Vector, old: Real, new: Real) -> Mapped:
         return bent, jacobian
     rate = [rates_of(row, position, state[3:]) for row in jacobian]
     return [*bent, *times(jacobian, state[3:])], with_rates(jacobian, rate)
-
-
-def place_of(earth: Earth, position: Vector) -> tuple[Place, Normal]:
-    """NaN for a point far nearer to the centre than to the surface, which no radar sees."""
-    p = sqrt(position[0] ** 2 + position[1] ** 2)
-    normal = heikkinen(earth, p, position[2])
-    normal = normal._replace(northwards=where(normal.trusted, normal.northwards, math.nan))
-    return locate(earth, position, p, normal), normal
 
 
 class Geodetic(NamedTuple):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from .elementary import Angle, exp_and_expm1, polynomial
 from .engine.calculus import jacobian_of, rates_of, variable
 from .engine.expression import Real, sqrt
-from .geodesy import Earth, Place, ecef
+from .geodesy import Earth, Place, ecef, place_of
 from .matrix import (
     Matrix,
     Vector,
@@ -22,7 +22,7 @@ from .matrix import (
     times,
     with_rates,
 )
-from .stages import Mapped, place_of
+from .stages import Mapped
 
 _ATANH = [1 / (2 * k + 1) for k in range(10)]
 

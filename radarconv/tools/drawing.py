@@ -19,6 +19,7 @@ _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#8c564b", "#
 _DOTS_UP_TO = 100_000  # beyond, the plots' density is drawn
 _ELLIPSE_CELLS = 11  # along each side of the view; each cell gets at most one ellipse
 _RADIUS_95 = np.sqrt(-2 * np.log(0.05))
+_BACKING = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
 _INK, _RED = "#222222", "#d7191c"
 
 
@@ -63,8 +64,7 @@ def _draw(axes: Any, view: PlanView, name: str) -> None:
     _draw_ellipses(axes, points, view.covariances / size**2, middle, half)
     for position, (label, place) in enumerate(sites.items()):
         axes.plot(*place / size, "^", color=_INK, markeredgecolor="white", markersize=10, zorder=5)
-        box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
-        axes.annotate(_literal(label), place / size, (8, 5), textcoords="offset points", bbox=box, zorder=5)
+        axes.annotate(_literal(label), place / size, (8, 5), textcoords="offset points", bbox=_BACKING, zorder=5)
         if position < 3:
             _draw_rings(axes, place / size, limits, unit, labelled=position == 0)
     at = f" of {view.origin.lat_deg:.4f}°, {view.origin.lon_deg:.4f}°" if view.origin else ""
@@ -83,7 +83,7 @@ def _draw_plots(axes: Any, points: np.ndarray, sensors: np.ndarray, limits: Any)
         from matplotlib import colormaps, colors
 
         counts, *_ = np.histogram2d(points[:, 0], points[:, 1], bins=450, range=limits)
-        blues = colors.ListedColormap(colormaps["YlGnBu"](np.linspace(0.3, 1, 128)))
+        blues = colors.ListedColormap(colormaps["YlGnBu"](np.linspace(0.15, 0.62, 128)))
         scale = colors.LogNorm(1, max(counts.max(), 10))
         image = axes.imshow(counts.T, blues, scale, origin="lower", extent=np.ravel(limits), interpolation="nearest")
         axes.figure.colorbar(image, shrink=0.6, label="plots per cell")
@@ -122,10 +122,10 @@ def _draw_rings(axes: Any, centre: np.ndarray, limits: Any, unit: str, labelled:
     step = _round_below(reach / 3)
     upwards = 1 if limits[1][1] - centre[1] >= 0.8 * (centre[1] - limits[1][0]) else -1
     for radius in np.arange(step, reach, step):
-        axes.add_patch(Circle(tuple(centre), radius, fill=False, color="#999999", linewidth=0.5, zorder=3))
-        if labelled:
-            place = (centre[0], centre[1] + upwards * radius)
-            axes.annotate(f"{radius:g} {unit}", place, ha="center", va="bottom", fontsize=8, color="#555555", zorder=6)
+        axes.add_patch(Circle(tuple(centre), radius, fill=False, color="#777777", linewidth=0.5, zorder=3))
+        place = (centre[0], centre[1] + upwards * radius)
+        if labelled and abs(place[1] - np.mean(limits[1])) < 0.48 * np.ptp(limits[1]):
+            axes.annotate(f"{radius:g} {unit}", place, ha="center", va="center", fontsize=8, bbox=_BACKING, zorder=6)
 
 
 def _round_below(value: float) -> float:

@@ -46,7 +46,8 @@ def find_layout(block: bytes, asked: Iterable[str]) -> Layout:
     wanted = {header.casefold() for header in asked}
     tables = {separator: [[c.strip() for c in split(line, separator)] for line in lines] for separator in separators}
     found = {separator: _find_header(rows, wanted) for separator, rows in tables.items()}
-    separator = max(found, key=lambda separator: found[separator][0])
+    # Spaces also stand around other separators and inside names, so they must win clearly.
+    separator = max(found, key=lambda separator: found[separator][0] * (0.4 if separator == " " else 1))
     score, position = found[separator]
     if not score:
         raise RadarconvError(
