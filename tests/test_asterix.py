@@ -212,5 +212,5 @@ def test_truncated_gzip_warns(tmp_path):
     ids=len,
 )
 def test_what_is_no_recording_is_refused(read, content):
-    with pytest.raises(rc.RadarconvError, match="misleading.csv"):
+    with pytest.raises(rc.RadarconvError, match=r"misleading\.csv"):
         read(content)

@@ -137,7 +137,7 @@ from radarconv.kernels.engine.kernel import _Builds
 compile_one = _Builds._compile
 def show(self, parallel):
     entry = compile_one(self, parallel)
-    print(*self.dispatchers[parallel].inspect_{}().values())
+    print(*self.dispatchers[parallel].inspect_asm().values())
     return entry
 _Builds._compile = show
 job(100)
@@ -146,29 +146,34 @@ job(100)
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
 def test_this_machines_kernel_is_vectorised(tmp_path):
-    assembly = run(tmp_path, ASSEMBLY.format("asm"), NUMBA_CACHE_DIR=str(tmp_path)).stdout
+    assembly = run(tmp_path, ASSEMBLY, NUMBA_CACHE_DIR=str(tmp_path)).stdout
     assert len(re.findall(r"(?:mul|fmadd\d+)pd", assembly)) > 50
     assert not re.findall(r"(?:mul|add|fmadd\d+)sd|scatter|\b(?:sin|cos|exp)\b", assembly)
 
 
 @pytest.mark.parametrize(
-    ("triple", "cpu", "instruction"),
+    ("triple", "cpu", "lanes", "instruction"),
     [
-        ("x86_64-unknown-linux-gnu", "skylake-avx512", r"vfmadd\d+pd.*zmm"),
-        ("x86_64-unknown-linux-gnu", "haswell", r"vfmadd\d+pd.*ymm"),
-        ("aarch64-unknown-linux-gnu", "neoverse-n1", r"fmla\s+v\d+\.2d"),
+        ("x86_64-unknown-linux-gnu", "skylake-avx512", 8, r"vfmadd\d+pd.*zmm"),
+        ("x86_64-unknown-linux-gnu", "haswell", 4, r"vfmadd\d+pd.*ymm"),
+        ("aarch64-unknown-linux-gnu", "neoverse-n1", 4, r"fmla\s+v\d+\.2d"),
     ],
 )
-def test_the_same_code_vectorises_for_other_processors(tmp_path, triple, cpu, instruction):
-    import llvmlite.binding as llvm
+def test_the_same_code_vectorises_for_other_processors(tmp_path, triple, cpu, lanes, instruction):
+    script = f"""
+from radarconv.kernels.engine import kernel, tiles
+kernel.LANES = tiles.LANES = {lanes}
+emit, modules = tiles._Tile.emit, []
+tiles._Tile.emit = lambda self: (emit(self), modules.append(self.builder.module))
+print(job(100))
 
-    llvm.initialize_all_targets()
-    llvm.initialize_all_asmprinters()
-    try:
-        machine = llvm.Target.from_triple(triple).create_target_machine(cpu=cpu)
-    except RuntimeError:
-        pytest.skip(f"this llvmlite cannot emit code for {triple}")
-    code = run(tmp_path, ASSEMBLY.format("llvm"), NUMBA_CACHE_DIR=str(tmp_path)).stdout
-    module = llvm.parse_assembly(code)
-    module.triple, module.data_layout = triple, str(machine.target_data)
-    assert len(re.findall(instruction, machine.emit_assembly(module))) > 30
+import llvmlite.binding as llvm
+llvm.initialize_all_targets(), llvm.initialize_all_asmprinters()
+machine = llvm.Target.from_triple("{triple}").create_target_machine(cpu="{cpu}")
+module = llvm.parse_assembly(str(modules[0]))
+module.triple, module.data_layout = "{triple}", str(machine.target_data)
+print(machine.emit_assembly(module))
+"""
+    bits, assembly = run(tmp_path, script, NUMBA_CACHE_DIR=str(tmp_path)).stdout.split(maxsplit=1)
+    assert len(re.findall(instruction, assembly)) > 30
+    assert bits == run(tmp_path, SMALL).stdout.strip()  # whatever the number of lanes

@@ -1,21 +1,32 @@
 """Sine, cosine, arctangent and exponential without branches or library calls, so that they vectorise.
 
-Each reduces its argument to a short interval and sums a Taylor series there, to below half an ulp.
+Each reduces its argument to a short interval and sums a power series there, to below half an ulp.
 """
 
 import math
+import sys
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .engine.expression import Condition, Real, absolute, at_least, equal, power_of_two, rint, where
+from .engine.expression import Condition, Real, absolute, at_least, power_of_two, rint, where
 
 DEGREE = math.pi / 180
 # Beyond this, in degrees or radians, a float no longer resolves an angle well enough to use.
 LARGEST_ANGLE = 1e12
 
-_SINE = [(-1) ** k / math.factorial(2 * k + 1) for k in range(1, 8)]
-_COSINE = [(-1) ** k / math.factorial(2 * k) for k in range(1, 9)]
-_ARCTANGENT = [(-1) ** k / (2 * k + 1) for k in range(1, 20)]
+
+def _economised(taylor: list[float], reach: float, terms: int) -> list[float]:
+    """A series on 0 to `reach` in fewer terms: each top term is traded for the rest of its Chebyshev polynomial."""
+    while len(taylor) > terms:
+        n = len(taylor) - 1
+        chebyshev = [(-4 / reach) ** k * n / (n + k) * math.comb(n + k, 2 * k) for k in range(n + 1)]
+        taylor = [c - taylor[n] * t / chebyshev[n] for c, t in zip(taylor[:n], chebyshev, strict=False)]
+    return taylor
+
+
+_SINE = _economised([(-1) ** k / math.factorial(2 * k + 1) for k in range(1, 11)], (math.pi / 4) ** 2, 6)
+_COSINE = _economised([(-1) ** k / math.factorial(2 * k) for k in range(1, 11)], (math.pi / 4) ** 2, 7)
+_ARCTANGENT = _economised([(-1) ** k / (2 * k + 1) for k in range(1, 25)], math.tan(math.pi / 8) ** 2, 11)
 _EXPONENTIAL = [1 / math.factorial(k) for k in range(2, 14)]
 _HALF_PI_REMAINDER = math.cos(math.pi / 2)  # π/2 minus the float nearest to it
 
@@ -26,10 +37,7 @@ class Angle(NamedTuple):
 
 
 def polynomial(x: Real, coefficients: Sequence[float]) -> Real:
-    """c0 + c1 x + c2 x² + …; long ones as an even and an odd half, which the processor overlaps."""
-    if len(coefficients) > 8:
-        square = x * x
-        return polynomial(square, coefficients[::2]) + x * polynomial(square, coefficients[1::2])
+    """c0 + c1 x + c2 x² + …"""
     total: Real = 0.0
     for coefficient in reversed(coefficients):
         total = coefficient + x * total
@@ -46,7 +54,8 @@ def sincos(angle: Real, in_degrees: Condition = False) -> Angle:
     sin = x + x * square * polynomial(square, _SINE)
     cos = 1.0 + square * polynomial(square, _COSINE)
     quadrant = quarters - 4.0 * rint(0.25 * quarters)  # -2 to 2
-    turn = Angle(quadrant * (2.0 - absolute(quadrant)), 1.0 - absolute(quadrant))
+    level = 1.0 - absolute(quadrant)
+    turn = Angle(quadrant + quadrant * level, level)
     return Angle(sin * turn.cos + cos * turn.sin, cos * turn.cos - sin * turn.sin)
 
 
@@ -56,12 +65,11 @@ def atan2(y: Real, x: Real, in_degrees: bool = False) -> Real:
     steep = ay > ax
     small, large = where(steep, ax, ay), where(steep, ay, ax)
     diagonal = small > math.tan(math.pi / 8) * large
-    below = where(diagonal, small + large, large)
-    t = where(diagonal, small - large, small) / where(equal(below, 0.0), 1.0, below)
+    eighths = where(diagonal, 1.0, 0.0)
+    t = (small - eighths * large) / at_least(large + eighths * small, sys.float_info.min)
     square = t * t
     rest = t + t * square * polynomial(square, _ARCTANGENT)
     # Whole eighths of a turn are counted apart, and the sum is rounded only once.
-    eighths = where(diagonal, 1.0, 0.0)
     eighths, rest = where(steep, 2.0 - eighths, eighths), where(steep, -rest, rest)
     eighths, rest = where(x < 0.0, 4.0 - eighths, eighths), where(x < 0.0, -rest, rest)
     angle = 45.0 * eighths + rest * (180 / math.pi) if in_degrees else rest + eighths * (math.pi / 4)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from . import moments, spherical
 from .engine.expression import Condition, Real, finite, not_, where
+from .engine.program import Flags
 from .given import Given
 from .matrix import (
     Matrix,
@@ -38,7 +39,7 @@ class Recipe(NamedTuple):
     flags: tuple[tuple[str, int, bool], ...]  # each status flag's name and bit, and whether it is fatal
 
 
-def convert_plot(given: Given, recipe: Recipe) -> tuple[list[list[Real]], Real]:
+def convert_plot(given: Given, recipe: Recipe) -> tuple[list[list[Real]], Flags]:
     """The state, the covariance and perhaps the Jacobian; and the status."""
     plot = Reading(given, recipe.content)
     stages = chain(given, recipe.route, refracted=plot.by_elevation)
@@ -63,8 +64,7 @@ def convert_plot(given: Given, recipe: Recipe) -> tuple[list[list[Real]], Real]:
 
     # One sum is infinite or NaN if any of its terms is.
     total = dot([1.0] * 2 * len(state), [*state, *(row[i] for i, row in enumerate(covariance))])
-    status, lost = _status(plot, recipe, computed=finite(total))
-    return [[where(lost, math.nan, x) for x in output] for output in outputs], status
+    return outputs, _status(plot, recipe, computed=finite(total))
 
 
 def _extended(position: Matrix, velocity: Matrix, size: int) -> Matrix:
@@ -119,8 +119,8 @@ def _predicted(plot: Reading, stages: Chain, size: int) -> tuple[Target, Noise]:
     return plot.target(sight), Noise(variances[0], variances[1], *vertical, *variances[3:])
 
 
-def _status(plot: Reading, recipe: Recipe, computed: Condition) -> tuple[Real, Condition]:
-    """The flags, and whether the row is lost. A lost row shows only the causes of its loss."""
+def _status(plot: Reading, recipe: Recipe, computed: Condition) -> Flags:
+    """A lost row shows only the causes of its loss."""
     bits = {name: float(bit) for name, bit, _ in recipe.flags}
     fatal: Real = 0.0
     advisory: Real = 0.0
@@ -128,5 +128,5 @@ def _status(plot: Reading, recipe: Recipe, computed: Condition) -> tuple[Real, C
         flag = where(plot.faults[name], float(bit), 0.0)
         fatal, advisory = (fatal + flag, advisory) if is_fatal else (fatal, advisory + flag)
     status = where(fatal > 0.0, fatal, where(computed, advisory, bits["UNDEFINED"]))
-    unknown = plot.given.is_set("unknown")
-    return where(unknown, bits["UNKNOWN_SENSOR"], status), (fatal > 0.0) | not_(computed) | unknown
+    unknown = plot.given.unknown_sensor
+    return Flags(where(unknown, bits["UNKNOWN_SENSOR"], status), (fatal > 0.0) | not_(computed) | unknown)

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from .elementary import Angle, atan2
+from .elementary import Angle, atan2, polynomial
 from .engine.expression import Condition, Real, absolute, at_least, sqrt, where
 from .matrix import Matrix, Vector
 
@@ -65,10 +65,9 @@ class Normal(NamedTuple):
     northwards: Real
     trusted: Condition
 
-    @property
-    def latitude(self) -> Angle:
-        length = sqrt(self.outwards**2 + self.northwards**2)
-        return Angle(self.northwards / length, self.outwards / length)
+
+# Heikkinen's s is a cube root, and s + 1/s = 2 cosh(arcosh(1 + c) / 3). Its series gives every bit for c < 0.02.
+_TRISECTION = [2 * math.prod((1 / 9 - j * j) / ((2 * j + 1) * (j + 1)) for j in range(k)) for k in range(8)]
 
 
 def heikkinen(earth: Earth, p: Real, z: Real) -> Normal:
@@ -78,19 +77,17 @@ def heikkinen(earth: Earth, p: Real, z: Real) -> Normal:
     per_g = 1.0 / (p2 + z2 - (e2 * a) ** 2)
     f = 54.0 * (e2 * a) ** 2 * z2 * per_g * per_g  # his e⁴ F / G²
     c = f * p2 * per_g
-    # His s + 1/s, where s is a cube root, solves w³ - 3w = 2 + 2c. For c < 1/2 three steps give every bit.
-    w = 2.0 + c * (2 / 9)
-    for _ in range(3):
-        w = (w**3 + 1.0 + c) / (1.5 * w * w - 1.5)
-    q = sqrt(1.0 + (2 / 3) * f / (w + 1.0) ** 2)
-    per_q_q1 = 1.0 / (q * (1.0 + q))
+    u = 1.0 + polynomial(c, _TRISECTION)  # his s + 1/s + 1
+    uq = sqrt(u * u + (2 / 3) * f)
+    reciprocal = 1.0 / (u * uq * (u + uq))  # one division serves both q and 1/(q (1 + q))
+    q, per_q_q1 = uq * uq * (u + uq) * reciprocal, u**3 * reciprocal
     # His P, times e⁴, is (q² - 1)/2. Working with e² r0 keeps a sphere from dividing by zero.
     pe4 = 0.5 * (q * q - 1.0)
     under_root = 0.5 * (e2 * a) ** 2 * (1.0 + (1.0 + q) * per_q_q1) - pe4 * (z2 * per_q_q1 + 0.5 * p2)
     e2_r0 = sqrt(at_least(under_root, 0.0)) - pe4 * p * q * per_q_q1
     v = sqrt((p - e2_r0) ** 2 + z2)
-    trusted = (per_g > 1e-60) & (per_g < 4.0 / b**2) & (c < 0.5)
-    return Normal(p, z + z * (e2 * a) / v, trusted)
+    trusted = (per_g > 1e-60) & (per_g < 4.0 / b**2) & (c < 0.02)
+    return Normal(p * v, z * (v + e2 * a), trusted)
 
 
 def iterative(earth: Earth, p: Real, z: Real) -> Normal:
@@ -118,7 +115,9 @@ def bisection(earth: Earth, p: Real, z: Real) -> Normal:
 def locate(earth: Earth, position: Vector, p: Real, normal: Normal) -> Place:
     """The place of an ECEF position. On the axis the longitude is 0."""
     x, y, z = position
-    lat = normal.latitude
+    outwards, northwards, _ = normal
+    length = sqrt(outwards**2 + northwards**2)
+    lat = Angle(northwards / length, outwards / length)
     # Unlike p / cos φ - N this holds at the poles, and an error in φ enters only when squared.
     height = p * lat.cos + z * lat.sin - earth.tangent_distance(lat.sin)
     return Place(lat, Angle(where(p > 0.0, y / p, 0.0), where(p > 0.0, x / p, 1.0)), height)

@@ -1,16 +1,17 @@
 """A formula's inputs, by name. The formula need not know which are columns and which are settings."""
 
 import functools
+import math
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 from .elementary import DEGREE, Angle, sincos
 from .engine.expression import Condition, Real, Value, Varies, equal, where
-from .engine.program import Program
+from .engine.program import Flags, Program
 from .geodesy import Earth, Place
 from .matrix import symmetric
 
-Formula = Callable[["Given", Any], tuple[Sequence[Sequence[Real]], Real | None]]
+Formula = Callable[["Given", Any], tuple[Sequence[Sequence[Real]], Flags | None]]
 
 
 class Given:
@@ -37,11 +38,17 @@ class Given:
     def is_set(self, name: str) -> Condition:
         return self.raw(name) > 0.0
 
-    def angle(self, name: str, bias: Real = 0.0) -> Angle:
-        unit = self.unit(name)
+    @property
+    def unknown_sensor(self) -> Condition:
+        return self._settings == Varies.PER_SENSOR and self.is_set("unknown")
+
+    def angle(self, name: str, bias: Real = 0.0, complement: Condition = False) -> Angle:
+        """The angle less `bias`, which is in radians; or, with `complement`, a right angle less that."""
+        unit, sign = self.unit(name), where(complement, -1.0, 1.0)
         in_degrees = equal(unit, DEGREE)
-        value = self.raw(name) * where(in_degrees, 1.0, unit) - bias * where(in_degrees, 1 / DEGREE, 1.0)
-        return sincos(value, in_degrees)
+        zero = where(complement, where(in_degrees, 90.0, math.pi / 2), 0.0)
+        zero = zero - sign * bias * where(in_degrees, 1 / DEGREE, 1.0)
+        return sincos(self.raw(name) * (sign * where(in_degrees, 1.0, unit)) + zero, in_degrees)
 
     def vector(self, name: str, size: int) -> list[Real]:
         return [self.raw(f"{name}.{i}") for i in range(size)]

@@ -5,11 +5,12 @@ import math
 from . import geodesy, spherical
 from .elementary import LARGEST_ANGLE, sincos
 from .engine.expression import Real, absolute, at_least, finite, not_, sqrt, where
+from .engine.program import Flags
 from .given import Given
 from .matrix import Vector, flat, transpose
 from .stages import Rigid
 
-Outputs = tuple[list[list[Real]], Real | None]
+Outputs = tuple[list[list[Real]], Flags | None]
 SOLVERS = {"heikkinen": geodesy.heikkinen, "iterative": geodesy.iterative, "bisection": geodesy.bisection}
 
 
@@ -68,9 +69,8 @@ def ecef_to_geodetic(given: Given, solver: str) -> Outputs:
         p = scale * sqrt((x / scale) ** 2 + (y / scale) ** 2)
     normal = SOLVERS[solver](given.earth, p, z)
     height = geodesy.locate(given.earth, position, p, normal).height
-    exists = finite(x, y, z)
-    outputs = [[where(exists, value, math.nan)] for value in geodesy.geodetic(position, normal, height)]
-    return outputs, where(exists & not_(normal.trusted), 1.0, 0.0)
+    outputs = [[value] for value in geodesy.geodetic(position, normal, height)]
+    return outputs, Flags(where(normal.trusted, 0.0, 1.0), lost=not_(finite(x, y, z)))
 
 
 def enu_axes(given: Given, _: None) -> Outputs:

@@ -99,8 +99,7 @@ class Reading:
         beyond = absolute(given["elevation"] - where(from_zenith, math.pi / 2, 0.0)) > _RIGHT_ANGLE
         self.flag("NOT_FINITE", self.by_elevation & not_(exists))
         self.flag("BAD_ELEVATION", exists & beyond)
-        sin, cos = given.angle("elevation", given["bias_elevation"])
-        elevation = Angle(where(from_zenith, cos, sin), where(from_zenith, sin, cos))
+        elevation = given.angle("elevation", given["bias_elevation"], complement=from_zenith)
         self.sight = self.sight._replace(elevation=elevation)
         self.noise = self.noise._replace(elevation=self.sigma("elevation", self.by_elevation) ** 2)
 

@@ -42,4 +42,4 @@ def doppler_measurement(given: Given, recipe: Recipe) -> tuple[list[list[Real]],
 
 
 def _if_known(given: Given, outputs: list[list[Real]]) -> tuple[list[list[Real]], None]:
-    return [[where(given.is_set("unknown"), math.nan, x) for x in output] for output in outputs], None
+    return [[where(given.unknown_sensor, math.nan, x) for x in output] for output in outputs], None

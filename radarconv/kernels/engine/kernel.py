@@ -9,11 +9,10 @@ import numpy as np
 from numba import prange, types
 
 from .cache import compiled
-from .lanes import LANES, padded, vector_step
 from .program import Body, Program, Step, evaluate
 from .threads import launch
+from .tiles import LANES, TILE, padded, tile_step
 
-TILE = 1024
 NO_FLAGS = np.empty(0, np.uint16)
 
 # Strided, unaligned and read-only, so that one signature serves a field of any record layout.
@@ -24,10 +23,7 @@ step: Any = None  # Each build of `_sweep` gets its own formula under this name.
 
 def _sweep(columns: Any, per_call: Any, per_sensor: Any, outputs: Any, flags: Any, rows: int) -> None:
     for tile in prange((rows + TILE - 1) // TILE):
-        start = types.int64(tile) * TILE
-        for first in range(start, min(start + TILE, rows), LANES):
-            # The last vector is moved back to end on the last row, so there is no scalar remainder.
-            step(columns, per_call, per_sensor, outputs, flags, min(first, rows - LANES))
+        step(columns, per_call, per_sensor, outputs, flags, types.int64(tile) * TILE, rows)
 
 
 class _Builds:
@@ -46,7 +42,7 @@ class _Builds:
     def _compile(self, parallel: bool) -> Any:
         body = self.body
         dispatcher = self.dispatchers.setdefault(
-            parallel, compiled(_sweep, parallel=parallel, key=body, step=vector_step(body))
+            parallel, compiled(_sweep, parallel=parallel, key=(body, LANES), step=tile_step(body))
         )
         columns = types.UniTuple(_COLUMN, body.columns)
         outputs = types.UniTuple(types.float64[::1], len(body.outputs))
@@ -57,17 +53,27 @@ class _Builds:
         def fetch(step: Step) -> Any:
             if step.operation == "per_sensor":
                 return per_sensor[columns[-1].astype(np.intp), step.source]
-            return (columns if step.operation == "column" else per_call)[step.source]
+            return columns[step.source] if step.operation == "column" else per_call[step.source * LANES]
 
         done = evaluate(self.body.steps, fetch)
         for output, stored in zip(outputs, self.body.outputs, strict=True):
             for column, position in enumerate(stored):
                 output.reshape(rows, -1)[:, column] = done[position]
-        if self.body.flags is not None:
-            flags[:] = done[self.body.flags]
+            for lost in self.body.flags[1:]:
+                output.reshape(rows, -1)[done[lost]] = np.nan
+        if self.body.flags:
+            flags[:] = done[self.body.flags[0]]
 
 
 builds = functools.cache(_Builds)
+
+
+def _aligned(array: np.ndarray) -> np.ndarray:
+    """A copy that starts on a cache line, so that no vector straddles two."""
+    room = np.empty(array.size + 8)
+    copy = room[-room.ctypes.data % 64 // 8 :][: array.size].reshape(array.shape)
+    copy[...] = array
+    return copy
 
 
 class Kernel:
@@ -78,8 +84,10 @@ class Kernel:
         self.widths = tuple(len(output) for output in program.body.outputs)
         self.builds = builds(program.body)
         self.per_call, table = program.constants(setting)
+        self._per_call = _aligned(np.repeat(self.per_call, LANES))
         self._per_sensor = np.zeros((len(table), padded(table.shape[1])))
         self._per_sensor[:, : table.shape[1]] = table
+        self._per_sensor = _aligned(self._per_sensor)
 
     def run(
         self,
@@ -96,7 +104,7 @@ class Kernel:
         rows = len(columns[0])
         if rows >= LANES:
             flat = tuple([output.ravel() for output in outputs])
-            arguments = (tuple(columns), self.per_call, self._per_sensor, flat, flags, rows)
+            arguments = (tuple(columns), self._per_call, self._per_sensor, flat, flags, rows)
             launch(self.builds, arguments, rows, threads)
         elif rows:
             repeated = np.minimum(np.arange(LANES), rows - 1)

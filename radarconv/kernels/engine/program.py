@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .expression import CONDITIONS, OPERATIONS, Real, Value, Varies, history
+from .expression import CONDITIONS, OPERATIONS, Condition, Real, Value, Varies, history
 
 
 class Step(NamedTuple):
@@ -21,9 +21,14 @@ class Body(NamedTuple):
 
     steps: tuple[Step, ...]
     outputs: tuple[tuple[int, ...], ...]
-    flags: int | None
+    flags: tuple[int, ...]  # the fields of `Flags`, or nothing
     columns: int
     per_sensor: int
+
+
+class Flags(NamedTuple):
+    bits: Real
+    lost: Condition = False  # if so, all the row's outputs are NaN
 
 
 class _Steps:
@@ -42,12 +47,12 @@ class _Steps:
 class Program:
     """A formula's `body`, the `columns` that it reads and the constants that it needs."""
 
-    def __init__(self, outputs: Sequence[Sequence[Real]], flags: Real | None = None) -> None:
+    def __init__(self, outputs: Sequence[Sequence[Real]], flags: Flags | None = None) -> None:
         self._setup, self._per_plot = _Steps(), _Steps()
         self._position: dict[Value, int] = {}
         self._slots: dict[Varies, dict[int, int]] = {Varies.PER_CALL: {}, Varies.PER_SENSOR: {}}
         columns: dict[str, int] = {}
-        results = [value for output in outputs for value in output] + ([] if flags is None else [flags])
+        results = [value for output in (*outputs, flags or ()) for value in output]
         for value in history(results):
             if value.varies < Varies.PER_PLOT:
                 operands = tuple(self._setup_operand(operand) for operand in value.operands)
@@ -59,7 +64,7 @@ class Program:
                 operands = tuple(self._operand(operand) for operand in value.operands)
                 self._position[value] = self._per_plot.add(Step(value.operation, operands))
         stored = tuple(tuple(self._operand(value) for value in output) for output in outputs)
-        stored_flags = None if flags is None else self._operand(flags)
+        stored_flags = tuple(self._operand(value) for value in flags or () if value is not False)
         per_sensor = len(self._slots[Varies.PER_SENSOR])
         self.columns = (*columns, "sensor") if per_sensor else tuple(columns)
         self.body = Body(tuple(self._per_plot.positions), stored, stored_flags, len(self.columns), per_sensor)
@@ -68,14 +73,15 @@ class Program:
         return self._position[value] if isinstance(value, Value) else self._setup.constant(value)
 
     def _operand(self, value: Real) -> int:
-        if not isinstance(value, Value):
-            return self._per_plot.constant(value)
-        if value.varies == Varies.PER_PLOT:
+        """Literals join the per-call constants, because an instruction can read those straight from memory."""
+        if value == 0:
+            return self._per_plot.constant(0.0)
+        varies = value.varies if isinstance(value, Value) else Varies.PER_CALL
+        if isinstance(value, Value) and varies == Varies.PER_PLOT:
             return self._position[value]
-        slots = self._slots[value.varies]
-        slot = slots.setdefault(self._position[value], len(slots))
-        loaded = self._per_plot.add(Step(value.varies.name.lower(), source=slot))
-        if value.operation in CONDITIONS:
+        slot = self._slots[varies].setdefault(self._setup_operand(value), len(self._slots[varies]))
+        loaded = self._per_plot.add(Step(varies.name.lower(), source=slot))
+        if isinstance(value, Value) and value.operation in CONDITIONS:
             return self._per_plot.add(Step("less", (self._per_plot.constant(0.0), loaded)))
         return loaded
 

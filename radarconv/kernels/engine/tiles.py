@@ -1,0 +1,199 @@
+"""Numba intrinsics that run a body: on a tile of plots, or on one plot."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba import config, types
+from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
+from numba.extending import intrinsic
+
+from . import schedule
+from .expression import CONDITIONS
+from .lanes import DOUBLE, INT32, INT64, Lanes
+from .program import Body
+
+
+def _has_avx512() -> bool:
+    features = config.CPU_FEATURES
+    return "+avx512f" in (get_host_cpu_features() if features is None else features)
+
+
+# One register's worth; NEON takes four in two registers. The results do not depend on it.
+LANES = 8 if _has_avx512() else 4
+TILE = 64
+_CACHE_LINE = 64
+
+
+def padded(count: int) -> int:
+    """`count`, rounded up to whole vectors."""
+    return -(-count // LANES) * LANES
+
+
+class _Tile:
+    """Emits the passes over the rows from `start` on."""
+
+    def __init__(self, body: Body, context: Any, builder: Any, kinds: Any, arguments: Any) -> None:
+        def array(kind: Any, value: Any) -> Any:
+            return context.make_array(kind)(context, builder, value)
+
+        self.body, self.builder, self.lanes = body, builder, Lanes(builder, LANES)
+        self.steps = schedule.fuse_products(body.steps)
+        self.columns, self.outputs = (
+            [array(kinds[i].dtype, value) for value in cgutils.unpack_tuple(builder, arguments[i])] for i in (0, 3)
+        )
+        self.per_call, self.per_sensor, self.flags = (array(kinds[i], arguments[i]).data for i in (1, 2, 4))
+        self.start, self.rows = arguments[5:]
+
+    def emit(self) -> None:
+        builder, body = self.builder, self.body
+        results = [i for output in (*body.outputs, body.flags) for i in output]
+        passes, slots = schedule.passes(self.steps, results)
+        scratch = cgutils.alloca_once(builder, self.lanes.vector, slots * TILE // LANES)
+        left = self._smaller(builder.sub(self.rows, self.start), INT64(TILE))
+        vectors = builder.udiv(builder.add(left, INT64(LANES - 1)), INT64(LANES))
+        for number, one in enumerate(passes):
+            with cgutils.for_range(builder, vectors) as loop:
+                # The last vector is moved back to end on the last row, so there is no scalar remainder.
+                first = builder.add(self.start, builder.mul(loop.index, INT64(LANES)))
+                first = self._smaller(first, builder.sub(self.rows, INT64(LANES)))
+                own = builder.gep(scratch, [builder.mul(loop.index, INT64(slots))])
+                if one.steps:
+                    self._prefetch(first, number, len(passes) - 1)
+                self._pass(one, first, own)
+
+    def _smaller(self, a: Any, b: Any) -> Any:
+        return self.builder.select(self.builder.icmp_signed("<", a, b), a, b)
+
+    def _constant(self, position: int) -> Any:
+        step = self.steps[position]
+        if step.operation == "constant":
+            return self.lanes.compute(step, [])
+        return self.lanes.load(self.builder.gep(self.per_call, [INT64(step.source * LANES)]), self.lanes.vector)
+
+    def _pass(self, one: schedule.Pass, first: Any, scratch: Any) -> None:
+        done: dict[int, Any] = {}
+        builder, lanes = self.builder, self.lanes
+        of_sensors = functools.cache(lambda group: self._of_sensors(first, group))
+
+        def value(position: int) -> Any:
+            if self.steps[position].operation in schedule.CONSTANTS:
+                return self._constant(position)
+            if position not in done:
+                slot = builder.gep(scratch, [INT64(one.loads[position])])
+                done[position] = lanes.from_slot(slot, self.steps[position].operation in CONDITIONS)
+            return done[position]
+
+        if not one.steps:
+            self._store(value, first)
+        for position in one.steps:
+            step = self.steps[position]
+            if step.operation == "column":
+                done[position] = lanes.pack(self._cells(self.columns[step.source], first))
+            elif step.operation == "per_sensor":
+                done[position] = of_sensors(step.source // LANES)[step.source % LANES]
+            else:
+                done[position] = lanes.compute(step, [value(i) for i in step.operands])
+        for position, slot in one.stores.items():
+            lanes.to_slot(done[position], builder.gep(scratch, [INT64(slot)]))
+
+    def _store(self, value: Callable[[int], Any], first: Any) -> None:
+        builder, lanes, body = self.builder, self.lanes, self.body
+        widths = [len(stored) for stored in body.outputs]
+        starts = [
+            builder.gep(out.data, [builder.mul(first, INT64(n))]) for out, n in zip(self.outputs, widths, strict=True)
+        ]
+        for start, stored in zip(starts, body.outputs, strict=True):
+            lanes.store_rows([value(i) for i in stored], start)
+        if body.flags:
+            whole = builder.fptosi(value(body.flags[0]), ir.VectorType(INT32, LANES))
+            lanes.store(builder.trunc(whole, ir.VectorType(ir.IntType(16), LANES)), builder.gep(self.flags, [first]))
+        # Lost rows are rare, so it is cheaper to overwrite them than to choose for every number.
+        for lost in map(value, body.flags[1:]):
+            any_lost = cgutils.is_not_null(builder, builder.bitcast(lost, ir.IntType(LANES)))
+            with (
+                builder.if_then(any_lost, likely=False),
+                cgutils.for_range(builder, INT64(LANES)) as lane,
+                builder.if_then(builder.extract_element(lost, lane.index)),
+            ):
+                for start, width in zip(starts, widths, strict=True):
+                    row = builder.gep(start, [builder.mul(lane.index, INT64(width))])
+                    lanes.store(ir.Constant(ir.VectorType(DOUBLE, width), [DOUBLE(math.nan)] * width), row)
+
+    def _cells(self, column: Any, first: Any) -> list[Any]:
+        builder = self.builder
+        stride = builder.extract_value(column.strides, 0)
+        pointer = builder.gep(builder.bitcast(column.data, cgutils.voidptr_t), [builder.mul(first, stride)])
+        return [self.lanes.load(builder.gep(pointer, [builder.mul(stride, INT64(i))]), DOUBLE) for i in range(LANES)]
+
+    def _of_sensors(self, first: Any, group: int) -> list[Any]:
+        """A group of LANES per-sensor constants, for each lane's own sensor."""
+        builder, length = self.builder, INT64(padded(self.body.per_sensor))
+        table = builder.gep(self.per_sensor, [INT64(group * LANES)])
+        rows = [builder.fptosi(index, INT64) for index in self._cells(self.columns[-1], first)]
+        pointers = [builder.gep(table, [builder.mul(row, length)]) for row in rows]
+        return self.lanes.transpose([self.lanes.load(pointer, self.lanes.vector) for pointer in pointers])
+
+    def _prefetch(self, first: Any, share: int, shares: int) -> None:
+        """Ask for a share of the tile's cache lines, so that memory works while the arithmetic does."""
+        builder = self.builder
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, INT32, INT32, INT32])
+        prefetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        lines = []
+        for output, stored in zip(self.outputs, self.body.outputs, strict=True):
+            start = builder.gep(output.data, [builder.mul(first, INT64(len(stored)))])
+            lines += [(start, offset) for offset in range(0, 8 * LANES * len(stored), _CACHE_LINE)]
+        # The next tile's records. A prefetch beyond an array's end is harmless.
+        stride = builder.extract_value(self.columns[0].strides, 0)
+        records = builder.bitcast(self.columns[0].data, cgutils.voidptr_t)
+        for lane in range(0, LANES, 2):
+            lines.append((builder.gep(records, [builder.mul(builder.add(first, INT64(TILE + lane)), stride)]), 0))
+        for start, offset in lines[share::shares]:
+            pointer = builder.gep(builder.bitcast(start, cgutils.voidptr_t), [INT64(offset)])
+            builder.call(prefetch, [pointer, INT32(0), INT32(3), INT32(1)])
+
+
+def tile_step(body: Body) -> Any:
+    """An intrinsic that computes up to TILE rows from `start` on. There must be LANES rows in all."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        _Tile(body, context, builder, signature.args, arguments).emit()
+        return context.get_dummy_value()
+
+    @intrinsic
+    def step(_: Any, columns: Any, per_call: Any, table: Any, outputs: Any, flags: Any, start: Any, rows: Any) -> Any:
+        return types.void(columns, per_call, table, outputs, flags, types.int64, types.int64), generate
+
+    return step
+
+
+def scalar_step(body: Body, per_call: Sequence[float], order: Sequence[int]) -> Any:
+    """An intrinsic for one plot: a tuple of floats in, the outputs and then the flags out.
+
+    Column i of the body is item `order[i]` of the tuple. The constants are compiled in.
+    """
+    (bits, lost), stored = body.flags, [i for output in body.outputs for i in output]
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes, numbers = Lanes(builder, 1), cgutils.unpack_tuple(builder, arguments[0])
+        done: list[Any] = []
+        for step in schedule.fuse_products(body.steps):
+            if step.operation == "column":
+                done.append(lanes.pack([numbers[order[step.source]]]))
+            elif step.operation == "per_call":
+                done.append(lanes.pack([DOUBLE(per_call[step.source])]))
+            else:
+                done.append(lanes.compute(step, [done[i] for i in step.operands]))
+        vectors = [*(builder.select(done[lost], lanes.pack([DOUBLE(math.nan)]), done[i]) for i in stored), done[bits]]
+        results = [builder.extract_element(vector, INT32(0)) for vector in vectors]
+        return context.make_tuple(builder, signature.return_type, results)
+
+    @intrinsic
+    def step(_: Any, numbers: Any) -> Any:
+        takes = types.UniTuple(types.float64, len(numbers))
+        return types.UniTuple(types.float64, len(stored) + 1)(takes), generate
+
+    return step
