@@ -99,11 +99,15 @@ class Recording:
             self.findings.refuse_damage()
 
 
-def _record_chunks(recording: Recording) -> Iterator[np.ndarray]:
-    yield from map(tables.as_records, recording.chunks())
+def _record_chunks(recording: Recording, at_least_one: bool = False) -> Iterator[np.ndarray]:
+    for chunk in recording.chunks():
+        at_least_one = False
+        yield tables.as_records(chunk)
+    if at_least_one:
+        yield tables.as_records(recording.empty())
     findings = recording.findings
     for line in [*([findings.damage_text()] if findings.damage else []), *findings.notes]:
-        warnings.warn(f"{recording.path}: {line}", stacklevel=3)
+        warnings.warn(f"{recording.path}: {line}", stacklevel=2)
 
 
 def read_chunks(path: PathLike, columns: Mapping[str, str] | None = None, **options: Any) -> Iterator[np.ndarray]:
@@ -120,7 +124,7 @@ def read(path: PathLike, columns: Mapping[str, str] | None = None, **options: An
     `strict=True` a `RadarconvError`.
     """
     recording = Recording(path, ReadOptions.of({"columns": columns, **options}))
-    return tables.concatenate(list(_record_chunks(recording)) or [tables.as_records(recording.empty())])
+    return tables.concatenate(_record_chunks(recording, at_least_one=True))
 
 
 def recording_paths(inputs: PathLike | Iterable[PathLike], output: Path | None = None) -> list[Path]:

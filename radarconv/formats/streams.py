@@ -52,6 +52,14 @@ class Stream:
         """Of the file on disk."""
         return self._raw.tell()
 
+    def read_into(self, room: memoryview) -> int:
+        """How many bytes were read: fewer than fit only at the end."""
+        if not self.is_gzip:
+            return self._raw.readinto(room)
+        data = self.read(len(room))
+        room[: len(data)] = data
+        return len(data)
+
     def read(self, size: int) -> bytes:
         """Fewer than `size` bytes only at the end."""
         if not self.is_gzip:

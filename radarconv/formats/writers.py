@@ -2,8 +2,7 @@
 
 import json
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,23 +12,12 @@ import pyarrow as pa
 from ..model import arrow, tables
 from ..model.errors import RadarconvError, listed
 from .atomic import replacing
+from .background import write_behind
 from .streams import blaming
 
 METADATA_KEY = b"radarconv"
 _GROUP_ROWS = 1 << 17
 _GROUP_BYTES = 32 << 20
-
-
-def _in_background(write: Callable[[Any], object], chunks: Iterable[Any]) -> None:
-    """Write each chunk while the next one is read and converted."""
-    with ThreadPoolExecutor(1) as pool:
-        pending = None
-        for chunk in chunks:
-            if pending:
-                pending.result()
-            pending = pool.submit(write, chunk)
-        if pending:
-            pending.result()
 
 
 def _grouped(chunks: Iterable[Any]) -> Iterator[Any]:
@@ -51,7 +39,7 @@ def _parquet(file: Any, schema: Any, chunks: Iterable[Any]) -> None:
     # Measured floats hardly ever repeat, so a dictionary of them only costs time.
     repeating = [field.name for field in schema if not pa.types.is_floating(field.type)]
     with pq.ParquetWriter(file, schema, use_dictionary=repeating) as writer:
-        _in_background(writer.write_table, _grouped(chunks))
+        write_behind(writer.write_table, _grouped(chunks))
 
 
 def _csv(file: Any, schema: Any, chunks: Iterable[Any]) -> None:
@@ -63,7 +51,7 @@ def _csv(file: Any, schema: Any, chunks: Iterable[Any]) -> None:
         return pa.Table.from_arrays([_defused(column) for column in table.columns], names)
 
     with pyarrow.csv.CSVWriter(file, printable(empty_table(schema)).schema) as writer:
-        _in_background(writer.write_table, map(printable, chunks))
+        write_behind(writer.write_table, map(printable, chunks))
 
 
 def _defused(column: Any) -> Any:

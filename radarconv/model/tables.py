@@ -1,7 +1,8 @@
 """One way to look at every kind of table that plots come in. Nothing here changes the caller's data."""
 
+import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -144,11 +145,18 @@ def rows_of(table: Any, rows: slice | np.ndarray) -> Any:
     }
 
 
-def concatenate(chunks: Sequence[np.ndarray]) -> np.ndarray:
-    """Structured arrays end to end. Those of one type are copied as bytes, which is much quicker."""
-    dtype = chunks[0].dtype
-    if len(chunks) == 1:
-        return chunks[0]
-    if dtype.hasobject or any(chunk.dtype != dtype for chunk in chunks):
-        return np.concatenate(chunks)
-    return np.concatenate([chunk.view(f"V{dtype.itemsize}") for chunk in chunks]).view(dtype)
+def concatenate(chunks: Iterable[np.ndarray]) -> np.ndarray:
+    """One or more structured arrays end to end.
+
+    Those of one type are appended as bytes, which is much quicker, and lets each go as soon as it is copied.
+    """
+    runs: list[np.ndarray] = []
+    for dtype, run in itertools.groupby(chunks, lambda chunk: chunk.dtype):
+        if dtype.hasobject:
+            runs += run
+            continue
+        data = bytearray()
+        for chunk in run:
+            data += np.ascontiguousarray(chunk).view(np.uint8).data
+        runs.append(np.frombuffer(data, dtype))
+    return runs[0] if len(runs) == 1 else np.concatenate(runs)

@@ -16,38 +16,48 @@ Buffer = tuple[np.ndarray, np.ndarray]
 _WINDOW = 4 << 20
 
 
-def _bytes(data: bytes) -> np.ndarray:
-    return np.frombuffer(data, np.uint8)
+class _Window:
+    """A stretch of a file that starts at `offset`. Its memory is reused, because fresh pages are slow."""
+
+    def __init__(self, stream: Stream) -> None:
+        self._stream, self._room = stream, np.empty(_WINDOW, np.uint8)
+        self.data, self.offset = self._room[:0], 0
+        self.advance(0)
+
+    def advance(self, done: int) -> None:
+        kept = len(self.data) - done
+        self._room[:kept] = self.data[done:]
+        size = kept + self._stream.read_into(self._room[kept:].data)
+        self.data, self.offset, self.is_last = self._room[:size], self.offset + done, size < _WINDOW
+        self.data.flags.writeable = False  # so that it is of one type with bytes, for compiled code
 
 
 def plain(stream: Stream, walk: np.ndarray, findings: Findings, options: ReadOptions) -> Iterator[Buffer]:
     """Each buffer starts where the walk of the last one stopped."""
-    data, offset = b"", 0
+    window = _Window(stream)
     while True:
-        more = stream.read(_WINDOW)
-        data += more
-        last = len(more) < _WINDOW
-        limit = len(data) if last else len(data) - LOOKAHEAD
-        yield _bytes(data), np.array([(0, limit, len(data), offset, NO_PORT, 0)], SPAN)
-        if last:
+        size = len(window.data)
+        limit = size if window.is_last else size - LOOKAHEAD
+        yield window.data, np.array([(0, limit, size, window.offset, NO_PORT, 0)], SPAN)
+        if window.is_last:
             return
-        done = max(int(walk["position"][0]), limit)
-        data, offset, walk["position"] = data[done:], offset + done, 0
+        window.advance(max(int(walk["position"][0]), limit))
+        walk["position"] = 0
 
 
 def packets(stream: Stream, walk: np.ndarray, findings: Findings, options: ReadOptions) -> Iterator[Buffer]:
-    data, offset = stream.read(_WINDOW), 0
-    state, position = capture.new_capture(data, options.port)
-    spans, last = np.empty(1 << 14, SPAN), len(data) < _WINDOW
+    window, spans = _Window(stream), np.empty(1 << 14, SPAN)
+    state, position = capture.new_capture(window.data[:24].tobytes(), options.port)
     while True:
-        limit = len(data) if last else len(data) - capture.LARGEST_SECTION - 16
+        data = window.data
+        limit = len(data) if window.is_last else len(data) - capture.LARGEST_SECTION - 16
         while position < limit:
-            position, count = serial(capture.scan_packets)(_bytes(data), position, limit, offset, state, walk, spans)
-            yield _bytes(data), spans[:count]
-        if last:
+            position, count = serial(capture.scan_packets)(data, position, limit, window.offset, state, walk, spans)
+            yield data, spans[:count]
+        if window.is_last:
             break
-        more = stream.read(_WINDOW)
-        data, offset, position, last = data[position:] + more, offset + position, 0, len(more) < _WINDOW
+        window.advance(position)
+        position = 0
     findings.count("packets that are not UDP", state["not_udp"][0])
     findings.count("datagrams on other ports", state["other_ports"][0])
     findings.count("IP fragments, which are not put together", state["fragments"][0])
@@ -67,4 +77,4 @@ def hex_lines(stream: Stream, walk: np.ndarray, findings: Findings, options: Rea
             elif text and not text.startswith("#"):
                 findings.add_damage(offset, len(line))
             offset += len(line)
-        yield _bytes(bytes(data)), np.array(spans, SPAN)
+        yield np.frombuffer(bytes(data), np.uint8), np.array(spans, SPAN)

@@ -141,7 +141,7 @@ CATEGORIES = {1: CAT001, 2: CAT002.values(), 10: CAT010.values(), 34: CAT034.val
 # The same, flattened for compiled code. A layout takes LAYOUT_ROWS rows of ITEMS, padded with UNUSABLE ones.
 LAYOUT_ROWS = 35
 _ITEM = np.dtype([(name, np.int32) for name in ("kind", "size", "first_field", "end_field", "parts", "switch")])
-_FIELD = np.dtype([*((name, np.int64) for name in ("slot", "start", "end", "shift", "mask", "sign")), ("scale", float)])
+_FIELD = np.dtype([*((name, np.int64) for name in ("slot", "end", "shift", "mask", "sign")), ("scale", float)])
 
 
 def _flatten() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -157,8 +157,7 @@ def _flatten() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             first = len(fields)
             for slot, first_bit, bits, scale, signed in item.fields:
                 last_bit = first_bit + bits
-                span = (first_bit // 8, -(-last_bit // 8))
-                fields.append((slot, *span, -last_bit % 8, 2**bits - 1, signed * 2 ** (bits - 1), scale))
+                fields.append((slot, -(-last_bit // 8), -last_bit % 8, 2**bits - 1, signed * 2 ** (bits - 1), scale))
             items[row] = (item.kind, item.size, first, len(fields), add(item.parts), add(item.switch))
         return base
 

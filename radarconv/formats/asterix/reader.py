@@ -1,5 +1,6 @@
 """Streams the plots of an ASTERIX recording."""
 
+import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 from ...kernels.engine.cache import serial
 from ...model.earth import Site
 from ...model.errors import RadarconvError
+from ..background import read_ahead
 from ..findings import Findings
 from ..options import ReadOptions
 from ..source import Source
@@ -53,22 +55,30 @@ class AsterixSource(Source):
         return np.empty(0, PLOT)
 
     def tables(self) -> Iterator[np.ndarray]:
-        walk, values, memory = new_walk(*self._framing), new_values(), np.zeros(1, MEMORY)
+        walk, memory = new_walk(*self._framing), np.zeros(1, MEMORY)
         memory["latest"] = self.latest_time_s
+        drop = bool(self.options.drop_duplicates)
+        for records in read_ahead(self._records(walk)):
+            plots, services = np.zeros(len(records), PLOT_CODES), int(memory["service"][0])
+            count = serial(assemble)(records, records.view(np.uint64), memory, drop, plots)
+            if memory["service"][0] > services:
+                self._note_sites(records)
+            yield plots[:count].view(PLOT)
+        self._note_damage(walk)
+        self._note_counts(walk[0], memory[0])
+        self.latest_time_s = float(memory["latest"][0])
+
+    def _records(self, walk: np.ndarray) -> Iterator[np.ndarray]:
+        """Batches of decoded records. Two buffers take turns, so a batch lasts while the next is decoded."""
+        buffers = itertools.cycle([new_values(), new_values()])
         with Stream(self.path, self.findings) as stream:
             for data, spans in self._buffers(stream, walk, self.findings, self.options):
                 walk["span"], self.bytes_done = 0, stream.bytes_done
                 while walk["span"] < len(spans):
-                    records = values[: serial(walk_spans)(data, spans, walk, values)]
-                    plots = np.zeros(len(records), PLOT_CODES)
-                    drop = bool(self.options.drop_duplicates)
-                    count = serial(assemble)(records, records.view(np.uint64), memory, drop, plots)
-                    self._note_sites(records)
+                    values = next(buffers)
+                    count = serial(walk_spans)(data, spans, walk, values)
                     self._note_damage(walk)
-                    yield plots[:count].view(PLOT)
-        self._note_damage(walk)
-        self._note_counts(walk[0], memory[0])
-        self.latest_time_s = float(memory["latest"][0])
+                    yield values[:count]
 
     def _note_sites(self, records: np.ndarray) -> None:
         service = records[records[:, layouts.CATEGORY] == 34]

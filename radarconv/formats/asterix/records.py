@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from numba import int64
+from numba import int64, uint64
 
-from ...kernels.engine.cache import helper
+from ...kernels.engine.cache import helper, inlined_helper
 from .layouts import (
     BASES,
     CATEGORY,
@@ -22,20 +22,36 @@ from .layouts import (
 )
 
 BAD = 1 << 40  # a position beyond any buffer
+# Which of a byte's bits, counted from the most significant, is the first that is set.
+_FIRST_BIT = np.array([8 - byte.bit_length() for byte in range(256)], np.uint8)
+
+# Indices are made unsigned in the inner loops, which spares Numba's handling of negative ones.
 
 
-@helper
+@inlined_helper
 def _chain_end(data: Any, position: int, end: int) -> int:
     """Of bytes whose lowest bit says that another follows."""
-    while position < end and data[position] & 1:
+    while position < end and data[uint64(position)] & 1:
         position += 1
     return position + 1
 
 
-@helper
-def _simple_item(data: Any, start: int, end: int, index: int, values: Any, row: int) -> int:
+@inlined_helper
+def _word_before(data: Any, end: int) -> int:
+    """Eight bytes as a big-endian number. The loop of fixed length compiles to one load."""
+    bits = 0
+    if end >= 8:
+        for i in range(8):
+            bits |= data[uint64(end - 8 + i)] << 56 - 8 * i
+    else:
+        for i in range(end):
+            bits = bits << 8 | data[i]
+    return bits
+
+
+@inlined_helper
+def _simple_item(data: Any, start: int, end: int, item: Any, record: Any) -> int:
     """Keep the item's fields, and give its end."""
-    item = ITEMS[index]
     if item.kind == FIXED:
         stop = start + item.size
     elif start >= end:
@@ -50,46 +66,49 @@ def _simple_item(data: Any, start: int, end: int, index: int, values: Any, row: 
         return BAD
     if stop > end:
         return BAD
-    for number in range(item.first_field, item.end_field):
-        field = FIELDS[number]
+    number = item.first_field
+    while number < item.end_field:
+        field = FIELDS[uint64(number)]
         if start + field.end <= stop:
-            bits = 0
-            for position in range(start + field.start, start + field.end):
-                bits = bits << 8 | data[position]
-            values[row, field.slot] = (((bits >> field.shift & field.mask) ^ field.sign) - field.sign) * field.scale
+            bits = _word_before(data, start + field.end) >> field.shift & field.mask
+            record[uint64(field.slot)] = ((bits ^ field.sign) - field.sign) * field.scale
+        number += 1
     return stop
 
 
-@helper
-def _compound_item(data: Any, start: int, end: int, base: int, values: Any, row: int) -> int:
+@inlined_helper
+def _compound_item(data: Any, start: int, end: int, base: int, record: Any) -> int:
     position = _chain_end(data, start, end)
     if position > end or 7 * (position - start) > LAYOUT_ROWS:
         return BAD
     for byte in range(position - start):
-        for bit in range(7):
-            if data[start + byte] & 128 >> bit:
-                position = _simple_item(data, position, end, base + 7 * byte + bit, values, row)
+        present = data[uint64(start + byte)] & 254
+        while present:
+            bit = _FIRST_BIT[uint64(present)]
+            present ^= 128 >> bit
+            position = _simple_item(data, position, end, ITEMS[uint64(base + 7 * byte + bit)], record)
     return position
 
 
-@helper
-def _record(data: Any, start: int, end: int, base: int, values: Any, row: int) -> int:
-    position = _chain_end(data, start, end)
+@inlined_helper
+def _record(data: Any, start: int, end: int, base: int, record: Any) -> int:
+    items_start = position = _chain_end(data, start, end)
     if position > end or 7 * (position - start) > LAYOUT_ROWS:
         return BAD
-    items_start = position
     for byte in range(position - start):
-        for bit in range(7):
-            if data[start + byte] & 128 >> bit:
-                if position >= end:
-                    return BAD
-                index = base + 7 * byte + bit
-                if ITEMS[index].switch >= 0 and data[position] & 128:
-                    base = ITEMS[index].switch
-                if ITEMS[index].kind == COMPOUND:
-                    position = _compound_item(data, position, end, int64(ITEMS[index].parts), values, row)
-                else:
-                    position = _simple_item(data, position, end, index, values, row)
+        present = data[uint64(start + byte)] & 254
+        while present:
+            if position >= end:
+                return BAD
+            bit = _FIRST_BIT[uint64(present)]
+            present ^= 128 >> bit
+            item = ITEMS[uint64(base + 7 * byte + bit)]
+            if item.switch >= 0 and data[position] & 128:
+                base = item.switch
+            if item.kind == COMPOUND:
+                position = _compound_item(data, position, end, int64(item.parts), record)
+            else:
+                position = _simple_item(data, position, end, item, record)
     return position if position > items_start else BAD
 
 
@@ -101,10 +120,11 @@ def decode_block(data: Any, start: int, end: int, values: Any, row: int) -> tupl
     """
     first_row, position = row, start + 3
     while position < end and row < len(values):
+        record = values[row]
         for slot in range(SLOTS):
-            values[row, slot] = np.nan
-        values[row, CATEGORY], values[row, FIRST_IN_BLOCK] = data[start], row == first_row
-        stop = _record(data, position, end, int64(BASES[data[start]]), values, row)
+            record[slot] = np.nan
+        record[CATEGORY], record[FIRST_IN_BLOCK] = data[start], row == first_row
+        stop = _record(data, position, end, int64(BASES[data[start]]), record)
         if stop > end:
             # Some radars fill a block up with a few zeros.
             zeros = position

@@ -16,12 +16,15 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 log = logging.getLogger("radarconv")
 
 # For the helpers of a `compiled` function. They allocate nothing, so they need count no references,
 # and Python never calls them, so they need no wrappers. Both save time when compiling and when running.
-helper: Any = numba.njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_HELPER = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+helper: Any = numba.njit(**_HELPER)
+inlined_helper: Any = numba.njit(forceinline=True, **_HELPER)
 
 
 class _Cache(FunctionCache):
@@ -29,7 +32,9 @@ class _Cache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            found = super().load_overload(sig, target_context)
+            # Numba's own loader first imports all that compiling could need, SciPy included. Loading needs only this.
+            rtsys.initialize(target_context)
+            found = self._load_overload(sig, target_context)
         except (OSError, EOFError, pickle.UnpicklingError):
             found = None
             self.flush()
