@@ -1,0 +1,148 @@
+"""Other libraries' fastest fair calls. Each gets its input in the layout that suits it, outside the timing.
+
+A peer with several ways to do the work has several calls, and its fastest one counts. Every call's
+answer is checked against ours before it is timed.
+"""
+
+import importlib.util
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pyasteryx
+import pymap3d
+import pyproj
+from pytcl import coordinate_systems as pytcl
+from transforms84 import transforms as t84
+
+import radarconv as rc
+
+from .suite.workloads import RADAR, SIGMAS, SITE, matrix
+
+Calls = dict[str, list[Callable[[], Any]]]
+_PLACE = (np.radians(SITE.lat_deg), np.radians(SITE.lon_deg), SITE.height_m)
+_AXES = (6378137.0, 6356752.314245179)
+_ORIGIN = np.array(pymap3d.geodetic2ecef(*_PLACE, deg=False))
+_ROTATION = np.array(pymap3d.enu2uvw(*np.eye(3), *_PLACE[:2], deg=False))
+
+
+def _checked(calls: Calls, expected: np.ndarray, tolerance: Any) -> Calls:
+    for name, ways in calls.items():
+        for call in ways:
+            answer = np.squeeze(call())
+            assert np.all(abs((answer if answer.shape == expected.shape else answer.T) - expected) < tolerance), name
+    return calls
+
+
+def positions(plots: np.ndarray) -> Calls:
+    """To ECEF, without covariances."""
+    r, az, el = np.ascontiguousarray(matrix(plots).T)
+    stacked, from_east, place = np.stack([az, el, r], axis=1)[..., None], np.pi / 2 - az, np.array(_PLACE)[:, None]
+    calls: Calls = {
+        "pymap3d": [partial(pymap3d.aer2ecef, az, el, r, *_PLACE, deg=False)],
+        "transforms84": [
+            lambda: t84.ENU2ECEF(place, t84.AER2ENU(stacked), *_AXES),
+            lambda: t84.ENU2ECEF(*place, *t84.AER2ENU(az, el, r), *_AXES),
+        ],
+        "pytcl": [lambda: pytcl.enu2ecef(pytcl.sphere2cart(r, from_east, el, "az-el"), *_PLACE[:2], _ORIGIN)],
+    }
+    return _checked(calls, rc.convert(plots, RADAR, method="linear").position, 1e-3)
+
+
+def geodetic(points: np.ndarray) -> Calls:
+    x, y, z = np.ascontiguousarray(points.T)
+    calls: Calls = {
+        "pyproj": [partial(pyproj.Transformer.from_crs(4978, 4979).transform, x, y, z, radians=True)],
+        "transforms84": [partial(t84.ECEF2geodetic, *given, *_AXES) for given in ((x, y, z), (points[..., None],))],
+        "pymap3d": [partial(pymap3d.ecef2geodetic, x, y, z, deg=False)],
+    }
+    lat_deg, lon_deg, height_m = rc.ecef_to_geodetic(points)
+    return _checked(calls, np.column_stack([np.radians(lat_deg), np.radians(lon_deg), height_m]), [1e-6, 1e-6, 1])
+
+
+def _linearised(xp: Any, r: Any, az: Any, el: Any, *rates: Any) -> tuple[list[Any], list[list[Any]]]:
+    """The ECEF state and its Jacobian, entry by entry, in NumPy or JAX."""
+    sin_az, cos_az, sin_el, cos_el = xp.sin(az), xp.cos(az), xp.sin(el), xp.cos(el)
+    position, velocity, upper, lower = [], [], [], []
+    for (east, north, up), origin in zip(_ROTATION, _ORIGIN, strict=True):
+        outwards, across = east * sin_az + north * cos_az, east * cos_az - north * sin_az
+        sight, upwards = outwards * cos_el + up * sin_el, up * cos_el - outwards * sin_el
+        row = [sight, r * cos_el * across, r * upwards]
+        position.append(origin + r * sight)
+        upper.append(row + [0.0] * len(rates))
+        if rates:
+            dr, daz, del_ = rates
+            turn = daz * cos_el * across + del_ * upwards
+            by_azimuth = (dr * cos_el - r * del_ * sin_el) * across - r * daz * cos_el * outwards
+            by_elevation = dr * upwards - r * (daz * sin_el * across + del_ * sight)
+            velocity.append(dr * sight + r * turn)
+            lower.append([turn, by_azimuth, by_elevation, *row])
+    return position + velocity, upper + lower
+
+
+def _numpy(columns: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray]:
+    size, rows = columns.shape
+    state, covariance = np.empty((rows, size)), np.empty((rows, size, size))
+    for first in range(0, rows, step):
+        part = slice(first, first + step)
+        values, entries = _linearised(np, *columns[:, part])
+        jacobian = np.empty_like(covariance[part])
+        for i, j in np.ndindex(size, size):
+            jacobian[:, i, j] = entries[i][j]
+        np.stack(values, axis=1, out=state[part])
+        np.matmul(jacobian * np.square(SIGMAS[:size]), jacobian.mT, out=covariance[part])
+    return state, covariance
+
+
+def _jax(columns: np.ndarray) -> Callable[[], Any]:
+    import jax
+
+    jax.config.update("jax_enable_x64", True)
+
+    @jax.jit
+    def convert(*given: Any) -> tuple[Any, Any]:
+        values, rows = _linearised(jax.numpy, *given)
+        cells = [sum(x * y * s**2 for x, y, s in zip(a, b, SIGMAS, strict=False)) for a in rows for b in rows]
+        return jax.numpy.stack(values, axis=1), jax.numpy.stack(cells, axis=1).reshape(-1, len(rows), len(rows))
+
+    on_device = [jax.device_put(column) for column in columns]
+    return lambda: jax.block_until_ready(convert(*on_device))
+
+
+def covariances(plots: np.ndarray) -> Calls:
+    """The state and the linearised J R Jᵀ. NumPy runs on whole arrays, and in chunks that fit the cache."""
+    columns = np.ascontiguousarray(matrix(plots).T)
+    calls: Calls = {"NumPy": [partial(_numpy, columns, step) for step in (len(plots), 2048)]}
+    if importlib.util.find_spec("jax"):
+        calls["JAX"] = [_jax(columns)]
+    ours = rc.convert(plots[:1000], RADAR, method="linear", state="velocity" if len(columns) == 6 else "position")
+    for name, ways in calls.items():
+        for state, covariance in (call() for call in ways):
+            assert np.allclose(state[:1000], ours.state) and np.allclose(covariance[:1000], ours.covariance), name
+    return calls
+
+
+def asterix(path: Path) -> Calls:
+    """Records are counted and let go, which is quicker than keeping them."""
+    data, decoder = path.read_bytes(), pyasteryx.Decoder()
+    calls: Calls = {"pyasteryx": [lambda: sum(1 for _ in decoder.iter_messages(data))]}
+    assert calls["pyasteryx"][0]() >= len(rc.read(path, strict=True))
+    return calls
+
+
+def parquet(source: Path, converted: Path, output: Path) -> Calls:
+    """Read `source`, and write it with the columns of `converted` that it lacks, taken from memory."""
+    with pq.ParquetFile(converted) as file:
+        added = next(file.iter_batches(2**17)).drop_columns(pq.read_schema(source).names)
+
+    def copy() -> None:
+        with pq.ParquetWriter(output, pq.read_schema(converted), use_dictionary=["status"]) as writer:
+            for batch in pq.ParquetFile(source).iter_batches(2**17):
+                columns = [*batch.columns, *added[: len(batch)].columns]
+                writer.write_batch(pa.RecordBatch.from_arrays(columns, schema=writer.schema))
+
+    return {"pyarrow": [copy]}

@@ -1,0 +1,49 @@
+"""What the driver adds: sensors, conversion of types, and the cost of a call."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+import radarconv as rc
+
+from . import base
+from .workloads import OWN_SIGMAS, POSITION, RADAR, RADARS, plots
+
+
+def _text_ids() -> Callable[[], object]:
+    table = plots((*POSITION, "sensor"))
+    ids = np.array([f"20/{i}" for i in RADARS], "U7")
+    columns = {name: table[name] for name in POSITION} | {"sensor": ids[table["sensor"]]}
+    return partial(rc.convert, columns, dict(zip(ids.tolist(), RADARS.values(), strict=True)))
+
+
+def _reused_output() -> Callable[[], object]:
+    table = plots()
+    return partial(rc.convert, table, RADAR, out=rc.convert(table, RADAR))
+
+
+def _small_dwells() -> Callable[[], object]:
+    dwell = plots(count=100)
+    return lambda: [len(rc.convert(dwell, RADAR)) for _ in range(1000)]
+
+
+_CASES: dict[str, Callable[[], Callable[[], object]]] = {
+    "eight sensors": lambda: partial(rc.convert, plots((*POSITION, "sensor")), RADARS),
+    "eight sensors, text ids": _text_ids,
+    "per-plot sigmas": lambda: partial(rc.convert, plots(OWN_SIGMAS), RADAR),
+    "big-endian float32": lambda: partial(rc.convert, plots().astype([(name, ">f4") for name in POSITION]), RADAR),
+    "reused output": _reused_output,
+    "one thread": lambda: partial(rc.convert, plots(), RADAR, threads=1),
+    "1,000 dwells of 100 plots": _small_dwells,
+}
+
+
+class Driver(base.Job):
+    params = list(_CASES)
+
+    def setup_cache(self) -> None:
+        self.warm_up()
+
+    def prepare(self, case: str) -> Callable[[], object]:
+        return _CASES[case]()

@@ -1,0 +1,125 @@
+"""Simulated plots, sensors and files to measure with."""
+
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet as pq
+
+import radarconv as rc
+
+PLOTS = int(os.environ.get("RADARCONV_BENCH_PLOTS", 4_000_000))
+POSITION = ("range_m", "azimuth_rad", "elevation_rad")
+VELOCITY = (*POSITION, "range_rate_m_s", "azimuth_rate_rad_s", "elevation_rate_rad_s")
+OWN_SIGMAS = (*POSITION, *(f"sigma_{name}" for name in POSITION))
+ALTITUDE = ("range_m", "azimuth_rad", "altitude_m")
+SIGMAS = (30.0, 1e-3, 5e-3, 1.0, 1e-4, 2e-4)
+
+SITE = rc.Site(41.3, 2.1, 27.0)
+RADAR = rc.Sensor(SITE, sigma_altitude_m=30, **{f"sigma_{n}": s for n, s in zip(VELOCITY, SIGMAS, strict=True)})
+RADARS = {i: RADAR.replace(site=rc.Site(41 + i / 4, 2 - i / 3, 30 * i), sigma_range_m=20 + i) for i in range(8)}
+
+_SPANS = {
+    "time_s": (0, 86_400),
+    "range_m": (2e4, 4e5),
+    "azimuth_rad": (0, 2 * np.pi),
+    "elevation_rad": (0, 0.5),
+    "altitude_m": (0, 12e3),
+    "range_rate_m_s": (-250, 250),
+    "azimuth_rate_rad_s": (-0.01, 0.01),
+    "elevation_rate_rad_s": (-0.002, 0.002),
+    "sigma_range_m": (10, 50),
+    "sigma_azimuth_rad": (1e-3, 2e-3),
+    "sigma_elevation_rad": (2e-3, 8e-3),
+    "site_lat_deg": (41, 42),
+    "site_lon_deg": (2, 3),
+    "site_height_m": (0, 3e3),
+    "site_heading_deg": (0, 360),
+    "sensor": (0, len(RADARS)),
+}
+
+
+def plots(names: tuple[str, ...] = POSITION, count: int = PLOTS, seed: int = 0) -> np.ndarray:
+    random = np.random.default_rng(seed)
+    table = np.empty(count, [(name, np.int32 if name == "sensor" else np.float64) for name in names])
+    for name in names:
+        table[name] = random.uniform(*_SPANS[name], count)
+    return table
+
+
+def matrix(table: np.ndarray) -> np.ndarray:
+    """Plots of floats alone, seen as (n, k)."""
+    return table.view(np.float64).reshape(len(table), -1)
+
+
+def earth_points(count: int = PLOTS) -> np.ndarray:
+    """ECEF points all round the globe, up to 20 km high."""
+    return rc.geodetic_to_ecef(*np.random.default_rng(0).uniform([-90, -180, 0], [90, 180, 2e4], (count, 3)).T)
+
+
+def _asterix(table: np.ndarray, first: int) -> bytes:
+    """CAT048 as a Mode S radar sends it: one record to a block, with 14 items in 63 bytes."""
+    random, count = np.random.default_rng(first), len(table)
+    cells = {
+        "category, length and announced items": ("S6", bytes.fromhex("30003ffff702")),
+        "010": (">u2", 0x1481),
+        "140": (">u4", (first + np.arange(count)) % (86_400 * 128) << 8 | 0xE0),  # and 020, in the low byte
+        "040 range": (">u2", table["range_m"] / 1852 * 256),
+        "040 azimuth": (">u2", table["azimuth_rad"] / (2 * np.pi) * 2**16),
+        "070": (">u2", random.integers(0, 2**12, count)),
+        "090": (">u2", table["altitude_m"] / 30.48 * 4),
+        "130": ("S8", b"\xfe" + b"\x11" * 7),
+        "220 high": ("u1", 0x34),
+        "220 low": (">u2", random.integers(0, 2**16, count)),
+        "240": ("S6", bytes.fromhex("4c9371cb3820")),
+        "250": ("S17", b"\x02" + b"\x11" * 16),
+        "161": (">u2", random.integers(0, 2**12, count)),
+        "200": (">u4", 0x07004000),
+        "170": ("u1", 0x40),
+        "230": (">u2", 0x20F5),
+    }
+    blocks = np.empty(count, [(name, kind) for name, (kind, _) in cells.items()])
+    for name, (_, value) in cells.items():
+        blocks[name] = value
+    return blocks.tobytes()
+
+
+def _chunks(names: tuple[str, ...], count: int) -> Iterator[tuple[int, np.ndarray]]:
+    for first in range(0, count, 2**20):
+        yield first, plots(names, min(2**20, count - first), seed=first)
+
+
+def write_recording(path: Path, count: int = PLOTS) -> Path:
+    """In the format that the extension names: .ast, .csv, .parquet or .npy."""
+    names = ("time_s", *POSITION)
+    if path.suffix == ".npy":
+        np.save(path, plots(names, count))
+    elif path.suffix == ".ast":
+        with path.open("wb") as file:
+            file.writelines(_asterix(table, first) for first, table in _chunks(ALTITUDE, count))
+    else:
+        schema = pa.schema([(name, pa.float64()) for name in names])
+        with {".csv": pyarrow.csv.CSVWriter, ".parquet": pq.ParquetWriter}[path.suffix](path, schema) as writer:
+            for _, table in _chunks(names, count):
+                writer.write_table(pa.table({name: table[name].round(6) for name in names}))
+    return path
+
+
+def convert_command(recording: Path) -> list[str]:
+    """The command that converts this recording. Its sensors file and its output lie beside it."""
+    keys = {"id": '"20/129"', "lat_deg": SITE.lat_deg, "lon_deg": SITE.lon_deg, "height_m": SITE.height_m}
+    sensors, output = recording.with_name("sensors.toml"), recording.with_name("out.parquet")
+    sensors.write_text("[[sensor]]\n" + "".join(f"{k} = {v}\n" for k, v in (keys | dict(RADAR.settings)).items()))
+    return [sys.executable, "-m", "radarconv", "convert", str(recording), "--sensors", str(sensors), "-o", str(output)]
+
+
+def run(command: list[str], **environment: Any) -> str:
+    """With Python's bytecode cached, as it is in an installed package."""
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment
+    return subprocess.run(command, env=environment, check=True, capture_output=True, text=True).stdout
