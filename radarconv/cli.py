@@ -88,7 +88,7 @@ def cli() -> None:
               help="What to do with plots of radars that the sensors file lacks.")  # fmt: skip
 @_reading_options
 @click.option("--chunk-rows", type=int, help="The most plots to convert at a time.")
-@click.option("--threads", type=int, help="The most threads to convert with.")
+@click.option("--threads", type=int, help="The most threads to convert with. By default, one core is left to write.")
 @click.option("--scheduler", metavar="ADDRESS|local", help="Use Dask. The output is then a folder of Parquet parts.")
 def convert(inputs: tuple[Path, ...], sensors: Path, output: Path, **options: Any) -> None:
     """Convert recordings, or folders of them: ASTERIX, captures, CSV, Parquet or .npy."""

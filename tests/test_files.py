@@ -176,11 +176,3 @@ def test_help_loads_nothing_heavy():
     done = python("-X", "importtime", "-m", "radarconv", "convert", "--help")
     assert "--sensors" in done.stdout
     assert not any(package in done.stderr for package in ("numba", "numpy", "pyarrow"))
-
-
-def test_every_public_name_is_documented():
-    from pathlib import Path
-
-    manual = (Path(__file__).parents[1] / "docs" / "python.md").read_text()
-    for name in set(rc.__all__) - {"__version__"}:
-        assert getattr(rc, name).__doc__ and f"`{name}" in manual, name

@@ -111,8 +111,9 @@ def test_stonesoup_detections_own_their_numbers():
         rc.to_stonesoup(scene.plots, scene.sensors, frame="geodetic")
 
 
-def test_stonesoup_follows_real_aircraft(recordings):
-    plots = mode_s_tracks.first_minutes(recordings / "barcelona" / "cat048-one-hour.ast", 10)
+@pytest.mark.parametrize("minutes", [0.75, pytest.param(10, marks=pytest.mark.slow)])
+def test_stonesoup_follows_real_aircraft(recordings, minutes):
+    plots = mode_s_tracks.first_minutes(recordings / "barcelona" / "cat048-one-hour.ast", minutes)
     found = mode_s_tracks.agreement(mode_s_tracks.follow(plots, rc.load_sensors(recordings / "barcelona/sensors.toml")))
     assert found["share of addressed plots in them"] > 0.95
     assert found["share with their track's main address"] > 0.9

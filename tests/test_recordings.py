@@ -30,7 +30,16 @@ def test_barcelona_asterix(recordings):
     m = rc.convert(plots, rc.load_sensors(recordings / "barcelona" / "sensors.toml"))
     assert np.count_nonzero(m.status & rc.Status.DOUBTFUL_ALTITUDE) == 77
     assert np.isfinite(np.linalg.cholesky(m.covariance)).all()
-    asterix_data.assert_agrees(plots, path.read_bytes())
+
+
+@pytest.mark.parametrize("blocks", [2000, pytest.param(None, marks=pytest.mark.slow)])
+def test_barcelona_agrees_with_the_independent_decoder(recordings, tmp_path, blocks):
+    data, end = (recordings / "barcelona" / "cat048-one-hour.ast").read_bytes(), 0
+    for _ in range(blocks or 0):
+        end += int.from_bytes(data[end + 1 : end + 3])
+    data = data[: end or None]
+    (tmp_path / "part.ast").write_bytes(data)
+    asterix_data.assert_agrees(rc.read(tmp_path / "part.ast", strict=True), data)
 
 
 def test_croatia(recordings):

@@ -18,6 +18,7 @@ from ..formats.options import ReadOptions
 from ..formats.recording import PathLike, Recording, recording_paths
 from ..formats.sensors_file import load_sensors, sensor_keys, site_keys
 from ..formats.streams import blaming
+from ..kernels.engine.threads import all_but_one
 from ..model import arrow, tables
 from ..model.earth import Site
 from ..model.errors import RadarconvError, listed, one_of
@@ -74,7 +75,8 @@ class Job:
     reading: ReadOptions
 
     def convert(self, table: Any) -> Measurements:
-        return convert(table, self.sensors, threads=self.threads, **self.conversion)
+        threads = all_but_one() if self.threads is None else self.threads  # the writer needs a core
+        return convert(table, self.sensors, threads=threads, **self.conversion)
 
     def metadata(self) -> dict[str, Any]:
         origin = self.conversion["origin"]

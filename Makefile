@@ -1,0 +1,55 @@
+# Each target sets up the virtual environment that it needs. Only Python 3.11 or later is required.
+PYTHON ?= python3
+BASE ?= HEAD~1
+ASV = cd benchmarks && ../.venv-dev/bin/asv
+
+.PHONY: demo test test-all lint side-by-side memory bench bench-quick bench-compare bench-publish asv-machine clean
+
+demo: .venv-demo/ready
+	.venv-demo/bin/radarconv demo
+
+test: .venv-dev/ready
+	.venv-dev/bin/pytest -n auto --maxprocesses 4 $(ARGS)
+
+test-all: .venv-dev/ready
+	.venv-dev/bin/pytest -n auto --maxprocesses 4 -m "" $(ARGS)
+
+lint: .venv-dev/ready
+	.venv-dev/bin/ruff check .
+	.venv-dev/bin/ruff format --check .
+	.venv-dev/bin/mypy
+	.venv-dev/bin/lint-imports
+
+side-by-side: .venv-peers/ready
+	.venv-peers/bin/python -m benchmarks.side_by_side $(ARGS)
+
+memory: .venv-demo/ready
+	.venv-demo/bin/python -m benchmarks.memory $(ARGS)
+
+# The last commit, or a range such as ARGS=HEAD~3..HEAD.
+bench: asv-machine
+	$(ASV) run --show-stderr $(ARGS)
+
+# Every benchmark once, on small input and in the working tree, to see that it still runs.
+bench-quick: asv-machine
+	export RADARCONV_BENCH_PLOTS=2000; $(ASV) run --python=same --quick --dry-run --show-stderr $(ARGS)
+
+# Fails if HEAD is significantly slower, or needs more memory, than BASE.
+bench-compare: asv-machine
+	$(ASV) continuous --factor 1.25 --interleave-rounds --show-stderr $(ARGS) $(BASE) HEAD
+
+bench-publish: asv-machine
+	$(ASV) publish
+
+asv-machine: .venv-dev/ready
+	$(ASV) machine --yes > /dev/null
+
+clean:
+	rm -rf .venv-* build dist *.egg-info
+
+.venv-dev/ready: EXTRAS = [test,lint,bench]
+.venv-peers/ready: EXTRAS = [peers]
+.venv-%/ready: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --editable ".$(EXTRAS)"
+	touch $@
