@@ -16,6 +16,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import numba
 from llvmlite.binding import get_host_cpu_name
@@ -65,28 +66,33 @@ def _against(job: str, times: dict[str, float], names: peers.Calls, faster: floa
         yield row("" if place else job, times["ours"], name, times[name], faster=0 if place else faster)
 
 
+def _at_memory_speed(job: str, plots: Any, state: str, others: peers.Calls, settings: Settings) -> Rows:
+    ours = partial(rc.convert, plots, RADAR, state=state)
+    calls = {"ours": [ours], "floor": [partial(floor, plots)], "one thread": [partial(ours, threads=1)]}
+    times = race(calls | others, settings.rounds, settings.plots)
+    yield row(job, times["ours"], "the floor", times["floor"], within=1.5)
+    yield row("", times["ours"], "one thread", times["one thread"])
+    yield from _against("The same; peers give positions alone", times, others, faster=10)
+
+
 def position(settings: Settings) -> Rows:
     plots = work.plots(count=settings.plots)
-    ours = partial(rc.convert, plots, RADAR)
-    bare, linearised = peers.positions(plots), peers.covariances(plots)
-    quick = {"ours": [ours], "floor": [partial(floor, plots)], "one": [partial(ours, threads=1)]}
-    times = race(quick | bare | linearised, settings.rounds, settings.plots)
-    yield from _against("Position and 3×3; peers position alone", times, bare, faster=10)
-    yield from _against("Position and 3×3; peers linearised", times, linearised)
-    yield row("Position and 3×3", times["ours"], "floor", times["floor"], within=1.5)
-    yield row("", times["ours"], "one thread", times["one"])
+    yield from _at_memory_speed("Position and 3×3 to ECEF", plots, "position", peers.positions(plots), settings)
 
 
 def velocity(settings: Settings) -> Rows:
-    plots = work.plots(work.VELOCITY, settings.plots)
-    ours, others = partial(rc.convert, plots, RADAR, state="velocity"), peers.covariances(plots)
-    quick = {"ours": [ours], "floor": [partial(floor, plots)], "one": [partial(ours, threads=1)]}
-    times = race(quick | others, settings.rounds, settings.plots)
-    for name in others:
-        numpy = name == "NumPy"
-        yield row("6-state and 6×6; peers linearised" * numpy, times["ours"], name, times[name], faster=20 * numpy)
-    yield row("6-state and 6×6", times["ours"], "floor", times["floor"], within=1.5)
-    yield row("", times["ours"], "one thread", times["one"])
+    yield from _at_memory_speed("6-state and 6×6", work.plots(work.VELOCITY, settings.plots), "velocity", {}, settings)
+
+
+def linearised(settings: Settings) -> Rows:
+    for job, state, names in (("3×3", "position", work.POSITION), ("6×6", "velocity", work.VELOCITY)):
+        plots = work.plots(names, settings.plots)
+        ours, others = partial(rc.convert, plots, RADAR, state=state), peers.covariances(plots)
+        times = race({"ours": [ours] * 2} | others, min(settings.rounds, 4), settings.plots)
+        target = 20 * (state == "velocity")
+        yield row(f"{job}; peers give `J R Jᵀ`", times["ours"], "NumPy", times["NumPy"], faster=target)
+        if "JAX" in times:
+            yield row("", times["ours"], "JAX `jit`", times["JAX"])
 
 
 def variants(settings: Settings) -> Rows:
@@ -111,7 +117,9 @@ def geodetic(settings: Settings) -> Rows:
 def dwell(settings: Settings) -> Rows:
     plots = work.plots(count=100)
     times = race({"ours": [partial(rc.convert, plots, RADAR)]} | peers.positions(plots), 1000 * settings.rounds, 1)
-    yield row("One dwell of 100 plots; peers position alone", times["ours"], "pymap3d", times["pymap3d"], faster=1)
+    yield row(
+        "One dwell of 100 plots; peers give positions alone", times["ours"], "pymap3d", times["pymap3d"], faster=1
+    )
     yield from (row("", times["ours"], name, times[name]) for name in ("transforms84", "pytcl"))
 
 
@@ -147,7 +155,8 @@ def start(settings: Settings) -> Rows:
 
 
 SECTIONS: dict[str, Callable[[Settings], Rows]] = {
-    section.__name__: section for section in (position, velocity, variants, geodetic, dwell, asterix, parquet, start)
+    section.__name__: section
+    for section in (position, velocity, linearised, variants, geodetic, dwell, asterix, parquet, start)
 }
 
 
@@ -155,7 +164,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
     parser.add_argument("--plots", type=int, default=work.PLOTS)
-    parser.add_argument("--rounds", type=int, default=7, help="at least 2, as the first may compile")
+    parser.add_argument("--rounds", type=int, default=10, help="at least 2, as the first may compile")
     parser.add_argument("--recording", type=Path, help="raw ASTERIX to decode, in place of a simulated recording")
     settings = parser.parse_args()
     if not set(settings.sections) <= set(SECTIONS):
