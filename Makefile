@@ -2,6 +2,8 @@
 PYTHON ?= python3
 BASE ?= HEAD~1
 ASV = cd benchmarks && ../.venv-dev/bin/asv
+# Bytecode is compiled when first used, and must be kept: the tests start many processes.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-all lint side-by-side memory bench bench-quick bench-compare bench-publish asv-machine clean
 
@@ -32,7 +34,7 @@ bench: asv-machine
 
 # Every benchmark once, on small input and in the working tree, to see that it still runs.
 bench-quick: asv-machine
-	export RADARCONV_BENCH_PLOTS=2000; $(ASV) run --python=same --quick --dry-run --show-stderr $(ARGS)
+	export RADARCONV_BENCH_PLOTS=2000; $(ASV) run --python=same --quick --dry-run --launch-method=forkserver --show-stderr $(ARGS)
 
 # Fails if HEAD is significantly slower, or needs more memory, than BASE.
 bench-compare: asv-machine
@@ -51,5 +53,5 @@ clean:
 .venv-peers/ready: EXTRAS = [peers]
 .venv-%/ready: pyproject.toml
 	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --editable ".$(EXTRAS)"
+	$(@D)/bin/python -m pip install --quiet --no-compile --editable ".$(EXTRAS)"
 	touch $@

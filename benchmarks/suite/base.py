@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
-import numba  # noqa: F401 (loaded once, before asv forks a process for each benchmark)
+from radarconv import convert_file  # noqa: F401 (so that asv's fork server loads the package only once)
 
 
 class Job(ABC):
