@@ -134,15 +134,14 @@ def asterix(path: Path) -> Calls:
     return calls
 
 
-def parquet(source: Path, converted: Path, output: Path) -> Calls:
-    """Read `source`, and write it with the columns of `converted` that it lacks, taken from memory."""
-    with pq.ParquetFile(converted) as file:
-        added = next(file.iter_batches(2**17)).drop_columns(pq.read_schema(source).names)
+def parquet(source: Path, output: Path) -> Calls:
+    """Read `source`, and write `output` again. The columns that `source` lacks come from memory."""
+    with pq.ParquetFile(output) as file:
+        schema, added = file.schema_arrow, next(file.iter_batches(2**17)).drop_columns(pq.read_schema(source).names)
 
     def copy() -> None:
-        with pq.ParquetWriter(output, pq.read_schema(converted), use_dictionary=["status"]) as writer:
+        with pq.ParquetWriter(output, schema, use_dictionary=["status"]) as writer:
             for batch in pq.ParquetFile(source).iter_batches(2**17):
-                columns = [*batch.columns, *added[: len(batch)].columns]
-                writer.write_batch(pa.RecordBatch.from_arrays(columns, schema=writer.schema))
+                writer.write_batch(pa.record_batch([*batch.columns, *added[: len(batch)].columns], schema=schema))
 
     return {"pyarrow": [copy]}

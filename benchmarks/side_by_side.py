@@ -32,12 +32,13 @@ Settings = argparse.Namespace
 Rows = Iterator[str]
 
 
-def race(calls: peers.Calls, rounds: int, per: float) -> dict[str, float]:
+def race(calls: peers.Calls, rounds: int, per: float, tidy: Callable[[], object] = lambda: None) -> dict[str, float]:
     """Each name's best time in seconds, over `per`."""
     best = dict.fromkeys(calls, math.inf)
     for _ in range(rounds):
         for name, ways in calls.items():
             for call in ways:
+                tidy()
                 start = time.perf_counter()
                 result = call()
                 best[name] = min(best[name], (time.perf_counter() - start) / per)
@@ -135,8 +136,9 @@ def parquet(settings: Settings) -> Rows:
     source = work.write_recording(settings.folder / "plots.parquet", count)
     ours = partial(rc.convert_file, source, RADAR, output)
     ours()
-    calls = {"ours": [ours]} | peers.parquet(source, output, settings.folder / "copy.parquet")
-    times = race(calls, min(settings.rounds, 3), count)
+    calls = {"ours": [ours]} | peers.parquet(source, output)
+    # Each writes a new file, with nothing of an earlier one still on its way to the disk.
+    times = race(calls, min(settings.rounds, 4), count, tidy=lambda: (output.unlink(), os.sync()))
     yield row(f"Parquet to Parquet, {count:,} plots", times["ours"], "pyarrow alone", times["pyarrow"], within=1.3)
 
 
