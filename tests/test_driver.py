@@ -255,3 +255,13 @@ def test_result_forms():
     for form in (m.to_records(), m.to_arrow(), mixed.to_records()):
         np.testing.assert_array_equal(form["cov_x_vy"], m.covariance[:, 0, 4])
         np.testing.assert_array_equal(form["vz_m_s"], m.state[:, 5])
+
+
+@pytest.mark.parametrize("repeats", [1, 50])
+@pytest.mark.parametrize("kind", [np.array, pa.array])
+def test_letter_case_counts_only_where_it_tells_sensors_apart(kind, repeats):
+    sensors = {name: radar(None, bias_range_m=bias) for name, bias in (("north", 1), ("ab", 2), ("AB", 3))}
+    ids = kind(["north", "NORTH", "ab", "AB", "Ab", "south"] * repeats)
+    plots = {"range_m": 10, "azimuth_deg": 0, "elevation_deg": 0, "sensor": ids}
+    m = rc.convert(plots, sensors, frame="enu", method="linear")
+    np.testing.assert_array_equal(m.position[:, 1], [9, 9, 8, 7, np.nan, np.nan] * repeats)

@@ -1,5 +1,7 @@
 """From the plots' `sensor` column to row numbers of the kernel's table of sensors."""
 
+import unicodedata
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
@@ -13,12 +15,22 @@ from ..model.sensor import id_text
 _FEW_PLOTS = 32
 
 
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold()
+
+
 class SensorIndex:
-    """An id that is unknown, null or masked gets the row after the last sensor's."""
+    """An id that is unknown, null or masked gets the row after the last sensor's.
+
+    Letter case counts only between sensors that differ in nothing else.
+    """
 
     def __init__(self, ids: Iterable[Any]) -> None:
         self._rows = {text: row for row, text in enumerate(ids)}
         self.unknown = len(self._rows)
+        worded = {text: _folded(text) for text in self._rows if any(map(str.isalpha, text))}
+        uses = Counter(worded.values())
+        self._in_any_case = {folded: self._rows[text] for text, folded in worded.items() if uses[folded] == 1}
         self._lookups: dict[np.dtype, Lookup] = {}
 
     def __call__(self, column: Any, threads: int | None = None) -> np.ndarray:
@@ -38,11 +50,18 @@ class SensorIndex:
             column = column.astype(f"{column.dtype.kind}{column.itemsize // 4 * 4 + 4}")
         if column.dtype not in self._lookups:
             self._lookups[column.dtype] = self._lookup(column.dtype)
-        return self._lookups[column.dtype](column, threads)
+        rows = self._lookups[column.dtype](column, threads)
+        if self._in_any_case and column.dtype.kind in "SU" and rows.max() == self.unknown:
+            missed = rows == self.unknown
+            ids, which = np.unique(column[missed], return_inverse=True)
+            rows[missed] = self._one_by_one(ids.tolist())[which]
+        return rows
 
     def _one_by_one(self, ids: list[Any]) -> np.ndarray:
-        rows = [self.unknown if i is None else self._rows.get(id_text(i), self.unknown) for i in ids]
-        return np.array(rows, dtype=np.float64)
+        return np.array([self.unknown if i is None else self._row(id_text(i)) for i in ids], dtype=np.float64)
+
+    def _row(self, text: str) -> int:
+        return self._rows[text] if text in self._rows else self._in_any_case.get(_folded(text), self.unknown)
 
     def _lookup(self, dtype: np.dtype) -> Lookup:
         """The ids that this type can hold, as its bytes."""
