@@ -46,10 +46,12 @@ class ParquetSource(Source):
     def tables(self) -> Iterator[dict[str, Any]]:
         with self._open() as file:
             size, rows, done = self.path.stat().st_size, file.metadata.num_rows, 0
+            if not rows:  # older pyarrow refuses to iterate over no row groups
+                return
             batch_rows = min(max(self.options.chunk_rows, 4096), max(_CHUNK_BYTES // (8 * len(self.headers) or 1), 1))
             for batch in file.iter_batches(batch_rows, use_threads=False):
                 done += len(batch)
-                self.bytes_done = size * done // max(rows, 1)
+                self.bytes_done = size * done // rows
                 yield dict(zip(self.headers, batch.columns, strict=True))
 
 

@@ -62,7 +62,9 @@ class Contents:
             measured.add("altitude")
         order = ("range", "azimuth", "elevation", "altitude", "range_rate", "azimuth_rate", "elevation_rate")
         sigmas = [COLUMNS.names(f"sigma_{q}")[0] for q in order if q in measured and f"sigma_{q}" not in measured]
-        entries = ["# Fill in the values that are missing, and take the # off their lines.\n"]
+        entries = [
+            "# Fill in the values that are missing, and take the # off their lines. Delete radars you do not need.\n"
+        ]
         for sensor in sorted(filter(None, self.sensors)) or ["radar"]:
             site = site_keys(self.findings.sites.get(sensor)) or dict.fromkeys(("lat_deg", "lon_deg", "height_m"))
             entries.append(sensor_table({"id": sensor, **site, **dict.fromkeys(sigmas)}))
