@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numba import int64
 
-from ...kernels.engine.cache import helper
+from ...kernels.engine.cache import helper, inlined_helper
 from . import layouts as slot
 
 _COLUMNS = {
@@ -38,6 +38,9 @@ _DAY = 86_400.0
 _SHORT_TIME_PERIOD = 512.0
 _NO_SENSOR = 65_536
 _MANY = -1
+# A callsign has eight letters of six bits. Codes 0 and 32 are blanks: they have none of the low five set.
+_ALPHABET = np.array([code + 64 if 0 < code < 32 else max(code, 32) for code in range(64)], np.uint8)
+_NOT_BLANK = int("011111" * 8, 2)
 RECENT_PLOTS = 4_096  # how far back a copy is looked for
 _BUCKETS = 16_384
 
@@ -109,7 +112,7 @@ def _tick(memory: Any, sensor: int, time: float) -> None:
     memory.clock[sensor] = memory.latest = time + 1e-9 * (time == 0)
 
 
-@helper
+@inlined_helper
 def _is_copy(memory: Any, bits: Any, row: int) -> bool:
     code = np.uint64(0)
     for column in _IDENTITY:
@@ -137,7 +140,7 @@ def _write_number(text: Any, position: int, number: int) -> int:
     return position
 
 
-@helper
+@inlined_helper
 def _fill(plot: Any, values: Any, row: int, time: float) -> None:
     """`plot` starts as zeros."""
     plot.time_s, plot.category = time, values[row, slot.CATEGORY]
@@ -162,15 +165,14 @@ def _fill(plot: Any, values: Any, row: int, time: float) -> None:
         plot.sensor[slash] = 47
         _write_number(plot.sensor, slash + 1, sensor & 255)
     if values[row, slot.MODE_3A] >= 0:
+        digits = int(values[row, slot.MODE_3A])
         for i in range(4):
-            plot.mode_3a[i] = 48 + (int(values[row, slot.MODE_3A]) >> 9 - 3 * i & 7)
+            plot.mode_3a[i] = 48 + (digits >> 9 - 3 * i & 7)
     if values[row, slot.CALLSIGN] >= 0:
-        started = False
-        for i in range(7, -1, -1):  # from the right, to leave trailing blanks out
-            code = int(values[row, slot.CALLSIGN]) >> 42 - 6 * i & 63
-            started = started or code & 31 != 0
-            if started:
-                plot.callsign[i] = code + 64 if 0 < code < 32 else max(code, 32)
+        letters = int(values[row, slot.CALLSIGN])
+        for i in range(8):
+            more = letters & _NOT_BLANK >> 6 * i != 0  # trailing blanks are left out
+            plot.callsign[i] = _ALPHABET[letters >> 42 - 6 * i & 63] * more
 
 
 def assemble(values: Any, bits: Any, state: Any, drop_copies: bool, plots: Any) -> int:
