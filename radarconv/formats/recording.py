@@ -1,5 +1,6 @@
 """Opens any recording, by what it holds and not by its name."""
 
+import itertools
 import os
 import re
 import warnings
@@ -99,12 +100,8 @@ class Recording:
             self.findings.refuse_damage()
 
 
-def _record_chunks(recording: Recording, at_least_one: bool = False) -> Iterator[np.ndarray]:
-    for chunk in recording.chunks():
-        at_least_one = False
-        yield tables.as_records(chunk)
-    if at_least_one:
-        yield tables.as_records(recording.empty())
+def _record_chunks(recording: Recording) -> Iterator[np.ndarray]:
+    yield from map(tables.as_records, recording.chunks())
     findings = recording.findings
     for line in [*([findings.damage_text()] if findings.damage else []), *findings.notes]:
         warnings.warn(f"{recording.path}: {line}", stacklevel=2)
@@ -124,7 +121,11 @@ def read(path: PathLike, columns: Mapping[str, str] | None = None, **options: An
     `strict=True` a `RadarconvError`.
     """
     recording = Recording(path, ReadOptions.of({"columns": columns, **options}))
-    return tables.concatenate(_record_chunks(recording, at_least_one=True))
+    chunks = _record_chunks(recording)
+    first = next(chunks, None)
+    if first is None:
+        return tables.as_records(recording.empty())
+    return tables.concatenate(itertools.chain([first], chunks))
 
 
 def recording_paths(inputs: PathLike | Iterable[PathLike], output: Path | None = None) -> list[Path]:
