@@ -152,8 +152,9 @@ def start(settings: Settings) -> Rows:
         calls[f"Second run, small {name} file"] = [partial(work.run, command)]
         calls[f"First run, small {name} file"] = [partial(first_run, command)]
     times = race(calls, min(settings.rounds, 4), 1)
-    for job in sorted(calls)[:-1]:
-        yield row(job, times[job], "importing Numba and pyarrow", times["import"], within=20 if "First" in job else 2)
+    importing = times.pop("import")
+    for job in sorted(times):
+        yield row(job, times[job], "importing Numba and pyarrow", importing, within=20 if "First" in job else 2)
 
 
 SECTIONS: dict[str, Callable[[Settings], Rows]] = {
