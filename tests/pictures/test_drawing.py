@@ -1,0 +1,42 @@
+import numpy as np
+import pymap3d
+import pytest
+
+import radarconv as rc
+from radarconv.tools import plan_view
+from tests.support import SENSORS_TOML, SITE, command, radar, structured
+
+
+@pytest.fixture
+def plots(tmp_path):
+    np.save(tmp_path / "plots.npy", structured({"range_m": [5e4, -1], "azimuth_deg": [90, 0], "elevation_deg": [0, 0]}))
+    return tmp_path / "plots.npy"
+
+
+@pytest.mark.parametrize("frame", ["ecef", "enu", "ned", "geodetic", "stereographic"])
+def test_every_frame_gives_the_same_view(plots, frame):
+    rc.convert_file(plots, radar(), plots.with_name("out.parquet"), frame=frame, method="linear")
+    view = plan_view.plan_view(plots.with_name("out.parquet"))
+    np.testing.assert_allclose(view.points, [[5e4, 0]], atol=1)
+    np.testing.assert_allclose(view.sites["radar"], [0, 0], atol=1e-6)
+    assert view.covariances[0, 1, 1] == pytest.approx((5e4 * 0.004) ** 2, rel=1e-3)
+
+
+def test_sites_and_thinning(tmp_path, monkeypatch):
+    scene = rc.simulate(targets=100, scans=600)
+    np.save(tmp_path / "plots.npy", scene.plots)
+    rc.convert_file(tmp_path / "plots.npy", scene.sensors, tmp_path / "out.parquet")
+    assert rc.plot(tmp_path / "out.parquet").axes[0].images  # a density, not 120,000 dots
+    monkeypatch.setattr(plan_view, "MOST_PLOTS", 100_000)
+    view = plan_view.plan_view(tmp_path / "out.parquet")
+    assert (view.total, len(view.points)) == (120_000, 60_000)
+    np.testing.assert_allclose(view.sites["east"], pymap3d.geodetic2enu(48.2, 11.6, 450, 48, 10.4, 600)[:2])
+
+
+def test_the_command(plots):
+    plots.with_name("s.toml").write_text(SENSORS_TOML)
+    rc.convert_file(plots, radar(), plots.with_name("out.csv"))
+    assert command("plot", "out.csv", "--sensors", "s.toml", "-o", "view.svg", cwd=plots.parent).returncode == 0
+    drawn = plots.with_name("view.svg").read_text()
+    assert all(text in drawn for text in ("20/129", "95% error ellipses", f"{SITE.lat_deg:.4f}"))
+    assert "not converted output" in command("plot", "plots.npy", "-o", "view.png", cwd=plots.parent).stderr
