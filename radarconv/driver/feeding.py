@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.engine.kernel import NO_FLAGS, Kernel
+from ..engine.kernel import NO_FLAGS, Kernel
 from ..model import tables
 from ..model.errors import RadarconvError
 from .sensor_index import SensorIndex

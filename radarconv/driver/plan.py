@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..kernels import fused
-from ..kernels.reading import Content
+from ..kernels.plot import Content
 from ..model import tables
 from ..model.choices import METHODS, STATES
 from ..model.earth import Site

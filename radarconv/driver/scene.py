@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.engine.kernel import Kernel
-from ..kernels.given import Formula, record
+from ..engine.kernel import Kernel
+from ..kernels.inputs import Formula, record
 from ..kernels.mount import Route
 from ..model.choices import FRAMES
 from ..model.earth import WGS84, Ellipsoid, Site, check_site

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.lookup import Lookup
+from ..engine.lookup import Lookup
 from ..model import arrow
 from ..model.sensor import id_text
 

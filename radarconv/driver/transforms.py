@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernels import plain
-from ..kernels.engine.kernel import Kernel
-from ..kernels.given import Formula, record
+from ..engine.kernel import Kernel
+from ..kernels import transforms
+from ..kernels.inputs import Formula, record
 from ..model.earth import WGS84, Ellipsoid, Site, check_ellipsoid, check_site
 from ..model.errors import RadarconvError, one_of
 from .feeding import check_threads, matrix, states
@@ -54,7 +54,7 @@ def _jacobian(formula: Formula, state: Any, threads: int | None) -> np.ndarray:
 
 def spherical_to_enu(state: Any, *, threads: int | None = None) -> np.ndarray:
     """Range, azimuth, elevation and their derivatives to east, north, up and theirs."""
-    return _transform(plain.spherical_to_enu, state, threads)
+    return _transform(transforms.spherical_to_enu, state, threads)
 
 
 def enu_to_spherical(state: Any, *, threads: int | None = None) -> np.ndarray:
@@ -63,29 +63,29 @@ def enu_to_spherical(state: Any, *, threads: int | None = None) -> np.ndarray:
     At the zenith and nadir the azimuth is 0 and the derivatives of both angles are NaN. At zero
     range both angles are 0 and all derivatives are NaN.
     """
-    return _transform(plain.enu_to_spherical, state, threads)
+    return _transform(transforms.enu_to_spherical, state, threads)
 
 
 def spherical_to_enu_jacobian(state: Any, *, threads: int | None = None) -> np.ndarray:
     """The 3×3 or 6×6 derivative of `spherical_to_enu`, at a spherical state."""
-    return _jacobian(plain.spherical_to_enu_jacobian, state, threads)
+    return _jacobian(transforms.spherical_to_enu_jacobian, state, threads)
 
 
 def enu_to_spherical_jacobian(state: Any, *, threads: int | None = None) -> np.ndarray:
     """The 3×3 or 6×6 derivative of `enu_to_spherical`, at an ENU state. What does not exist is NaN."""
-    return _jacobian(plain.enu_to_spherical_jacobian, state, threads)
+    return _jacobian(transforms.enu_to_spherical_jacobian, state, threads)
 
 
 def enu_to_ecef(state: Any, site: Site, *, threads: int | None = None) -> np.ndarray:
     """From east, north, up at `site`. Both frames turn with the Earth, so derivatives only rotate."""
     check_site("site", site)
-    return _transform(plain.enu_to_ecef, state, threads, site)
+    return _transform(transforms.enu_to_ecef, state, threads, site)
 
 
 def ecef_to_enu(state: Any, site: Site, *, threads: int | None = None) -> np.ndarray:
     """To east, north, up at `site`."""
     check_site("site", site)
-    return _transform(plain.ecef_to_enu, state, threads, site)
+    return _transform(transforms.ecef_to_enu, state, threads, site)
 
 
 def geodetic_to_ecef(
@@ -99,7 +99,7 @@ def geodetic_to_ecef(
     except ValueError:
         shapes = ", ".join(str(array.shape) for array in arrays)
         raise RadarconvError(f"lat_deg, lon_deg and height_m have shapes {shapes}. Make them equal.") from None
-    outputs, _ = _run(_kernel(plain.geodetic_to_ecef, None, ellipsoid), [a.reshape(-1) for a in arrays], threads)
+    outputs, _ = _run(_kernel(transforms.geodetic_to_ecef, None, ellipsoid), [a.reshape(-1) for a in arrays], threads)
     return outputs[0].reshape(*arrays[0].shape, 3)
 
 
@@ -114,11 +114,11 @@ def ecef_to_geodetic(
     check_ellipsoid(ellipsoid)
     xyz = states("xyz", xyz, (3,))
     points = np.atleast_2d(xyz)
-    kernel = _kernel(plain.ecef_to_geodetic, one_of("method", method, ("heikkinen", "iterative")), ellipsoid)
+    kernel = _kernel(transforms.ecef_to_geodetic, one_of("method", method, ("heikkinen", "iterative")), ellipsoid)
     outputs, untrusted = _run(kernel, list(points.T), threads)
     if untrusted.max(initial=0):
         rows = np.flatnonzero(untrusted)
-        solved, _ = _run(_kernel(plain.ecef_to_geodetic, "bisection", ellipsoid), list(points[rows].T), threads)
+        solved, _ = _run(_kernel(transforms.ecef_to_geodetic, "bisection", ellipsoid), list(points[rows].T), threads)
         for output, values in zip(outputs, solved, strict=True):
             output[rows] = values
     return Geodetic(*(output.reshape(xyz.shape[:-1])[()] for output in outputs))
@@ -127,4 +127,4 @@ def ecef_to_geodetic(
 def enu_axes(lat_deg: np.ndarray, lon_deg: np.ndarray) -> np.ndarray:
     """(n, 3, 3): the rows are east, north and up, in ECEF."""
     columns = [matrix("lat_deg", lat_deg), matrix("lon_deg", lon_deg)]
-    return _run(_kernel(plain.enu_axes, None), columns, None)[0][0].reshape(-1, 3, 3)
+    return _run(_kernel(transforms.enu_axes, None), columns, None)[0][0].reshape(-1, 3, 3)

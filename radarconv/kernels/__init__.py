@@ -1,1 +1,1 @@
-"""Arithmetic: formulas for one plot, and the engine that compiles them into Numba kernels."""
+"""Geometry and statistics, as formulas for one plot."""

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from ..engine.expression import Condition, Real, absolute, at_least, at_most, sqrt, where
 from .elementary import Angle
-from .engine.expression import Condition, Real, absolute, at_least, at_most, sqrt, where
 from .geodesy import Earth, Place, ecef, place_of
 from .matrix import Matrix, Vector, add, combine, dot, scaled, subtract, times
 from .spherical import Sight

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .engine.expression import Condition, Real, absolute, at_least, power_of_two, rint, where
+from ..engine.expression import Condition, Real, absolute, at_least, power_of_two, rint, where
 
 DEGREE = math.pi / 180
 # Beyond this, in degrees or radians, a float no longer resolves an angle well enough to use.

@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
+from ..engine.expression import Condition, Real, finite, not_, where
+from ..engine.program import Flags
 from . import moments, spherical
-from .engine.expression import Condition, Real, finite, not_, where
-from .engine.program import Flags
-from .given import Given
+from .inputs import Inputs
 from .matrix import (
     Matrix,
     Vector,
@@ -24,7 +24,7 @@ from .matrix import (
 from .methods import METHODS, Problem
 from .moments import Noise, Target
 from .mount import Route, chain
-from .reading import Content, Reading
+from .plot import Content, Plot
 from .site_errors import with_site_errors
 from .stages import Chain
 
@@ -39,10 +39,10 @@ class Recipe(NamedTuple):
     flags: tuple[tuple[str, int, bool], ...]  # each status flag's name and bit, and whether it is fatal
 
 
-def convert_plot(given: Given, recipe: Recipe) -> tuple[list[list[Real]], Flags]:
+def convert_plot(inputs: Inputs, recipe: Recipe) -> tuple[list[list[Real]], Flags]:
     """The state, the covariance and perhaps the Jacobian; and the status."""
-    plot = Reading(given, recipe.content)
-    stages = chain(given, recipe.route, refracted=plot.by_elevation)
+    plot = Plot(inputs, recipe.content)
+    stages = chain(inputs, recipe.route, refracted=plot.by_elevation)
     measured = plot.target(plot.sight)
     plain = moments.plain(measured, recipe.state)
     target, prediction_noise = measured, plot.noise
@@ -89,7 +89,7 @@ def _error_axes(target: Target, size: int) -> Matrix:
     return _extended(transpose([outwards, tilted, up]), transpose(axes), size)
 
 
-def _jacobian(plot: Reading, size: int) -> Matrix:
+def _jacobian(plot: Plot, size: int) -> Matrix:
     """Of the plain conversion in the sensor's axes, by the quantities as they were measured."""
     sight, slope = plot.sight, plot.slope(plot.sight, plot.exact_vertical)
     matrix = spherical.jacobian(sight, 6 if size == 6 else 3)
@@ -103,9 +103,9 @@ def _jacobian(plot: Reading, size: int) -> Matrix:
     return product(matrix, diagonal(scales[:size]))
 
 
-def _predicted(plot: Reading, stages: Chain, size: int) -> tuple[Target, Noise]:
+def _predicted(plot: Plot, stages: Chain, size: int) -> tuple[Target, Noise]:
     """The predicted target, and the prediction's variances in the sensor's own coordinates."""
-    state, covariance = plot.given.vector("state", size), plot.given.covariance("covariance", size)
+    state, covariance = plot.inputs.vector("state", size), plot.inputs.covariance("covariance", size)
     (right, forward, *rest), back = stages.backward(state)
     own = sandwich(back, covariance)
     # Exactly overhead there is no azimuth. A micrometre aside, its huge variance says the same.
@@ -119,7 +119,7 @@ def _predicted(plot: Reading, stages: Chain, size: int) -> tuple[Target, Noise]:
     return plot.target(sight), Noise(variances[0], variances[1], *vertical, *variances[3:])
 
 
-def _status(plot: Reading, recipe: Recipe, computed: Condition) -> Flags:
+def _status(plot: Plot, recipe: Recipe, computed: Condition) -> Flags:
     """A lost row shows only the causes of its loss."""
     bits = {name: float(bit) for name, bit, _ in recipe.flags}
     fatal: Real = 0.0
@@ -128,5 +128,5 @@ def _status(plot: Reading, recipe: Recipe, computed: Condition) -> Flags:
         flag = where(plot.faults[name], float(bit), 0.0)
         fatal, advisory = (fatal + flag, advisory) if is_fatal else (fatal, advisory + flag)
     status = where(fatal > 0.0, fatal, where(computed, advisory, bits["UNDEFINED"]))
-    unknown = plot.given.unknown_sensor
+    unknown = plot.inputs.unknown_sensor
     return Flags(where(unknown, bits["UNKNOWN_SENSOR"], status), (fatal > 0.0) | not_(computed) | unknown)

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
+from ..engine.expression import Condition, Real, absolute, at_least, sqrt, where
 from .elementary import Angle, atan2, polynomial
-from .engine.expression import Condition, Real, absolute, at_least, sqrt, where
 from .matrix import Matrix, Vector
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TypeAlias
 
-from .engine.expression import Real
+from ..engine.expression import Real
 
 Vector: TypeAlias = Sequence[Real]
 Matrix: TypeAlias = Sequence[Sequence[Real]]

@@ -7,7 +7,7 @@ A method returns the factor on each component of the plain conversion f, and the
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .engine.expression import Real
+from ..engine.expression import Real
 from .matrix import Matrix, Vector, diagonal, plus_outer, sandwich, subtract, symmetric
 from .moments import COMPONENTS, Noise, Target, covariance, jitter
 

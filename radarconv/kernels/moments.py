@@ -7,9 +7,9 @@ both exactly. No step subtracts quantities of the size of the range squared.
 
 from typing import NamedTuple
 
+from ..engine.expression import Real, at_least, at_most
 from .altitude import Slope
 from .elementary import exp_and_expm1
-from .engine.expression import Real, at_least, at_most
 from .matrix import Vector, identity, sandwich, symmetric, times
 from .spherical import Sight
 

@@ -1,6 +1,6 @@
 """What the uncertainty of a sensor's own position and attitude adds to a plot's covariance."""
 
-from .engine.expression import where
+from ..engine.expression import where
 from .matrix import (
     ZERO,
     Matrix,
@@ -21,12 +21,12 @@ from .matrix import (
 )
 from .moments import COMPONENTS, Target, plain
 from .mount import attitude
-from .reading import Reading
+from .plot import Plot
 
 
-def with_site_errors(covariance: Matrix, plot: Reading, target: Target, state: str, second_order: bool) -> Matrix:
+def with_site_errors(covariance: Matrix, plot: Plot, target: Target, state: str, second_order: bool) -> Matrix:
     """`covariance` is along the sight's level axes, as is the result."""
-    mount, (sin, cos) = attitude(plot.given), target.sight.elevation
+    mount, (sin, cos) = attitude(plot.inputs), target.sight.elevation
     to_level = product(target.sight.level_axes, mount.axes)
     motion, mean = plain(target, "velocity"), plain(target, state)
 

@@ -7,8 +7,8 @@ the second axis, and elevation rises towards the third.
 import math
 from typing import NamedTuple
 
+from ..engine.expression import Real, finite, sqrt, where
 from .elementary import Angle, atan2
-from .engine.expression import Real, finite, sqrt, where
 from .matrix import (
     ZERO,
     Matrix,

@@ -7,9 +7,9 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
+from ..engine.calculus import jacobian_of, rates_of, variable
+from ..engine.expression import Real, absolute, sqrt, where
 from .elementary import sincos
-from .engine.calculus import jacobian_of, rates_of, variable
-from .engine.expression import Real, absolute, sqrt, where
 from .geodesy import Earth, Place, ecef, geodetic, place_of
 from .matrix import (
     ZERO,

@@ -5,9 +5,9 @@ Points are handled as unit normals rather than latitudes and longitudes, so the 
 
 from typing import NamedTuple
 
+from ..engine.calculus import jacobian_of, rates_of, variable
+from ..engine.expression import Real, sqrt
 from .elementary import Angle, exp_and_expm1, polynomial
-from .engine.calculus import jacobian_of, rates_of, variable
-from .engine.expression import Real, sqrt
 from .geodesy import Earth, Place, ecef, place_of
 from .matrix import (
     Matrix,

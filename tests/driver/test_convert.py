@@ -11,7 +11,7 @@ import pytest
 
 import radarconv as rc
 from radarconv.driver import feeding
-from radarconv.kernels.engine.kernel import builds
+from radarconv.engine.kernel import builds
 from tests.support import ORIGIN, SITE, assert_same, columns, radar, structured, targets
 
 # Whole numbers, which every dtype holds exactly.

@@ -113,10 +113,13 @@ def test_cold_start_together_then_warm_then_corrupt(install):
 
 @pytest.mark.parametrize(
     ("helper", "old", "new"),
-    [("elementary.py", "sin = x + x", "sin = x - x"), ("engine/lanes.py", '"multiply": "fmul"', '"multiply": "fadd"')],
+    [
+        ("kernels/elementary.py", "sin = x + x", "sin = x - x"),
+        ("engine/lanes.py", '"multiply": "fmul"', '"multiply": "fadd"'),
+    ],
 )
 def test_no_stale_kernel_after_an_edit(install, helper, old, new):
-    before, path = run(install, SMALL, PYTHONDONTWRITEBYTECODE="1").stdout, install / "radarconv" / "kernels" / helper
+    before, path = run(install, SMALL, PYTHONDONTWRITEBYTECODE="1").stdout, install / "radarconv" / helper
     assert old in path.read_text()
     path.write_text(path.read_text().replace(old, new))
     assert run(install, SMALL).stdout != before
@@ -133,7 +136,7 @@ print(m.position[m.valid].tolist() == [[2, 0, 0]])
 
 
 ASSEMBLY = """
-from radarconv.kernels.engine.kernel import _Builds
+from radarconv.engine.kernel import _Builds
 compile_one = _Builds._compile
 def show(self, parallel):
     entry = compile_one(self, parallel)
@@ -161,7 +164,7 @@ def test_this_machines_kernel_is_vectorised(tmp_path):
 )
 def test_the_same_code_vectorises_for_other_processors(tmp_path, triple, cpu, lanes, instruction):
     script = f"""
-from radarconv.kernels.engine import kernel, tiles
+from radarconv.engine import kernel, tiles
 kernel.LANES = tiles.LANES = {lanes}
 emit, modules = tiles._Tile.emit, []
 tiles._Tile.emit = lambda self: (emit(self), modules.append(self.builder.module))

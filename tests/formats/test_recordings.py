@@ -6,7 +6,7 @@ import pytest
 
 import radarconv as rc
 from radarconv.formats.options import ReadOptions
-from radarconv.tools.inspection import inspect
+from radarconv.pipeline.inspection import inspect
 from tests.support import asterix as asterix_data
 
 

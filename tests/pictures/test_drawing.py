@@ -3,7 +3,7 @@ import pymap3d
 import pytest
 
 import radarconv as rc
-from radarconv.tools import plan_view
+from radarconv.pictures import plan_view
 from tests.support import SENSORS_TOML, SITE, command, radar, structured
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numba import int64
 
-from ...kernels.engine.cache import helper
+from ...engine.cache import helper
 from ..findings import LISTED_DAMAGE
 from .layouts import BASES, SENSOR, SLOTS
 from .records import decode_block

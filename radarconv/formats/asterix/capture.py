@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numba import int64
 
-from ...kernels.engine.cache import helper
+from ...engine.cache import helper
 from ...model.errors import RadarconvError
 from . import signatures
 from .blocks import note_damage

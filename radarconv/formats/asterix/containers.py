@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...kernels.engine.cache import serial
+from ...engine.cache import serial
 from ..findings import Findings
 from ..options import ReadOptions
 from ..streams import Stream

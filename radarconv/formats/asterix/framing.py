@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...kernels.engine.cache import serial
+from ...engine.cache import serial
 from .blocks import new_values, new_walk, walk_spans
 
 _SAMPLE_BYTES = 1 << 17

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...kernels.engine.cache import serial
+from ...engine.cache import serial
 from ...model.earth import Site
 from ...model.errors import RadarconvError
 from ..background import read_ahead

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numba import int64, uint64
 
-from ...kernels.engine.cache import helper, inlined_helper
+from ...engine.cache import helper, inlined_helper
 from .layouts import (
     BASES,
     CATEGORY,

@@ -7,8 +7,8 @@ import numba
 import numpy as np
 from numba.cpython.unsafe.tuple import tuple_setitem
 
-from .engine.kernel import Kernel
-from .engine.tiles import scalar_step
+from .kernel import Kernel
+from .tiles import scalar_step
 
 
 def plot_function(kernel: Kernel, names: list[str], columns: list[str], predicted: int) -> Any:

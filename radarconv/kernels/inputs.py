@@ -5,16 +5,16 @@ import math
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
+from ..engine.expression import Condition, Real, Value, Varies, equal, where
+from ..engine.program import Flags, Program
 from .elementary import DEGREE, Angle, sincos
-from .engine.expression import Condition, Real, Value, Varies, equal, where
-from .engine.program import Flags, Program
 from .geodesy import Earth, Place
 from .matrix import symmetric
 
-Formula = Callable[["Given", Any], tuple[Sequence[Sequence[Real]], Flags | None]]
+Formula = Callable[["Inputs", Any], tuple[Sequence[Sequence[Real]], Flags | None]]
 
 
-class Given:
+class Inputs:
     """Each quantity comes as a number in its own unit, and under "name.unit" that unit's size in SI."""
 
     def __init__(self, columns: frozenset[str], many_sensors: bool) -> None:
@@ -72,5 +72,5 @@ class Given:
 
 @functools.cache
 def record(formula: Formula, recipe: Hashable, columns: frozenset[str], many_sensors: bool = False) -> Program:
-    """`formula(given, recipe)` returns its outputs, a list of values for each array, and its flags."""
-    return Program(*formula(Given(columns, many_sensors), recipe))
+    """`formula(inputs, recipe)` returns its outputs, a list of values for each array, and its flags."""
+    return Program(*formula(Inputs(columns, many_sensors), recipe))

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..driver.convert import convert
-from ..driver.dwells import dwells
 from ..model import tables
 from ..model.choices import STATES
 from ..model.errors import RadarconvError, missing_extra
 from ..model.sensor import Sensors
+from .dwells import dwells
 from .filterpy import refuse_nonlinear
 
 _EPOCH = datetime.datetime(1970, 1, 1)

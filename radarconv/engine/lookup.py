@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numba import prange, types
 
-from .engine.cache import compiled
-from .engine.threads import launch
+from .cache import compiled
+from .threads import launch
 
 _MIXER = 0x9E3779B97F4A7C15
 _WORDS = types.Array(types.uint32, 2, "A", readonly=True, aligned=False)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..kernels.single import plot_function
+from ..engine.one_row import plot_function
 from ..model.earth import Site
 from ..model.errors import RadarconvError, listed
 from ..model.sensor import Sensor

@@ -4,10 +4,10 @@ import math
 from collections import defaultdict
 from typing import NamedTuple
 
+from ..engine.expression import Condition, Real, absolute, equal, finite, not_, sqrt, where
 from . import altitude
 from .elementary import LARGEST_ANGLE, Angle
-from .engine.expression import Condition, Real, absolute, equal, finite, not_, sqrt, where
-from .given import Given
+from .inputs import Inputs
 from .matrix import Vector, dot, product, times
 from .moments import Noise, Target
 from .mount import SITE_VELOCITY, attitude, platform_velocity
@@ -27,14 +27,14 @@ class Content(NamedTuple):
     cross_speed_prior: bool
 
 
-class Reading:
+class Plot:
     """`sight` and `noise` describe the plot; `faults` says which status flags it earns."""
 
-    def __init__(self, given: Given, content: Content) -> None:
-        self.given, self.content = given, content
+    def __init__(self, inputs: Inputs, content: Content) -> None:
+        self.inputs, self.content = inputs, content
         self.faults: dict[str, Condition] = defaultdict(bool)
-        self.per_gain = 1.0 / (1.0 + given.raw("range_gain"))
-        self.elevation_sign = where(given.is_set("from_zenith"), -1.0, 1.0)
+        self.per_gain = 1.0 / (1.0 + inputs.raw("range_gain"))
+        self.elevation_sign = where(inputs.is_set("from_zenith"), -1.0, 1.0)
         self.vertical: Vector = ()
         self.exact_vertical: Vector = ()
         self.by_elevation: Condition = content.elevation
@@ -42,10 +42,10 @@ class Reading:
             self.by_elevation = self._present("elevation")
         self._check_site()
 
-        distance = (self._number("range") - given["bias_range"]) * self.per_gain
-        self.flag("NEGATIVE_RANGE", (distance < 0.0) | (given.raw("range") < 0.0))
-        self.flag("NOT_FINITE", not_(absolute(given.raw("azimuth")) < LARGEST_ANGLE))
-        self.sight = Sight(distance, given.angle("azimuth", given["bias_azimuth"]), Angle(0.0, 1.0))
+        distance = (self._number("range") - inputs["bias_range"]) * self.per_gain
+        self.flag("NEGATIVE_RANGE", (distance < 0.0) | (inputs.raw("range") < 0.0))
+        self.flag("NOT_FINITE", not_(absolute(inputs.raw("azimuth")) < LARGEST_ANGLE))
+        self.sight = Sight(distance, inputs.angle("azimuth", inputs["bias_azimuth"]), Angle(0.0, 1.0))
         sigma_range = self.sigma("range") * self.per_gain
         self.noise = Noise(sigma_range**2, self.sigma("azimuth") ** 2, 0.0)
         if content.elevation:
@@ -59,16 +59,16 @@ class Reading:
         self.faults[name] = self.faults[name] | condition
 
     def sigma(self, name: str, needed: Condition = True) -> Real:
-        raw = self.given.raw(f"sigma_{name}")
+        raw = self.inputs.raw(f"sigma_{name}")
         self.flag("BAD_SIGMA", needed & not_((raw >= 0.0) & (raw < math.inf)))
-        return where(needed, self.given[f"sigma_{name}"], 0.0)
+        return where(needed, self.inputs[f"sigma_{name}"], 0.0)
 
     def target(self, sight: Sight) -> Target:
         """What the moments need to know of this plot's geometry, were it seen along `sight`."""
         target = Target(sight, self.slope(sight, self.vertical))
         if self.content.cross_speed_prior:
             # The prior is centred on rest over the ground, not on moving with the platform.
-            own = times(attitude(self.given).axes, platform_velocity(self.given))
+            own = times(attitude(self.inputs).axes, platform_velocity(self.inputs))
             target = target._replace(cross_velocity=[-dot(axis, own) for axis in sight.axes[1:]])
         return target
 
@@ -79,49 +79,49 @@ class Reading:
         return altitude.Slope(*(where(self.by_elevation, 0.0, x) for x in slope))
 
     def _present(self, name: str) -> Condition:
-        return equal(self.given.raw(name), self.given.raw(name))
+        return equal(self.inputs.raw(name), self.inputs.raw(name))
 
     def _number(self, name: str) -> Real:
-        self.flag("NOT_FINITE", not_(finite(self.given.raw(name))))
-        return self.given[name]
+        self.flag("NOT_FINITE", not_(finite(self.inputs.raw(name))))
+        return self.inputs[name]
 
     def _check_site(self) -> None:
-        given = self.given
+        inputs = self.inputs
         for name in ("site_lon", "site_height", "site_heading", "site_pitch", "site_roll", *SITE_VELOCITY):
-            if name in given.columns:
-                self.flag("BAD_SITE", not_(absolute(given.raw(name)) < LARGEST_ANGLE))
-        if "site_lat" in given.columns:
-            self.flag("BAD_SITE", not_(absolute(given["site_lat"]) <= _RIGHT_ANGLE))
+            if name in inputs.columns:
+                self.flag("BAD_SITE", not_(absolute(inputs.raw(name)) < LARGEST_ANGLE))
+        if "site_lat" in inputs.columns:
+            self.flag("BAD_SITE", not_(absolute(inputs["site_lat"]) <= _RIGHT_ANGLE))
 
     def _read_elevation(self) -> None:
-        given, from_zenith = self.given, self.given.is_set("from_zenith")
-        exists = finite(given.raw("elevation"))
-        beyond = absolute(given["elevation"] - where(from_zenith, math.pi / 2, 0.0)) > _RIGHT_ANGLE
+        inputs, from_zenith = self.inputs, self.inputs.is_set("from_zenith")
+        exists = finite(inputs.raw("elevation"))
+        beyond = absolute(inputs["elevation"] - where(from_zenith, math.pi / 2, 0.0)) > _RIGHT_ANGLE
         self.flag("NOT_FINITE", self.by_elevation & not_(exists))
         self.flag("BAD_ELEVATION", exists & beyond)
-        elevation = given.angle("elevation", given["bias_elevation"], complement=from_zenith)
+        elevation = inputs.angle("elevation", inputs["bias_elevation"], complement=from_zenith)
         self.sight = self.sight._replace(elevation=elevation)
         self.noise = self.noise._replace(elevation=self.sigma("elevation", self.by_elevation) ** 2)
 
     def _read_height(self) -> None:
-        given, by_height = self.given, not_(self.by_elevation)
-        site, geoid = given.site, given["geoid_height"]
-        height = where(self._present("assumed_altitude"), given["assumed_altitude"] + geoid, site.height)
+        inputs, by_height = self.inputs, not_(self.by_elevation)
+        site, geoid = inputs.site, inputs["geoid_height"]
+        height = where(self._present("assumed_altitude"), inputs["assumed_altitude"] + geoid, site.height)
         lacking = by_height
         for name in self.content.altitudes:
             used = lacking & self._present(name)
-            height = where(used, given[name] + geoid, height)
+            height = where(used, inputs[name] + geoid, height)
             lacking = lacking & not_(used)
             if name == "flight_level":
-                for doubt in sorted({"flight_level_garbled", "flight_level_unvalidated"} & given.columns):
-                    self.flag("DOUBTFUL_ALTITUDE", used & given.is_set(doubt))
+                for doubt in sorted({"flight_level_garbled", "flight_level_unvalidated"} & inputs.columns):
+                    self.flag("DOUBTFUL_ALTITUDE", used & inputs.is_set(doubt))
         measured = by_height & not_(lacking) if self.content.altitudes else False
         self.flag("NOT_FINITE", measured & not_(finite(height)))
         self.flag("ASSUMED_ALTITUDE", lacking)
         sigma = self.sigma("altitude", measured) + self.sigma("assumed_altitude", lacking)
 
-        axes = product(attitude(given).axes, site.axes)
-        found = altitude.solve(given.earth, site, axes, self.sight.range, self.sight.azimuth, height)
+        axes = product(attitude(inputs).axes, site.axes)
+        found = altitude.solve(inputs.earth, site, axes, self.sight.range, self.sight.azimuth, height)
         self.flag("UNREACHABLE_ALTITUDE", by_height & found.unreachable)
         pairs = zip(found.elevation, self.sight.elevation, strict=True)
         self.sight = self.sight._replace(elevation=Angle(*(where(by_height, a, b) for a, b in pairs)))
@@ -130,7 +130,7 @@ class Reading:
 
     def _read_rates(self, sigma_range: Real) -> None:
         sigma_rate = self.sigma("range_rate") * self.per_gain
-        correlation = self.given.raw("range_rate_correlation")
+        correlation = self.inputs.raw("range_rate_correlation")
         self.flag("BAD_SIGMA", not_(absolute(correlation) <= 1.0))
         self.sight = self.sight._replace(range_rate=self._number("range_rate") * self.per_gain)
         self.noise = self.noise._replace(

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from ..driver.convert import convert
+from ..filters.consistency import anees
 from ..formats.recording import read
 from ..formats.sensors_file import sensor_keys, sensor_table
 from ..formats.streams import blaming
-from .consistency import anees
-from .files import convert_file
-from .simulation import simulate
+from ..pipeline.files import convert_file
+from ..simulation.scene import simulate
 
 _SCANS = 50
 

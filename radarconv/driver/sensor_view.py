@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernels import tracks
-from ..kernels.engine.kernel import Kernel
-from ..kernels.given import Formula
+from ..engine.kernel import Kernel
+from ..kernels import sensor_view
+from ..kernels.inputs import Formula
 from ..model import tables
 from ..model.earth import Site
 from ..model.sensor import Sensors, by_id
@@ -45,7 +45,7 @@ def to_spherical(
     What does not exist at the zenith or at zero range is NaN, as in `enu_to_spherical`.
     """
     state = states("state", state, (3, 6))
-    results = _run(tracks.as_measured, state, covariance, sensor, frame, origin, platform, threads)
+    results = _run(sensor_view.as_measured, state, covariance, sensor, frame, origin, platform, threads)
     spread = None if covariance is None else results[1].reshape(*results[0].shape, state.shape[-1])
     return Spherical(results[0], spread)
 
@@ -65,7 +65,7 @@ def doppler_model(
     product of range and range rate, (4,) or (n, 4); the Jacobian is (4, 6) or (n, 4, 6).
     """
     state = states("state", state, (6,))
-    measurement, jacobian = _run(tracks.doppler_measurement, state, None, sensor, frame, origin, platform, threads)
+    measurement, jacobian = _run(sensor_view.doppler_measurement, state, None, sensor, frame, origin, platform, threads)
     return Linearised(measurement, jacobian.reshape(*measurement.shape, 6))
 
 
@@ -75,7 +75,7 @@ def _prepare(
 ) -> tuple[Scene, Kernel]:
     scene = Scene(dict(sensors), Columns(names), frame, origin)
     size = sum(name.startswith("state") for name in inputs)
-    return scene, scene.kernel(formula, tracks.Recipe(scene.route, size, len(inputs) > size), inputs)
+    return scene, scene.kernel(formula, sensor_view.Recipe(scene.route, size, len(inputs) > size), inputs)
 
 
 def _run(

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..driver.convert import convert
+from ..engine.threads import all_but_one
 from ..formats import writers
 from ..formats.atomic import refuse_overwriting
 from ..formats.naming import free_name
@@ -18,7 +19,6 @@ from ..formats.options import ReadOptions
 from ..formats.recording import PathLike, Recording, recording_paths
 from ..formats.sensors_file import load_sensors, sensor_keys, site_keys
 from ..formats.streams import blaming
-from ..kernels.engine.threads import all_but_one
 from ..model import arrow, tables
 from ..model.earth import Site
 from ..model.errors import RadarconvError, listed, one_of
@@ -133,7 +133,7 @@ def convert_file(
     refuse_overwriting(output, [*paths, *protected])
     if scheduler is None:
         return run(job, paths, output, progress)
-    from .archive import run_on_cluster
+    from .cluster import run_on_cluster
 
     return run_on_cluster(job, paths, output, scheduler, progress)
 

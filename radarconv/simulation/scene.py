@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..driver.tracks import to_spherical
+from ..driver.sensor_view import to_spherical
 from ..driver.transforms import enu_to_ecef
 from ..model import tables
 from ..model.earth import Site

@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 from ..driver.columns import Columns
 from ..driver.sensor_index import SensorIndex
-from ..driver.tracks import to_spherical
+from ..driver.sensor_view import to_spherical
 from ..driver.transforms import ecef_to_geodetic
 from ..formats.recording import read
 from ..formats.sensors_file import load_sensors, sensor_keys, sensor_table

@@ -11,10 +11,10 @@ from typing import Any
 
 import click
 
-from .formats.options import FORMATS, ReadOptions
-from .model.choices import FRAMES, METHODS, STATES
-from .model.errors import RadarconvError
-from .model.version import VERSION
+from ..formats.options import FORMATS, ReadOptions
+from ..model.choices import FRAMES, METHODS, STATES
+from ..model.errors import RadarconvError
+from ..model.version import VERSION
 
 _PATH = click.Path(path_type=Path, readable=False)
 
@@ -32,7 +32,7 @@ def _column_pairs(_context: Any, _parameter: Any, pairs: tuple[str, ...]) -> dic
 def _origin(_context: Any, _parameter: Any, text: str | None) -> Any:
     if text is None:
         return None
-    from .model.earth import Site
+    from ..model.earth import Site
 
     try:
         lat_deg, lon_deg, height_m = map(float, text.split(","))
@@ -92,7 +92,7 @@ def cli() -> None:
 @click.option("--scheduler", metavar="ADDRESS|local", help="Use Dask. The output is then a folder of Parquet parts.")
 def convert(inputs: tuple[Path, ...], sensors: Path, output: Path, **options: Any) -> None:
     """Convert recordings, or folders of them: ASTERIX, captures, CSV, Parquet or .npy."""
-    from .tools.files import convert_file
+    from ..pipeline.files import convert_file
 
     with _progress_bar() as progress:
         summary = convert_file(inputs, sensors, output, progress=progress, **options)
@@ -109,9 +109,9 @@ def convert(inputs: tuple[Path, ...], sensors: Path, output: Path, **options: An
 @_reading_options
 def inspect(recording: Path, draft: Path | None, **reading: Any) -> None:
     """Say what a recording holds: format, sensors, plots, time span and columns."""
-    from .formats.atomic import replacing
-    from .formats.streams import blaming
-    from .tools.inspection import inspect
+    from ..formats.atomic import replacing
+    from ..formats.streams import blaming
+    from ..pipeline.inspection import inspect
 
     printed = draft == Path("-")
     if draft and not printed and draft.exists():
@@ -130,7 +130,7 @@ def inspect(recording: Path, draft: Path | None, **reading: Any) -> None:
 @click.option("--sensors", type=_PATH, help="For the sites, which only Parquet output records.")
 def plot(converted: Path, output: Path, sensors: Path | None) -> None:
     """Draw converted output from above, with sites, range rings and error ellipses."""
-    from .tools.drawing import plot
+    from ..pictures.drawing import plot
 
     plot(converted, output, sensors=sensors)
     click.echo(f"Wrote {output}")
@@ -144,7 +144,7 @@ def plot(converted: Path, output: Path, sensors: Path | None) -> None:
 @_reading_options
 def calibrate(recording: Path, sensors: Path, truth: Path, max_gap_s: float, **reading: Any) -> None:
     """Estimate biases and sigmas against a known trajectory, and print the [[sensor]] tables."""
-    from .tools.calibration import calibrate_files
+    from ..calibration.fit import calibrate_files
 
     click.echo(calibrate_files(recording, sensors, truth, max_gap_s, reading), nl=False)
 
@@ -154,7 +154,7 @@ def calibrate(recording: Path, sensors: Path, truth: Path, max_gap_s: float, **r
 @click.option("--keep", type=_PATH, metavar="FOLDER", help="Keep the files, in a new folder.")
 def demo(plots: int, keep: Path | None) -> None:
     """Convert a simulated two-radar scene, and report the speed and the covariances' honesty."""
-    from .tools.demo import demo
+    from .demo import demo
 
     for line in demo(plots, keep):
         click.echo(line)

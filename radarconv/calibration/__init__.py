@@ -1,0 +1,1 @@
+"""A sensor's errors, from its plots."""

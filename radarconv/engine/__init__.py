@@ -1,0 +1,1 @@
+"""Turns formulas into machine code, and keeps it. It knows no radar."""

@@ -1,0 +1,1 @@
+"""What a tracking filter needs around the measurements: dwells, adapters and checks."""

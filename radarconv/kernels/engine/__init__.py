@@ -1,1 +1,0 @@
-"""Turns a formula for one plot into a vectorised Numba kernel. It knows no geometry."""

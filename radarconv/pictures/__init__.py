@@ -1,0 +1,1 @@
+"""Plan views and residual plots."""

@@ -1,0 +1,1 @@
+"""From file to file, on one machine or on Dask."""

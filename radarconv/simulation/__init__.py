@@ -1,0 +1,1 @@
+"""Simulated scenes, for the demo and the manual."""
