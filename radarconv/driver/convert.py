@@ -65,7 +65,7 @@ def convert(
     else:
         arrays, status = _buffers(out, shapes)
         columns = [_apart(column, [*arrays, status]) for column in columns]
-    feed(plan.kernel, columns, plan.names, arrays, status, plan.scene.index, threads)
+    feed(plan.kernel, columns, plan.names, arrays, status, plan.scene.index, threads, out is not None)
     if plan.unset:
         plan.refuse_unset_sigmas(columns, status)
 

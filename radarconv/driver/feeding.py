@@ -28,10 +28,11 @@ def feed(
     flags: np.ndarray = NO_FLAGS,
     index: SensorIndex | None = None,
     threads: int | None = None,
+    reused: bool = False,
 ) -> None:
     """`columns` are equally long and in the kernel's order; `names` are theirs, for messages."""
     if not index and all(type(c) is np.ndarray and c.dtype == tables.FLOAT for c in columns):
-        kernel.run(columns, outputs, flags, threads)
+        kernel.run(columns, outputs, flags, threads, reused)
         return
     for start in range(0, len(outputs[0]), CHUNK_ROWS):
         rows = slice(start, start + CHUNK_ROWS)
@@ -39,7 +40,7 @@ def feed(
             index(column[rows], threads) if index and key == "sensor" else tables.floats(column[rows], name)
             for key, column, name in zip(kernel.columns, columns, names, strict=True)
         ]
-        kernel.run(ready, [output[rows] for output in outputs], flags[rows], threads)
+        kernel.run(ready, [output[rows] for output in outputs], flags[rows], threads, reused)
 
 
 def states(name: str, state: Any, sizes: Sequence[int]) -> np.ndarray:

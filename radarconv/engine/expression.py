@@ -74,7 +74,7 @@ class Value:
     def __mul__(self, other: Real) -> Real:
         if other == 0:
             return 0.0
-        return self if other == 1 else apply("multiply", self, other)
+        return self if other == 1 else _product(self, other)
 
     __rmul__ = __mul__
 
@@ -126,6 +126,27 @@ def apply(operation: str, *operands: Real) -> Any:
     if unknown:
         return Value(operation, operands, max(unknown))
     return np.asarray(OPERATIONS[operation](*operands)).item()
+
+
+def _split(x: Real) -> tuple[Real, Real]:
+    """A number as a factor that is the same for many plots, and the rest."""
+    if not isinstance(x, Value) or x.varies < Varies.PER_PLOT:
+        return x, 1.0
+    if x.operation == "multiply":
+        rest, factor = x.operands
+        if not isinstance(factor, Value) or factor.varies < Varies.PER_PLOT:
+            return factor, rest
+    return 1.0, x
+
+
+def _product(a: Value, b: Real) -> Real:
+    """Factors that are the same for many plots are gathered, so that they are multiplied only once."""
+    (factor_a, rest_a), (factor_b, rest_b) = _split(a), _split(b)
+    if rest_a == 1 and rest_b == 1:
+        return apply("multiply", a, b)
+    if rest_a == 1 or rest_b == 1:
+        return apply("multiply", rest_b if rest_a == 1 else rest_a, factor_a * factor_b)
+    return apply("multiply", *sorted((a, b), key=lambda x: x.serial if isinstance(x, Value) else 0))
 
 
 def sqrt(x: Real) -> Real:

@@ -7,6 +7,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba import prange, types
+from numba.core.compiler_lock import global_compiler_lock
 
 from .cache import compiled
 from .program import Body, Program, Step, evaluate
@@ -14,6 +15,8 @@ from .threads import launch
 from .tiles import LANES, TILE, padded, tile_step
 
 NO_FLAGS = np.empty(0, np.uint16)
+# From here on the outputs are too large to stay in the cache until they are used.
+_BYPASS_ROWS = 1 << 18
 
 # Strided, unaligned and read-only, so that one signature serves a field of any record layout.
 _COLUMN = types.Array(types.float64, 1, "A", readonly=True, aligned=False)
@@ -21,9 +24,9 @@ _COLUMN = types.Array(types.float64, 1, "A", readonly=True, aligned=False)
 step: Any = None  # Each build of `_sweep` gets its own formula under this name.
 
 
-def _sweep(columns: Any, per_call: Any, per_sensor: Any, outputs: Any, flags: Any, rows: int) -> None:
+def _sweep(columns: Any, per_call: Any, per_sensor: Any, outputs: Any, flags: Any, rows: int, bypass: bool) -> None:
     for tile in prange((rows + TILE - 1) // TILE):
-        step(columns, per_call, per_sensor, outputs, flags, types.int64(tile) * TILE, rows)
+        step(columns, per_call, per_sensor, outputs, flags, types.int64(tile) * TILE, rows, bypass)
 
 
 class _Builds:
@@ -36,7 +39,9 @@ class _Builds:
 
     def __call__(self, parallel: bool) -> Any:
         if parallel not in self._entries:
-            self._entries[parallel] = self._interpret if numba.config.DISABLE_JIT else self._compile(parallel)
+            with global_compiler_lock:  # threads that start together must not each compile
+                if parallel not in self._entries:
+                    self._entries[parallel] = self._interpret if numba.config.DISABLE_JIT else self._compile(parallel)
         return self._entries[parallel]
 
     def _compile(self, parallel: bool) -> Any:
@@ -47,9 +52,11 @@ class _Builds:
         columns = types.UniTuple(_COLUMN, body.columns)
         outputs = types.UniTuple(types.float64[::1], len(body.outputs))
         flat, table = types.float64[::1], types.float64[:, ::1]
-        return dispatcher.compile((columns, flat, table, outputs, types.uint16[::1], types.int64))
+        return dispatcher.compile((columns, flat, table, outputs, types.uint16[::1], types.int64, types.boolean))
 
-    def _interpret(self, columns: Any, per_call: Any, per_sensor: Any, outputs: Any, flags: Any, rows: int) -> None:
+    def _interpret(
+        self, columns: Any, per_call: Any, per_sensor: Any, outputs: Any, flags: Any, rows: int, _: bool
+    ) -> None:
         def fetch(step: Step) -> Any:
             if step.operation == "per_sensor":
                 return per_sensor[columns[-1].astype(np.intp), step.source]
@@ -95,16 +102,19 @@ class Kernel:
         outputs: Sequence[np.ndarray],
         flags: np.ndarray = NO_FLAGS,
         threads: int | None = None,
+        reused: bool = False,
     ) -> None:
         """Fill `outputs` and `flags`. Nothing is checked: the arrays must be as described here.
 
         `columns` are equally long native float64 vectors in the order of `self.columns`; the one
         called "sensor" holds row numbers of the per-sensor table. `outputs` are C-contiguous float64.
+        `reused` says that they were filled before. Fresh memory is in the cache, as the system has just cleared it.
         """
         rows = len(columns[0])
         if rows >= LANES:
             flat = tuple([output.ravel() for output in outputs])
-            arguments = (tuple(columns), self._per_call, self._per_sensor, flat, flags, rows)
+            bypass = reused and rows >= _BYPASS_ROWS and not any(output.ctypes.data % 16 for output in flat)
+            arguments = (tuple(columns), self._per_call, self._per_sensor, flat, flags, rows, bypass)
             launch(self.builds, arguments, rows, threads)
         elif rows:
             repeated = np.minimum(np.arange(LANES), rows - 1)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from .program import Step
 
-_MOST_STEPS = 96
+_MOST_STEPS = 64
 # Of the longest chain of dependent operations in a pass, and roughly how many cycles each adds to it.
-_MOST_CYCLES = 44
+_MOST_CYCLES = 36
 _CYCLES = {"divide": 13, "sqrt": 20, "multiply": 4, "multiply_add": 4, "add": 3, "subtract": 3, "rint": 3}
 # These are at hand in every pass.
 CONSTANTS = ("constant", "per_call")

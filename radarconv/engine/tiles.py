@@ -46,7 +46,7 @@ class _Tile:
             [array(kinds[i].dtype, value) for value in cgutils.unpack_tuple(builder, arguments[i])] for i in (0, 3)
         )
         self.per_call, self.per_sensor, self.flags = (array(kinds[i], arguments[i]).data for i in (1, 2, 4))
-        self.start, self.rows = arguments[5:]
+        self.start, self.rows, self.bypass = arguments[5:]
 
     def emit(self) -> None:
         builder, body = self.builder, self.body
@@ -54,6 +54,7 @@ class _Tile:
         passes, slots = schedule.passes(self.steps, results)
         scratch = cgutils.alloca_once(builder, self.lanes.vector, slots * TILE // LANES)
         left = self._smaller(builder.sub(self.rows, self.start), INT64(TILE))
+        self._aim(left)
         vectors = builder.udiv(builder.add(left, INT64(LANES - 1)), INT64(LANES))
         for number, one in enumerate(passes):
             with cgutils.for_range(builder, vectors) as loop:
@@ -64,6 +65,29 @@ class _Tile:
                 if one.steps:
                     self._prefetch(first, number, len(passes) - 1)
                 self._pass(one, first, own)
+        with builder.if_then(self.bypass):
+            self._write_past_the_cache()
+
+    def _aim(self, rows: Any) -> None:
+        """Find where row 0 of each output would lie. A whole tile that bypasses the cache is staged first."""
+        builder = self.builder
+        self.bypass = builder.and_(self.bypass, builder.icmp_signed("==", rows, INT64(TILE)))
+        self.staged, self.targets = [], []
+        for output, stored in zip(self.outputs, self.body.outputs, strict=True):
+            room = cgutils.alloca_once(builder, self.lanes.vector, len(stored) * TILE // LANES)
+            self.staged.append(builder.bitcast(room, DOUBLE.as_pointer()))
+            before = builder.gep(self.staged[-1], [builder.mul(self.start, INT64(-len(stored)))])
+            self.targets.append(builder.select(self.bypass, before, output.data))
+
+    def _write_past_the_cache(self) -> None:
+        """Non-temporal stores spare the processor reading the memory that it is about to overwrite."""
+        builder, pair = self.builder, ir.VectorType(DOUBLE, 2).as_pointer()
+        for output, staged, stored in zip(self.outputs, self.staged, self.body.outputs, strict=True):
+            target = builder.bitcast(builder.gep(output.data, [builder.mul(self.start, INT64(len(stored)))]), pair)
+            with cgutils.for_range(builder, INT64(len(stored) * TILE // 2)) as loop:
+                value = builder.load(builder.gep(builder.bitcast(staged, pair), [loop.index]), align=16)
+                store = builder.store(value, builder.gep(target, [loop.index]), align=16)
+                store.set_metadata("nontemporal", builder.module.add_metadata([INT32(1)]))
 
     def _smaller(self, a: Any, b: Any) -> Any:
         return self.builder.select(self.builder.icmp_signed("<", a, b), a, b)
@@ -103,9 +127,7 @@ class _Tile:
     def _store(self, value: Callable[[int], Any], first: Any) -> None:
         builder, lanes, body = self.builder, self.lanes, self.body
         widths = [len(stored) for stored in body.outputs]
-        starts = [
-            builder.gep(out.data, [builder.mul(first, INT64(n))]) for out, n in zip(self.outputs, widths, strict=True)
-        ]
+        starts = [builder.gep(out, [builder.mul(first, INT64(n))]) for out, n in zip(self.targets, widths, strict=True)]
         for start, stored in zip(starts, body.outputs, strict=True):
             lanes.store_rows([value(i) for i in stored], start)
         if body.flags:
@@ -143,8 +165,8 @@ class _Tile:
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, INT32, INT32, INT32])
         prefetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         lines = []
-        for output, stored in zip(self.outputs, self.body.outputs, strict=True):
-            start = builder.gep(output.data, [builder.mul(first, INT64(len(stored)))])
+        for target, stored in zip(self.targets, self.body.outputs, strict=True):
+            start = builder.gep(target, [builder.mul(first, INT64(len(stored)))])
             lines += [(start, offset) for offset in range(0, 8 * LANES * len(stored), _CACHE_LINE)]
         # The next tile's records. A prefetch beyond an array's end is harmless.
         stride = builder.extract_value(self.columns[0].strides, 0)
@@ -164,8 +186,10 @@ def tile_step(body: Body) -> Any:
         return context.get_dummy_value()
 
     @intrinsic
-    def step(_: Any, columns: Any, per_call: Any, table: Any, outputs: Any, flags: Any, start: Any, rows: Any) -> Any:
-        return types.void(columns, per_call, table, outputs, flags, types.int64, types.int64), generate
+    def step(
+        _: Any, columns: Any, per_call: Any, table: Any, outputs: Any, flags: Any, start: Any, rows: Any, bypass: Any
+    ) -> Any:
+        return types.void(columns, per_call, table, outputs, flags, types.int64, types.int64, bypass), generate
 
     return step
 

@@ -62,8 +62,9 @@ def convert_plot(inputs: Inputs, recipe: Recipe) -> tuple[list[list[Real]], Flag
     if recipe.jacobian:
         outputs.append(flat(product(_to_frame(stages, measured, plain)[1], _jacobian(plot, len(level)))))
 
-    # One sum is infinite or NaN if any of its terms is.
-    total = dot([1.0] * 2 * len(state), [*state, *(row[i] for i, row in enumerate(covariance))])
+    # One sum is infinite or NaN if any of its terms is. A position's three numbers fail together.
+    terms = [*state[2:], *(row[i] for i, row in enumerate(covariance))]
+    total = dot([1.0] * len(terms), terms)
     return outputs, _status(plot, recipe, computed=finite(total))
 
 
@@ -76,10 +77,9 @@ def _extended(position: Matrix, velocity: Matrix, size: int) -> Matrix:
 def _to_frame(stages: Chain, target: Target, level: Vector) -> tuple[list[Real], Matrix]:
     """The state in the output frame, and its derivative by the state in the sensor's axes."""
     axes = transpose(target.sight.level_axes)
-    own = times(_extended(axes, axes, len(level)), level)
     moved = 6 if len(level) == 6 else 3
-    state, jacobian = stages.forward(own[:moved])
-    return [*state, *own[moved:]], jacobian if moved == 6 else _extended(jacobian, [], len(level))
+    state, jacobian = stages.forward(level[:moved], _extended(axes, axes, moved))
+    return [*state, *level[moved:]], jacobian if moved == 6 else _extended(jacobian, [], len(level))
 
 
 def _error_axes(target: Target, size: int) -> Matrix:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ..engine.expression import Real, at_least, at_most
 from .altitude import Slope
-from .elementary import exp_and_expm1
+from .elementary import Angle, exp_and_expm1
 from .matrix import Vector, identity, sandwich, symmetric, times
 from .spherical import Sight
 
@@ -82,6 +82,19 @@ class Moments:
         variance = rate * rate * row[OUT] + arm2 * rate_variance + speed_variance
         self.set_row(i, arm * rate + speed, [rate * c for c in row], variance)
 
+    def turn(self, pairs: tuple[tuple[int, int], ...], angle: Angle) -> None:
+        """Turn each pair (x, y) into (x cos - y sin, x sin + y cos)."""
+        tilt, (sin, cos) = identity(7), angle
+        for x, y in pairs:
+            tilt[x][x], tilt[x][y], tilt[y][x], tilt[y][y] = cos, -sin, sin, cos
+        old, self.covariance = self.covariance, sandwich(tilt, self.covariance)
+        self.mean = times(tilt, self.mean)
+        for x, y in pairs:
+            if old[x][y] == 0:  # then the products of the sine and cosine serve all three entries
+                a, b, c = old[x][x], old[y][y], self.covariance
+                c[x][x], c[y][y] = a * cos**2 + b * sin**2, a * sin**2 + b * cos**2
+                c[x][y] = c[y][x] = (a - b) * (sin * cos)
+
     def turn_randomly(self, pairs: tuple[tuple[int, int], ...], angle: Jitter) -> None:
         """Turn each pair (x, y) into (x cos - y sin, x sin + y cos), all by the same random angle."""
         partner = {x: (y, -1.0) for x, y in pairs} | {y: (x, 1.0) for x, y in pairs}
@@ -91,8 +104,8 @@ class Moments:
             if i not in partner or j not in partner:
                 return old[i][j] * (angle.mean_cos if i in partner or j in partner else 1.0)
             (k, sign_k), (m, sign_m) = partner[i], partner[j]
-            kept = (1.0 - angle.mixing) * old[i][j] + angle.var_cos * mean[i] * mean[j]
-            leaked = angle.mixing * old[k][m] + angle.var_sin * mean[k] * mean[m]
+            kept = (1.0 - angle.mixing) * old[i][j] + angle.var_cos * (mean[i] * mean[j])
+            leaked = angle.mixing * old[k][m] + angle.var_sin * (mean[k] * mean[m])
             return kept + leaked if sign_k == sign_m else kept - leaked
 
         self.covariance = symmetric([[entry(i, j) for j in range(7)] for i in range(7)])
@@ -129,10 +142,7 @@ def covariance(target: Target, noise: Noise, state: str, exact: bool = True) -> 
 
     pairs = ((OUT, UP), (V_OUT, V_UP))
     m.turn_randomly(pairs, jitter(noise.elevation, exact))
-    tilt, (sin, cos) = identity(7), sight.elevation
-    for x, y in pairs:
-        tilt[x][x], tilt[x][y], tilt[y][x], tilt[y][y] = cos, -sin, sin, cos
-    m.mean, m.covariance = times(tilt, m.mean), sandwich(tilt, m.covariance)
+    m.turn(pairs, sight.elevation)
 
     m.swing(V_ACROSS, sight.azimuth_rate, noise.azimuth_rate, across_speed, noise.cross_speed)
     m.turn_randomly(((OUT, ACROSS), (V_OUT, V_ACROSS)), jitter(noise.azimuth, exact))
@@ -141,6 +151,8 @@ def covariance(target: Target, noise: Noise, state: str, exact: bool = True) -> 
 
 def _follow_height(m: Moments, slope: Slope, height_variance: Real) -> None:
     """Where a height stands in for the elevation, errors of range and height both move the target UP."""
+    if slope == Slope():
+        return
     from_height = slope.by_height**2 * height_variance
     arc = from_height + slope.by_range**2 * m.covariance[OUT][OUT]
     # An arc s along the circle of range r falls s²/2r short of the tangent; its mean square is 3σ⁴/4r².

@@ -38,9 +38,14 @@ class Stage(Protocol):
 class Chain(NamedTuple):
     stages: Sequence[Stage]
 
-    def forward(self, state: Vector) -> Mapped:
-        jacobian: Matrix = identity(len(state))
-        for stage in self.stages:
+    def forward(self, state: Vector, axes: Matrix) -> Mapped:
+        """`state` is along the columns of `axes`. The Jacobian is by the state in the sensor's own axes."""
+        # Turning the axes first, and not the state, shares work with the covariance.
+        first, *later = self.stages
+        assert isinstance(first, Rigid)
+        jacobian, shift = first.parts(len(state))
+        state = add(times(product(jacobian, axes), state), shift)
+        for stage in later:
             state, step = stage.forward(state)
             jacobian = product(step, jacobian)
         return state, jacobian
@@ -60,15 +65,15 @@ class Rigid(NamedTuple):
     offset: Vector = ZERO
     velocity: Vector = ZERO
 
-    def _parts(self, size: int) -> tuple[Matrix, Vector]:
+    def parts(self, size: int) -> tuple[Matrix, Vector]:
         return block_diagonal(*[self.rotation] * (size // 3)), [*self.offset, *self.velocity, *ZERO][:size]
 
     def forward(self, state: Vector) -> Mapped:
-        rotation, shift = self._parts(len(state))
+        rotation, shift = self.parts(len(state))
         return add(times(rotation, state), shift), rotation
 
     def backward(self, state: Vector) -> Mapped:
-        rotation, shift = self._parts(len(state))
+        rotation, shift = self.parts(len(state))
         return times(transpose(rotation), subtract(state, shift)), transpose(rotation)
 
 
