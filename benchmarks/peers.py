@@ -8,9 +8,11 @@ import importlib.util
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pyasteryx
@@ -21,7 +23,7 @@ from transforms84 import transforms as t84
 
 import radarconv as rc
 
-from .suite.workloads import RADAR, SIGMAS, SITE, matrix
+from .suite.workloads import POSITION, RADAR, SIGMAS, SITE, matrix
 
 Calls = dict[str, list[Callable[[], Any]]]
 _PLACE = (np.radians(SITE.lat_deg), np.radians(SITE.lon_deg), SITE.height_m)
@@ -68,7 +70,7 @@ def _linearised(xp: Any, r: Any, az: Any, el: Any, *rates: Any) -> tuple[list[An
     """The ECEF state and its Jacobian, entry by entry, in NumPy or JAX."""
     sin_az, cos_az, sin_el, cos_el = xp.sin(az), xp.cos(az), xp.sin(el), xp.cos(el)
     position, velocity, upper, lower = [], [], [], []
-    for (east, north, up), origin in zip(_ROTATION, _ORIGIN, strict=True):
+    for (east, north, up), origin in zip(_ROTATION.tolist(), _ORIGIN.tolist(), strict=True):
         outwards, across = east * sin_az + north * cos_az, east * cos_az - north * sin_az
         sight, upwards = outwards * cos_el + up * sin_el, up * cos_el - outwards * sin_el
         row = [sight, r * cos_el * across, r * upwards]
@@ -124,6 +126,29 @@ def covariances(plots: np.ndarray) -> Calls:
         for state, covariance in (call() for call in ways):
             assert np.allclose(state[:1000], ours.state) and np.allclose(covariance[:1000], ours.covariance), name
     return calls
+
+
+def polars_script(source: Path, output: Path) -> None:
+    """CSV to Parquet with J R Jᵀ, streaming, as a user would write it by hand."""
+    maths = SimpleNamespace(sin=pl.Expr.sin, cos=pl.Expr.cos)
+    position, rows = _linearised(maths, *map(pl.col, POSITION))
+    added = {f"{axis}_m": value for axis, value in zip("xyz", position, strict=True)}
+    entries = {f"j{i}{k}": rows[i][k] * SIGMAS[k] for i, k in np.ndindex(3, 3)}
+    cells = {
+        f"cov_{'xyz'[i]}_{'xyz'[j]}": sum(pl.col(f"j{i}{k}") * pl.col(f"j{j}{k}") for k in range(3))
+        for i, j in zip(*np.triu_indices(3), strict=True)
+    }
+    frame = pl.scan_csv(source).with_columns(**added, **entries).with_columns(**cells).drop(list(entries))
+    frame.sink_parquet(output, compression="uncompressed", statistics=False)
+
+
+def read_and_write(source: Path, output: Path, size: int) -> None:
+    """Read a Parquet file, and write `size` bytes."""
+    for _ in pq.ParquetFile(source).iter_batches(2**17):
+        pass
+    block = np.ones(2**24, np.uint8).data
+    with output.open("wb") as file:
+        file.writelines(block[: size - start] for start in range(0, size, len(block)))
 
 
 def asterix(path: Path) -> Calls:

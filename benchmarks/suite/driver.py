@@ -1,5 +1,6 @@
 """What the driver adds: sensors, conversion of types, and the cost of a call."""
 
+import importlib
 from collections.abc import Callable
 from functools import partial
 
@@ -8,7 +9,7 @@ import numpy as np
 import radarconv as rc
 
 from . import base
-from .workloads import OWN_SIGMAS, POSITION, RADAR, RADARS, plots
+from .workloads import OWN_SIGMAS, POSITION, RADAR, RADARS, plots, two_named_sensors
 
 
 def _text_ids() -> Callable[[], object]:
@@ -16,6 +17,11 @@ def _text_ids() -> Callable[[], object]:
     ids = np.array([f"20/{i}" for i in RADARS], "U7")
     columns = {name: table[name] for name in POSITION} | {"sensor": ids[table["sensor"]]}
     return partial(rc.convert, columns, dict(zip(ids.tolist(), RADARS.values(), strict=True)))
+
+
+def _frame(library: str) -> Callable[[], object]:
+    columns, sensors = two_named_sensors()
+    return partial(rc.convert, importlib.import_module(library).DataFrame(columns), sensors)
 
 
 def _reused_output() -> Callable[[], object]:
@@ -31,6 +37,8 @@ def _small_dwells() -> Callable[[], object]:
 _CASES: dict[str, Callable[[], Callable[[], object]]] = {
     "eight sensors": lambda: partial(rc.convert, plots((*POSITION, "sensor")), RADARS),
     "eight sensors, text ids": _text_ids,
+    "two sensors, pandas": partial(_frame, "pandas"),
+    "two sensors, Polars": partial(_frame, "polars"),
     "per-plot sigmas": lambda: partial(rc.convert, plots(OWN_SIGMAS), RADAR),
     "big-endian float32": lambda: partial(rc.convert, plots().astype([(name, ">f4") for name in POSITION]), RADAR),
     "reused output": _reused_output,

@@ -7,12 +7,12 @@ from pathlib import Path
 import radarconv as rc
 
 from . import base
-from .workloads import PLOTS, RADAR, write_recording
+from .workloads import PLOTS, RADAR, UNTIDY_COLUMNS, write_recording, write_untidy
 
 
 def _recording(extension: str) -> Path:
     path = Path(f"plots.{extension}")
-    return path if path.exists() else write_recording(path, PLOTS // 4)
+    return path if path.exists() else (write_untidy if extension == "untidy" else write_recording)(path, PLOTS // 4)
 
 
 class Read(base.Job):
@@ -28,10 +28,12 @@ class Read(base.Job):
 
 class ConvertFile(base.Job):
     params = ["ast to parquet", "csv to parquet", "parquet to parquet", "parquet to csv", "npy to npy"]
+    params += ["untidy to parquet", "csv to csv", "parquet to arrow", "parquet to npy"]
 
     def setup_cache(self) -> None:
         self.warm_up()
 
     def prepare(self, case: str) -> Callable[[], object]:
         source, _, target = case.split()
-        return partial(rc.convert_file, _recording(source), RADAR, f"out.{target}")
+        columns = UNTIDY_COLUMNS if source == "untidy" else None
+        return partial(rc.convert_file, _recording(source), RADAR, f"out.{target}", columns=columns)

@@ -5,7 +5,6 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -17,8 +16,10 @@ import radarconv as rc
 PLOTS = int(os.environ.get("RADARCONV_BENCH_PLOTS", 4_000_000))
 POSITION = ("range_m", "azimuth_rad", "elevation_rad")
 VELOCITY = (*POSITION, "range_rate_m_s", "azimuth_rate_rad_s", "elevation_rate_rad_s")
-OWN_SIGMAS = (*POSITION, *(f"sigma_{name}" for name in POSITION))
+OWN_UNTIDY_COLUMNS = {"range_nm": "RHO", "azimuth_deg": "THETA", "altitude_m": "H"}
+SIGMAS = (*POSITION, *(f"sigma_{name}" for name in POSITION))
 ALTITUDE = ("range_m", "azimuth_rad", "altitude_m")
+UNTIDY_COLUMNS = {"range_nm": "RHO", "azimuth_deg": "THETA", "altitude_m": "H"}
 SIGMAS = (30.0, 1e-3, 5e-3, 1.0, 1e-4, 2e-4)
 
 SITE = rc.Site(41.3, 2.1, 27.0)
@@ -41,6 +42,7 @@ _SPANS = {
     "site_lon_deg": (2, 3),
     "site_height_m": (0, 3e3),
     "site_heading_deg": (0, 360),
+    "snr_db": (5, 40),
     "sensor": (0, len(RADARS)),
 }
 
@@ -95,9 +97,32 @@ def _chunks(names: tuple[str, ...], count: int) -> Iterator[tuple[int, np.ndarra
         yield first, plots(names, min(2**20, count - first), seed=first)
 
 
+def write_untidy(path: Path, count: int) -> Path:
+    """A spreadsheet's export, with semicolons, decimal commas, N/A and text. It is read with UNTIDY_COLUMNS."""
+    random, rows = np.random.default_rng(0), []
+    for row, (metres, radians, height) in enumerate(plots(ALTITUDE, min(count, 2500)).tolist()):
+        extras = ["N/A" if random.random() < 0.4 else f"{value:.4f}" for value in random.uniform(0, 400, 10)]
+        numbers = ";".join([f"{metres / 1852:.6f}", f"{np.degrees(radians):.6f}", f"{height:.3f}", *extras])
+        rows.append(f"{row};{numbers.replace('.', ',')};{row % 4096:04o};ABC{row % 97};No alert, airborne\n")
+    header = f"N;RHO;THETA;H;{';'.join(f'X{i}' for i in range(10))};MODE 3/A;TI;STATUS\n"
+    return repeat(header.encode(), "".join(rows).encode(), -(-count // len(rows)), path)
+
+
+def repeat(head: bytes, body: bytes, times: int, path: Path) -> Path:
+    with path.open("wb") as file:
+        file.writelines([head, *[body] * times])
+    return path
+
+
+def two_named_sensors(count: int = PLOTS) -> tuple[dict[str, np.ndarray], dict[str, rc.Sensor]]:
+    table, sensors = plots(count=count), {"20/129": RADARS[0], "north": RADARS[1]}
+    ids = np.array(list(sensors))[np.random.default_rng(0).integers(0, 2, count)]
+    return {name: table[name].copy() for name in POSITION} | {"sensor": ids}, sensors
+
+
 def write_recording(path: Path, count: int = PLOTS) -> Path:
-    """In the format that the extension names: .ast, .csv, .parquet or .npy."""
-    names = ("time_s", *POSITION)
+    """In the format that the extension names: .ast, .csv, .parquet or .npy. A table has six columns of numbers."""
+    names = ("time_s", *POSITION, "range_rate_m_s", "snr_db")
     if path.suffix == ".npy":
         np.save(path, plots(names, count))
     elif path.suffix == ".ast":
@@ -119,7 +144,7 @@ def convert_command(recording: Path) -> list[str]:
     return [sys.executable, "-m", "radarconv", "convert", str(recording), "--sensors", str(sensors), "-o", str(output)]
 
 
-def run(command: list[str], **environment: Any) -> str:
+def run(command: list[str], **settings: str) -> str:
     """With Python's bytecode cached, as it is in an installed package."""
-    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | settings
     return subprocess.run(command, env=environment, check=True, capture_output=True, text=True).stdout

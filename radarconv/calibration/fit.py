@@ -11,9 +11,9 @@ from ..driver.columns import Columns
 from ..driver.sensor_index import SensorIndex
 from ..driver.sensor_view import to_spherical
 from ..driver.transforms import ecef_to_geodetic
-from ..formats.recording import read
+from ..formats.reading import read
 from ..formats.sensors_file import load_sensors, sensor_keys, sensor_table
-from ..model import tables
+from ..model.chunk import Chunk, floats, names_of
 from ..model.earth import WGS84
 from ..model.errors import RadarconvError
 from ..model.sensor import Sensor, by_id
@@ -51,9 +51,9 @@ def calibrate(plots: Any, sensor: Sensor, truth: Any, *, max_gap_s: float = 15.0
     """
     if not isinstance(sensor, Sensor):
         raise RadarconvError("calibrate takes one Sensor. Pick it, and its plots, from the others.")
-    plots, ellipsoid = tables.as_records(plots), sensor.site.ellipsoid if sensor.site else WGS84
+    plots, ellipsoid = Chunk.of(plots).to_records(), sensor.site.ellipsoid if sensor.site else WGS84
     positions = truth_at(
-        plots, tables.as_records(truth), ellipsoid, sensor.geoid_height_m, number("max_gap_s", max_gap_s)
+        plots, Chunk.of(truth).to_records(), ellipsoid, sensor.geoid_height_m, number("max_gap_s", max_gap_s)
     )
     errors, true_range = _errors(plots, sensor, positions)
     matched = np.isfinite(errors["range"] + errors["azimuth"])
@@ -93,7 +93,7 @@ def calibrate_files(recording: Path, sensors_file: Path, truth_file: Path, max_g
     """The whole sensors file, with each sensor that has enough plots calibrated."""
     sensors, plots = load_sensors(sensors_file), read(recording, **reading)
     truth = read(truth_file, **{key: reading[key] for key in ("encoding", "date_order")})
-    has_ids = "sensor" in tables.names_of(plots)
+    has_ids = "sensor" in names_of(plots)
     if len(sensors) > 1 and not has_ids:
         raise RadarconvError(f'{recording}: there is no "sensor" column to pick among {len(sensors)} sensors.')
     rows = SensorIndex(by_id(sensors))(plots["sensor"]) if has_ids else np.zeros(len(plots))
@@ -111,13 +111,13 @@ def calibrate_files(recording: Path, sensors_file: Path, truth_file: Path, max_g
 
 def _errors(plots: np.ndarray, sensor: Sensor, positions: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """Measured minus true, in metres and degrees; and the true range."""
-    columns = Columns(tables.names_of(plots))
+    columns = Columns(names_of(plots))
     columns.require("range")
     columns.require("azimuth")
     heights = columns.take_altitudes()
     if columns.has("elevation") or not heights:
         columns.take("elevation")
-    measured = {key: tables.floats(plots[name], name) * COLUMNS[name].size for key, name in columns.chosen.items()}
+    measured = {key: floats(plots[name], name) * COLUMNS[name].size for key, name in columns.chosen.items()}
     ideal = sensor.replace(bias_range_m=None, bias_azimuth_deg=None, bias_elevation_deg=None, range_gain=None)
     platform = {n: plots[n] for n in columns.names if n in COLUMNS and COLUMNS[n].quantity in PLATFORM}
     true_range, azimuth, elevation = to_spherical(positions, None, ideal, platform=platform).state.T

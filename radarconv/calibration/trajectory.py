@@ -6,10 +6,10 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ..driver.transforms import geodetic_to_ecef
-from ..formats.naming import standard
-from ..model import tables
+from ..model.chunk import Chunk, floats, names_of
 from ..model.earth import Ellipsoid
 from ..model.errors import RadarconvError, listed
+from ..model.headers import standard
 from ..model.sensor import id_text
 from ..model.units import ANGLE, LENGTH, Vocabulary
 
@@ -21,13 +21,13 @@ def truth_at(
     plots: np.ndarray, truth: np.ndarray, ellipsoid: Ellipsoid, geoid_m: float, max_gap_s: float
 ) -> np.ndarray:
     """The true ECEF position behind each plot. NaN outside the truth's time span, and in its gaps."""
-    when, times = tables.seconds(plots), tables.seconds(truth)
+    when, times = Chunk.of(plots).seconds(), Chunk.of(truth).seconds()
     if when is None or times is None:
         which = "the plots have" if when is None else "the truth has"
         raise RadarconvError(f"{which} no times. Add a column time_s, or a timestamp called time.")
     positions = _positions(truth, ellipsoid, geoid_m)
     usable = np.isfinite(times) & np.isfinite(positions).all(axis=1)
-    shared = [name for name in _TARGET_IDS if name in tables.names_of(plots) and name in tables.names_of(truth)]
+    shared = [name for name in _TARGET_IDS if name in names_of(plots) and name in names_of(truth)]
     plot_ids, truth_ids = (_target_ids(table, shared[0] if shared else None) for table in (plots, truth))
     result = np.full((len(plots), 3), np.nan)
     for target in np.intersect1d(plot_ids, truth_ids):
@@ -51,10 +51,10 @@ def _target_ids(table: np.ndarray, name: str | None) -> np.ndarray:
 
 def _positions(truth: np.ndarray, ellipsoid: Ellipsoid, geoid_m: float) -> np.ndarray:
     found: dict[str, Any] = {}
-    for header in tables.names_of(truth):
+    for header in names_of(truth):
         name = standard(header).replace("latitude", "lat").replace("longitude", "lon")
         if name in _POSITIONS:
-            found.setdefault(_POSITIONS[name].quantity, tables.floats(truth[header], header) * _POSITIONS[name].size)
+            found.setdefault(_POSITIONS[name].quantity, floats(truth[header], header) * _POSITIONS[name].size)
     if {"lat", "lon"} <= set(found) and {"height", "altitude"} & set(found):
         height = found["height"] if "height" in found else found["altitude"] + geoid_m
         return geodetic_to_ecef(np.degrees(found["lat"]), np.degrees(found["lon"]), height, ellipsoid=ellipsoid)
@@ -62,5 +62,5 @@ def _positions(truth: np.ndarray, ellipsoid: Ellipsoid, geoid_m: float) -> np.nd
         return np.column_stack([found[axis] for axis in "xyz"])
     raise RadarconvError(
         "the truth needs the columns lat_deg, lon_deg and height_m (or altitude_m), or x_m, y_m and z_m. "
-        f"It has {listed(tables.names_of(truth), 'and')}."
+        f"It has {listed(names_of(truth), 'and')}."
     )

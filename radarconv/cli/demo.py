@@ -9,9 +9,9 @@ import numpy as np
 
 from ..driver.convert import convert
 from ..filters.consistency import anees
-from ..formats.recording import read
+from ..formats.media import blaming
+from ..formats.reading import read
 from ..formats.sensors_file import sensor_keys, sensor_table
-from ..formats.streams import blaming
 from ..pipeline.files import convert_file
 from ..simulation.scene import simulate
 

@@ -1,18 +1,36 @@
 """Decides which of a table's columns a conversion reads."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 
+import numpy as np
+
+from ..model.arrow import Column
+from ..model.chunk import Table, column_of
 from ..model.errors import RadarconvError, listed
+from ..model.headers import Naming
 from ..model.units import COLUMNS
 
 
 class Columns:
     """The chosen columns. `chosen` maps the kernel's name for each to the table's."""
 
-    def __init__(self, names: Iterable[Any]) -> None:
-        self.names = [name for name in names if isinstance(name, str)]
+    def __init__(self, headers: Iterable[Hashable], asked: Mapping[str, str] | None = None) -> None:
+        self.naming = Naming([header for header in headers if isinstance(header, str)], asked or {}, in_memory=True)
+        self.names = list(self.naming.sources)
         self.chosen: dict[str, str] = {}
+
+    def gather(
+        self, table: Table, names: Sequence[str], others: Mapping[str, np.ndarray] | None = None
+    ) -> list[Column]:
+        """These columns, from the table unless they are among the `others`. Some may be single values."""
+        others = others or {}
+        headers = self.naming.headers_of([name for name in names if name not in others])
+        own = {header: column_of(table, header) for header in headers}
+        columns = [others[name] if name in others else self.naming.column(own, name) for name in names]
+        for name, column in zip(names, columns, strict=True):
+            if getattr(column, "ndim", 1) > 1:
+                raise RadarconvError(f'column "{name}" has shape {column.shape}. Give one value per plot.')
+        return columns
 
     def _of(self, quantity: str) -> list[str]:
         return [name for choice in COLUMNS.names(quantity) for name in self.names if name == choice]
@@ -48,6 +66,11 @@ class Columns:
         return RadarconvError(
             f"there is no {quantity.replace('_', ' ')} column{reason}. Name one {choices}, or pass "
             f"--column {COLUMNS.names(quantity)[0]}=NAME. The columns are {listed(self.names, 'and', 30) or 'unnamed'}."
+            + "".join(
+                f" {hint}"
+                for hint in (*self.naming.notes, self.naming.passed_over("height") * (quantity == "elevation"))
+                if hint
+            )
         )
 
     def refuse_unitless(self, quantity: str) -> None:

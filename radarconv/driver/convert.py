@@ -1,29 +1,36 @@
 """`convert`: plots in, measurements out."""
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, TypedDict
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..model import tables
+from ..model.arrow import Column
+from ..model.choices import FrameName, MethodName, StateName
+from ..model.chunk import Chunk, Table, aligned, names_of
 from ..model.earth import Site
-from ..model.errors import RadarconvError
-from ..model.measurements import Measurements
-from ..model.sensor import Sensors
+from ..model.errors import RadarconvError, warn
+from ..model.measurements import Measurements, column_names
+from ..model.sensor import Sensors, with_usual_columns
 from .feeding import check_threads, feed, states, track_columns
-from .plan import Plan, plan_for
+from .plan import Options, Plan, plan_for
+
+Prediction = tuple[ArrayLike, ArrayLike]
 
 
 def convert(
-    plots: Any,
+    plots: Table,
     sensors: Sensors,
     *,
-    frame: str = "ecef",
+    frame: FrameName = "ecef",
     origin: Site | None = None,
-    method: str = "unbiased",
-    state: str = "position",
+    method: MethodName = "unbiased",
+    state: StateName = "position",
     jacobian: bool = False,
-    prediction: tuple[Any, Any] | None = None,
+    prediction: Prediction | None = None,
     sigma_cross_speed_m_s: float | None = None,
+    columns: Mapping[str, str] | None = None,
     out: Measurements | None = None,
     threads: int | None = None,
 ) -> Measurements:
@@ -42,32 +49,28 @@ def convert(
             for all plots or one for each. The order is position, then velocity.
         sigma_cross_speed_m_s: With state="velocity", use no angle rates but this prior sigma of
             the speed across the line of sight. This starts a track from a range rate alone.
+        columns: Plot columns and the headers to read them from, as in `{"range_nm": "RHO"}`.
         out: An earlier result of the same shape, whose arrays are filled again.
         threads: At most this many. By default, as many as Numba is set to use.
 
     A bad plot gives a row of NaN and a `Status` flag. A bad setting raises `RadarconvError`.
     """
-    options = (frame, origin, method, state, jacobian, sigma_cross_speed_m_s)
-    plan = plan_for(tables.names_of(plots), sensors, options)
+    asked = tuple(with_usual_columns(columns, sensors).items())
+    options = Options(frame, origin, method, state, jacobian, sigma_cross_speed_m_s, asked)
     if threads is not None:
         check_threads(threads)
-    if type(plots) is np.ndarray and plots.ndim == 1 and prediction is None and not plan.predicted:
-        columns = [plots[name] for name in plan.names]
-        if any([column.ndim != 1 for column in columns]):  # noqa: C419 (a list is quicker for a few items)
-            tables.aligned(columns, plan.names)
-    else:
-        columns = _gather(plots, plan, prediction)
+    plan, inputs, _ = _prepare(plots, sensors, options, prediction)
+    for message in plan.warnings:
+        warn(message)
 
-    rows, size = len(columns[0]), plan.size
+    rows, size = len(inputs[0]), plan.size
     shapes = [(rows, size), (rows, size, size), (rows, size, size)][: 2 + bool(jacobian)]
     if out is None:
         arrays, status = [np.empty(shape) for shape in shapes], np.empty(rows, np.uint16)
     else:
         arrays, status = _buffers(out, shapes)
-        columns = [_apart(column, [*arrays, status]) for column in columns]
-    feed(plan.kernel, columns, plan.names, arrays, status, plan.scene.index, threads, out is not None)
-    if plan.unset:
-        plan.refuse_unset_sigmas(columns, status)
+        inputs = [_apart(column, [*arrays, status]) for column in inputs]
+    _run(plan, inputs, arrays, status, threads, reused=out is not None)
 
     derivative = arrays[2] if jacobian else None
     if out is None:
@@ -77,10 +80,68 @@ def convert(
     return out
 
 
-def _gather(plots: Any, plan: Plan, prediction: Any) -> list[Any]:
+class ConvertKeywords(TypedDict, total=False):
+    """The options of `convert` that hold for any plots, for type checkers."""
+
+    frame: FrameName
+    origin: Site | None
+    method: MethodName
+    state: StateName
+    sigma_cross_speed_m_s: float | None
+    columns: Mapping[str, str] | None
+    threads: int | None
+
+
+class Converted(NamedTuple):
+    columns: Chunk
+    plan: Plan
+    stand_in: str | None  # see `Plan.stand_in`
+
+
+def convert_to_columns(plots: Table, sensors: Sensors, options: Options, threads: int | None = 1) -> Converted:
+    """The same numbers, in the columns of an output file."""
+    plan, inputs, stand_in = _prepare(plots, sensors, options._replace(columnar=True), None)
+    rows, names = len(inputs[0]), column_names(options.frame, plan.size)
+    # One allocation is large enough for huge pages. The odd length keeps the columns from sharing cache sets.
+    arrays, status = list(np.empty((len(names) - 1, rows + 72))[:, :rows]), np.empty(rows, np.uint16)
+    _run(plan, inputs, arrays, status, threads)
+    return Converted(Chunk(zip(names, [*arrays, status], strict=True)), plan, stand_in)
+
+
+def _prepare(
+    plots: Table, sensors: Sensors, options: Options, prediction: Prediction | None
+) -> tuple[Plan, list[Column], str | None]:
+    """The plan, its kernel's columns, and `Plan.stand_in`."""
+    plan = plan_for(names_of(plots), sensors, options)
+    if type(plots) is np.ndarray and plots.ndim == 1 and prediction is None and plan.is_direct:
+        columns = [plots[name] for name in plan.names]
+        if not plan.may_stand_in and all([column.ndim == 1 for column in columns]):  # noqa: C419 (a list is quicker)
+            return plan, columns, None
+    columns = _gather(plots, plan, prediction)
+    stand_in = plan.stand_in(columns)
+    if stand_in is not None:
+        (lone,) = plan.scene.sensors.values()
+        plan, columns, _ = _prepare(plots, lone, options, prediction)
+    return plan, columns, stand_in
+
+
+def _run(
+    plan: Plan,
+    columns: list[Column],
+    arrays: list[np.ndarray],
+    status: np.ndarray,
+    threads: int | None,
+    reused: bool = False,
+) -> None:
+    feed(plan.kernel, columns, plan.names, arrays, status, plan.scene.index, threads, reused)
+    if plan.unset:
+        plan.refuse_unset_sigmas(columns, status)
+
+
+def _gather(plots: Table, plan: Plan, prediction: Prediction | None) -> list[Column]:
     predicted = _prediction_columns(plan, prediction)
     own = [name for name in plan.names if name not in predicted]
-    columns = dict(zip(own, tables.aligned([tables.column_of(plots, name) for name in own], own), strict=True))
+    columns = dict(zip(own, aligned(plan.columns.gather(plots, own), own), strict=True))
     rows = len(columns[own[0]])
     for name, column in predicted.items():
         if column.ndim and len(column) != rows:
@@ -89,7 +150,7 @@ def _gather(plots: Any, plan: Plan, prediction: Any) -> list[Any]:
     return [columns[name] for name in plan.names]
 
 
-def _prediction_columns(plan: Plan, prediction: Any) -> dict[str, np.ndarray]:
+def _prediction_columns(plan: Plan, prediction: Prediction | None) -> dict[str, np.ndarray]:
     if not plan.predicted:
         if prediction is not None:
             raise RadarconvError(f'method="{plan.method}" takes no prediction. Use method="decorrelated".')
@@ -99,10 +160,10 @@ def _prediction_columns(plan: Plan, prediction: Any) -> dict[str, np.ndarray]:
     return track_columns(states("the prediction's state", prediction[0], sorted({plan.predicted, 6})), prediction[1])
 
 
-def _buffers(out: Any, shapes: list[Any]) -> tuple[list[np.ndarray], np.ndarray]:
+def _buffers(out: Measurements, shapes: Sequence[tuple[int, ...]]) -> tuple[list[np.ndarray], np.ndarray]:
     if not isinstance(out, Measurements):
         raise RadarconvError("out must be an earlier result of convert.")
-    arrays: list[Any] = [out.state, out.covariance, out.jacobian][: len(shapes)]
+    arrays = [out.state, out.covariance, np.empty(0) if out.jacobian is None else out.jacobian][: len(shapes)]
     wanted = [*((shape, np.float64) for shape in shapes), (shapes[0][:1], np.uint16)]
     for array, (shape, dtype) in zip([*arrays, out.status], wanted, strict=True):
         if not (isinstance(array, np.ndarray) and (array.shape, array.dtype) == (shape, dtype) and array.flags.carray):
@@ -113,7 +174,7 @@ def _buffers(out: Any, shapes: list[Any]) -> tuple[list[np.ndarray], np.ndarray]
     return arrays, out.status
 
 
-def _apart(column: Any, outputs: list[np.ndarray]) -> Any:
+def _apart(column: Column, outputs: list[np.ndarray]) -> Column:
     """The column, copied if the kernel would overwrite it, as when `out` also serves as the prediction."""
     shared = isinstance(column, np.ndarray) and any(np.may_share_memory(column, output) for output in outputs)
     return column.copy() if shared else column

@@ -2,12 +2,13 @@
 
 import numbers
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..engine.kernel import NO_FLAGS, Kernel
-from ..model import tables
+from ..model.arrow import Column
+from ..model.chunk import FLOAT, floats
 from ..model.errors import RadarconvError
 from .sensor_index import SensorIndex
 
@@ -15,15 +16,15 @@ from .sensor_index import SensorIndex
 CHUNK_ROWS = 1 << 19
 
 
-def check_threads(threads: Any) -> None:
-    if threads is not None and (not isinstance(threads, numbers.Integral) or threads < 1):
+def check_threads(threads: object) -> None:
+    if threads is not None and (not isinstance(threads, numbers.Integral) or int(threads) < 1):
         raise RadarconvError(f"threads={threads!r} is not possible. Give a whole number from 1, or None for all.")
 
 
 def feed(
     kernel: Kernel,
-    columns: Sequence[Any],
-    names: Sequence[Any],
+    columns: Sequence[Column],
+    names: Sequence[str],
     outputs: Sequence[np.ndarray],
     flags: np.ndarray = NO_FLAGS,
     index: SensorIndex | None = None,
@@ -31,19 +32,19 @@ def feed(
     reused: bool = False,
 ) -> None:
     """`columns` are equally long and in the kernel's order; `names` are theirs, for messages."""
-    if not index and all(type(c) is np.ndarray and c.dtype == tables.FLOAT for c in columns):
+    if not index and all(type(c) is np.ndarray and c.dtype == FLOAT for c in columns):
         kernel.run(columns, outputs, flags, threads, reused)
         return
     for start in range(0, len(outputs[0]), CHUNK_ROWS):
         rows = slice(start, start + CHUNK_ROWS)
         ready = [
-            index(column[rows], threads) if index and key == "sensor" else tables.floats(column[rows], name)
+            index(column[rows], threads) if index and key == "sensor" else floats(column[rows], name)
             for key, column, name in zip(kernel.columns, columns, names, strict=True)
         ]
         kernel.run(ready, [output[rows] for output in outputs], flags[rows], threads, reused)
 
 
-def states(name: str, state: Any, sizes: Sequence[int]) -> np.ndarray:
+def states(name: str, state: ArrayLike, sizes: Sequence[int]) -> np.ndarray:
     """One state or n of them, as floats."""
     array = matrix(name, state)
     if array.ndim not in (1, 2) or array.shape[-1] not in sizes:
@@ -52,15 +53,15 @@ def states(name: str, state: Any, sizes: Sequence[int]) -> np.ndarray:
     return array
 
 
-def matrix(name: str, values: Any) -> np.ndarray:
+def matrix(name: str, values: ArrayLike) -> np.ndarray:
     try:
         array = np.asanyarray(values)
     except ValueError:
         raise RadarconvError(f"{name} has rows of different lengths.") from None
-    return tables.floats(array, name)
+    return floats(array, name)
 
 
-def track_columns(state: np.ndarray, covariance: Any = None) -> dict[str, np.ndarray]:
+def track_columns(state: np.ndarray, covariance: ArrayLike | None = None) -> dict[str, np.ndarray]:
     """The columns of tracks, under the kernel's names. Those of one track are single values."""
     size = state.shape[-1]
     columns = {f"state.{i}": state[..., i] for i in range(size)}

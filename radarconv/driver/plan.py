@@ -1,17 +1,19 @@
 """All that `convert` can decide without looking at the plots' values. Plans are kept for reuse."""
 
 import functools
-from typing import Any, NamedTuple
+from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels import fused
 from ..kernels.plot import Content
-from ..model import tables
+from ..model.arrow import Column
 from ..model.choices import METHODS, STATES
+from ..model.chunk import Chunk
 from ..model.earth import Site
 from ..model.errors import RadarconvError, one_of
-from ..model.sensor import SETTINGS, Sensor, by_id
+from ..model.sensor import SETTINGS, Sensor, Sensors, by_id
 from ..model.status import FATAL, Status
 from ..model.units import SITE_SIGMAS, number
 from .columns import Columns
@@ -23,38 +25,63 @@ _RATES = ("range_rate", "azimuth_rate", "elevation_rate")
 
 
 class Options(NamedTuple):
-    frame: str
-    origin: Site | None
-    method: str
-    state: str
-    jacobian: bool
-    sigma_cross_speed_m_s: float | None
+    """The arguments of `convert` that shape the work."""
+
+    frame: str = "ecef"
+    origin: Site | None = None
+    method: str = "unbiased"
+    state: str = "position"
+    jacobian: bool = False
+    sigma_cross_speed_m_s: float | None = None
+    columns: tuple[tuple[str, str], ...] = ()
+    columnar: bool = False  # fill the columns of an output file, and not (n, d) and (n, d, d)
 
 
 class Plan:
-    def __init__(self, names: tuple[Any, ...], sensors: Any, options: Options) -> None:
+    def __init__(self, headers: tuple[Hashable, ...], sensors: Sensors, options: Options) -> None:
         self.method, state = one_of("method", options.method, METHODS), one_of("state", options.state, STATES)
         self.size = STATES[state]
-        self._columns = columns = Columns(names)
+        self.columns = columns = Columns(headers, dict(options.columns))
         columns.require("range")
         columns.require("azimuth")
         scene = self.scene = Scene(by_id(sensors), columns, options.frame, options.origin)
+        columns.take("no_detection")
         self._content = content = self._choose_content(options)
         self._choose_sigmas(content)
         site_noise = columns.take(*SITE_SIGMAS) or any(
             sensor._given(name)[0] for sensor in scene.sensors.values() for name in SITE_SIGMAS
         )
         route = scene.route._replace(refraction=scene.route.refraction and content.elevation)
-        recipe = fused.Recipe(self.method, state, route, content, site_noise, bool(options.jacobian), _FLAGS)
+        recipe = fused.Recipe(
+            self.method, state, route, content, site_noise, bool(options.jacobian), options.columnar, _FLAGS
+        )
         self.predicted = 0 if self.method != "decorrelated" else 3 if state == "position" else 6
         prediction = track_columns(np.zeros(self.predicted), np.eye(self.predicted))
         self.kernel = scene.kernel(
             fused.convert_plot, recipe, prediction, sigma_cross_speed=options.sigma_cross_speed_m_s or 0.0
         )
         self.names = [columns.chosen.get(key, key) for key in self.kernel.columns]
+        naming = columns.naming
+        self.is_direct = naming.headers_of([n for n in self.names if n in naming.sources]) == self.names
+        self._renamed_ids = naming.sources.get("sensor", "sensor") != "sensor"
+        self.may_stand_in = len(scene.sensors) == 1 and bool(scene.index) and (self._renamed_ids or naming.has_codes)
+        self.warnings = [*naming.notes]
+        if not (content.elevation or content.altitudes) and (hint := naming.passed_over("height")):
+            self.warnings += [hint] * any(sensor.assumed_altitude_m is None for sensor in scene.sensors.values())
+
+    def stand_in(self, columns: list[Column]) -> str | None:
+        """The plots' one id, if the one sensor takes them although its own id is another.
+
+        That needs a `sensor` column which the user did not give under that name.
+        """
+        return (
+            self.scene.index.stand_in(columns[-1], self._renamed_ids)
+            if self.may_stand_in and self.scene.index
+            else None
+        )
 
     def _choose_content(self, options: Options) -> Content:
-        columns, scene = self._columns, self.scene
+        columns, scene = self.columns, self.scene
         altitudes = columns.take_altitudes()
         elevation = (columns.has("elevation") or not altitudes) and columns.take("elevation")
         if not elevation and not altitudes:
@@ -66,6 +93,7 @@ class Plan:
                     ", nor an altitude, nor a sensor with an assumed_altitude_m",
                 )
         if altitudes or not elevation:
+            columns.take("on_surface")
             scene.need_sites("a plot without an elevation")
             scene.need_round_earth("a plot without an elevation")
 
@@ -80,7 +108,7 @@ class Plan:
             )
         if options.state != "position":
             columns.require("range_rate", f', which state="{options.state}" needs')
-            columns.take("range_rate_correlation")
+            columns.take("range_rate_correlation", "range_rate_doubtful")
         if angle_rates:
             why = ', which state="velocity" needs (with a range rate alone, pass sigma_cross_speed_m_s)'
             for quantity in ("elevation", *_RATES[1:]):
@@ -97,10 +125,10 @@ class Plan:
             always.append("elevation")
         sometimes = ["elevation"] * content.elevation + ["altitude"] if content.altitudes else []
         if content.altitudes or not content.elevation:
-            self._columns.take("sigma_assumed_altitude")
+            self.columns.take("sigma_assumed_altitude")
         self.unset: list[tuple[int, str]] = []
         for quantity in (*always, *sometimes):
-            if self._columns.take(f"sigma_{quantity}"):
+            if self.columns.take(f"sigma_{quantity}"):
                 continue
             sensors = self.scene.sensors.values()
             rows = [row for row, sensor in enumerate(sensors) if sensor._given(f"sigma_{quantity}")[0] is None]
@@ -119,15 +147,15 @@ class Plan:
         if self.unset:
             raise self._no_sigma(*self.unset[0])
 
-    def refuse_unset_sigmas(self, columns: list[Any], status: np.ndarray) -> None:
+    def refuse_unset_sigmas(self, columns: list[Column], status: np.ndarray) -> None:
         """Raise if a row was flagged for want of a sigma that its sensor lacks."""
         flagged = np.flatnonzero(status & Status.BAD_SIGMA.value)
         if not len(flagged):
             return
-        picked = {key: column.take(flagged) for key, column in zip(self.kernel.columns, columns, strict=True)}
+        picked = Chunk(zip(self.kernel.columns, columns, strict=True)).take(flagged)
 
         def present(key: str) -> np.ndarray:
-            return ~np.isnan(tables.floats(picked[key], key)) if key in picked else np.zeros(len(flagged), bool)
+            return ~np.isnan(picked.floats(key)) if key in picked else np.zeros(len(flagged), bool)
 
         needs: dict[str, np.ndarray] = {}
         if self._content.altitudes:
@@ -155,13 +183,14 @@ def _check_prior(options: Options) -> None:
 
 
 @functools.lru_cache(maxsize=64)
-def _kept_plan(names: tuple[Any, ...], sensors: Any, options: tuple[Any, ...]) -> Plan:
-    return Plan(names, sensors if isinstance(sensors, Sensor) else dict(sensors), Options(*options))
+def _kept_plan(
+    headers: tuple[Hashable, ...], sensors: Sensor | tuple[tuple[Hashable, Sensor], ...], options: Options
+) -> Plan:
+    return Plan(headers, sensors if isinstance(sensors, Sensor) else dict(sensors), options)
 
 
-def plan_for(names: tuple[Any, ...], sensors: Any, options: tuple[Any, ...]) -> Plan:
-    """`options` are the fields of `Options`."""
+def plan_for(headers: tuple[Hashable, ...], sensors: Sensors, options: Options) -> Plan:
     try:
-        return _kept_plan(names, sensors if isinstance(sensors, Sensor) else tuple(sensors.items()), options)
+        return _kept_plan(headers, sensors if isinstance(sensors, Sensor) else tuple(sensors.items()), options)
     except (TypeError, AttributeError):  # an argument of the wrong type: let the checks name it
-        return Plan(names, sensors, Options(*options))
+        return Plan(headers, sensors, options)

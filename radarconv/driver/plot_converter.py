@@ -1,8 +1,11 @@
 """The decorrelated conversion of one plot, for use inside a caller's own compiled filter loop."""
 
-from typing import Any
+from collections.abc import Callable, Sequence
+
+import numpy as np
 
 from ..engine.one_row import plot_function
+from ..model.choices import FrameName, StateName
 from ..model.earth import Site
 from ..model.errors import RadarconvError, listed
 from ..model.sensor import Sensor
@@ -13,10 +16,10 @@ def plot_converter(
     sensor: Sensor,
     columns: tuple[str, ...] = ("range_m", "azimuth_rad", "elevation_rad"),
     *,
-    frame: str = "ecef",
+    frame: FrameName = "ecef",
     origin: Site | None = None,
-    state: str = "position",
-) -> Any:
+    state: StateName = "position",
+) -> Callable[[Sequence[float] | np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray], int]:
     """A Numba function that converts one plot by the decorrelated method, and allocates nothing.
 
         status = convert_one(plot, predicted_state, predicted_covariance, z, R)
@@ -26,7 +29,7 @@ def plot_converter(
     """
     if not isinstance(sensor, Sensor):
         raise RadarconvError("plot_converter takes one Sensor. Make a converter for each of your sensors.")
-    plan = Plan(tuple(columns), sensor, Options(frame, origin, "decorrelated", state, False, None))
+    plan = Plan(tuple(columns), sensor, Options(frame, origin, "decorrelated", state))
     plan.refuse_any_unset_sigma()
     unused = [name for name in columns if name not in plan.names]
     if unused:

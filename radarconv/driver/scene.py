@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Hashable, Iterable
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from ..kernels.mount import Route
 from ..model.choices import FRAMES
 from ..model.earth import WGS84, Ellipsoid, Site, check_site
 from ..model.errors import RadarconvError, listed, one_of
-from ..model.sensor import Sensor
+from ..model.sensor import SIGMA_SURFACE_M, Sensor
 from ..model.units import ANGLE, ATTITUDE, COLUMNS, PLATFORM
 from .columns import Columns
 from .sensor_index import SensorIndex
@@ -44,7 +43,10 @@ class Scene:
         if len(sensors) > 1 and not self.index:
             raise RadarconvError(
                 f'there are {len(sensors)} sensors but no "sensor" column to pick among them. '
-                "Add one, pass --column sensor=NAME, or give only one sensor."
+                + (
+                    columns.naming.passed_over("sensor")
+                    or "Add one, pass --column sensor=NAME, or give only one sensor."
+                )
             )
         columns.take(*PLATFORM)
         self.moving = any(name in columns.chosen for name in _POSITION)
@@ -105,7 +107,7 @@ class Scene:
         options |= {f"{key}.unit": COLUMNS[name].size for key, name in self.columns.chosen.items()}
         sensors = list(self.sensors.values())
 
-        def setting(name: str) -> Any:
+        def setting(name: str) -> np.float64 | np.ndarray:
             if name in options:
                 return np.float64(options[name])
             quantity, is_unit = name.removesuffix(".unit"), name.endswith(".unit")
@@ -123,17 +125,17 @@ class Scene:
 def _setting(sensor: Sensor, quantity: str) -> tuple[float, float]:
     """The number that the kernels know by this name, NaN if unset, and the size of its unit."""
     site = sensor.site or _NOWHERE
-    special = {
+    special: dict[str, tuple[float | None, float]] = {
         "site_lat": (site.lat_deg, ANGLE["deg"]),
         "site_lon": (site.lon_deg, ANGLE["deg"]),
         "site_height": (site.height_m, 1.0),
         "counterclockwise": (sensor.azimuth_direction == "counterclockwise", 1.0),
         "from_zenith": (sensor.elevation_from == "zenith", 1.0),
+        "approaching": (sensor.range_rate_direction == "approaching", 1.0),
+        "sigma_surface": sensor._given("sigma_assumed_altitude", SIGMA_SURFACE_M),
         "k_factor": (sensor.k_factor or 1.0, 1.0),
         "unknown": (0.0, 1.0),
     }
-    if quantity in special:
-        return special[quantity]
     angle = quantity.removeprefix("site_")
-    value, size = sensor._given(angle if angle in ATTITUDE else quantity)
+    value, size = special.get(quantity) or sensor._given(angle if angle in ATTITUDE else quantity)
     return (math.nan if value is None else value), size

@@ -1,47 +1,63 @@
 """From the plots' `sensor` column to row numbers of the kernel's table of sensors."""
 
+import functools
+import re
+import struct
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..engine.lookup import Lookup
+from ..engine.lookup import SHORT_TEXT, Lookup
 from ..model import arrow
+from ..model.arrow import Column
 from ..model.sensor import id_text
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 # Up to here a loop in Python is quicker than loading the compiled lookup.
 _FEW_PLOTS = 32
+_SOURCE_ID = re.compile(r"\d+/\d+")
 
 
 def _folded(text: str) -> str:
     return unicodedata.normalize("NFKC", text).casefold()
 
 
+def count_ids(column: Column) -> Counter[str]:
+    """How many rows have each id, as text. A null id is empty."""
+    ids, codes = arrow.distinct(column)
+    counts: Counter[str] = Counter()
+    for sensor_id, count in zip(ids, np.bincount(codes, minlength=len(ids)).tolist(), strict=True):
+        counts["" if sensor_id is None else id_text(sensor_id)] += count
+    return +counts
+
+
 class SensorIndex:
     """An id that is unknown, null or masked gets the row after the last sensor's.
 
-    Letter case counts only between sensors that differ in nothing else.
+    Letter case is ignored, unless two sensors' ids differ only in it.
     """
 
-    def __init__(self, ids: Iterable[Any]) -> None:
-        self._rows = {text: row for row, text in enumerate(ids)}
+    def __init__(self, ids: Iterable[str | None]) -> None:
+        self._rows = {text or "": row for row, text in enumerate(ids)}
         self.unknown = len(self._rows)
         worded = {text: _folded(text) for text in self._rows if any(map(str.isalpha, text))}
         uses = Counter(worded.values())
         self._in_any_case = {folded: self._rows[text] for text, folded in worded.items() if uses[folded] == 1}
         self._lookups: dict[np.dtype, Lookup] = {}
 
-    def __call__(self, column: Any, threads: int | None = None) -> np.ndarray:
-        if arrow.is_arrow(column):
-            encoded = arrow.whole(arrow.whole(column).dictionary_encode())
-            codes = arrow.to_numpy(encoded.indices)
-            if encoded.indices.null_count:
-                codes = np.nan_to_num(codes, nan=-1).astype(np.intp)
-            return self._one_by_one([*encoded.dictionary.to_pylist(), None]).take(codes)
-        if hasattr(column, "mask"):
+    def __call__(self, column: Column, threads: int | None = None) -> np.ndarray:
+        if not isinstance(column, np.ndarray):
+            parts = [self._of_arrow(part, threads) for part in getattr(column, "chunks", [column])]
+            return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0), *parts])
+        if isinstance(column, np.ma.MaskedArray):
             return np.where(np.ma.getmaskarray(column), self.unknown, self(column.data, threads))
+        if column.dtype.kind in "OT" and len(column) > _FEW_PLOTS:
+            return self._by_value(column)
         if column.dtype.kind not in "iufSU" or column.itemsize == 0 or len(column) <= _FEW_PLOTS:
             return self._one_by_one(column.tolist())
         if column.dtype.kind == "f":
@@ -53,12 +69,46 @@ class SensorIndex:
         rows = self._lookups[column.dtype](column, threads)
         if self._in_any_case and column.dtype.kind in "SU" and rows.max() == self.unknown:
             missed = rows == self.unknown
-            ids, which = np.unique(column[missed], return_inverse=True)
-            rows[missed] = self._one_by_one(ids.tolist())[which]
+            rows[missed] = self._by_value(column[missed])
         return rows
 
-    def _one_by_one(self, ids: list[Any]) -> np.ndarray:
+    def _of_arrow(self, column: "pa.Array", threads: int | None) -> np.ndarray:
+        if not arrow.is_text(column.type) or column.null_count or len(column) <= _FEW_PLOTS:
+            return self._by_value(column)
+        if str(column.type) == "string_view":
+            views = np.frombuffer(column.buffers()[1], "V16", column.offset + len(column))[column.offset :]
+            rows = self._views(views, threads)
+        else:
+            rows = self._views.texts(*arrow.text_buffers(column), threads)
+        missed = np.flatnonzero(rows == self.unknown)
+        if len(missed):
+            rows[missed] = self._by_value(arrow.take(column[missed[0] : missed[-1] + 1], missed - missed[0]))
+        return rows
+
+    @functools.cached_property
+    def _views(self) -> Lookup:
+        short = {row: text.encode() for text, row in self._rows.items() if len(text.encode()) <= SHORT_TEXT}
+        views = b"".join(struct.pack("<I12s", len(text), text) for text in short.values())
+        return Lookup(np.frombuffer(views, "V16"), list(short), self.unknown)
+
+    def _by_value(self, column: Column) -> np.ndarray:
+        ids, codes = arrow.distinct(column)
+        return self._one_by_one(ids).take(codes)
+
+    def _one_by_one(self, ids: Iterable[object]) -> np.ndarray:
         return np.array([self.unknown if i is None else self._row(id_text(i)) for i in ids], dtype=np.float64)
+
+    def stand_in(self, column: Column, any_form: bool) -> str | None:
+        """The one id of these plots, if it is only another name of the one sensor.
+
+        It is if the plots' id is "SAC/SIC", or with `any_form` anything, and the sensor's is not "SAC/SIC".
+        """
+        first = set(count_ids(column[:1]))
+        if not first or self._row(min(first)) != self.unknown or any(map(_SOURCE_ID.fullmatch, self._rows)):
+            return None
+        return (
+            min(first) if (any_form or _SOURCE_ID.fullmatch(min(first))) and set(count_ids(column)) == first else None
+        )
 
     def _row(self, text: str) -> int:
         return self._rows[text] if text in self._rows else self._in_any_case.get(_folded(text), self.unknown)

@@ -1,16 +1,19 @@
 """What a sensor would measure of a track: for gating, cueing and filter updates."""
 
 import functools
-from typing import Any, NamedTuple
+from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..engine.kernel import Kernel
 from ..kernels import sensor_view
 from ..kernels.inputs import Formula
-from ..model import tables
+from ..model.choices import FrameName
+from ..model.chunk import Table, aligned, names_of
 from ..model.earth import Site
-from ..model.sensor import Sensors, by_id
+from ..model.sensor import Sensor, Sensors, by_id
 from .columns import Columns
 from .feeding import check_threads, feed, states, track_columns
 from .scene import Scene
@@ -18,7 +21,7 @@ from .scene import Scene
 
 class Spherical(NamedTuple):
     state: np.ndarray
-    covariance: Any
+    covariance: np.ndarray | None
 
 
 class Linearised(NamedTuple):
@@ -27,13 +30,13 @@ class Linearised(NamedTuple):
 
 
 def to_spherical(
-    state: Any,
-    covariance: Any,
+    state: ArrayLike,
+    covariance: ArrayLike | None,
     sensor: Sensors,
-    frame: str = "ecef",
+    frame: FrameName = "ecef",
     *,
     origin: Site | None = None,
-    platform: Any = None,
+    platform: Table | None = None,
     threads: int | None = None,
 ) -> Spherical:
     """What `sensor` would measure of tracks in `frame`, with its conventions, biases and refraction.
@@ -51,12 +54,12 @@ def to_spherical(
 
 
 def doppler_model(
-    state: Any,
+    state: ArrayLike,
     sensor: Sensors,
-    frame: str = "ecef",
+    frame: FrameName = "ecef",
     *,
     origin: Site | None = None,
-    platform: Any = None,
+    platform: Table | None = None,
     threads: int | None = None,
 ) -> Linearised:
     """The measurement function of state="doppler", and its Jacobian, for an extended Kalman filter.
@@ -71,7 +74,12 @@ def doppler_model(
 
 @functools.lru_cache(maxsize=64)
 def _prepare(
-    formula: Formula, inputs: tuple[str, ...], sensors: Any, names: Any, frame: str, origin: Site | None
+    formula: Formula,
+    inputs: tuple[str, ...],
+    sensors: tuple[tuple[str | None, Sensor], ...],
+    names: tuple[Hashable, ...],
+    frame: str,
+    origin: Site | None,
 ) -> tuple[Scene, Kernel]:
     scene = Scene(dict(sensors), Columns(names), frame, origin)
     size = sum(name.startswith("state") for name in inputs)
@@ -81,22 +89,22 @@ def _prepare(
 def _run(
     formula: Formula,
     state: np.ndarray,
-    covariance: Any,
+    covariance: ArrayLike | None,
     sensors: Sensors,
     frame: str,
     origin: Site | None,
-    platform: Any,
+    platform: Table | None,
     threads: int | None,
 ) -> list[np.ndarray]:
     check_threads(threads)
     inputs = track_columns(state, covariance)
-    table_names = () if platform is None else tables.names_of(platform)
+    table_names = () if platform is None else names_of(platform)
     prepare = _prepare if isinstance(origin, Site | None) else _prepare.__wrapped__
     scene, kernel = prepare(formula, tuple(inputs), tuple(by_id(sensors).items()), table_names, frame, origin)
     names = [scene.columns.chosen.get(key, key) for key in kernel.columns]
-    columns = [inputs[name] if name in inputs else tables.column_of(platform, name) for name in names]
+    columns = scene.columns.gather({} if platform is None else platform, names, inputs)
     single = all(getattr(column, "ndim", 1) == 0 for column in columns)
-    columns = tables.aligned(columns, names)
+    columns = aligned(columns, names)
     outputs = [np.empty((len(columns[0]), width)) for width in kernel.widths]
     feed(kernel, columns, names, outputs, index=scene.index, threads=threads)
     return [output[0] for output in outputs] if single else outputs

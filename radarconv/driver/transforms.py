@@ -6,9 +6,10 @@ seconds. Spherical states are range, azimuth (clockwise from north) and elevatio
 
 import functools
 from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..engine.kernel import Kernel
 from ..kernels import transforms
@@ -22,9 +23,9 @@ _INPUTS = frozenset(f"state.{i}" for i in range(9))
 
 
 class Geodetic(NamedTuple):
-    lat_deg: Any
-    lon_deg: Any
-    height_m: Any
+    lat_deg: np.ndarray
+    lon_deg: np.ndarray
+    height_m: np.ndarray
 
 
 @functools.lru_cache(maxsize=64)
@@ -40,24 +41,24 @@ def _run(kernel: Kernel, columns: Sequence[np.ndarray], threads: int | None) -> 
     return outputs, flags
 
 
-def _transform(formula: Formula, state: Any, threads: int | None, site: Site | None = None) -> np.ndarray:
+def _transform(formula: Formula, state: ArrayLike, threads: int | None, site: Site | None = None) -> np.ndarray:
     state = states("state", state, (3, 6, 9))
     kernel = _kernel(formula, state.shape[-1], site.ellipsoid if site else WGS84, site)
     return _run(kernel, list(np.atleast_2d(state).T), threads)[0][0].reshape(state.shape)
 
 
-def _jacobian(formula: Formula, state: Any, threads: int | None) -> np.ndarray:
+def _jacobian(formula: Formula, state: ArrayLike, threads: int | None) -> np.ndarray:
     state = states("state", state, (3, 6))
     size = state.shape[-1]
     return _run(_kernel(formula, size), list(np.atleast_2d(state).T), threads)[0][0].reshape(*state.shape, size)
 
 
-def spherical_to_enu(state: Any, *, threads: int | None = None) -> np.ndarray:
+def spherical_to_enu(state: ArrayLike, *, threads: int | None = None) -> np.ndarray:
     """Range, azimuth, elevation and their derivatives to east, north, up and theirs."""
     return _transform(transforms.spherical_to_enu, state, threads)
 
 
-def enu_to_spherical(state: Any, *, threads: int | None = None) -> np.ndarray:
+def enu_to_spherical(state: ArrayLike, *, threads: int | None = None) -> np.ndarray:
     """East, north, up to range, azimuth (0 to below 2π) and elevation, with their derivatives.
 
     At the zenith and nadir the azimuth is 0 and the derivatives of both angles are NaN. At zero
@@ -66,30 +67,35 @@ def enu_to_spherical(state: Any, *, threads: int | None = None) -> np.ndarray:
     return _transform(transforms.enu_to_spherical, state, threads)
 
 
-def spherical_to_enu_jacobian(state: Any, *, threads: int | None = None) -> np.ndarray:
+def spherical_to_enu_jacobian(state: ArrayLike, *, threads: int | None = None) -> np.ndarray:
     """The 3×3 or 6×6 derivative of `spherical_to_enu`, at a spherical state."""
     return _jacobian(transforms.spherical_to_enu_jacobian, state, threads)
 
 
-def enu_to_spherical_jacobian(state: Any, *, threads: int | None = None) -> np.ndarray:
+def enu_to_spherical_jacobian(state: ArrayLike, *, threads: int | None = None) -> np.ndarray:
     """The 3×3 or 6×6 derivative of `enu_to_spherical`, at an ENU state. What does not exist is NaN."""
     return _jacobian(transforms.enu_to_spherical_jacobian, state, threads)
 
 
-def enu_to_ecef(state: Any, site: Site, *, threads: int | None = None) -> np.ndarray:
+def enu_to_ecef(state: ArrayLike, site: Site, *, threads: int | None = None) -> np.ndarray:
     """From east, north, up at `site`. Both frames turn with the Earth, so derivatives only rotate."""
     check_site("site", site)
     return _transform(transforms.enu_to_ecef, state, threads, site)
 
 
-def ecef_to_enu(state: Any, site: Site, *, threads: int | None = None) -> np.ndarray:
+def ecef_to_enu(state: ArrayLike, site: Site, *, threads: int | None = None) -> np.ndarray:
     """To east, north, up at `site`."""
     check_site("site", site)
     return _transform(transforms.ecef_to_enu, state, threads, site)
 
 
 def geodetic_to_ecef(
-    lat_deg: Any, lon_deg: Any, height_m: Any, *, ellipsoid: Ellipsoid = WGS84, threads: int | None = None
+    lat_deg: ArrayLike,
+    lon_deg: ArrayLike,
+    height_m: ArrayLike,
+    *,
+    ellipsoid: Ellipsoid = WGS84,
+    threads: int | None = None,
 ) -> np.ndarray:
     """The arguments broadcast, and the result has a last axis of 3. A latitude beyond ±90° gives NaN."""
     check_ellipsoid(ellipsoid)
@@ -104,7 +110,11 @@ def geodetic_to_ecef(
 
 
 def ecef_to_geodetic(
-    xyz: Any, method: str = "heikkinen", *, ellipsoid: Ellipsoid = WGS84, threads: int | None = None
+    xyz: ArrayLike,
+    method: Literal["heikkinen", "iterative"] = "heikkinen",
+    *,
+    ellipsoid: Ellipsoid = WGS84,
+    threads: int | None = None,
 ) -> Geodetic:
     """The nearest point of the ellipsoid and the height above it, by "heikkinen" or "iterative".
 

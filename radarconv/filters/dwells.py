@@ -1,14 +1,14 @@
 """Regroups streams of chunks into dwells, in time order."""
 
 import itertools
-import warnings
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from ..model import tables
-from ..model.errors import RadarconvError
+from ..model.chunk import Chunk, Table, names_of
+from ..model.errors import RadarconvError, warn
+from ..model.headers import named
 from ..model.units import number
 
 
@@ -17,7 +17,9 @@ class Dwell(NamedTuple):
     plots: np.ndarray
 
 
-def dwells(*streams: Any, window_s: float | None = None, max_delay_s: float = 10.0) -> Iterator[Dwell]:
+def dwells(
+    *streams: Table | Iterable[Table], window_s: float | None = None, max_delay_s: float = 10.0
+) -> Iterator[Dwell]:
     """The plots of each dwell, as a structured array, in the order of the dwells' first plots.
 
     A stream is a table, or an iterable of tables such as `read_chunks` gives; several streams with the
@@ -33,13 +35,16 @@ def dwells(*streams: Any, window_s: float | None = None, max_delay_s: float = 10
     return _regroup([_chunks(stream) for stream in streams], window_s, max_delay_s)
 
 
-def _chunks(stream: Any) -> Iterator[np.ndarray]:
-    try:
-        tables.names_of(stream)
-        stream = [stream]
-    except RadarconvError:
-        pass
-    return (chunk for chunk in map(tables.as_records, stream) if len(chunk))
+def _chunks(stream: Table | Iterable[Table]) -> Iterator[np.ndarray]:
+    is_table = isinstance(stream, np.ndarray | Mapping) or hasattr(stream, "columns")
+    for table in [cast(Table, stream)] if is_table else cast(Iterable[Table], stream):
+        chunk = named(table)
+        if chunk.rows:
+            yield table if isinstance(table, np.ndarray) and tuple(chunk) == names_of(table) else chunk.to_records()
+
+
+def _seconds(plots: np.ndarray) -> np.ndarray | None:
+    return Chunk.of(plots).seconds()
 
 
 def _regroup(streams: list[Iterator[np.ndarray]], window_s: float | None, delay_s: float) -> Iterator[Dwell]:
@@ -53,7 +58,7 @@ def _regroup(streams: list[Iterator[np.ndarray]], window_s: float | None, delay_
             del clocks[stream]
         else:
             _check_columns(chunk, held, window_s)
-            times = tables.seconds(chunk)
+            times = _seconds(chunk)
             if times is not None:
                 usable = np.isfinite(times) & (times >= given_until)
                 lost += int(np.count_nonzero(~usable))
@@ -63,25 +68,25 @@ def _regroup(streams: list[Iterator[np.ndarray]], window_s: float | None, delay_
             held.append(chunk)
         if not held:
             continue
-        plots = tables.concatenate(held)
+        plots = np.concatenate(held)
         horizon = min(clocks.values(), default=np.inf) - delay_s
         rows, starts, finished = _group(plots, window_s, delay_s, horizon, ended=not clocks)
-        times = tables.seconds(plots)
+        times = _seconds(plots)
         for first, stop in itertools.pairwise(starts[: finished + 1]):
             start = np.nan if times is None else float(times[rows[first]])
             given_until = start if window_s is None else (start // window_s + 1) * window_s
             yield Dwell(start, plots[rows[first:stop]])
         held = [plots[np.sort(rows[starts[finished] :])]]
     if lost:
-        warnings.warn(f"{lost} plots were left out: they have no time, or came too late for max_delay_s", stacklevel=2)
+        warn(f"{lost} plots were left out: they have no time, or came too late for max_delay_s")
 
 
 def _check_columns(chunk: np.ndarray, held: list[np.ndarray], window_s: float | None) -> None:
     if held and held[0].dtype.names != chunk.dtype.names:
         raise RadarconvError("the chunks have different columns. Give all the same ones, in the same order.")
-    if window_s is None and "dwell" not in tables.names_of(chunk):
+    if window_s is None and "dwell" not in names_of(chunk):
         raise RadarconvError('the plots have no "dwell" column. Add one, or pass window_s to group by time.')
-    if window_s is not None and tables.seconds(chunk[:0]) is None:
+    if window_s is not None and _seconds(chunk[:0]) is None:
         raise RadarconvError("window_s needs the plots' times. Give them a time_s or time column.")
 
 
@@ -91,8 +96,8 @@ def _group(
     """The rows in order, where each dwell starts among them, and how many dwells can gain no more plots."""
     if not len(plots):
         return np.empty(0, np.intp), np.zeros(1, np.intp), 0
-    times = tables.seconds(plots)
-    sensors = plots["sensor"] if "sensor" in tables.names_of(plots) else np.zeros(len(plots))
+    times = _seconds(plots)
+    sensors = plots["sensor"] if "sensor" in names_of(plots) else np.zeros(len(plots))
     if times is None:
         # Without times, a dwell ends when its sensor's next one begins.
         times, order = np.arange(len(plots), dtype=float), np.argsort(sensors, kind="stable")

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..driver.convert import convert
-from ..model import tables
 from ..model.choices import STATES
+from ..model.chunk import Chunk, names_of
 from ..model.errors import RadarconvError, missing_extra
 from ..model.sensor import Sensors
 from .dwells import dwells
@@ -44,16 +44,16 @@ def to_stonesoup(
         raise RadarconvError("out is not supported here: Stone Soup keeps the arrays that it is given.")
 
     def detections(dwell: np.ndarray) -> tuple[datetime.datetime, set[Any]]:
-        seconds = tables.seconds(dwell)
+        seconds = Chunk.of(dwell).seconds()
         if seconds is None:
             raise RadarconvError("Stone Soup needs the plots' times. Give them a time_s or time column.")
-        zero = epoch if "time" not in tables.names_of(dwell) or "time_s" in tables.names_of(dwell) else _EPOCH
+        zero = epoch if "time" not in names_of(dwell) or "time_s" in names_of(dwell) else _EPOCH
         times = [zero + datetime.timedelta(seconds=value) for value in seconds.tolist()]
         result, found = convert(dwell, sensors, **options), set()
         mapping = (0, 2, 4, 1, 3, 5)[: result.state.shape[1]]
         for row in np.flatnonzero(result.valid):
             model = LinearGaussian(ndim_state=6, mapping=mapping, noise_covar=result.covariance[row].copy())
-            metadata = dict(zip(tables.names_of(dwell), dwell[row].tolist(), strict=True))
+            metadata = dict(zip(names_of(dwell), dwell[row].tolist(), strict=True))
             metadata["status"] = int(result.status[row])
             found.add(Detection(result.state[row].copy(), times[row], measurement_model=model, metadata=metadata))
         return max(times), found

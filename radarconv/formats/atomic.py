@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ..model.errors import RadarconvError
-from .streams import blaming
+from .media import blaming
 
 
 def refuse_overwriting(output: Path, inputs: Iterable[Path]) -> None:

@@ -1,5 +1,6 @@
 """What reading a file turned up, besides its plots."""
 
+import threading
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -7,15 +8,21 @@ from ..model.earth import Site
 from ..model.errors import RadarconvError, listed
 
 LISTED_DAMAGE = 100
+_counting = threading.Lock()
 
 
 @dataclass
 class Findings:
-    """`damage` lists the first skipped stretches as (byte offset, bytes); `skipped_bytes` counts all."""
+    """Damage and losses may have held plots, and fail a strict reading. Notes are warnings. Counts only inform.
+
+    `damage` lists the first skipped stretches as (byte offset, bytes); `skipped_bytes` counts all.
+    """
 
     path: str
     format: str = ""
     counts: Counter[str] = field(default_factory=Counter)
+    losses: Counter[str] = field(default_factory=Counter)
+    doubts: Counter[str] = field(default_factory=Counter)  # counted notes
     notes: list[str] = field(default_factory=list)
     sites: dict[str, Site] = field(default_factory=dict)
     damage: list[tuple[int, int]] = field(default_factory=list)
@@ -23,8 +30,13 @@ class Findings:
     skipped_bytes: int = 0
 
     def count(self, what: str, number: int) -> None:
-        if number:
-            self.counts[what] += int(number)
+        _add(self.counts, what, number)
+
+    def lose(self, what: str, number: int) -> None:
+        _add(self.losses, what, number)
+
+    def doubt(self, what: str, number: int) -> None:
+        _add(self.doubts, what, number)
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -40,16 +52,31 @@ class Findings:
         if len(self.damage) < LISTED_DAMAGE:
             self.damage.append((offset, size))
 
-    def damage_text(self) -> str:
+    def harm(self) -> list[str]:
+        """The damage and the losses, in words."""
         places = [f"{size} bytes at offset {at}" if size else f"cut short at offset {at}" for at, size in self.damage]
         if self.damaged_places > 4:
             places[3:] = [f"{self.damaged_places - 3} more places"]
-        return f"truncated or corrupt; skipped {self.skipped_bytes} bytes ({listed(places, 'and')})"
+        damage = f"truncated or corrupt; skipped {self.skipped_bytes} bytes ({listed(places, 'and')})"
+        return [damage] * bool(places) + _worded(self.losses)
 
-    def refuse_damage(self) -> None:
-        if self.damage:
-            raise RadarconvError(f"{self.damage_text()}. Leave out --strict to keep the plots that can be trusted.")
+    def refuse_harm(self) -> None:
+        if self.damage or self.losses:
+            raise RadarconvError(f"{'; '.join(self.harm())}. Leave out --strict to keep the plots that can be trusted.")
+
+    def warnings(self) -> list[str]:
+        return [*self.harm(), *_worded(self.doubts), *self.notes]
 
     def lines(self) -> list[str]:
-        counted = [f"{what}: {number:,}" for what, number in self.counts.items()]
-        return [*([self.damage_text()] if self.damage else []), *counted, *self.notes]
+        return [*self.warnings(), *_worded(self.counts)]
+
+
+def _add(counter: Counter[str], what: str, number: int) -> None:
+    if number:
+        with _counting:
+            counter[what] += int(number)
+
+
+def _worded(counter: Counter[str]) -> list[str]:
+    with _counting:
+        return [f"{what}: {number:,}" for what, number in sorted(counter.items())]

@@ -3,11 +3,29 @@
 import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Literal, TypedDict, get_args
 
 from ..model.errors import RadarconvError, one_of, suggestion
 
-FORMATS = ("auto", "csv", "parquet", "npy", "raw", "final", "pcap", "hex")
+FormatName = Literal[
+    "auto",
+    "csv",
+    "jsonl",
+    "nmea",
+    "xlsx",
+    "parquet",
+    "arrow",
+    "npy",
+    "npz",
+    "mat",
+    "raw",
+    "final",
+    "rff",
+    "pcap",
+    "hex",
+]
+FORMATS = get_args(FormatName)
+CHUNK_ROWS = 131_072
 _RANGES = {
     "chunk_rows": (1, 2**62),
     "port": (0, 65535),
@@ -16,13 +34,28 @@ _RANGES = {
 }
 
 
+class ReadKeywords(TypedDict, total=False):
+    """The fields of `ReadOptions` after `columns`, for type checkers. None is the default."""
+
+    format: FormatName | None
+    chunk_rows: int | None
+    strict: bool | None
+    encoding: str | None
+    decimal: Literal[".", ","] | None
+    date_order: Literal["dmy", "mdy"] | None
+    port: int | None
+    header_bytes: int | None
+    padding_bytes: int | None
+    drop_duplicates: bool | None
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     """docs/formats.md describes each option."""
 
     columns: Mapping[str, str] = field(default_factory=dict)
     format: str = "auto"
-    chunk_rows: int = 131_072
+    chunk_rows: int = CHUNK_ROWS
     strict: bool = False
     encoding: str | None = None
     decimal: str | None = None
@@ -33,12 +66,18 @@ class ReadOptions:
     drop_duplicates: bool = False
 
     @classmethod
-    def of(cls, options: Mapping[str, Any]) -> "ReadOptions":
+    def of(cls, options: Mapping[str, object]) -> "ReadOptions":
         known = [option.name for option in fields(cls)]
         for name in options:
             if name not in known:
                 raise RadarconvError(f"{name} is not an option.{suggestion(name, known)}")
-        return cls(**{name: value for name, value in options.items() if value is not None})
+        return cls(**{name: value for name, value in options.items() if value is not None})  # type: ignore[arg-type]
+
+    @property
+    def framing(self) -> tuple[int, int] | None:
+        """The bytes before the first block, and between blocks, if the user has given them."""
+        header, padding = self.header_bytes, self.padding_bytes
+        return None if header is None and padding is None else (header or 0, (header or 0) + (padding or 0))
 
     def __post_init__(self) -> None:
         one_of("format", self.format, FORMATS)

@@ -36,6 +36,7 @@ class Recipe(NamedTuple):
     content: Content
     site_noise: bool
     jacobian: bool
+    columnar: bool
     flags: tuple[tuple[str, int, bool], ...]  # each status flag's name and bit, and whether it is fatal
 
 
@@ -59,6 +60,8 @@ def convert_plot(inputs: Inputs, recipe: Recipe) -> tuple[list[list[Real]], Flag
     state, onwards = _to_frame(stages, measured, level)
     covariance = sandwich(product(onwards, _error_axes(target, len(level))), covariance)
     outputs = [state, flat(covariance)]
+    if recipe.columnar:
+        outputs = [[x] for x in (*state, *(x for i, row in enumerate(covariance) for x in row[i:]))]
     if recipe.jacobian:
         outputs.append(flat(product(_to_frame(stages, measured, plain)[1], _jacobian(plot, len(level)))))
 
@@ -100,6 +103,7 @@ def _jacobian(plot: Plot, size: int) -> Matrix:
     if size == 4:
         matrix = [*([*row, 0.0] for row in matrix), [sight.range_rate, 0.0, 0.0, sight.range]]
     scales = [plot.per_gain, 1.0, where(plot.by_elevation, plot.elevation_sign, 1.0)] * 2
+    scales[3] = scales[3] * plot.rate_sign
     return product(matrix, diagonal(scales[:size]))
 
 

@@ -38,6 +38,10 @@ class Inputs:
     def is_set(self, name: str) -> Condition:
         return self.raw(name) > 0.0
 
+    def marked(self, name: str) -> Condition:
+        """Whether the plots have this column, and it is true."""
+        return name in self.columns and self.is_set(name)
+
     @property
     def unknown_sensor(self) -> Condition:
         return self._settings == Varies.PER_SENSOR and self.is_set("unknown")

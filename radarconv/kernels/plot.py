@@ -40,7 +40,9 @@ class Plot:
         self.by_elevation: Condition = content.elevation
         if content.elevation and content.altitudes:
             self.by_elevation = self._present("elevation")
+        self.rate_sign = where(inputs.is_set("approaching"), -1.0, 1.0)
         self._check_site()
+        self.flag("NO_DETECTION", inputs.marked("no_detection"))
 
         distance = (self._number("range") - inputs["bias_range"]) * self.per_gain
         self.flag("NEGATIVE_RANGE", (distance < 0.0) | (inputs.raw("range") < 0.0))
@@ -113,12 +115,15 @@ class Plot:
             height = where(used, inputs[name] + geoid, height)
             lacking = lacking & not_(used)
             if name == "flight_level":
-                for doubt in sorted({"flight_level_garbled", "flight_level_unvalidated"} & inputs.columns):
-                    self.flag("DOUBTFUL_ALTITUDE", used & inputs.is_set(doubt))
+                doubt = inputs.marked("flight_level_garbled") | inputs.marked("flight_level_unvalidated")
+                self.flag("DOUBTFUL_ALTITUDE", used & doubt)
         measured = by_height & not_(lacking) if self.content.altitudes else False
         self.flag("NOT_FINITE", measured & not_(finite(height)))
         self.flag("ASSUMED_ALTITUDE", lacking)
-        sigma = self.sigma("altitude", measured) + self.sigma("assumed_altitude", lacking)
+        assumed = self.sigma("assumed_altitude", lacking)
+        if "sigma_assumed_altitude" not in inputs.columns:
+            assumed = where(lacking & inputs.marked("on_surface"), inputs["sigma_surface"], assumed)
+        sigma = self.sigma("altitude", measured) + assumed
 
         axes = product(attitude(inputs).axes, site.axes)
         found = altitude.solve(inputs.earth, site, axes, self.sight.range, self.sight.azimuth, height)
@@ -132,9 +137,10 @@ class Plot:
         sigma_rate = self.sigma("range_rate") * self.per_gain
         correlation = self.inputs.raw("range_rate_correlation")
         self.flag("BAD_SIGMA", not_(absolute(correlation) <= 1.0))
-        self.sight = self.sight._replace(range_rate=self._number("range_rate") * self.per_gain)
+        self.sight = self.sight._replace(range_rate=self._number("range_rate") * self.per_gain * self.rate_sign)
+        self.flag("DOUBTFUL_RANGE_RATE", self.inputs.marked("range_rate_doubtful"))
         self.noise = self.noise._replace(
-            range_rate=sigma_rate**2, range_with_rate=correlation * sigma_range * sigma_rate
+            range_rate=sigma_rate**2, range_with_rate=correlation * self.rate_sign * sigma_range * sigma_rate
         )
         if self.content.cross_speed_prior:
             self.noise = self.noise._replace(cross_speed=self.sigma("cross_speed") ** 2)

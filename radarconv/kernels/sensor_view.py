@@ -22,6 +22,8 @@ def as_measured(inputs: Inputs, recipe: Recipe) -> tuple[list[list[Real]], None]
     own, back = chain(inputs, recipe.route).backward(inputs.vector("state", size))
     from_zenith = inputs.is_set("from_zenith")
     scales = ([1.0 + inputs.raw("range_gain"), 1.0, where(from_zenith, -1.0, 1.0)] * 2)[:size]
+    if size == 6:
+        scales[3] = scales[3] * where(inputs.is_set("approaching"), -1.0, 1.0)
     state = [scale * x for scale, x in zip(scales, spherical.spherical(own), strict=True)]
     state[0] = state[0] + inputs["bias_range"]
     state[1] = spherical.full_turn(state[1] + inputs["bias_azimuth"])

@@ -1,4 +1,10 @@
-"""The frames, states and methods. This imports nothing, so that the command's help can list them quickly."""
+"""The frames, states and methods. This imports little, so that the command's help can list them quickly."""
+
+from typing import Literal, get_args
+
+FrameName = Literal["ecef", "enu", "ned", "geodetic", "stereographic"]
+StateName = Literal["position", "velocity", "doppler"]
+MethodName = Literal["unbiased", "conditional", "areta", "additive", "linear", "decorrelated"]
 
 # Each frame's position columns, and the names of its position and velocity axes.
 FRAMES = {
@@ -9,4 +15,4 @@ FRAMES = {
     "stereographic": (("x_m", "y_m", "height_m"), ("x", "y", "height"), ("vx", "vy", "v_height")),
 }
 STATES = {"position": 3, "velocity": 6, "doppler": 4}
-METHODS = ("unbiased", "conditional", "areta", "additive", "linear", "decorrelated")
+METHODS = get_args(MethodName)

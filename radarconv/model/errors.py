@@ -1,12 +1,37 @@
 """The one error that users are meant to see, and helpers for wording it."""
 
 import difflib
+import re
+import sys
+import warnings
 from collections.abc import Iterable
-from typing import Any
+from pathlib import Path
+from types import FrameType
+
+_PACKAGE = str(Path(__file__).parents[1] / "_")[:-1]
+# Control codes, and the marks that reverse the direction of the text after them.
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 class RadarconvError(ValueError):
     """A bad file or setting. The message names the cause and the fix."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
+
+
+def printable(text: str) -> str:
+    """One line, with control codes spelt out, so that text from a file cannot steer a terminal."""
+    return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def warn(message: str) -> None:
+    """A warning that points at the caller's own line."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(printable(message), stacklevel=level)
 
 
 def listed(words: Iterable[object], last: str = "or", most: int = 12) -> str:
@@ -24,7 +49,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f" Did you mean {by_lower[nearest[0]]}?" if nearest else ""
 
 
-def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
+def one_of(name: str, value: object, choices: Iterable[str]) -> str:
     choices = list(choices)
     if not isinstance(value, str) or value not in choices:
         raise RadarconvError(f"{name}={value!r} is not known. Use {listed(map(repr, choices))}.")

@@ -1,15 +1,21 @@
 """The result of a conversion."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from . import arrow, tables
 from .choices import FRAMES
+from .chunk import Chunk, Table
 from .earth import Site
 from .errors import RadarconvError
+from .headers import free_name
 from .status import FATAL
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import polars as pl
+    import pyarrow as pa
 
 INTERLEAVED = [0, 3, 1, 4, 2, 5]
 
@@ -77,28 +83,64 @@ class Measurements:
             is_interleaved=True,
         )
 
-    def _columns(self) -> dict[str, np.ndarray]:
+    def _columns(self) -> Chunk:
         size = self.state.shape[1]
-        names, axes = column_names(self.frame, size)
-        if self.is_interleaved:
-            names, axes = ([labels[i] for i in INTERLEAVED] for labels in (names, axes))
-        columns = {name: self.state[:, i] for i, name in enumerate(names)}
-        for i in range(size):
-            columns |= {f"cov_{axes[i]}_{axes[j]}": self.covariance[:, i, j] for j in range(i, size)}
-        return columns | {"status": self.status}
+        names = column_names(self.frame, size, self.is_interleaved)
+        triangle = [self.covariance[:, i, j] for i in range(size) for j in range(i, size)]
+        return Chunk(zip(names, [*self.state.T, *triangle, self.status], strict=True))
 
     def to_records(self) -> np.ndarray:
         """A structured array of the state, the covariance's upper triangle and the status."""
-        return tables.records(self._columns())
+        return self._columns().to_records()
 
-    def to_arrow(self) -> Any:
-        """The columns of `to_records`, as a `pyarrow.Table`."""
-        return arrow.table(self._columns())
+    def _joined(self, plots: Table | None) -> Chunk:
+        given = Chunk() if plots is None else Chunk.of(plots)
+        self._check_length(given.rows if given else len(self))
+        return joined(given, self._columns())
+
+    def _check_length(self, rows: int) -> None:
+        if rows != len(self):
+            raise RadarconvError(
+                f"there are {rows} plots for {len(self)} measurements. Give the plots that were converted."
+            )
+
+    def to_arrow(self, plots: Table | None = None) -> "pa.Table":
+        """The columns of `to_records` as a `pyarrow.Table`, after those of `plots` if they are given."""
+        return self._joined(plots).to_arrow()
+
+    def to_polars(self, plots: Table | None = None) -> "pl.DataFrame":
+        """The columns of `to_arrow`, as a Polars frame."""
+        try:
+            import polars as pl
+        except ImportError:
+            raise RadarconvError("to_polars needs Polars: pip install polars") from None
+        return pl.DataFrame(self.to_arrow(plots))
+
+    def to_pandas(self, plots: Table | None = None) -> "pd.DataFrame":
+        """The columns of `to_arrow`, as a pandas frame. If `plots` is one, its index and its types are kept."""
+        try:
+            import pandas as pd
+        except ImportError:
+            raise RadarconvError("to_pandas needs pandas: pip install pandas") from None
+        if not isinstance(plots, pd.DataFrame):
+            return self.to_arrow(plots).to_pandas()
+        self._check_length(len(plots))
+        added = self._columns()
+        return plots.rename(columns={name: free_name(name, {*plots.columns, *added}) for name in added}).assign(**added)
 
 
-def column_names(frame: str, size: int) -> tuple[list[str], list[str]]:
-    """The names of a state's columns, and of its axes in the covariance's columns."""
+def joined(plots: Chunk, results: Chunk) -> Chunk:
+    """The plots' columns and then the results'. A name that both have gets a prefix among the plots'."""
+    taken = {*plots, *results}
+    return Chunk({**{free_name(name, taken) if name in results else name: plots[name] for name in plots}, **results})
+
+
+def column_names(frame: str, size: int, interleaved: bool = False) -> list[str]:
+    """Of the state, the covariance's upper triangle and the status."""
     positions, axes, velocities = FRAMES[frame]
+    names, labels = [*positions, *(f"{axis}_m_s" for axis in velocities)], [*axes, *velocities]
     if size == 4:
-        return [*positions, "doppler_m2_s"], [*axes, "doppler"]
-    return [*positions, *(f"{axis}_m_s" for axis in velocities)][:size], [*axes, *velocities][:size]
+        names[3], labels[3] = "doppler_m2_s", "doppler"
+    order = INTERLEAVED if interleaved else list(range(size))
+    triangle = [f"cov_{labels[i]}_{labels[j]}" for place, i in enumerate(order) for j in order[place:]]
+    return [*(names[i] for i in order), *triangle, "status"]

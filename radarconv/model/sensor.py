@@ -7,9 +7,12 @@ from typing import Any, TypeAlias
 
 from .earth import Site, check_site
 from .errors import RadarconvError, one_of, suggestion
+from .headers import Usual, check_asked, quantity_of
 from .units import ANGLE, ATTITUDE, LENGTH, NUMBER, SIGMAS, SITE_SIGMAS, Vocabulary, number
 
 MOST_SENSORS = 4096
+# The id of a file's one sensor, if it has none.
+UNNAMED = "radar"
 SETTINGS = Vocabulary(
     {
         **SIGMAS,
@@ -27,6 +30,7 @@ SETTINGS = Vocabulary(
 CONVENTIONS = {
     "azimuth_direction": ("clockwise", "counterclockwise"),
     "elevation_from": ("horizon", "zenith"),
+    "range_rate_direction": ("receding", "approaching"),
 }
 
 _ZERO = (*ATTITUDE, *SITE_SIGMAS, "range_rate_correlation", "range_gain", "geoid_height")
@@ -34,6 +38,8 @@ _DEFAULTS = {
     **dict.fromkeys((*_ZERO, "bias_range", "bias_azimuth", "bias_elevation"), 0.0),
     "sigma_assumed_altitude": 5000.0,
 }
+# In place of that default, for a target that is known to be on the ground or the sea: about a mast's height.
+SIGMA_SURFACE_M = 30.0
 _LIMITS = {
     **dict.fromkeys(SIGMAS, (0.0, math.inf, "A sigma cannot be negative.")),
     "range_rate_correlation": (-1.0, 1.0, "A correlation lies between -1 and 1."),
@@ -72,15 +78,18 @@ class Sensor:
 
     def replace(self, **changes: Any) -> "Sensor":
         """A copy with these settings, or `site`, changed. None unsets a setting."""
+        return self._changed(changes)
+
+    def _changed(self, changes: Mapping[str, object]) -> "Sensor":
         changed = {_quantity(name) for name in changes}
         kept = {name: value for name, value in self.settings.items() if _quantity(name) not in changed}
-        return Sensor(**{"site": self.site, **kept, **changes})
+        return Sensor(**{"site": self.site, **kept, **changes})  # type: ignore[arg-type]
 
-    def _given(self, quantity: str) -> tuple[float | None, float]:
+    def _given(self, quantity: str, default: float | None = None) -> tuple[float | None, float]:
         """The number as it was given, and the size of its unit."""
         name = self._quantities.get(quantity)
         if name is None:
-            return _DEFAULTS.get(quantity), 1.0
+            return _DEFAULTS.get(quantity) if default is None else default, 1.0
         return float(self.settings[name]), SETTINGS[name].size
 
     def __getattr__(self, name: str) -> Any:
@@ -110,7 +119,27 @@ class Sensor:
         return f"Sensor({', '.join([repr(self.site), *(f'{k}={v!r}' for k, v in self.settings.items())])})"
 
 
-Sensors: TypeAlias = Sensor | Mapping[Any, Sensor]
+SensorId: TypeAlias = str | int
+Sensors: TypeAlias = Sensor | Mapping[str, Sensor] | Mapping[int, Sensor] | Mapping[SensorId, Sensor]
+
+
+class SensorsFile(dict[SensorId, Sensor]):
+    """Sensors by id, with the file's `[columns]` table."""
+
+    columns: Mapping[str, str] = MappingProxyType({})
+
+
+def with_usual_columns(asked: Mapping[str, str] | None, sensors: object) -> Mapping[str, str]:
+    """The columns that were asked for, and those of a sensors file for the other quantities."""
+    if asked is not None:
+        check_asked(asked)
+    if not isinstance(sensors, SensorsFile):
+        return asked or {}
+    taken = set(map(quantity_of, asked or {}))
+    return {
+        **{name: Usual(h) for name, h in sensors.columns.items() if quantity_of(name) not in taken},
+        **(asked or {}),
+    }
 
 
 def _rebuild(site: Site | None, settings: dict[str, Any]) -> Sensor:
@@ -150,7 +179,7 @@ def by_id(sensors: Sensors) -> dict[str | None, Sensor]:
     return found
 
 
-def id_text(sensor_id: Any) -> str:
+def id_text(sensor_id: object) -> str:
     """An id as text, so that 7, 7.0 and "7" are one sensor."""
     if isinstance(sensor_id, bytes):
         return sensor_id.decode(errors="replace")

@@ -17,11 +17,13 @@ class Status(IntFlag):
     BAD_SITE = 32
     BAD_PREDICTION = 64
     UNDEFINED = 128
+    NO_DETECTION = 256
 
     # The row holds numbers.
     ASSUMED_ALTITUDE = 1024
     UNREACHABLE_ALTITUDE = 2048
     DOUBTFUL_ALTITUDE = 4096
+    DOUBTFUL_RANGE_RATE = 8192
 
 
 # The bits of the flags that leave a row NaN, with room for more.
@@ -36,7 +38,9 @@ MEANINGS = {
     Status.BAD_SITE: "the platform's position, attitude or velocity is missing or impossible",
     Status.BAD_PREDICTION: "the prediction is not finite, or has a negative variance",
     Status.UNDEFINED: "the result does not exist or overflows",
+    Status.NO_DETECTION: "the radar detected nothing, and reported its own extrapolation",
     Status.ASSUMED_ALTITUDE: "no height, so the assumed altitude was used",
     Status.UNREACHABLE_ALTITUDE: "the range cannot reach the altitude, so the nearest point was used",
     Status.DOUBTFUL_ALTITUDE: "the flight level is garbled or not validated",
+    Status.DOUBTFUL_RANGE_RATE: "the radar marks the Doppler speed as doubtful",
 }

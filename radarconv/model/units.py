@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 from .errors import RadarconvError, listed
 
@@ -43,6 +43,8 @@ PLATFORM = {
     **{f"site_{angle}": ANGLE for angle in ATTITUDE},
     **{f"site_velocity_{axis}": SPEED for axis in ("east", "north", "up")},
 }
+# Columns that are true or false.
+MARKS = ("flight_level_garbled", "flight_level_unvalidated", "range_rate_doubtful", "no_detection", "on_surface")
 
 
 class Named(NamedTuple):
@@ -76,8 +78,7 @@ COLUMNS = Vocabulary(
     {
         **_MEASURED,
         "flight_level": {"": 100 * FOOT},
-        "flight_level_garbled": NUMBER,
-        "flight_level_unvalidated": NUMBER,
+        **dict.fromkeys(MARKS, NUMBER),
         "range_rate_correlation": NUMBER,
         "time": {"s": 1.0, "ms": 1e-3},
         **SIGMAS,
@@ -88,7 +89,7 @@ COLUMNS = Vocabulary(
 LABELS = ("sensor", "dwell", "time")
 
 
-def number(name: str, value: Any) -> float:
+def number(name: str, value: object) -> float:
     """A setting's value, which must be one finite number."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(cast(float, value)) < 1e300:
         raise RadarconvError(f"{name} is {value!r}. Give a finite number, without quotes or a unit.")

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..formats.atomic import refuse_overwriting, replacing
-from ..formats.recording import PathLike
+from ..formats.media import PathLike, blaming
 from ..formats.sensors_file import load_sensors
-from ..formats.streams import blaming
 from ..model.errors import RadarconvError, listed, missing_extra
 from ..model.sensor import Sensors, by_id
 from .plan_view import PlanView, plan_view

@@ -8,12 +8,11 @@ import numpy as np
 
 from ..driver.convert import convert
 from ..driver.transforms import ecef_to_enu, ecef_to_geodetic, enu_axes, geodetic_to_ecef
+from ..formats.media import blaming
 from ..formats.options import ReadOptions
 from ..formats.recording import Recording
 from ..formats.sensors_file import site_of
-from ..formats.streams import blaming
 from ..formats.writers import read_metadata
-from ..model import tables
 from ..model.choices import FRAMES
 from ..model.earth import Site
 from ..model.errors import RadarconvError
@@ -86,12 +85,10 @@ def _added(columns: list[str]) -> int:
 def _load(recording: Recording, names: list[str]) -> tuple[np.ndarray, np.ndarray, int]:
     numbers, ids, total, stride = [np.empty((0, len(names)))], [np.empty(0, "U1")], 0, 1
     for chunk in recording.chunks():
-        values = np.column_stack([tables.floats(chunk[name], name) for name in names])
+        values = np.column_stack([chunk.floats(name) for name in names])
         valid = np.flatnonzero(np.isfinite(values).all(axis=1))
         rows, total = valid[-total % stride :: stride], total + len(valid)
-        labels = (
-            tables.numpy_column(chunk, "sensor")[rows] if "sensor" in recording.columns else np.zeros(len(rows), "U1")
-        )
+        labels = chunk.numpy("sensor")[rows] if "sensor" in chunk else np.zeros(len(rows), "U1")
         distinct, inverse = np.unique(labels, return_inverse=True)
         numbers.append(values[rows])
         ids.append(np.array([id_text(label) for label in distinct.tolist()], dtype=str)[inverse])
@@ -102,7 +99,7 @@ def _load(recording: Recording, names: list[str]) -> tuple[np.ndarray, np.ndarra
                 2 * stride,
             )
     if not total:
-        raise RadarconvError(f"{recording.path}: no row holds a position. Look at its status column.")
+        raise RadarconvError(f"{recording.name}: no row holds a position. Look at its status column.")
     return np.concatenate(numbers), np.concatenate(ids), total
 
 

@@ -1,89 +1,163 @@
-"""Conversion on Dask: lazy data frames, and many recordings into a Parquet dataset."""
+"""Many recordings into a Parquet dataset, on Dask."""
 
+import base64
 import dataclasses
+import functools
 import hashlib
 import json
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
-from ..driver.convert import convert
+import pyarrow as pa
+
 from ..formats import writers
 from ..formats.atomic import remove_leftovers
-from ..formats.naming import free_name
-from ..formats.streams import blaming
+from ..formats.media import blaming
+from ..formats.recording import Partition, Recording
+from ..formats.schemas import common_schema
 from ..model.errors import RadarconvError, missing_extra
-from ..model.sensor import Sensor, Sensors
-from .files import Job, Progress, Summary, run
+from .job import Job
+from .run import NothingConvertedError, Progress, run, schema_of
+from .summary import Summary
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Result = TypeVar("Result")
 
 
-def convert_dask(plots: Any, sensors: Sensors, **options: Any) -> Any:
-    """Convert a Dask DataFrame lazily, into one with the columns that the command writes.
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Part:
+    """One recording's work, which is sent to a worker."""
 
-    The options are those of `convert`, and are checked at once. Each task uses one thread unless
-    `threads` says otherwise, as Dask runs tasks side by side.
-    """
-    if not hasattr(plots, "map_partitions"):
-        raise RadarconvError("convert_dask takes a Dask DataFrame. For a table in memory, use convert.")
-    for name in {"out", "prediction", "jacobian"} & set(options):
-        raise RadarconvError(f"{name} is not supported on Dask. Use convert on each partition.")
-    task = _Partition(sensors if isinstance(sensors, Sensor) else dict(sensors), {"threads": 1} | options)
-    return plots.map_partitions(task, meta=task(plots._meta))
+    job: Job
+    source: Path
+    partition: Partition
+    path: Path
+
+    def schema(self) -> pa.Schema:
+        """Its own columns. An unchanged part remembers them, so that its recording is not read again."""
+        stored = writers.read_metadata(self.path)
+        if stored.get("stamp") == self._stamp() and "own_schema" in stored:
+            return pa.ipc.read_schema(pa.py_buffer(base64.b64decode(str(stored["own_schema"]))))
+        recording = Recording(self.source, self.job.reading, self.partition)
+        recording.survey()
+        return schema_of(self.job, recording)[0]
+
+    def convert(self, own: pa.Schema, common: pa.Schema, must_convert: bool) -> tuple[Summary, bool]:
+        """Also gives whether the part was held back, because a plot must convert and none did."""
+        facts = {"stamp": self._stamp(), "dataset_schema": _text(common), "own_schema": _text(own)}
+        if writers.read_metadata(self.path).items() >= facts.items():
+            return Summary(unchanged=1), False
+        job, recording = (
+            dataclasses.replace(self.job, must_convert=must_convert),
+            Recording(self.source, self.job.reading, self.partition),
+        )
+        try:
+            return run(job, [recording], self.path, others=[common], extra=facts), False
+        except NothingConvertedError as error:
+            return error.summary, True
+
+    def _stamp(self) -> str:
+        """Changes whenever the part's rows would."""
+        with blaming(self.source):
+            status, job = self.source.stat(), self.job
+        reading = vars(job.reading) | {"chunk_rows": None, "columns": dict(job.reading.columns)}
+        facts = [
+            status.st_size,
+            status.st_mtime_ns,
+            job.metadata(job.options.origin),
+            job.unknown_sensors,
+            job.geometry,
+            reading,
+        ]
+        return hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode()).hexdigest()
 
 
-@dataclasses.dataclass
-class _Partition:
-    sensors: Sensors
-    options: dict[str, Any]
-
-    def __call__(self, plots: Any) -> Any:
-        added = convert(plots, self.sensors, **self.options)._columns()
-        taken = {*plots.columns, *added}
-        return plots.rename(columns={name: free_name(name, taken) for name in added}).assign(**added)
+def _text(schema: pa.Schema) -> str:
+    return base64.b64encode(schema.serialize()).decode()
 
 
-def run_on_cluster(job: Job, paths: list[Path], folder: Path, scheduler: Any, progress: Progress | None) -> Summary:
-    """The workers must see the inputs and the folder under the same paths."""
-    try:
-        import distributed
-    except ImportError:
-        raise missing_extra("Dask", "dask") from None
+def run_on_cluster(
+    job: Job, found: list[tuple[Path, Partition]], folder: Path, scheduler: "Client | str", progress: Progress | None
+) -> Summary:
+    """The workers must see the inputs and the folder under the same paths. All parts get the same columns."""
     if folder.exists() and not folder.is_dir():
         raise RadarconvError(f"{folder} is a file, but with a scheduler the output is a folder. Choose another.")
-    sources = list(dict.fromkeys(path.resolve() for path in paths))
-    job = dataclasses.replace(job, threads=job.threads or 1)
-    total, summaries = Summary(), {}
+    job, home = dataclasses.replace(job, threads=job.threads or 1), folder.resolve()
+    sources = {path.resolve(): partition for path, partition in found}
+    parts = [_Part(job, source, partition, home / _part_name(source, home)) for source, partition in sources.items()]
+    total = Summary()
     with _client(scheduler) as client:
         with blaming(folder):
             folder.mkdir(exist_ok=True)
-        parts = {source: folder.resolve() / _part_name(source, folder.resolve()) for source in sources}
-        futures = {client.submit(_Part(job, *pair), pure=False): pair[0] for pair in parts.items()}
-        try:
-            for future in distributed.as_completed(futures):
-                try:
-                    summaries[futures[future]] = future.result()
-                except Exception as error:  # the scheduler gave up on it, or a worker lacks radarconv
-                    summaries[futures[future]] = Summary(failures=[f"{futures[future]}: {error!r}"])
-                if progress:
-                    progress(len(summaries), len(sources))
-        finally:
-            client.cancel([future for future in futures if not future.done()])
-    for source, part in parts.items():
-        remove_leftovers(part)
-        _add(total, summaries[source])
-    others = sorted(path.name for path in set(folder.resolve().glob("*.parquet")) - set(parts.values()))
+        schemas = _on_workers(client, {part: part.schema for part in parts}, total, None)
+        common = common_schema(schemas.values())
+
+        def convert(which: list[_Part], must_convert: bool) -> dict[_Part, tuple[Summary, bool]]:
+            calls = {part: functools.partial(part.convert, schemas[part], common, must_convert) for part in which}
+            return _on_workers(client, calls, total, progress)
+
+        done = convert(list(schemas), job.must_convert)
+        held_back = [part for part, (_, is_held_back) in done.items() if is_held_back]
+        if held_back and any(summary.converted or summary.unchanged for summary, _ in done.values()):
+            done = {part: done[part] for part in done if part not in held_back} | convert(held_back, False)
+            held_back = []
+    for part in parts:
+        remove_leftovers(part.path)
+        total.add(done[part][0] if part in done else Summary())
+    if held_back:
+        raise NothingConvertedError(total)
+    others = sorted(path.name for path in set(home.glob("*.parquet")) - {part.path for part in parts})
     if others:
         total.notes.append(f"{folder} also holds {len(others)} parts of other recordings, such as {others[0]}")
     return total
 
 
-@contextmanager
-def _client(scheduler: Any) -> Iterator[Any]:
-    from distributed import Client, LocalCluster
+def _on_workers(
+    client: "Client", calls: dict[_Part, Callable[[], Result]], total: Summary, progress: Progress | None
+) -> dict[_Part, Result]:
+    """The results, in order. A call that fails is left out, and noted in `total`."""
+    from distributed import as_completed
 
+    futures = {client.submit(_or_its_message, call, pure=False): part for part, call in calls.items()}
+    outcomes: dict[_Part, Result | str] = {}
+    try:
+        for future in as_completed(futures):
+            try:
+                outcomes[futures[future]] = future.result()
+            except Exception as error:  # the scheduler gave up on it, or a worker lacks radarconv
+                outcomes[futures[future]] = f"{futures[future].source}: {error!r}"
+            if progress:
+                progress(len(outcomes), len(calls))
+    finally:
+        client.cancel([future for future in futures if not future.done()])
+    results = {}
+    for part in calls:
+        if isinstance(outcome := outcomes[part], str):
+            total.failures.append(f"{outcome}{' Its earlier part was kept.' * part.path.exists()}")
+        else:
+            results[part] = outcome
+    return results
+
+
+def _or_its_message(call: Callable[[], Result]) -> Result | str:
+    try:
+        return call()
+    except RadarconvError as error:
+        return str(error)
+
+
+@contextmanager
+def _client(scheduler: "Client | str") -> Iterator["Client"]:
+    try:
+        from distributed import Client, LocalCluster
+    except ImportError:
+        raise missing_extra("Dask", "dask") from None
     if isinstance(scheduler, Client):
         yield scheduler
     elif scheduler == "local":
@@ -103,35 +177,9 @@ def _client(scheduler: Any) -> Iterator[Any]:
 
 def _part_name(source: Path, folder: Path) -> str:
     """It stays the same when other recordings come or go, and when both folders move together."""
-    digest = hashlib.sha256(os.fsencode(os.path.relpath(source, folder))).hexdigest()[:8]
+    try:
+        route = os.path.relpath(source, folder)
+    except ValueError:  # on Windows, they lie on different drives
+        route = str(source)
+    digest = hashlib.sha256(os.fsencode(route)).hexdigest()[:8]
     return f"{source.name.lstrip('._')[:40]}-{digest}.parquet"
-
-
-@dataclasses.dataclass
-class _Part:
-    job: Job
-    source: Path
-    part: Path
-
-    def __call__(self) -> Summary:
-        try:
-            with blaming(self.source):
-                stamp = self._stamp()
-            if writers.read_metadata(self.part).get("stamp") == stamp:
-                return Summary(unchanged=1)
-            return run(self.job, [self.source], self.part, stamp=stamp)
-        except RadarconvError as error:
-            return Summary(failures=[f"{error}{' Its earlier part was kept.' * self.part.exists()}"])
-
-    def _stamp(self) -> str:
-        """Changes whenever the part would."""
-        status, job = self.source.stat(), self.job
-        reading = vars(job.reading) | {"chunk_rows": None, "columns": dict(job.reading.columns)}
-        facts = [status.st_size, status.st_mtime_ns, job.metadata(), job.unknown_sensors, reading]
-        return hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode()).hexdigest()
-
-
-def _add(total: Summary, part: Summary) -> None:
-    for name, value in vars(part).items():
-        so_far = getattr(total, name)
-        setattr(total, name, so_far | value if isinstance(value, set) else so_far + value)

@@ -1,40 +1,56 @@
 """Says what a recording holds, and drafts a sensors file for it."""
 
 from collections import Counter
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
-from ..formats.findings import Findings
-from ..formats.naming import is_plot_column
+from ..driver.sensor_index import count_ids
+from ..formats.media import PathLike, blaming
 from ..formats.options import ReadOptions
-from ..formats.recording import PathLike, Recording
-from ..formats.sensors_file import sensor_table, site_keys
-from ..formats.streams import blaming
-from ..model import tables
-from ..model.errors import RadarconvError
-from ..model.sensor import MOST_SENSORS, id_text
+from ..formats.parallel import in_order
+from ..formats.reading import in_turn, open_all
+from ..formats.recording import Recording
+from ..formats.sensors_file import columns_table, sensor_table, site_keys
+from ..model.chunk import Chunk
+from ..model.earth import Site
+from ..model.errors import RadarconvError, printable
+from ..model.headers import is_plot_column
+from ..model.sensor import MOST_SENSORS, UNNAMED
 from ..model.units import COLUMNS
+
+_HEIGHTS = ("elevation", "altitude", "flight_level", "height_above_site", "direction_v")
 
 
 @dataclass
 class Contents:
-    findings: Findings
-    columns: dict[str, str]  # each with the header that it comes from
+    name: str
+    recordings: list[Recording]
+    asked: Mapping[str, str]
     plots: int = 0
+    without_height: int = 0
     sensors: Counter[str] = field(default_factory=Counter)
-    span: list[Any] = field(default_factory=list)  # the first and the last time
+    span: list[np.float64 | np.datetime64] = field(default_factory=list)  # the first and the last time
+
+    @property
+    def columns(self) -> dict[str, str]:
+        """Each with the header that it comes from."""
+        return {name: header for recording in self.recordings for name, header in recording.naming.sources.items()}
+
+    @property
+    def sites(self) -> dict[str, Site]:
+        return {key: site for recording in self.recordings for key, site in recording.findings.sites.items()}
 
     @property
     def quantities(self) -> set[str]:
         return {COLUMNS[name].quantity for name in self.columns if name in COLUMNS}
 
     def __str__(self) -> str:
-        sites = self.findings.sites
+        sites = self.sites
         lines = [
-            f"file:    {self.findings.path}",
-            f"format:  {self.findings.format}",
+            f"file:    {self.name}",
+            f"format:  {'; '.join(dict.fromkeys(recording.findings.format for recording in self.recordings))}",
             f"plots:   {self.plots:,}",
         ]
         if self.span:
@@ -49,48 +65,74 @@ class Contents:
             f"plot columns:  {', '.join(used) or 'none'}",
             f"other columns: {', '.join(others) or 'none'}",
         ]
-        lacking = sorted({"range", "azimuth"} - self.quantities, reverse=True)
+        return "\n".join(map(printable, [*lines, *(f"note:    {note}" for note in dict.fromkeys(self._notes()))]))
+
+    def _notes(self) -> Iterator[str]:
+        stand_ins = {"range": {"bistatic_range", "excess_range"}, "azimuth": {"direction_u"}}
+        lacking = [quantity for quantity, others in stand_ins.items() if not {quantity, *others} & self.quantities]
         if lacking:
             options = " ".join(f"--column {COLUMNS.names(quantity)[0]}=NAME" for quantity in lacking)
-            lines.append(f"note:    to convert it, name the columns with their true units, as in {options}")
-        return "\n".join(lines + [f"note:    {line}" for line in self.findings.lines()])
+            yield f"to convert it, name the columns with their true units, as in {options}"
+        for recording in self.recordings:
+            prefix = f"{recording.name}: " * (len(self.recordings) > 1)
+            yield from (prefix + line for line in recording.findings.lines())
+            missing = ["height"] * bool(self.without_height) + ["sensor"] * ("sensor" not in self.columns)
+            yield from filter(None, map(recording.naming.passed_over, missing))
+
+    def _sigmas(self) -> list[str]:
+        measured = self.quantities - {"time"}
+        if measured & {"flight_level", "height_above_site"} or not measured & set(_HEIGHTS):
+            measured.add("altitude")
+        measured |= {"bistatic_range"} if measured & {"bistatic_range", "excess_range"} else {"range"}
+        measured |= set() if "direction_u" in measured else {"azimuth"}
+        wanted = (f"sigma_{quantity}" for quantity in COLUMNS.quantities if quantity in measured)
+        return [COLUMNS.names(sigma)[0] for sigma in wanted if sigma in COLUMNS.quantities and sigma not in measured]
 
     def draft(self) -> str:
         """A sensors file in which all that the recording does not say is left to fill in."""
-        measured = self.quantities | {"range", "azimuth"}
-        if "flight_level" in measured or not measured & {"elevation", "altitude"}:
-            measured.add("altitude")
-        order = ("range", "azimuth", "elevation", "altitude", "range_rate", "azimuth_rate", "elevation_rate")
-        sigmas = [COLUMNS.names(f"sigma_{q}")[0] for q in order if q in measured and f"sigma_{q}" not in measured]
         entries = [
             "# Fill in the values that are missing, and take the # off their lines. Delete radars you do not need.\n"
+            "# With the site filled in, this finds the sigmas: radarconv calibrate RECORDING --sensors THIS_FILE\n"
         ]
-        for sensor in sorted(filter(None, self.sensors)) or ["radar"]:
-            site = site_keys(self.findings.sites.get(sensor)) or dict.fromkeys(("lat_deg", "lon_deg", "height_m"))
-            entries.append(sensor_table({"id": sensor, **site, **dict.fromkeys(sigmas)}))
-        return "\n".join(entries)
+        keys = self._sigmas()
+        if "sigma_bistatic_range_m" in keys and "transmitter_lat" not in self.quantities:
+            keys = ["transmitter_lat_deg", "transmitter_lon_deg", "transmitter_height_m", *keys]
+        for sensor in sorted(filter(None, self.sensors)) or [UNNAMED]:
+            site = site_keys(self.sites.get(sensor)) or dict.fromkeys(("lat_deg", "lon_deg", "height_m"))
+            own_site = {} if {"site_lat", "site_lon", "site_height"} <= self.quantities else site
+            entries.append(sensor_table({"id": sensor, **own_site, **dict.fromkeys(keys)}))
+            if self.without_height:
+                entries[-1] += (
+                    f"# Optional: {self.without_height:,} plots have no height. Near the radar, the doubt about it is "
+                    "most of their horizontal error.\n# Narrow it with assumed_altitude_m and sigma_assumed_altitude_m, "
+                    "or with planar = true.\n"
+                )
+        return "\n".join(filter(None, [*entries, columns_table(self.asked)]))
 
 
 def inspect(path: PathLike, options: ReadOptions) -> Contents:
-    recording = Recording(path, options)
-    contents = Contents(recording.findings, recording.columns)
-    for chunk in recording.chunks():
-        contents.plots += tables.length(chunk)
-        with blaming(recording.path):
-            if "sensor" in contents.columns:
-                ids, counts = np.unique(tables.numpy_column(chunk, "sensor"), return_counts=True)
-                contents.sensors.update(dict(zip(map(id_text, ids.tolist()), counts.tolist(), strict=True)))
-                if len(contents.sensors) > MOST_SENSORS:
-                    raise RadarconvError(f"it has more than the limit of {MOST_SENSORS} sensors. Check that column.")
-            times = _times(chunk, contents)
-        if len(times):
-            ends = np.array([*contents.span, times.min(), times.max()])
-            contents.span = [ends.min(), ends.max()]
+    recordings = open_all(path, options)
+    contents = Contents(recordings[0].name if len(recordings) == 1 else str(path), recordings, options.columns)
+    for recording in recordings:
+        recording.survey()
+    for chunk in in_order(piece for _, piece in in_turn(recordings)):
+        with blaming(contents.name):
+            _count(chunk, contents)
     return contents
 
 
-def _times(chunk: Any, contents: Contents) -> np.ndarray:
-    times = tables.seconds(chunk) if "time" in contents.quantities else None
-    if times is None and "time" in contents.columns:
-        times = tables.numpy_column(chunk, "time")
-    return np.empty(0) if times is None or times.dtype.kind not in "fM" else times[np.isfinite(times)]
+def _count(chunk: Chunk, contents: Contents) -> None:
+    contents.plots += chunk.rows
+    heights = [
+        ~np.isnan(chunk.floats(name)) for name in chunk if name in COLUMNS and COLUMNS[name].quantity in _HEIGHTS
+    ]
+    contents.without_height += chunk.rows - int(np.count_nonzero(np.any(heights, axis=0)))
+    if "sensor" in chunk:
+        contents.sensors += count_ids(chunk["sensor"])
+        if len(contents.sensors) > MOST_SENSORS:
+            raise RadarconvError(f"it has more than the limit of {MOST_SENSORS} sensors. Check that column.")
+    times = chunk.quantity("time")
+    times = chunk.numpy("time") if times is None and "time" in chunk else times
+    if times is not None and times.dtype.kind in "fM" and len(times := times[np.isfinite(times)]):
+        earlier = [time for time in contents.span if time.dtype.kind == times.dtype.kind]
+        contents.span = [min([*earlier, times.min()]), max([*earlier, times.max()])]

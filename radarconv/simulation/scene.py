@@ -6,7 +6,7 @@ import numpy as np
 
 from ..driver.sensor_view import to_spherical
 from ..driver.transforms import enu_to_ecef
-from ..model import tables
+from ..model.chunk import Chunk
 from ..model.earth import Site
 from ..model.errors import RadarconvError
 from ..model.sensor import Sensor
@@ -51,4 +51,4 @@ def simulate(targets: int = 20, scans: int = 60, seed: int = 0) -> Simulation:
     range_m, azimuth, elevation = (seen + sigmas[look % 2] * random.standard_normal(seen.shape)).T
     labels = {"time_s": time_s, "sensor": ids, "dwell": look // 2, "target": target}
     angles = {"azimuth_deg": np.degrees(azimuth) % 360, "elevation_deg": np.degrees(elevation)}
-    return Simulation(tables.records({**labels, "range_m": range_m, **angles}), sensors, truth)
+    return Simulation(Chunk({**labels, "range_m": range_m, **angles}).to_records(), sensors, truth)

@@ -9,7 +9,9 @@ import pytest
 import radarconv as rc
 from radarconv.formats.asterix import containers
 from radarconv.formats.options import ReadOptions
+from radarconv.formats.reading import _columns
 from radarconv.formats.recording import Recording
+from radarconv.model.records import records
 from tests.support import asterix as data
 from tests.support.asterix import block, blocks, final, pcap, pcapng, record, udp
 
@@ -22,7 +24,9 @@ def read(tmp_path):
         path = tmp_path / "misleading.csv"
         path.write_bytes(content if isinstance(content, bytes) else b"".join(content))
         recording = Recording(path, ReadOptions(**options))
-        return np.concatenate([recording.empty(), *recording.chunks()]), recording.findings
+        return records(
+            [_columns(chunk, [recording]) for chunk in (recording.empty(), *recording.chunks())]
+        ), recording.findings
 
     return read
 

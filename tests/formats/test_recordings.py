@@ -29,7 +29,8 @@ def test_barcelona_asterix(recordings):
     assert first == (28800.8515625, 48.65234375 * 1852, 261.84814453125, 370)
     m = rc.convert(plots, rc.load_sensors(recordings / "barcelona" / "sensors.toml"))
     assert np.count_nonzero(m.status & rc.Status.DOUBTFUL_ALTITUDE) == 77
-    assert np.isfinite(np.linalg.cholesky(m.covariance)).all()
+    assert np.isfinite(np.linalg.cholesky(m.covariance[m.valid])).all()
+    assert np.count_nonzero(~m.valid) == np.count_nonzero(m.status == rc.Status.NO_DETECTION) == 172
 
 
 @pytest.mark.parametrize("blocks", [2000, pytest.param(None, marks=pytest.mark.slow)])
@@ -46,8 +47,8 @@ def test_croatia(recordings):
     path = recordings / "croatia" / "cat_034_048.pcap"
     plots, contents = rc.read(path, strict=True), inspect(path, ReadOptions())
     assert (len(plots), np.isfinite(plots["altitude_m"]).sum(), len(contents.sensors)) == (126, 48, 7)
-    assert contents.findings.counts["records without a position"] == 2
-    site = contents.findings.sites["25/12"]
+    assert contents.recordings[0].findings.counts["records without a position"] == 2
+    site = contents.sites["25/12"]
     assert (site.lat_deg, site.lon_deg, site.height_m) == pytest.approx((43.5710263, 16.4060640, 780), abs=1e-7)
     assert len(rc.read(path, drop_duplicates=True)) == 63
     tracks = rc.read(recordings / "croatia" / "cat_001_002.pcap", strict=True)

@@ -55,7 +55,7 @@ def test_format_version_1(folder):
     assert metadata["sensors"][0].items() >= ({"id": "20/129", "sigma_range_m": 20} | site).items()
     triangle = "cov_east_east cov_east_north cov_east_up cov_north_north cov_north_up cov_up_up"
     assert " ".join(schema.names[5:]) == f"east_m north_m up_m {triangle} status"
-    assert [flag.value for flag in rc.Status] == [1, 2, 4, 8, 16, 32, 64, 128, 1024, 2048, 4096]
+    assert [flag.value for flag in rc.Status] == [2**bit for bit in range(16)]
 
 
 def test_a_folder_of_unlike_files(folder):

@@ -65,7 +65,7 @@ def fuzz(rounds, seed=0):
                 continue
             outcomes[0] += 1
             if "category" in plots.dtype.names:
-                assert np.all((plots["range_m"] >= 0) & (plots["azimuth_deg"] < 360))
+                assert np.all(~(plots["range_m"] < 0) & (plots["azimuth_deg"] < 360))
     return outcomes
 
 

@@ -21,8 +21,8 @@ def blocks(count):
     return [block(record(i, 1000 + i % 60_000, 7 * i % 65_536)) for i in range(count)]
 
 
-def udp(payload, port=8600, version=4, protocol=17):
-    datagram = struct.pack(">4H", 5000, port, len(payload) + 8, 0) + payload
+def udp(payload, port=8600, version=4, protocol=17, source=5000):
+    datagram = struct.pack(">4H", source, port, len(payload) + 8, 0) + payload
     if version == 6:
         return struct.pack(">IHBB32x", 6 << 28, len(datagram), protocol, 64) + datagram
     return struct.pack(">BxH5xB10x", 0x45, len(datagram) + 20, protocol) + datagram
@@ -98,6 +98,13 @@ def _fspec_length(bits):
     return next(i for i, byte in enumerate(bits.to_bytes()) if not byte & 1) + 1
 
 
+DETECTIONS = {
+    1: "none primary secondary combined",
+    10: "secondary mode_s other primary other other other other",
+    48: "none primary secondary combined mode_s mode_s combined combined",
+}
+
+
 def _fields(one, category):
     def part(*path):
         node = one
@@ -139,6 +146,21 @@ def _fields(one, category):
         "address": integer("220"),
         "callsign": "".join(alphabet[letters >> shift & 63] for shift in range(42, -1, -6)).rstrip(),
     }
+    kind = integer("020", "SSRPSR" if category == 1 else "TYP")
+    coasted = category == 10 and integer("170", "CST") > 0
+    plot |= {
+        "detection": "" if kind < 0 and not coasted else "none" if coasted else DETECTIONS[category].split()[kind],
+        "no_detection": coasted or (kind == 0 and category != 10),
+        "field_monitor": flag("020", "RAB"),
+        "ghost": flag("170", "GHO"),
+        "smoothed": flag("170", "STH"),
+        "on_surface": category == 10,
+    }
+    if category != 10 and (codes := part("030")) is not None:
+        false = {2, 3, 4, 5, 66} if category == 1 else {1, 2, 3, 4, 10}
+        plot["false_echo"] = any(code.as_uint() in false for code in codes.variation.get_list())
+    if flag("020", "ERR") or (plot["range_m"] > 474_100 and part("RE") is not None):
+        plot["extended_range"] = True  # its range is tested apart
     if category == 1:
         return plot | {"track_number": integer("161"), "range_rate_m_s": number("120") * 1852}
     plot["time_s"] = number("140")
@@ -156,7 +178,11 @@ def assert_agrees(plots, data, ignore=()):
     expected = list(independent_plots(data))
     assert len(plots) == len(expected) > 0
     for name in set(plots.dtype.names) - set(ignore):
-        rows = [i for i, plot in enumerate(expected) if name in plot]
+        rows = [
+            i
+            for i, plot in enumerate(expected)
+            if name in plot and not (name == "range_m" and "extended_range" in plot)
+        ]
         values = np.array([expected[i][name] for i in rows], plots.dtype[name])
         if values.dtype.kind == "f":
             np.testing.assert_allclose(plots[name][rows], values, rtol=1e-15, err_msg=name)

@@ -1,19 +1,26 @@
 """Cuts a file into buffers, and marks the spans of each that hold blocks."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
 import numpy as np
 
 from ...engine.cache import serial
+from ...model.errors import RadarconvError
 from ..findings import Findings
 from ..options import ReadOptions
 from ..streams import Stream
 from ..text import lines
-from . import capture, signatures
-from .blocks import LOOKAHEAD, NO_PORT, SPAN
+from . import capture, frames, signatures
+from .blocks import LOOKAHEAD, SPAN, spans_of
+from .flows import Flows
+from .fragments import Fragments
+from .framing import Framing, Sample, is_file_header
 
 Buffer = tuple[np.ndarray, np.ndarray]
 _WINDOW = 4 << 20
+_SPANS = 1 << 14
+_HEAD_BYTES = 1 << 19
 
 
 class _Window:
@@ -28,53 +35,161 @@ class _Window:
         kept = len(self.data) - done
         self._room[:kept] = self.data[done:]
         size = kept + self._stream.read_into(self._room[kept:].data)
-        self.data, self.offset, self.is_last = self._room[:size], self.offset + done, size < _WINDOW
+        self.is_last = size == kept if self._stream.live else size < _WINDOW
+        self.data, self.offset = self._room[:size], self.offset + done
         self.data.flags.writeable = False  # so that it is of one type with bytes, for compiled code
 
-
-def plain(stream: Stream, walk: np.ndarray, findings: Findings, options: ReadOptions) -> Iterator[Buffer]:
-    """Each buffer starts where the walk of the last one stopped."""
-    window = _Window(stream)
-    while True:
-        size = len(window.data)
-        limit = size if window.is_last else size - LOOKAHEAD
-        yield window.data, np.array([(0, limit, size, window.offset, NO_PORT, 0)], SPAN)
-        if window.is_last:
-            return
-        window.advance(max(int(walk["position"][0]), limit))
-        walk["position"] = 0
+    def limit(self, lookahead: int) -> int:
+        """Up to where things may start. A live pipe that has paused is read up to its last byte."""
+        return len(self.data) - (0 if self.is_last or len(self.data) < _WINDOW else lookahead)
 
 
-def packets(stream: Stream, walk: np.ndarray, findings: Findings, options: ReadOptions) -> Iterator[Buffer]:
-    window, spans = _Window(stream), np.empty(1 << 14, SPAN)
-    state, position = capture.new_capture(window.data[:24].tobytes(), options.port)
-    while True:
-        data = window.data
-        limit = len(data) if window.is_last else len(data) - capture.LARGEST_SECTION - 16
-        while position < limit:
-            position, count = serial(capture.scan_packets)(data, position, limit, window.offset, state, walk, spans)
-            yield data, spans[:count]
-        if window.is_last:
-            break
-        window.advance(position)
-        position = 0
-    findings.count("packets that are not UDP", state["not_udp"][0])
-    findings.count("datagrams on other ports", state["other_ports"][0])
-    findings.count("IP fragments, which are not put together", state["fragments"][0])
+class Container(ABC):
+    """`framing` is what the user has said of the bytes around each block, if anything."""
+
+    name: str
+
+    def __init__(self, tables: np.ndarray, options: ReadOptions, framing: Framing | None) -> None:
+        self.tables, self.options, self.framing = tables, options, framing
+
+    @abstractmethod
+    def buffers(self, stream: Stream, walk: np.ndarray, findings: Findings) -> Iterator[Buffer]: ...
 
 
-def hex_lines(stream: Stream, walk: np.ndarray, findings: Findings, options: ReadOptions) -> Iterator[Buffer]:
-    offset = 0
-    for block in lines.blocks(stream, options.encoding, findings):
-        data, spans = bytearray(), []
-        for line in block.splitlines(keepends=True):
-            text = line.decode().strip()
-            blocks = signatures.hex_blocks(text)
-            if blocks:
-                end = len(data) + len(blocks)
-                spans.append((len(data), end, end, offset, NO_PORT, 0))
-                data += blocks
-            elif text and not text.startswith("#"):
-                findings.add_damage(offset, len(line))
-            offset += len(line)
-        yield np.frombuffer(bytes(data), np.uint8), np.array(spans, SPAN)
+class Blocks(Container):
+    """Blocks one after another, with the same number of a recorder's bytes between them."""
+
+    start = 0  # of the first block's header, after any header of the file
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return "ASTERIX" + (self.framing or Framing()).describe()
+
+    def buffers(self, stream: Stream, walk: np.ndarray, findings: Findings) -> Iterator[Buffer]:
+        window, framing = _Window(stream), self.framing or Framing()
+        findings.count("bytes of file header", self.start)
+        position = self.start + framing.lead
+        while True:
+            limit = end = len(window.data)
+            if not window.is_last and end == _WINDOW:
+                limit -= LOOKAHEAD
+            elif not window.is_last:  # a pause: take the blocks that have wholly arrived
+                limit = end = framing.whole_blocks(window.data.tobytes(), position)
+            span = spans_of([(0, limit, end, window.offset)], framing)
+            walk["position"] = position
+            yield window.data, span
+            if window.is_last:
+                return
+            done = max(int(walk["position"][0]), limit)
+            position = 0 if limit < end else position - done if end <= position else framing.gap
+            window.advance(done)
+
+
+class Frames(Container):
+    def __init__(self, tables: np.ndarray, options: ReadOptions, frame: frames.Frame, start: int) -> None:
+        super().__init__(tables, options, None)
+        self._frame, self._start, self.name = frame, start, "ASTERIX" + frame.describe()
+
+    def buffers(self, stream: Stream, walk: np.ndarray, findings: Findings) -> Iterator[Buffer]:
+        window, spans, position = _Window(stream), spans_of([(0, 0, 0, 0)], Framing()).repeat(_SPANS), self._start
+        findings.count("bytes of file header", self._start if self._frame != frames.RFF else 0)
+        while True:
+            count, limit = _SPANS, window.limit(2 * frames.LONGEST_FRAME)
+            while count == _SPANS:
+                arguments = window.data, position, limit, window.is_last, window.offset, tuple(self._frame)
+                position, count = serial(frames.scan_frames)(*arguments, walk, spans)
+                yield window.data, spans[:count]
+            if window.is_last:
+                return
+            done = min(position, len(window.data))
+            window.advance(done)
+            position -= done
+
+
+class Capture(Container):
+    name = "ASTERIX in a network capture"
+
+    def buffers(self, stream: Stream, walk: np.ndarray, findings: Findings) -> Iterator[Buffer]:
+        window, payloads = _Window(stream), np.empty(_SPANS, capture.PAYLOAD)
+        state, position = capture.new_capture(window.data[:24].tobytes())
+        fragments, flows = Fragments(), Flows(self.tables, self.framing, self.options.port, findings)
+        while True:
+            count, limit = _SPANS, window.limit(capture.LARGEST_SECTION + 16)
+            while count == _SPANS:
+                arguments = window.data, position, limit, window.is_last, window.offset
+                position, count = serial(capture.scan_packets)(*arguments, state, walk, payloads)
+                data, whole = fragments.join(window.data, payloads[:count], window.is_last and count < _SPANS)
+                yield data, flows.spans(data, whole) if len(whole) else np.empty(0, SPAN)
+            if window.is_last:
+                break
+            window.advance(position)
+            position = 0
+        findings.format = self.name + "".join(dict.fromkeys(framing.describe() for framing in flows.framings.values()))
+        findings.count("packets that are not UDP", state["other_protocols"][0])
+        if state["other_links"] == state["packets"] > 0:
+            raise capture.unsupported_link(state["other_link"][0])
+        findings.lose(f"packets of link type {state['other_link'][0]}, which is not supported", state["other_links"][0])
+
+
+class HexLog(Container):
+    name = "ASTERIX in a hex log"
+
+    def buffers(self, stream: Stream, walk: np.ndarray, findings: Findings) -> Iterator[Buffer]:
+        offset, parse = 0, signatures.HexLines(self.options.framing)
+        for block in lines.blocks(stream, self.options.encoding, findings, quoted=False):
+            data, spans = bytearray(), []
+            for line in block.splitlines(keepends=True):
+                text = line.decode().strip()
+                if not text or text.startswith("#"):
+                    pass
+                elif blocks := parse(text):
+                    end = len(data) + len(blocks)
+                    spans.append((len(data), end, end, offset))
+                    data += blocks
+                else:
+                    findings.add_damage(offset, len(line))
+                offset += len(line)
+            yield np.frombuffer(bytes(data), np.uint8), spans_of(spans, Framing())
+
+
+def container_of(kind: str, stream: Stream, tables: np.ndarray, options: ReadOptions) -> Container:
+    """`kind` is a format of `ReadOptions`, or "blocks" for binary data of unknown framing."""
+    given = options.framing and Framing(*options.framing)
+    if kind == "pcap":
+        capture.new_capture(stream.read(24))
+    if kind in ("pcap", "hex"):
+        return (Capture if kind == "pcap" else HexLog)(tables, options, given)
+    if given is None and kind in ("final", "rff"):
+        return Frames(
+            tables, options, *((frames.FINAL, 0) if kind == "final" else (frames.RFF, frames.RFF_FILE_HEADER))
+        )
+    if given is not None or kind == "raw":
+        return Blocks(tables, options, given)
+    return _found_container(stream.read(_HEAD_BYTES), tables, options)
+
+
+def _found_container(head: bytes, tables: np.ndarray, options: ReadOptions) -> Container:
+    def sample(start: int) -> Sample:
+        return Sample(
+            np.frombuffer(head, np.uint8), spans_of([(start, len(head), len(head), start)], Framing()), tables
+        )
+
+    whole = sample(0)
+    first_block = whole.first_block()
+    if first_block or not whole.is_bare():
+        found = frames.find_frame(head, [0, frames.RFF_FILE_HEADER], first_block or 0, set(whole.gaps()))
+        if found and (
+            not found[1] or found == (frames.RFF, frames.RFF_FILE_HEADER) or is_file_header(head[: found[1]])
+        ):
+            return Frames(tables, options, *found)
+        if found:
+            return Frames(tables, options, found[0], 0)
+    blocks = Blocks(tables, options, whole.framing())
+    if first_block and first_block != (blocks.framing or Framing()).lead and is_file_header(head[:first_block]):
+        blocks.start, blocks.framing = first_block, sample(first_block).framing()
+    if not sample(blocks.start).is_asterix(blocks.framing or Framing()):
+        raise RadarconvError(
+            "this is not a recording: neither ASTERIX, a capture nor a table in a format that we read. "
+            "If it is ASTERIX with a damaged start, pass --format raw."
+        )
+    return blocks

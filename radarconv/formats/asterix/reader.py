@@ -1,94 +1,99 @@
-"""Streams the plots of an ASTERIX recording."""
+"""Streams the reports of an ASTERIX recording."""
 
-import itertools
+import functools
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 
 from ...engine.cache import serial
+from ...model.chunk import Chunk
 from ...model.earth import Site
-from ...model.errors import RadarconvError
-from ..background import read_ahead
-from ..findings import Findings
-from ..options import ReadOptions
-from ..source import Source
+from ...model.units import NAUTICAL_MILE
+from ..media import Medium
+from ..options import CHUNK_ROWS, ReadOptions
+from ..source import Piece, Source
 from ..streams import Stream
-from . import containers, layouts
-from .blocks import SPAN, new_values, new_walk, walk_spans
-from .framing import FINAL, Framing, Sample
-from .plots import MEMORY, PLOT, PLOT_CODES, assemble
+from . import columns, layouts
+from . import notation as slot
+from .blocks import new_values, new_walk, walk_spans
+from .columns import Reports
+from .containers import container_of
+from .reports import MEMORY, gather
 
-_CONTAINERS = {
-    "pcap": (containers.packets, "ASTERIX in a network capture"),
-    "hex": (containers.hex_lines, "ASTERIX in a hex log"),
-}
+_LONGEST_RANGE_M = 65_535 * (NAUTICAL_MILE / 256)
 
 
 class AsterixSource(Source):
-    def __init__(self, path: Path, options: ReadOptions, kind: str) -> None:
-        """`kind` is a format of `ReadOptions`, or "blocks" for binary data of unknown framing."""
-        super().__init__(path, options)
-        self.headers = list(PLOT.names or ())
-        self._buffers, name = _CONTAINERS.get(kind, (containers.plain, "ASTERIX"))
-        self._framing = self._find_framing(kind)
-        self.findings.format = name + self._framing.describe()
+    """Of radar plots. A subclass reads other reports, with other `tables`."""
 
-    def _find_framing(self, kind: str) -> Framing:
-        header, padding = self.options.header_bytes, self.options.padding_bytes
-        if header is not None or padding is not None:
-            return Framing(header or 0, (header or 0) + (padding or 0))
-        if kind in ("raw", "final", "hex"):
-            return FINAL if kind == "final" else Framing()
-        with Stream(self.path) as stream:
-            buffers = self._buffers(stream, new_walk(), Findings(""), self.options)
-            sample = Sample(*next(buffers, (np.frombuffer(b"", np.uint8), np.empty(0, SPAN))))
-        framing = sample.framing()
-        if kind == "blocks" and not sample.is_asterix(framing):
-            raise RadarconvError(
-                "this is not a recording: neither ASTERIX, a capture, a table, Parquet nor .npy. "
-                "If it is ASTERIX with a damaged start, pass --format raw."
-            )
-        return framing
+    text_types = columns.TEXT_TYPES
+    POSITION, LAST_SLOT = slot.AZIMUTH, slot.EXPANSION
+    tables = layouts.RADAR
 
-    def empty(self) -> np.ndarray:
-        return np.empty(0, PLOT)
+    def __init__(self, medium: Medium, options: ReadOptions, kind: str) -> None:
+        super().__init__(medium, options)
+        with Stream(medium) as stream:
+            self._container = container_of(kind, stream, self.tables, options)
+        self.headers, self.findings.format = list(self.empty()), self._container.name
 
-    def tables(self) -> Iterator[np.ndarray]:
-        walk, memory = new_walk(*self._framing), np.zeros(1, MEMORY)
-        memory["latest"] = self.latest_time_s
-        drop = bool(self.options.drop_duplicates)
-        for records in read_ahead(self._records(walk)):
-            plots, services = np.zeros(len(records), PLOT_CODES), int(memory["service"][0])
-            count = serial(assemble)(records, records.view(np.uint64), memory, drop, plots)
-            if memory["service"][0] > services:
-                self._note_sites(records)
-            yield plots[:count].view(PLOT)
+    def _columns(self, reports: Reports) -> Chunk:
+        return columns.plots(reports)
+
+    def empty(self) -> Chunk:
+        coded = self._columns(Reports(0, self.LAST_SLOT))
+        return Chunk({name: pa.nulls(0, pa.string()) if name in self.text_types else c for name, c in coded.items()})
+
+    def pieces(self) -> Iterator[Piece]:
+        walk, memory, values = new_walk(self.tables), np.zeros(1, MEMORY), new_values()
+        memory["latest"], drop = self.latest_time_s, bool(self.options.drop_duplicates)
+        reports = Reports(CHUNK_ROWS, self.LAST_SLOT)
+        with Stream(self.medium, self.findings) as stream:
+            for data, spans in self._container.buffers(stream, walk, self.findings):
+                walk["span"], self.bytes_done = 0, stream.bytes_done
+                while walk["span"] < len(spans):
+                    records = values[: serial(walk_spans)(data, spans, walk, values)]
+                    if reports.count + len(records) > CHUNK_ROWS:
+                        yield functools.partial(self._columns, reports)
+                        reports = Reports(CHUNK_ROWS, self.LAST_SLOT)
+                    before, services = reports.count, int(memory["service"][0])
+                    arguments = records, records.view(np.uint64), memory, drop, self.POSITION
+                    reports.count = serial(gather)(*arguments, reports.codes, reports.numbers, before)
+                    self._extend_ranges(data, reports, before)
+                    if memory["service"][0] > services:
+                        self._note_sites(records)
+                    self._note_damage(walk)
+                if stream.live and reports.count:
+                    yield functools.partial(self._columns, reports)
+                    reports = Reports(CHUNK_ROWS, self.LAST_SLOT)
         self._note_damage(walk)
         self._note_counts(walk[0], memory[0])
         self.latest_time_s = float(memory["latest"][0])
+        yield functools.partial(self._columns, reports)
 
-    def _records(self, walk: np.ndarray) -> Iterator[np.ndarray]:
-        """Batches of decoded records. Two buffers take turns, so a batch lasts while the next is decoded."""
-        buffers = itertools.cycle([new_values(), new_values()])
-        with Stream(self.path, self.findings) as stream:
-            for data, spans in self._buffers(stream, walk, self.findings, self.options):
-                walk["span"], self.bytes_done = 0, stream.bytes_done
-                while walk["span"] < len(spans):
-                    values = next(buffers)
-                    count = serial(walk_spans)(data, spans, walk, values)
-                    self._note_damage(walk)
-                    yield values[:count]
+    def _extend_ranges(self, data: np.ndarray, reports: Reports, first: int) -> None:
+        """A range of 256 NM or more stands in the reserved expansion field, and that of item 040 is then wrong."""
+        ranges, expansions = reports[slot.RANGE][first:], reports[slot.EXPANSION][first:]
+        extended = reports[slot.MARKS][first:] & int(slot.Mark.EXTENDED_RANGE) != 0
+        for row in np.flatnonzero(extended | ((ranges == _LONGEST_RANGE_M) & (expansions >= 0))).tolist():
+            start = int(expansions[row]) if expansions[row] >= 0 else None
+            found = np.nan if start is None else _extended_range(data[start + 1 : start + int(data[start])].tobytes())
+            if extended[row] or not np.isnan(found):
+                ranges[row] = found
+                self.findings.doubt(
+                    "plots beyond 256 NM whose range is not given, read as missing", int(np.isnan(found))
+                )
 
     def _note_sites(self, records: np.ndarray) -> None:
-        service = records[records[:, layouts.CATEGORY] == 34]
-        slots = [layouts.SENSOR, layouts.SITE_LAT, layouts.SITE_LON, layouts.SITE_HEIGHT]
-        for sensor, *place in service[np.abs(service[:, layouts.SITE_LAT]) <= 90][:, slots].tolist():
+        service = records[(records[:, slot.CATEGORY] == 34) & (np.abs(records[:, slot.LAT]) <= 90)]
+        for sensor, *place in np.unique(service[:, [slot.SENSOR, slot.LAT, slot.LON, slot.ALTITUDE]], axis=0).tolist():
             self.findings.sites["{}/{}".format(*divmod(int(sensor), 256))] = Site(*place)
 
     def _note_damage(self, walk: np.ndarray) -> None:
         """Move the walk's damage into the findings."""
         places, skipped = int(walk["damaged_places"][0]), int(walk["skipped_bytes"][0])
+        if not places:
+            return
         listed = sorted(walk["damage"][0, :places].tolist())
         for offset, size in listed:
             self.findings.add_damage(offset, size)
@@ -100,10 +105,28 @@ class AsterixSource(Source):
     def _note_counts(self, walk: np.void, memory: np.void) -> None:
         findings = self.findings
         findings.count("records without a position", memory["no_position"])
+        findings.lose(
+            "reports with a Cartesian or geodetic position but no range and azimuth, skipped", memory["cartesian"]
+        )
         findings.count("service records (CAT002, CAT034)", memory["service"])
         for category in np.flatnonzero(walk["other_blocks"]):
             findings.count(f"blocks of CAT{category:03}, skipped", walk["other_blocks"][category])
-        findings.count("datagrams that are not ASTERIX", walk["foreign"])
         findings.count("plots without a full time", memory["no_time"])
         advice = ", dropped" if self.options.drop_duplicates else " (--drop-duplicates drops them)"
         findings.count(f"duplicate plots{advice}", memory["copies"])
+
+
+def _extended_range(field: bytes) -> float:
+    """NaN if the field has none."""
+    if not field or not field[0] & 128 >> len(layouts.BEFORE_EXTENDED_RANGE):
+        return np.nan
+    position = 1
+    for item in (item for bit, item in enumerate(layouts.BEFORE_EXTENDED_RANGE) if field[0] & 128 >> bit):
+        chain = next((i + 1 for i, byte in enumerate(field[position:]) if not byte & 1), len(field))
+        announced = [byte & 128 >> bit for byte in field[position : position + chain] for bit in range(7)]
+        if item.parts and any(announced[len(item.parts) :]):
+            return np.nan
+        position += chain + sum(part.size for part, present in zip(item.parts, announced, strict=False) if present)
+    return (
+        int.from_bytes(field[position : position + 3]) * NAUTICAL_MILE / 256 if position + 3 <= len(field) else np.nan
+    )

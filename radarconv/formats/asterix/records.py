@@ -1,4 +1,7 @@
-"""Decodes the records of one block. Every length is checked against the block's end before it is used."""
+"""Decodes the records of one block. Every length is checked against the block's end before it is used.
+
+`tables` is any record that has the fields of `notation.TABLES`.
+"""
 
 from typing import Any
 
@@ -6,20 +9,7 @@ import numpy as np
 from numba import int64, uint64
 
 from ...engine.cache import helper, inlined_helper
-from .layouts import (
-    BASES,
-    CATEGORY,
-    COMPOUND,
-    EXPLICIT,
-    EXTENDED,
-    FIELDS,
-    FIRST_IN_BLOCK,
-    FIXED,
-    ITEMS,
-    LAYOUT_ROWS,
-    REPEATED,
-    SLOTS,
-)
+from . import notation as n
 
 BAD = 1 << 40  # a position beyond any buffer
 # Which of a byte's bits, counted from the most significant, is the first that is set.
@@ -29,11 +19,12 @@ _FIRST_BIT = np.array([8 - byte.bit_length() for byte in range(256)], np.uint8)
 
 
 @inlined_helper
-def _chain_end(data: Any, position: int, end: int) -> int:
-    """Of bytes whose lowest bit says that another follows."""
-    while position < end and data[uint64(position)] & 1:
-        position += 1
-    return position + 1
+def _chain_end(data: Any, position: int, end: int, size: int) -> int:
+    """Of groups of `size` bytes, whose lowest bit says that another follows."""
+    position += size
+    while position <= end and data[uint64(position - 1)] & 1:
+        position += size
+    return position
 
 
 @inlined_helper
@@ -50,50 +41,64 @@ def _word_before(data: Any, end: int) -> int:
 
 
 @inlined_helper
-def _simple_item(data: Any, start: int, end: int, item: Any, record: Any) -> int:
+def _simple_item(data: Any, start: int, end: int, tables: Any, row: int, record: Any) -> int:
     """Keep the item's fields, and give its end."""
-    if item.kind == FIXED:
-        stop = start + item.size
+    item = tables.items[uint64(row)]
+    kind, size = item[n.KIND], int64(item[n.SIZE])
+    if kind == n.FIXED:
+        stop = start + size
     elif start >= end:
         return BAD
-    elif item.kind == EXTENDED:
-        stop = _chain_end(data, start, end)
-    elif item.kind == REPEATED:
-        stop = start + 1 + item.size * data[start]
-    elif item.kind == EXPLICIT and data[start] > 0:
+    elif kind == n.EXTENDED:
+        stop = _chain_end(data, start, end, size)
+    elif kind == n.REPEATED:
+        stop = start + 1 + size * data[start]
+    elif kind == n.EXPLICIT and data[start] > 0:
         stop = start + data[start]
     else:
         return BAD
     if stop > end:
         return BAD
-    number = item.first_field
-    while number < item.end_field:
-        field = FIELDS[uint64(number)]
-        if start + field.end <= stop:
-            bits = _word_before(data, start + field.end) >> field.shift & field.mask
-            record[uint64(field.slot)] = ((bits ^ field.sign) - field.sign) * field.scale
+    number = item[n.FIRST_FIELD]
+    while number < item[n.END_FIELD]:
+        field = tables.fields[uint64(number)]
+        last = start + field[n.END]
+        if field[n.MARK_TABLE] >= 0:
+            while last <= stop:
+                record[n.MARKS] = (
+                    int64(record[n.MARKS]) | tables.marks[uint64(field[n.MARK_TABLE]), data[uint64(last - 1)]]
+                )
+                last = last + 1 if field[n.SHIFT] else BAD
+        elif last == start:
+            record[uint64(field[n.SLOT])] = start
+        elif last <= stop:
+            bits = _word_before(data, last) >> field[n.SHIFT] & field[n.MASK]
+            record[uint64(field[n.SLOT])] = ((bits ^ field[n.SIGN]) - field[n.SIGN]) * tables.scales[uint64(number)]
         number += 1
     return stop
 
 
-@inlined_helper
-def _compound_item(data: Any, start: int, end: int, base: int, record: Any) -> int:
-    position = _chain_end(data, start, end)
-    if position > end or 7 * (position - start) > LAYOUT_ROWS:
+@helper
+def _item_of_items(data: Any, start: int, end: int, tables: Any, base: int, is_random: bool, record: Any) -> int:
+    """A compound item, whose bits announce its parts; or random field sequencing, where each item has its number."""
+    first = position = start + 1 if is_random else _chain_end(data, start, end, int64(1))
+    if position > end or 7 * (position - start) > n.LAYOUT_ROWS:
         return BAD
-    for byte in range(position - start):
-        present = data[uint64(start + byte)] & 254
-        while present:
-            bit = _FIRST_BIT[uint64(present)]
-            present ^= 128 >> bit
-            position = _simple_item(data, position, end, ITEMS[uint64(base + 7 * byte + bit)], record)
+    for part in range(int64(data[start]) if is_random else 7 * (first - start)):
+        if is_random:
+            if position >= end or not 0 < data[position] <= n.LAYOUT_ROWS:
+                return BAD
+            part, position = data[position] - 1, position + 1
+        elif not data[uint64(start + part // 7)] & 128 >> part % 7:
+            continue
+        position = _simple_item(data, position, end, tables, base + part, record)
     return position
 
 
 @inlined_helper
-def _record(data: Any, start: int, end: int, base: int, record: Any) -> int:
-    items_start = position = _chain_end(data, start, end)
-    if position > end or 7 * (position - start) > LAYOUT_ROWS:
+def _record(data: Any, start: int, end: int, tables: Any, base: int, record: Any) -> int:
+    items_start = position = _chain_end(data, start, end, int64(1))
+    if position > end or 7 * (position - start) > n.LAYOUT_ROWS:
         return BAD
     for byte in range(position - start):
         present = data[uint64(start + byte)] & 254
@@ -102,18 +107,21 @@ def _record(data: Any, start: int, end: int, base: int, record: Any) -> int:
                 return BAD
             bit = _FIRST_BIT[uint64(present)]
             present ^= 128 >> bit
-            item = ITEMS[uint64(base + 7 * byte + bit)]
-            if item.switch >= 0 and data[position] & 128:
-                base = item.switch
-            if item.kind == COMPOUND:
-                position = _compound_item(data, position, end, int64(item.parts), record)
+            row = base + 7 * byte + bit
+            item = tables.items[uint64(row)]
+            if item[n.SWITCH] >= 0 and data[position] & 128:
+                base = item[n.SWITCH]
+            if item[n.KIND] >= n.COMPOUND:
+                is_random = item[n.KIND] == n.RANDOM_ORDER
+                parts = base if is_random else int64(item[n.PARTS])
+                position = _item_of_items(data, position, end, tables, parts, is_random, record)
             else:
-                position = _simple_item(data, position, end, item, record)
+                position = _simple_item(data, position, end, tables, row, record)
     return position if position > items_start else BAD
 
 
 @helper
-def decode_block(data: Any, start: int, end: int, values: Any, row: int) -> tuple[int, int]:
+def decode_block(data: Any, start: int, end: int, tables: Any, values: Any, row: int) -> tuple[int, int]:
     """Decode a block of a known category into `values`, from `row` on, up to its first bad record.
 
     Gives the position reached, which is `end` for a sound block, and the next free row.
@@ -121,10 +129,11 @@ def decode_block(data: Any, start: int, end: int, values: Any, row: int) -> tupl
     first_row, position = row, start + 3
     while position < end and row < len(values):
         record = values[row]
-        for slot in range(SLOTS):
+        for slot in range(n.SLOTS):
             record[slot] = np.nan
-        record[CATEGORY], record[FIRST_IN_BLOCK] = data[start], row == first_row
-        stop = _record(data, position, end, int64(BASES[data[start]]), record)
+        record[n.CATEGORY], record[n.FIRST_IN_BLOCK], record[n.MARKS] = data[start], row == first_row, 0
+        record[n.CAPTURED] = tables.captured
+        stop = _record(data, position, end, tables, int64(tables.bases[data[start]]), record)
         if stop > end:
             # Some radars fill a block up with a few zeros.
             zeros = position

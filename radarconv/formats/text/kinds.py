@@ -1,95 +1,122 @@
 """Decides what each column of text holds, and converts it."""
 
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 
+from ...model import arrow
+from ...model.arrow import Column
 from ...model.errors import RadarconvError
-from ...model.units import COLUMNS
+from ...model.units import COLUMNS, MARKS
 from ..findings import Findings
+from ..source import TypesChangedError
 from . import dates, numbers
-
-_INTEGER = r"^(0|-?[1-9]\d{0,17})$"
-# Codes such as 0123, 12E345 or a 16-digit id look like numbers, but would not survive as floats.
-_CODE = r"^(0\d+|-?\d{16,}|\d+E\d+)$"
+from .shape import Shape
 
 
-def decimal_marks(columns: list[Any], headers: list[str], measured: set[str], separator: str) -> list[str]:
+def decimal_marks(columns: list[pa.Array], shape: Shape, measured: set[str], findings: Findings) -> list[str]:
     """A column's own cells decide its mark; else the file's do; else the separator does."""
+    if shape.separator != ";" and not any(numbers.holds(column, b",") for column in columns):
+        return ["."] * len(columns)
     evidence = [numbers.decimal_evidence(column) for column in columns]
     overall = {mark: sum(found[mark] for found in evidence) for mark in ".,"}
     marks = []
-    for column, header, own in zip(columns, headers, evidence, strict=True):
+    for column, header, own in zip(columns, shape.headers, evidence, strict=True):
         counts = own if any(own.values()) else overall
         marks.append(max(counts, key=counts.__getitem__))
-        if any(counts.values()) or not numbers.may_be_thousands(column, ",").any():
-            continue
-        if separator == ";":
-            marks[-1] = ","
-        elif header in measured:
-            raise RadarconvError(
-                f'in column "{header}", a number such as 1,234 may have a decimal comma or a thousands mark. '
-                "Pass --decimal , or --decimal . to say which mark is the decimal one."
-            )
+        if not any(counts.values()) and numbers.may_be_thousands(column, ",").any():
+            if shape.separator == ";":
+                marks[-1] = ","
+            elif header in measured:
+                raise RadarconvError(
+                    f'in column "{header}", a number such as 1,234 may have a decimal comma or a thousands mark. '
+                    "Pass --decimal , or --decimal . to say which mark is the decimal one."
+                )
+        if shape.separator == ";" and header in measured and not any(own.values()) and not overall["."]:
+            for row in np.flatnonzero(numbers.may_be_thousands(column, "."))[:1]:
+                cell = column[row].as_py()
+                findings.note(
+                    f'{cell} in column "{header}" could be either number, and was read as '
+                    f"{cell if marks[-1] == '.' else cell.replace('.', '')}; pass --decimal . or --decimal , to settle it"
+                )
     return marks
 
 
-class Column:
-    """A plot column holds floats. Any other has the narrowest kind that all its cells fit."""
+@dataclass(frozen=True)
+class Kind:
+    """What a column `holds`. A plot column is "measured" or a "mark"; any other has the narrowest type that fits."""
 
-    def __init__(self, header: str, name: str, decimal: str, date_order: str | None) -> None:
-        self.header, self._decimal = header, decimal
-        self._unit = name.removeprefix(COLUMNS[name].quantity)[1:] if name in COLUMNS else ""
-        self._is_flag = name.startswith("flight_level_")
-        self.kind = "measured" if name in COLUMNS else "time" if name == "time" else "integer"
-        self._orders = [date_order] if date_order else list(dates.ORDERS)
-        self._order_matters = self._holds_codes = self._seen = False
+    header: str
+    name: str
+    decimal: str
+    holds: str
+    orders: tuple[str, ...]  # of a date's day and month, as far as they are still possible
+    order_matters: bool = False
+    has_codes: bool = False
+    seen: bool = False
+
+    @classmethod
+    def of(cls, header: str, name: str, decimal: str, date_order: str | None) -> "Kind":
+        holds = "mark" if name in MARKS else "measured" if name in COLUMNS else "time" if name == "time" else "integer"
+        return cls(header, name, decimal, holds, (date_order,) if date_order else dates.ORDERS)
 
     @property
-    def settled(self) -> bool:
-        return self.kind in ("measured", "text")
+    def is_final(self) -> bool:
+        return self.holds in ("measured", "mark", "text")
 
-    def observe(self, cells: Any) -> None:
-        if self.kind == "time":
-            self._observe_dates(cells)
-        if self.kind == "integer" and not numbers.matches(cells, _INTEGER).all():
-            self.kind = "float"
-        if self.kind in ("integer", "float"):
-            self._holds_codes = self._holds_codes or bool(numbers.matches(cells, _CODE).any())
-        if self.kind == "float" and (self._holds_codes or numbers.parse(cells, self._decimal, patient=False)[1]):
-            self.kind = "text"
-        self._seen = self._seen or len(cells) > 0
+    def widened(self, cells: pa.Array) -> "Kind":
+        """The kind that also fits these cells."""
+        kind = self._with_dates(cells) if self.holds == "time" and len(cells) else self
+        if kind.holds == "integer" and (whole := numbers.integers(cells)) is not None:
+            return replace(kind, has_codes=kind.has_codes or bool(np.any(abs(whole) >= 10**15)))
+        if kind.holds in ("integer", "float"):
+            fits = not kind.has_codes and numbers.floats(cells, self.decimal) is not None
+            return replace(kind, holds="float" if fits else "text")
+        return kind
 
-    def _observe_dates(self, cells: Any) -> None:
-        read = {order: dates.parse(cells, order).view(np.int64) for order in self._orders}
+    def _with_dates(self, cells: pa.Array) -> "Kind":
+        read = {order: dates.parse(cells, order).view(np.int64) for order in self.orders}
         counts = {order: np.count_nonzero(~np.isnat(stamps.view("M8[ns]"))) for order, stamps in read.items()}
         most = max(counts.values())
-        if not self._seen and len(cells) and 2 * most <= np.count_nonzero(~numbers.missing(cells)):
-            self.kind = "integer"
-        self._orders = [order for order in self._orders if counts[order] == most]
-        self._order_matters |= not np.array_equal(read[self._orders[0]], read[self._orders[-1]])
+        if not self.seen and 2 * most <= np.count_nonzero(~numbers.missing(cells)):
+            return replace(self, holds="integer")
+        orders = tuple(order for order in self.orders if counts[order] == most)
+        matters = self.order_matters or not np.array_equal(read[orders[0]], read[orders[-1]])
+        return replace(self, orders=orders, order_matters=matters, seen=True)
 
-    def settle(self, findings: Findings) -> None:
-        if self.kind == "time" and self._order_matters and len(self._orders) > 1:
-            self.kind = "text"
-            findings.note(
-                f'the dates in "{self.header}" may be day-first or month-first, so they stay text; '
-                "pass --date-order dmy or mdy"
-            )
+    @property
+    def _is_ambiguous(self) -> bool:
+        return self.holds == "time" and self.order_matters and len(self.orders) > 1
 
-    def convert(self, cells: Any, findings: Findings) -> Any:
-        if self.kind == "text":
-            return cells
-        if self.kind == "integer":
-            return cells.cast(pa.int64())
-        if self._is_flag:
+    def settled(self, findings: Findings) -> "Kind":
+        """Once all cells have been seen."""
+        if not self._is_ambiguous:
+            return self
+        findings.note(
+            f'the dates in "{self.header}" may be day-first or month-first, so they stay text; '
+            "pass --date-order dmy or mdy"
+        )
+        return replace(self, holds="text")
+
+    def convert(self, cells: pa.Array, findings: Findings, sure: bool = True) -> Column:
+        """Unless it is `sure` that the kind fits the whole file, cells that do not fit raise `TypesChangedError`."""
+        if self.holds == "text" or not arrow.is_text(cells.type):
+            return cells if self.holds == "text" else arrow.to_numpy(cells)
+        if self.holds == "mark":
             return numbers.matches(cells, r"(?i)^(1|1[.,]0*|true|yes)$")
-        if self.kind == "time":
-            values = dates.parse(cells, self._orders[0])
+        if self.holds in ("integer", "float"):
+            found = numbers.integers(cells) if self.holds == "integer" else numbers.floats(cells, self.decimal)
+            if found is None:
+                raise TypesChangedError
+            return found
+        if self.holds == "time":
+            if not sure and len(cells) and len(self.orders) > 1 and (self.order_matters or self.widened(cells) != self):
+                raise TypesChangedError
+            values = dates.parse(cells, self.orders[0])
             lost = np.isnat(values)
             unreadable = int(np.count_nonzero(lost & ~numbers.missing(cells))) if lost.any() else 0
         else:
-            values, unreadable = numbers.parse(cells, self._decimal, self._unit)
-        findings.count(f'unreadable cells in "{self.header}", read as missing', unreadable)
+            values, unreadable = numbers.measured(cells, self.decimal, self.name)
+        findings.doubt(f'unreadable cells in "{self.header}", read as missing', unreadable)
         return values

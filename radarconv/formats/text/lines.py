@@ -1,6 +1,8 @@
 """Text in any common encoding, as blocks of whole UTF-8 lines."""
 
 import codecs
+import itertools
+import re
 from collections.abc import Iterator
 
 from ...model.errors import RadarconvError
@@ -65,21 +67,33 @@ def _line_as_utf8(line: bytes) -> bytes:
         return line.decode("cp1252", "replace").encode()
 
 
-def blocks(stream: Stream, encoding: str | None, findings: Findings) -> Iterator[bytes]:
-    """Blocks end at line ends, and outside quotes where that can be told."""
-    data = stream.read(BLOCK_BYTES)
+def blocks(
+    stream: Stream, encoding: str | None, findings: Findings, quoted: bool = True, size: int | None = None
+) -> Iterator[bytes]:
+    """Blocks end at line ends and, if cells may be `quoted`, outside quotes where that can be told."""
+    size = size or BLOCK_BYTES
+    data = stream.read(size)
     encoding = wide_encoding(data[:4096]) or encoding
     decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
     rest = b""
-    while data:
-        following = stream.read(BLOCK_BYTES)
-        text = rest + (decoder.decode(data, not following).encode(errors="replace") if decoder else data)
+    while data or rest:
+        # A live pipe's pause is no end; and where compressed data broke off, the last line is incomplete.
+        is_last = not data or (len(data) < size and not stream.live)
+        text = decoder.decode(data, is_last).encode(errors="replace") if decoder else data
+        text = rest + text if rest else text
         _refuse_long_lines(text)
-        # Where gzip broke off, the last line is incomplete.
-        cut = _cut(text) if following or stream.broken else len(text)
+        is_whole = is_last and not stream.broken and not stream.is_glimpse
+        cut = len(text) if is_whole else _cut(text) if quoted and b'"' in text else _line_start(text, len(text))
         if cut:
             yield text[:cut] if decoder else _as_utf8(text[:cut], findings)
-        data, rest = following, text[cut:]
+        if is_last:
+            return
+        data, rest = stream.read(size), text[cut:]
+
+
+def without_first(block: bytes, lines: int) -> bytes:
+    ends = [0, *(end.end() for end in itertools.islice(re.finditer(rb"\r\n?|\n|\Z", block), lines))]
+    return block[ends[-1] :]
 
 
 def _line_start(text: bytes, before: int, after: int = 0) -> int:

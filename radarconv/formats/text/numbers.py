@@ -2,18 +2,23 @@
 
 import re
 import unicodedata
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...model import arrow
-from .. import naming
+from ...model.headers import standard
+from ...model.units import COLUMNS
 
 _MISSING = r"(?i)^(|-+|—|\?|n/?a|#n/a|nan|nat|null|none|<na>)$"
 _PLAIN = r"(?i)^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)$"
 _DRESSED = re.compile(r"(\()?([-+])?\s*([\d.,][\d.,' ’]*?)([eE][-+]?\d+)?(-)?(?(1)\))\s*([^\d\s.,()-].*)?")
+USUAL_MISSING = ["", "N/A", "NA", "n/a", "#N/A", "NaN", "nan", "null", "NULL", "None", "-"]
+_NUMBER = re.compile(r"[-+−(]?\d[\d.,' \u00a0]*(?:[eE][-+]?\d+)?\)?|[-+]?\.\d+|[-+]?(?:nan|inf)", re.IGNORECASE)
+_INTEGER = r"^(0|-?[1-9]\d{0,17})$"
+# Codes such as 0123, 12E345 or a 16-digit id look like numbers, but would not survive as floats.
+_CODE = r"^(0\d+|-?\d{16,}|\d+E\d+)$"
 OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -22,40 +27,113 @@ def _grouped(mark: str) -> str:
     return rf"[1-9]\d{{0,2}}([{mark}]\d{{3}})+"
 
 
-def matches(column: Any, pattern: str) -> np.ndarray:
-    return arrow.to_numpy(pc.match_substring_regex(column, pattern).cast(pa.uint8())).view(bool)
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell.strip()))
 
 
-def missing(column: Any) -> np.ndarray:
+def holds(column: pa.Array, letters: bytes) -> bool:
+    """Whether any cell holds one of these bytes."""
+    starts, data = arrow.text_buffers(column)
+    text = data[starts[0] : starts[-1]].tobytes()
+    return any(letter in text for letter in letters)
+
+
+def matches(column: pa.Array, pattern: str) -> np.ndarray:
+    return arrow.to_numpy(pc.match_substring_regex(column, pattern))
+
+
+def missing(column: pa.Array) -> np.ndarray:
     return matches(column, _MISSING)
 
 
-def decimal_evidence(column: Any) -> dict[str, int]:
+def decimal_evidence(column: pa.Array) -> dict[str, int]:
     """For each mark, how many cells hold it where it cannot be separating thousands."""
-    evidence = {}
+    evidence = dict.fromkeys(OTHER_MARK, 0)
     for mark, other in OTHER_MARK.items():
+        if not holds(column, mark.encode()):
+            continue
         last = matches(column, rf"^[-+−(]?[\d{other} \x{{a0}}']*[{mark}]\d+([eE][-+]?\d+)?\D{{0,8}}$")
         evidence[mark] = int(np.count_nonzero(last & ~may_be_thousands(column, mark)))
     return evidence
 
 
-def may_be_thousands(column: Any, mark: str) -> np.ndarray:
+def may_be_thousands(column: pa.Array, mark: str) -> np.ndarray:
+    if not holds(column, mark.encode()):
+        return np.zeros(len(column), bool)
     return matches(column, rf"^[-+−(]?{_grouped(mark)}[^\deE.,]*$")
 
 
-def parse(column: Any, decimal: str, unit: str = "", patient: bool = True) -> tuple[np.ndarray, int]:
-    """The numbers, NaN where a cell is none; and how many cells were neither a number nor marked missing.
+def integers(column: pa.Array) -> np.ndarray | None:
+    """None unless every cell is a whole number, written as it would be printed."""
+    try:
+        column[:64].cast(pa.int64())  # a cast that fails is slow
+        values = arrow.to_numpy(column.cast(pa.int64()))
+    except pa.ArrowInvalid:
+        return None
+    odd = _may_be_codes(column)
+    return None if odd.any() and not matches(column.filter(arrow.from_numpy(odd)), _INTEGER).all() else values
 
-    A cell may name `unit` after its number. Unless `patient`, parsing stops at the first unreadable cell.
+
+def floats(column: pa.Array, decimal: str) -> np.ndarray | None:
+    """None unless every cell is missing, or a number that is no code."""
+    values, unreadable = _parse(column, decimal, patient=False)
+    if unreadable:
+        return None
+    odd = (values == np.floor(values)) & (_may_be_codes(column) | holds(column, b"E"))
+    return None if odd.any() and matches(column.filter(arrow.from_numpy(odd)), _CODE).any() else values
+
+
+def _may_be_codes(column: pa.Array) -> np.ndarray:
+    """A quick look at the cells: those that are long, or whose digits start with 0."""
+    starts, data = arrow.text_buffers(column)
+    if not len(data):
+        return np.zeros(len(column), bool)
+    lengths, first = np.diff(starts), data.take(starts[:-1], mode="clip")
+    signed = first < ord("0")
+    if signed.any():
+        first = data.take(starts[:-1] + signed, mode="clip")
+    return np.asarray((lengths > 15) | ((first == ord("0")) & (lengths > 1)) | (signed & holds(column, b"+")))
+
+
+def measured(column: pa.Array, decimal: str, name: str) -> tuple[np.ndarray, int]:
+    """The numbers of this plot column, and how many cells were neither a number nor marked missing."""
+    if name == "flight_level" and holds(column, b"Ff"):
+        column = pc.replace_substring_regex(column, r"(?i)^FL?\s*(-?\d)|(\d)\s*FL$", r"\1\2")
+    return _parse(column, decimal, name.removeprefix(COLUMNS[name].quantity)[1:])
+
+
+def _with_points(column: pa.Array) -> pa.Array:
+    starts, data = arrow.text_buffers(column)
+    data = data + (data == ord(",")).view(np.uint8) * np.uint8(ord(".") - ord(","))
+    return pa.Array.from_buffers(column.type, len(column), [None, pa.py_buffer(starts), pa.py_buffer(data)])
+
+
+def _cast(column: pa.Array) -> np.ndarray | None:
+    """By pyarrow, if all cells are plain numbers or missing in a usual way."""
+    # A cast goes on after a bad cell, and slowly, so the missing ones are hidden from it.
+    starts, data = arrow.text_buffers(column)
+    validity = None
+    if len(column) and (
+        not len(data) or np.diff(starts).min() == 0 or data.take(starts[1:] - 1).max() > 57 or holds(column, b"-")
+    ):
+        validity = pc.invert(pc.is_in(column, arrow.from_strings(USUAL_MISSING))).buffers()[1]
+    cells = pa.Array.from_buffers(column.type, len(column), [validity, pa.py_buffer(starts), pa.py_buffer(data)])
+    try:
+        return arrow.to_numpy(cells.cast(pa.float64()))
+    except pa.ArrowInvalid:
+        return None
+
+
+def _parse(column: pa.Array, decimal: str, unit: str = "", patient: bool = True) -> tuple[np.ndarray, int]:
+    """NaN where a cell is no number. A cell may name `unit` after its number.
+
+    Unless `patient`, parsing stops at the first unreadable cell.
     """
     plain, foreign = column, np.zeros(len(column), bool)
     if decimal == ",":
-        plain, foreign = pc.replace_substring(column, ",", "."), may_be_thousands(column, ".")
-    if not foreign.any():
-        try:
-            return arrow.to_numpy(plain.cast(pa.float64())), 0
-        except pa.ArrowInvalid:
-            pass
+        plain, foreign = _with_points(column), may_be_thousands(column, ".")
+    if not foreign.any() and (quick := _cast(plain)) is not None:
+        return quick, 0
     values, easy = np.full(len(column), np.nan), matches(plain, _PLAIN) & ~foreign
     values[easy] = arrow.to_numpy(plain.filter(arrow.from_numpy(easy)).cast(pa.float64()))
     hard, unreadable = ~easy & ~missing(column), 0
@@ -74,7 +152,7 @@ def _dressed(cell: str, decimal: str, unit: str) -> float:
     if not match:
         return np.nan
     bracket, sign, digits, exponent, trailing_minus, suffix = match.groups()
-    if suffix and (not unit or naming.standard(suffix) != unit):
+    if suffix and (not unit or standard(suffix) != unit):
         return np.nan
     thousands = re.match(_grouped(f"{OTHER_MARK[decimal]}' ’") + r"(?!\d)", digits)
     if thousands:

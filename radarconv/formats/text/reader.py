@@ -1,76 +1,139 @@
 """Streams a delimited table."""
 
+import functools
 import itertools
 from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
 
-from ...model import arrow
+import numpy as np
+import pyarrow as pa
+
+from ...model import arrow, headers
+from ...model.chunk import Chunk
 from ...model.errors import RadarconvError
-from .. import naming
+from ...model.units import COLUMNS
 from ..findings import Findings
+from ..media import Medium
+from ..midnight import run_on
 from ..options import ReadOptions
-from ..source import Source
+from ..parallel import in_order
+from ..source import Piece, Source, TypesChangedError, ready
 from ..streams import Stream
-from . import cells, kinds, lines
-from .layout import find_layout
+from . import cells, dates, kinds, lines, numbers
+from .shape import find_shape
 
 _SEPARATOR_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces"}
 _EVIDENCE_ROWS = 20_000
 
 
 class TextSource(Source):
-    """Reads the file twice if it must, so that a column's type is known before its first row is given."""
+    """The first block suggests each column's type. Only if a later one needs a wider type is the file read twice."""
 
-    def __init__(self, path: Path, options: ReadOptions) -> None:
-        super().__init__(path, options)
-        with Stream(path) as stream:
-            head = next(lines.blocks(stream, options.encoding, self.findings), b"")
-        self._layout = layout = find_layout(head, options.columns.values())
-        self.headers = layout.headers
-        names = {header: name for name, header in naming.plan_columns(self.headers, options.columns).items()}
-        measured = {header for header, name in names.items() if naming.is_plot_column(name)}
+    def __init__(self, medium: Medium, options: ReadOptions) -> None:
+        super().__init__(medium, options)
+        with Stream(medium) as stream:
+            blocks = lines.blocks(stream, options.encoding, self.findings, size=lines.BLOCK_BYTES // 4)
+            head, is_whole = next(blocks, b""), not next(blocks, b"")
+        self._shape = shape = find_shape(head, [str(header) for header in options.columns.values()])
+        sources = headers.Naming(shape.headers, options.columns).sources
+        names = {header: name for name, header in sources.items()}
 
-        blocks = self._cells(Findings(""))
-        first = next(blocks, self._no_cells())
+        first = cells.columns_of(lines.without_first(head, shape.skipped_lines), shape, Findings(""), is_whole, {})
+        if medium.live and not len(first[0]):
+            raise RadarconvError("no row has arrived yet.")
         sample = [column[:_EVIDENCE_ROWS] for column in first]
+        measured = {header for header, name in names.items() if headers.is_plot_column(name)}
         marks = [options.decimal] * len(first) if options.decimal else None
-        marks = marks or kinds.decimal_marks(sample, self.headers, measured, layout.separator)
-        self._columns = [
-            kinds.Column(header, names[header], mark, options.date_order)
-            for header, mark in zip(self.headers, marks, strict=True)
+        marks = marks or kinds.decimal_marks(sample, shape, measured, self.findings)
+        self._kinds = [
+            kinds.Kind.of(header, names[header], mark, options.date_order).widened(column)
+            for header, mark, column in zip(shape.headers, marks, first, strict=True)
         ]
-        for block in itertools.chain([first], blocks):
-            for column, text in zip(self._columns, block, strict=True):
-                column.observe(text)
-            if all(column.settled for column in self._columns):
-                break
-        for column in self._columns:
-            column.settle(self.findings)
-        separators = _SEPARATOR_NAMES.get(layout.separator, f'"{layout.separator}"')
+        self._surveyed = is_whole
+        if is_whole:
+            self._settle()
+        self._clock = _clock_column(names, sample)
+        self.headers = shape.headers + ["time_s"] * (
+            self._clock is not None and self._kinds[self._clock].name == "time"
+        )
+        separators = _SEPARATOR_NAMES.get(shape.separator, f'"{shape.separator}"')
         self.findings.format = f"text separated by {separators}" + ", with decimal commas" * ("," in marks)
 
-    def _no_cells(self) -> list[Any]:
-        return [arrow.from_strings([])] * len(self.headers)
+    def _settle(self) -> None:
+        self._kinds = [kind.settled(self.findings) for kind in self._kinds]
 
-    def _cells(self, findings: Findings) -> Iterator[list[Any]]:
-        with Stream(self.path, findings) as stream:
+    def _blocks(self, findings: Findings) -> Iterator[tuple[bytes, bool]]:
+        """Each with whether it is the last, which a live pipe cannot tell."""
+        with Stream(self.medium, findings) as stream:
             blocks = lines.blocks(stream, self.options.encoding, findings)
-            block = b"".join(next(blocks, b"").splitlines(keepends=True)[self._layout.skipped_lines :])
-            for following in itertools.chain(blocks, [b""]):
+            blocks = itertools.chain([lines.without_first(next(blocks, b""), self._shape.skipped_lines)], blocks)
+            pairs = (
+                zip(blocks, itertools.repeat(b"more"))
+                if stream.live
+                else itertools.pairwise(itertools.chain(blocks, [b""]))
+            )
+            for block, following in pairs:
                 self.bytes_done = stream.bytes_done
-                yield cells.columns_of(block, self._layout, findings, is_last=not following)
-                block = following
+                yield block, not following
 
-    def _typed(self, block: list[Any]) -> dict[str, Any]:
-        return {c.header: c.convert(text, self.findings) for c, text in zip(self._columns, block, strict=True)}
+    def _cells(self, block: bytes, is_last: bool, findings: Findings) -> list[pa.Array]:
+        marks = {i: kind.decimal for i, kind in enumerate(self._kinds) if kind.holds == "measured" and i != self._clock}
+        return cells.columns_of(block, self._shape, findings, is_last, marks)
 
-    def empty(self) -> dict[str, Any]:
-        return self._typed(self._no_cells())
+    def survey(self) -> None:
+        if self._surveyed or all(kind.is_final for kind in self._kinds):
+            return
+        if not self.medium.live:
+            blocks = self._blocks(Findings(""))
+            for columns in in_order(functools.partial(self._cells, *block, Findings("")) for block in blocks):
+                self._widen(columns)
+                if all(kind.is_final for kind in self._kinds):
+                    break
+        self._settle()
+        self._surveyed = True
 
-    def tables(self) -> Iterator[dict[str, Any]]:
-        for block in self._cells(self.findings):
-            try:
-                yield self._typed(block)
-            except ValueError:
+    def _widen(self, columns: list[pa.Array]) -> None:
+        self._kinds = [kind.widened(column) for kind, column in zip(self._kinds, columns, strict=True)]
+
+    def _typed(self, columns: list[pa.Array]) -> Chunk:
+        chunk = Chunk()
+        for position, (kind, column) in enumerate(zip(self._kinds, columns, strict=True)):
+            chunk[kind.header] = (
+                column if position == self._clock else kind.convert(column, self.findings, self._surveyed)
+            )
+        if self._clock is not None:
+            clock, kind = columns[self._clock], self._kinds[self._clock]
+            times, self.latest_time_s = run_on(dates.seconds_of_day(clock), self.latest_time_s)
+            chunk[kind.header if kind.name == "time_s" else "time_s"] = times
+            unreadable = np.count_nonzero(np.isnan(times) & ~numbers.missing(clock))
+            self.findings.doubt(f'unreadable cells in "{kind.header}", read as missing', int(unreadable))
+        return chunk
+
+    def empty(self) -> Chunk:
+        return self._typed([arrow.from_strings([])] * len(self._kinds))
+
+    def _piece(self, block: bytes, is_last: bool) -> Chunk:
+        columns = self._cells(block, is_last, self.findings)
+        if self.medium.live:
+            self._widen(columns)
+        try:
+            return self._typed(columns)
+        except TypesChangedError:
+            if self._surveyed:
                 raise RadarconvError("the file changed while it was being read. Try again.") from None
+            raise
+
+    def pieces(self) -> Iterator[Piece]:
+        self.findings.lose("rows of numbers above the header, left out", self._shape.rows_above)
+        for block in self._blocks(self.findings):
+            piece = functools.partial(self._piece, *block)
+            # A clock, and the types of a live feed, carry over from each piece to the next.
+            yield ready(piece()) if self._clock is not None or self.medium.live else piece
+
+
+def _clock_column(names: dict[str, str], sample: list[pa.Array]) -> int | None:
+    """The position of the column that gives the time as a clock does, if that is the table's time."""
+    timed = [name for name in names.values() if name in COLUMNS.names("time")] or ["time"]
+    for position, name in enumerate(names.values()):
+        if name == timed[0] != "time_ms" and dates.is_clock(sample[position]):
+            return position
+    return None

@@ -3,27 +3,25 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable
 from typing import NamedTuple
 
+from ...model import headers as naming
 from ...model.errors import RadarconvError
 from ...model.units import COLUMNS
-from .. import naming
+from . import aligned
+from .numbers import is_number
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # the earlier are less likely to be there by chance
-_SAMPLE_LINES = 400
-_NUMBER = re.compile(r"[-+−(]?\d[\d.,' \u00a0]*(?:[eE][-+]?\d+)?\)?|[-+]?\.\d+|[-+]?(?:nan|inf)", re.IGNORECASE)
+_SAMPLE_LINES, _SAMPLE_BYTES = 400, 1 << 18
 
 
-class Layout(NamedTuple):
+class Shape(NamedTuple):
     separator: str
     headers: list[str]
     skipped_lines: int
     width: int  # the number of cells in most rows
-
-
-def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell.strip()))
+    cuts: tuple[int, ...] = ()  # between columns that are lined up with spaces
+    rows_above: int = 0  # skipped lines that look like rows of the table
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -36,39 +34,56 @@ def split(line: str, separator: str) -> list[str]:
     return line.split(separator)
 
 
-def find_layout(block: bytes, asked: Iterable[str]) -> Layout:
+def find_shape(block: bytes, asked: list[str]) -> Shape:
     """`asked` are headers that the user has named."""
-    lines = [line.decode() for line in block[: 2 << 20].splitlines()[:_SAMPLE_LINES]]
+    sample = block[:_SAMPLE_BYTES] if block[:_SAMPLE_BYTES].count(b"\n") > 20 else block
+    lines = [line.decode() for line in sample.splitlines()[: -1 if sample != block else None][:_SAMPLE_LINES]]
+    for line in lines[:3]:
+        naming.check_count(max(len(line.split()) // 4, *(line.count(separator) + 1 for separator in _SEPARATORS[:-1])))
     if not any(line.strip() for line in lines):
         raise RadarconvError("the file is empty. Give a recording or a table of plots.")
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0])
     separators = [declared[1]] if declared and declared[1].isascii() and declared[1] != '"' else _SEPARATORS
     wanted = {header.casefold() for header in asked}
+    separators = [separator for separator in separators if any(separator in line for line in lines)] or separators[:1]
     tables = {separator: [[c.strip() for c in split(line, separator)] for line in lines] for separator in separators}
     found = {separator: _find_header(rows, wanted) for separator, rows in tables.items()}
     # Spaces also stand around other separators and inside names, so they must win clearly.
     separator = max(found, key=lambda separator: found[separator][0] * (0.4 if separator == " " else 1))
     score, position = found[separator]
+    if score < 0.5 and any(header.isdecimal() or header.startswith("column_") for header in asked):
+        return _without_header(tables, lines)
     if not score:
         raise RadarconvError(
             "this is text, but no table with a header row. Give a recording, or put a line such as "
-            "range_m,azimuth_deg,elevation_deg above the numbers."
+            "range_m,azimuth_deg,elevation_deg above the numbers, or name columns by number: --column range_km=2."
         )
 
     rows = tables[separator]
     headers = _uncommented(rows[position])
-    if separator == " " and headers[0] in ("#", ""):
+    header_line, above = lines[position], rows[:position]
+    if separator == " " and '"' not in header_line:
+        headers = [
+            name[0] for name in aligned.header_spans(header_line, _usual_width(list(filter(_is_data, rows[position:]))))
+        ]
+    elif separator == " " and headers[0] in ("#", ""):
         del headers[0]
     unnamed = len(headers)
-    while not headers[-1]:
+    while len(headers) > 1 and not headers[-1]:
         headers.pop()
     position += 1
     if position < len(rows) and _is_units_row(rows[position]):
         units = [*rows[position], *[""] * len(headers)]
         headers = [_with_unit(header, unit) for header, unit in zip(headers, units, strict=False)]
         position += 1
-    data = [row for row in rows[position:] if any(map(is_number, row)) and not row[0].startswith("#")]
+    data = list(filter(_is_data, rows[position:]))
     width = _usual_width(data) or len(headers)
+    cuts: tuple[int, ...] = ()
+    if separator == " ":
+        data_lines = [line for line, row in zip(lines[position:], rows[position:], strict=True) if _is_data(row)]
+        cuts = aligned.find_cuts(header_line, data_lines, width)
+        if len(cuts) + 1 == len(headers):
+            data, width = [], len(headers)
     if 2 * sum(any(row[unnamed:]) for row in data) > len(data) > 2:
         raise RadarconvError(
             f"the header has {len(headers)} names but the rows have {width} values, so it is unclear which is "
@@ -76,7 +91,27 @@ def find_layout(block: bytes, asked: Iterable[str]) -> Layout:
         )
     if any(any(row[len(headers) : unnamed]) for row in data):
         headers += [""] * (unnamed - len(headers))
-    return Layout(separator, naming.distinct(headers), position, width)
+    rows_above = sum(len(row) == width and 2 * sum(map(is_number, row)) > width for row in filter(_is_data, above))
+    return Shape(separator, naming.distinct(headers), position, width, cuts if not data else (), rows_above)
+
+
+def _is_data(row: list[str]) -> bool:
+    return any(map(is_number, row)) and not row[0].startswith("#")
+
+
+def _without_header(tables: dict[str, list[list[str]]], lines: list[str]) -> Shape:
+    """The columns are numbered. The separator is the first that parts most rows alike, into numbers."""
+    for separator, rows in tables.items():
+        data = [i for i, row in enumerate(rows) if len(row) > 1 and _is_data(row)]
+        width = _usual_width([rows[i] for i in data])
+        if data and 2 * len(data) >= sum(bool(line.strip()) and not line.startswith("#") for line in lines):
+            start = next(i for i in data if len(rows[i]) == width or 2 * sum(map(is_number, rows[i])) > len(rows[i]))
+            cuts: tuple[int, ...] = ()
+            if separator == " ":
+                model = next(lines[i] for i in data if len(rows[i]) == width)
+                cuts = aligned.find_cuts(model, [lines[i] for i in data], width)
+            return Shape(separator, naming.distinct([""] * width), start, width, cuts)
+    raise RadarconvError("this is text, but no table of numbers. Give a recording or a table of plots.")
 
 
 def _uncommented(row: list[str]) -> list[str]:

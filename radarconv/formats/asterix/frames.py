@@ -1,0 +1,132 @@
+"""Recorders' frames, whose header says how long they are: FINAL, RFF and their like."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from numba import int64
+
+from ...engine.cache import helper
+from .blocks import note_damage
+
+LONGEST_FRAME = 65_535 + 64
+_LONGEST_HEADER = 32
+_TRIED_FRAMES = 8
+
+
+class Frame(NamedTuple):
+    header: int
+    length_at: int  # where its 16-bit length stands
+    big_endian: int
+    uncounted: int  # the bytes of a frame that its length leaves out
+    trailer: int
+
+    def describe(self) -> str:
+        return {FINAL: " in FINAL framing", RFF: " in RFF framing"}.get(
+            self, f" in frames with {self.header}-byte headers"
+        )
+
+
+FINAL, RFF = Frame(8, 0, 1, 0, 4), Frame(6, 4, 0, 6, 0)
+RFF_FILE_HEADER = 128
+
+
+def _end(data: Any, start: int, frame: Any) -> int:
+    """Where the frame says that it ends; `start` if that cannot be."""
+    header, length_at, big_endian, uncounted, trailer = frame
+    if start + header > len(data):
+        return start
+    high, low = data[start + length_at + 1 - big_endian], data[start + length_at + big_endian]
+    size = int(high) * 256 + int(low) + uncounted
+    return start + size if size >= header + trailer + 3 else start
+
+
+def _is_filled(data: Any, start: int, stop: int) -> bool:
+    """Whether blocks fill this stretch exactly."""
+    while start + 3 <= stop <= len(data) and data[start]:
+        length = int(data[start + 1]) * 256 + int(data[start + 2])
+        if length < 3:
+            return False
+        start += length
+    return start == stop
+
+
+_compiled_end, _compiled_is_filled = helper(_end), helper(_is_filled)
+
+
+def find_frame(data: bytes, starts: list[int], first_block: int, gaps: set[int]) -> tuple[Frame, int] | None:
+    """The frame that the data follow, and where the first one starts: at one of `starts`, or just before the block.
+
+    `gaps` are the sizes of what has been seen between blocks. Without them, blocks could be taken for headers.
+    """
+    headers = range(2, _LONGEST_HEADER + 1)
+    known = [(frame, start) for frame in (FINAL, RFF) for start in (*starts, first_block - frame.header)]
+    places = [*itertools.product(headers, starts), *((header, first_block - header) for header in headers)]
+    others = ((frame, start) for header, start in places if start >= 0 for frame in _frames(header, gaps))
+    for frame, start in itertools.chain(known, others):
+        if start >= 0 and _fits(data, start, frame, 1 if frame == FINAL else 2):
+            return frame, start
+    return None
+
+
+def _frames(header: int, gaps: set[int]) -> Iterator[Frame]:
+    trailers = [trailer for trailer in (0, 4, 2) if header + trailer in gaps]
+    for length_at, big_endian, trailer in itertools.product(range(header - 1), (1, 0), trailers):
+        for uncounted in dict.fromkeys((0, header + trailer, header, trailer)):
+            yield Frame(header, length_at, big_endian, uncounted, trailer)
+
+
+def _fits(data: bytes, start: int, frame: Frame, fewest: int) -> bool:
+    for count in range(_TRIED_FRAMES):
+        stop = _end(data, start, frame)
+        if stop > len(data) or start + frame.header > len(data):
+            return count >= fewest
+        if stop == start or not _is_filled(data, start + frame.header, stop - frame.trailer):
+            return count >= 3 and frame in (FINAL, RFF)
+        start = stop
+    return True
+
+
+@helper
+def _is_sound(data: Any, start: int, frame: Any) -> bool:
+    stop = _compiled_end(data, start, frame)
+    return stop > start and _compiled_is_filled(data, start + frame[0], stop - frame[4])
+
+
+def scan_frames(
+    data: Any, position: int, limit: int, is_last: bool, offset: int, frame: Any, state: Any, spans: Any
+) -> Any:
+    """Fill `spans` from the frames that start before `limit`. Gives the position reached and their number.
+
+    A frame is trusted if blocks fill it, or if it follows a trusted one and a sound one follows it.
+    """
+    walk, count = state[0], 0
+    while position < limit and count < len(spans):
+        stop, in_step = _compiled_end(data, position, frame), offset + position != walk.damage_end
+        if not is_last and (position + frame[0] > len(data) or (in_step and stop > len(data))):
+            break
+        is_cut = is_last and stop > len(data) and in_step and _runs_out(data, position + frame[0], stop - frame[4])
+        if (
+            is_cut
+            or _is_sound(data, position, frame)
+            or (in_step and position < stop and (stop == len(data) or _is_sound(data, stop, frame)))
+        ):
+            span = spans[count]
+            span.start, span.end = position + frame[0], min(stop - frame[4], len(data))
+            span.limit, span.offset, span.cut = span.end, offset + span.start, is_cut
+            position, count = min(stop, len(data)), count + 1
+        else:
+            note_damage(walk, offset + position, int64(1))
+            position += 1
+    return position, count
+
+
+@helper
+def _runs_out(data: Any, start: int, stop: int) -> bool:
+    """Whether blocks follow each other up to the end of the data, and stay within the frame."""
+    while start + 3 <= len(data) and start < stop:
+        length = data[start + 1] * 256 + data[start + 2]
+        if length < 3 or data[start] == 0:
+            return False
+        start += length
+    return start <= stop

@@ -1,0 +1,57 @@
+"""Runs a stream of tasks on all cores, and gives their results in order."""
+
+import contextlib
+import os
+import queue
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+Result = TypeVar("Result")
+# Each thread holds a chunk, and the one writer cannot keep up with more.
+_MOST_THREADS = 8
+
+
+def usual_threads() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    limit = os.environ.get("NUMBA_NUM_THREADS", "")
+    return max(min(cores, int(limit) if limit.isdecimal() else cores, _MOST_THREADS), 1)
+
+
+def in_order(tasks: Iterable[Callable[[], Result]], threads: int | None = None) -> Iterator[Result]:
+    """Making the tasks, running them and using their results all overlap. Only a few are held at a time.
+
+    A result is given as soon as it is ready, even if the next task is slow in coming.
+    """
+    threads = threads or usual_threads()
+    if threads == 1:
+        yield from (task() for task in tasks)
+        return
+    pending: queue.Queue[Future[Result] | BaseException | None] = queue.Queue(threads)
+    stopped, pool = threading.Event(), ThreadPoolExecutor(threads)
+
+    def hand_out() -> None:
+        outcome = None
+        try:
+            for task in tasks:
+                pending.put(pool.submit(task))
+                if stopped.is_set():
+                    return
+        except BaseException as error:
+            outcome = error
+        pending.put(outcome)
+
+    # A daemon, as it may be waiting on a pipe when the results are no longer wanted.
+    threading.Thread(target=hand_out, daemon=True).start()
+    try:
+        while (item := pending.get()) is not None:
+            if isinstance(item, BaseException):
+                raise item
+            yield item.result()
+    finally:
+        stopped.set()
+        pool.shutdown(cancel_futures=True)
+        with contextlib.suppress(queue.Empty):
+            while True:
+                pending.get_nowait()

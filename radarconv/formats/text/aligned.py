@@ -1,0 +1,56 @@
+"""Tables whose columns are lined up with spaces, where an empty cell is only a gap."""
+
+import itertools
+import re
+
+from . import numbers
+
+# Parts the cells of a line once they have been found.
+SEPARATOR = "\x1f"
+# A header's unit in brackets belongs to the word before it.
+_NAME = re.compile(r"\S+(?: [(\[][^\s()\[\]]*[)\]])?")
+_WORDS = re.compile(r"\S+(?: \S+)*")
+
+
+def header_spans(line: str, width: int = 0) -> list[re.Match[str]]:
+    """The names in a header line. They may hold single spaces, if that makes them `width` in number."""
+    line = re.sub(r"^\s*[#%]+", lambda mark: " " * len(mark[0]), line.expandtabs())
+    names, phrases = list(_NAME.finditer(line)), list(_WORDS.finditer(line))
+    return phrases if len(names) != width == len(phrases) else names
+
+
+def find_cuts(header: str, rows: list[str], width: int) -> tuple[int, ...]:
+    """The position of the gap before each column but the first; nothing if the rows are not lined up."""
+    rows = [row.expandtabs() for row in rows]
+    spans = header_spans(header, width)
+
+    def blanks(position: int) -> int:
+        return sum(row[position : position + 1] in ("", " ") for row in rows)
+
+    # Of equally good gaps the middle one leaves room for longer cells on either side.
+    gaps = (range(left.end(), right.start()) for left, right in itertools.pairwise(spans))
+    best = ([p for p in gap if blanks(p) == most] for gap in gaps for most in [max(map(blanks, gap))])
+    cuts = tuple(positions[len(positions) // 2] for positions in best)
+    placed = [(_by_position(row, cuts), row.split()) for row in rows]
+    full = [cells == words for cells, words in placed if len(words) == len(spans)]
+    fitting = sum(cells is not None for cells, _ in placed)
+    return cuts if cuts and 5 * fitting >= 4 * len(rows) > 0 and 2 * sum(full) >= len(full) else ()
+
+
+def _by_position(line: str, cuts: tuple[int, ...]) -> list[str] | None:
+    if any(line[cut : cut + 1] not in ("", " ") for cut in cuts):
+        return None
+    cells = [line[start:stop].strip() for start, stop in itertools.pairwise((0, *cuts, len(line)))]
+    crowded = any(" " in cell and sum(map(numbers.is_number, cell.split())) > 1 for cell in cells)
+    return None if crowded else cells
+
+
+def cells_of(line: str, cuts: tuple[int, ...], width: int) -> list[str] | None:
+    """None if a row of a lined-up table is neither lined up nor complete, so that its cells cannot be placed."""
+    words = re.findall(r'"[^"]*"|\S+', line) if '"' in line else line.split()
+    cells = _by_position(line.expandtabs(), cuts) if cuts else None
+    if cells is None and len(words) < width == line.count(" ") + 1 and not cuts:
+        cells = line.split(" ")  # single spaces, and nothing for an empty cell
+    if cells is None and cuts and len(words) != len(cuts) + 1 and any(map(numbers.is_number, words)):
+        return None
+    return cells or words

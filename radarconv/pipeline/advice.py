@@ -1,0 +1,44 @@
+"""Notes that tell a user which setting or column would make the result better."""
+
+import numpy as np
+
+from ..driver.convert import convert_to_columns
+from ..driver.plan import Options
+from ..model.choices import FRAMES
+from ..model.chunk import Chunk
+from ..model.headers import Naming
+from ..model.sensor import Sensor, Sensors
+from ..model.status import Status
+from .summary import Summary
+
+_SAMPLE_ROWS = 256
+NARROW_THE_HEIGHT = (
+    "the doubt about the assumed altitude is most of some plots' horizontal error; "
+    "narrow it with assumed_altitude_m and sigma_assumed_altitude_m"
+)
+
+
+def height_doubt_dominates(plots: Chunk, results: Chunk, sensors: Sensors, options: Options) -> list[str]:
+    """Judged by converting a sample of the plots again, without that doubt."""
+    rows = np.flatnonzero(results.numpy("status") & Status.ASSUMED_ALTITUDE.value)
+    rows = rows[:: -(-len(rows) // _SAMPLE_ROWS)]
+    if isinstance(sensors, Sensor):
+        sure: Sensors = sensors.replace(sigma_assumed_altitude_m=0)
+    else:
+        sure = {key: sensor.replace(sigma_assumed_altitude_m=0) for key, sensor in sensors.items()}
+    without = convert_to_columns(plots.take(rows), sure, options).columns
+    doubt, rest = (_level_variance(columns, options.frame) for columns in (results.take(rows), without))
+    return [NARROW_THE_HEIGHT] if np.any(doubt > 2 * rest) else []
+
+
+def _level_variance(results: Chunk, frame: str) -> np.ndarray:
+    names, axes, _ = FRAMES[frame]
+    covariance = np.array([[results[f"cov_{axes[min(i, j)]}_{axes[max(i, j)]}"] for j in range(3)] for i in range(3)])
+    up = np.array([results[name] for name in names]) * [[1], [1], [1.0067]] if frame == "ecef" else np.eye(3)[:, 2:]
+    return np.asarray(np.trace(covariance) - np.sum(up[:, None] * covariance * up, axis=(0, 1)) / np.sum(up**2, axis=0))
+
+
+def passed_over(naming: Naming, summary: Summary) -> list[str]:
+    """Columns that look like what the plots lack."""
+    lacking = ["height"] * bool(summary.flags[Status.ASSUMED_ALTITUDE]) + ["sensor"] * ("sensor" not in naming.sources)
+    return [hint for what in lacking if (hint := naming.passed_over(what))]

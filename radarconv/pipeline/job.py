@@ -1,0 +1,76 @@
+"""The settings of a conversion, and its work on one chunk."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..driver.convert import Converted, convert_to_columns
+from ..driver.plan import Options
+from ..driver.sensor_index import count_ids
+from ..formats.geoparquet import with_points
+from ..formats.options import ReadOptions
+from ..formats.sensors_file import sensor_keys, site_keys
+from ..model.chunk import Chunk
+from ..model.earth import Site
+from ..model.errors import RadarconvError, listed
+from ..model.measurements import joined
+from ..model.sensor import Sensors, by_id
+from ..model.status import FATAL, Status
+from ..model.version import FORMAT_VERSION, VERSION
+from .advice import height_doubt_dominates
+from .summary import Summary
+
+
+class Outcome(NamedTuple):
+    rows: Chunk  # as they are written
+    summary: Summary
+    converted: Converted
+
+
+@dataclass(frozen=True)
+class Job:
+    """All the settings of a conversion, apart from its files."""
+
+    sensors: Sensors
+    options: Options
+    reading: ReadOptions
+    unknown_sensors: str = "flag"
+    geometry: bool = False
+    threads: int | None = None
+    must_convert: bool = False  # if no plot converts, fail and write nothing
+
+    def metadata(self, origin: Site | None) -> dict[str, object]:
+        return {
+            "format_version": FORMAT_VERSION,
+            "radarconv_version": VERSION,
+            **{name: getattr(self.options, name) for name in ("frame", "method", "state", "sigma_cross_speed_m_s")},
+            "origin": origin and site_keys(origin),
+            "sensors": [sensor_keys(*pair) for pair in by_id(self.sensors).items()],
+        }
+
+    def convert(self, plots: Chunk) -> Outcome:
+        converted = convert_to_columns(plots, self.sensors, self.options)
+        results, status = converted.columns, converted.columns.numpy("status")
+        summary = Summary(len(status), len(status), len(status))
+        counts = np.bincount(status[status != 0])
+        for flags in np.flatnonzero(counts).tolist():
+            summary.converted -= int(counts[flags]) * bool(flags & FATAL)
+            summary.flags.update(dict.fromkeys(Status(flags), int(counts[flags])))
+        if summary.flags[Status.ASSUMED_ALTITUDE]:
+            summary.notes += height_doubt_dominates(plots, results, self.sensors, self.options)
+        rows = joined(plots, with_points(results) if self.geometry else results)
+        if summary.flags[Status.UNKNOWN_SENSOR]:
+            unknown = status == Status.UNKNOWN_SENSOR.value
+            summary.unknown_sensors = {
+                i or "(blank)" for i in count_ids(Chunk(ids=plots["sensor"]).take(unknown)["ids"])
+            }
+            if self.unknown_sensors == "error":
+                raise RadarconvError(
+                    f"the sensors file lacks {listed(sorted(summary.unknown_sensors), 'and')}. "
+                    "Add them, or pass --unknown-sensors flag or drop."
+                )
+            if self.unknown_sensors == "drop":
+                rows = rows.take(~unknown)
+                summary.written = rows.rows
+        return Outcome(rows, summary, converted)

@@ -1,0 +1,54 @@
+"""What a conversion did."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from ..model.errors import listed, printable
+from ..model.status import MEANINGS, Status
+
+# A column that names more radars than this is no column of radars, and its ids are no longer kept.
+MOST_UNKNOWN_SENSORS = 1_000_000
+
+
+@dataclass
+class Summary:
+    """What a conversion did. `str()` gives the text that the command prints.
+
+    `converted` counts the rows that hold numbers, `flags` the rows with each `Status` flag, and `notes`
+    has what reading turned up. `unchanged` and `failures` concern the recordings of a dataset.
+    """
+
+    read: int = 0
+    converted: int = 0
+    written: int = 0
+    skipped_bytes: int = 0
+    flags: Counter[Status] = field(default_factory=Counter)
+    unknown_sensors: set[str] = field(default_factory=set)
+    notes: list[str] = field(default_factory=list)
+    unchanged: int = 0
+    failures: list[str] = field(default_factory=list)
+
+    def add(self, other: "Summary") -> None:
+        for name in ("read", "converted", "written", "skipped_bytes", "flags", "unchanged", "failures"):
+            setattr(self, name, getattr(self, name) + getattr(other, name))
+        self.notes += [note for note in other.notes if note not in self.notes]
+        if len(self.unknown_sensors) < MOST_UNKNOWN_SENSORS:
+            self.unknown_sensors |= other.unknown_sensors
+
+    def lines(self) -> list[str]:
+        lines = [f"{self.read:,} plots read, {self.converted:,} converted, {self.read - self.converted:,} not"]
+        lines += [f"{n:,} flagged {flag.name}: {MEANINGS[flag]}" for flag, n in sorted(self.flags.items())]
+        if self.unknown_sensors:
+            more = " at least" * (len(self.unknown_sensors) >= MOST_UNKNOWN_SENSORS)
+            lines.append(
+                f"the sensors file lacks {listed(sorted(self.unknown_sensors), 'and')}{more}; add them "
+                "(radarconv inspect --draft helps), or see --unknown-sensors"
+            )
+        if self.written < self.read:
+            lines.append(f"{self.read - self.written:,} plots of unknown sensors were left out")
+        if self.unchanged:
+            lines.append(f"{self.unchanged:,} recordings were already converted and are unchanged")
+        return [printable(line) for line in (*lines, *self.notes)]
+
+    def __str__(self) -> str:
+        return "\n  ".join(self.lines())
