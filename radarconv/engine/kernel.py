@@ -17,6 +17,7 @@ from .tiles import LANES, TILE, padded, tile_step
 NO_FLAGS = np.empty(0, np.uint16)
 # From here on the outputs are too large to stay in the cache until they are used.
 _BYPASS_ROWS = 1 << 18
+_FEW_SENSORS = 3
 
 # Strided, unaligned and read-only, so that one signature serves a field of any record layout.
 _COLUMN = types.Array(types.float64, 1, "A", readonly=True, aligned=False)
@@ -89,8 +90,8 @@ class Kernel:
     def __init__(self, program: Program, setting: Callable[[str], Any]) -> None:
         self.columns = program.columns
         self.widths = tuple(len(output) for output in program.body.outputs)
-        self.builds = builds(program.body)
         self.per_call, table = program.constants(setting)
+        self.builds = builds(program.body._replace(few_sensors=len(table) if len(table) <= _FEW_SENSORS else 0))
         self._per_call = _aligned(np.repeat(self.per_call, LANES))
         self._per_sensor = np.zeros((len(table), padded(table.shape[1])))
         self._per_sensor[:, : table.shape[1]] = table

@@ -20,15 +20,18 @@ _TEXTS = (
 )
 
 
+words = 0  # Each build of `_find` gets the length of its ids under this name, so that its loops are unrolled.
+
+
 def _find(ids: Any, known: Any, slots: Any, shift: int, rows: Any, found: Any) -> None:
     for i in prange(len(ids)):
         code = np.uint64(0)
-        for j in range(ids.shape[1]):
+        for j in range(words):
             code = code * np.uint64(33) + np.uint64(ids[i, j])
         slot = (code * np.uint64(_MIXER)) >> np.uint64(shift)
         while slots[slot] < len(known):
             difference = np.uint32(0)
-            for j in range(ids.shape[1]):
+            for j in range(words):
                 difference |= ids[i, j] ^ known[slots[slot], j]
             if difference == 0:
                 break
@@ -43,15 +46,15 @@ def _find_text(starts: Any, data: Any, known: Any, slots: Any, shift: int, rows:
         found[i] = rows[len(known)]
         if start + np.uint64(8) < len(data) and size <= SHORT_TEXT:
             low, high = data[start] & _FIRST_BYTES[size], data[start + np.uint64(8)] & _LATER_BYTES[size]
-            words = (size, low & np.uint64(0xFFFFFFFF), low >> np.uint64(32), high)
+            view = (size, low & np.uint64(0xFFFFFFFF), low >> np.uint64(32), high)
             code = np.uint64(0)
-            for word in words:
+            for word in view:
                 code = code * np.uint64(33) + word
             slot = (code * np.uint64(_MIXER)) >> np.uint64(shift)
             while slots[slot] < len(known):
                 difference = np.uint64(0)
                 for j in range(4):
-                    difference |= words[j] ^ known[slots[slot], j]
+                    difference |= view[j] ^ known[slots[slot], j]
                 if difference == 0:
                     break
                 slot += np.uint64(1)
@@ -63,8 +66,8 @@ _LATER_BYTES = np.array([256 ** max(size - 8, 0) - 1 for size in range(SHORT_TEX
 
 
 @functools.cache
-def _build(function: Callable[..., None], inputs: tuple[Any, ...], parallel: bool) -> Any:
-    dispatcher = compiled(function, parallel=parallel)
+def _build(function: Callable[..., None], inputs: tuple[Any, ...], length: int, parallel: bool) -> Any:
+    dispatcher = compiled(function, parallel=parallel, key=length, words=length)
     if not hasattr(dispatcher, "compile"):  # NUMBA_DISABLE_JIT
         return np.errstate(over="ignore")(dispatcher)
     flat = types.float64[::1]
@@ -83,8 +86,8 @@ class Lookup:
         bits = min(2 * len(ids).bit_length() + 3, 18)
         self._shift = 64 - bits
         self._slots = np.full(2**bits + len(ids), len(ids), dtype=np.uint32)
-        for position, words in enumerate(self._known.tolist()):
-            code = functools.reduce(lambda code, word: code * 33 + word, words, 0)
+        for position, key in enumerate(self._known.tolist()):
+            code = functools.reduce(lambda code, word: code * 33 + word, key, 0)
             slot = (code * _MIXER % 2**64) >> self._shift
             while self._slots[slot] < len(ids):
                 slot += 1
@@ -106,6 +109,6 @@ class Lookup:
         rows: int,
         threads: int | None,
     ) -> np.ndarray:
-        found, build = np.empty(rows), functools.partial(_build, function, kinds)
+        found, build = np.empty(rows), functools.partial(_build, function, kinds, self._known.shape[1])
         launch(build, (*ids, self._known, self._slots, self._shift, self._rows, found), rows, threads)
         return found

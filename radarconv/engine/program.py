@@ -24,6 +24,7 @@ class Body(NamedTuple):
     flags: tuple[int, ...]  # the fields of `Flags`, or nothing
     columns: int
     per_sensor: int
+    few_sensors: int = 0  # if not 0, the table has just so many rows, and choosing among them beats fetching one
 
 
 class Flags(NamedTuple):

@@ -103,6 +103,8 @@ class _Tile:
         builder, lanes = self.builder, self.lanes
         of_sensors = functools.cache(lambda group: self._of_sensors(first, group))
 
+        past_rows = functools.cache(lambda: self._past_rows(first))
+
         def value(position: int) -> Any:
             if self.steps[position].operation in schedule.CONSTANTS:
                 return self._constant(position)
@@ -117,6 +119,8 @@ class _Tile:
             step = self.steps[position]
             if step.operation == "column":
                 done[position] = lanes.pack(self._cells(self.columns[step.source], first))
+            elif step.operation == "per_sensor" and self.body.few_sensors:
+                done[position] = self._chosen(step.source, past_rows())
             elif step.operation == "per_sensor":
                 done[position] = of_sensors(step.source // LANES)[step.source % LANES]
             else:
@@ -158,6 +162,20 @@ class _Tile:
         rows = [builder.fptosi(index, INT64) for index in self._cells(self.columns[-1], first)]
         pointers = [builder.gep(table, [builder.mul(row, length)]) for row in rows]
         return self.lanes.transpose([self.lanes.load(pointer, self.lanes.vector) for pointer in pointers])
+
+    def _past_rows(self, first: Any) -> list[Any]:
+        """For each row of the per-sensor table but the last: the lanes whose sensor has a later one."""
+        rows = self.lanes.pack(self._cells(self.columns[-1], first))
+        limits = (self.lanes.pack([DOUBLE(row + 0.5)] * LANES) for row in range(self.body.few_sensors - 1))
+        return [self.builder.fcmp_ordered(">", rows, limit) for limit in limits]
+
+    def _chosen(self, slot: int, past_rows: list[Any]) -> Any:
+        builder, length = self.builder, padded(self.body.per_sensor)
+        cells = (builder.gep(self.per_sensor, [INT64(row * length + slot)]) for row in range(self.body.few_sensors))
+        chosen, *later = (self.lanes.pack([builder.load(cell)] * LANES) for cell in cells)
+        for is_later, value in zip(past_rows, later, strict=True):
+            chosen = builder.select(is_later, value, chosen)
+        return chosen
 
     def _prefetch(self, first: Any, share: int, shares: int) -> None:
         """Ask for a share of the tile's cache lines, so that memory works while the arithmetic does."""

@@ -47,15 +47,19 @@ def _inside(kind: pa.DataType) -> pa.DataType:
 def common_schema(schemas: Iterable[pa.Schema]) -> pa.Schema:
     """All the files' columns. One whose types have nothing wider in common becomes text."""
     kinds: dict[str, pa.DataType] = {}
-    for field in (field for schema in schemas for field in schema):
-        try:
-            kind = portable(field.type)
-        except pa.ArrowNotImplementedError:
-            raise RadarconvError(
-                f'column "{field.name}" has the type {field.type}, which cannot be stored. Change its type, or drop it.'
-            ) from None
-        kinds[field.name] = _wider(kinds.get(field.name, kind), kind)
-    return pa.schema(kinds.items())
+    never_null: set[str] | None = None
+    for schema in schemas:
+        for field in schema:
+            try:
+                kind = portable(field.type)
+            except pa.ArrowNotImplementedError:
+                raise RadarconvError(
+                    f'column "{field.name}" has the type {field.type}, which cannot be stored. Change its type, or drop it.'
+                ) from None
+            kinds[field.name] = _wider(kinds.get(field.name, kind), kind)
+        whole = {field.name for field in schema if not field.nullable}
+        never_null = whole if never_null is None else never_null & whole
+    return pa.schema([pa.field(name, kind, name not in (never_null or ())) for name, kind in kinds.items()])
 
 
 def _wider(a: pa.DataType, b: pa.DataType) -> pa.DataType:

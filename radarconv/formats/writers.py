@@ -33,9 +33,8 @@ Encoded = TypeVar("Encoded")
 
 
 class Writer(ABC, Generic[Encoded]):
-    def __init__(self, schema: pa.Schema, results: int) -> None:
-        """The last `results` columns are the conversion's own."""
-        self.schema, self.results = schema, schema.names[len(schema) - results :]
+    def __init__(self, schema: pa.Schema) -> None:
+        self.schema = schema
 
     @abstractmethod
     def encode(self, chunk: Chunk) -> Encoded: ...
@@ -52,25 +51,35 @@ class ParquetWriter(Writer[pa.Table]):
         import pyarrow.parquet as pq
 
         # Text is handed over as dictionary codes, which Parquet stores as they are. Readers get the schema's types.
-        fields = [field.with_nullable(field.name not in self.results) for field in self.schema]
-        declared = pa.schema(fields, self.schema.metadata)
         groups = _grouped(encoded)
         first = next(groups, empty_table(self.schema))
-        handed = pa.schema([field.with_type(column.type) for field, column in zip(fields, first.columns, strict=True)])
-        # Measured floats hardly ever repeat, so neither a dictionary of them nor compression saves anything.
-        flat = [field.name for field in fields if not pa.types.is_nested(field.type)]
+        handed = pa.schema([field.with_type(first[field.name].type) for field in self.schema])
+        flat = [field for field in handed if not pa.types.is_nested(field.type)]
+        coded = [field.name for field in flat if pa.types.is_dictionary(field.type)]
         settings = {
-            "use_dictionary": [f.name for f in fields if not pa.types.is_floating(f.type)],
-            "compression": {name: "none" if name in self.results[:-1] else "snappy" for name in flat},
-            "write_statistics": [name for name in flat if not (name in self.results and name.startswith("cov_"))],
+            "use_dictionary": coded + [field.name for field in flat if arrow.is_text(field.type)],
+            "compression": {field.name: "snappy" if _compresses(first[field.name]) else "none" for field in flat},
+            "write_statistics": [
+                field.name
+                for field in flat
+                if field.name == "sensor" or not (field.name in coded or field.name.startswith("cov_"))
+            ],
         }
         with pq.ParquetWriter(file, handed, store_schema=False, write_batch_size=65_536, **settings) as writer:
             for group in itertools.chain([first], groups):
                 if len(group):
                     writer.write_table(pa.Table.from_arrays(conformed(group, handed).columns, schema=handed))
             writer.add_key_value_metadata(
-                {**declared.metadata, b"ARROW:schema": base64.b64encode(declared.serialize())}
+                {**self.schema.metadata, b"ARROW:schema": base64.b64encode(self.schema.serialize())}
             )
+
+
+def _compresses(column: pa.ChunkedArray) -> bool:
+    """Measured floats hardly ever repeat, and compressing them would take most of the time."""
+    if column.type != pa.float64():
+        return True
+    bits = arrow.to_numpy(column[:4096]).view(np.int64)
+    return bool(2 * np.count_nonzero(bits[1:] == bits[:-1]) > len(bits))
 
 
 def _grouped(tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
@@ -93,11 +102,11 @@ def _grouped(tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
 class IpcWriter(Writer[pa.Table]):
     """Uncompressed, so that it can be mapped into memory. The format allows a column only one dictionary, so it gets none."""
 
-    def __init__(self, schema: pa.Schema, results: int) -> None:
+    def __init__(self, schema: pa.Schema) -> None:
         fields = [
             field.with_type(field.type.value_type) if pa.types.is_dictionary(field.type) else field for field in schema
         ]
-        super().__init__(pa.schema(fields, schema.metadata), results)
+        super().__init__(pa.schema(fields, schema.metadata))
 
     def encode(self, chunk: Chunk) -> pa.Table:
         return conformed(chunk.to_arrow(), self.schema)
@@ -105,7 +114,7 @@ class IpcWriter(Writer[pa.Table]):
     def write(self, file: BinaryIO, encoded: Iterable[pa.Table]) -> None:
         with pa.ipc.new_file(file, self.schema) as writer:
             for table in encoded:
-                writer.write_table(table)
+                writer.write_table(pa.Table.from_arrays(table.columns, schema=self.schema))
 
 
 class CsvWriter(Writer[pa.Buffer]):
@@ -212,10 +221,10 @@ def check_extension(path: Path) -> None:
         raise RadarconvError(f"{path}: the output's extension picks its format. End it in {listed(_WRITERS)}.")
 
 
-def writer_for(path: Path, schema: pa.Schema, results: int, live: bool) -> Writer:
+def writer_for(path: Path, schema: pa.Schema, live: bool) -> Writer:
     if path != STANDARD_OUTPUT:
-        return _WRITERS[path.suffix.lower()](schema, results)
-    writer = CsvWriter(schema, results)
+        return _WRITERS[path.suffix.lower()](schema)
+    writer = CsvWriter(schema)
     writer.keeps_types, writer.is_shown = live, sys.stdout.isatty()
     return writer
 
@@ -233,7 +242,7 @@ def output_file(path: Path) -> Iterator[BinaryIO]:
         return
     with replacing(path) as temporary:
         try:
-            with temporary.open("w+b") as file:
+            with temporary.open("r+b") as file:
                 yield file
         except OSError:
             with blaming(path):

@@ -9,6 +9,7 @@ from collections.abc import Callable, Generator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
 from ..driver.convert import Converted
@@ -46,7 +47,13 @@ def schema_of(job: Job, recording: Recording) -> tuple[pa.Schema, Converted]:
     """Of its output. This also checks the recording's columns against the job."""
     with blaming(recording.name):
         rows, _, converted = job.convert(recording.empty())
-        return common_schema([rows.to_arrow().schema]), converted
+        # Parquet writes a column much faster if it is known to have no nulls.
+        whole = {
+            name for name, column in rows.items() if isinstance(column, np.ndarray) and column.dtype.kind not in "Mm"
+        }
+        whole |= set(recording.source.text_types)
+        fields = [field.with_nullable(field.name not in whole) for field in rows.to_arrow().schema]
+        return common_schema([pa.schema(fields)]), converted
 
 
 def run(
@@ -85,7 +92,7 @@ def _attempt(
         metadata |= geoparquet.metadata(scene.ellipsoid)
     schema = pa.schema(sorted(schema, key=lambda field: field.name in results), metadata)
     live = len(recordings) == 1 and recordings[0].source.medium.live
-    writer = writers.writer_for(output, schema, len(results), live)
+    writer = writers.writer_for(output, schema, live)
     sizes = [recording.source.medium.size for recording in recordings]
     before = dict(zip(recordings, itertools.accumulate(sizes, initial=0), strict=False))
     total = Summary()

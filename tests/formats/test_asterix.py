@@ -8,27 +8,6 @@ import pytest
 
 import radarconv as rc
 from radarconv.formats.asterix import containers
-from radarconv.formats.options import ReadOptions
-from radarconv.formats.reading import _columns
-from radarconv.formats.recording import Recording
-from radarconv.model.records import records
-from tests.support import asterix as data
-from tests.support.asterix import block, blocks, final, pcap, pcapng, record, udp
-
-
-@pytest.fixture
-def read(tmp_path):
-    """Gives the plots and the findings."""
-
-    def read(content, **options):
-        path = tmp_path / "misleading.csv"
-        path.write_bytes(content if isinstance(content, bytes) else b"".join(content))
-        recording = Recording(path, ReadOptions(**options))
-        return records(
-            [_columns(chunk, [recording]) for chunk in (recording.empty(), *recording.chunks())]
-        ), recording.findings
-
-    return read
 
 
 def random_record(layout, random, first_bit=None):
@@ -76,6 +55,14 @@ FRAMINGS = {
     "header and trailer": b"".join(b"\x01" * 16 + b + b"\r\n" for b in BLOCKS),
     "trailer": b"".join(b + b"\xa5" * 4 for b in BLOCKS),
     "uneven zeros": b"".join(b + bytes(i % 7) for i, b in enumerate(BLOCKS)),
+    "rff": data.rff(BLOCKS),
+    "rff of two blocks": data.rff(b"".join(BLOCKS[i : i + 2]) for i in range(0, 40, 2)),
+    "final of four blocks": b"".join(final(b"".join(BLOCKS[i : i + 4])) for i in range(0, 40, 4)),
+    "other frames": b"".join(struct.pack("<QH", i, 32) + b"".join(BLOCKS[i : i + 2]) for i in range(0, 40, 2)),
+    "hex with a recorder's bytes": "".join(
+        f"12:00:01 0a0b0c{a.hex()}0a0b0c{b.hex()}\n" for a, b in zip(BLOCKS[::2], BLOCKS[1::2], strict=True)
+    ).encode(),
+    "pcap in a tunnel": pcap(struct.pack(">BxH5xB10xHH", 0x45, len(p) + 24, 47, 0, 0x0800) + p for p in PACKETS),
     "hex": b"# log\n" + b"".join(b.hex().encode() + b"\r\n" for b in BLOCKS),
     "hex with stamps": "".join(f"2026-01-02 03:04:05 {b.hex(' ').upper()}\n" for b in BLOCKS).encode("utf-16"),
     "pcap big-endian": pcap(PACKETS, order=">"),

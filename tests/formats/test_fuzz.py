@@ -4,7 +4,7 @@ from tests.support import python
 
 
 def test_mutated_files_are_read_or_refused_within_bounds():
-    done = python("-m", "tests.studies.fuzz", 1500, cwd=Path(__file__).parents[2], NUMBA_BOUNDSCHECK="1")
+    done = python("-m", "tests.studies.fuzz", 2400, cwd=Path(__file__).parents[2], NUMBA_BOUNDSCHECK="1")
     assert done.returncode == 0, done.stderr
     read, _, refused, _ = done.stdout.split()
-    assert int(read) > 700 and int(refused) > 100
+    assert int(read) > 1000 and int(refused) > 100

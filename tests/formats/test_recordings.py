@@ -43,6 +43,17 @@ def test_barcelona_agrees_with_the_independent_decoder(recordings, tmp_path, blo
     asterix_data.assert_agrees(rc.read(tmp_path / "part.ast", strict=True), data)
 
 
+def test_barcelona_goes_to_parquet_with_the_values_of_the_release(recordings, tmp_path):
+    """The sums are those of the output of d651da2, over the rows that are detections."""
+    folder = recordings / "barcelona"
+    rc.convert_file(folder / "cat048-one-hour.ast", folder / "sensors.toml", tmp_path / "out.parquet")
+    rows = rc.read(tmp_path / "out.parquet")
+    rows = rows[~rows["no_detection"]]
+    assert [rows[name].sum() for name in ("x_m", "z_m", "cov_x_y", "time_s", "status")] == pytest.approx(
+        [210523929640.04858, 184225010108.88074, -405221983.5342099, 1343903822.3046875, 2127872], rel=1e-12
+    )
+
+
 def test_croatia(recordings):
     path = recordings / "croatia" / "cat_034_048.pcap"
     plots, contents = rc.read(path, strict=True), inspect(path, ReadOptions())

@@ -62,19 +62,21 @@ FORMS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:.*cp1252")
+@pytest.mark.filterwarnings("ignore:.*(cp1252|beyond the last header)")
 @pytest.mark.parametrize("form", FORMS)
 def test_ordinary_forms(read, form):
     assert read(FORMS[form])[["range_m", "azimuth_deg", "elevation_deg"]].tolist() == EXPECTED
 
 
 @pytest.mark.parametrize("cell", ["N/A", "", "#DIV/0!", "about 12", "12 km", "1.2.3"])
+@pytest.mark.filterwarnings("ignore:.*unreadable")
 def test_an_unreadable_cell_costs_one_row(read, cell):
     np.testing.assert_array_equal(read(PLAIN.replace("2000", cell))["range_m"], [1234.5, np.nan, 30.125])
 
 
 def test_a_row_shifted_by_a_bare_comma_is_not_misread(read):
-    plots = read("range_m,azimuth_deg,elevation_deg\n100,10,1\n200,5,20,2\n300,30,3\n400,40,4\n")
+    with pytest.warns(UserWarning, match="more numbers than headers"):
+        plots = read("range_m,azimuth_deg,elevation_deg\n100,10,1\n200,5,20,2\n300,30,3\n400,40,4\n")
     np.testing.assert_array_equal(plots["azimuth_deg"], [10, np.nan, 30, 40])
 
 
@@ -92,6 +94,11 @@ def test_a_row_shifted_by_a_bare_comma_is_not_misread(read):
         (PLAIN, {"columns": {"range": "note"}}, "no unit"),
         pytest.param(PLAIN + "x" * 2_000_000, {}, "line is longer", id="long line"),
         (b"PK\x03\x04", {}, "Excel"),
+        (b"\x89HDF\r\n", {}, "HDF5"),
+        (b"MATLAB 7.3 MAT-file", {}, "-v7"),
+        (b"SQLite format 3\0", {}, "SQLite"),
+        ('[{"range_m": 1}]', {}, "JSON Lines"),
+        pytest.param(",".join(f"c{i}" for i in range(100_000)) + "\n", {}, "limit of 10,000", id="wide"),
         (b"PAR1 and no more", {}, "Parquet file is truncated"),
     ],
 )

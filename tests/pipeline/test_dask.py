@@ -13,7 +13,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import radarconv as rc
-from tests.support import SENSORS_TOML, columns, command, radar, structured, targets
+from tests.support import CASES, SENSORS_TOML, columns, command, radar, structured, targets
 
 
 def test_data_frame_is_converted_lazily():
@@ -81,3 +81,14 @@ def test_the_command_on_a_local_cluster(archive):
     done = command("convert", "in", "--sensors", "s.toml", "-o", "out", "--scheduler", "local", cwd=archive.parent)
     assert done.returncode == 1 and "empty.csv: the file is empty" in done.stderr and "Traceback" not in done.stderr
     assert "600,000 plots read" in done.stdout
+
+
+def test_parts_share_one_schema_and_a_run_that_converts_nothing_keeps_them(tmp_path):
+    source, output = CASES / "tables" / "columns_differ", tmp_path / "out"
+    with Client(processes=False, n_workers=1, host="127.0.0.1", dashboard_address=None) as client:
+        rc.convert_file(source, radar(sigma_altitude_m=30), output, scheduler=client)
+    first, second = map(pq.read_schema, sorted(output.iterdir()))
+    assert first.equals(second) and pq.read_table(output)["snr"].to_pylist() == [None, 12.5]
+    before = [path.read_bytes() for path in sorted(output.iterdir())]
+    done = command("convert", source, "--sensors", CASES / "tables" / "east.toml", "-o", output, "--scheduler", "local")
+    assert done.returncode == 1 and before == [path.read_bytes() for path in sorted(output.iterdir())]

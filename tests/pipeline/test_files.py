@@ -9,6 +9,7 @@ import time
 
 import numpy as np
 import pyarrow.csv
+import pyarrow.feather
 import pyarrow.parquet as pq
 import pytest
 
@@ -30,11 +31,11 @@ def convert(folder, source="plots.csv", output="out.parquet", **options):
     return rc.convert_file(folder / source, folder / "sensors.toml", folder / output, **options)
 
 
-@pytest.mark.parametrize("output", ["out.parquet", "out.CSV", "out.npy"])
+@pytest.mark.parametrize("output", ["out.parquet", "out.CSV", "out.npy", "out.arrow"])
 def test_output_has_the_input_then_the_result(folder, output):
     summary = convert(folder, output=output, chunk_rows=2)
     assert (summary.read, summary.converted, summary.flags) == (3, 2, {rc.Status.NEGATIVE_RANGE: 1})
-    load = {"t": pq.read_table, "V": pyarrow.csv.read_csv, "y": np.load}[output[-1]]
+    load = {"t": pq.read_table, "V": pyarrow.csv.read_csv, "y": np.load, "w": pyarrow.feather.read_table}[output[-1]]
     rows = load(folder / output)
     expected = rc.convert(rc.read(folder / "plots.csv"), rc.load_sensors(folder / "sensors.toml")).to_records()
     names = rows.dtype.names if output.endswith("npy") else tuple(rows.column_names)
@@ -87,7 +88,7 @@ def test_radars_that_the_sensors_file_lacks(folder):
         convert(folder, "a.ast", unknown_sensors="error")
 
 
-@pytest.mark.parametrize("output", ["out.parquet", "out.csv", "out.npy"])
+@pytest.mark.parametrize("output", ["out.parquet", "out.csv", "out.npy", "out.feather"])
 def test_no_rows_give_an_empty_output(folder, output):
     (folder / "plots.csv").write_text(CSV.splitlines()[0])
     convert(folder, output=output)
@@ -129,7 +130,7 @@ def test_a_failure_is_one_message_and_changes_nothing(folder, arguments, message
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_an_interruption_leaves_the_earlier_output(folder, stop):
     np.save(folder / "plots.npy", structured(columns(targets(300_000))))
     (folder / "out.csv").write_text("earlier")
@@ -140,7 +141,7 @@ def test_an_interruption_leaves_the_earlier_output(folder, stop):
         while process.poll() is None and not any(path.stat().st_size for path in folder.glob(".out.csv.*")):
             time.sleep(0.02)
         process.send_signal(stop)
-        assert b"Traceback" not in process.communicate(timeout=60)[1] and process.returncode
+        assert b"Traceback" not in process.communicate(timeout=60)[1] and process.returncode == 128 + stop
     assert (folder / "out.csv").read_text() == "earlier" and not list(folder.glob(".*"))
 
 

@@ -3,12 +3,14 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 import radarconv as rc
 
+CASES = Path(__file__).parents[1] / "cases"
 NAMES = ("range_m", "azimuth_rad", "elevation_rad", "range_rate_m_s", "azimuth_rate_rad_s", "elevation_rate_rad_s")
 SIGMAS = np.array([20, 0.004, 0.007, 1.5, 2e-4, 3e-4])
 SITE = rc.Site(41.3, 2.1, 27.0)
@@ -110,9 +112,9 @@ def assert_same(a, b):
         np.testing.assert_array_equal(getattr(a, name), getattr(b, name))
 
 
-def python(*arguments, cwd=None, **environment):
+def python(*arguments, cwd=None, stdin=None, **environment):
     command, environment = [sys.executable, *map(str, arguments)], os.environ | environment
-    return subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True, timeout=300)
+    return subprocess.run(command, cwd=cwd, stdin=stdin, env=environment, capture_output=True, text=True, timeout=300)
 
 
 def command(*arguments, **options):

@@ -28,6 +28,18 @@ def udp(payload, port=8600, version=4, protocol=17, source=5000):
     return struct.pack(">BxH5xB10x", 0x45, len(datagram) + 20, protocol) + datagram
 
 
+def fragments(payload, number, version=4, size=200):
+    """The IP packets of one datagram."""
+    datagram = udp(payload)[20:]
+    for place in range(0, len(datagram), size):
+        piece, more = datagram[place : place + size], place + size < len(datagram)
+        if version == 6:
+            header = struct.pack(">IHBB32xBxHI", 6 << 28, len(piece) + 8, 44, 64, 17, place | more, number)
+        else:
+            header = struct.pack(">BxHHHxB10x", 0x45, len(piece) + 20, number, place // 8 | more << 13, 17)
+        yield header + piece
+
+
 LINKS = {
     "ethernet": (1, bytes(12) + b"\x08\x00"),
     "vlan": (1, bytes(12) + b"\x88\xa8\x00\x01\x81\x00\x00\x02\x08\x00"),
@@ -35,13 +47,20 @@ LINKS = {
     "cooked2": (276, b"\x08\x00" + bytes(18)),
     "loopback": (0, b"\x02\x00\x00\x00"),
     "ip": (101, b""),
+    "ppp": (9, b"\xff\x03\x00\x21"),
+    "mpls": (1, bytes(12) + b"\x88\x47\x00\x01\x00\x40\x00\x02\x01\x40"),
+    "pppoe": (1, bytes(12) + b"\x88\x64\x11\x00\x00\x01\x00\x00\x00\x21"),
 }
 
 
-def pcap(packets, link="ethernet", order="<"):
+def pcap(packets, link="ethernet", order="<", snaplen=None, seconds=None):
     number, header = LINKS[link]
     frames = [(header + packet).ljust(70, b"\0") for packet in packets]
-    body = b"".join(struct.pack(f"{order}4I", 1_700_000_000, 0, len(f), len(f)) + f for f in frames)
+    stamped = zip(seconds or [0] * len(frames), frames, strict=True)
+    body = b"".join(
+        struct.pack(f"{order}4I", 1_700_000_000 + second, 0, len(f[:snaplen]), len(f)) + f[:snaplen]
+        for second, f in stamped
+    )
     return struct.pack(f"{order}IHH4I", 0xA1B2C3D4, 2, 4, 0, 0, 65535, number) + body
 
 
@@ -61,6 +80,16 @@ def pcapng(packets, link="ethernet", order="<"):
 
 def final(one_block):
     return struct.pack(">H6x", len(one_block) + 12) + one_block + b"\xa5" * 4
+
+
+def rff(frames):
+    head = b"01/02/2026 00:00:00 01/02/2026 00:01:00".ljust(128, b"\0")
+    return head + b"".join(struct.pack("<IH", 1000 * i, len(frame)) + frame for i, frame in enumerate(frames))
+
+
+def sentence(body):
+    """Of NMEA 0183."""
+    return f"${body}*{np.bitwise_xor.reduce(np.frombuffer(body.encode(), np.uint8)):02X}\r\n"
 
 
 def specifications():

@@ -15,8 +15,8 @@ _PERIOD_S = 512.0
 # Records of one radar that follow each other within this are taken to have no pause between them.
 _STEP_S = 64.0
 
-_OF_SENSOR = ("time", "captured", "witness", "witness_time", "in_step", "next_time", "next_in_step")
-TIME, CAPTURED, WITNESS, WITNESS_TIME, IN_STEP, NEXT_TIME, NEXT_IN_STEP = range(len(_OF_SENSOR))
+_OF_SENSOR = ("time", "captured", "witness", "witness_time", "in_step", "next_time", "next_in_step", "midnight")
+TIME, CAPTURED, WITNESS, WITNESS_TIME, IN_STEP, NEXT_TIME, NEXT_IN_STEP, MIDNIGHT = range(len(_OF_SENSOR))
 CLOCKS = [
     ("latest", np.float64),  # time of any sensor; 0 for none yet
     ("last_heard", np.int64, 2),  # the last two sensors, plus one
@@ -88,6 +88,7 @@ def _tick(memory: Any, sensor: int, time: float, captured: float) -> None:
         memory.last_heard[1], memory.last_heard[0] = memory.last_heard[0], sensor + 1
     clock, witness = memory.clocks[sensor], memory.last_heard[1]
     clock[TIME] = memory.latest = time + 1e-9 * (time == 0)
+    clock[MIDNIGHT] = DAY_S * np.floor(time / DAY_S)
     clock[CAPTURED], clock[WITNESS], clock[WITNESS_TIME] = captured, witness, memory.clocks[max(witness - 1, 0), TIME]
 
 
@@ -98,7 +99,7 @@ def set_times(values: Any, memory: Any) -> None:
     latest = memory.latest
     for row in range(len(values)):
         clock = memory.clocks[int(values[row, slot.SENSOR])]
-        if values[row, slot.TIME] <= DAY_S and (clock[TIME] == 0 or row % 16 == 0):
+        if values[row, slot.TIME] <= DAY_S and (clock[TIME] == 0 or row & 15 == 0):
             latest = _continued(values[row, slot.TIME], latest)
             if clock[TIME] == 0:
                 clock[TIME], clock[WITNESS] = latest + 1e-9 * (latest == 0), values[row, slot.SENSOR] + 1
@@ -108,6 +109,16 @@ def set_times(values: Any, memory: Any) -> None:
         sensor, captured, time = int(values[row, slot.SENSOR]), values[row, slot.CAPTURED], np.nan
         clock = memory.clocks[sensor]
         clock[NEXT_TIME] = 0
+        usual = values[row, slot.TIME] + clock[MIDNIGHT]
+        if (
+            memory.last_heard[0] == sensor + 1
+            and abs(usual - clock[TIME]) < _STEP_S
+            and captured == clock[CAPTURED]
+            and usual != 0
+        ):
+            values[row, slot.TIME] = clock[TIME] = memory.latest = usual  # the common case, and a quick one
+            clock[IN_STEP] = True
+            continue
         if values[row, slot.TIME] <= DAY_S + 1:
             time, clock[IN_STEP] = _continued(values[row, slot.TIME], _expected(memory, sensor, captured)), True
         elif values[row, slot.SHORT_TIME] >= 0 and clock[TIME] != 0:

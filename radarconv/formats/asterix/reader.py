@@ -19,9 +19,7 @@ from . import notation as slot
 from .blocks import new_values, new_walk, walk_spans
 from .columns import Reports
 from .containers import container_of
-from .reports import MEMORY, gather
-
-_LONGEST_RANGE_M = 65_535 * (NAUTICAL_MILE / 256)
+from .reports import LONGEST_RANGE_M, MEMORY, gather
 
 
 class AsterixSource(Source):
@@ -56,10 +54,11 @@ class AsterixSource(Source):
                     if reports.count + len(records) > CHUNK_ROWS:
                         yield functools.partial(self._columns, reports)
                         reports = Reports(CHUNK_ROWS, self.LAST_SLOT)
-                    before, services = reports.count, int(memory["service"][0])
+                    before, far, services = reports.count, memory["far"][0], memory["service"][0]
                     arguments = records, records.view(np.uint64), memory, drop, self.POSITION
                     reports.count = serial(gather)(*arguments, reports.codes, reports.numbers, before)
-                    self._extend_ranges(data, reports, before)
+                    if memory["far"][0] > far:
+                        self._extend_ranges(data, reports, before)
                     if memory["service"][0] > services:
                         self._note_sites(records)
                     self._note_damage(walk)
@@ -75,7 +74,7 @@ class AsterixSource(Source):
         """A range of 256 NM or more stands in the reserved expansion field, and that of item 040 is then wrong."""
         ranges, expansions = reports[slot.RANGE][first:], reports[slot.EXPANSION][first:]
         extended = reports[slot.MARKS][first:] & int(slot.Mark.EXTENDED_RANGE) != 0
-        for row in np.flatnonzero(extended | ((ranges == _LONGEST_RANGE_M) & (expansions >= 0))).tolist():
+        for row in np.flatnonzero(extended | ((ranges == LONGEST_RANGE_M) & (expansions >= 0))).tolist():
             start = int(expansions[row]) if expansions[row] >= 0 else None
             found = np.nan if start is None else _extended_range(data[start + 1 : start + int(data[start])].tobytes())
             if extended[row] or not np.isnan(found):

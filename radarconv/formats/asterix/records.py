@@ -89,7 +89,7 @@ def _item_of_items(data: Any, start: int, end: int, tables: Any, base: int, is_r
             if position >= end or not 0 < data[position] <= n.LAYOUT_ROWS:
                 return BAD
             part, position = data[position] - 1, position + 1
-        elif not data[uint64(start + part // 7)] & 128 >> part % 7:
+        elif not data[uint64(start) + uint64(part) // uint64(7)] & uint64(128) >> uint64(part) % uint64(7):
             continue
         position = _simple_item(data, position, end, tables, base + part, record)
     return position

@@ -3,13 +3,17 @@
 from typing import Any
 
 import numpy as np
+from numba import uint64
 
 from ...engine.cache import inlined_helper
+from ...model.units import NAUTICAL_MILE
 from . import clock
 from . import notation as slot
 
 RECENT_REPORTS = 4_096  # how far back a copy is looked for
 _BUCKETS = 16_384
+LONGEST_RANGE_M = 65_535 * (NAUTICAL_MILE / 256)  # that CAT048 holds without its expansion field
+_EXTENDED_RANGE = int(slot.Mark.EXTENDED_RANGE)
 # The slots before TIME hold whole numbers.
 CODES = slot.TIME
 # A weight for each slot in a report's fingerprint. Where its expansion field lies in the data does not count.
@@ -18,7 +22,7 @@ _MIXERS[slot.EXPANSION] = 0
 
 MEMORY = np.dtype(
     [
-        *((name, np.int64) for name in ("reports", "copies", "no_position", "cartesian", "no_time", "service")),
+        *((name, np.int64) for name in ("reports", "copies", "no_position", "cartesian", "no_time", "service", "far")),
         *clock.CLOCKS,
         ("bucket", np.int64, _BUCKETS),  # the number of the latest report with this hash, from 1
         ("earlier", np.int64, RECENT_REPORTS),
@@ -36,12 +40,12 @@ def _is_copy(memory: Any, bits: Any, row: int) -> bool:
     bucket = (code >> np.uint64(40)) % np.uint64(_BUCKETS)
     number = memory.bucket[bucket]
     while number > 0 and memory.reports - number < RECENT_REPORTS:
-        if memory.fingerprint[number % RECENT_REPORTS] == code:
+        if memory.fingerprint[number & RECENT_REPORTS - 1] == code:
             return True
-        number = memory.earlier[number % RECENT_REPORTS]
+        number = memory.earlier[number & RECENT_REPORTS - 1]
     memory.reports += 1
-    memory.fingerprint[memory.reports % RECENT_REPORTS] = code
-    memory.earlier[memory.reports % RECENT_REPORTS] = memory.bucket[bucket]
+    memory.fingerprint[memory.reports & RECENT_REPORTS - 1] = code
+    memory.earlier[memory.reports & RECENT_REPORTS - 1] = memory.bucket[bucket]
     memory.bucket[bucket] = memory.reports
     return False
 
@@ -71,8 +75,9 @@ def gather(
             if not (copy and drop_copies):
                 memory.no_time += timeless
                 for i in range(CODES):
-                    codes[i, count] = record[i] if record[i] >= 0 else -1
+                    codes[i, uint64(count)] = record[i] if record[i] >= 0 else -1
                 for i in range(len(numbers)):
-                    numbers[i, count] = record[CODES + i]
+                    numbers[uint64(i), uint64(count)] = record[uint64(CODES + i)]
+                memory.far += record[slot.RANGE] == LONGEST_RANGE_M or int(record[slot.MARKS]) & _EXTENDED_RANGE != 0
                 count += 1
     return count
