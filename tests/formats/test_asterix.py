@@ -8,6 +8,8 @@ import pytest
 
 import radarconv as rc
 from radarconv.formats.asterix import containers
+from tests.support import asterix as data
+from tests.support.asterix import block, blocks, final, pcap, pcapng, record, udp
 
 
 def random_record(layout, random, first_bit=None):

@@ -72,7 +72,7 @@ def test_random_field_sequencing_and_copies():
 
 
 def test_positions_that_we_cannot_use_are_a_loss():
-    with pytest.raises(rc.RadarconvError, match="Cartesian .* no range and azimuth, skipped: 3"):
+    with pytest.raises(rc.RadarconvError, match=r"Cartesian .* no range and azimuth, skipped: 3"):
         case("cartesian_only.ast")
 
 
