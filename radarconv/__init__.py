@@ -27,6 +27,7 @@ _MODULES = {
         "spherical_to_enu",
         "spherical_to_enu_jacobian",
     ),
+    "filters.doppler": ("doppler_update",),
     "filters.dwells": ("dwells",),
     "formats.reading": ("read", "read_chunks"),
     "formats.sensors_file": ("load_sensors",),

@@ -100,7 +100,7 @@ def convert(
     **reading: Unpack[ReadKeywords],
 ) -> None:
     """Convert recordings, folders of them, or - for standard input."""
-    from ..driver.plan import Options
+    from ..driver.options import Options
     from ..pipeline.files import convert_recordings
     from ..pipeline.job import Job
 

@@ -50,9 +50,15 @@ class Columns:
                 self.refuse_unitless(quantity)
         return any(quantity in self.chosen for quantity in quantities)
 
+    def _altitudes(self) -> tuple[str, ...]:
+        return (*self._of("altitude"), *self._of("height_above_site"), *self._of("flight_level"))
+
+    def has_altitudes(self) -> bool:
+        return bool(self._altitudes())
+
     def take_altitudes(self) -> tuple[str, ...]:
-        """Choose all the altitude and flight level columns, in the order in which a row prefers them."""
-        found = (*self._of("altitude"), *self._of("flight_level"))
+        """Choose all the columns of height, in the order in which a row prefers them."""
+        found = self._altitudes()
         self.chosen |= {name: name for name in found}
         if "flight_level" in found:
             self.take("flight_level_garbled", "flight_level_unvalidated")

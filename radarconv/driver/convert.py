@@ -6,15 +6,17 @@ from typing import NamedTuple, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..kernels.checks import ALL
 from ..model.arrow import Column
 from ..model.choices import FrameName, MethodName, StateName
 from ..model.chunk import Chunk, Table, aligned, names_of
 from ..model.earth import Site
 from ..model.errors import RadarconvError, warn
-from ..model.measurements import Measurements, column_names
+from ..model.measurements import Common, Measurements, column_names
 from ..model.sensor import Sensors, with_usual_columns
 from .feeding import check_threads, feed, states, track_columns
-from .plan import Options, Plan, plan_for
+from .options import Options
+from .plan import Plan, plan_for
 
 Prediction = tuple[ArrayLike, ArrayLike]
 
@@ -30,6 +32,7 @@ def convert(
     jacobian: bool = False,
     prediction: Prediction | None = None,
     sigma_cross_speed_m_s: float | None = None,
+    common_errors: bool = False,
     columns: Mapping[str, str] | None = None,
     out: Measurements | None = None,
     threads: int | None = None,
@@ -49,6 +52,9 @@ def convert(
             for all plots or one for each. The order is position, then velocity.
         sigma_cross_speed_m_s: With state="velocity", use no angle rates but this prior sigma of
             the speed across the line of sight. This starts a track from a range rate alone.
+            With state="doppler" it says how much a doubtful site can add to the product.
+        common_errors: Keep only each plot's fresh noise in `covariance`, and give the errors that plots
+            share (an assumed altitude, the site's position and attitude) apart, in `common`.
         columns: Plot columns and the headers to read them from, as in `{"range_nm": "RHO"}`.
         out: An earlier result of the same shape, whose arrays are filled again.
         threads: At most this many. By default, as many as Numba is set to use.
@@ -56,7 +62,7 @@ def convert(
     A bad plot gives a row of NaN and a `Status` flag. A bad setting raises `RadarconvError`.
     """
     asked = tuple(with_usual_columns(columns, sensors).items())
-    options = Options(frame, origin, method, state, jacobian, sigma_cross_speed_m_s, asked)
+    options = Options(frame, origin, method, state, jacobian, sigma_cross_speed_m_s, asked, False, common_errors)
     if threads is not None:
         check_threads(threads)
     plan, inputs, _ = _prepare(plots, sensors, options, prediction)
@@ -70,13 +76,22 @@ def convert(
     else:
         arrays, status = _buffers(out, shapes)
         inputs = [_apart(column, [*arrays, status]) for column in inputs]
-    _run(plan, inputs, arrays, status, threads, reused=out is not None)
+    apart = (
+        [np.empty((rows, len(plan.common))), np.empty((rows, size, len(plan.common)))]
+        if plan.common is not None
+        else []
+    )
+    _run(plan, inputs, arrays + apart if plan.common else arrays, status, threads, reused=out is not None)
 
     derivative = arrays[2] if jacobian else None
+    late = plan.time_biases(inputs)
+    common = None if plan.common is None else Common.of(plan.common, *apart)
     if out is None:
-        return Measurements(arrays[0], arrays[1], status, derivative, frame, method, plan.scene.origin)
+        return Measurements(
+            arrays[0], arrays[1], status, derivative, frame, method, plan.scene.origin, False, common, late
+        )
     out.jacobian, out.frame, out.method, out.origin = derivative, frame, method, plan.scene.origin
-    out.is_interleaved = False
+    out.is_interleaved, out.common, out.bias_time_s = False, common, late
     return out
 
 
@@ -95,6 +110,7 @@ class ConvertKeywords(TypedDict, total=False):
 class Converted(NamedTuple):
     columns: Chunk
     plan: Plan
+    bias_time_s: np.ndarray | None
     stand_in: str | None  # see `Plan.stand_in`
 
 
@@ -105,7 +121,7 @@ def convert_to_columns(plots: Table, sensors: Sensors, options: Options, threads
     # One allocation is large enough for huge pages. The odd length keeps the columns from sharing cache sets.
     arrays, status = list(np.empty((len(names) - 1, rows + 72))[:, :rows]), np.empty(rows, np.uint16)
     _run(plan, inputs, arrays, status, threads)
-    return Converted(Chunk(zip(names, [*arrays, status], strict=True)), plan, stand_in)
+    return Converted(Chunk(zip(names, [*arrays, status], strict=True)), plan, plan.time_biases(inputs), stand_in)
 
 
 def _prepare(
@@ -141,7 +157,7 @@ def _run(
 def _gather(plots: Table, plan: Plan, prediction: Prediction | None) -> list[Column]:
     predicted = _prediction_columns(plan, prediction)
     own = [name for name in plan.names if name not in predicted]
-    columns = dict(zip(own, aligned(plan.columns.gather(plots, own), own), strict=True))
+    columns = dict(zip(own, aligned(plan.scene.gather(plots, own), own), strict=True))
     rows = len(columns[own[0]])
     for name, column in predicted.items():
         if column.ndim and len(column) != rows:
@@ -157,7 +173,10 @@ def _prediction_columns(plan: Plan, prediction: Prediction | None) -> dict[str, 
         return {}
     if not isinstance(prediction, tuple | list) or len(prediction) != 2 or prediction[1] is None:
         raise RadarconvError('method="decorrelated" needs prediction=(state, covariance), in the output frame.')
-    return track_columns(states("the prediction's state", prediction[0], sorted({plan.predicted, 6})), prediction[1])
+    is_flat = plan.content.planar == ALL and plan.predicted == 3 and plan.scene.frame in ("enu", "ned")
+    state = states("the prediction's state", prediction[0], sorted({plan.predicted, 6, *[2] * is_flat}))
+    # A planar sensor's filter may have no third axis.
+    return track_columns(np.zeros(3), np.zeros((3, 3))) | track_columns(state, prediction[1])
 
 
 def _buffers(out: Measurements, shapes: Sequence[tuple[int, ...]]) -> tuple[list[np.ndarray], np.ndarray]:

@@ -2,39 +2,26 @@
 
 import functools
 from collections.abc import Hashable
-from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels import fused
-from ..kernels.plot import Content
+from ..kernels.angle_plots import ASSUMED_HEIGHT_ERRORS
+from ..kernels.checks import ALL, Content
+from ..kernels.estimate import Recipe
 from ..model.arrow import Column
 from ..model.choices import METHODS, STATES
 from ..model.chunk import Chunk
-from ..model.earth import Site
 from ..model.errors import RadarconvError, one_of
 from ..model.sensor import SETTINGS, Sensor, Sensors, by_id
-from ..model.status import FATAL, Status
-from ..model.units import SITE_SIGMAS, number
+from ..model.status import Status
+from ..model.units import SITE_SIGMAS
 from .columns import Columns
+from .content import RATES, choose_content
 from .feeding import track_columns
+from .options import Options
 from .scene import Scene, describe
-
-_FLAGS = tuple((str(flag.name), flag.value, bool(flag & FATAL)) for flag in Status)
-_RATES = ("range_rate", "azimuth_rate", "elevation_rate")
-
-
-class Options(NamedTuple):
-    """The arguments of `convert` that shape the work."""
-
-    frame: str = "ecef"
-    origin: Site | None = None
-    method: str = "unbiased"
-    state: str = "position"
-    jacobian: bool = False
-    sigma_cross_speed_m_s: float | None = None
-    columns: tuple[tuple[str, str], ...] = ()
-    columnar: bool = False  # fill the columns of an output file, and not (n, d) and (n, d, d)
+from .sensor_index import time_biases
 
 
 class Plan:
@@ -42,18 +29,19 @@ class Plan:
         self.method, state = one_of("method", options.method, METHODS), one_of("state", options.state, STATES)
         self.size = STATES[state]
         self.columns = columns = Columns(headers, dict(options.columns))
-        columns.require("range")
-        columns.require("azimuth")
         scene = self.scene = Scene(by_id(sensors), columns, options.frame, options.origin)
-        columns.take("no_detection")
-        self._content = content = self._choose_content(options)
+        self.content = content = choose_content(scene, options)
         self._choose_sigmas(content)
-        site_noise = columns.take(*SITE_SIGMAS) or any(
-            sensor._given(name)[0] for sensor in scene.sensors.values() for name in SITE_SIGMAS
-        )
-        route = scene.route._replace(refraction=scene.route.refraction and content.elevation)
-        recipe = fused.Recipe(
-            self.method, state, route, content, site_noise, bool(options.jacobian), options.columnar, _FLAGS
+        doubts = [name for name in SITE_SIGMAS if columns.take(name) or scene.any_sensor(name)]
+        has_heights = bool(content.altitudes) or not (content.elevation or content.cosines or content.planar == ALL)
+        # The errors that plots share, if they are to be given apart.
+        self.common = None
+        if options.common_errors:
+            of_height = ASSUMED_HEIGHT_ERRORS[: 1 + (self.method != "linear")] if has_heights else ()
+            self.common = (*of_height[:1], *(name.removeprefix("sigma_") for name in doubts), *of_height[1:])
+        route = scene.route._replace(angle_rates=content.angle_rates)
+        recipe = Recipe(
+            self.method, state, route, content, bool(doubts), bool(options.jacobian), options.columnar, self.common
         )
         self.predicted = 0 if self.method != "decorrelated" else 3 if state == "position" else 6
         prediction = track_columns(np.zeros(self.predicted), np.eye(self.predicted))
@@ -62,12 +50,22 @@ class Plan:
         )
         self.names = [columns.chosen.get(key, key) for key in self.kernel.columns]
         naming = columns.naming
-        self.is_direct = naming.headers_of([n for n in self.names if n in naming.sources]) == self.names
+        self.is_direct = (
+            naming.headers_of([n for n in self.names if n in naming.sources]) == self.names and not scene.samples_geoid
+        )
         self._renamed_ids = naming.sources.get("sensor", "sensor") != "sensor"
         self.may_stand_in = len(scene.sensors) == 1 and bool(scene.index) and (self._renamed_ids or naming.has_codes)
+        self._has_time_bias = scene.any_sensor("bias_time")
         self.warnings = [*naming.notes]
-        if not (content.elevation or content.altitudes) and (hint := naming.passed_over("height")):
+        if has_heights and not content.altitudes and (hint := naming.passed_over("height")):
             self.warnings += [hint] * any(sensor.assumed_altitude_m is None for sensor in scene.sensors.values())
+
+    def time_biases(self, columns: list[Column]) -> np.ndarray | None:
+        """Each plot's sensor's `bias_time_s`. None if no sensor has one."""
+        if not self._has_time_bias:
+            return None
+        plots = Chunk(sensor=columns[-1]) if self.scene.index else Chunk(any=columns[0])
+        return time_biases(plots, {key or "": sensor for key, sensor in self.scene.sensors.items()})
 
     def stand_in(self, columns: list[Column]) -> str | None:
         """The plots' one id, if the one sensor takes them although its own id is another.
@@ -80,60 +78,23 @@ class Plan:
             else None
         )
 
-    def _choose_content(self, options: Options) -> Content:
-        columns, scene = self.columns, self.scene
-        altitudes = columns.take_altitudes()
-        elevation = (columns.has("elevation") or not altitudes) and columns.take("elevation")
-        if not elevation and not altitudes:
-            columns.refuse_unitless("altitude")
-            if not any(map(_may_lack_height, scene.sensors.values())):
-                raise columns.missing(
-                    "elevation",
-                    "elevation_deg, elevation_rad, altitude_m, altitude_ft or flight_level",
-                    ", nor an altitude, nor a sensor with an assumed_altitude_m",
-                )
-        if altitudes or not elevation:
-            columns.take("on_surface")
-            scene.need_sites("a plot without an elevation")
-            scene.need_round_earth("a plot without an elevation")
-
-        prior = options.sigma_cross_speed_m_s is not None
-        if prior:
-            _check_prior(options)
-        angle_rates = options.state == "velocity" and not prior
-        if angle_rates and (altitudes and not elevation):
-            raise RadarconvError(
-                'state="velocity" is not supported for altitude plots, which have no elevation rate. '
-                'Use state="doppler", or pass sigma_cross_speed_m_s to start tracks from the range rate.'
-            )
-        if options.state != "position":
-            columns.require("range_rate", f', which state="{options.state}" needs')
-            columns.take("range_rate_correlation", "range_rate_doubtful")
-        if angle_rates:
-            why = ', which state="velocity" needs (with a range rate alone, pass sigma_cross_speed_m_s)'
-            for quantity in ("elevation", *_RATES[1:]):
-                columns.require(quantity, why)
-            for name in altitudes:  # an elevation rate goes with an elevation only
-                del columns.chosen[name]
-            altitudes = ()
-        return Content(elevation, altitudes, options.state != "position", angle_rates, prior)
-
     def _choose_sigmas(self, content: Content) -> None:
         """A sigma that only some plots need, by their sensor or their height, is missed only when met."""
-        always = ["range", "azimuth", *_RATES[: content.range_rate + 2 * content.angle_rates]]
+        always = ["range" if content.distance == "range" else "bistatic_range"]
+        always += ["direction_u", "direction_v"] if content.cosines else ["azimuth"]
+        always += RATES[: content.range_rate + content.angle_rates * (1 + content.elevation)]
         if content.elevation and not content.altitudes:
             always.append("elevation")
         sometimes = ["elevation"] * content.elevation + ["altitude"] if content.altitudes else []
-        if content.altitudes or not content.elevation:
-            self.columns.take("sigma_assumed_altitude")
         self.unset: list[tuple[int, str]] = []
         for quantity in (*always, *sometimes):
             if self.columns.take(f"sigma_{quantity}"):
                 continue
-            sensors = self.scene.sensors.values()
-            rows = [row for row, sensor in enumerate(sensors) if sensor._given(f"sigma_{quantity}")[0] is None]
-            if quantity in always and len(rows) == len(sensors):
-                raise self._no_sigma(0, quantity)
+            is_vertical = quantity in ("elevation", "elevation_rate", "altitude")
+            users = {row: s for row, s in enumerate(self.scene.sensors.values()) if not (s.planar and is_vertical)}
+            rows = [row for row, sensor in users.items() if sensor._given(f"sigma_{quantity}")[0] is None]
+            if quantity in always and len(rows) == len(users):
+                raise self._no_sigma(rows[0], quantity)
             self.unset += [(row, quantity) for row in rows]
 
     def _no_sigma(self, row: int, quantity: str) -> RadarconvError:
@@ -158,28 +119,13 @@ class Plan:
             return ~np.isnan(picked.floats(key)) if key in picked else np.zeros(len(flagged), bool)
 
         needs: dict[str, np.ndarray] = {}
-        if self._content.altitudes:
+        if self.content.altitudes:
             needs["elevation"] = present("elevation")
-            needs["altitude"] = ~needs["elevation"] & np.any([present(k) for k in self._content.altitudes], axis=0)
+            needs["altitude"] = ~needs["elevation"] & np.any([present(k) for k in self.content.altitudes], axis=0)
         sensor_rows = self.scene.index(picked["sensor"]) if self.scene.index else 0
         for row, quantity in self.unset:
             if np.any((sensor_rows == row) & needs.get(quantity, True)):
                 raise self._no_sigma(row, quantity)
-
-
-def _may_lack_height(sensor: Sensor) -> bool:
-    """A sensor that states its elevation noise measures elevation, so a table without one is a mistake."""
-    return sensor.assumed_altitude_m is not None or sensor.sigma_elevation_rad is None
-
-
-def _check_prior(options: Options) -> None:
-    if number("sigma_cross_speed_m_s", options.sigma_cross_speed_m_s) < 0:
-        raise RadarconvError("sigma_cross_speed_m_s is negative. A sigma cannot be.")
-    if options.state != "velocity":
-        raise RadarconvError('sigma_cross_speed_m_s belongs to state="velocity". Add that, or leave it out.')
-    if options.jacobian or options.method == "decorrelated":
-        other = "jacobian=True" if options.jacobian else 'method="decorrelated"'
-        raise RadarconvError(f"sigma_cross_speed_m_s is not supported together with {other}. Leave one out.")
 
 
 @functools.lru_cache(maxsize=64)

@@ -9,7 +9,8 @@ from ..model.choices import FrameName, StateName
 from ..model.earth import Site
 from ..model.errors import RadarconvError, listed
 from ..model.sensor import Sensor
-from .plan import Options, Plan
+from .options import Options
+from .plan import Plan
 
 
 def plot_converter(
@@ -31,6 +32,8 @@ def plot_converter(
         raise RadarconvError("plot_converter takes one Sensor. Make a converter for each of your sensors.")
     plan = Plan(tuple(columns), sensor, Options(frame, origin, "decorrelated", state))
     plan.refuse_any_unset_sigma()
+    if plan.scene.samples_geoid:
+        raise RadarconvError("plot_converter does not support geoid_grid on a moving platform. Give geoid_height_m.")
     unused = [name for name in columns if name not in plan.names]
     if unused:
         raise RadarconvError(f"this conversion does not use {listed(unused)}. Take it out of columns.")

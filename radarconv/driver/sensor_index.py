@@ -13,7 +13,10 @@ import numpy as np
 from ..engine.lookup import SHORT_TEXT, Lookup
 from ..model import arrow
 from ..model.arrow import Column
-from ..model.sensor import id_text
+from ..model.chunk import Chunk
+from ..model.errors import RadarconvError
+from ..model.headers import Naming
+from ..model.sensor import Sensors, by_id, id_text
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -34,6 +37,25 @@ def count_ids(column: Column) -> Counter[str]:
     for sensor_id, count in zip(ids, np.bincount(codes, minlength=len(ids)).tolist(), strict=True):
         counts["" if sensor_id is None else id_text(sensor_id)] += count
     return +counts
+
+
+def sensor_rows(plots: Chunk, sensors: Sensors) -> np.ndarray:
+    """The position of each plot's sensor among the sensors, as `convert` finds it. One past the last for an unknown one."""
+    known = by_id(sensors)
+    if None in known or "sensor" not in plots:
+        if len(known) > 1:
+            raise RadarconvError(f'there are {len(known)} sensors but no "sensor" column to pick among them. Add one.')
+        return np.zeros(plots.rows, np.intp)
+    index = SensorIndex(known)
+    if len(known) == 1 and Naming(list(plots), {}, in_memory=True).has_codes and index.stand_in(plots["sensor"], False):
+        return np.zeros(plots.rows, np.intp)
+    return index(plots["sensor"], 1).astype(np.intp)
+
+
+def time_biases(plots: Chunk, sensors: Sensors) -> np.ndarray | None:
+    """Each plot's sensor's `bias_time_s`. None if no sensor has one."""
+    biases = [sensor._number("bias_time") for sensor in by_id(sensors).values()]
+    return np.array([*biases, 0.0])[sensor_rows(plots, sensors)] if any(biases) else None
 
 
 class SensorIndex:

@@ -1,7 +1,7 @@
 """What a sensor would measure of a track: for gating, cueing and filter updates."""
 
 import functools
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +13,14 @@ from ..kernels.inputs import Formula
 from ..model.choices import FrameName
 from ..model.chunk import Table, aligned, names_of
 from ..model.earth import Site
+from ..model.errors import RadarconvError
 from ..model.sensor import Sensor, Sensors, by_id
 from .columns import Columns
 from .feeding import check_threads, feed, states, track_columns
 from .scene import Scene
+
+_ANGLES, _COSINES = ("range", "azimuth", "elevation"), ("direction_u", "direction_v")
+_DISTANCES = (("range",), ("bistatic_range",), ("excess_range",))
 
 
 class Spherical(NamedTuple):
@@ -37,6 +41,7 @@ def to_spherical(
     *,
     origin: Site | None = None,
     platform: Table | None = None,
+    coordinates: Sequence[str] | None = None,
     threads: int | None = None,
 ) -> Spherical:
     """What `sensor` would measure of tracks in `frame`, with its conventions, biases and refraction.
@@ -46,9 +51,13 @@ def to_spherical(
     Jacobian, without the sensor's own noise; it may be None. `platform` is a table of `site_*`
     columns for a moving sensor, or with a `sensor` column to pick from a mapping of sensors.
     What does not exist at the zenith or at zero range is NaN, as in `enu_to_spherical`.
+
+    A sensor with `sigma_direction_u` gives direction cosines in place of the angles, and one with a
+    transmitter the whole path in place of the range. `coordinates` says otherwise, as in
+    `("excess_range", "direction_u", "direction_v")`.
     """
     state = states("state", state, (3, 6))
-    results = _run(sensor_view.as_measured, state, covariance, sensor, frame, origin, platform, threads)
+    results = _run(sensor_view.as_measured, state, covariance, sensor, frame, origin, platform, threads, coordinates)
     spread = None if covariance is None else results[1].reshape(*results[0].shape, state.shape[-1])
     return Spherical(results[0], spread)
 
@@ -77,13 +86,37 @@ def _prepare(
     formula: Formula,
     inputs: tuple[str, ...],
     sensors: tuple[tuple[str | None, Sensor], ...],
-    names: tuple[Hashable, ...],
+    headers: tuple[Hashable, ...],
     frame: str,
     origin: Site | None,
+    coordinates: tuple[str, ...] | None,
 ) -> tuple[Scene, Kernel]:
-    scene = Scene(dict(sensors), Columns(names), frame, origin)
+    scene = Scene(dict(sensors), Columns(headers), frame, origin)
     size = sum(name.startswith("state") for name in inputs)
-    return scene, scene.kernel(formula, sensor_view.Recipe(scene.route, size, len(inputs) > size), inputs)
+    own = {key: coordinates or _coordinates(sensor, scene.columns) for key, sensor in sensors}
+    bistatic = {key: sensor for key, sensor in sensors if own[key][0] != "range"}
+    if bistatic and (size == 6 or scene.route.k_factor or scene.route.air):
+        raise RadarconvError("velocities and refraction are not supported for a bistatic sensor. Give positions alone.")
+    if bistatic:
+        scene.need_transmitters(bistatic)
+    view = sensor_view.View(scene.route, size, len(inputs) > size, any(names != _ANGLES for names in own.values()))
+    reports = {
+        "reports_path": [key in bistatic for key in own],
+        "reports_excess": [names[0] == "excess_range" for names in own.values()],
+        "reports_cosines": [names[1:] == _COSINES for names in own.values()],
+    }
+    return scene, scene.kernel(formula, view, inputs, **reports)
+
+
+def _coordinates(sensor: Sensor, columns: Columns) -> tuple[str, ...]:
+    """By the sensor's settings, or else by the platform table's columns."""
+
+    def has(quantity: str) -> bool:
+        return columns.has(quantity) or sensor._given(quantity)[0] is not None
+
+    is_excess = columns.has("excess_range") and not columns.has("bistatic_range")
+    distance = "range" if not has("transmitter_lat") else "excess_range" if is_excess else "bistatic_range"
+    return (distance, *(_COSINES if has("sigma_direction_u") else _ANGLES[1:]))
 
 
 def _run(
@@ -95,14 +128,21 @@ def _run(
     origin: Site | None,
     platform: Table | None,
     threads: int | None,
+    coordinates: Sequence[str] | None = None,
 ) -> list[np.ndarray]:
     check_threads(threads)
+    asked = None if coordinates is None else tuple(coordinates)
+    if asked is not None and (asked[:1] not in _DISTANCES or asked[1:] not in (_ANGLES[1:], _COSINES)):
+        raise RadarconvError(
+            f"coordinates={coordinates!r} is not known. Give range, bistatic_range or excess_range, and then "
+            "azimuth and elevation, or direction_u and direction_v."
+        )
     inputs = track_columns(state, covariance)
     table_names = () if platform is None else names_of(platform)
     prepare = _prepare if isinstance(origin, Site | None) else _prepare.__wrapped__
-    scene, kernel = prepare(formula, tuple(inputs), tuple(by_id(sensors).items()), table_names, frame, origin)
+    scene, kernel = prepare(formula, tuple(inputs), tuple(by_id(sensors).items()), table_names, frame, origin, asked)
     names = [scene.columns.chosen.get(key, key) for key in kernel.columns]
-    columns = scene.columns.gather({} if platform is None else platform, names, inputs)
+    columns = scene.gather({} if platform is None else platform, names, inputs)
     single = all(getattr(column, "ndim", 1) == 0 for column in columns)
     columns = aligned(columns, names)
     outputs = [np.empty((len(columns[0]), width)) for width in kernel.widths]

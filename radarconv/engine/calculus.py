@@ -2,12 +2,17 @@
 
 from collections.abc import Sequence
 
-from .expression import CONDITIONS, Real, Value, Varies, history, where
+from .expression import CONDITIONS, Real, Value, Varies, apply, history, where
 
 
 def variable(x: Real) -> Value:
     """A copy of `x` to differentiate by."""
     return Value("variable", (x,), x.varies if isinstance(x, Value) else Varies.PER_CALL)
+
+
+def exponential_of(x: Real, value: Real) -> Real:
+    """`value`, which is exp(x) however it was computed, and so has a derivative that needs no more of that work."""
+    return apply("exponential_of", value, x)
 
 
 def rates_of(results: Sequence[Real], variables: Sequence[Value], rates: Sequence[Real]) -> list[Real]:
@@ -48,6 +53,8 @@ def _chain_rule(value: Value, d: list[Real]) -> Real:
             return where(x[0], d[1], d[2])
         case "variable":
             return d[0]
+        case "exponential_of":
+            return value * d[1]
         case "rint" | "power_of_two":
             return 0.0
     raise NotImplementedError(f"no derivative of {value.operation}")

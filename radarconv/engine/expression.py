@@ -34,6 +34,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "rint": np.rint,
     "power_of_two": np.exp2,
     "variable": lambda x: x,
+    "exponential_of": lambda value, _: value,
     "less": np.less,
     "less_equal": np.less_equal,
     "equal": np.equal,

@@ -71,7 +71,7 @@ class Lanes:
             biased = builder.fadd(operands[0], self._splat(DOUBLE, 2.0**52 + 1023))
             bits = builder.bitcast(biased, ir.VectorType(INT64, self.width))
             return builder.bitcast(builder.shl(bits, self._splat(INT64, 52)), self.vector)
-        assert operation == "variable", operation
+        assert operation in ("variable", "exponential_of"), operation
         return operands[0]
 
     def _splat(self, element: Any, number: float) -> Any:

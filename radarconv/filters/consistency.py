@@ -1,8 +1,9 @@
 """Is a covariance honest?"""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..driver.feeding import matrix
 from ..driver.transforms import enu_axes, geodetic_to_ecef
@@ -23,17 +24,26 @@ class Anees(NamedTuple):
         return self.lower <= self.value <= self.upper
 
 
-def anees(estimates: Measurements | tuple[Any, Any], truth: Any, *, confidence: float = 0.95) -> Anees:
+def anees(
+    estimates: Measurements | tuple[ArrayLike, ArrayLike], truth: ArrayLike, *, confidence: float = 0.95
+) -> Anees:
     """The average of eᵀ C⁻¹ e, divided by the dimension, with its χ² bounds for Gaussian errors.
 
     `estimates` is a result of `convert`, or a pair (state, covariance) such as a filter's. `truth` is
-    (d,) or (n, d), in the same frame and order. Rows that are not finite are left out.
+    (d,) or (n, d), in the same frame and order. For `m.horizontal()` it may also be a whole
+    position. Rows that are not finite are left out.
     """
     from scipy.special import chdtri
 
-    state, covariance = (estimates.state, estimates.covariance) if isinstance(estimates, Measurements) else estimates
-    state, truth = np.atleast_2d(matrix("state", state)), matrix("truth", truth)
-    covariance, size = matrix("covariance", covariance), state.shape[1]
+    pair = (estimates.state, estimates.covariance) if isinstance(estimates, Measurements) else estimates
+    state, covariance, truth = (
+        np.atleast_2d(matrix("state", pair[0])),
+        matrix("covariance", pair[1]),
+        matrix("truth", truth),
+    )
+    size = state.shape[1]
+    if size == 2 and isinstance(estimates, Measurements) and truth.shape[-1:] == (3,):
+        truth = truth[..., :2]
     if truth.shape not in (state.shape, (size,)) or covariance.shape not in (
         (*state.shape, size),
         (size, size),
@@ -64,5 +74,6 @@ def anees(estimates: Measurements | tuple[Any, Any], truth: Any, *, confidence: 
 
 def _enu_errors(places: np.ndarray, truth: np.ndarray) -> np.ndarray:
     """Geodetic differences as metres east, north and up at each place."""
-    gap = geodetic_to_ecef(*places.T) - geodetic_to_ecef(*truth.T)
-    return np.asarray(np.einsum("nij,nj->ni", enu_axes(places[:, 0], places[:, 1]), gap))
+    size = places.shape[1]
+    gap = geodetic_to_ecef(*[*places.T, 0.0][:3]) - geodetic_to_ecef(*[*truth.T, 0.0][:3])
+    return np.asarray(np.einsum("nij,nj->ni", enu_axes(places[:, 0], places[:, 1])[:, :size], gap))

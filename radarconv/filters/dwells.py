@@ -6,9 +6,12 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from ..driver.sensor_index import time_biases
 from ..model.chunk import Chunk, Table, names_of
 from ..model.errors import RadarconvError, warn
 from ..model.headers import named
+from ..model.sensor import Sensors, with_usual_columns
+from ..model.times import true_times
 from ..model.units import number
 
 
@@ -18,7 +21,10 @@ class Dwell(NamedTuple):
 
 
 def dwells(
-    *streams: Table | Iterable[Table], window_s: float | None = None, max_delay_s: float = 10.0
+    *streams: Table | Iterable[Table],
+    window_s: float | None = None,
+    max_delay_s: float = 10.0,
+    sensors: Sensors | None = None,
 ) -> Iterator[Dwell]:
     """The plots of each dwell, as a structured array, in the order of the dwells' first plots.
 
@@ -26,19 +32,22 @@ def dwells(
     same columns are merged. With `window_s`, a dwell is all sensors' plots in one such window of time.
     Without, it is one sensor's plots with one `dwell` id; an id that comes back after a pause longer
     than `max_delay_s` starts a new dwell. Plots may come up to `max_delay_s` out of order. Those that
-    come too late for their place, or have no time, are left out with a warning.
+    come too late for their place, or have no time, are left out with a warning. With `sensors`, each
+    one's `bias_time_s` is taken out of its plots' times first.
     """
     if window_s is not None and number("window_s", window_s) <= 0:
         raise RadarconvError("window_s must be above zero.")
     if number("max_delay_s", max_delay_s) < 0:
         raise RadarconvError("max_delay_s cannot be negative.")
-    return _regroup([_chunks(stream) for stream in streams], window_s, max_delay_s)
+    return _regroup([_chunks(stream, sensors) for stream in streams], window_s, max_delay_s)
 
 
-def _chunks(stream: Table | Iterable[Table]) -> Iterator[np.ndarray]:
+def _chunks(stream: Table | Iterable[Table], sensors: Sensors | None) -> Iterator[np.ndarray]:
     is_table = isinstance(stream, np.ndarray | Mapping) or hasattr(stream, "columns")
     for table in [cast(Table, stream)] if is_table else cast(Iterable[Table], stream):
-        chunk = named(table)
+        chunk = named(table, with_usual_columns(None, sensors))
+        if sensors is not None and (bias_s := time_biases(chunk, sensors)) is not None:
+            chunk = true_times(chunk, bias_s)
         if chunk.rows:
             yield table if isinstance(table, np.ndarray) and tuple(chunk) == names_of(table) else chunk.to_records()
 

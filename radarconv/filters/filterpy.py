@@ -13,6 +13,14 @@ class Batch(NamedTuple):
     Rs: list[np.ndarray]
 
 
+class _Vector(np.ndarray):
+    """FilterPy subtracts H x from z as it is, and x may be a vector or, by default, a column. This fits both."""
+
+    def __sub__(self, other: np.ndarray) -> np.ndarray:  # type: ignore[override]
+        plain = np.asarray(self)
+        return np.asarray((plain[:, None] if plain.ndim == 1 and np.shape(other) == (len(plain), 1) else plain) - other)
+
+
 def to_filterpy(measurements: Measurements) -> Batch:
     """`zs` and `Rs` for `batch_filter(zs, Rs=Rs)`: copies, one of each for every row.
 
@@ -22,7 +30,7 @@ def to_filterpy(measurements: Measurements) -> Batch:
     valid = measurements.valid
     zs = np.full(len(valid), None, dtype=object)
     for row in np.flatnonzero(valid):
-        zs[row] = measurements.state[row].copy()
+        zs[row] = measurements.state[row].copy().view(_Vector)
     identity = np.eye(measurements.state.shape[1])
     return Batch(zs, list(np.where(valid[:, None, None], measurements.covariance, identity)))
 
@@ -31,4 +39,4 @@ def refuse_nonlinear(frame: str, size: int) -> None:
     if frame == "geodetic":
         raise RadarconvError('a filter cannot take frame="geodetic": degrees with a covariance in metres. Use "enu".')
     if size == 4:
-        raise RadarconvError('state="doppler" is not linear in the track\'s state. Use doppler_model in an EKF.')
+        raise RadarconvError('state="doppler" is not linear in the track\'s state. Use doppler_update.')

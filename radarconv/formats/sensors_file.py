@@ -10,7 +10,7 @@ from pathlib import Path
 from ..model.earth import WGS84, Ellipsoid, Site
 from ..model.errors import RadarconvError, listed, suggestion
 from ..model.headers import check_asked
-from ..model.sensor import CONVENTIONS, SETTINGS, UNNAMED, Sensor, SensorsFile, id_text
+from ..model.sensor import OTHER_SETTINGS, SETTINGS, UNNAMED, Sensor, SensorsFile, id_text
 from ..model.units import LENGTH, number
 from .media import PathLike, blaming
 from .text.lines import decode
@@ -18,8 +18,8 @@ from .text.lines import decode
 _SITE_KEYS = ("lat_deg", "lon_deg", "height_m")
 _ELLIPSOID_KEYS = ("semi_major_m", "flattening")
 _HEIGHTS = {f"height_{unit}": size for unit, size in LENGTH.items()}
-_HEMISPHERES = {"lat_deg": "NS", "lon_deg": "EW"}
-_KEYS = ("id", *_SITE_KEYS, *_HEIGHTS, *_ELLIPSOID_KEYS, *SETTINGS, *CONVENTIONS)
+_HEMISPHERES = {"lat_deg": "NS", "lon_deg": "EW", "transmitter_lat_deg": "NS", "transmitter_lon_deg": "EW"}
+_KEYS = ("id", *_SITE_KEYS, *_HEIGHTS, *_ELLIPSOID_KEYS, *SETTINGS, *OTHER_SETTINGS)
 _LARGEST_FILE = 8 << 20
 
 
@@ -42,6 +42,8 @@ def load_sensors(path: PathLike) -> SensorsFile:
                 )
             if sensor_id in sensors or id_text(sensor_id) in sensors:
                 raise RadarconvError(f'two sensors have the id "{sensor_id}". Give each its own.')
+            if isinstance(grid := entry.get("geoid_grid"), str) and (beside := Path(path).parent / grid).is_file():
+                entry["geoid_grid"] = str(beside.absolute())
             with blaming(f'sensor "{sensor_id}"'):
                 sensors[sensor_id] = _sensor({key: value for key, value in entry.items() if key != "id"})
         return sensors

@@ -4,11 +4,22 @@ from typing import NamedTuple
 
 from ..engine.expression import Condition, Real, absolute, at_least, at_most, sqrt, where
 from .elementary import Angle
-from .geodesy import Earth, Place, ecef, place_of
+from .geodesy import Earth, place_of
 from .matrix import Matrix, Vector, add, combine, dot, scaled, subtract, times
 from .spherical import Sight
 
 _TINY = 1e-30
+
+
+class Antenna(NamedTuple):
+    """In ECEF."""
+
+    position: Vector
+    height: Real
+    axes: Matrix  # the sensor's right, forward and up
+    own_up: Vector  # the site's vertical, along those axes
+    radius: Real  # of the sphere that touches the ellipsoid below the site
+    from_centre: Vector  # of that sphere
 
 
 class Solution(NamedTuple):
@@ -17,6 +28,7 @@ class Solution(NamedTuple):
     exact_vertical: Vector  # the same to rounding; it costs nothing unless it is used
     shortfall: Real  # by how many metres the range fails to reach the height
     unreachable: Condition
+    ambiguous: Condition  # a tilted sensor's half circle meets the height twice
 
 
 class Slope(NamedTuple):
@@ -27,19 +39,18 @@ class Slope(NamedTuple):
     by_height: Real = 0.0
 
 
-def solve(earth: Earth, site: Place, axes: Matrix, distance: Real, azimuth: Angle, height: Real) -> Solution:
+def solve(earth: Earth, antenna: Antenna, distance: Real, azimuth: Angle, height: Real) -> Solution:
     """Intersect the circle of this range and azimuth with the surface at this height.
 
-    `axes` are the sensor's right, forward and up in ECEF. The surface is replaced by a sphere that
-    touches it below the site, and then by one that touches it at that first answer.
+    The surface is replaced by a sphere that touches it below the site, and then by one that touches
+    it at that first answer.
     """
+    origin, _, axes, own_up, radius, _ = antenna
     outwards, up = combine([azimuth.sin, azimuth.cos], axes[:2]), axes[2]
-    site_up = site.axes[2]
-    origin, radius = ecef(earth, site_up, site.height), earth.mean_radius(site.lat.sin)
-    inverted = dot(site_up, up) < 0.0
+    inverted = own_up[2] < 0.0
     per_distance = 0.5 / at_least(distance, _TINY)
 
-    def meet(from_centre: Vector) -> tuple[Angle, Condition]:
+    def meet(from_centre: Vector) -> tuple[Angle, Condition, Condition]:
         # The law of cosines gives: level · cos(elevation) + vertical · sin(elevation) = wanted.
         level, vertical = dot(from_centre, outwards), dot(from_centre, up)
         wanted = ((radius + height) ** 2 - dot(from_centre, from_centre) - distance**2) * per_distance
@@ -48,24 +59,30 @@ def solve(earth: Earth, site: Place, axes: Matrix, distance: Real, azimuth: Angl
         reached = at_least(at_most(wanted, most), -most)
         rest = sqrt(at_least(most2 - reached**2, 0.0)) * where(inverted, -1.0, 1.0)
         sin, cos = vertical * reached - level * rest, level * reached + vertical * rest
-        return Angle(sin * per_most2, cos * per_most2), absolute(wanted) > most
+        other_cos = level * reached - vertical * rest
+        return Angle(sin * per_most2, cos * per_most2), absolute(wanted) > most, other_cos > 1e-9 * most2
 
-    first, _ = meet(scaled(radius + site.height, site_up))
+    first, _, ambiguous = meet(antenna.from_centre)
     offset = combine([distance * first.cos, distance * first.sin], [outwards, up])
     target = add(origin, offset)
     # The normal of the ellipsoid with both axes longer by `height` is within 1e-8 rad of the true one,
     # and the height that is measured along it errs only by the square of that.
-    reached = at_least(at_most(height, site.height + distance), site.height - distance)
+    reached = at_least(at_most(height, antenna.height + distance), antenna.height - distance)
     gradient = [target[0], target[1], target[2] * ((earth.a + reached) / (earth.b + reached)) ** 2]
     normal = scaled(1.0 / sqrt(dot(gradient, gradient)), gradient)
     first_height = dot(target, normal) - earth.tangent_distance(normal[2])
     from_centre = subtract(scaled(radius + first_height, normal), offset)
-    elevation, beyond = meet(from_centre)
+    elevation, beyond, _ = meet(from_centre)
     shortfall = where(beyond, absolute(height - first_height), 0.0)
     offset = combine([distance * elevation.cos, distance * elevation.sin], [outwards, up])
     vertical = scaled(1.0 / (radius + reached), add(from_centre, offset))
-    exact = place_of(earth, add(origin, offset))[0].axes[2]
-    return Solution(elevation, times(axes, vertical), times(axes, exact), shortfall, shortfall > 1e-6)
+    exact = vertical_at(earth, antenna, times(axes, offset))
+    return Solution(elevation, times(axes, vertical), exact, shortfall, shortfall > 1e-6, ambiguous)
+
+
+def vertical_at(earth: Earth, antenna: Antenna, target: Vector) -> Vector:
+    """Both are in the sensor's own axes."""
+    return times(antenna.axes, place_of(earth, add(antenna.position, combine(target, antenna.axes)))[0].axes[2])
 
 
 def slope(sight: Sight, vertical: Vector, sigma: Real) -> Slope:

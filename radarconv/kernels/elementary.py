@@ -1,6 +1,6 @@
-"""Sine, cosine, arctangent and exponential without branches or library calls, so that they vectorise.
+"""Sine, cosine, arctangent, exponential and logarithm without branches or library calls, so that they vectorise.
 
-Each reduces its argument to a short interval and sums a power series there, to below half an ulp.
+Each reduces its argument to a short interval and sums a power series there: to below half an ulp, unless it says otherwise.
 """
 
 import math
@@ -8,6 +8,7 @@ import sys
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ..engine.calculus import exponential_of
 from ..engine.expression import Condition, Real, absolute, at_least, power_of_two, rint, where
 
 DEGREE = math.pi / 180
@@ -28,6 +29,8 @@ _SINE = _economised([(-1) ** k / math.factorial(2 * k + 1) for k in range(1, 11)
 _COSINE = _economised([(-1) ** k / math.factorial(2 * k) for k in range(1, 11)], (math.pi / 4) ** 2, 7)
 _ARCTANGENT = _economised([(-1) ** k / (2 * k + 1) for k in range(1, 25)], math.tan(math.pi / 8) ** 2, 11)
 _EXPONENTIAL = [1 / math.factorial(k) for k in range(2, 14)]
+_SHORT_EXPONENTIAL = [1 / math.factorial(k) for k in range(9)]
+ATANH = [1 / (2 * k + 1) for k in range(10)]
 _HALF_PI_REMAINDER = math.cos(math.pi / 2)  # π/2 minus the float nearest to it
 
 
@@ -74,6 +77,19 @@ def atan2(y: Real, x: Real, in_degrees: bool = False) -> Real:
     eighths, rest = where(x < 0.0, 4.0 - eighths, eighths), where(x < 0.0, -rest, rest)
     angle = 45.0 * eighths + rest * (180 / math.pi) if in_degrees else rest + eighths * (math.pi / 4)
     return where(y < 0.0, -angle, angle)
+
+
+def exp(x: Real) -> Real:
+    """To nine digits, for x below 700. Its derivative costs one product."""
+    x = at_least(x, -700.0)
+    doublings = rint(x * (1 / math.log(2)))
+    return exponential_of(x, power_of_two(doublings) * polynomial(x - doublings * math.log(2), _SHORT_EXPONENTIAL))
+
+
+def log_near_one(x: Real) -> Real:
+    """For x from 0.6 to 1.6."""
+    t = (x - 1.0) / (x + 1.0)
+    return 2.0 * t * polynomial(t * t, ATANH)
 
 
 def exp_and_expm1(x: Real) -> tuple[Real, Real]:

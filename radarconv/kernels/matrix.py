@@ -68,6 +68,12 @@ def block_diagonal(*blocks: Matrix) -> list[list[Real]]:
     return rows
 
 
+def extended(position: Matrix, velocity: Matrix, size: int) -> Matrix:
+    """A matrix for a whole state. The Doppler product is the same in every frame."""
+    rest: dict[int, Matrix] = {3: [], 4: [[1.0]], 6: velocity}
+    return block_diagonal(position, rest[size])
+
+
 def symmetric(matrix: Matrix) -> list[list[Real]]:
     """The upper triangle, mirrored. The lower one is then never computed."""
     return [[matrix[min(i, j)][max(i, j)] for j in range(len(matrix))] for i in range(len(matrix))]

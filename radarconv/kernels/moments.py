@@ -28,8 +28,10 @@ class Noise(NamedTuple):
     range_rate: Real = 0.0
     azimuth_rate: Real = 0.0
     elevation_rate: Real = 0.0
-    cross_speed: Real = 0.0
+    across_speed: Real = 0.0
+    up_speed: Real = 0.0
     range_with_rate: Real = 0.0
+    shared_height: Real = 0.0  # of an error that is given apart
 
     def plus(self, other: "Noise") -> "Noise":
         return Noise(*(a + b for a, b in zip(self, other, strict=True)))
@@ -137,27 +139,33 @@ def covariance(target: Target, noise: Noise, state: str, exact: bool = True) -> 
     by_product = [rate * a + r * b for a, b in zip(m.covariance[OUT], m.covariance[V_OUT], strict=True)]
     fourth_order = exact * (noise.range * noise.range_rate + noise.range_with_rate**2)
     m.set_row(DOPPLER, r * rate, by_product, rate * by_product[OUT] + r * by_product[V_OUT] + fourth_order)
-    m.swing(V_UP, sight.elevation_rate, noise.elevation_rate, up_speed, noise.cross_speed)
-    _follow_height(m, slope, noise.height)
+    m.swing(V_UP, sight.elevation_rate, noise.elevation_rate, up_speed, noise.up_speed)
+    if slope != Slope():
+        _follow_height(m, slope, noise)
 
     pairs = ((OUT, UP), (V_OUT, V_UP))
     m.turn_randomly(pairs, jitter(noise.elevation, exact))
     m.turn(pairs, sight.elevation)
 
-    m.swing(V_ACROSS, sight.azimuth_rate, noise.azimuth_rate, across_speed, noise.cross_speed)
+    m.swing(V_ACROSS, sight.azimuth_rate, noise.azimuth_rate, across_speed, noise.across_speed)
     m.turn_randomly(((OUT, ACROSS), (V_OUT, V_ACROSS)), jitter(noise.azimuth, exact))
     return [[m.covariance[i][j] for j in COMPONENTS[state]] for i in COMPONENTS[state]]
 
 
-def _follow_height(m: Moments, slope: Slope, height_variance: Real) -> None:
+def sag(arc_variance: Real, r: Real) -> Real:
+    """An arc s along the circle of range r falls s²/2r short of the tangent. Its mean square is 3σ⁴/4r²."""
+    return at_most(0.75 * arc_variance * at_most(arc_variance, r**2) / at_least(r**2, 1e-60), r**2)
+
+
+def _follow_height(m: Moments, slope: Slope, noise: Noise) -> None:
     """Where a height stands in for the elevation, errors of range and height both move the target UP."""
-    if slope == Slope():
-        return
-    from_height = slope.by_height**2 * height_variance
-    arc = from_height + slope.by_range**2 * m.covariance[OUT][OUT]
-    # An arc s along the circle of range r falls s²/2r short of the tangent; its mean square is 3σ⁴/4r².
-    r2 = m.mean[OUT] ** 2
-    sag = m.exact * 0.75 * arc * at_most(arc, r2) / at_least(r2, 1e-60)
-    row = m.covariance[OUT]
-    row[OUT] = row[OUT] + at_most(sag, r2)
+    from_height, r, row = slope.by_height**2 * noise.height, m.mean[OUT], m.covariance[OUT]
+    arc = from_height + slope.by_range**2 * row[OUT]
+    row[OUT] = row[OUT] + m.exact * sag(arc, r)
     m.set_row(UP, 0.0, [slope.by_range * c for c in row], slope.by_range**2 * row[OUT] + from_height)
+    # That turns the line of sight, and the velocity with it: also the part of it that only a prior knows.
+    per_range, turn = 1.0 / at_least(r, 1e-30), identity(7)
+    turn[V_UP][UP], turn[V_OUT][UP] = m.mean[V_OUT] * per_range, -m.mean[V_UP] * per_range
+    m.covariance = sandwich(turn, m.covariance)
+    angle2 = at_most((arc + slope.by_height**2 * noise.shared_height) * per_range**2, 1.0)
+    m.covariance[V_OUT][V_OUT] += m.exact * noise.up_speed * angle2

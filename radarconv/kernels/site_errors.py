@@ -1,13 +1,14 @@
-"""What the uncertainty of a sensor's own position and attitude adds to a plot's covariance."""
+"""What errors in a sensor's own position and attitude do to a plot."""
 
-from ..engine.expression import where
+from ..engine.expression import at_least
+from ..model.status import Status
+from .checks import Checked
+from .estimate import Pose, Recipe, Shared
 from .matrix import (
     ZERO,
     Matrix,
-    Vector,
     add,
     block_diagonal,
-    combine,
     cross,
     dot,
     identity,
@@ -19,39 +20,53 @@ from .matrix import (
     times,
     transpose,
 )
-from .moments import COMPONENTS, Target, plain
-from .mount import attitude
-from .plot import Plot
+from .moments import COMPONENTS, DOPPLER
+from .mount import Mount
+
+SHIFTS, TURNS = ("site_east", "site_north", "site_up"), ("heading", "pitch", "roll")
 
 
-def with_site_errors(covariance: Matrix, plot: Plot, target: Target, state: str, second_order: bool) -> Matrix:
-    """`covariance` is along the sight's level axes, as is the result."""
-    mount, (sin, cos) = attitude(plot.inputs), target.sight.elevation
-    to_level = product(target.sight.level_axes, mount.axes)
-    motion, mean = plain(target, "velocity"), plain(target, state)
+def site_errors(
+    covariance: Matrix, plot: Checked, mount: Mount, pose: Pose, recipe: Recipe
+) -> tuple[Matrix, dict[str, Shared]]:
+    """The errors to first order, and the covariance with what those leave out. All are along the pose's axes."""
+    picked, to_pose = COMPONENTS[recipe.state], product(pose.axes, mount.attitude.axes)
+    errors = {}
 
-    def picked(full: Matrix) -> Matrix:
-        return [[full[i][j] for j in COMPONENTS[state]] for i in COMPONENTS[state]]
+    def pick(full: Matrix) -> Matrix:
+        return [[full[i][j] for j in picked] for i in picked]
 
-    def slid(shift: Vector) -> Vector:
-        # A measured height does not move with the site: the target slides along its elevation axis.
-        radial, upwards = [cos, 0.0, sin], [-sin, 0.0, cos]
-        slide = target.slope.by_range * dot(shift, radial) - dot(shift, upwards)
-        return combine([1.0, where(plot.by_elevation, 0.0, slide)], [shift, upwards])
+    arm = [*add(pose.mean[:3], times(to_pose, mount.lever)), *pose.mean[3:]]
+    keep = pick(block_diagonal(transpose([pose.turned(axis) for axis in identity(3)]), identity(4)))
+    for name, hinge in zip(TURNS, mount.attitude.hinges, strict=True):
+        about, sigma = scaled(pose.handedness * mount.mirror, times(to_pose, hinge)), plot.sigma(name)
+        turn3 = transpose([cross(about, axis) for axis in identity(3)])
+        turn = pick(block_diagonal(turn3, turn3, [[0.0]]))
+        effect = product(keep, turn)
+        errors[name] = Shared(sigma, times(effect, arm))
+        if recipe.common is None:
+            if recipe.method != "linear":
+                # The turn also swings the errors so far, and its arc falls short of the tangent by θ²/2.
+                swung = [scaled(sigma**2, row) for row in sandwich(effect, covariance)]
+                covariance = symmetric([add(*rows) for rows in zip(covariance, swung, strict=True)])
+                covariance = plus_outer(covariance, scaled(0.75**0.5 * sigma**2, times(effect, times(turn, arm))))
+            covariance = plus_outer(covariance, scaled(sigma, errors[name].effect))
 
-    keep_height = picked(block_diagonal(transpose([slid(axis) for axis in identity(3)]), identity(4)))
-    for name, hinge in zip(("heading", "pitch", "roll"), mount.hinges, strict=True):
-        angle = scaled(plot.sigma(name), times(to_level, hinge))
-        turn3 = transpose([cross(angle, axis) for axis in identity(3)])
-        turn = picked(block_diagonal(turn3, turn3, [[0.0]]))
-        effect = product(keep_height, turn)
-        if second_order:
-            # The turn also swings the errors so far, and its arc falls short of the tangent by θ²/2.
-            covariance = symmetric([add(*rows) for rows in zip(covariance, sandwich(effect, covariance), strict=True)])
-            covariance = plus_outer(covariance, scaled(0.75**0.5, times(effect, times(turn, mean))))
-        covariance = plus_outer(covariance, times(effect, mean))
-    for name, axis in zip(("site_east", "site_north", "site_up"), transpose(to_level), strict=True):
-        shift = scaled(plot.sigma(name), axis)
-        error = [*slid(shift), *ZERO, dot(shift, motion[3:])]
-        covariance = plus_outer(covariance, [error[i] for i in COMPONENTS[state]])
-    return covariance
+    unknown_speed = 0.0
+    for name, axis, step in zip(SHIFTS, identity(3), transpose(to_pose), strict=True):
+        # The way to the output frame gives each move of the target the speed of the platform's turning. A shift has none.
+        undone = times(to_pose, cross(axis, mount.spin_of_sight))
+        full, sigma = [*pose.shifted(step, name == "site_up"), *undone, dot(step, pose.motion[3:])], plot.sigma(name)
+        errors[name] = Shared(sigma, [full[i] for i in picked])
+        if recipe.common is None:
+            covariance = plus_outer(covariance, scaled(sigma, errors[name].effect))
+        position = pose.motion[:3]
+        unknown_speed += sigma**2 * (1.0 - dot(step, position) ** 2 / at_least(dot(position, position), 1e-60))
+    if DOPPLER in picked and recipe.method != "decorrelated":
+        # Seen from another place, a part of the speed across the line of sight lies along it.
+        if recipe.content.cross_speed_prior:
+            added = block_diagonal([ZERO] * 3, [[unknown_speed * plot.sigma("cross_speed") ** 2]])
+            covariance = symmetric([add(*rows) for rows in zip(covariance, added, strict=True)])
+        else:
+            plot.flag(Status.ASSUMED_CROSS_SPEED, unknown_speed > 0.0)
+    return covariance, errors

@@ -17,8 +17,10 @@ from .matrix import (
     Vector,
     add,
     block_diagonal,
+    cross,
     dot,
     identity,
+    inverse_with_rates,
     product,
     subtract,
     times,
@@ -59,22 +61,29 @@ class Chain(NamedTuple):
 
 
 class Rigid(NamedTuple):
-    """A rotation, and then a shift of position and of velocity. It takes accelerations too."""
+    """A rotation, and then a shift of position and of velocity. It takes accelerations too, unless it spins."""
 
     rotation: Matrix
     offset: Vector = ZERO
     velocity: Vector = ZERO
+    spin: Vector = ZERO  # how fast the old axes turn, in the new ones
 
     def parts(self, size: int) -> tuple[Matrix, Vector]:
-        return block_diagonal(*[self.rotation] * (size // 3)), [*self.offset, *self.velocity, *ZERO][:size]
+        shift = [*self.offset, *self.velocity, *ZERO][:size]
+        if size != 6:
+            return block_diagonal(*[self.rotation] * (size // 3)), shift
+        return with_rates(
+            self.rotation, transpose([cross(self.spin, axis) for axis in transpose(self.rotation)])
+        ), shift
 
     def forward(self, state: Vector) -> Mapped:
-        rotation, shift = self.parts(len(state))
-        return add(times(rotation, state), shift), rotation
+        matrix, shift = self.parts(len(state))
+        return add(times(matrix, state), shift), matrix
 
     def backward(self, state: Vector) -> Mapped:
-        rotation, shift = self.parts(len(state))
-        return times(transpose(rotation), subtract(state, shift)), transpose(rotation)
+        matrix, shift = self.parts(len(state))
+        undo = inverse_with_rates(transpose(self.rotation), matrix) if len(state) == 6 else transpose(matrix)
+        return times(undo, subtract(state, shift)), undo
 
 
 class Refraction(NamedTuple):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ..engine.calculus import jacobian_of, rates_of, variable
 from ..engine.expression import Real, sqrt
-from .elementary import Angle, exp_and_expm1, polynomial
+from .elementary import ATANH, Angle, exp_and_expm1, polynomial
 from .geodesy import Earth, Place, ecef, place_of
 from .matrix import (
     Matrix,
@@ -24,12 +24,10 @@ from .matrix import (
 )
 from .stages import Mapped
 
-_ATANH = [1 / (2 * k + 1) for k in range(10)]
-
 
 def _lag(earth: Earth, sin_lat: Real) -> Real:
     """tanh(e atanh(e sin φ)): how far the conformal latitude lags behind the geodetic one."""
-    _, growth = exp_and_expm1(2.0 * earth.e2 * sin_lat * polynomial(earth.e2 * sin_lat**2, _ATANH))
+    _, growth = exp_and_expm1(2.0 * earth.e2 * sin_lat * polynomial(earth.e2 * sin_lat**2, ATANH))
     return growth / (growth + 2.0)
 
 

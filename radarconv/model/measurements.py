@@ -1,16 +1,17 @@
 """The result of a conversion."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .choices import FRAMES
+from .choices import FRAMES, FrameName
 from .chunk import Chunk, Table
 from .earth import Site
 from .errors import RadarconvError
 from .headers import free_name
 from .status import FATAL
+from .times import true_times
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,26 +21,47 @@ if TYPE_CHECKING:
 INTERLEAVED = [0, 3, 1, 4, 2, 5]
 
 
+class Common(NamedTuple):
+    """The k errors that plots share. Each is a setting's value less the true one, in metres or radians.
+
+    A plot's error is its fresh noise plus `jacobian[i] @ errors`. `jacobian` is (n, d, k), and is zero for an
+    error that a plot does not have. `sigmas` is (k,), or (n, k) where plots differ.
+    """
+
+    names: tuple[str, ...]
+    sigmas: np.ndarray
+    jacobian: np.ndarray
+
+    @classmethod
+    def of(cls, names: tuple[str, ...], sigmas: np.ndarray, jacobian: np.ndarray) -> "Common":
+        valid = sigmas[~np.isnan(sigmas).any(axis=1)]
+        return cls(names, valid[0] if len(valid) and (valid == valid[0]).all() else sigmas, jacobian)
+
+
 @dataclass(slots=True, eq=False, repr=False)
 class Measurements:
     """Converted plots. Row i belongs to row i of the input.
 
     `state` is (n, d), `covariance` and `jacobian` are (n, d, d), and `status` holds `Status` flags.
-    `origin` is None for the frames that have none, and for a sensor without a site.
+    `origin` is None for the frames that have none, and for a sensor without a site. `common` is
+    None unless `convert` was given `common_errors=True`. `bias_time_s` is each plot's sensor's, or None if
+    no sensor has one.
     """
 
     state: np.ndarray
     covariance: np.ndarray
     status: np.ndarray
     jacobian: np.ndarray | None
-    frame: str
+    frame: FrameName
     method: str
     origin: Site | None
     is_interleaved: bool = False
+    common: Common | None = None
+    bias_time_s: np.ndarray | None = None
 
     @property
     def position(self) -> np.ndarray:
-        """An (n, 3) view of the state."""
+        """An (n, 3) view of the state; (n, 2) after `horizontal`."""
         return self.state[:, 0::2] if self.is_interleaved else self.state[:, :3]
 
     @property
@@ -61,8 +83,12 @@ class Measurements:
         """The rows that a slice, a mask or an array of row numbers picks."""
         if isinstance(rows, int | np.integer):
             raise TypeError("pick rows with a slice or an array; for one plot use m.state[i], m.covariance[i]")
-        arrays = {name: getattr(self, name) for name in ("state", "covariance", "status", "jacobian")}
-        return replace(self, **{name: array[rows] for name, array in arrays.items() if array is not None})
+        arrays = {name: getattr(self, name) for name in ("state", "covariance", "status", "jacobian", "bias_time_s")}
+        common = self.common and self.common._replace(
+            sigmas=self.common.sigmas[rows if self.common.sigmas.ndim == 2 else ...],
+            jacobian=self.common.jacobian[rows],
+        )
+        return replace(self, common=common, **{name: a[rows] for name, a in arrays.items() if a is not None})
 
     def __repr__(self) -> str:
         counts = f"{len(self)} plots, {np.count_nonzero(self.valid)} valid"
@@ -72,15 +98,25 @@ class Measurements:
         """A copy in the order x, vx, y, vy, z, vz. The Jacobian's rows move; its columns stay."""
         if self.velocity is None:
             raise RadarconvError('interleaved() needs a velocity. Convert with state="velocity".')
-        order = np.arange(6) if self.is_interleaved else np.array(INTERLEAVED)
-        cells = self.covariance.reshape(-1, 36).take((6 * order[:, None] + order).ravel(), axis=1)
+        return self._components(list(range(6)) if self.is_interleaved else INTERLEAVED, is_interleaved=True)
+
+    def horizontal(self) -> "Measurements":
+        """A copy with only the position's two level components, and their 2×2 covariance."""
+        if self.frame == "ecef":
+            raise RadarconvError('frame="ecef" has no level axes. Convert with frame="enu" or "stereographic".')
+        return self._components([0, 2] if self.is_interleaved else [0, 1], is_interleaved=False)
+
+    def _components(self, order: list[int], is_interleaved: bool) -> "Measurements":
+        size, picked = self.state.shape[1], np.array(order)
+        cells = self.covariance.reshape(-1, size * size).take((size * picked[:, None] + picked).ravel(), axis=1)
         return replace(
             self,
-            state=self.state.take(order, axis=1),
-            covariance=cells.reshape(-1, 6, 6),
+            state=self.state.take(picked, axis=1),
+            covariance=cells.reshape(-1, len(order), len(order)),
             status=self.status.copy(),
-            jacobian=None if self.jacobian is None else self.jacobian.take(order, axis=1),
-            is_interleaved=True,
+            jacobian=None if self.jacobian is None else self.jacobian.take(picked, axis=1),
+            is_interleaved=is_interleaved,
+            common=self.common and self.common._replace(jacobian=self.common.jacobian.take(picked, axis=1)),
         )
 
     def _columns(self) -> Chunk:
@@ -96,7 +132,7 @@ class Measurements:
     def _joined(self, plots: Table | None) -> Chunk:
         given = Chunk() if plots is None else Chunk.of(plots)
         self._check_length(given.rows if given else len(self))
-        return joined(given, self._columns())
+        return joined(given, self._columns(), self.bias_time_s)
 
     def _check_length(self, rows: int) -> None:
         if rows != len(self):
@@ -126,11 +162,18 @@ class Measurements:
             return self.to_arrow(plots).to_pandas()
         self._check_length(len(plots))
         added = self._columns()
+        if self.bias_time_s is not None:
+            given = Chunk.of(plots)
+            changed = {n: c for n, c in true_times(given, self.bias_time_s).items() if c is not given.get(n)}
+            plots = plots.assign(
+                **{name: column.array for name, column in Chunk(changed).to_arrow().to_pandas().items()}
+            )
         return plots.rename(columns={name: free_name(name, {*plots.columns, *added}) for name in added}).assign(**added)
 
 
-def joined(plots: Chunk, results: Chunk) -> Chunk:
+def joined(plots: Chunk, results: Chunk, bias_time_s: np.ndarray | None) -> Chunk:
     """The plots' columns and then the results'. A name that both have gets a prefix among the plots'."""
+    plots = plots if bias_time_s is None else true_times(plots, bias_time_s)
     taken = {*plots, *results}
     return Chunk({**{free_name(name, taken) if name in results else name: plots[name] for name in plots}, **results})
 

@@ -1,6 +1,7 @@
 """One radar: where it stands, how it measures, and how well."""
 
 import math
+import os
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, TypeAlias
@@ -8,11 +9,24 @@ from typing import Any, TypeAlias
 from .earth import Site, check_site
 from .errors import RadarconvError, one_of, suggestion
 from .headers import Usual, check_asked, quantity_of
-from .units import ANGLE, ATTITUDE, LENGTH, NUMBER, SIGMAS, SITE_SIGMAS, Vocabulary, number
+from .units import (
+    ANGLE,
+    ATTITUDE,
+    LENGTH,
+    NUMBER,
+    SIGMAS,
+    SITE_SIGMAS,
+    TRANSMITTER,
+    WEATHER,
+    WEATHER_LIMITS,
+    Vocabulary,
+    number,
+)
 
 MOST_SENSORS = 4096
 # The id of a file's one sensor, if it has none.
 UNNAMED = "radar"
+LEVER = ("antenna_forward", "antenna_right", "antenna_up")
 SETTINGS = Vocabulary(
     {
         **SIGMAS,
@@ -25,6 +39,15 @@ SETTINGS = Vocabulary(
         "k_factor": NUMBER,
         "geoid_height": LENGTH,
         "assumed_altitude": LENGTH,
+        "bias_altitude": LENGTH,
+        "altitude_gain": NUMBER,
+        "bias_direction_u": NUMBER,
+        "bias_direction_v": NUMBER,
+        "bias_time": {"s": 1.0, "ms": 1e-3},
+        "surface_refractivity": NUMBER,
+        **WEATHER,
+        **dict.fromkeys(LEVER, LENGTH),
+        **TRANSMITTER,
     }
 )
 CONVENTIONS = {
@@ -33,9 +56,19 @@ CONVENTIONS = {
     "range_rate_direction": ("receding", "approaching"),
 }
 
-_ZERO = (*ATTITUDE, *SITE_SIGMAS, "range_rate_correlation", "range_gain", "geoid_height")
+# The settings that are not numbers, with their defaults.
+OTHER_SETTINGS = {**{name: choices[0] for name, choices in CONVENTIONS.items()}, "planar": False, "geoid_grid": None}
+_RIVALS = (
+    ("k_factor", "surface_refractivity"),
+    ("geoid_height", "geoid_grid"),
+    *(("planar", other) for other in ("k_factor", "surface_refractivity")),
+)
+
+BIASES = tuple(
+    quantity for quantity in SETTINGS.quantities if quantity.startswith("bias_") or quantity.endswith("_gain")
+)
 _DEFAULTS = {
-    **dict.fromkeys((*_ZERO, "bias_range", "bias_azimuth", "bias_elevation"), 0.0),
+    **dict.fromkeys((*ATTITUDE, *SITE_SIGMAS, *BIASES, *LEVER, "range_rate_correlation", "geoid_height"), 0.0),
     "sigma_assumed_altitude": 5000.0,
 }
 # In place of that default, for a target that is known to be on the ground or the sea: about a mast's height.
@@ -44,13 +77,21 @@ _LIMITS = {
     **dict.fromkeys(SIGMAS, (0.0, math.inf, "A sigma cannot be negative.")),
     "range_rate_correlation": (-1.0, 1.0, "A correlation lies between -1 and 1."),
     "range_gain": (-0.5, 0.5, "Give the range's fractional error: 0.001 if it reads 0.1% long, 0 if true."),
+    "altitude_gain": (-0.5, 0.5, "Give the altitude's fractional error: 0.01 if it reads 1% high, 0 if true."),
+    "surface_refractivity": (150.0, 500.0, "Give N-units at sea level, between 150 and 500; 313 is usual."),
+    "qnh": (*WEATHER_LIMITS["qnh"], "Give the pressure at sea level in hectopascals, such as 1013.25."),
+    "temperature_offset": (
+        *WEATHER_LIMITS["temperature_offset"],
+        "Give how much warmer than the standard atmosphere the air is.",
+    ),
+    "transmitter_lat": (-math.pi / 2, math.pi / 2, "A latitude lies between -90° and 90°."),
     "k_factor": (0.1, 1000.0, "Give a factor between 0.1 and 1000; 4/3 is usual."),
     "bias_azimuth": (-math.tau, math.tau, "Give a bias of at most one turn."),
 }
 
 
 class Sensor:
-    """An immutable description of a radar. docs/conventions.md lists the settings.
+    """An immutable description of a radar. docs/sensors.md lists the settings.
 
     Each setting's name carries its unit, and it can be read back in any unit:
     `Sensor(sigma_range_km=1).sigma_range_m` is 1000. One that is unset and has no default reads as None.
@@ -71,6 +112,10 @@ class Sensor:
             first = quantities.setdefault(_quantity(name), name)
             if first != name:
                 raise RadarconvError(f"{first} and {name} are the same setting. Keep one.")
+        for pair in (
+            pair for pair in _RIVALS if all(checked.get(quantities.get(q, ""), False) is not False for q in pair)
+        ):
+            raise RadarconvError(f"{quantities[pair[0]]} and {quantities[pair[1]]} do not go together. Keep one.")
         object.__setattr__(self, "site", site)
         object.__setattr__(self, "settings", MappingProxyType(checked))
         object.__setattr__(self, "_quantities", quantities)
@@ -92,9 +137,14 @@ class Sensor:
             return _DEFAULTS.get(quantity) if default is None else default, 1.0
         return float(self.settings[name]), SETTINGS[name].size
 
+    def _number(self, quantity: str) -> float:
+        """In metres, radians and seconds; NaN if it is unset."""
+        value, size = self._given(quantity)
+        return math.nan if value is None else value * size
+
     def __getattr__(self, name: str) -> Any:
-        if name in CONVENTIONS:
-            return self.settings.get(name, CONVENTIONS[name][0])
+        if name in OTHER_SETTINGS:
+            return self.settings.get(name, OTHER_SETTINGS[name])
         if name not in SETTINGS:
             raise AttributeError(f"a Sensor has no {name}.{suggestion(name, SETTINGS)}")
         value, size = self._given(SETTINGS[name].quantity)
@@ -153,10 +203,18 @@ def _quantity(name: str) -> str:
 def _checked(name: str, value: Any) -> float | str:
     if name in CONVENTIONS:
         return one_of(name, value, CONVENTIONS[name])
+    if name == "planar":
+        if not isinstance(value, bool):
+            raise RadarconvError(f"planar is {value!r}. Give true or false, without quotes.")
+        return value
+    if name == "geoid_grid":
+        if not isinstance(value, str | os.PathLike):
+            raise RadarconvError(f"geoid_grid is {value!r}. Give the path of a PROJ grid, such as egm96_15.gtx.")
+        return str(os.fspath(value))
     if name in SETTINGS.quantities and name not in SETTINGS:
         raise RadarconvError(f"{name} has no unit. Call it {SETTINGS.choices(name)}.")
     if name not in SETTINGS:
-        hint = suggestion(name, [*SETTINGS, *CONVENTIONS]) or " docs/conventions.md lists the settings."
+        hint = suggestion(name, [*SETTINGS, *OTHER_SETTINGS]) or " docs/sensors.md lists the settings."
         raise RadarconvError(f"{name} is not a setting of a sensor.{hint}")
     value = number(name, value)
     low, high, advice = _LIMITS.get(SETTINGS[name].quantity, (-math.inf, math.inf, ""))

@@ -18,15 +18,18 @@ class Status(IntFlag):
     BAD_PREDICTION = 64
     UNDEFINED = 128
     NO_DETECTION = 256
+    IMPOSSIBLE_GEOMETRY = 512
 
     # The row holds numbers.
     ASSUMED_ALTITUDE = 1024
     UNREACHABLE_ALTITUDE = 2048
     DOUBTFUL_ALTITUDE = 4096
     DOUBTFUL_RANGE_RATE = 8192
+    POOR_GEOMETRY = 16384
+    ASSUMED_CROSS_SPEED = 32768
 
 
-# The bits of the flags that leave a row NaN, with room for more.
+# The bits of the flags that leave a row NaN.
 FATAL = 1023
 
 MEANINGS = {
@@ -35,12 +38,15 @@ MEANINGS = {
     Status.BAD_ELEVATION: "the elevation is beyond ±90°",
     Status.BAD_SIGMA: "a sigma is missing, negative or infinite",
     Status.UNKNOWN_SENSOR: "the sensor id is not among the sensors",
-    Status.BAD_SITE: "the platform's position, attitude or velocity is missing or impossible",
+    Status.BAD_SITE: "the platform's position or motion, the transmitter or the weather is missing or impossible",
     Status.BAD_PREDICTION: "the prediction is not finite, or has a negative variance",
     Status.UNDEFINED: "the result does not exist or overflows",
     Status.NO_DETECTION: "the radar detected nothing, and reported its own extrapolation",
+    Status.IMPOSSIBLE_GEOMETRY: "u² + v² is above 1, or the path is shorter than the baseline",
     Status.ASSUMED_ALTITUDE: "no height, so the assumed altitude was used",
     Status.UNREACHABLE_ALTITUDE: "the range cannot reach the altitude, so the nearest point was used",
     Status.DOUBTFUL_ALTITUDE: "the flight level is garbled or not validated",
     Status.DOUBTFUL_RANGE_RATE: "the radar marks the Doppler speed as doubtful",
+    Status.POOR_GEOMETRY: "the plot has two solutions, or lies too near the edge of the scan or the baseline",
+    Status.ASSUMED_CROSS_SPEED: "the site is in doubt and the speed across the sight unknown; pass sigma_cross_speed_m_s",
 }

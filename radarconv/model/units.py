@@ -25,7 +25,13 @@ _MEASURED = {
     "range_rate": SPEED,
     "azimuth_rate": ANGLE_RATE,
     "elevation_rate": ANGLE_RATE,
+    "direction_u": NUMBER,
+    "direction_v": NUMBER,
+    "bistatic_range": LENGTH,
 }
+WEATHER: Mapping[str, Units] = {"qnh": {"hpa": 1.0}, "temperature_offset": {"k": 1.0}}
+WEATHER_LIMITS = {"qnh": (800.0, 1100.0), "temperature_offset": (-70.0, 70.0)}
+TRANSMITTER = {"transmitter_lat": ANGLE, "transmitter_lon": ANGLE, "transmitter_height": LENGTH}
 ATTITUDE = {"heading": ANGLE, "pitch": ANGLE, "roll": ANGLE}
 SITE_SIGMAS = {
     **{f"sigma_site_{axis}": LENGTH for axis in ("east", "north", "up")},
@@ -42,6 +48,8 @@ PLATFORM = {
     "site_height": LENGTH,
     **{f"site_{angle}": ANGLE for angle in ATTITUDE},
     **{f"site_velocity_{axis}": SPEED for axis in ("east", "north", "up")},
+    **{f"site_{angle}_rate": ANGLE_RATE for angle in ATTITUDE},
+    **TRANSMITTER,
 }
 # Columns that are true or false.
 MARKS = ("flight_level_garbled", "flight_level_unvalidated", "range_rate_doubtful", "no_detection", "on_surface")
@@ -77,6 +85,9 @@ class Vocabulary(dict[str, Named]):
 COLUMNS = Vocabulary(
     {
         **_MEASURED,
+        "excess_range": LENGTH,
+        "height_above_site": LENGTH,
+        **WEATHER,
         "flight_level": {"": 100 * FOOT},
         **dict.fromkeys(MARKS, NUMBER),
         "range_rate_correlation": NUMBER,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..driver.convert import convert_to_columns
-from ..driver.plan import Options
+from ..driver.options import Options
 from ..model.choices import FRAMES
 from ..model.chunk import Chunk
 from ..model.headers import Naming

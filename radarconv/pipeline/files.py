@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal, Unpack
 
 from ..driver.feeding import check_threads
-from ..driver.plan import Options
+from ..driver.options import Options
 from ..formats import writers
 from ..formats.atomic import refuse_overwriting
 from ..formats.folders import recordings_in

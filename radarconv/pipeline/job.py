@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..driver.convert import Converted, convert_to_columns
-from ..driver.plan import Options
+from ..driver.options import Options
 from ..driver.sensor_index import count_ids
 from ..formats.geoparquet import with_points
 from ..formats.options import ReadOptions
@@ -59,7 +59,7 @@ class Job:
             summary.flags.update(dict.fromkeys(Status(flags), int(counts[flags])))
         if summary.flags[Status.ASSUMED_ALTITUDE]:
             summary.notes += height_doubt_dominates(plots, results, self.sensors, self.options)
-        rows = joined(plots, with_points(results) if self.geometry else results)
+        rows = joined(plots, with_points(results) if self.geometry else results, converted.bias_time_s)
         if summary.flags[Status.UNKNOWN_SENSOR]:
             unknown = status == Status.UNKNOWN_SENSOR.value
             summary.unknown_sensors = {

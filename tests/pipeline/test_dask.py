@@ -85,7 +85,7 @@ def test_the_command_on_a_local_cluster(archive):
 
 def test_parts_share_one_schema_and_a_run_that_converts_nothing_keeps_them(tmp_path):
     source, output = CASES / "tables" / "columns_differ", tmp_path / "out"
-    with Client(processes=False, n_workers=1, host="127.0.0.1", dashboard_address=None) as client:
+    with Client(n_workers=1, host="127.0.0.1", dashboard_address=None) as client:
         rc.convert_file(source, radar(sigma_altitude_m=30), output, scheduler=client)
     first, second = map(pq.read_schema, sorted(output.iterdir()))
     assert first.equals(second) and pq.read_table(output)["snr"].to_pylist() == [None, 12.5]

@@ -136,7 +136,10 @@ def test_an_interruption_leaves_the_earlier_output(folder, stop):
     (folder / "out.csv").write_text("earlier")
     arguments = ["convert", "plots.npy", "--sensors", "sensors.toml", "-o", "out.csv", "--chunk-rows", "3"]
     with subprocess.Popen(
-        [sys.executable, "-m", "radarconv", *arguments], cwd=folder, stderr=subprocess.PIPE
+        [sys.executable, "-m", "radarconv", *arguments],
+        cwd=folder,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(stop, signal.SIG_DFL),
     ) as process:
         while process.poll() is None and not any(path.stat().st_size for path in folder.glob(".out.csv.*")):
             time.sleep(0.02)

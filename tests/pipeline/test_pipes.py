@@ -30,7 +30,7 @@ FEEDS = {
         b"time_s,range_m,azimuth_deg,altitude_m,note\n",
         [f"{i},9000,1,500,{i if i < 5 else 'x'}\n".encode() for i in range(12)],
     ),
-    "jsonl": (b"", [b'{"time_s": %d, "range_m": 9e3, "azimuth_deg": 1}\n' % i for i in range(12)]),
+    "jsonl": (b"", [b'{"time_s": %d, "range_m": 9e3, "azimuth_deg": 1, "altitude_m": 9}\n' % i for i in range(12)]),
     "nmea": (FIX.encode(), [sentence(f"RATTM,1,1,1,T,0,0,T,1,,N,A,T,,0000{i:02},A").encode() for i in range(12)]),
 }
 
@@ -103,6 +103,6 @@ def test_geoparquet_opens_as_points(tmp_path):
     frame = geopandas.read_parquet(output)
     assert frame.crs.equals("OGC:CRS84") and frame.geometry[1] is None
     assert (frame.geometry[0].x, frame.geometry[0].y) == (frame["lon_deg"][0], frame["lat_deg"][0])
-    assert duckdb.sql(f"select typeof(geometry) from '{output}'").fetchone()[0].startswith("GEOMETRY")
+    assert duckdb.sql(f"select typeof(geometry) from '{output}'").fetchall()[0][0].startswith("GEOMETRY")
     with pytest.raises(rc.RadarconvError, match="--frame geodetic"):
         rc.convert_file(tmp_path / "a.npy", radar(), output, geometry=True)

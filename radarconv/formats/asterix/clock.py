@@ -15,8 +15,11 @@ _PERIOD_S = 512.0
 # Records of one radar that follow each other within this are taken to have no pause between them.
 _STEP_S = 64.0
 
-_OF_SENSOR = ("time", "captured", "witness", "witness_time", "in_step", "next_time", "next_in_step", "midnight")
-TIME, CAPTURED, WITNESS, WITNESS_TIME, IN_STEP, NEXT_TIME, NEXT_IN_STEP, MIDNIGHT = range(len(_OF_SENSOR))
+# Once sensors are inherited, this slot holds the longest pause between a short time and the last full one.
+_PAUSE_BEFORE = slot.FIRST_IN_BLOCK
+
+_OF_SENSOR = ("time", "captured", "witness", "witness_time", "pause", "next_time", "next_pause", "midnight")
+TIME, CAPTURED, WITNESS, WITNESS_TIME, PAUSE, NEXT_TIME, NEXT_PAUSE, MIDNIGHT = range(len(_OF_SENSOR))
 CLOCKS = [
     ("latest", np.float64),  # time of any sensor; 0 for none yet
     ("last_heard", np.int64, 2),  # the last two sensors, plus one
@@ -117,14 +120,14 @@ def set_times(values: Any, memory: Any) -> None:
             and usual != 0
         ):
             values[row, slot.TIME] = clock[TIME] = memory.latest = usual  # the common case, and a quick one
-            clock[IN_STEP] = True
+            clock[PAUSE] = 0
             continue
         if values[row, slot.TIME] <= DAY_S + 1:
-            time, clock[IN_STEP] = _continued(values[row, slot.TIME], _expected(memory, sensor, captured)), True
+            time, clock[PAUSE] = _continued(values[row, slot.TIME], _expected(memory, sensor, captured)), 0
         elif values[row, slot.SHORT_TIME] >= 0 and clock[TIME] != 0:
             time = _nearest_usual(values[row, slot.SHORT_TIME], _expected(memory, sensor, captured), 1.0)
-            clock[IN_STEP] *= abs(time - clock[TIME]) <= _STEP_S
-            values[row, slot.FIRST_IN_BLOCK], any_short = clock[IN_STEP], True  # the slot has served its purpose
+            clock[PAUSE] = max(clock[PAUSE], abs(time - clock[TIME]))
+            values[row, _PAUSE_BEFORE], any_short = clock[PAUSE], True
         values[row, slot.TIME] = time
         if time == time:
             _tick(memory, sensor, time, captured)
@@ -134,15 +137,15 @@ def set_times(values: Any, memory: Any) -> None:
 
 @helper
 def _look_back(values: Any, memory: Any) -> None:
-    """A short time after a pause may be whole periods off. The next full time tells."""
+    """A short time after a pause may be whole periods off. It goes with the full time that it has the shorter pause to."""
     for row in range(len(values) - 1, -1, -1):
         clock, time = memory.clocks[int(values[row, slot.SENSOR])], values[row, slot.TIME]
         if not values[row, slot.SHORT_TIME] >= 0:
             if time == time:
-                clock[NEXT_TIME], clock[NEXT_IN_STEP] = time, True
+                clock[NEXT_TIME], clock[NEXT_PAUSE] = time, 0
         elif clock[NEXT_TIME] != 0:
             earlier = _nearest_usual(values[row, slot.SHORT_TIME], clock[NEXT_TIME], -1.0)
-            clock[NEXT_IN_STEP] *= abs(earlier - clock[NEXT_TIME]) <= _STEP_S
-            if not values[row, slot.FIRST_IN_BLOCK] and (clock[NEXT_IN_STEP] or time > clock[NEXT_TIME] + _STEP_S):
+            clock[NEXT_PAUSE] = max(clock[NEXT_PAUSE], abs(earlier - clock[NEXT_TIME]))
+            if clock[NEXT_PAUSE] < values[row, _PAUSE_BEFORE]:
                 values[row, slot.TIME] = earlier
             clock[NEXT_TIME] = values[row, slot.TIME]

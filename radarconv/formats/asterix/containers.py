@@ -177,7 +177,7 @@ def _found_container(head: bytes, tables: np.ndarray, options: ReadOptions) -> C
     whole = sample(0)
     first_block = whole.first_block()
     if first_block or not whole.is_bare():
-        found = frames.find_frame(head, [0, frames.RFF_FILE_HEADER], first_block or 0, set(whole.gaps()))
+        found = frames.find_frame(head, first_block, set(whole.gaps()))
         if found and (
             not found[1] or found == (frames.RFF, frames.RFF_FILE_HEADER) or is_file_header(head[: found[1]])
         ):

@@ -54,19 +54,15 @@ def _is_filled(data: Any, start: int, stop: int) -> bool:
 _compiled_end, _compiled_is_filled = helper(_end), helper(_is_filled)
 
 
-def find_frame(data: bytes, starts: list[int], first_block: int, gaps: set[int]) -> tuple[Frame, int] | None:
-    """The frame that the data follow, and where the first one starts: at one of `starts`, or just before the block.
+def find_frame(data: bytes, first_block: int | None, gaps: set[int]) -> tuple[Frame, int] | None:
+    """The frame that the data follow, and where the first one starts: at the file's start, or just before that block.
 
     `gaps` are the sizes of what has been seen between blocks. Without them, blocks could be taken for headers.
     """
-    headers = range(2, _LONGEST_HEADER + 1)
-    known = [(frame, start) for frame in (FINAL, RFF) for start in (*starts, first_block - frame.header)]
-    places = [*itertools.product(headers, starts), *((header, first_block - header) for header in headers)]
-    others = ((frame, start) for header, start in places if start >= 0 for frame in _frames(header, gaps))
-    for frame, start in itertools.chain(known, others):
-        if start >= 0 and _fits(data, start, frame, 1 if frame == FINAL else 2):
-            return frame, start
-    return None
+    frames = [FINAL, RFF, *(frame for header in range(2, _LONGEST_HEADER + 1) for frame in _frames(header, gaps))]
+    tries = [(RFF, RFF_FILE_HEADER), *((frame, 0) for frame in frames)]
+    tries += [(frame, first_block - frame.header) for frame in frames if first_block and first_block > frame.header]
+    return next((attempt for attempt in tries if _fits(data, *attempt, first_block)), None)
 
 
 def _frames(header: int, gaps: set[int]) -> Iterator[Frame]:
@@ -76,13 +72,15 @@ def _frames(header: int, gaps: set[int]) -> Iterator[Frame]:
             yield Frame(header, length_at, big_endian, uncounted, trailer)
 
 
-def _fits(data: bytes, start: int, frame: Frame, fewest: int) -> bool:
+def _fits(data: bytes, frame: Frame, start: int, first_block: int | None) -> bool:
     for count in range(_TRIED_FRAMES):
         stop = _end(data, start, frame)
         if stop > len(data) or start + frame.header > len(data):
-            return count >= fewest
+            return count >= (1 if frame in (FINAL, RFF) else 2)
         if stop == start or not _is_filled(data, start + frame.header, stop - frame.trailer):
             return count >= 3 and frame in (FINAL, RFF)
+        if first_block and start <= first_block < stop and not _is_filled(data, start + frame.header, first_block):
+            return False
         start = stop
     return True
 
@@ -105,7 +103,7 @@ def scan_frames(
         stop, in_step = _compiled_end(data, position, frame), offset + position != walk.damage_end
         if not is_last and (position + frame[0] > len(data) or (in_step and stop > len(data))):
             break
-        is_cut = is_last and stop > len(data) and in_step and _runs_out(data, position + frame[0], stop - frame[4])
+        is_cut = is_last and stop > len(data) and in_step and _is_the_last(data, position, frame)
         if (
             is_cut
             or _is_sound(data, position, frame)
@@ -122,11 +120,9 @@ def scan_frames(
 
 
 @helper
-def _runs_out(data: Any, start: int, stop: int) -> bool:
-    """Whether blocks follow each other up to the end of the data, and stay within the frame."""
-    while start + 3 <= len(data) and start < stop:
-        length = data[start + 1] * 256 + data[start + 2]
-        if length < 3 or data[start] == 0:
-            return False
-        start += length
-    return start <= stop
+def _is_the_last(data: Any, start: int, frame: Any) -> bool:
+    """Whether no sound frame follows, so that one which runs beyond the data was cut short, and not corrupt."""
+    position = start + 1
+    while position < len(data) and not _is_sound(data, position, frame):
+        position += 1
+    return position >= len(data)

@@ -34,7 +34,11 @@ def find_cuts(header: str, rows: list[str], width: int) -> tuple[int, ...]:
     placed = [(_by_position(row, cuts), row.split()) for row in rows]
     full = [cells == words for cells, words in placed if len(words) == len(spans)]
     fitting = sum(cells is not None for cells, _ in placed)
-    return cuts if cuts and 5 * fitting >= 4 * len(rows) > 0 and 2 * sum(full) >= len(full) else ()
+    # Either complete rows read the same word by word, or the cells share an edge with their names.
+    edges = [(word.start(), word.end()) for row in rows for word in _WORDS.finditer(row)]
+    flush = sum(any(start == span.start() or end == span.end() for span in spans) for start, end in edges)
+    agree = 2 * sum(full) >= len(full) or (len(edges) > len(rows) and 10 * flush >= 9 * len(edges))
+    return cuts if cuts and 5 * fitting >= 4 * len(rows) > 0 and agree else ()
 
 
 def _by_position(line: str, cuts: tuple[int, ...]) -> list[str] | None:

@@ -100,8 +100,13 @@ def _is_data(row: list[str]) -> bool:
 
 
 def _without_header(tables: dict[str, list[list[str]]], lines: list[str]) -> Shape:
-    """The columns are numbered. The separator is the first that parts most rows alike, into numbers."""
-    for separator, rows in tables.items():
+    """The columns are numbered. The separator is the one that parts the rows into the largest share of numbers."""
+
+    def share(rows: list[list[str]]) -> float:
+        cells = [cell for row in rows if len(row) > 1 and _is_data(row) for cell in row]
+        return sum(is_number(cell) and " " not in cell for cell in cells) / max(len(cells), 1)
+
+    for separator, rows in sorted(tables.items(), key=lambda pair: -share(pair[1])):
         data = [i for i, row in enumerate(rows) if len(row) > 1 and _is_data(row)]
         width = _usual_width([rows[i] for i in data])
         if data and 2 * len(data) >= sum(bool(line.strip()) and not line.startswith("#") for line in lines):

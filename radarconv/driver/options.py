@@ -1,0 +1,19 @@
+"""What a conversion is asked for."""
+
+from typing import NamedTuple
+
+from ..model.earth import Site
+
+
+class Options(NamedTuple):
+    """The arguments of `convert` that shape the work."""
+
+    frame: str = "ecef"
+    origin: Site | None = None
+    method: str = "unbiased"
+    state: str = "position"
+    jacobian: bool = False
+    sigma_cross_speed_m_s: float | None = None
+    columns: tuple[tuple[str, str], ...] = ()
+    columnar: bool = False  # fill the columns of an output file, and not (n, d) and (n, d, d)
+    common_errors: bool = False

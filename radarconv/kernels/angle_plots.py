@@ -1,0 +1,234 @@
+"""Plots of range, azimuth, and elevation or height. Their moments are exact."""
+
+import math
+
+from ..engine.calculus import jacobian_of, variable
+from ..engine.expression import Condition, Real, at_least, not_, sqrt, where
+from ..model.status import Status
+from . import altitude, moments, spherical
+from .checks import ALL, SOME, Checked
+from .elementary import Angle
+from .estimate import Estimate, Pose, Recipe, Shared
+from .heights import Height, height_of
+from .inputs import Inputs
+from .matrix import (
+    ZERO,
+    Matrix,
+    Vector,
+    add,
+    combine,
+    diagonal,
+    dot,
+    extended,
+    plus_outer,
+    product,
+    sandwich,
+    scaled,
+    times,
+    transpose,
+)
+from .methods import METHODS, Problem
+from .moments import COMPONENTS, Noise, Target
+from .mount import Mount
+from .spherical import Sight
+
+ASSUMED_HEIGHT_ERRORS = ("assumed_altitude", "assumed_altitude_squared")
+
+
+class AnglePlot(Checked):
+    """One plot as the sensor reported it: checked, corrected, and brought to one convention."""
+
+    def __init__(self, inputs: Inputs, recipe: Recipe, mount: Mount) -> None:
+        super().__init__(inputs, content := recipe.content)
+        self.recipe, self.mount = recipe, mount
+        self.planar: Condition = content.planar == ALL or (content.planar == SOME and inputs.is_set("planar"))
+        has_elevation = self.present("elevation") if content.elevation and content.altitudes else content.elevation
+        self.by_elevation = self.planar | has_elevation
+        self.height: Height | None = None
+        self.found: altitude.Solution | None = None
+        # The straight distance, and its derivatives by the measured range and height.
+        self.chord_by: Vector = (1.0, 0.0)
+        self.height_by_chord: Real = 0.0
+
+        self.sight = Sight(self.distance(), self.azimuth(), Angle(0.0, 1.0))
+        sigma_range = self.sigma("range") * self.per_gain
+        self.noise = Noise(sigma_range**2, self.sigma("azimuth") ** 2, 0.0)
+        if content.elevation:
+            used = has_elevation & not_(self.planar)
+            self._set_elevation(not_(self.planar), self.elevation(used))
+            self.noise = self.noise._replace(elevation=self.sigma("elevation", used) ** 2)
+        if content.range_rate:
+            self._read_rates(sigma_range)
+        if self.by_elevation is not True:
+            self._read_height()
+
+    def _set_elevation(self, condition: Condition, elevation: Angle) -> None:
+        self.sight = self.sight._replace(elevation=_choose(condition, elevation, self.sight.elevation))
+
+    def _read_rates(self, sigma_range: Real) -> None:
+        rate, sigma, correlation = self.range_rate()
+        self.sight = self.sight._replace(range_rate=rate)
+        self.noise = self.noise._replace(range_rate=sigma**2, range_with_rate=correlation * sigma_range * sigma)
+        if self.content.cross_speed_prior:
+            variance = self.sigma("cross_speed") ** 2
+            self.noise = self.noise._replace(across_speed=variance, up_speed=where(self.planar, 0.0, variance))
+        if self.content.angle_rates:
+            self.sight = self.sight._replace(azimuth_rate=self.number("azimuth_rate"))
+            self.noise = self.noise._replace(azimuth_rate=self.sigma("azimuth_rate") ** 2)
+        if self.content.angle_rates and self.content.elevation:
+            rate = self.number("elevation_rate", not_(self.planar)) * self.elevation_sign
+            self.sight = self.sight._replace(elevation_rate=where(self.planar, 0.0, rate))
+            self.noise = self.noise._replace(elevation_rate=self.sigma("elevation_rate", not_(self.planar)) ** 2)
+
+    def _read_height(self) -> None:
+        by_height = not_(self.by_elevation)
+        self.height = height = height_of(self, by_height, self.mount.antenna.height)
+        if self.recipe.route.air:
+            self._straighten(by_height, height)
+        self.found = found = self._solve(self.sight)
+        self.flag(Status.UNREACHABLE_ALTITUDE, by_height & found.unreachable)
+        self.flag(Status.POOR_GEOMETRY, by_height & found.ambiguous & not_(found.unreachable))
+        self._set_elevation(by_height, found.elevation)
+        apart = height.is_assumed & (self.recipe.common is not None)
+        fresh, shared = where(apart, 0.0, height.sigma**2), where(apart, height.sigma**2, 0.0)
+        self.noise = self.noise._replace(
+            range=self.noise.range + self.height_by_chord**2 * fresh,
+            height=where(by_height, fresh + found.shortfall**2, 0.0),
+            shared_height=shared,
+        )
+
+    def _straighten(self, by_height: Condition, height: Height) -> None:
+        """The height holds as it is. The air has made the range too long, and turned a tilted sensor's azimuth."""
+        path, rise = variable(self.sight.range), variable(height.metres - self.mount.antenna.height)
+        ray = self.mount.air(by_height).to_height(path, rise)
+        self.chord_by, self.height_by_chord = jacobian_of([ray.chord], [path, rise])[0], ray.by_rise
+        outwards, across, up = (dot(axis, self.mount.own_up) for axis in self.sight.level_axes)
+        steepest2 = at_least(outwards**2 + up**2, 1e-12)
+        cos = (outwards * ray.sin + sqrt(up**2 * at_least(steepest2 - ray.sin**2, 0.0))) / steepest2
+        turn, (sin_az, cos_az) = -ray.lift * across / at_least(cos, 0.01), self.sight.azimuth
+        kept = 1.0 - 0.5 * turn**2
+        # The Doppler product stays the measured one, which is what `doppler_model` gives.
+        shortening = ray.chord / at_least(path, 1e-9)
+        rate = self.sight.range_rate * (1.0 / shortening if self.recipe.state == "doppler" else shortening)
+        azimuth = Angle(sin_az * kept + cos_az * turn, cos_az * kept - sin_az * turn)
+        self.sight = self.sight._replace(range=ray.chord, azimuth=azimuth, range_rate=rate)
+
+    def _solve(self, sight: Sight) -> altitude.Solution:
+        assert self.height
+        return altitude.solve(self.inputs.earth, self.mount.antenna, sight.range, sight.azimuth, self.height.metres)
+
+    def _slope(self, sight: Sight, vertical: Vector) -> altitude.Slope:
+        if not vertical:
+            return altitude.Slope()
+        slope = altitude.slope(sight, vertical, sqrt(self.noise.range + self.noise.height + self.noise.shared_height))
+        return altitude.Slope(*(where(self.by_elevation, 0.0, x) for x in slope))
+
+    def _target(self, sight: Sight, vertical: Vector) -> Target:
+        """What the moments need to know of this plot's geometry, were it seen along `sight`."""
+        target = Target(sight, self._slope(sight, vertical))
+        if self.content.cross_speed_prior:
+            # The prior is centred on rest over the ground, not on moving with the platform.
+            across, upwards = (-dot(axis, self.mount.own_velocity) for axis in sight.axes[1:])
+            target = target._replace(cross_velocity=[across, where(self.planar, 0.0, upwards)])
+        return target
+
+    def _predicted(self) -> tuple[Target, Noise]:
+        """The predicted target, and the prediction's variances in the sensor's own coordinates."""
+        size = 3 if self.recipe.state == "position" else 6
+        (right, forward, up, *rest), own = self.prediction(self.mount.chain(self.by_elevation), size)
+        # Exactly overhead there is no azimuth. A micrometre aside, its huge variance says the same.
+        forward = where(right**2 + forward**2 > 1e-12, forward, 1e-6)
+        rest[2:] = [where(self.planar, 0.0, x) for x in rest[2:]]
+        sight = spherical.sight_of([right, forward, where(self.planar, 0.0, up), *rest])
+        spread = sandwich(spherical.inverse_jacobian(sight, size), own)
+        variances = [row[i] for i, row in enumerate(spread)]
+        self.check_variances(variances)
+        variances[2::3] = [where(self.planar, 0.0, variance) for variance in variances[2::3]]
+        if not self.height:
+            return self._target(sight, ()), Noise(*variances[:3], 0.0, *variances[3:])
+        vertical = altitude.vertical_at(self.inputs.earth, self.mount.antenna, scaled(sight.range, sight.axes[0]))
+        # A plot with an assumed altitude lies at that altitude, wherever the track may be.
+        assumed, found = self.height.is_assumed, self._solve(sight)
+        sight = sight._replace(elevation=_choose(assumed, found.elevation, sight.elevation))
+        vertical = [where(assumed, a, b) for a, b in zip(found.vertical, vertical, strict=True)]
+        height = where(self.by_elevation | assumed, 0.0, dot(vertical, times([row[:3] for row in own[:3]], vertical)))
+        noise = Noise(variances[0], variances[1], where(self.by_elevation, variances[2], 0.0), height, *variances[3:])
+        return self._target(sight, vertical), noise
+
+    def estimate(self) -> Estimate:
+        recipe, measured = self.recipe, self._target(self.sight, self.found.vertical if self.found else ())
+        plain = moments.plain(measured, recipe.state)
+        target, prediction_noise = self._predicted() if recipe.method == "decorrelated" else (measured, self.noise)
+        factors, covariance = METHODS[recipe.method](Problem(recipe.state, plain, target, self.noise, prediction_noise))
+        state = [factor * x for factor, x in zip(factors, plain, strict=True)]
+        if recipe.state == "doppler" and recipe.method != "linear":
+            state[3] = state[3] - self.noise.range_with_rate
+        if recipe.method == "linear" and self.found:
+            # Straight above or below, the azimuth moves nothing to first order, and the target may lie to any side.
+            aside = where(
+                self.faults[Status.UNREACHABLE_ALTITUDE], sqrt(self.found.shortfall**2 + self.noise.range), 0.0
+            )
+            for axis in range(3):
+                covariance = plus_outer(covariance, [aside if i == axis else 0.0 for i in range(len(state))])
+
+        # The crosswise axis is tilted, so that an error along it keeps a measured height.
+        outwards, across, up = axes = target.sight.level_axes
+        tilted = add(across, scaled(target.slope.by_cross_range, target.sight.axes[2]))
+        error_axes = extended(transpose([outwards, tilted, up]), transpose(axes), len(state))
+        shared = self._assumed_height_errors(target) if recipe.common else {}
+        own_axes, pose = measured.sight.level_axes, self._pose(target)
+        return Estimate(own_axes, state, plain, covariance, error_axes, pose, self._jacobian, shared, self.by_elevation)
+
+    def _pose(self, target: Target) -> Pose:
+        sin, cos = target.sight.elevation
+        radial, upwards = [cos, 0.0, sin], [-sin, 0.0, cos]
+
+        def slid(shift: Vector, is_up: bool = False) -> Vector:
+            # A measured height does not move with the site: the target slides along its elevation axis.
+            slide = target.slope.by_range * dot(shift, radial) - dot(shift, upwards)
+            moves_along = self.by_elevation | (is_up and self.height is not None and self.height.from_antenna)
+            return combine([1.0, where(moves_along, 0.0, slide)], [shift, upwards])
+
+        motion, mean = moments.plain(target, "velocity"), moments.plain(target, self.recipe.state)
+        return Pose(target.sight.level_axes, -1.0, motion, mean, slid, slid)
+
+    def _assumed_height_errors(self, target: Target) -> dict[str, Shared]:
+        """A wrong height moves the plot along an arc: by its error along the tangent, and by its square outwards."""
+        if not self.height:
+            return {}
+        sight, slope, (_, up_speed) = target
+        sin, cos = sight.elevation
+        radial, upwards = [cos, 0.0, sin], [-sin, 0.0, cos]
+        outwards, by_height = combine([1.0, slope.by_range], [radial, upwards]), slope.by_height
+        turning = scaled(
+            by_height / at_least(sight.range, 1e-30), combine([sight.range_rate, -up_speed], [upwards, radial])
+        )
+        variance = self.noise.shared_height
+        sag = sqrt(moments.sag(by_height**2 * variance, sight.range) / at_least(3.0 * variance**2, 1e-60))
+        tangent = [*combine([by_height, self.height_by_chord], [upwards, outwards]), *turning, 0.0]
+        effects = tangent, [*scaled(sag, outwards), *ZERO, 0.0]
+        return {
+            name: Shared(sigma, [where(self.height.is_assumed, effect[i], 0.0) for i in COMPONENTS[self.recipe.state]])
+            for name, sigma, effect in zip(
+                ASSUMED_HEIGHT_ERRORS, (sqrt(variance), math.sqrt(3) * variance), effects, strict=True
+            )
+        }
+
+    def _jacobian(self) -> Matrix:
+        size = len(COMPONENTS[self.recipe.state])
+        sight, slope = self.sight, self._slope(self.sight, self.found.exact_vertical if self.found else ())
+        matrix = spherical.jacobian(sight, 6 if size == 6 else 3)
+        for row, upwards in zip(matrix[:3], sight.axes[2], strict=True):
+            by_chord = row[0] + slope.by_range * upwards
+            row[0], row[1] = by_chord * self.chord_by[0], row[1] + slope.by_cross_range * sight.ground_range * upwards
+            row[2] = where(self.by_elevation, row[2], slope.by_height * upwards + by_chord * self.chord_by[1])
+        if size == 4:
+            matrix = [*([*row, 0.0] for row in matrix), [self.range_rate()[0], 0.0, 0.0, self.distance()]]
+        third = where(self.by_elevation, self.elevation_sign, self.height.by_measured if self.height else 1.0)
+        scales = [self.per_gain, 1.0, where(self.planar, 0.0, third)] * 2
+        scales[3] = scales[3] * self.rate_sign
+        return product(matrix, diagonal(scales[:size]))
+
+
+def _choose(condition: Condition, a: Angle, b: Angle) -> Angle:
+    return Angle(where(condition, a.sin, b.sin), where(condition, a.cos, b.cos))

@@ -1,0 +1,57 @@
+"""What each way of reading a plot hands to the rest of the conversion."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ..engine.expression import Condition, Real
+from .checks import Content
+from .matrix import Matrix, Vector
+from .mount import Route
+
+
+class Recipe(NamedTuple):
+    """All the choices that change a conversion's formula."""
+
+    method: str
+    state: str
+    route: Route
+    content: Content
+    site_noise: bool
+    jacobian: bool
+    columnar: bool
+    common: tuple[str, ...] | None  # the shared errors to give apart; None to leave them in the covariance
+
+
+class Shared(NamedTuple):
+    """An error that plots share, and the state's derivative by it."""
+
+    sigma: Real
+    effect: Vector
+
+
+class Pose(NamedTuple):
+    """The target, along the axes of an estimate's covariance, for working out what errors of the site do to it."""
+
+    axes: Matrix  # their directions, in the sensor's own axes
+    handedness: float  # of those directions: 1 or -1
+    motion: Vector  # position and velocity
+    mean: Vector  # the state
+    # The target's move when the direction turns, or the site shifts, by a step. It keeps its measured height or path.
+    turned: Callable[[Vector], Vector]
+    shifted: Callable[[Vector, bool], Vector]  # the second argument says that the step is straight up
+
+
+class Estimate(NamedTuple):
+    """A plot as a Cartesian state. Its vectors are along the rows of `axes`, which are in the sensor's own axes."""
+
+    axes: Matrix
+    state: Vector
+    plain: Vector  # the same without debiasing
+    covariance: Matrix
+    error_axes: Matrix  # takes the covariance, and the shared errors, to the sensor's own axes
+    pose: Pose
+    jacobian: Callable[
+        [], Matrix
+    ]  # of the plain state in the sensor's own axes, by the quantities as they were measured
+    shared: dict[str, Shared]
+    refracted: Condition = True  # whether the air's bending is still to be taken out

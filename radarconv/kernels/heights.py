@@ -1,0 +1,62 @@
+"""The height of a plot that has no elevation: measured and corrected, or else assumed."""
+
+from typing import NamedTuple
+
+from ..engine.calculus import rates_of, variable
+from ..engine.expression import Condition, Real, absolute, finite, not_, where
+from ..model.status import Status
+from ..model.units import WEATHER_LIMITS
+from .checks import Checked
+from .weather import true_height
+
+
+class Height(NamedTuple):
+    metres: Real  # above the ellipsoid
+    by_measured: Real  # its derivative
+    sigma: Real
+    is_assumed: Condition
+    from_antenna: Condition
+
+
+def height_of(plot: Checked, needed: Condition, antenna_height: Real) -> Height:
+    inputs, geoid = plot.inputs, plot.inputs["geoid_height"]
+    metres = where(plot.present("assumed_altitude"), inputs["assumed_altitude"] + geoid, antenna_height)
+    lacking, from_antenna, by_measured = needed, False, 1.0
+    for name in plot.content.altitudes:
+        used = lacking & plot.present(name)
+        lacking = lacking & not_(used)
+        value, slope = _corrected(plot, name, used)
+        is_local = name.startswith("height_above_site")
+        metres = where(used, value + (antenna_height if is_local else geoid), metres)
+        by_measured, from_antenna = where(used, slope, by_measured), from_antenna | (used & is_local)
+    measured = needed & not_(lacking) if plot.content.altitudes else False
+    plot.flag(Status.NOT_FINITE, measured & not_(finite(metres)))
+    plot.flag(Status.ASSUMED_ALTITUDE, lacking)
+    assumed = plot.sigma("assumed_altitude", lacking)
+    if "sigma_assumed_altitude" not in inputs.columns:
+        assumed = where(lacking & inputs.marked("on_surface"), inputs["sigma_surface"], assumed)
+    return Height(metres, by_measured, plot.sigma("altitude", measured) * by_measured + assumed, lacking, from_antenna)
+
+
+def _corrected(plot: Checked, name: str, used: Condition) -> tuple[Real, Real]:
+    """This column's height, and its derivative by the measured one."""
+    inputs, value, slope = plot.inputs, plot.inputs[name], 1.0
+    if plot.content.height_biases:
+        slope = 1.0 / (1.0 + inputs.raw("altitude_gain"))
+        value = (value - inputs["bias_altitude"]) * slope
+    if name != "flight_level":
+        return value, slope
+    plot.flag(
+        Status.DOUBTFUL_ALTITUDE,
+        used & (inputs.marked("flight_level_garbled") | inputs.marked("flight_level_unvalidated")),
+    )
+    if not plot.content.weather:
+        return value, slope
+    applies = inputs.is_set("weather")
+    for quantity, (low, high) in WEATHER_LIMITS.items():
+        if quantity in inputs.columns:
+            applies = True
+            plot.flag(Status.BAD_SITE, used & not_(absolute(inputs[quantity] - (low + high) / 2) <= (high - low) / 2))
+    level, sin_lat = variable(value), inputs.site.lat.sin
+    true = true_height(level, inputs["qnh"], inputs["temperature_offset"], sin_lat, inputs.earth.mean_radius(sin_lat))
+    return where(applies, true, value), slope * where(applies, rates_of([true], [level], [1.0])[0], 1.0)
