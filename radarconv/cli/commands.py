@@ -151,16 +151,49 @@ def plot(converted: Path, output: Path, sensors: Path | None) -> None:
 
 
 @cli.command()
-@click.argument("recording", type=_PATH, metavar="INPUT")
+@click.argument("inputs", nargs=-1, required=True, type=_PATH, metavar="INPUT...")
 @click.option("--sensors", required=True, type=_PATH, help="The sites and conventions. Sigmas are not needed.")
-@click.option("--truth", required=True, type=_PATH, help="A table with time_s, lat_deg, lon_deg and height_m.")
+@click.option(
+    "--truth", multiple=True, type=_PATH, help="ADS-B, system tracks, or a table with time_s, lat_deg and lon_deg."
+)
+@click.option("--edition", help="Of CAT021, if the data do not tell: 0.23, 0.26, or one such as 2.4.")
 @click.option("--max-gap-s", default=15.0, show_default=True, help="The longest gap in the truth to bridge.")
+@click.option("--fit-site", is_flag=True, help="Also fit the site's position.")
+@click.option("--fit-tilt", is_flag=True, help="Also fit the antenna's pitch and roll.")
+@click.option("--report", type=_PATH, metavar="OUT.png", help="Draw the residuals.")
 @_reading_options
-def calibrate(recording: Path, sensors: Path, truth: Path, max_gap_s: float, **reading: Unpack[ReadKeywords]) -> None:
-    """Estimate biases and sigmas against a known trajectory, and print the [[sensor]] tables."""
-    from ..calibration.fit import calibrate_files
+def calibrate(
+    inputs: tuple[Path, ...],
+    sensors: Path,
+    truth: tuple[Path, ...],
+    edition: str | None,
+    max_gap_s: float,
+    fit_site: bool,
+    fit_tilt: bool,
+    report: Path | None,
+    **reading: Unpack[ReadKeywords],
+) -> None:
+    """Estimate biases and sigmas, and print the sensors file with them.
 
-    click.echo(calibrate_files(recording, sensors, truth, max_gap_s, reading), nl=False)
+    The fit is against the truth, if it is given or lies among the plots; else radar against radar, if
+    several share flights; else it finds the sigmas alone, from each flight's own scatter.
+    """
+    from ..calibration.files import Request, calibrate_files
+    from ..formats.atomic import refuse_overwriting
+    from ..pictures.canvas import check_picture
+    from ..pictures.residuals import draw_report
+
+    if report:
+        check_picture(report)
+        refuse_overwriting(report, [*inputs, *truth, sensors])
+    request = Request(
+        list(inputs), sensors, list(truth), ReadOptions.of(reading), edition, max_gap_s, fit_site, fit_tilt
+    )
+    with progress_bar("Calibrating") as progress:
+        text, found = calibrate_files(request, progress)
+    if report:
+        draw_report({str(key): one.residuals for key, one in found.items() if one.residuals}, report)
+    say(text.rstrip())
 
 
 @cli.command()

@@ -111,6 +111,10 @@ def open_source(medium: Medium, options: ReadOptions, live: bool = False) -> Sou
 
 
 def _reader(kind: str, medium: Medium, options: ReadOptions) -> Source:
+    if kind not in _READERS and options.as_truth:
+        from .asterix.truth_reader import open_truth
+
+        return open_truth(medium, options, kind, options.edition)
     if kind not in _READERS:
         from .asterix.reader import AsterixSource
 

@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Literal, TypedDict, get_args
 
 from ..model.errors import RadarconvError, one_of, suggestion
@@ -64,10 +64,13 @@ class ReadOptions:
     header_bytes: int | None = None
     padding_bytes: int | None = None
     drop_duplicates: bool = False
+    # These two are not keywords of `read`: ASTERIX gives its ADS-B and system tracks, and not its plots.
+    as_truth: bool = False
+    edition: str | None = None
 
     @classmethod
     def of(cls, options: Mapping[str, object]) -> "ReadOptions":
-        known = [option.name for option in fields(cls)]
+        known = ["columns", *ReadKeywords.__annotations__]
         for name in options:
             if name not in known:
                 raise RadarconvError(f"{name} is not an option.{suggestion(name, known)}")

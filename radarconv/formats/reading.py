@@ -26,8 +26,10 @@ def read(
     `columns` maps plot columns to the file's headers, as in `{"range_nm": "RHO"}`. docs/formats.md lists the
     formats and the other options. Damage and losses give a warning, or with `strict=True` a `RadarconvError`.
     """
-    found = open_all(path, ReadOptions.of({"columns": columns, **options}))
+    return all_records(open_all(path, ReadOptions.of({"columns": columns, **options})))
 
+
+def all_records(found: list[Recording]) -> np.ndarray:
     def parts() -> list[Part]:
         return [part for part in in_order(functools.partial(_in_numpy, p, found) for p in pieces_of(found)) if part]
 

@@ -11,7 +11,7 @@ from ..model.chunk import Chunk
 from ..model.headers import Naming
 from .detection import open_source
 from .findings import Findings
-from .media import PathLike, blaming, medium_of
+from .media import Medium, PathLike, blaming, medium_of
 from .options import CHUNK_ROWS, ReadOptions
 from .parallel import in_order
 from .source import Piece, ready
@@ -24,11 +24,15 @@ class Recording:
     """Every error names the file."""
 
     def __init__(
-        self, given: PathLike | BinaryIO, options: ReadOptions, partition: Partition | None = None, live: bool = False
+        self,
+        given: PathLike | BinaryIO | Medium,
+        options: ReadOptions,
+        partition: Partition | None = None,
+        live: bool = False,
     ) -> None:
         self._options = options
         with blaming(given if not hasattr(given, "read") else "the file object"):
-            medium = medium_of(given)
+            medium = given if isinstance(given, Medium) else medium_of(given)
         self.name = medium.name
         with blaming(self.name):
             self.source = open_source(medium, options, live)

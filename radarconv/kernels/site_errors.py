@@ -36,20 +36,21 @@ def site_errors(
     def pick(full: Matrix) -> Matrix:
         return [[full[i][j] for j in picked] for i in picked]
 
-    arm = [*add(pose.mean[:3], times(to_pose, mount.lever)), *pose.mean[3:]]
+    lever = times(to_pose, mount.lever)
     keep = pick(block_diagonal(transpose([pose.turned(axis) for axis in identity(3)]), identity(4)))
     for name, hinge in zip(TURNS, mount.attitude.hinges, strict=True):
         about, sigma = scaled(pose.handedness * mount.mirror, times(to_pose, hinge)), plot.sigma(name)
         turn3 = transpose([cross(about, axis) for axis in identity(3)])
         turn = pick(block_diagonal(turn3, turn3, [[0.0]]))
         effect = product(keep, turn)
-        errors[name] = Shared(sigma, times(effect, arm))
+        swing = [*pose.shifted(cross(about, lever), False), *ZERO, 0.0]  # of the antenna, about the platform's own point
+        errors[name] = Shared(sigma, add(times(effect, pose.mean), [swing[i] for i in picked]))
         if recipe.common is None:
             if recipe.method != "linear":
                 # The turn also swings the errors so far, and its arc falls short of the tangent by θ²/2.
                 swung = [scaled(sigma**2, row) for row in sandwich(effect, covariance)]
                 covariance = symmetric([add(*rows) for rows in zip(covariance, swung, strict=True)])
-                covariance = plus_outer(covariance, scaled(0.75**0.5 * sigma**2, times(effect, times(turn, arm))))
+                covariance = plus_outer(covariance, scaled(0.75**0.5 * sigma**2, times(effect, times(turn, pose.mean))))
             covariance = plus_outer(covariance, scaled(sigma, errors[name].effect))
 
     unknown_speed = 0.0

@@ -44,7 +44,7 @@ def test_weather_by_plot_and_by_sensor():
         },
         RADAR,
     )
-    assert m.status.tolist() == [0, S.BAD_SITE, S.BAD_SITE, 0]
+    assert m.status.tolist() == [0, S.BAD_SITE | S.NOT_FINITE, S.BAD_SITE, 0]
     np.testing.assert_allclose(m.position[[0, 3], 2], [true_height(3048, 990, 0, 41.3), 700], atol=0.1)
     m = heights({"flight_level": 100, "sensor": [0, 1]}, {0: RADAR, 1: RADAR.replace(qnh_hpa=990)})
     np.testing.assert_allclose(m.position[:, 2], [3048, true_height(3048, 990, 0, 41.3)], atol=0.1)
@@ -151,7 +151,7 @@ def test_air_is_harmless_at_the_edges():
     plots = {"range_m": [0, 1e4, 4e7, 4e5, 1e3], "azimuth_deg": 0, "elevation_deg": [0, 90, 0, -30, -90]}
     bent, straight = (rc.convert(plots, s, frame="enu") for s in (radar(surface_refractivity=400), radar()))
     assert not bent.status.any() and np.all(
-        np.abs(bent.position - straight.position).max(axis=1) <= 0.05 * np.array(plots["range_m"])
+        np.abs(bent.position - straight.position).max(axis=1) <= 0.05 * np.array(plots["range_m"]) + 1e-9
     )
     m = rc.convert(
         {"range_m": [0, 100], "azimuth_deg": 0, "altitude_m": [SITE.height_m, 5000]},

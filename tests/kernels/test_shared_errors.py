@@ -53,7 +53,7 @@ def moved(sensor, name, step):
         shift = step * np.eye(3)[["site_east", "site_north", "site_up"].index(name)]
         return sensor.replace(site=rc.Site(*pymap3d.enu2geodetic(*shift, SITE.lat_deg, SITE.lon_deg, SITE.height_m)))
     key = f"{name}_m" if name == "assumed_altitude" else f"{name}_rad"
-    return sensor.replace(**{key: getattr(sensor, key) + step})
+    return sensor.replace(**{key: (getattr(sensor, key) or 0) + step})
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -140,7 +140,7 @@ def test_a_turning_platform_with_its_antenna_elsewhere(direction, settings):
     m = rc.convert(columns(measured) | platform, sensor, **options, jacobian=True)
     np.testing.assert_allclose(m.state[0], truth, atol=1e-6)
     back = rc.to_spherical(truth, None, sensor, "enu", platform=platform).state
-    np.testing.assert_allclose(back, measured + [0, 2 * np.pi * (measured[1] < 0), 0, 0, 0, 0], atol=1e-7)
+    np.testing.assert_allclose(back, measured + 2 * np.pi * (measured[1] < 0) * np.eye(6)[1], atol=1e-7)
     assert rc.doppler_model(truth, sensor, "enu", platform=platform).measurement[3] == pytest.approx(
         measured[0] * measured[3]
     )

@@ -16,7 +16,7 @@ SLOTS = 23
 ) = range(SLOTS)  # fmt: skip
 
 # How an item's length is found.
-UNUSABLE, FIXED, EXTENDED, REPEATED, EXPLICIT, COMPOUND, RANDOM_ORDER = range(7)
+UNUSABLE, FIXED, EXTENDED, REPEATED, EXPLICIT, ONE_OR_TWO, COMPOUND, RANDOM_ORDER = range(8)
 
 
 class Mark(IntFlag):
@@ -51,6 +51,7 @@ class Field(NamedTuple):
     bits: int
     scale: float = 1.0
     signed: bool = False
+    is_stand_in: bool = False  # it does not replace what an earlier item gave
 
 
 class When(NamedTuple):
@@ -93,10 +94,10 @@ SPARE, SPECIAL, RANDOM = Item(UNUSABLE), Item(EXPLICIT), Item(RANDOM_ORDER)
 # A layout takes LAYOUT_ROWS rows of `items`, padded with UNUSABLE ones.
 LAYOUT_ROWS = 49
 KIND, SIZE, FIRST_FIELD, END_FIELD, PARTS, SWITCH = range(6)
-SLOT, END, SHIFT, MASK, SIGN, MARK_TABLE = range(6)
+SLOT, END, SHIFT, MASK, SIGN, MARK_TABLE, IS_STAND_IN = range(7)
 TABLES = [
     ("bases", np.int32, 256),
-    ("items", np.int32, (16 * LAYOUT_ROWS, 8)),
+    ("items", np.int32, (24 * LAYOUT_ROWS, 8)),
     ("fields", np.int64, (192, 8)),
     ("scales", np.float64, 192),
     ("marks", np.int32, (64, 256)),
@@ -116,13 +117,22 @@ def flatten(categories: Mapping[int, Collection[Item]]) -> np.ndarray:
         items.extend([(UNUSABLE, 0, 0, 0, -1, -1)] * LAYOUT_ROWS)
         for row, item in enumerate(layout, base):
             first = len(fields)
-            for slot, first_bit, bits, scale, signed in (f for f in item.fields if isinstance(f, Field)):
+            for slot, first_bit, bits, scale, signed, is_stand_in in (f for f in item.fields if isinstance(f, Field)):
                 last_bit = first_bit + bits
                 fields.append(
-                    (slot, -(-last_bit // 8), -last_bit % 8, 2**bits - 1, signed * 2 ** (bits - 1), -1, scale)
+                    (
+                        slot,
+                        -(-last_bit // 8),
+                        -last_bit % 8,
+                        2**bits - 1,
+                        signed * 2 ** (bits - 1),
+                        -1,
+                        is_stand_in,
+                        scale,
+                    )
                 )
             for byte, table in _mark_tables([f for f in item.fields if isinstance(f, When)]).items():
-                fields.append((MARKS, byte + 1, item.is_list, 0, 0, len(marks), 0))
+                fields.append((MARKS, byte + 1, item.is_list, 0, 0, len(marks), 0, 0))
                 marks.append(table)
             items[row] = (item.kind, item.size, first, len(fields), add(item.parts), add(item.switch))
         return base
@@ -130,8 +140,8 @@ def flatten(categories: Mapping[int, Collection[Item]]) -> np.ndarray:
     tables = np.zeros(1, np.dtype(TABLES))
     tables["bases"] = [add(tuple(categories.get(category, ()))) for category in range(256)]
     tables["items"][0, : len(items), :6], tables["marks"][0, : len(marks)] = items, marks
-    tables["fields"][0, : len(fields), :6] = [field[:6] for field in fields]
-    tables["scales"][0, : len(fields)] = [field[6] for field in fields]
+    tables["fields"][0, : len(fields), :7] = [field[:7] for field in fields]
+    tables["scales"][0, : len(fields)] = [field[7] for field in fields]
     return tables
 
 

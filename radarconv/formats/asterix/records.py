@@ -53,6 +53,8 @@ def _simple_item(data: Any, start: int, end: int, tables: Any, row: int, record:
         stop = _chain_end(data, start, end, size)
     elif kind == n.REPEATED:
         stop = start + 1 + size * data[start]
+    elif kind == n.ONE_OR_TWO:
+        stop = start + 1 + (data[start] & 1)
     elif kind == n.EXPLICIT and data[start] > 0:
         stop = start + data[start]
     else:
@@ -71,7 +73,7 @@ def _simple_item(data: Any, start: int, end: int, tables: Any, row: int, record:
                 last = last + 1 if field[n.SHIFT] else BAD
         elif last == start:
             record[uint64(field[n.SLOT])] = start
-        elif last <= stop:
+        elif last <= stop and not (field[n.IS_STAND_IN] and record[uint64(field[n.SLOT])] >= 0):
             bits = _word_before(data, last) >> field[n.SHIFT] & field[n.MASK]
             record[uint64(field[n.SLOT])] = ((bits ^ field[n.SIGN]) - field[n.SIGN]) * tables.scales[uint64(number)]
         number += 1

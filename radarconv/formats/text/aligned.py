@@ -37,7 +37,7 @@ def find_cuts(header: str, rows: list[str], width: int) -> tuple[int, ...]:
     # Either complete rows read the same word by word, or the cells share an edge with their names.
     edges = [(word.start(), word.end()) for row in rows for word in _WORDS.finditer(row)]
     flush = sum(any(start == span.start() or end == span.end() for span in spans) for start, end in edges)
-    agree = 2 * sum(full) >= len(full) or (len(edges) > len(rows) and 10 * flush >= 9 * len(edges))
+    agree = 2 * sum(full) >= len(full) or (len(edges) > len(rows) and 5 * flush >= 4 * len(edges))
     return cuts if cuts and 5 * fitting >= 4 * len(rows) > 0 and agree else ()
 
 

@@ -1,0 +1,107 @@
+"""`calibrate` and `register`."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from typing import TypeVar
+
+import numpy as np
+
+from ..model.chunk import Chunk, Table
+from ..model.earth import WGS84
+from ..model.errors import RadarconvError
+from ..model.sensor import Sensor, SensorId, Sensors, by_id
+from ..model.units import number
+from .against_truth import against_truth
+from .radar import FEWEST_PLOTS, Radar
+from .registration import register_radars
+from .result import Calibration
+from .samples import Thinning, chunks_of, past_midnight, plot_columns
+from .scatter import from_scatter
+from .truth import Truth, truth_columns
+
+Id = TypeVar("Id", bound=SensorId)
+
+
+class Sample:
+    """The plots, and the truth, that the fits are made on. Of a long recording these are evenly spread parts."""
+
+    def __init__(self, plots: Iterable[Chunk], sensors: Sensors, truth: Iterable[Chunk] | None = None) -> None:
+        self.sensors, thinning = list(by_id(sensors).values()), Thinning()
+        self._plots = thinning.gather(plot_columns(chunk, sensors) for chunk in plots)
+        ellipsoid = self.sensors[0].site.ellipsoid if self.sensors[0].site else WGS84
+        self.truth = (
+            None
+            if truth is None
+            else thinning.gather((truth_columns(chunk, ellipsoid) for chunk in truth), is_truth=True)
+        )
+        self._plots = thinning.keep(self._plots)
+        self._plots["time_s"] = past_midnight(self._plots.floats("time_s"))
+        self.unknown = int(np.count_nonzero(self._plots["sensor"] == len(self.sensors)))
+        is_thinned = self._plots.rows < thinning.seen
+        self._notes = (f"To bound the memory, {self._plots.rows:,} of {thinning.seen:,} plots were used.",) * is_thinned
+
+    def radar(self, position: int) -> Radar:
+        radar = Radar(self._plots.take(self._plots["sensor"] == position), self.sensors[position])
+        if len(radar.times) < FEWEST_PLOTS:
+            raise RadarconvError(
+                f"it has {len(radar.times)} plots with a time and a position, and {FEWEST_PLOTS} are needed."
+            )
+        return radar
+
+    def calibrate(self, position: int, max_gap_s: float, fit_site: bool, fit_tilt: bool) -> Calibration:
+        radar = self.radar(position)
+        if self.truth is None and (fit_site or fit_tilt):
+            raise RadarconvError("a site or a tilt can be fitted only against the truth or other radars. Give one.")
+        if self.truth is None:
+            return self.noted(from_scatter(radar))
+        truth = Truth(self.truth, radar.sensor, number("max_gap_s", max_gap_s))
+        return self.noted(against_truth(radar, truth, max_gap_s, fit_site, fit_tilt))
+
+    def noted(self, found: Calibration) -> Calibration:
+        return dataclasses.replace(found, notes=found.notes + self._notes)
+
+    def radars(self, ids: Iterable[SensorId]) -> dict[SensorId, Radar]:
+        """Those with enough plots."""
+        counts = np.bincount(self._plots.numpy("sensor"), minlength=len(self.sensors))
+        return {key: self.radar(position) for position, key in enumerate(ids) if counts[position] >= 2 * FEWEST_PLOTS}
+
+
+def calibrate(
+    plots: Table,
+    sensor: Sensor,
+    truth: Table | None = None,
+    *,
+    max_gap_s: float = 15.0,
+    fit_site: bool = False,
+    fit_tilt: bool = False,
+) -> Calibration:
+    """Estimate one sensor's sigmas and, against a `truth`, its biases, gains and clock error in one joint fit.
+
+    Without a truth, the sigmas come from each flight's own scatter, which shows neither biases nor slow errors.
+    `truth` is a table such as `read_truth` gives. It is not interpolated across gaps longer than `max_gap_s`,
+    and is paired with the plots by any identity that both have, or else by position. `fit_site` and `fit_tilt`
+    also fit the site's position, and its pitch and roll. Only what the data determine is applied.
+    """
+    if not isinstance(sensor, Sensor):
+        raise RadarconvError("calibrate takes one Sensor. Pick it, and its plots, from the others; or use register.")
+    sample = Sample(chunks_of(plots), sensor, None if truth is None else chunks_of(truth))
+    return sample.calibrate(0, max_gap_s, fit_site, fit_tilt)
+
+
+def register(
+    plots: Table, sensors: Mapping[Id, Sensor], *, fit_site: bool = False, fit_tilt: bool = False
+) -> dict[Id, Calibration]:
+    """Estimate the biases of overlapping radars from the flights that they share, with no truth.
+
+    The plots need `sensor`, times, and an `address`, `target`, `callsign` or `mode_3a`. The first radar's clock,
+    altitudes and site are the reference. The result has a `Calibration` for each sensor with enough plots.
+    """
+    if not isinstance(sensors, Mapping) or len(sensors) < 2:
+        raise RadarconvError("register needs a mapping of two or more sensors. For one, use calibrate.")
+    known: dict[SensorId, Sensor] = dict(sensors.items())
+    sample = Sample(chunks_of(plots, known), known)
+    radars = sample.radars(known)
+    if len(radars) < 2:
+        raise RadarconvError('fewer than two of the sensors have enough plots. Check the plots\' "sensor" column.')
+    found = register_radars(radars, fit_site, fit_tilt)
+    return {key: sample.noted(found[key]) for key in sensors if key in found}

@@ -1,0 +1,109 @@
+"""The work of `radarconv calibrate`: recordings and a sensors file in, a sensors file out."""
+
+import dataclasses
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from ..formats.media import blaming
+from ..formats.options import ReadOptions
+from ..formats.parallel import in_order
+from ..formats.reading import in_turn, open_all, tell
+from ..formats.recording import Recording
+from ..formats.sensors_file import columns_table, load_sensors, sensor_keys, sensor_table
+from ..formats.truth import no_truth_in, open_truth
+from ..model.chunk import Chunk
+from ..model.errors import RadarconvError, listed, warn
+from ..model.sensor import SensorId, with_usual_columns
+from .calibrate import Sample
+from .registration import UnsharedError, register_radars
+from .result import Calibration, comment
+
+_READING_SHARE = 0.8  # of the progress
+
+
+class Request(NamedTuple):
+    inputs: list[Path]
+    sensors: Path
+    truth: list[Path]
+    reading: ReadOptions
+    edition: str | None
+    max_gap_s: float
+    fit_site: bool
+    fit_tilt: bool
+
+
+def calibrate_files(request: Request, progress: Callable[[int, int], None]) -> tuple[str, dict[SensorId, Calibration]]:
+    """The whole sensors file, with each sensor that has enough plots calibrated; and those calibrations."""
+    sensors = load_sensors(request.sensors)
+    reading = dataclasses.replace(request.reading, columns=with_usual_columns(request.reading.columns, sensors))
+    recordings = open_all(list(request.inputs), reading)
+    truths = _truths(request, recordings)
+    total, done = sum(recording.source.medium.size for recording in (*recordings, *truths)), 0
+
+    def chunks(some: list[Recording]) -> Iterator[Chunk]:
+        nonlocal done
+        for recording in some:
+            recording.survey()
+        yield some[0].empty()
+        for chunk in in_order(piece for _, piece in in_turn(some)):
+            yield chunk
+            progress(int(_READING_SHARE * (done + sum(recording.source.bytes_done for recording in some))), total)
+        done += sum(recording.source.medium.size for recording in some)
+
+    names = listed([*dict.fromkeys([*request.inputs, *request.truth])], "and", 3)
+    with blaming(names):
+        sample = Sample(chunks(recordings), sensors, chunks(truths) if truths else None)
+    if sample.truth is not None and not sample.truth.rows:
+        if request.truth and truths[0].findings.format.startswith("ASTERIX"):
+            raise no_truth_in(truths[0].name)
+        sample.truth = sample.truth if request.truth else None
+    tell([*recordings, *(truths if request.truth else ())])
+    if sample.unknown:
+        warn(f"{sample.unknown:,} plots of radars that the sensors file lacks were left out")
+
+    found: dict[SensorId, Calibration] = {}
+    way = f"against the truth in {listed(request.truth or request.inputs, 'and', 3)}"
+    if sample.truth is None:
+        way = "with no truth, from the scatter of each radar's own plots"
+        with blaming(names):
+            radars = sample.radars(sensors) if len(sensors) > 1 else {}
+            try:
+                if len(radars) > 1:
+                    found = {
+                        key: sample.noted(one)
+                        for key, one in register_radars(radars, request.fit_site, request.fit_tilt).items()
+                    }
+                    way = "radar against radar, from the flights that they share"
+            except UnsharedError as error:
+                way += f", because {error}".rstrip(".")
+    entries, failures = [], []
+    for position, (key, sensor) in enumerate(sensors.items()):
+        try:
+            found[key] = found.get(key) or sample.calibrate(
+                position, request.max_gap_s, request.fit_site, request.fit_tilt
+            )
+            entries.append(found[key].to_toml(key))
+        except RadarconvError as error:
+            failures.append(f'sensor "{key}": {error}')
+            entries.append(comment(f"Not calibrated: {error}") + sensor_table(sensor_keys(key, sensor)))
+        progress(int(total * (_READING_SHARE + (1 - _READING_SHARE) * (position + 1) / len(sensors))), total)
+    if not found:
+        raise RadarconvError(f"{names}, {failures[0]}")
+    for failure in failures:
+        warn(f"not calibrated: {failure}")
+    return "\n".join(filter(None, [comment(f"Calibrated {way}."), *entries, columns_table(reading.columns)])), found
+
+
+def _truths(request: Request, recordings: list[Recording]) -> list[Recording]:
+    """Those that were given; else the ASTERIX inputs themselves, which may hold ADS-B or system tracks."""
+    given = request.reading
+    options = ReadOptions(strict=given.strict, encoding=given.encoding, date_order=given.date_order)
+    if request.truth and not set(request.truth) <= set(request.inputs):
+        return open_truth(list(request.truth), options, request.edition)
+    options = dataclasses.replace(given, columns={}, port=None, strict=given.strict and bool(request.truth))
+    mixed = [recording for recording in recordings if recording.findings.format.startswith("ASTERIX")]
+    if request.truth and not mixed:
+        return open_truth(list(request.truth), options, request.edition)
+    truth_options = dataclasses.replace(options, as_truth=True, edition=request.edition)
+    return [Recording(recording.source.medium, truth_options) for recording in mixed]

@@ -1,0 +1,101 @@
+"""What a calibration found."""
+
+import textwrap
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ..formats.sensors_file import sensor_keys, sensor_table
+from ..model.errors import printable
+from ..model.residuals import Residuals
+from ..model.sensor import UNNAMED, Sensor, SensorId
+from .radar import Channel, Radar, with_settings
+
+
+class Proof(NamedTuple):
+    """With the settings that were given, and with the fitted ones. NaN where the given sensor has no sigmas."""
+
+    anees_before: float
+    anees_after: float
+    rms_before_m: float
+    rms_after_m: float
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """`sensor` has the `estimates` put in. `standard_errors` has the same keys as they do.
+
+    `notes` say how the plots were paired, and what could not be determined. `proof` is from flights, or
+    if there are few from parts of flights, that were held back from the fit in turn.
+    """
+
+    sensor: Sensor
+    estimates: dict[str, float]
+    standard_errors: dict[str, float]
+    plots: int
+    outliers: int
+    notes: tuple[str, ...] = ()
+    proof: Proof | None = None
+    residuals: Residuals | None = field(default=None, repr=False, compare=False)
+
+    @classmethod
+    def of(
+        cls, sensor: Sensor, found: dict[str, tuple[float, float]], notes: list[str], proof: Proof, residuals: Residuals
+    ) -> "Calibration":
+        """`found` has each estimate with its standard error."""
+        estimates, errors = ({key: float(pair[i]) for key, pair in found.items()} for i in (0, 1))
+        counts = len(residuals.outliers), int(residuals.outliers.sum())
+        return cls(with_settings(sensor, estimates), estimates, errors, *counts, tuple(notes), proof, residuals)
+
+    def to_toml(self, sensor_id: SensorId = UNNAMED) -> str:
+        """The [[sensor]] table, under comments that give the notes and the proof."""
+        rounded = {
+            key: float(f"{value:.{10 if key[:3] in ('lat', 'lon') else 6}g}") for key, value in self.estimates.items()
+        }
+        errors = {key: f"standard error {error:.2g}" for key, error in self.standard_errors.items()}
+        lines = [
+            f"From {self.plots} plots, {self.outliers} of them outliers ({self.outliers / max(self.plots, 1):.1%}).",
+            *self.notes,
+        ]
+        if self.proof:
+            before = (
+                "none (no sigmas were given)" if np.isnan(self.proof.anees_before) else f"{self.proof.anees_before:.2f}"
+            )
+            lines += [
+                "On plots that the fit had not seen, without the outliers:",
+                f"  ANEES: before {before}, after {self.proof.anees_after:.2f}",
+                f"  RMS error: before {self.proof.rms_before_m:.1f} m, after {self.proof.rms_after_m:.1f} m",
+            ]
+        return comment(*lines) + sensor_table(sensor_keys(sensor_id, self.sensor) | rounded, errors)
+
+
+def comment(*lines: str) -> str:
+    return "".join(
+        f"# {part}\n" for line in lines for part in textwrap.wrap(printable(line), 110, subsequent_indent="  ")
+    )
+
+
+def proof_of(
+    radar: Radar, rows: np.ndarray, before: np.ndarray, after: np.ndarray, sigmas: np.ndarray, share: float = 1.0
+) -> Proof:
+    """The errors are (n, channels), and so are the `sigmas` that go with those after. `share` of their variance is left by a fit."""
+    given = np.array([getattr(radar.sensor, channel.sigma_key) or np.nan for channel in radar.channels], float)
+    known, metres = np.isfinite(before + after), radar.metres(rows)
+
+    def mean_square(values: np.ndarray) -> float:
+        return float(np.mean(values[known] ** 2) / share)
+
+    rms = [(mean_square(errors * metres) * known.sum() / len(rows)) ** 0.5 for errors in (before, after)]
+    return Proof(mean_square(before / given), mean_square(after / sigmas), *rms)
+
+
+def residuals_of(
+    radar: Radar, rows: np.ndarray, errors: np.ndarray, sigmas: np.ndarray, outliers: np.ndarray
+) -> Residuals:
+    def label(channel: Channel) -> str:
+        return channel.quantity.replace("_", " ") + {"_m": " (m)", "_deg": " (°)", "": ""}[channel.unit]
+
+    first, second = radar.measured[rows, :2].T
+    against = {"range (km)": first / 1000, label(radar.channels[1]): second, "time (s)": radar.times[rows]}
+    return Residuals(list(map(label, radar.channels)), errors, sigmas, outliers, against)

@@ -1,0 +1,153 @@
+"""Plots and truth, cut down to what a fit needs: a few columns, and a bounded number of rows."""
+
+import hashlib
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from ..driver.sensor_index import sensor_rows
+from ..formats.midnight import DAY_S, run_on
+from ..formats.recording import split
+from ..model import arrow
+from ..model.chunk import Chunk, Table
+from ..model.errors import RadarconvError
+from ..model.headers import named, standard
+from ..model.sensor import Sensors, id_text, with_usual_columns
+from ..model.units import COLUMNS, MARKS
+
+MOST_PLOTS, MOST_TRUTH = 400_000, 1_500_000
+# From the most to the least telling. Only those before the last mean the same to two sources.
+IDENTITIES = ("address", "target", "callsign", "mode_3a", "track_number")
+NO_ID = -1
+_OTHER_NAMES = {
+    "icao": "address",
+    "icao24": "address",
+    "hex": "address",
+    "squawk": "mode_3a",
+    "mode_3_a": "mode_3a",
+    "mode3a": "mode_3a",
+}
+_UNFIT = ("no_detection", "simulated", "test_target", "field_monitor", "ghost", "false_echo", "suspect")
+# A long recording is thinned to every second, fourth, … stretch of this length. A day holds 256.
+_STRETCH_S, _MARGIN_S = DAY_S / 256, 45.0
+_FLIGHT_GAP_S = 600.0
+
+
+def chunks_of(table: Table, sensors: Sensors | None = None) -> Iterator[Chunk]:
+    chunk = named(table, with_usual_columns(None, sensors))
+    return split(chunk, 131_072) if chunk.rows else iter([chunk])
+
+
+def common_columns(chunk: Chunk, whose: str) -> tuple[Chunk, np.ndarray]:
+    """The time and the identities, as numbers; and which rows are real measurements."""
+    times = chunk.seconds()
+    if times is None:
+        raise RadarconvError(f"{whose} no times. Add a column time_s, or a timestamp called time.")
+    columns, usable = Chunk(time_s=times), np.isfinite(times)
+    for header in chunk:
+        name = _OTHER_NAMES.get(standard(header), standard(header))
+        if name in IDENTITIES and (name not in columns or header == name):
+            columns[name] = _codes(chunk[header], name)
+        elif name in _UNFIT and chunk.numpy(header).dtype.kind in "biuf":
+            usable &= ~(chunk.floats(header) > 0)
+    return columns, usable
+
+
+def _codes(column: arrow.Column, name: str) -> np.ndarray:
+    """One number for each identity, whether it is written as a number or as text."""
+
+    def code(value: object) -> int:
+        text = "" if value is None or value != value else id_text(value).strip().upper()
+        if name == "address" and isinstance(value, int | float) and text.isdecimal():
+            text = f"{int(text):X}"
+        text = text.removeprefix("0X").lstrip("0") or text[:1] if name in ("address", "mode_3a") else text
+        return (
+            NO_ID
+            if text in ("", "-1", "N/A")
+            else int.from_bytes(hashlib.blake2b(text.encode(), digest_size=7).digest())
+        )
+
+    values, rows = arrow.distinct(column)
+    return np.array(list(map(code, values)), np.int64)[rows]
+
+
+def plot_columns(chunk: Chunk, sensors: Sensors) -> Chunk:
+    """`sensor` becomes the sensor's position among the sensors."""
+    columns, usable = common_columns(chunk, "the plots have")
+    for name in (
+        name for name in chunk if name in COLUMNS and not COLUMNS[name].quantity.startswith(("time", "sigma"))
+    ):
+        if name not in MARKS and "rate" not in name:
+            columns[name] = chunk.floats(name)
+    for doubt in (
+        name for name in ("flight_level_garbled", "flight_level_unvalidated") if {name, "flight_level"} <= set(chunk)
+    ):
+        columns["flight_level"] = np.where(chunk.floats(doubt) > 0, np.nan, columns["flight_level"])
+    # Names without a unit are kept, so that the message can name them.
+    columns |= {
+        name: np.zeros(chunk.rows, np.int8)
+        for name in chunk
+        if name.strip().lower() in ("range", "azimuth", "elevation")
+    }
+    columns["sensor"] = sensor_rows(chunk, sensors)
+    return columns.take(usable)
+
+
+class Thinning:
+    """Keeps whole stretches of time, so that flights stay smooth, and the same ones of the plots and of the truth."""
+
+    def __init__(self) -> None:
+        self.stride, self._first, self.seen = 1, 0, 0
+
+    def keep(self, chunk: Chunk, margin_s: float = 0.0) -> Chunk:
+        if self.stride == 1:
+            return chunk
+        since = (chunk.floats("time_s") - self._first * _STRETCH_S + margin_s) % (self.stride * _STRETCH_S)
+        return chunk.take(since < _STRETCH_S + 2 * margin_s)
+
+    def gather(self, chunks: Iterable[Chunk], is_truth: bool = False) -> Chunk:
+        most, margin_s = (MOST_TRUTH, _MARGIN_S) if is_truth else (MOST_PLOTS, 0.0)
+        held: list[Chunk] = []
+        for chunk in chunks:
+            if not is_truth and chunk.rows:
+                self._first = self._first if self.seen else int(np.median(chunk.floats("time_s")) // _STRETCH_S)
+                self.seen += chunk.rows
+            held.append(self.keep(chunk, margin_s))
+            while sum(part.rows for part in held) > most and self.stride < 256:
+                self.stride *= 2
+                held = [self.keep(part, margin_s) for part in held]
+            if sum(part.rows for part in held) > most:  # one stretch alone is too much
+                held = [joined(held).take(slice(most))]
+        return joined(held)
+
+
+def joined(chunks: list[Chunk]) -> Chunk:
+    """A column that some lack is missing there."""
+    names = dict.fromkeys(name for chunk in chunks for name in chunk)
+    filling = {name: NO_ID if name in IDENTITIES else np.nan for name in names}
+    return Chunk({n: np.concatenate([c[n] if n in c else np.full(c.rows, filling[n]) for c in chunks]) for n in names})
+
+
+def past_midnight(times: np.ndarray) -> np.ndarray:
+    """Times of day that start again at midnight run on instead, in whatever order the rows are."""
+    if len(times) < 2 or times.min() < 0 or times.max() > DAY_S or np.abs(np.diff(times)).max() < DAY_S / 2:
+        return times
+    ordered = np.sort(times)
+    widest = int(np.diff(ordered).argmax())
+    if ordered[0] + DAY_S - ordered[-1] > 3600:
+        return times
+    return times + DAY_S * (times <= ordered[widest]) if np.diff(ordered)[widest] > 3600 else run_on(times)[0]
+
+
+def flights_of(chunk: Chunk, identities: Iterable[str] = IDENTITIES) -> np.ndarray:
+    """A number for each flight, by each row's first identity; NO_ID for a row that has none."""
+    keys = np.full(chunk.rows, NO_ID)
+    for rank, name in enumerate(name for name in identities if name in chunk):
+        keys = np.where((keys == NO_ID) & (chunk.numpy(name) != NO_ID), chunk.numpy(name) * 8 + rank, keys)
+    order = np.lexsort((chunk.numpy("time_s"), keys))
+    starts = (np.diff(keys[order], prepend=0) != 0) | (
+        np.diff(chunk.floats("time_s")[order], prepend=-np.inf) > _FLIGHT_GAP_S
+    )
+    flights = np.empty(chunk.rows, np.intp)
+    flights[order] = np.cumsum(starts)
+    return np.where(keys == NO_ID, NO_ID, flights)

@@ -1,0 +1,145 @@
+"""Robust sigmas, and least squares whose standard errors allow for errors that a flight's plots share."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+GATE = 5.0  # sigmas. It is wide, so that a sigma covers the heavy tails that a filter's gate lets through.
+_BLOCKS = 24
+_ENOUGH_FLIGHTS = 12
+_FOLDS = 5
+_MOST_CORRELATION = 0.98
+_UNDETERMINED = 0.3  # a standard error, as a share of the unknown's reach
+
+
+def robust_sigma(errors: np.ndarray, step: float = 0.0, least_gate: float = 0.0) -> float:
+    """The root mean square of the errors within GATE of it. Never less than rounding to `step` brings."""
+    sizes, floor = np.abs(errors[np.isfinite(errors)]), max(step / 12**0.5, 1e-9)
+    sigma = max(float(np.quantile(sizes, 0.7)) / 1.036, floor) if len(sizes) else floor
+    for _ in range(12 if len(sizes) else 0):
+        sigma = max(float(np.sqrt(np.mean(sizes[sizes <= max(GATE * sigma, least_gate)] ** 2))), floor)
+    return sigma
+
+
+def groupings(flights: np.ndarray, times: np.ndarray) -> list[np.ndarray]:
+    """Ways to sort rows into groups whose errors are independent: flights, or if they are few also parts of flights.
+
+    The last has the most groups.
+    """
+    by_flight = np.unique(flights, return_inverse=True)[1]
+    if by_flight.max() + 1 >= _ENOUGH_FLIGHTS:
+        return [by_flight]
+    blocks = np.empty(len(flights), np.intp)
+    blocks[np.lexsort((times, flights))] = np.arange(len(flights)) * min(_BLOCKS, len(flights)) // len(flights)
+    return [by_flight, blocks] if by_flight.max() >= 2 else [blocks]
+
+
+def folds(groups: list[np.ndarray]) -> list[np.ndarray]:
+    """Masks of the rows to hold back in turn: whole flights, if there are enough."""
+    return [mask for fold in range(_FOLDS) if (mask := groups[0] % _FOLDS == fold).any()]
+
+
+def sigma_with_error(errors: np.ndarray, groups: list[np.ndarray], step: float) -> tuple[float, float]:
+    """The root mean square of the finite errors, and its standard error by leaving out each group in turn."""
+    known = np.isfinite(errors)
+    squares, count = errors[known] ** 2, max(int(known.sum()), 1)
+    sigma = max(float(np.sqrt(squares.sum() / count)), step / 12**0.5, 1e-9)
+    spreads = [sigma / (2 * count) ** 0.5]
+    for group in groups:
+        sums, counts = np.bincount(group[known], squares), np.bincount(group[known])
+        without = np.sqrt(np.maximum(squares.sum() - sums[counts > 0], 0) / np.maximum(count - counts[counts > 0], 1))
+        spreads.append(float(np.sqrt((len(without) - 1) * np.var(without))) if len(without) > 1 else 0.0)
+    return sigma, max(spreads)
+
+
+class Unknown(NamedTuple):
+    """A parameter. One that the data pin down no better than `reach` is not determined at all.
+
+    One without a `tolerance` is applied only if it is significant; any other also if its standard error is below that.
+    """
+
+    name: str
+    reach: float
+    tolerance: float = 0.0
+
+
+class Solution(NamedTuple):
+    values: np.ndarray  # 0 for what is not applied
+    errors: np.ndarray
+    applied: np.ndarray
+    notes: list[tuple[int, str]]  # each with the unknown that it concerns
+
+
+class LeastSquares:
+    """Of `design @ values = errors`. Both are whitened, with shapes (n, c, p) and (n, c), and zero where unknown."""
+
+    def __init__(self, design: np.ndarray, errors: np.ndarray, unknowns: Sequence[Unknown]) -> None:
+        self.unknowns, self._reach = unknowns, np.array([unknown.reach for unknown in unknowns])
+        self.design, self.errors = design * self._reach, errors
+
+    def _sums(self, rows: np.ndarray | slice, weights: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        design = self.design[rows].reshape(-1, len(self._reach))
+        weighted = design if weights is None else design * np.repeat(weights, self.errors.shape[1])[:, None]
+        return weighted.T @ design, weighted.T @ self.errors[rows].ravel()
+
+    def _solved(self, normal: np.ndarray, right: np.ndarray, applied: np.ndarray) -> np.ndarray:
+        """Also of stacks. A prior as wide as each unknown's reach keeps the equations solvable."""
+        values = np.zeros(right.shape)
+        picked = normal[..., applied, :][..., applied] + np.eye(np.count_nonzero(applied))
+        values[..., applied] = np.linalg.solve(picked, right[..., applied, None])[..., 0]
+        return np.asarray(values * self._reach)
+
+    def fit(
+        self, applied: np.ndarray, rows: np.ndarray | slice = slice(None), weights: np.ndarray | None = None
+    ) -> np.ndarray:
+        return self._solved(*self._sums(rows, weights), applied)
+
+    def left_over(self, values: np.ndarray) -> np.ndarray:
+        return np.asarray(self.errors - self.design @ (values / self._reach))
+
+    def solve(self, groups: list[np.ndarray]) -> Solution:
+        """Drops, one at a time, the unknowns that the data do not determine."""
+        normal, right = self._sums(slice(None))
+        parts = []
+        for group in groups:
+            members = np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])
+            normals, rights = map(np.array, zip(*(self._sums(rows) for rows in members if len(rows)), strict=True))
+            parts.append((normal - normals, right - rights))
+        limit = stats.t.isf(stats.norm.sf(3), max(len(parts[0][1]), 8) - 1)
+        applied, notes, inherited = np.ones(len(right), bool), [], np.zeros(len(right))
+        tolerances = np.array([unknown.tolerance for unknown in self.unknowns])
+        while True:
+            covariance = np.eye(len(right))
+            covariance[np.ix_(applied, applied)] = np.linalg.inv(
+                normal[np.ix_(applied, applied)] + np.eye(applied.sum())
+            )
+            values, spread = self._solved(normal, right, applied), np.sqrt(np.diag(covariance))
+            jackknives = [np.sqrt((len(part[1]) - 1) * np.var(self._solved(*part, applied), axis=0)) for part in parts]
+            errors = np.max([spread * self._reach, *jackknives], axis=0)
+            significance = np.where(spread > _UNDETERMINED, -spread, np.abs(values) / errors)
+            weak = applied & (significance < limit) & ((errors > tolerances) | (spread > _UNDETERMINED))
+            correlation = np.abs(covariance / np.outer(spread, spread) - np.eye(len(right)))
+            if not weak.any():
+                pairs = np.argwhere(np.triu(correlation > _MOST_CORRELATION)).tolist()
+                notes += [
+                    (i, f"{self._name(i)} can hardly be told apart from {self._name(j)} on this traffic.")
+                    for i, j in pairs
+                ]
+                return Solution(values, np.maximum(errors, inherited), applied, notes)
+            # Of two that cannot be told apart, the one that needs to be significant goes first.
+            dropped = min(np.flatnonzero(weak), key=lambda i: (tolerances[i] > 0, significance[i]))
+            applied[dropped], twin = False, int(correlation[dropped].argmax())
+            if correlation[dropped, twin] > _MOST_CORRELATION:
+                why = f"it cannot be told apart from {self._name(twin)} on this traffic, which takes up any such error"
+                if spread[dropped] <= _UNDETERMINED:  # leaving it out has not made its twin any better known
+                    inherited[twin] = max(inherited[twin], errors[twin])
+            elif spread[dropped] > _UNDETERMINED:
+                why = "this traffic does not show it"
+            else:
+                why = f"{values[dropped]:.2g} ± {errors[dropped]:.2g} is not clear of zero"
+            notes.append((int(dropped), f"{self._name(dropped)} is not applied: {why}."))
+
+    def _name(self, position: int) -> str:
+        return self.unknowns[position].name

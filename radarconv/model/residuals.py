@@ -1,0 +1,15 @@
+"""What is left of a radar's errors after a calibration."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Residuals(NamedTuple):
+    """Of the fitted sensor, one row to a plot. Outliers are among them."""
+
+    names: list[str]  # with their units
+    errors: np.ndarray
+    sigmas: np.ndarray
+    outliers: np.ndarray
+    against: dict[str, np.ndarray]
