@@ -4,10 +4,50 @@ The names are imported on first use, so that the command starts without loading 
 """
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING
 
-from .model.version import VERSION as __version__
+from .model import version as _version
 
+if TYPE_CHECKING:
+    from .calibration.calibrate import calibrate as calibrate
+    from .calibration.calibrate import register as register
+    from .calibration.result import Calibration as Calibration
+    from .driver.convert import convert as convert
+    from .driver.plot_converter import plot_converter as plot_converter
+    from .driver.sensor_view import doppler_model as doppler_model
+    from .driver.sensor_view import to_spherical as to_spherical
+    from .driver.transforms import ecef_to_enu as ecef_to_enu
+    from .driver.transforms import ecef_to_geodetic as ecef_to_geodetic
+    from .driver.transforms import enu_to_ecef as enu_to_ecef
+    from .driver.transforms import enu_to_spherical as enu_to_spherical
+    from .driver.transforms import enu_to_spherical_jacobian as enu_to_spherical_jacobian
+    from .driver.transforms import geodetic_to_ecef as geodetic_to_ecef
+    from .driver.transforms import spherical_to_enu as spherical_to_enu
+    from .driver.transforms import spherical_to_enu_jacobian as spherical_to_enu_jacobian
+    from .filters.consistency import anees as anees
+    from .filters.doppler import doppler_update as doppler_update
+    from .filters.dwells import dwells as dwells
+    from .filters.filterpy import to_filterpy as to_filterpy
+    from .filters.stonesoup import to_stonesoup as to_stonesoup
+    from .formats.converted import read_measurement_chunks as read_measurement_chunks
+    from .formats.converted import read_measurements as read_measurements
+    from .formats.reading import read as read
+    from .formats.reading import read_chunks as read_chunks
+    from .formats.sensors_file import load_sensors as load_sensors
+    from .formats.truth import read_truth as read_truth
+    from .model.earth import WGS84 as WGS84
+    from .model.earth import Ellipsoid as Ellipsoid
+    from .model.earth import Site as Site
+    from .model.errors import RadarconvError as RadarconvError
+    from .model.measurements import Measurements as Measurements
+    from .model.sensor import Sensor as Sensor
+    from .model.status import Status as Status
+    from .pictures.drawing import plot as plot
+    from .pipeline.dask_frames import convert_dask as convert_dask
+    from .pipeline.files import convert_file as convert_file
+    from .simulation.scene import simulate as simulate
+
+__version__ = _version.VERSION
 _MODULES = {
     "model.earth": ("WGS84", "Ellipsoid", "Site"),
     "model.errors": ("RadarconvError",),
@@ -29,6 +69,7 @@ _MODULES = {
     ),
     "filters.doppler": ("doppler_update",),
     "filters.dwells": ("dwells",),
+    "formats.converted": ("read_measurements", "read_measurement_chunks"),
     "formats.reading": ("read", "read_chunks"),
     "formats.sensors_file": ("load_sensors",),
     "pipeline.dask_frames": ("convert_dask",),
@@ -43,15 +84,16 @@ _MODULES = {
     "filters.stonesoup": ("to_stonesoup",),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
-__all__ = ["__version__", *_HOMES]
 
+# Hidden from type checkers, so that a misspelt name is an error.
+if not TYPE_CHECKING:
+    __all__ = ["__version__", *_HOMES]
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'radarconv' has no attribute {name!r}")
-    globals()[name] = value = getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
-    return value
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'radarconv' has no attribute {name!r}")
+        globals()[name] = value = getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+        return value
 
-
-def __dir__() -> list[str]:
-    return sorted(__all__)
+    def __dir__() -> list[str]:
+        return sorted(__all__)

@@ -30,9 +30,9 @@ def against_truth(radar: Radar, truth: Truth, max_gap_s: float, fit_site: bool, 
     )
     if np.count_nonzero(covered) < FEWEST_PLOTS:
         raise RadarconvError(
-            f"the time is to blame: only {np.count_nonzero(covered)} plots fall within the truth's time span, and {FEWEST_PLOTS} are "
-            f"needed. The plots run {_span(radar.times)} and the truth {_span(truth.times)}. Check that both use one clock, "
-            f"and that the truth has a point at least every {max_gap_s:g} s."
+            f"the time is to blame: only {np.count_nonzero(covered)} plots fall within the truth's time span, and "
+            f"{FEWEST_PLOTS} are needed. The plots run {_span(radar.times)} and the truth {_span(truth.times)}. "
+            f"Check that both use one clock, and that the truth has a point at least every {max_gap_s:g} s."
         )
     failures = []
     for way, pair in _ways(radar, truth):
@@ -100,7 +100,8 @@ def _blame(radar: Radar, truth: Truth, failures: list[tuple[str, RadarconvError]
             >= FEWEST_PLOTS
         ):
             return RadarconvError(
-                f"the time is to blame: the plots and the truth have the same {name}, but hardly ever at the same time. "
+                f"the time is to blame: the plots and the truth have the same {name}, "
+                "but hardly ever at the same time. "
                 "Check that both use one clock, or give bias_time_s."
             )
     if shared:
@@ -259,6 +260,7 @@ def _refuse_a_poor_fit(fit: _Fit, residuals: np.ndarray, sigmas: np.ndarray, out
         is_slow = sigma * scale > 300 and sigma > 15 * statistics.robust_sigma(step, channel.step)
         if is_slow or sigma * scale > 0.2 * distance:
             raise RadarconvError(
-                f"the plots do not follow the truth: their {channel.quantity} is off by {sigma * scale:,.0f} m even after the fit, "
+                "the plots do not follow the truth: "
+                f"their {channel.quantity} is off by {sigma * scale:,.0f} m even after the fit, "
                 f"so the place is to blame. {_CHECK} --fit-site finds a wrong site."
             )

@@ -62,9 +62,8 @@ def by_position(radar: Radar, truth: Truth, sensor: Sensor, times: np.ndarray) -
     """Among all plots and flights at one time, the true pairs crowd about one offset in range and angle."""
     everywhere, stretches = np.zeros(len(times)), np.arange(len(truth.firsts))
     count = sum(len(part.rows) for part in _together(everywhere, times, truth, stretches, 0 * stretches))
-    keys = np.arange(len(times)) % max(
-        -(-count // _MOST_CANDIDATES), 1
-    )  # if they are too many, only some plots are tried
+    # If they are too many, only some plots are tried.
+    keys = np.arange(len(times)) % max(-(-count // _MOST_CANDIDATES), 1)
     candidates = _joined(_together(keys, times, truth, stretches, 0 * stretches))
     heights = radar.heights(sensor, np.arange(len(times)))[0]
     near, offsets = [], []
@@ -118,8 +117,20 @@ def _crowd(offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
 
 
 def _steady(radar: Radar, pairs: Pairs, truth: Truth, times: np.ndarray) -> Pairs:
-    """Where the radar has tracks of its own, one that only passes a flight is not that flight."""
+    """Where the radar has tracks of its own, one that only passes a flight is not that flight.
+
+    One that follows a flight is paired with it all the way, so that its wild plots count as outliers.
+    """
     tracks = flights_of(radar.plots, ("track_number", "address", "target", "mode_3a", "callsign"))
     own, flights = tracks[pairs.rows], truth.flights[truth.firsts[pairs.stretches]]
     _, which, counts = np.unique(np.column_stack([own, flights]), axis=0, return_inverse=True, return_counts=True)
-    return pairs.take((own == NO_ID) | (counts[which.ravel()] >= min(10, counts.max(initial=0))))
+    pairs = pairs.take((own == NO_ID) | (counts[which.ravel()] >= min(10, counts.max(initial=0))))
+    tracked = pairs.take(tracks[pairs.rows] != NO_ID)
+    claims, which = np.unique(np.column_stack([tracked.stretches, tracks[tracked.rows]]), axis=0, return_inverse=True)
+    first, last = np.full(len(claims), np.inf), np.full(len(claims), -np.inf)
+    np.minimum.at(first, which.ravel(), times[tracked.rows])
+    np.maximum.at(last, which.ravel(), times[tracked.rows])
+    spans = zip(_together(tracks, times, truth, *claims.T), first, last, strict=True)
+    between = _joined(part.take((times[part.rows] > start) & (times[part.rows] < end)) for part, start, end in spans)
+    is_new = ~np.isin(between.rows, pairs.rows) & (np.bincount(between.rows)[between.rows] == 1)
+    return _joined(iter([pairs, between.take(is_new)]))

@@ -15,7 +15,7 @@ _TILT = (Unknown("pitch_deg", 10, 0.3), Unknown("roll_deg", 10, 0.3))
 
 
 def unknowns_of(radar: Radar, sigmas: np.ndarray, fit_site: bool, fit_tilt: bool) -> list[Unknown]:
-    """A bias that is known less well than one plot's noise must be significant, as a gain or a clock error always must."""
+    """A gain or a clock error must be significant. So must a bias that is known less well than one plot."""
     found = [Unknown(c.bias_key, _REACH[c.unit], sigma) for c, sigma in zip(radar.channels, sigmas, strict=True)]
     found += [Unknown(_GAINS[key], 0.05) for key in radar.keys if key in _GAINS]
     return [
@@ -53,7 +53,10 @@ def design(
     residuals: np.ndarray,
     of: Callable[[Sensor], np.ndarray],
 ) -> np.ndarray:
-    """(n, channels, unknowns): how fast the predicted measurements grow with each. `of(sensor)` gives the `residuals`."""
+    """(n, channels, unknowns): how fast the predicted measurements grow with each.
+
+    `of(sensor)` gives the `residuals`.
+    """
     columns = np.zeros((*residuals.shape, len(unknowns)))
     for position, (name, reach, _) in enumerate(unknowns):
         if name in radar.keys:

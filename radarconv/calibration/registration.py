@@ -5,6 +5,7 @@ the paths can explain is projected out, which leaves a small problem of the same
 """
 
 import dataclasses
+import functools
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -132,7 +133,7 @@ class _Fit:
         return member.radar.residuals(sensor, member.rows, positions + shift)
 
     def linearised(self, sensors: list[Sensor]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Whitened and with the paths projected out: the residuals and the design. Also each piece's degrees of freedom.
+        """The residuals and the design, whitened and less the paths; and each piece's degrees of freedom.
 
         The paths move on to where these sensors put them.
         """
@@ -142,9 +143,8 @@ class _Fit:
         for member, sensor in zip(self.members, sensors, strict=True):
             residuals, radar, places = self._residuals(member, sensor), member.radar, member.places
             weights, width = np.isfinite(residuals) / member.sigmas, len(radar.channels)
-            design = parameters.design(
-                radar, member.rows, sensor, member.unknowns, residuals, lambda s, m=member: self._residuals(m, s)
-            )  # type: ignore[misc]
+            misses = functools.partial(self._residuals, member)
+            design = parameters.design(radar, member.rows, sensor, member.unknowns, residuals, misses)
             slopes = np.stack(
                 [radar.wrapped(residuals - self._residuals(member, sensor, axis)) for axis in np.eye(3)], axis=-1
             )
@@ -177,7 +177,8 @@ def register_radars(radars: Mapping[SensorId, Radar], fit_site: bool, fit_tilt: 
         if len(places):
             member = _Member(radar, scatters[key], pieces.row[places], places, [], slice(0))
             unknowns = parameters.unknowns_of(radar, member.sigmas, fit_site and bool(members), fit_tilt)
-            # The clock and the altitudes of all radars together could be wrong unseen, so the first one's are the reference.
+            # The clock and the altitudes of all radars together could be wrong unseen, so the first one's are the
+            # reference.
             unknowns = [
                 u for u in unknowns if members or not u.name.startswith(("bias_time", "bias_altitude", "altitude"))
             ]
@@ -185,7 +186,8 @@ def register_radars(radars: Mapping[SensorId, Radar], fit_site: bool, fit_tilt: 
             names += [unknown._replace(name=f'{unknown.name} of "{key}"') for unknown in unknowns]
     if len(pieces.times) < 2 * FEWEST_PLOTS:
         raise UnsharedError(
-            f"the radars see too few flights at the same time with the same {listed(_SHARED)}. Check that they overlap, "
+            f"the radars see too few flights at the same time with the same {listed(_SHARED)}. "
+            "Check that they overlap, "
             "that they use one clock, and that the plots have such a column."
         )
     alone = "It shares no flights with the other radars, so its biases are as they were given."
@@ -221,7 +223,8 @@ def _solve(fit: _Fit, members: dict[SensorId, _Member], names: list[Unknown]) ->
         values = solution.values
     if np.median(sizes[~wild]) > 200:
         raise RadarconvError(
-            "the radars' plots of the same flights do not agree even after the fit. Check the sites, the units and the conventions."
+            "the radars' plots of the same flights do not agree even after the fit. Check the sites, "
+            "the units and the conventions."
         )
 
     unseen = np.empty(problem.errors.shape)
@@ -244,8 +247,10 @@ def _solve(fit: _Fit, members: dict[SensorId, _Member], names: list[Unknown]) ->
             name: (value, member.scatter.standard_errors[name]) for name, value in member.scatter.estimates.items()
         }
         notes = [
-            f"Biases from {len(np.unique(pieces.flights[member.places]))} flights that it shares with other radars. The clock and "
-            f'the altitudes are relative to those of "{next(iter(members))}". The sigmas are from its own scatter, and see no slow errors.',
+            f"Biases from {len(np.unique(pieces.flights[member.places]))} flights that it "
+            "shares with other radars. The clock and "
+            f'the altitudes are relative to those of "{next(iter(members))}". '
+            "The sigmas are from its own scatter, and see no slow errors.",
             *(note for i, note in solution.notes if member.columns.start <= i < member.columns.stop),
         ]
 

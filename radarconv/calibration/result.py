@@ -79,7 +79,10 @@ def comment(*lines: str) -> str:
 def proof_of(
     radar: Radar, rows: np.ndarray, before: np.ndarray, after: np.ndarray, sigmas: np.ndarray, share: float = 1.0
 ) -> Proof:
-    """The errors are (n, channels), and so are the `sigmas` that go with those after. `share` of their variance is left by a fit."""
+    """The errors are (n, channels), and so are the `sigmas` that go with those after.
+
+    `share` of their variance is left by a fit.
+    """
     given = np.array([getattr(radar.sensor, channel.sigma_key) or np.nan for channel in radar.channels], float)
     known, metres = np.isfinite(before + after), radar.metres(rows)
 

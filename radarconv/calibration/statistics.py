@@ -87,7 +87,7 @@ class LeastSquares:
     def _solved(self, normal: np.ndarray, right: np.ndarray, applied: np.ndarray) -> np.ndarray:
         """Also of stacks. A prior as wide as each unknown's reach keeps the equations solvable."""
         values = np.zeros(right.shape)
-        picked = normal[..., applied, :][..., applied] + np.eye(np.count_nonzero(applied))
+        picked = normal[..., applied, :][..., applied] + np.eye(int(applied.sum()))
         values[..., applied] = np.linalg.solve(picked, right[..., applied, None])[..., 0]
         return np.asarray(values * self._reach)
 
@@ -139,7 +139,7 @@ class LeastSquares:
                 why = "this traffic does not show it"
             else:
                 why = f"{values[dropped]:.2g} ± {errors[dropped]:.2g} is not clear of zero"
-            notes.append((int(dropped), f"{self._name(dropped)} is not applied: {why}."))
+            notes.append((int(dropped), f"{self._name(int(dropped))} is not applied: {why}."))
 
     def _name(self, position: int) -> str:
         return self.unknowns[position].name

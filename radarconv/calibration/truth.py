@@ -29,7 +29,7 @@ _LEAST_STEP_S = 0.2
 
 
 def truth_columns(chunk: Chunk, ellipsoid: Ellipsoid = WGS84) -> Chunk:
-    """Times, identities, `lat` and `lon` in degrees, and whichever of height, altitude, flight level and accuracy it has."""
+    """Times, identities, `lat` and `lon` in degrees, and any height, altitude, flight level and accuracy."""
     columns, usable = common_columns(chunk, "the truth has")
     found: dict[str, np.ndarray] = {}
     for header in chunk:
@@ -135,7 +135,10 @@ class Truth:
         return np.asarray(np.linalg.norm(self._slopes[self.rows_at(stretches, times)], axis=1))
 
     def positions(self, stretches: np.ndarray, times: np.ndarray, usual_heights: np.ndarray) -> np.ndarray:
-        """In ECEF. Where the truth has no height, `usual_heights` stand in. Beyond a stretch the flight goes straight on."""
+        """In ECEF.
+
+        Where the truth has no height, `usual_heights` stand in. Beyond a stretch the flight goes straight on.
+        """
         rows = self.rows_at(stretches, times)
         step = (self.times[rows + 1] - self.times[rows])[:, None]
         beyond = (times - self.times[rows])[:, None] / step

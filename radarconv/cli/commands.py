@@ -44,7 +44,7 @@ def _origin(_context: click.Context, _parameter: click.Parameter, text: str | No
 def _reading_options(command: Callable[..., None]) -> Callable[..., None]:
     options = [
         click.option("--column", "columns", multiple=True, metavar="NAME=HEADER", callback=_column_pairs,
-                     help="Read this header as this plot column, as in range_nm=RHO; or by number, range_nm=2. May be repeated."),
+                     help="Read a header or column number as a plot column, as in range_nm=RHO. May be repeated."),
         click.option("--format", type=click.Choice(FORMATS), default="auto",
                      help="The input's format, if its content does not tell."),
         click.option("--strict", is_flag=True, help="Fail if anything is skipped that may have held plots."),
@@ -78,7 +78,7 @@ def cli() -> None:
 @click.option("--state", type=click.Choice(list(STATES)), default="position", show_default=True)
 @click.option("--sigma-cross-speed-m-s", type=float, help="With --state velocity: a prior in place of angle rates.")
 @click.option("--unknown-sensors", type=click.Choice(["flag", "drop", "error"]),
-              help="Plots of radars that the sensors file lacks. By default they are flagged, and one plot must convert.")  # fmt: skip
+              help="Plots of radars not in the sensors file. By default: flag, if any plot converts.")  # fmt: skip
 @click.option("--geometry", is_flag=True, help="With --frame geodetic: write GeoParquet, with a point for each plot.")
 @_reading_options
 @click.option("--chunk-rows", type=int, help="The most plots to convert at a time.")
@@ -141,7 +141,7 @@ def inspect(recording: Path, draft: Path | None, **reading: Unpack[ReadKeywords]
 @cli.command()
 @click.argument("converted", type=_PATH)
 @click.option("-o", "--output", required=True, type=_PATH, help="A .png, .svg, .pdf or .jpg file.")
-@click.option("--sensors", type=_PATH, help="For the sites, which only Parquet output records.")
+@click.option("--sensors", type=_PATH, help="For the sites, which CSV and .npy output do not record.")
 def plot(converted: Path, output: Path, sensors: Path | None) -> None:
     """Draw converted output from above, with sites, range rings and error ellipses."""
     from ..pictures.drawing import plot

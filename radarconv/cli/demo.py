@@ -9,10 +9,11 @@ import numpy as np
 
 from ..driver.convert import convert
 from ..filters.consistency import anees
+from ..formats.converted import read_measurements
 from ..formats.media import blaming
-from ..formats.reading import read
 from ..formats.sensors_file import sensor_keys, sensor_table
 from ..pipeline.files import convert_file
+from ..simulation.recording import simulated_recording
 from ..simulation.scene import simulate
 
 _SCANS = 50
@@ -32,16 +33,19 @@ def demo(plots: int, keep: Path | None) -> Iterator[str]:
             )
             np.save(recording, scene.plots)
             sensors.write_text("\n".join(sensor_table(sensor_keys(*pair)) for pair in scene.sensors.items()))
+            if keep:
+                (folder / "radar.ast").write_bytes(simulated_recording())
         yield f"Simulated {len(scene.plots):,} plots of two radars, and converted them to ECEF with covariances.\n"
         yield f"{'':10}{'in memory':>20}{'file to file':>20}{'ANEES':>8}"
         for method in ("linear", "unbiased"):
             memory = _rate(len(scene.plots), convert, scene.plots, scene.sensors, method=method)
             disk = _rate(len(scene.plots), convert_file, recording, sensors, output, method=method)
-            honesty = anees(_stored(read(output)), scene.truth[:, :3])
+            honesty = anees(read_measurements(output), scene.truth[:, :3])
             yield f"{method:10}{memory:>20}{disk:>20}{honesty.value:8.2f}"
     yield "\nANEES compares the errors with the covariances: 1 is honest, and more is overconfident."
     if keep:
         yield f"The simulated plots, the sensors file and the output are in {keep}."
+        yield f"{keep / 'radar.ast'} is a simulated ASTERIX recording to practise on."
 
 
 def _rate(plots: int, job: Callable[..., object], *arguments: object, **options: object) -> str:
@@ -52,8 +56,3 @@ def _rate(plots: int, job: Callable[..., object], *arguments: object, **options:
         job(*arguments, **options)
         times.append(time.perf_counter() - start)
     return f"{plots / min(times) / 1e6:.1f} M plots/s"
-
-
-def _stored(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    cells = [rows[f"cov_{min(a, b)}_{max(a, b)}"] for a in "xyz" for b in "xyz"]
-    return np.column_stack([rows[f"{axis}_m"] for axis in "xyz"]), np.column_stack(cells).reshape(-1, 3, 3)

@@ -44,10 +44,10 @@ def sample(grid: str, lat_deg: np.ndarray, lon_deg: np.ndarray) -> np.ndarray:
 def at_site(sensor: Sensor) -> float:
     if sensor.geoid_grid is None:
         return sensor._number("geoid_height")
-    _transformer(sensor.geoid_grid)
+    _transformer(str(sensor.geoid_grid))
     if sensor.site is None:
         return 0.0  # it moves, and the grid is sampled under each plot's platform
-    height = float(sample(sensor.geoid_grid, np.array([sensor.site.lat_deg]), np.array([sensor.site.lon_deg]))[0])
+    height = float(sample(str(sensor.geoid_grid), np.array([sensor.site.lat_deg]), np.array([sensor.site.lon_deg]))[0])
     if np.isnan(height):
         raise RadarconvError(f"the site lies outside geoid_grid {sensor.geoid_grid}. Give a grid that covers it.")
     return height

@@ -13,7 +13,7 @@ from ..model.arrow import Column
 from ..model.choices import METHODS, STATES
 from ..model.chunk import Chunk
 from ..model.errors import RadarconvError, one_of
-from ..model.sensor import SETTINGS, Sensor, Sensors, by_id
+from ..model.sensor import SETTINGS, Sensor, SensorId, Sensors, by_id
 from ..model.status import Status
 from ..model.units import SITE_SIGMAS
 from .columns import Columns
@@ -130,7 +130,7 @@ class Plan:
 
 @functools.lru_cache(maxsize=64)
 def _kept_plan(
-    headers: tuple[Hashable, ...], sensors: Sensor | tuple[tuple[Hashable, Sensor], ...], options: Options
+    headers: tuple[Hashable, ...], sensors: Sensor | tuple[tuple[SensorId, Sensor], ...], options: Options
 ) -> Plan:
     return Plan(headers, sensors if isinstance(sensors, Sensor) else dict(sensors), options)
 

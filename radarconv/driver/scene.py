@@ -117,7 +117,7 @@ class Scene:
                 site = sensor.site or _NOWHERE
                 fixed = zip(map(own.quantity, _POSITION), (site.lat_deg, site.lon_deg), strict=False)
                 lat, lon = (np.full(own.rows, usual) if given is None else np.degrees(given) for given, usual in fixed)
-                heights[rows == row] = geoid.sample(sensor.geoid_grid, lat, lon)
+                heights[rows == row] = geoid.sample(str(sensor.geoid_grid), lat, lon)
         return heights if plots.rows != 1 else heights[0, ...]
 
     def _origin(self, origin: Site | None) -> Site | None:
@@ -161,7 +161,7 @@ class Scene:
     def kernel(
         self, formula: Formula, recipe: Hashable, inputs: Iterable[str] = (), **fixed: float | Sequence[float]
     ) -> Kernel:
-        """`inputs` are further columns, in SI, and `fixed` are further settings: in SI, and perhaps one for each sensor."""
+        """`inputs` are further columns and `fixed` further settings, perhaps one for each sensor. All are in SI."""
         columns = frozenset([*self.columns.chosen, *inputs, *[_GEOID] * self.samples_geoid])
         options = earth_options(self.ellipsoid, self.origin)
         options |= {"local": self.frame in ("enu", "ned"), "ned": self.frame == "ned"}

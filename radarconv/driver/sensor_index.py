@@ -40,7 +40,10 @@ def count_ids(column: Column) -> Counter[str]:
 
 
 def sensor_rows(plots: Chunk, sensors: Sensors) -> np.ndarray:
-    """The position of each plot's sensor among the sensors, as `convert` finds it. One past the last for an unknown one."""
+    """The position of each plot's sensor among the sensors, as `convert` finds it.
+
+    One past the last for an unknown one.
+    """
     known = by_id(sensors)
     if None in known or "sensor" not in plots:
         if len(known) > 1:

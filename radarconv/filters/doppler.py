@@ -40,7 +40,8 @@ def doppler_update(
     x, p, z, r = np.atleast_2d(given), matrix("covariance", covariance), measurements.state, measurements.covariance
     if z.shape != (len(x), 4) or p.shape not in ((6, 6), (len(x), 6, 6)) or measurements.frame == "geodetic":
         raise RadarconvError(
-            'give each track a 6×6 covariance and one row of a conversion with state="doppler", in any frame but geodetic.'
+            'give each track a 6×6 covariance and one row of a conversion with state="doppler", '
+            "in any frame but geodetic."
         )
     p, valid = np.broadcast_to(p, (len(x), 6, 6)), measurements.valid
     r = np.where(valid[:, None, None], r, np.eye(4))

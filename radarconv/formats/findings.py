@@ -3,6 +3,7 @@
 import threading
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import SupportsInt
 
 from ..model.earth import Site
 from ..model.errors import RadarconvError, listed
@@ -29,14 +30,14 @@ class Findings:
     damaged_places: int = 0
     skipped_bytes: int = 0
 
-    def count(self, what: str, number: int) -> None:
-        _add(self.counts, what, number)
+    def count(self, what: str, number: SupportsInt) -> None:
+        _add(self.counts, what, int(number))
 
-    def lose(self, what: str, number: int) -> None:
-        _add(self.losses, what, number)
+    def lose(self, what: str, number: SupportsInt) -> None:
+        _add(self.losses, what, int(number))
 
-    def doubt(self, what: str, number: int) -> None:
-        _add(self.doubts, what, number)
+    def doubt(self, what: str, number: SupportsInt) -> None:
+        _add(self.doubts, what, int(number))
 
     def note(self, text: str) -> None:
         if text not in self.notes:

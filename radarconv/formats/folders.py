@@ -22,7 +22,7 @@ _NO_DATA_INSIDE = ("_temporary", "_delta_log", "_spark_metadata", "__MACOSX", "$
 def recordings_in(inputs: PathLike | Iterable[PathLike], output: Path | None = None) -> list[tuple[Path, Partition]]:
     """Files as they are given; a folder's files by name, with run2 before run10. Each has its Hive partition.
 
-    From a folder, hidden files, sensors files, notes, other programs' markers and our own earlier `output` are left out.
+    Left out of a folder are hidden files, sensors files, notes, other programs' markers and our earlier `output`.
     """
     paths = []
     for given in map(Path, [inputs] if isinstance(inputs, str | os.PathLike) else inputs):

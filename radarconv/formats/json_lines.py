@@ -34,7 +34,7 @@ class JsonSource(Source):
             raise RadarconvError('no line holds a JSON object. Write one to a line, as in {"range_m": 900, ...}.')
         self._names = {header: name for name, header in headers.Naming(self.headers, options.columns).sources.items()}
         # Plot columns that hold text are read as those of a text table are.
-        self._kinds = {}
+        self._kinds: dict[str, kinds.Kind] = {}
         for header, column in zip(self.headers, schemas.conformed(first, self._schema).columns, strict=True):
             name = self._names.get(header, header)
             if (name in COLUMNS or name == "time") and arrow.is_text(column.type):

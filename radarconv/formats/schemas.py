@@ -54,7 +54,8 @@ def common_schema(schemas: Iterable[pa.Schema]) -> pa.Schema:
                 kind = portable(field.type)
             except pa.ArrowNotImplementedError:
                 raise RadarconvError(
-                    f'column "{field.name}" has the type {field.type}, which cannot be stored. Change its type, or drop it.'
+                    f'column "{field.name}" has the type {field.type}, which cannot be stored. Change its type, '
+                    "or drop it."
                 ) from None
             kinds[field.name] = _wider(kinds.get(field.name, kind), kind)
         whole = {field.name for field in schema if not field.nullable}

@@ -78,13 +78,14 @@ class Stream:
         if not self.wrapper:
             return self._raw.read(size)
         pieces, read = [], getattr(self._file, "read1", self._file.read)
+        faults: tuple[type[Exception], ...] = (EOFError, *self._faults)
         try:
             while (
                 size and not self.broken and (piece := read(min(size, 1 << 13 if self.wrapper == "zstd" else 1 << 16)))
             ):
                 pieces.append(piece)
                 size -= len(piece)
-        except (EOFError, *self._faults) as error:
+        except faults as error:
             # Only gzip's own structure tells of damage before wrong bytes have been given out.
             cut = isinstance(error, EOFError) or "Truncated" in str(error)
             if not cut and (self.wrapper != "gzip" or "CRC" in str(error)):

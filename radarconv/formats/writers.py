@@ -100,7 +100,10 @@ def _grouped(tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
 
 
 class IpcWriter(Writer[pa.Table]):
-    """Uncompressed, so that it can be mapped into memory. The format allows a column only one dictionary, so it gets none."""
+    """Uncompressed, so that it can be mapped into memory.
+
+    The format allows a column only one dictionary, so it gets none.
+    """
 
     def __init__(self, schema: pa.Schema) -> None:
         fields = [
@@ -172,13 +175,14 @@ class NpyWriter(Writer[np.ndarray]):
 
     def _refusal(self, name: str) -> RadarconvError:
         return RadarconvError(
-            f'column "{name}" ({self.schema.field(name).type}) cannot be stored whole in .npy. Write .parquet or .arrow.'
+            f'column "{name}" ({self.schema.field(name).type}) cannot be stored whole in .npy. '
+            "Write .parquet or .arrow."
         )
 
     def write(self, file: BinaryIO, encoded: Iterable[np.ndarray]) -> None:
         dtype = self.encode(Chunk.of(empty_table(self.schema))).dtype
         # With room for any number of rows, and for longer names of the types.
-        start = len(_npy_header(dtype, 0, 0)) + 64 * (1 + len(dtype) // 8)
+        start = len(_npy_header(dtype, 0, 0)) + 64 * (1 + len(self.schema) // 8)
         runs: list[tuple[int, int, np.dtype]] = []
         large: set[str] = set()
         file.seek(start)

@@ -145,7 +145,7 @@ class AnglePlot(Checked):
         self.check_variances(variances)
         variances[2::3] = [where(self.planar, 0.0, variance) for variance in variances[2::3]]
         if not self.height:
-            return self._target(sight, ()), Noise(*variances[:3], 0.0, *variances[3:])
+            return self._target(sight, ()), Noise(*[*variances[:3], 0.0, *variances[3:]])
         vertical = altitude.vertical_at(self.inputs.earth, self.mount.antenna, scaled(sight.range, sight.axes[0]))
         # A plot with an assumed altitude lies at that altitude, wherever the track may be.
         assumed, found = self.height.is_assumed, self._solve(sight)

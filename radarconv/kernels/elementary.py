@@ -1,6 +1,7 @@
 """Sine, cosine, arctangent, exponential and logarithm without branches or library calls, so that they vectorise.
 
-Each reduces its argument to a short interval and sums a power series there: to below half an ulp, unless it says otherwise.
+Each reduces its argument to a short interval and sums a power series there.
+The series ends below half an ulp, unless it says otherwise.
 """
 
 import math

@@ -15,7 +15,7 @@ from .stages import Chain
 
 
 def convert_plot(inputs: Inputs, recipe: Recipe) -> tuple[list[list[Real]], Flags]:
-    """The state and the covariance; if asked for, the Jacobian, and the shared errors' sigmas and Jacobian; the status."""
+    """The state and covariance; on request the Jacobian, and the shared errors' sigmas and Jacobian; the status."""
     mount = Mount(inputs, recipe.route)
     is_curved = recipe.content.cosines or recipe.content.distance != "range"
     plot = (CurvedPlot if is_curved else AnglePlot)(inputs, recipe, mount)

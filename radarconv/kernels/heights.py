@@ -21,7 +21,9 @@ class Height(NamedTuple):
 def height_of(plot: Checked, needed: Condition, antenna_height: Real) -> Height:
     inputs, geoid = plot.inputs, plot.inputs["geoid_height"]
     metres = where(plot.present("assumed_altitude"), inputs["assumed_altitude"] + geoid, antenna_height)
-    lacking, from_antenna, by_measured = needed, False, 1.0
+    lacking = needed
+    from_antenna: Condition = False
+    by_measured: Real = 1.0
     for name in plot.content.altitudes:
         used = lacking & plot.present(name)
         lacking = lacking & not_(used)
@@ -40,7 +42,8 @@ def height_of(plot: Checked, needed: Condition, antenna_height: Real) -> Height:
 
 def _corrected(plot: Checked, name: str, used: Condition) -> tuple[Real, Real]:
     """This column's height, and its derivative by the measured one."""
-    inputs, value, slope = plot.inputs, plot.inputs[name], 1.0
+    inputs, value = plot.inputs, plot.inputs[name]
+    slope: Real = 1.0
     if plot.content.height_biases:
         slope = 1.0 / (1.0 + inputs.raw("altitude_gain"))
         value = (value - inputs["bias_altitude"]) * slope

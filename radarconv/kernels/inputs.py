@@ -3,7 +3,6 @@
 import functools
 import math
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any
 
 from ..engine.expression import Condition, Real, Value, Varies, equal, where
 from ..engine.program import Flags, Program
@@ -11,7 +10,8 @@ from .elementary import DEGREE, Angle, sincos
 from .geodesy import Earth, Place
 from .matrix import symmetric
 
-Formula = Callable[["Inputs", Any], tuple[Sequence[Sequence[Real]], Flags | None]]
+# It takes `Inputs` and a recipe of its own type.
+Formula = Callable[..., tuple[Sequence[Sequence[Real]], Flags | None]]
 
 
 class Inputs:

@@ -1,6 +1,6 @@
 """What errors in a sensor's own position and attitude do to a plot."""
 
-from ..engine.expression import at_least
+from ..engine.expression import Real, at_least
 from ..model.status import Status
 from .checks import Checked
 from .estimate import Pose, Recipe, Shared
@@ -43,7 +43,11 @@ def site_errors(
         turn3 = transpose([cross(about, axis) for axis in identity(3)])
         turn = pick(block_diagonal(turn3, turn3, [[0.0]]))
         effect = product(keep, turn)
-        swing = [*pose.shifted(cross(about, lever), False), *ZERO, 0.0]  # of the antenna, about the platform's own point
+        swing = [
+            *pose.shifted(cross(about, lever), False),
+            *ZERO,
+            0.0,
+        ]  # of the antenna, about the platform's own point
         errors[name] = Shared(sigma, add(times(effect, pose.mean), [swing[i] for i in picked]))
         if recipe.common is None:
             if recipe.method != "linear":
@@ -53,9 +57,10 @@ def site_errors(
                 covariance = plus_outer(covariance, scaled(0.75**0.5 * sigma**2, times(effect, times(turn, pose.mean))))
             covariance = plus_outer(covariance, scaled(sigma, errors[name].effect))
 
-    unknown_speed = 0.0
+    unknown_speed: Real = 0.0
     for name, axis, step in zip(SHIFTS, identity(3), transpose(to_pose), strict=True):
-        # The way to the output frame gives each move of the target the speed of the platform's turning. A shift has none.
+        # The way to the output frame gives each move of the target the speed of the platform's turning. A shift has
+        # none.
         undone = times(to_pose, cross(axis, mount.spin_of_sight))
         full, sigma = [*pose.shifted(step, name == "site_up"), *undone, dot(step, pose.motion[3:])], plot.sigma(name)
         errors[name] = Shared(sigma, [full[i] for i in picked])

@@ -240,10 +240,10 @@ def distinct(column: Column) -> tuple[list[object], np.ndarray]:
         values, codes = np.unique(column, return_inverse=True)
         return values.tolist(), codes
     encoded = whole(without_views(whole(column)).dictionary_encode())
-    values, codes = encoded.dictionary.to_pylist(), to_numpy(encoded.indices)
+    distinct, codes = encoded.dictionary.to_pylist(), to_numpy(encoded.indices)
     if encoded.indices.null_count:
-        values, codes = [*values, None], np.nan_to_num(codes, nan=len(values)).astype(np.intp)
-    return values, codes
+        return [*distinct, None], np.nan_to_num(codes, nan=len(distinct)).astype(np.intp)
+    return distinct, codes
 
 
 def _plain(cell: object) -> object:

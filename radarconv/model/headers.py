@@ -190,11 +190,15 @@ class Naming:
             return ""
         unit = _unit_of(header)
         if what == "sensor":
-            return f"Column \"{header}\" looks like a sensor's id, and is not used. To use it, pass --column 'sensor={header}'."
+            return (
+                f'Column "{header}" looks like a sensor\'s id, and is not used. '
+                f"To use it, pass --column 'sensor={header}'."
+            )
         name = f"altitude_{unit}" if f"altitude_{unit}" in COLUMNS else "altitude_m"
         return (
             f"Column \"{header}\" looks like a height, and is not used. To use it, pass --column '{name}={header}'"
-            f"{'' if unit else ' with its true unit'}, or {name.replace('altitude', 'height_above_site')} if it counts from the antenna."
+            f"{'' if unit else ' with its true unit'}, "
+            f"or {name.replace('altitude', 'height_above_site')} if it counts from the antenna."
         )
 
 

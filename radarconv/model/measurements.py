@@ -1,7 +1,8 @@
 """The result of a conversion."""
 
+import html
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from .chunk import Chunk, Table
 from .earth import Site
 from .errors import RadarconvError
 from .headers import free_name
-from .status import FATAL
+from .status import FATAL, MEANINGS, Status, count_flags
 from .times import true_times
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 INTERLEAVED = [0, 3, 1, 4, 2, 5]
+_ROWS_SHOWN = 5
 
 
 class Common(NamedTuple):
@@ -94,6 +96,22 @@ class Measurements:
         counts = f"{len(self)} plots, {np.count_nonzero(self.valid)} valid"
         return f"<Measurements: {counts}, d={self.state.shape[1]}, frame={self.frame!r}, method={self.method!r}>"
 
+    def _repr_html_(self) -> str:
+        def row(tag: str, cells: list[str]) -> str:
+            return f"<tr>{''.join(f'<{tag}>{cell}</{tag}>' for cell in cells)}</tr>"
+
+        first, size = self[:_ROWS_SHOWN], self.state.shape[1]
+        names = column_names(self.frame, size, self.is_interleaved)
+        variances = [name for name, i, j in zip(names[size:], *np.triu_indices(size), strict=False) if i == j]
+        rows = [row("th", [*names[:size], *(f"√{name}" for name in variances), "status"])]
+        for state, covariance, status in zip(first.state, first.covariance, first.status.tolist(), strict=True):
+            sigmas = (f"{sigma:.4g}" for sigma in np.sqrt(np.abs(covariance.diagonal())))
+            rows.append(row("td", [*(f"{value:.9g}" for value in state), *sigmas, str(Status(status).name)]))
+        flags = (
+            f"<li>{count:,} {flag.name}: {MEANINGS[flag]}</li>" for flag, count in count_flags(self.status).items()
+        )
+        return f"<p>{html.escape(repr(self)[1:-1])}</p><table>{''.join(rows)}</table><ul>{''.join(flags)}</ul>"
+
     def interleaved(self) -> "Measurements":
         """A copy in the order x, vx, y, vy, z, vz. The Jacobian's rows move; its columns stay."""
         if self.velocity is None:
@@ -162,13 +180,12 @@ class Measurements:
             return self.to_arrow(plots).to_pandas()
         self._check_length(len(plots))
         added = self._columns()
+        frame = cast("pd.DataFrame", plots)
         if self.bias_time_s is not None:
             given = Chunk.of(plots)
             changed = {n: c for n, c in true_times(given, self.bias_time_s).items() if c is not given.get(n)}
-            plots = plots.assign(
-                **{name: column.array for name, column in Chunk(changed).to_arrow().to_pandas().items()}
-            )
-        return plots.rename(columns={name: free_name(name, {*plots.columns, *added}) for name in added}).assign(**added)
+            frame = frame.assign(**{n: column.array for n, column in Chunk(changed).to_arrow().to_pandas().items()})
+        return frame.rename(columns={name: free_name(name, {*frame.columns, *added}) for name in added}).assign(**added)
 
 
 def joined(plots: Chunk, results: Chunk, bias_time_s: np.ndarray | None) -> Chunk:

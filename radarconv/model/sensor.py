@@ -2,9 +2,9 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from types import MappingProxyType
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 from .earth import Site, check_site
 from .errors import RadarconvError, one_of, suggestion
@@ -22,6 +22,11 @@ from .units import (
     Vocabulary,
     number,
 )
+
+if TYPE_CHECKING:
+    from .settings import Settings, with_keywords_of
+else:
+    Settings = object
 
 MOST_SENSORS = 4096
 # The id of a file's one sensor, if it has none.
@@ -90,20 +95,38 @@ _LIMITS = {
 }
 
 
-class Sensor:
-    """An immutable description of a radar. docs/sensors.md lists the settings.
+class Sensor(Settings):
+    """An immutable description of a radar: `Sensor(site, **settings)`. docs/sensors.md explains the settings.
 
     Each setting's name carries its unit, and it can be read back in any unit:
     `Sensor(sigma_range_km=1).sigma_range_m` is 1000. One that is unset and has no default reads as None.
     """
 
     __slots__ = ("_hash", "_quantities", "settings", "site")
-    site: Site | None
     settings: Mapping[str, float | str]
     _quantities: dict[str, str]
     _hash: int
 
-    def __init__(self, site: Site | None = None, **settings: float | str | None) -> None:
+    # Type checkers take these three from the declared settings.
+    if TYPE_CHECKING:
+
+        @with_keywords_of(Settings)
+        def replace(self) -> "Sensor":
+            """A copy with these settings, or `site`, changed. None unsets a setting."""
+
+    else:
+
+        def __init__(self, site: Site | None = None, **settings: float | str | None) -> None:
+            self._fill(site, settings)
+
+        def replace(self, **changes: Site | float | str | None) -> "Sensor":
+            """A copy with these settings, or `site`, changed. None unsets a setting."""
+            return self._changed(changes)
+
+        def __getattr__(self, name: str) -> float | str | None:
+            return self._setting(name)
+
+    def _fill(self, site: Site | None, settings: Mapping[str, object]) -> None:
         if site is not None:
             check_site("site", site)
         checked = {name: _checked(name, value) for name, value in settings.items() if value is not None}
@@ -121,14 +144,11 @@ class Sensor:
         object.__setattr__(self, "_quantities", quantities)
         object.__setattr__(self, "_hash", hash((site, frozenset(checked.items()))))
 
-    def replace(self, **changes: Any) -> "Sensor":
-        """A copy with these settings, or `site`, changed. None unsets a setting."""
-        return self._changed(changes)
-
     def _changed(self, changes: Mapping[str, object]) -> "Sensor":
         changed = {_quantity(name) for name in changes}
         kept = {name: value for name, value in self.settings.items() if _quantity(name) not in changed}
-        return Sensor(**{"site": self.site, **kept, **changes})  # type: ignore[arg-type]
+        settings = {**kept, **changes}
+        return sensor_of(cast(Site | None, settings.pop("site", self.site)), settings)
 
     def _given(self, quantity: str, default: float | None = None) -> tuple[float | None, float]:
         """The number as it was given, and the size of its unit."""
@@ -142,7 +162,7 @@ class Sensor:
         value, size = self._given(quantity)
         return math.nan if value is None else value * size
 
-    def __getattr__(self, name: str) -> Any:
+    def _setting(self, name: str) -> float | str | None:
         if name in OTHER_SETTINGS:
             return self.settings.get(name, OTHER_SETTINGS[name])
         if name not in SETTINGS:
@@ -162,13 +182,22 @@ class Sensor:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Sensor) and (self.site, self.settings) == (other.site, other.settings)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (self.site, dict(self.settings))
+    def __reduce__(self) -> tuple[Callable[..., "Sensor"], tuple[object, ...]]:
+        return sensor_of, (self.site, dict(self.settings))
 
     def __repr__(self) -> str:
         return f"Sensor({', '.join([repr(self.site), *(f'{k}={v!r}' for k, v in self.settings.items())])})"
 
 
+Sensor.__doc__ = "\n    ".join(
+    [
+        f"{Sensor.__doc__}The settings are:\n",
+        *(f"    {', '.join(SETTINGS.names(quantity))}" for quantity in SETTINGS.quantities),
+        *(f"    {name}: {' or '.join(map(repr, choices))}" for name, choices in CONVENTIONS.items()),
+        "    planar: True or False",
+        "    geoid_grid: a path",
+    ]
+)
 SensorId: TypeAlias = str | int
 Sensors: TypeAlias = Sensor | Mapping[str, Sensor] | Mapping[int, Sensor] | Mapping[SensorId, Sensor]
 
@@ -192,15 +221,21 @@ def with_usual_columns(asked: Mapping[str, str] | None, sensors: object) -> Mapp
     }
 
 
-def _rebuild(site: Site | None, settings: dict[str, Any]) -> Sensor:
-    return Sensor(site, **settings)
+def sensor_of(site: Site | None, settings: Mapping[str, object]) -> Sensor:
+    """For settings whose names are not known until they are read."""
+    sensor = object.__new__(Sensor)
+    sensor._fill(site, settings)
+    return sensor
+
+
+_rebuild = sensor_of  # the name in the pickles of released versions
 
 
 def _quantity(name: str) -> str:
     return SETTINGS[name].quantity if name in SETTINGS else name
 
 
-def _checked(name: str, value: Any) -> float | str:
+def _checked(name: str, value: object) -> float | str:
     if name in CONVENTIONS:
         return one_of(name, value, CONVENTIONS[name])
     if name == "planar":

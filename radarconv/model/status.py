@@ -1,6 +1,9 @@
 """What can be wrong with one plot."""
 
+from collections import Counter
 from enum import IntFlag
+
+import numpy as np
 
 
 class Status(IntFlag):
@@ -48,5 +51,14 @@ MEANINGS = {
     Status.DOUBTFUL_ALTITUDE: "the flight level is garbled or not validated",
     Status.DOUBTFUL_RANGE_RATE: "the radar marks the Doppler speed as doubtful",
     Status.POOR_GEOMETRY: "the plot has two solutions, or lies too near the edge of the scan or the baseline",
-    Status.ASSUMED_CROSS_SPEED: "the site is in doubt and the speed across the sight unknown; pass sigma_cross_speed_m_s",
+    Status.ASSUMED_CROSS_SPEED: "the site is in doubt and the cross speed unknown; pass sigma_cross_speed_m_s",
 }
+
+
+def count_flags(status: np.ndarray) -> Counter[Status]:
+    """How many rows carry each flag."""
+    found: Counter[Status] = Counter()
+    counts = np.bincount(status[status != 0])
+    for flags in np.flatnonzero(counts).tolist():
+        found.update(dict.fromkeys(Status(flags), int(counts[flags])))
+    return found

@@ -1,25 +1,25 @@
 """Lays converted output flat, for drawing."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..driver.convert import convert
+from ..driver.sensor_index import sensor_rows
 from ..driver.transforms import ecef_to_enu, ecef_to_geodetic, enu_axes, geodetic_to_ecef
-from ..formats.media import blaming
-from ..formats.options import ReadOptions
-from ..formats.recording import Recording
-from ..formats.sensors_file import site_of
-from ..formats.writers import read_metadata
-from ..model.choices import FRAMES
+from ..formats.converted import open_converted
+from ..model.choices import FrameName
+from ..model.chunk import Chunk
 from ..model.earth import Site
 from ..model.errors import RadarconvError
-from ..model.sensor import Sensor, id_text
+from ..model.measurements import Measurements
+from ..model.sensor import UNNAMED, Sensor, Sensors, by_id, id_text
 
 # Beyond this, every second, fourth, … plot is drawn.
 MOST_PLOTS = 2_000_000
+_BLOCK_ROWS = 131_072
 
 
 class PlanView(NamedTuple):
@@ -28,79 +28,77 @@ class PlanView(NamedTuple):
     points: np.ndarray  # (n, 2)
     covariances: np.ndarray  # (n, 2, 2)
     sensors: np.ndarray  # (n,) ids, empty if the plots have none
+    status: np.ndarray  # (n,)
     sites: dict[str, np.ndarray]
-    total: int  # the file's valid plots
+    total: int  # the valid plots
+    invalid: int
     origin: Site | None
 
 
-def plan_view(path: Path, sensors: Mapping[Any, Sensor] | None = None) -> PlanView:
-    """The sites come from `sensors`, or else from a Parquet file's metadata."""
-    recording, metadata = Recording(path, ReadOptions()), read_metadata(path)
-    with blaming(path):
-        frame = _frame(recording.source.headers)
-    names, axes, _ = FRAMES[frame]
-    cells = [f"cov_{axes[min(i, j)]}_{axes[max(i, j)]}" for i in range(3) for j in range(3)]
-    numbers, ids, total = _load(recording, [*names, *cells])
-    position, covariance = numbers[:, :3], numbers[:, 3:].reshape(-1, 3, 3)
-
-    stored = {id_text(keys.get("id", "radar")): site_of(keys) for keys in metadata.get("sensors", ())}
-    known = {id_text(key): sensor.site for key, sensor in sensors.items()} if sensors else stored
+def plan_view(converted: Path | Measurements, sensors: Sensors | None = None) -> PlanView:
+    """The sites come from `sensors`, or else from the file's metadata."""
+    if isinstance(converted, Measurements):
+        if converted.state.shape[1] < 3:
+            raise RadarconvError("these measurements have no heights. Plot them before calling horizontal().")
+        frame, origin, name = converted.frame, converted.origin, "the measurements"
+        starts = range(0, len(converted), _BLOCK_ROWS)
+        parts: Iterator[tuple[Chunk, Measurements]] = ((Chunk(), converted[i : i + _BLOCK_ROWS]) for i in starts)
+    else:
+        files = open_converted(converted)
+        frame, origin, name = files[0].frame, files[0].origin, str(converted)
+        parts = (part for file in files for part in file.chunks())
+        sensors = {key: Sensor(site) for key, site in files[0].sites.items()} or None if sensors is None else sensors
+    known = {} if sensors is None else {key or UNNAMED: sensor for key, sensor in by_id(sensors).items()}
+    (position, covariance, status, ids), total, invalid = _load(parts, known)
+    if not total:
+        raise RadarconvError(f"{name}: no row holds a position. Look at the status.")
     present = set(np.unique(ids).tolist())
-    sites = {key: site for key, site in known.items() if site and (key in present or len(known) == 1)}
-    origin = site_of(metadata.get("origin") or {})
+    sites = {key: one.site for key, one in known.items() if one.site and (present & {key, ""} or len(known) == 1)}
     if frame in ("ecef", "geodetic"):
         if frame == "geodetic":
             covariance = _to_ecef_axes(covariance, position)
             position = geodetic_to_ecef(*position.T)
-        origin = next(iter(sites.values()), None) or Site(*ecef_to_geodetic(np.median(position, axis=0))[:2])
+        origin = next(iter(sites.values()), None) or _site_under(np.median(position, axis=0))
         position = ecef_to_enu(position, origin)
         level = enu_axes(np.array([origin.lat_deg]), np.array([origin.lon_deg]))[0, :2]
     else:
         level = np.eye(3)[[1, 0] if frame == "ned" else [0, 1]]
         position = position @ level.T
     places = {key: _place(site, origin, frame) for key, site in sites.items() if origin}
-    return PlanView(
-        position[:, :2],
-        np.einsum("ij,njk,lk->nil", level, covariance, level, optimize=True),
-        ids,
-        places,
-        total,
-        origin,
-    )
+    flat = np.einsum("ij,njk,lk->nil", level, covariance, level, optimize=True)
+    return PlanView(position[:, :2], flat, ids, status, places, total, invalid, origin)
 
 
-def _frame(columns: list[str]) -> str:
-    for frame, (names, axes, _) in FRAMES.items():
-        if {*names, f"cov_{axes[0]}_{axes[2]}", "status"} <= set(columns[len(columns) - _added(columns) :]):
-            return frame
-    raise RadarconvError("this is not converted output. Run radarconv convert first, and plot what it writes.")
-
-
-def _added(columns: list[str]) -> int:
-    """How many columns the conversion put after the input's: d for the state, its triangle, and the status."""
-    triangle = next((i for i, name in enumerate(reversed(columns[:-1])) if not name.startswith("cov_")), 0)
-    return triangle + int((2 * triangle) ** 0.5) + 1
-
-
-def _load(recording: Recording, names: list[str]) -> tuple[np.ndarray, np.ndarray, int]:
-    numbers, ids, total, stride = [np.empty((0, len(names)))], [np.empty(0, "U1")], 0, 1
-    for chunk in recording.chunks():
-        values = np.column_stack([chunk.floats(name) for name in names])
-        valid = np.flatnonzero(np.isfinite(values).all(axis=1))
-        rows, total = valid[-total % stride :: stride], total + len(valid)
-        labels = chunk.numpy("sensor")[rows] if "sensor" in chunk else np.zeros(len(rows), "U1")
-        distinct, inverse = np.unique(labels, return_inverse=True)
-        numbers.append(values[rows])
-        ids.append(np.array([id_text(label) for label in distinct.tolist()], dtype=str)[inverse])
+def _load(
+    parts: Iterable[tuple[Chunk, Measurements]], known: Mapping[str, Sensor]
+) -> tuple[list[np.ndarray], int, int]:
+    """The position, covariance, status and sensor id of the plots to draw; and how many are valid, and are not."""
+    held = [[np.empty((0, 3)), np.empty((0, 3, 3)), np.empty(0, np.uint16), np.empty(0, "U1")]]
+    total, invalid, stride = 0, 0, 1
+    for chunk, some in parts:
+        axes = slice(0, 6, 2) if some.is_interleaved else slice(3)
+        covariance = some.covariance[:, axes, axes]
+        valid = np.flatnonzero(np.isfinite(some.position.sum(axis=1) + covariance.sum(axis=(1, 2))))
+        rows, total, invalid = valid[-total % stride :: stride], total + len(valid), invalid + len(some) - len(valid)
+        ids = _ids(chunk, known)[rows] if "sensor" in chunk else np.zeros(len(rows), "U1")
+        held.append([some.position[rows], covariance[rows], some.status[rows], ids])
         if total > MOST_PLOTS * stride:
-            numbers, ids, stride = (
-                [np.concatenate(numbers)[::2].copy()],
-                [np.concatenate(ids)[::2].copy()],
-                2 * stride,
-            )
-    if not total:
-        raise RadarconvError(f"{recording.name}: no row holds a position. Look at its status column.")
-    return np.concatenate(numbers), np.concatenate(ids), total
+            held, stride = [[np.concatenate(column)[::2].copy() for column in zip(*held, strict=True)]], 2 * stride
+    return [np.concatenate(column) for column in zip(*held, strict=True)], total, invalid
+
+
+def _ids(chunk: Chunk, known: Mapping[str, Sensor]) -> np.ndarray:
+    """As the sensors spell them, if the plots' ids are among theirs."""
+    distinct, inverse = np.unique(chunk.numpy("sensor"), return_inverse=True)
+    rows = sensor_rows(Chunk(sensor=distinct), known).tolist() if known else [0] * len(distinct)
+    spelt = list(known)
+    pairs = zip(rows, distinct.tolist(), strict=True)
+    return np.array([spelt[row] if row < len(spelt) else id_text(label) for row, label in pairs], dtype=str)[inverse]
+
+
+def _site_under(point: np.ndarray) -> Site:
+    lat_deg, lon_deg, _ = ecef_to_geodetic(point)
+    return Site(float(lat_deg), float(lon_deg))
 
 
 def _to_ecef_axes(covariance: np.ndarray, places: np.ndarray) -> np.ndarray:
@@ -112,4 +110,5 @@ def _place(site: Site, origin: Site, frame: str) -> np.ndarray:
     """Where a site lies in the view: the conversion of a plot at zero range."""
     sensor = Sensor(site, sigma_range_m=0, sigma_azimuth_deg=0, sigma_elevation_deg=0)
     at_site = {"range_m": 0.0, "azimuth_deg": 0.0, "elevation_deg": 0.0}
-    return convert(at_site, sensor, frame=frame if frame == "stereographic" else "enu", origin=origin).position[0, :2]
+    level: FrameName = "stereographic" if frame == "stereographic" else "enu"
+    return convert(at_site, sensor, frame=level, origin=origin).position[0, :2]

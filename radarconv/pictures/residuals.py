@@ -46,8 +46,8 @@ def _draw_sensor(panel: "SubFigure", name: str, residuals: Residuals) -> None:
             axes.tick_params(labelleft=not column, labelbottom=row == len(channels) - 1)
     _draw_chi_squared(panel.add_subplot(grid[:, 3]), residuals.errors[some][:, channels] / residuals.sigmas[channels])
     panel.suptitle(
-        f"{literal(name)}: {len(residuals.outliers):,} plots after the fit, without {residuals.outliers.sum():,} outliers. "
-        "Dashed: ±2σ. Red: the running median."
+        f"{literal(name)}: {len(residuals.outliers):,} plots after the fit, "
+        f"outliers left out: {residuals.outliers.sum():,}. Dashed: ±2σ. Red: medians."
     )
 
 
@@ -56,7 +56,10 @@ def _draw_errors(axes: "Axes", values: np.ndarray, errors: np.ndarray, sigma: fl
     axes.plot(values, errors, ".", color=COLOURS[0], markersize=2.5, markeredgewidth=0, alpha=0.5, rasterized=True)
     bins = np.array_split(np.argsort(values), min(_BINS, max(len(values) // 20, 1)))
     axes.plot(
-        *np.transpose([(np.median(values[rows]), np.median(errors[rows])) for rows in bins]), color=RED, linewidth=1.2
+        *np.transpose([(np.median(values[rows]), np.median(errors[rows])) for rows in bins]),
+        "o",
+        color=RED,
+        markersize=2.5,
     )
     for level in (-2 * sigma, 2 * sigma):
         axes.axhline(level, color=INK, linewidth=0.6, linestyle="--")

@@ -7,7 +7,7 @@ import hashlib
 import json
 import logging
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
@@ -119,7 +119,7 @@ def run_on_cluster(
 
 
 def _on_workers(
-    client: "Client", calls: dict[_Part, Callable[[], Result]], total: Summary, progress: Progress | None
+    client: "Client", calls: Mapping[_Part, Callable[[], Result]], total: Summary, progress: Progress | None
 ) -> dict[_Part, Result]:
     """The results, in order. A call that fails is left out, and noted in `total`."""
     from distributed import as_completed

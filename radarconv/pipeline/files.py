@@ -112,4 +112,5 @@ def _for_partitions(sensors: Sensors, partitions: list[Partition]) -> Sensors:
     if isinstance(sensors, Sensor):
         return sensors
     ids = {partition.get("sensor") for partition in partitions}
-    return sensors[UNNAMED] if list(sensors) == [UNNAMED] and len(ids) == 1 and None not in ids else dict(sensors)
+    is_lone = list(sensors) == [UNNAMED] and len(ids) == 1 and None not in ids
+    return next(iter(sensors.values())) if is_lone else sensors

@@ -104,7 +104,8 @@ class Contents:
             if self.without_height:
                 entries[-1] += (
                     f"# Optional: {self.without_height:,} plots have no height. Near the radar, the doubt about it is "
-                    "most of their horizontal error.\n# Narrow it with assumed_altitude_m and sigma_assumed_altitude_m, "
+                    "most of their horizontal error.\n# Narrow it with assumed_altitude_m "
+                    "and sigma_assumed_altitude_m, "
                     "or with planar = true.\n"
                 )
         return "\n".join(filter(None, [*entries, columns_table(self.asked)]))

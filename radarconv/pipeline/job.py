@@ -16,7 +16,7 @@ from ..model.earth import Site
 from ..model.errors import RadarconvError, listed
 from ..model.measurements import joined
 from ..model.sensor import Sensors, by_id
-from ..model.status import FATAL, Status
+from ..model.status import FATAL, Status, count_flags
 from ..model.version import FORMAT_VERSION, VERSION
 from .advice import height_doubt_dominates
 from .summary import Summary
@@ -53,10 +53,8 @@ class Job:
         converted = convert_to_columns(plots, self.sensors, self.options)
         results, status = converted.columns, converted.columns.numpy("status")
         summary = Summary(len(status), len(status), len(status))
-        counts = np.bincount(status[status != 0])
-        for flags in np.flatnonzero(counts).tolist():
-            summary.converted -= int(counts[flags]) * bool(flags & FATAL)
-            summary.flags.update(dict.fromkeys(Status(flags), int(counts[flags])))
+        summary.converted -= int(np.count_nonzero(status & FATAL))
+        summary.flags.update(count_flags(status))
         if summary.flags[Status.ASSUMED_ALTITUDE]:
             summary.notes += height_doubt_dominates(plots, results, self.sensors, self.options)
         rows = joined(plots, with_points(results) if self.geometry else results, converted.bias_time_s)

@@ -9,27 +9,7 @@ import pytest
 import radarconv as rc
 from radarconv.formats.asterix import containers
 from tests.support import asterix as data
-from tests.support.asterix import block, blocks, final, pcap, pcapng, record, udp
-
-
-def random_record(layout, random, first_bit=None):
-    """Random items, whose lengths libasterix alone decides: it parses them off a run of noise."""
-    from asterix.base import Bits
-
-    items = {}
-    for name, kind in layout.cv_items_dict.items():
-        while name not in items and (name in ("010", "020", "040") or random.random() < 0.6):
-            noise = random.integers(0, 256, 400, dtype=np.uint8)
-            noise[0] &= random.choice([0x03, 0xC0, 0xFF])
-            if name == "020" and first_bit is not None:
-                noise[0] = noise[0] & 0x7F | first_bit
-            try:
-                parsed = kind.parse(Bits.from_bytes(noise.tobytes()))
-            except (ValueError, AssertionError, IndexError):
-                continue
-            if not isinstance(parsed, ValueError) and parsed[0].unparse().to_bytes() not in (b"", b"\0"):
-                items[name] = parsed[0]
-    return layout.create(items).unparse().to_bytes()
+from tests.support.asterix import block, blocks, final, pcap, pcapng, random_record, record, udp
 
 
 @pytest.mark.parametrize("kind", [48, 10, "plot", "track"])

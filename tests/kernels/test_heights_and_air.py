@@ -135,7 +135,7 @@ def test_air_under_a_moving_and_tilted_radar():
 
 def test_air_holds_in_every_direction_of_conversion():
     sensor, points = radar(surface_refractivity=400, pitch_deg=1), targets(50)
-    points[:, 2] = np.abs(points[:, 2]) ** 3
+    points[:, 2] = (abs(points[:, 2]) / 1.3) ** 3 * 1.3
     m = rc.convert(columns(points), sensor, frame="enu", method="linear", state="velocity", jacobian=True)
     steps = dict(zip(NAMES, [0.1, 1e-6, 1e-6, 0.1, 1e-6, 1e-6], strict=True))
     assert_jacobians_close(m.jacobian, by_differences(columns(points), sensor, steps, state="velocity"), 1e-5)

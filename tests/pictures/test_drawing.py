@@ -33,6 +33,23 @@ def test_sites_and_thinning(tmp_path, monkeypatch):
     np.testing.assert_allclose(view.sites["east"], pymap3d.geodetic2enu(48.2, 11.6, 450, 48, 10.4, 600)[:2])
 
 
+def test_measurements_are_drawn_with_their_flags():
+    plots = {"range_m": [5e4, 4e4, -1], "azimuth_deg": [90, 0, 0], "altitude_m": [900, np.nan, 0]}
+    sensor = radar(sigma_altitude_m=30)
+    axes = rc.plot(rc.convert(plots, sensor), sensors=sensor).axes[0]
+    (marks,) = (line for line in axes.lines if line.get_label() == "1 flagged ASSUMED_ALTITUDE")
+    np.testing.assert_allclose(marks.get_xydata(), [[0, 40]], atol=0.5)
+    assert axes.get_title() == "Measurements: 2 plots; 1 more have no position"
+
+
+def test_sensors_are_found_in_any_letter_case(tmp_path):
+    scene = rc.simulate(targets=2, scans=2)
+    np.save(tmp_path / "plots.npy", scene.plots)
+    sensors = {name.upper(): sensor for name, sensor in scene.sensors.items()}
+    rc.convert_file(tmp_path / "plots.npy", sensors, tmp_path / "out.arrow")
+    assert list(plan_view.plan_view(tmp_path / "out.arrow").sites) == ["WEST", "EAST"]
+
+
 def test_the_command(plots):
     plots.with_name("s.toml").write_text(SENSORS_TOML)
     rc.convert_file(plots, radar(), plots.with_name("out.csv"))

@@ -10,7 +10,9 @@ from tests.support.traffic import ERRORS, SIGMAS, SITES, Traffic, together
 
 def misses(found, planted, name=""):
     """In standard errors."""
-    return {f"{name}{key}": (found.estimates[key] - value) / found.standard_errors[key] for key, value in planted.items()}
+    return {
+        f"{name}{key}": (found.estimates[key] - value) / found.standard_errors[key] for key, value in planted.items()
+    }
 
 
 def with_truth(seed):
@@ -42,7 +44,11 @@ STUDIES = {
 def scores(study, seeds):
     """For each planted error, the mean and the root mean square of its misses. Honest standard errors give 0 and 1."""
     runs = [study(seed) for seed in range(seeds)]
-    return {key: (np.mean(values), np.sqrt(np.mean(np.square(values)))) for key in runs[0] for values in [[run[key] for run in runs]]}
+    return {
+        key: (np.mean(values), np.sqrt(np.mean(np.square(values))))
+        for key in runs[0]
+        for values in [[run[key] for run in runs]]
+    }
 
 
 if __name__ == "__main__":

@@ -90,7 +90,7 @@ def velocity(method="decorrelated"):
 
 
 def turning_platform(method="decorrelated"):
-    """It turns by 6°/s as it pitches and rolls, with its antenna 20 m ahead and 10 m up, and measures all six numbers."""
+    """It turns by 6°/s as it pitches and rolls, and measures all six numbers from 20 m ahead and 10 m up."""
 
     def angles(time):
         return np.array([6 * time, 5 * np.sin(time / 3), 10 * np.sin(time / 5)])

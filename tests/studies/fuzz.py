@@ -16,6 +16,7 @@ import pyarrow.parquet as pq
 import scipy.io
 
 import radarconv as rc
+from radarconv.simulation.recording import simulated_recording
 from tests.support.asterix import block, blocks, final, fragments, pcap, pcapng, record, rff, sentence, udp
 
 
@@ -52,7 +53,11 @@ def seeds():
         + "AB 1  90.0      262.0        FL350  10:00:01\n      91.0      263.0               10:00:02\n" * 9
     )
     text = "time;Range (km);AZ [deg];note;n\n" + '03/04/2026 1:02:03;1.234,5;N/A;"a;""b""";7\n' * 20
+    track = block(bytes.fromhex("99080102 003700 0088d1a0 001f49f5 0007"), category=62)
+    truths = [simulated_recording(2, 3), track * 9, *(block(rich, category=c) for c in (21, 62))]
     return [
+        ("truth", b"".join(truths)),
+        ("truth", pcap(map(udp, truths))),
         ("raw", b"".join(mixed)),
         ("final", b"".join(map(final, mixed))),
         ("pcap", pcap(map(udp, mixed), "vlan")),
@@ -97,12 +102,18 @@ def fuzz(rounds, seed=0):
             kind, content = samples[turn % len(samples)]
             path.write_bytes(mutate(content, random))
             try:
-                plots = rc.read(path, format=kind if random.random() < 0.5 else "auto")
+                is_told = random.random() < 0.5
+                if kind == "truth":
+                    plots = rc.read_truth(
+                        path, edition=random.choice(["0.23", "0.26", "2.1", "2.4"]) if is_told else None
+                    )
+                else:
+                    plots = rc.read(path, format=kind if is_told else "auto")
             except rc.RadarconvError:
                 outcomes[1] += 1
                 continue
             outcomes[0] += 1
-            if "on_surface" in plots.dtype.names and "category" in plots.dtype.names:
+            if {"on_surface", "category", "range_m"} <= set(plots.dtype.names):
                 assert np.all(~(plots["range_m"] < 0) & (plots["azimuth_deg"] < 360))
     return outcomes
 

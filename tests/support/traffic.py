@@ -9,7 +9,14 @@ SITES = {"a": rc.Site(45.0, 10.0, 100), "b": rc.Site(45.5, 10.9, 300), "c": rc.S
 CENTRE = (45.0, 10.5, 0.0)
 SIGMAS = {"sigma_range_m": 20.0, "sigma_azimuth_deg": 0.06, "sigma_altitude_m": 15.0}
 ERRORS = {
-    "a": {"bias_range_m": 85.0, "range_gain": 1e-3, "bias_azimuth_deg": -0.3, "bias_time_s": 0.5, "bias_altitude_m": 450.0, "altitude_gain": 0.02},
+    "a": {
+        "bias_range_m": 85.0,
+        "range_gain": 1e-3,
+        "bias_azimuth_deg": -0.3,
+        "bias_time_s": 0.5,
+        "bias_altitude_m": 450.0,
+        "altitude_gain": 0.02,
+    },
     "b": {"bias_range_m": -60.0, "bias_azimuth_deg": 0.2, "bias_time_s": -0.4},
     "c": {"bias_range_m": 120.0, "range_gain": -1.5e-3, "bias_azimuth_deg": 0.1},
 }
@@ -23,9 +30,13 @@ class Traffic:
         self.count, self.starts = flights, start_s + random.uniform(0, 1500, flights)
         self._grid = np.arange(-20, 260, 0.05)
         turn = np.radians(random.uniform(-3, 3, flights)) * (random.random(flights) > 1 / 3)
-        heading = random.uniform(0, 7, (flights, 1)) + turn[:, None] * np.clip(self._grid - random.uniform(0, 180, (flights, 1)), 0, 60)
+        heading = random.uniform(0, 7, (flights, 1)) + turn[:, None] * np.clip(
+            self._grid - random.uniform(0, 180, (flights, 1)), 0, 60
+        )
         velocity = random.uniform(120, 240, (flights, 1)) * np.exp(1j * heading)
-        self._paths = (random.uniform(-110e3, 110e3, (flights, 2)) @ [1, 1j])[:, None] + 0.05 * np.cumsum(velocity, axis=1)
+        self._paths = (random.uniform(-110e3, 110e3, (flights, 2)) @ [1, 1j])[:, None] + 0.05 * np.cumsum(
+            velocity, axis=1
+        )
         self._heights, self._climbs = random.uniform(2e3, 11e3, flights), random.uniform(-5, 5, flights)
 
     def places(self, flight, since):
@@ -50,15 +61,23 @@ class Traffic:
         azimuth, _, distance = pymap3d.geodetic2aer(lat, lon, height, site.lat_deg, site.lon_deg, site.height_m)
         noise = random.normal(0, list(SIGMAS.values()), (len(since), 3))
         is_wild = random.random(len(since)) < wild
-        noise[is_wild, :2] = random.uniform([400, 1], [3000, 5], (is_wild.sum(), 2)) * random.choice([-1, 1], (is_wild.sum(), 2))
-        distance = distance * (1 + errors.get("range_gain", 0)) + errors.get("bias_range_m", 0) + random.normal(0, offset_m, self.count)[flight]
+        noise[is_wild, :2] = random.uniform([400, 1], [3000, 5], (is_wild.sum(), 2)) * random.choice(
+            [-1, 1], (is_wild.sum(), 2)
+        )
+        distance = (
+            distance * (1 + errors.get("range_gain", 0))
+            + errors.get("bias_range_m", 0)
+            + random.normal(0, offset_m, self.count)[flight]
+        )
         return {
             "time_s": self.starts[flight] + since + errors.get("bias_time_s", 0),
             "sensor": np.full(len(since), name),
             "address": 0xA00000 + flight,
             "range_m": distance + noise[:, 0],
             "azimuth_deg": (azimuth + errors.get("bias_azimuth_deg", 0) + noise[:, 1]) % 360,
-            "altitude_m": height * (1 + errors.get("altitude_gain", 0)) + errors.get("bias_altitude_m", 0) + noise[:, 2],
+            "altitude_m": height * (1 + errors.get("altitude_gain", 0))
+            + errors.get("bias_altitude_m", 0)
+            + noise[:, 2],
         }
 
 

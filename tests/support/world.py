@@ -54,7 +54,7 @@ def true_height(level_m, qnh_hpa, warmer_k, lat_deg):
 
 
 def trace(path_m, elevation, refractivity, site_m, lat_deg=SITE.lat_deg):
-    """Where a ray ends in the CRPL atmosphere: level distance and up from the antenna, its height, and its lowest one."""
+    """Where a ray ends in the CRPL atmosphere: level and up from the antenna, its height, and its lowest one."""
     decay = np.log(refractivity / (refractivity - 7.32 * np.exp(0.005577 * refractivity))) / 1000
     earth = radius(lat_deg)
 

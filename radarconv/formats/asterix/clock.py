@@ -137,7 +137,10 @@ def set_times(values: Any, memory: Any) -> None:
 
 @helper
 def _look_back(values: Any, memory: Any) -> None:
-    """A short time after a pause may be whole periods off. It goes with the full time that it has the shorter pause to."""
+    """A short time after a pause may be whole periods off.
+
+    It goes with the full time that it has the shorter pause to.
+    """
     for row in range(len(values) - 1, -1, -1):
         clock, time = memory.clocks[int(values[row, slot.SENSOR])], values[row, slot.TIME]
         if not values[row, slot.SHORT_TIME] >= 0:

@@ -87,7 +87,7 @@ class Flows:
         return framing if checked >= 3 or (checked >= 2 - is_plain and 2 * sound.sum() >= len(sound)) else None
 
     def _may_have_held_reports(self, data: np.ndarray, spans: np.ndarray) -> np.ndarray:
-        """Of datagrams that cannot be read: those whose first block is of a known category and has a length that fits."""
+        """Of datagrams that cannot be read: those whose first block has a known category and a length that fits."""
         known, size = self._tables["bases"][0] >= 0, spans["end"] - spans["start"]
         found = (spans["cut"] > 0) & (size < 3)
         for lead in range(_LONGEST_HEADER if np.any(spans["cut"] > 0) else 1):

@@ -14,6 +14,9 @@ def _place(bits: int, degrees: float) -> Item:
     return fixed(bits // 4, Field(slot.LAT, 0, bits, degrees, True), Field(slot.LON, bits, bits, degrees, True))
 
 
+# The items in the order of their bits. A number is the length of an item that is passed over.
+Layout = dict[str, Item | int]
+_UNUSED = {f"unused {bit}": SPARE for bit in range(5)}
 _HEIGHT = fixed(2, Field(slot.ALTITUDE, 0, 16, 6.25 * FOOT, signed=True))
 _LEVEL = fixed(2, Field(slot.LEVEL, 0, 16, 1 / 4, signed=True))
 _SQUAWK = fixed(2, Field(slot.MODE_3A, 4, 12))
@@ -22,18 +25,19 @@ _CALLSIGN = fixed(6, Field(slot.CALLSIGN, 0, 48))
 _OTHER_TIME = fixed(3, Field(slot.TIME, 0, 24, 1 / 128, is_stand_in=True))
 _WEATHER, _INTENT = compound(2, 2, 2, 1), compound(extended(), repeated(15))
 
-_CAT021_0_23 = {
+_CAT021_0_23: Layout = {
     "010": SOURCE,
-    "040": fixed(2, When(Mark.ON_SURFACE, 1), When(Mark.SIMULATED, 2), When(Mark.TEST_TARGET, 3), When(Mark.FIELD_MONITOR, 4)),
+    "040": fixed(2, When(Mark.ON_SURFACE, 1), When(Mark.SIMULATED, 2), When(Mark.TEST_TARGET, 3),
+                 When(Mark.FIELD_MONITOR, 4)),
     "030": TIME_OF_DAY, "130": _place(24, 180 / 2**23), "080": AIRCRAFT_ADDRESS, "140": _HEIGHT,
     "090": fixed(2, Field(slot.QUALITY, 12, 4)),
 
     "210": 1, "230": 2, "145": _LEVEL, "150": 2, "151": 2, "152": 2, "155": 2,
     "157": 2, "160": 4, "165": extended(), "170": _CALLSIGN, "095": 1, "032": 1, "200": 1,
     "020": 1, "220": _WEATHER, "146": 2, "148": 2, "110": _INTENT, "070": SPARE, "131": SPARE,
-    **dict.fromkeys(range(5), SPARE), "RE": SPECIAL, "SP": SPECIAL,
+    **_UNUSED, "RE": SPECIAL, "SP": SPECIAL,
 }  # fmt: skip
-_CAT021_0_26 = _CAT021_0_23 | {"130": _place(32, 180 / 2**25), "070": _SQUAWK, "131": 1}
+_CAT021_0_26: Layout = _CAT021_0_23 | {"130": _place(32, 180 / 2**25), "070": _SQUAWK, "131": 1}
 _DESCRIPTOR_2 = extended(
     When(Mark.FIELD_MONITOR, 6),
     When(Mark.ON_SURFACE, 9),
@@ -42,7 +46,7 @@ _DESCRIPTOR_2 = extended(
     When(Mark.SUSPECT, 13, 2, (1,)),
     When(Mark.SUSPECT, 17, 6, range(1, 64)),
 )
-_CAT021_2 = {
+_CAT021_2: Layout = {
     "010": SOURCE, "040": _DESCRIPTOR_2, "161": TRACK_NUMBER, "015": 1, "071": TIME_OF_DAY,
     "130": _place(24, 180 / 2**23), "131": _place(32, 180 / 2**30),
 
@@ -53,10 +57,10 @@ _CAT021_2 = {
     "152": 2, "200": 1, "155": 2, "157": 2, "160": 4, "165": 2, "077": _OTHER_TIME,
     "170": _CALLSIGN, "020": 1, "220": _WEATHER, "146": 2, "148": 2, "110": _INTENT, "016": 1,
     "008": 1, "271": extended(), "132": 1, "250": repeated(8), "260": 7, "400": 1, "295": compound(*[1] * 23),
-    **dict.fromkeys(range(5), SPARE), "RE": SPECIAL, "SP": SPECIAL,
+    **_UNUSED, "RE": SPECIAL, "SP": SPECIAL,
 }  # fmt: skip
 # In edition 2.1 the second byte of item 271 is always the last, and its lowest bit is data.
-_CAT021_2_1 = _CAT021_2 | {"271": Item(slot.ONE_OR_TWO)}
+_CAT021_2_1: Layout = _CAT021_2 | {"271": Item(slot.ONE_OR_TWO)}
 EDITIONS = {"2": _CAT021_2, "2.1": _CAT021_2_1, "0.26": _CAT021_0_26, "0.23": _CAT021_0_23}
 
 _TRACK_STATUS = extended(
@@ -66,7 +70,7 @@ _OF_AIRCRAFT = compound(
     AIRCRAFT_ADDRESS, _CALLSIGN, 2, 2, 2, 2, 2, extended(), repeated(15), 2, 2, 7, 2, 2,
     2, 2, 2, 2, 1, 8, 1, 6, 2, 1, repeated(8), 2, 2, 2,
 )  # fmt: skip
-_CAT062 = {
+_CAT062: Layout = {
     "010": SOURCE, "-": SPARE, "015": 1, "070": TIME_OF_DAY, "105": _place(32, 180 / 2**25), "100": 6, "185": 4,
 
     "210": 2, "060": _SQUAWK, "245": fixed(7, Field(slot.CALLSIGN, 8, 48)), "380": _OF_AIRCRAFT,
@@ -77,14 +81,14 @@ _CAT062 = {
 
     "270": extended(), "300": 1, "110": compound(1, 4, 6, 2, 2, 1, 1), "120": 2, "510": extended(size=3),
     "500": compound(fixed(4, Field(slot.ACCURACY, 0, 16, 0.5)), 2, 4, 1, 1, 2, 2, 1), "340": compound(2, 4, 2, 2, 2, 1),
-    **dict.fromkeys(range(5), SPARE), "RE": SPECIAL, "SP": SPECIAL,
+    **_UNUSED, "RE": SPECIAL, "SP": SPECIAL,
 }  # fmt: skip
 
 
 @functools.cache
 def tables(edition: str) -> np.ndarray:
     """With the radars' categories too, as truth may lie among the plots."""
-    layouts = {21: EDITIONS[edition], 62: _CAT062}
+    layouts: dict[int, Layout] = {21: EDITIONS[edition], 62: _CAT062}
     items = {
         n: [fixed(item) if isinstance(item, int) else item for item in layout.values()] for n, layout in layouts.items()
     }

@@ -17,7 +17,10 @@ _STAMP = (
     r" ?(?P<half>[ap]m)? ?(?P<zone>Z|UTC|GMT|[-+]\d\d:?(?:\d\d)?)?)?$"
 )
 # Some programs put a colon before the milliseconds.
-_CLOCK = r"(?i)^(?P<hour>\d\d?):(?P<minute>[0-5]\d):(?P<second>[0-6]\d)(?:[.,](?P<part>\d{1,9})|:(?P<ms>\d{1,3}))? ?(?P<half>[ap]m)? ?(?:Z|UTC)?$"
+_CLOCK = (
+    r"(?i)^(?P<hour>\d\d?):(?P<minute>[0-5]\d):(?P<second>[0-6]\d)"
+    r"(?:[.,](?P<part>\d{1,9})|:(?P<ms>\d{1,3}))? ?(?P<half>[ap]m)? ?(?:Z|UTC)?$"
+)
 _NONE = np.iinfo(np.int64).min  # NaT
 ORDERS = ("dmy", "mdy")
 

@@ -38,7 +38,8 @@ def decimal_marks(columns: list[pa.Array], shape: Shape, measured: set[str], fin
                 cell = column[row].as_py()
                 findings.note(
                     f'{cell} in column "{header}" could be either number, and was read as '
-                    f"{cell if marks[-1] == '.' else cell.replace('.', '')}; pass --decimal . or --decimal , to settle it"
+                    f"{cell if marks[-1] == '.' else cell.replace('.', '')}; pass --decimal . or --decimal , "
+                    "to settle it"
                 )
     return marks
 

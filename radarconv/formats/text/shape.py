@@ -43,7 +43,7 @@ def find_shape(block: bytes, asked: list[str]) -> Shape:
     if not any(line.strip() for line in lines):
         raise RadarconvError("the file is empty. Give a recording or a table of plots.")
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0])
-    separators = [declared[1]] if declared and declared[1].isascii() and declared[1] != '"' else _SEPARATORS
+    separators = [declared[1]] if declared and declared[1].isascii() and declared[1] != '"' else list(_SEPARATORS)
     wanted = {header.casefold() for header in asked}
     separators = [separator for separator in separators if any(separator in line for line in lines)] or separators[:1]
     tables = {separator: [[c.strip() for c in split(line, separator)] for line in lines] for separator in separators}

@@ -1,0 +1,110 @@
+"""Calibration on simulated traffic: with truth, without it, and radar against radar."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pymap3d
+import pytest
+
+import radarconv as rc
+from tests.studies.calibration import STUDIES, scores
+from tests.support import CASES, command
+from tests.support.traffic import ERRORS, SITES, Traffic, together
+
+RADAR = rc.Sensor(SITES["a"])
+
+
+def case(name):
+    folder = CASES / "calibration"
+    sensor = rc.load_sensors(folder / "sensors.toml")["radar"]
+    return rc.calibrate(rc.read(folder / f"{name}_plots.csv"), sensor, rc.read_truth(folder / f"{name}_truth.csv"))
+
+
+def test_a_flickering_altitude_keeps_its_sigma():
+    found = case("flicker")
+    assert 11 < found.sensor.sigma_altitude_m < 15 and found.outliers <= 2
+
+
+def test_an_offset_for_each_target_widens_the_standard_error():
+    assert 9 < case("per_target").standard_errors["bias_range_m"] < 15
+
+
+def test_times_pass_midnight():
+    assert case("midnight").plots == 200
+
+
+def test_plots_without_identity_are_paired_by_position():
+    assert any("by position" in note for note in case("no_identity").notes)
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_standard_errors_are_right_within_30_percent(study):
+    for key, (_, spread) in scores(STUDIES[study], 50).items():
+        assert 0.7 < spread < 1.3, key
+
+
+def test_a_perfect_radar_gets_no_gain():
+    traffic = Traffic(1)
+    found = rc.calibrate(traffic.plots(errors={}), RADAR, traffic.truth())
+    assert not {"range_gain", "altitude_gain", "bias_time_s"} & set(found.estimates)
+    assert 0.8 < found.proof.anees_after < 1.2
+
+
+def test_wild_plots_of_a_track_paired_by_position_count_as_outliers():
+    traffic = Traffic(7)
+    plots = traffic.plots()
+    plots["track_number"] = plots.pop("address") % 4096
+    found = rc.calibrate(plots, RADAR, traffic.truth())
+    assert "by position" in found.notes[0] and 0.035 < found.outliers / found.plots < 0.065
+
+
+def test_a_wrong_site_is_found():
+    traffic = Traffic(2)
+    site = rc.Site(*map(float, pymap3d.enu2geodetic(300, -200, 0, 45.0, 10.0, 100)))
+    found = rc.calibrate(traffic.plots(site=site), RADAR, traffic.truth(), fit_site=True).sensor.site
+    assert np.hypot(*pymap3d.geodetic2enu(found.lat_deg, found.lon_deg, 0, site.lat_deg, site.lon_deg, 0)[:2]) < 20
+
+
+def test_a_tilt_is_found():
+    traffic = Traffic(3)
+    truth = traffic.truth(step_s=2.0)
+    points = rc.geodetic_to_ecef(truth["lat_deg"], truth["lon_deg"], truth["height_m"])
+    seen = rc.to_spherical(points, None, RADAR.replace(pitch_deg=0.4, roll_deg=-0.2)).state
+    seen += traffic.random.normal(0, [20, 1e-3, 2e-3], seen.shape)
+    plots = dict(zip(("range_m", "azimuth_rad", "elevation_rad"), seen.T, strict=True))
+    found = rc.calibrate(plots | {"time_s": truth["time_s"], "address": truth["address"]}, RADAR, truth, fit_tilt=True)
+    assert (found.sensor.pitch_deg, found.sensor.roll_deg) == pytest.approx((0.4, -0.2), abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("blame", "change"),
+    [
+        ("time", lambda truth: truth | {"time_s": truth["time_s"] + 7200}),
+        ("identity", lambda truth: truth | {"address": truth["address"] + 999, "lat_deg": truth["lat_deg"] + 4}),
+        ("place", lambda truth: {k: v for k, v in truth.items() if k != "address"} | {"lat_deg": truth["lat_deg"] + 4}),
+    ],
+)
+def test_a_failure_says_what_is_to_blame(blame, change):
+    traffic = Traffic(4, flights=10)
+    with pytest.raises(rc.RadarconvError, match=f"the {blame} is to blame"):
+        rc.calibrate(traffic.plots(), RADAR, change(traffic.truth()))
+
+
+def test_plots_that_do_not_follow_the_truth_are_refused():
+    traffic = Traffic(5)
+    plots = traffic.plots()
+    with pytest.raises(rc.RadarconvError, match=r"do not follow|to blame"):
+        rc.calibrate(plots | {"azimuth_deg": 360 - plots["azimuth_deg"]}, RADAR, traffic.truth())
+
+
+def test_the_command_sets_radar_against_radar(tmp_path):
+    traffic = Traffic(6)
+    pq.write_table(pa.table(together(traffic.plots("c"), traffic.plots("b"))), tmp_path / "plots.parquet")
+    entry = '[[sensor]]\nid = "{}"\nlat_deg = {s.lat_deg}\nlon_deg = {s.lon_deg}\nheight_m = {s.height_m}\n'
+    (tmp_path / "s.toml").write_text("".join(entry.format(name, s=SITES[name]) for name in "cb"))
+    done = command("calibrate", "plots.parquet", "--sensors", "s.toml", "--report", "r.svg", cwd=tmp_path)
+    assert done.stdout.startswith("# Calibrated radar against radar"), done.stderr
+    (tmp_path / "s.toml").write_text(done.stdout)
+    for name, sensor in rc.load_sensors(tmp_path / "s.toml").items():
+        assert sensor.bias_azimuth_deg == pytest.approx(ERRORS[name]["bias_azimuth_deg"], abs=0.02)
+    assert "quantile of χ²" in (tmp_path / "r.svg").read_text()
