@@ -23,7 +23,7 @@ from transforms84 import transforms as t84
 
 import radarconv as rc
 
-from .suite.workloads import POSITION, RADAR, SIGMAS, SITE, matrix
+from .suite.workloads import ARRAY, POSITION, RADAR, SIGMAS, SITE, matrix
 
 Calls = dict[str, list[Callable[[], Any]]]
 _PLACE = (np.radians(SITE.lat_deg), np.radians(SITE.lon_deg), SITE.height_m)
@@ -53,6 +53,14 @@ def positions(plots: np.ndarray) -> Calls:
         "pytcl": [lambda: pytcl.enu2ecef(pytcl.sphere2cart(r, from_east, el, "az-el"), *_PLACE[:2], _ORIGIN)],
     }
     return _checked(calls, rc.convert(plots, RADAR, method="linear").position, 1e-3)
+
+
+def cosines(plots: np.ndarray) -> Calls:
+    """r-u-v to the antenna's own axes, debiased and with covariances."""
+    noise = np.diag(np.square([ARRAY.sigma_range_m, ARRAY.sigma_direction_u, ARRAY.sigma_direction_v]))
+    call = partial(pytcl.monostat_ruv2cart_taylor, np.ascontiguousarray(matrix(plots).T), noise, True)
+    ours = rc.convert(plots, ARRAY.replace(pitch_deg=0), frame="enu").position[:, [0, 2, 1]]
+    return _checked({"pytcl": [lambda: call().z]}, ours, 10)
 
 
 def geodetic(points: np.ndarray) -> Calls:

@@ -26,7 +26,7 @@ from . import jobs, peers, released
 from .floor import floor
 from .racing import Rows, Settings, race, row
 from .suite import workloads as work
-from .suite.workloads import RADAR, RADARS
+from .suite.workloads import RADAR
 
 
 def _against(job: str, times: dict[str, float], names: peers.Calls) -> Rows:
@@ -63,15 +63,17 @@ def linearised(settings: Settings) -> Rows:
 
 
 def variants(settings: Settings) -> Rows:
-    cases = {
-        "plain": (work.POSITION, RADAR),
-        "Eight sensors, shuffled": ((*work.POSITION, "sensor"), RADARS),
-        "Per-plot sigmas": (work.OWN_SIGMAS, RADAR),
-        "Range, azimuth and altitude": (work.ALTITUDE, RADAR),
-    }
+    cases = {"plain": (work.POSITION, RADAR), **work.VARIANTS}
     calls = {job: [partial(rc.convert, work.plots(names, settings.plots), by)] for job, (names, by) in cases.items()}
     times = race(calls, 3 * settings.rounds, settings.plots)
     yield from (row(job, times[job], "the plain case", times["plain"], as_time=True) for job in list(cases)[1:])
+
+
+def cosines(settings: Settings) -> Rows:
+    plots = work.plots(work.COSINES, max(settings.plots // 100, 1))
+    calls = {"ours": [partial(rc.convert, plots, work.ARRAY)] * 5} | peers.cosines(plots)
+    times = race(calls, min(settings.rounds, 3), len(plots))
+    yield row("r-u-v with 3×3", times["ours"], "pytcl's `monostat_ruv2cart_taylor`", times["pytcl"])
 
 
 def reused(settings: Settings) -> Rows:
@@ -120,9 +122,9 @@ def asterix(settings: Settings) -> Rows:
     yield row("Decoding ASTERIX", times["ours"], "pyasteryx", times["pyasteryx"])
 
 
+_IN_MEMORY = (position, reused, velocity, linearised, variants, cosines, frames, geodetic, dwell, asterix)
 SECTIONS: dict[str, Callable[[Settings], Rows]] = {
-    section.__name__: section
-    for section in (*jobs.SECTIONS, position, reused, velocity, linearised, variants, frames, geodetic, dwell, asterix)
+    section.__name__: section for section in (*jobs.SECTIONS, *_IN_MEMORY)
 }
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import radarconv as rc
 
 from . import base
-from .workloads import ALTITUDE, POSITION, RADAR, SITE, VELOCITY, earth_points, matrix, plots
+from .workloads import POSITION, RADAR, SITE, VARIANTS, VELOCITY, earth_points, matrix, plots
 
 _PLATFORM = ("site_lat_deg", "site_lon_deg", "site_height_m", "site_heading_deg")
 _CONVERSIONS = {
@@ -17,7 +17,6 @@ _CONVERSIONS = {
     **{frame: (POSITION, {"frame": frame}) for frame in ("enu", "geodetic", "stereographic")},
     **{state: (VELOCITY, {"state": state}) for state in ("velocity", "doppler")},
     "jacobian": (POSITION, {"jacobian": True}),
-    "altitude": (ALTITUDE, {}),
     "moving platform": ((*POSITION, *_PLATFORM), {}),
 }
 # Each function's arguments.
@@ -45,6 +44,17 @@ class Convert(base.Job):
     def prepare(self, case: str) -> Callable[[], object]:
         names, options = _CONVERSIONS[case]
         return partial(rc.convert, plots(names), RADAR, **options)
+
+
+class Variant(base.Job):
+    params = list(VARIANTS)
+
+    def setup_cache(self) -> None:
+        self.warm_up()
+
+    def prepare(self, case: str) -> Callable[[], object]:
+        names, sensors = VARIANTS[case]
+        return partial(rc.convert, plots(names), sensors)
 
 
 class Transform(base.Job):

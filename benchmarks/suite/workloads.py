@@ -16,8 +16,7 @@ import radarconv as rc
 PLOTS = int(os.environ.get("RADARCONV_BENCH_PLOTS", 4_000_000))
 POSITION = ("range_m", "azimuth_rad", "elevation_rad")
 VELOCITY = (*POSITION, "range_rate_m_s", "azimuth_rate_rad_s", "elevation_rate_rad_s")
-OWN_UNTIDY_COLUMNS = {"range_nm": "RHO", "azimuth_deg": "THETA", "altitude_m": "H"}
-SIGMAS = (*POSITION, *(f"sigma_{name}" for name in POSITION))
+OWN_SIGMAS = (*POSITION, *(f"sigma_{name}" for name in POSITION))
 ALTITUDE = ("range_m", "azimuth_rad", "altitude_m")
 UNTIDY_COLUMNS = {"range_nm": "RHO", "azimuth_deg": "THETA", "altitude_m": "H"}
 SIGMAS = (30.0, 1e-3, 5e-3, 1.0, 1e-4, 2e-4)
@@ -26,7 +25,27 @@ SITE = rc.Site(41.3, 2.1, 27.0)
 RADAR = rc.Sensor(SITE, sigma_altitude_m=30, **{f"sigma_{n}": s for n, s in zip(VELOCITY, SIGMAS, strict=True)})
 RADARS = {i: RADAR.replace(site=rc.Site(41 + i / 4, 2 - i / 3, 30 * i), sigma_range_m=20 + i) for i in range(8)}
 
+COSINES = ("range_m", "direction_u", "direction_v")
+ARRAY = rc.Sensor(SITE, sigma_range_m=5, sigma_direction_u=2e-3, sigma_direction_v=2e-3, pitch_deg=30)
+_TRANSMITTER = {"transmitter_lat_deg": 41.6, "transmitter_lon_deg": 2.3, "transmitter_height_m": 300}
+_LEVELS = ("range_m", "azimuth_rad", "flight_level")
+# Each kind of plot beside the plain one: its columns and its sensors.
+VARIANTS = {
+    "Eight sensors, shuffled": ((*POSITION, "sensor"), RADARS),
+    "Per-plot sigmas": (OWN_SIGMAS, RADAR),
+    "Range, azimuth and altitude": (ALTITUDE, RADAR),
+    "Flight levels with weather": (_LEVELS, RADAR.replace(qnh_hpa=1018, temperature_offset_k=10)),
+    "Refraction": (POSITION, RADAR.replace(surface_refractivity=313)),
+    "Refraction, with an altitude": (ALTITUDE, RADAR.replace(surface_refractivity=313)),
+    "r-u-v": (COSINES, ARRAY),
+    "Bistatic": (("bistatic_range_m", *POSITION[1:]), RADAR.replace(sigma_bistatic_range_m=10, **_TRANSMITTER)),
+}
+
 _SPANS = {
+    "direction_u": (-0.6, 0.6),
+    "direction_v": (-0.4, 0.4),
+    "bistatic_range_m": (6e4, 4e5),
+    "flight_level": (0, 400),
     "time_s": (0, 86_400),
     "range_m": (2e4, 4e5),
     "azimuth_rad": (0, 2 * np.pi),
