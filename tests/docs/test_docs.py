@@ -6,9 +6,14 @@ from pathlib import Path
 import pytest
 
 import radarconv as rc
+from radarconv.model.headers import SPELLINGS
+from radarconv.model.sensor import OTHER_SETTINGS, SETTINGS
+from tests.support import command
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"```(python|output|console|toml)\n(.*?)```", re.DOTALL)
+NUMBER = re.compile(r"-?\d+\.?\d*(?:e-?\d+)?")
 
 
 def test_every_public_name_is_documented():
@@ -22,12 +27,50 @@ def test_every_flag_is_listed_with_its_value():
     assert {name: int(value) for name, value in listed} == {flag.name: flag.value for flag in rc.Status}
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if "```python" in page.read_text()], ids=lambda page: page.name
-)
-def test_examples_run(page):
+def test_every_setting_and_header_alias_is_listed():
+    manual = (ROOT / "docs" / "sensors.md").read_text()
+    for name in (*SETTINGS.quantities, *OTHER_SETTINGS):
+        assert f"`{name}" in manual, name
+    manual = (ROOT / "docs" / "conventions.md").read_text()
+    for word in " ".join(SPELLINGS.values()).split():
+        assert f"`{word}`" in manual or f"`{word.removesuffix('s')}`" in manual, word
+
+
+def assert_reads_alike(printed, shown):
+    """Speeds differ from run to run, and the last digits of a fit from machine to machine."""
+    printed, shown = (re.sub(r" +[\d.]+ M plots/s", "", text).strip() for text in (printed, shown))
+    assert NUMBER.sub("#", printed) == NUMBER.sub("#", shown)
+    numbers = [list(map(float, NUMBER.findall(text))) for text in (printed, shown)]
+    assert numbers[0] == pytest.approx(numbers[1], rel=1e-3)
+
+
+def output_of(line):
+    line, _, target = line.partition(" > ")
+    program, *arguments = line.split()
+    if program == "cat":
+        return Path(*arguments).read_text()
+    done = command(*arguments)
+    assert done.returncode == 0, done.stderr
+    if target:
+        Path(target).write_text(done.stdout)
+    return "" if target else done.stdout
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda page: page.name)
+def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
     names = {}
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)), names)
+    for kind, text in BLOCK.findall(page.read_text()):
+        if kind == "python":
+            exec(text, names)
+        elif kind == "output":
+            assert_reads_alike(capsys.readouterr().out, text)
+        elif kind == "toml":
+            Path("sensors.toml").write_text(text)
+            assert rc.load_sensors("sensors.toml")
+        else:
+            for line, _, shown in (part.partition("\n") for part in re.split(r"(?m)^\$ ", text)[1:]):
+                assert_reads_alike(output_of(line), shown)
     assert all(value.valid.all() for value in names.values() if isinstance(value, rc.Measurements))
 
 
