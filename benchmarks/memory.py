@@ -9,6 +9,12 @@ import sys
 import tempfile
 from pathlib import Path
 
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+import radarconv as rc
+from radarconv.simulation.recording import SITE, simulated_recording
+
 from .suite.workloads import convert_command, run, write_recording
 
 # A process starts with its parent's peak, so the command is run from a small one.
@@ -18,10 +24,32 @@ _MEASURE = (
 )
 
 
+def _peak_mb(command: list[str]) -> float:
+    return int(run([sys.executable, "-c", _MEASURE, *command]).split()[-1]) / 1e6
+
+
 def peak_mb(extension: str, plots: int) -> float:
     with tempfile.TemporaryDirectory() as folder:
-        command = convert_command(write_recording(Path(folder, f"plots.{extension}"), plots))
-        return int(run([sys.executable, "-c", _MEASURE, *command]).split()[-1]) / 1e6
+        return _peak_mb(convert_command(write_recording(Path(folder, f"plots.{extension}"), plots)))
+
+
+def calibration_mb(plots: int) -> float:
+    """Of a simulated recording that is repeated, against two ADS-B reports for each plot."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        (folder / "once.ast").write_bytes(simulated_recording())
+        tables = {"plots": rc.read(folder / "once.ast"), "truth": rc.read_truth(folder / "once.ast")}
+        turns = -(-plots // len(tables["plots"]))
+        for kind, rows in tables.items():
+            table = pa.table({column: rows[column] for column in rows.dtype.names})
+            with pq.ParquetWriter(folder / f"{kind}.parquet", table.schema) as writer:
+                for first in range(0, turns, 25):
+                    times = (pa.array(rows["time_s"] + 1200.0 * turn) for turn in range(first, min(first + 25, turns)))
+                    writer.write_table(pa.concat_tables(table.set_column(0, "time_s", some) for some in times))
+        site = "".join(f"{key} = {getattr(SITE, key)}\n" for key in ("lat_deg", "lon_deg", "height_m"))
+        (folder / "s.toml").write_text(f'[[sensor]]\nid = "1/7"\n{site}')
+        files = [folder / "plots.parquet", "--sensors", folder / "s.toml", "--truth", folder / "truth.parquet"]
+        return _peak_mb([sys.executable, "-m", "radarconv", "calibrate", *map(str, files)])
 
 
 def main(plots: int = 5_000_000) -> None:
@@ -30,6 +58,7 @@ def main(plots: int = 5_000_000) -> None:
         peak_mb(extension, 100_000)  # compiles
         short, long = peak_mb(extension, plots), peak_mb(extension, 10 * plots)
         print(f"| {name} | {short:.0f} MB | {long:.0f} MB | {long / short:.2f} |", flush=True)
+    print(f"\nCalibrating {plots:,} plots: {calibration_mb(plots):.0f} MB")
 
 
 if __name__ == "__main__":

@@ -59,11 +59,7 @@ class ParquetWriter(Writer[pa.Table]):
         settings = {
             "use_dictionary": coded + [field.name for field in flat if arrow.is_text(field.type)],
             "compression": {field.name: "snappy" if _compresses(first[field.name]) else "none" for field in flat},
-            "write_statistics": [
-                field.name
-                for field in flat
-                if field.name == "sensor" or not (field.name in coded or field.name.startswith("cov_"))
-            ],
+            "write_statistics": [field.name for field in flat if _is_searched(field)],
         }
         with pq.ParquetWriter(file, handed, store_schema=False, write_batch_size=65_536, **settings) as writer:
             for group in itertools.chain([first], groups):
@@ -72,6 +68,12 @@ class ParquetWriter(Writer[pa.Table]):
             writer.add_key_value_metadata(
                 {**self.schema.metadata, b"ARROW:schema": base64.b64encode(self.schema.serialize())}
             )
+
+
+def _is_searched(field: pa.Field) -> bool:
+    """Statistics let a reader skip row groups. They seldom do for covariances, marks and codes, and take time."""
+    is_code = pa.types.is_dictionary(field.type) or pa.types.is_boolean(field.type)
+    return field.name == "sensor" or not (is_code or field.name.startswith("cov_"))
 
 
 def _compresses(column: pa.ChunkedArray) -> bool:
