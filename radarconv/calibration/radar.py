@@ -19,6 +19,7 @@ from ..model.units import COLUMNS, FOOT, PLATFORM, WEATHER
 
 FEWEST_PLOTS = 20
 SITE_KEYS = ("lat_deg", "lon_deg", "height_m")
+FINEST_LEVEL_M = 25 * FOOT
 _DEGREE = np.pi / 180
 # An altimeter's errors reach this far in every climb, so less is no outlier.
 _LEAST_HEIGHT_GATE_M = 100.0
@@ -168,7 +169,7 @@ def _step(values: np.ndarray) -> float:
 def _height_step(values: np.ndarray) -> float:
     """A few levels show no scale, so those of transponders are tried first."""
     known = values[np.isfinite(values)]
-    for step in (100 * FOOT, 25 * FOOT):
+    for step in (100 * FOOT, FINEST_LEVEL_M):
         if np.all(np.abs(known / step - np.rint(known / step)) < 0.01):
             return step
     return min(_step(values), 100 * FOOT)

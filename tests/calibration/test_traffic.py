@@ -58,6 +58,14 @@ def test_wild_plots_of_a_track_paired_by_position_count_as_outliers():
     assert "by position" in found.notes[0] and 0.035 < found.outliers / found.plots < 0.065
 
 
+def test_heights_computed_from_flight_levels_keep_their_rounding_error():
+    traffic = Traffic(8)
+    plots = traffic.plots(errors={}, wild=0)
+    levels = np.rint(plots["address"] % 40 * 33.3 + plots["time_s"] * (plots["address"] % 2)) * 7.62
+    found = rc.calibrate(plots | {"altitude_m": levels + 41.3 + plots["range_m"] * 1e-6}, RADAR)
+    assert found.sensor.sigma_altitude_m == pytest.approx(7.62 / 12**0.5, rel=0.2) and found.outliers < 10
+
+
 def test_a_wrong_site_is_found():
     traffic = Traffic(2)
     site = rc.Site(*map(float, pymap3d.enu2geodetic(300, -200, 0, 45.0, 10.0, 100)))
