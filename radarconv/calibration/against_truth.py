@@ -127,6 +127,8 @@ class _Fit:
         geometric = self._has_height & truth.is_geometric[truth.rows_at(pairs.stretches, times)]
         self._has_height = geometric if geometric.sum() >= max(FEWEST_PLOTS, 0.1 * len(times)) else self._has_height
         self.flights = truth.flights[truth.firsts[pairs.stretches]]
+        by_flight = self.residuals(self.ideal)[np.lexsort((times, self.flights)), -1]
+        radar.allow_for_hidden_step(np.diff(by_flight, 4))
 
     def residuals(self, sensor: Sensor) -> np.ndarray:
         rows, stretches = self.pairs

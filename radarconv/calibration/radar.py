@@ -19,8 +19,8 @@ from ..model.units import COLUMNS, FOOT, PLATFORM, WEATHER
 
 FEWEST_PLOTS = 20
 SITE_KEYS = ("lat_deg", "lon_deg", "height_m")
-FINEST_LEVEL_M = 25 * FOOT
 _DEGREE = np.pi / 180
+_FINEST_LEVEL_M = 25 * FOOT
 # An altimeter's errors reach this far in every climb, so less is no outlier.
 _LEAST_HEIGHT_GATE_M = 100.0
 
@@ -94,6 +94,12 @@ class Radar:
     @property
     def keys(self) -> list[str]:
         return [channel.bias_key for channel in self.channels]
+
+    def allow_for_hidden_step(self, noise: np.ndarray) -> None:
+        """Heights that were computed from flight levels show no scale, but often they show no `noise` either."""
+        last, known = self.channels[-1], noise[np.isfinite(noise)]
+        if last.quantity == "altitude" and np.count_nonzero(np.abs(known) < 1e-3) > 0.1 * len(known):
+            self.channels[-1] = last._replace(step=max(last.step, _FINEST_LEVEL_M))
 
     def heights(self, sensor: Sensor, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Above the ellipsoid, as `convert` takes them; and which are only assumed."""
@@ -169,7 +175,7 @@ def _step(values: np.ndarray) -> float:
 def _height_step(values: np.ndarray) -> float:
     """A few levels show no scale, so those of transponders are tried first."""
     known = values[np.isfinite(values)]
-    for step in (100 * FOOT, FINEST_LEVEL_M):
+    for step in (100 * FOOT, _FINEST_LEVEL_M):
         if np.all(np.abs(known / step - np.rint(known / step)) < 0.01):
             return step
     return min(_step(values), 100 * FOOT)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..model.errors import RadarconvError, listed
 from . import statistics
-from .radar import FEWEST_PLOTS, FINEST_LEVEL_M, Channel, Radar
+from .radar import FEWEST_PLOTS, Channel, Radar
 from .result import Calibration, proof_of, residuals_of
 from .samples import IDENTITIES, NO_ID, flights_of
 
@@ -56,13 +56,6 @@ def _noise(channel: Channel, rows: np.ndarray, bend: np.ndarray, rest: np.ndarra
     return noise, straight, wild
 
 
-def _with_hidden_step(channel: Channel, rows: np.ndarray, rest: np.ndarray) -> Channel:
-    """Heights that were computed from flight levels show no scale, but in level flight they show no noise either."""
-    is_flat = np.abs(np.sum(rest * channel.values[rows], axis=1)) < 1e-3
-    is_held = channel.quantity == "altitude" and is_flat.sum() > 0.1 * np.isfinite(channel.values[rows[:, 2]]).sum()
-    return channel._replace(step=max(channel.step, FINEST_LEVEL_M)) if is_held else channel
-
-
 def from_scatter(radar: Radar) -> Calibration:
     flights = flights_of(radar.plots, ("address", "target", "track_number", "mode_3a", "callsign"))
     has_ids = bool(np.any(flights != NO_ID))
@@ -74,16 +67,16 @@ def from_scatter(radar: Radar) -> Calibration:
             f"only {len(rows)} plots lie in runs of five of one flight, and {FEWEST_PLOTS} are needed. {advice}"
         )
     bend, rest = _contrasts(radar.times[rows])
-    channels = [_with_hidden_step(channel, rows, rest) for channel in radar.channels]
+    radar.allow_for_hidden_step(np.sum(rest * radar.measured[rows, -1], axis=1))
     every, straight, wild = (
-        np.column_stack(parts) for parts in zip(*(_noise(c, rows, bend, rest) for c in channels), strict=True)
+        np.column_stack(parts) for parts in zip(*(_noise(c, rows, bend, rest) for c in radar.channels), strict=True)
     )
     noise = np.where(straight, every, np.nan)
     middle, kept = rows[:, 2], np.where(wild, np.nan, noise)
     groups = statistics.groupings(flights[middle], radar.times[middle])
     found = {
         channel.sigma_key: statistics.sigma_with_error(errors, groups, channel.step)
-        for channel, errors in zip(channels, kept.T, strict=True)
+        for channel, errors in zip(radar.channels, kept.T, strict=True)
         if np.count_nonzero(np.isfinite(errors)) >= FEWEST_PLOTS // 4
     }
     sigmas = np.array([found.get(channel.sigma_key, (math.nan,))[0] for channel in radar.channels])
@@ -96,7 +89,8 @@ def from_scatter(radar: Radar) -> Calibration:
     trained = np.empty(kept.shape)
     for held_back in statistics.folds(groups):
         trained[held_back] = [
-            statistics.sigma_with_error(e, [], c.step)[0] for c, e in zip(channels, kept[~held_back].T, strict=True)
+            statistics.sigma_with_error(e, [], c.step)[0]
+            for c, e in zip(radar.channels, kept[~held_back].T, strict=True)
         ]
     kept[:, np.isnan(sigmas)] = np.nan
     # One wild plot spoils five windows, and stands out most in its own.

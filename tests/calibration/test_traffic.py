@@ -66,6 +66,17 @@ def test_heights_computed_from_flight_levels_keep_their_rounding_error():
     assert found.sensor.sigma_altitude_m == pytest.approx(7.62 / 12**0.5, rel=0.2) and found.outliers < 10
 
 
+def test_a_truth_with_the_plots_own_heights_does_not_make_them_exact():
+    truth = Traffic(9).truth(step_s=4)
+    azimuth, _, distance = pymap3d.geodetic2aer(truth["lat_deg"], truth["lon_deg"], truth["height_m"], 45, 10, 100)
+    plots = {name: truth[name] for name in ("time_s", "address")} | {"altitude_m": truth["height_m"]}
+    noise = np.random.default_rng(9).normal(0, [20, 0.06], (len(distance), 2))
+    found = rc.calibrate(
+        plots | {"range_m": distance + noise[:, 0], "azimuth_deg": azimuth + noise[:, 1]}, RADAR, truth
+    )
+    assert found.sensor.sigma_altitude_m == pytest.approx(7.62 / 12**0.5) and "altitude_gain" not in found.estimates
+
+
 def test_a_wrong_site_is_found():
     traffic = Traffic(2)
     site = rc.Site(*map(float, pymap3d.enu2geodetic(300, -200, 0, 45.0, 10.0, 100)))
