@@ -1,6 +1,7 @@
 """The one parallel loop, which every formula runs in."""
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -15,8 +16,9 @@ from .threads import launch
 from .tiles import LANES, TILE, padded, tile_step
 
 NO_FLAGS = np.empty(0, np.uint16)
-# From here on the outputs are too large to stay in the cache until they are used.
-_BYPASS_ROWS = 1 << 18
+# From here on the outputs are too large to stay in the cache until they are used. With narrower vectors the arithmetic
+# hides the wait for memory, and bypassing the cache only costs.
+_BYPASS_ROWS = 1 << 18 if LANES == 8 else math.inf
 _FEW_SENSORS = 3
 
 # Strided, unaligned and read-only, so that one signature serves a field of any record layout.

@@ -11,6 +11,7 @@ import pytest
 
 import radarconv as rc
 from radarconv.driver import feeding
+from radarconv.engine import kernel
 from radarconv.engine.kernel import builds
 from tests.support import ORIGIN, SITE, assert_same, columns, radar, structured, targets
 
@@ -242,6 +243,14 @@ def test_temporaries_do_not_grow_with_the_input(kind, monkeypatch):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 4 * len(plots)
+
+
+def test_an_output_written_past_the_cache_is_the_same(monkeypatch):
+    plots = columns(targets(1003))
+    plots["range_m"][[0, 70, 1002]] = -1
+    expected, out = rc.convert(plots, radar()), rc.convert(columns(targets(1003)), radar(), frame="enu")
+    monkeypatch.setattr(kernel, "_BYPASS_ROWS", 0)
+    assert_same(rc.convert(plots, radar(), out=out), expected)
 
 
 def test_result_forms():
