@@ -132,9 +132,11 @@ class _Fit:
 
     def residuals(self, sensor: Sensor) -> np.ndarray:
         rows, stretches = self.pairs
-        positions = self.truth.positions(
-            stretches, self.radar.times[rows] - sensor._number("bias_time"), self._usual_heights
-        )
+        heights = self._usual_heights
+        if sensor.site and self.ideal.site and sensor.site.height_m != self.ideal.site.height_m:
+            # Targets on the ground, and heights that count from the antenna, move with the site.
+            heights = self.radar.heights(with_settings(self.ideal, {"height_m": sensor.site.height_m}), rows)[0]
+        positions = self.truth.positions(stretches, self.radar.times[rows] - sensor._number("bias_time"), heights)
         residuals = self.radar.residuals(sensor, rows, positions)
         residuals[~self._has_height, 2:] = np.nan
         residuals[:, np.isfinite(residuals).sum(axis=0) < FEWEST_PLOTS // 2] = np.nan

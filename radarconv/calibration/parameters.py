@@ -10,7 +10,7 @@ from .statistics import Unknown
 
 _REACH = {"_m": 1e4, "_deg": 30.0, "": 0.5}
 _GAINS = {"bias_range_m": "range_gain", "bias_altitude_m": "altitude_gain"}
-_SITE = (Unknown("lat_deg", 0.1, 0.002), Unknown("lon_deg", 0.1, 0.002), Unknown("height_m", 3000, 100))
+_SITE = (Unknown("lat_deg", 0.1, 0.002), Unknown("lon_deg", 0.1, 0.002), Unknown("height_m", 3000, 10))
 _TILT = (Unknown("pitch_deg", 10, 0.3), Unknown("roll_deg", 10, 0.3))
 
 

@@ -50,9 +50,13 @@ def with_settings(sensor: Sensor, values: Mapping[str, float | None]) -> Sensor:
     """The keys are those of a sensors file."""
     changes: dict[str, object] = {key: value for key, value in values.items() if key not in SITE_KEYS}
     if sensor.site and set(values) & set(SITE_KEYS):
-        lat_deg, lon_deg, height_m = (float(values.get(key) or getattr(sensor.site, key)) for key in SITE_KEYS)
+        lat_deg, lon_deg, height_m = (_given(values.get(key), getattr(sensor.site, key)) for key in SITE_KEYS)
         changes["site"] = Site(lat_deg, lon_deg, height_m, sensor.site.ellipsoid)
     return sensor._changed(changes)
+
+
+def _given(value: float | None, usual: float) -> float:
+    return usual if value is None else value
 
 
 def without_biases(sensor: Sensor) -> Sensor:

@@ -58,7 +58,8 @@ class Findings:
         places = [f"{size} bytes at offset {at}" if size else f"cut short at offset {at}" for at, size in self.damage]
         if self.damaged_places > 4:
             places[3:] = [f"{self.damaged_places - 3} more places"]
-        damage = f"truncated or corrupt; skipped {self.skipped_bytes} bytes ({listed(places, 'and')})"
+        skipped = f"; skipped {self.skipped_bytes} bytes" if self.skipped_bytes else ""
+        damage = f"truncated or corrupt{skipped} ({listed(places, 'and')})"
         return [damage] * bool(places) + _worded(self.losses)
 
     def refuse_harm(self) -> None:

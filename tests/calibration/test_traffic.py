@@ -77,6 +77,20 @@ def test_a_truth_with_the_plots_own_heights_does_not_make_them_exact():
     assert found.sensor.sigma_altitude_m == pytest.approx(7.62 / 12**0.5) and "altitude_gain" not in found.estimates
 
 
+def test_ground_targets_and_a_truth_without_heights_leave_the_sites_height_alone():
+    random, times = np.random.default_rng(4), np.tile(np.arange(100.0), 20)
+    address = np.repeat(np.arange(20), 100) + 1
+    place = (300 + 60 * address + 5 * times) * np.exp(1j * (address + times * 2e-3))
+    lat, lon, _ = pymap3d.enu2geodetic(place.imag, place.real, 0 * times, 45, 10, 100)
+    plots = {"time_s": times, "address": address, "on_surface": times >= 0}
+    # A range error that falls with the range looks like a mast's height.
+    plots["range_m"] = np.hypot(abs(place), 80) + random.normal(0, 1, len(times))
+    plots["azimuth_deg"] = np.angle(place, deg=True) + random.normal(0, 0.05, len(times))
+    truth = {"time_s": times, "address": address, "lat_deg": lat, "lon_deg": lon}
+    found = rc.calibrate(plots, RADAR, truth, fit_site=True)
+    assert found.sensor.site.height_m == 100 and any("height_m is not applied" in note for note in found.notes)
+
+
 def test_a_wrong_site_is_found():
     traffic = Traffic(2)
     site = rc.Site(*map(float, pymap3d.enu2geodetic(300, -200, 0, 45.0, 10.0, 100)))
