@@ -16,7 +16,10 @@ _TILT = (Unknown("pitch_deg", 10, 0.3), Unknown("roll_deg", 10, 0.3))
 
 def unknowns_of(radar: Radar, sigmas: np.ndarray, fit_site: bool, fit_tilt: bool) -> list[Unknown]:
     """A gain or a clock error must be significant. So must a bias that is known less well than one plot."""
-    found = [Unknown(c.bias_key, _REACH[c.unit], sigma) for c, sigma in zip(radar.channels, sigmas, strict=True)]
+    found = [
+        Unknown(c.bias_key, _REACH[c.unit], sigma, _GAINS.get(c.bias_key, ""))
+        for c, sigma in zip(radar.channels, sigmas, strict=True)
+    ]
     found += [Unknown(_GAINS[key], 0.05) for key in radar.keys if key in _GAINS]
     return [
         *found,
@@ -58,7 +61,7 @@ def design(
     `of(sensor)` gives the `residuals`.
     """
     columns = np.zeros((*residuals.shape, len(unknowns)))
-    for position, (name, reach, _) in enumerate(unknowns):
+    for position, (name, reach, *_) in enumerate(unknowns):
         if name in radar.keys:
             columns[:, radar.keys.index(name), position] = 1
         elif name in _GAINS.values():

@@ -183,7 +183,7 @@ def register_radars(radars: Mapping[SensorId, Radar], fit_site: bool, fit_tilt: 
                 u for u in unknowns if members or not u.name.startswith(("bias_time", "bias_altitude", "altitude"))
             ]
             members[key] = member._replace(unknowns=unknowns, columns=slice(len(names), len(names) + len(unknowns)))
-            names += [unknown._replace(name=f'{unknown.name} of "{key}"') for unknown in unknowns]
+            names += [u._replace(name=f'{u.name} of "{key}"', gain=f'{u.gain} of "{key}"') for u in unknowns]
     if len(pieces.times) < 2 * FEWEST_PLOTS:
         raise UnsharedError(
             f"the radars see too few flights at the same time with the same {listed(_SHARED)}. "

@@ -11,6 +11,7 @@ from .result import Calibration, proof_of, residuals_of
 from .samples import IDENTITIES, NO_ID, flights_of
 
 _WINDOW = 5
+_COPY_SHARE = 0.05  # of a scan
 _BLIND = "With no truth this sees neither biases nor slow errors, so the sigmas are the least that a filter will meet."
 _WEATHER = "The weather can move a flight level by hundreds of metres. Give qnh_hpa, or widen sigma_altitude_m."
 
@@ -19,7 +20,9 @@ def _windows(radar: Radar, flights: np.ndarray) -> np.ndarray:
     """(n, 5): the rows of five plots in a row of one flight, with few scans missed."""
     order = np.lexsort((radar.times, flights))
     order = order[flights[order] != NO_ID]
-    order = order[(np.diff(radar.times[order], prepend=-np.inf) != 0) | (np.diff(flights[order], prepend=NO_ID) != 0)]
+    gaps, goes_on = np.diff(radar.times[order], prepend=0), np.diff(flights[order], prepend=NO_ID) == 0
+    if goes_on.any():  # a plot that follows at once is a copy, perhaps with the time of another receiver
+        order = order[~goes_on | (gaps > _COPY_SHARE * np.quantile(gaps[goes_on], 0.85))]
     if len(order) < _WINDOW:
         return np.empty((0, _WINDOW), np.intp)
     rows = np.lib.stride_tricks.sliding_window_view(order, _WINDOW)

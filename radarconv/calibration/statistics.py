@@ -10,6 +10,7 @@ GATE = 5.0  # sigmas. It is wide, so that a sigma covers the heavy tails that a 
 _BLOCKS = 24
 _ENOUGH_FLIGHTS = 12
 _FOLDS = 5
+_LIKELY = 2.0  # standard errors
 _MOST_CORRELATION = 0.98
 _UNDETERMINED = 0.3  # a standard error, as a share of the unknown's reach
 
@@ -57,12 +58,14 @@ def sigma_with_error(errors: np.ndarray, groups: list[np.ndarray], step: float) 
 class Unknown(NamedTuple):
     """A parameter. One that the data pin down no better than `reach` is not determined at all.
 
-    One without a `tolerance` is applied only if it is significant; any other also if its standard error is below that.
+    One without a `tolerance` is applied only if it is significant; any other also if its standard error is below that,
+    or while its `gain` is applied, which would otherwise take it up.
     """
 
     name: str
     reach: float
     tolerance: float = 0.0
+    gain: str = ""
 
 
 class Solution(NamedTuple):
@@ -119,7 +122,9 @@ class LeastSquares:
             jackknives = [np.sqrt((len(part[1]) - 1) * np.var(self._solved(*part, applied), axis=0)) for part in parts]
             errors = np.max([spread * self._reach, *jackknives], axis=0)
             significance = np.where(spread > _UNDETERMINED, -spread, np.abs(values) / errors)
-            weak = applied & (significance < limit) & ((errors > tolerances) | (spread > _UNDETERMINED))
+            kept = {unknown.name for unknown, is_in in zip(self.unknowns, applied, strict=True) if is_in}
+            is_wanted = (errors <= tolerances) | [unknown.gain in kept for unknown in self.unknowns]
+            weak = applied & (significance < limit) & (~is_wanted | (spread > _UNDETERMINED))
             correlation = np.abs(covariance / np.outer(spread, spread) - np.eye(len(right)))
             if not weak.any():
                 pairs = np.argwhere(np.triu(correlation > _MOST_CORRELATION)).tolist()
@@ -131,6 +136,8 @@ class LeastSquares:
             # Of two that cannot be told apart, the one that needs to be significant goes first.
             dropped = min(np.flatnonzero(weak), key=lambda i: (tolerances[i] > 0, significance[i]))
             applied[dropped], twin = False, int(correlation[dropped].argmax())
+            if significance[dropped] > _LIKELY:  # then the others have probably taken up a real error
+                inherited = np.maximum(inherited, np.abs(self._solved(normal, right, applied) - values) * applied)
             if correlation[dropped, twin] > _MOST_CORRELATION:
                 why = f"it cannot be told apart from {self._name(twin)} on this traffic, which takes up any such error"
                 if spread[dropped] <= _UNDETERMINED:  # leaving it out has not made its twin any better known

@@ -11,6 +11,7 @@ from ..model.errors import RadarconvError, listed
 from ..model.headers import standard
 from ..model.sensor import Sensor
 from ..model.units import ANGLE, FOOT, LENGTH, NUMBER, Vocabulary
+from . import glitches
 from .radar import true_heights, without_biases
 from .samples import IDENTITIES, NO_ID, common_columns, flights_of, past_midnight
 
@@ -77,22 +78,32 @@ class Truth:
             | (steps < 0)
             | (np.diff(flights[order], prepend=-2) != 0)
         ]
-        starts = (np.diff(flights[order], prepend=-2) != 0) | (np.diff(times[order], prepend=-np.inf) > max_gap_s)
-        order = order[np.bincount(np.cumsum(starts))[np.cumsum(starts)] > 1]
-        starts = (np.diff(flights[order], prepend=-2) != 0) | (np.diff(times[order], prepend=-np.inf) > max_gap_s)
+
+        def stretches_of(rows: np.ndarray) -> np.ndarray:
+            is_new = np.diff(flights[rows], prepend=-2) != 0
+            return np.cumsum(is_new | (np.diff(times[rows], prepend=-np.inf) > max_gap_s)) - 1
+
+        points = geodetic_to_ecef(reports["lat"], reports["lon"], 0.0, ellipsoid=self._ellipsoid)
+        for find, why in ((glitches.is_stale, "repeat an old position"), (glitches.is_wild, "jump off their flight")):
+            if len(order) and (found := find(points[order], times[order], stretches_of(order))).any():
+                self.notes.append(f"{found.sum():,} reports of the truth were left out, as they {why}.")
+                order = order[~found]
+        stretches = stretches_of(order)
+        order = order[np.bincount(stretches)[stretches] > 1]
+        stretches = stretches_of(order)
 
         reports, self.times, self.flights = reports.take(order), times[order], flights[order]
-        self.firsts = np.flatnonzero(starts)
+        self.firsts = np.flatnonzero(np.diff(stretches, prepend=-1))
         self.lasts = np.append(self.firsts[1:], len(order))[: len(self.firsts)] - 1
         self.identities = {name: reports.numpy(name) for name in IDENTITIES if name in reports}
         self._heights, self.is_geometric = self._height_of(reports, sensor)
-        self._points = geodetic_to_ecef(reports["lat"], reports["lon"], 0.0, ellipsoid=self._ellipsoid)
+        self._points = points[order]
         self._slopes = np.empty(self._points.shape)
         for rows in map(slice, self.firsts, self.lasts + 1):
             self._slopes[rows] = CubicSpline(self.times[rows], self._points[rows])(self.times[rows], 1)
         # One rising scale for all stretches, on which each has a part of its own.
         self._shifts = np.cumsum(self.times[self.lasts] - self.times[self.firsts] + 1) - self.times[self.lasts]
-        self._scale = self.times + self._shifts[np.cumsum(starts) - 1]
+        self._scale = self.times + self._shifts[stretches]
 
     def _accurate(self, reports: Chunk) -> Chunk:
         poor = reports.floats("accuracy") > WORST_ACCURACY_M if "accuracy" in reports else np.zeros(reports.rows, bool)

@@ -91,6 +91,36 @@ def test_ground_targets_and_a_truth_without_heights_leave_the_sites_height_alone
     assert found.sensor.site.height_m == 100 and any("height_m is not applied" in note for note in found.notes)
 
 
+def test_plots_that_were_recorded_twice_do_not_shrink_the_sigmas():
+    plots = Traffic(11).plots()
+    found = rc.calibrate(together(plots, plots | {"time_s": plots["time_s"] + 0.004}), RADAR)
+    assert found.sensor.sigma_range_m == pytest.approx(20, rel=0.1)
+
+
+@pytest.mark.parametrize("fault", ["jump", "repeat"])
+def test_the_truths_glitches_are_left_out(fault):
+    traffic = Traffic(11)
+    plots, truth = traffic.plots(offset_m=0), traffic.truth()
+    rows = np.arange(len(truth["time_s"]))
+    if fault == "jump":
+        truth["lat_deg"] += traffic.random.choice([0, 0.01, 6], len(rows), p=[0.98, 0.01, 0.01])
+    else:
+        truth |= {name: truth[name][rows // 4 * 4] for name in ("lat_deg", "lon_deg")}
+    found = rc.calibrate(plots, RADAR, truth)
+    assert found.sensor.sigma_range_m == pytest.approx(20, rel=0.1) and any(fault in note for note in found.notes)
+    assert found.sensor.bias_time_s == pytest.approx(0.5, abs=0.03)
+
+
+def test_a_gain_does_not_take_up_a_poorly_known_bias():
+    planted = {"bias_range_m": 45.0, "range_gain": 1e-3, "bias_azimuth_deg": -0.3}
+    traffic = Traffic(0, flights=25)
+    plots = together(traffic.plots("a", planted), traffic.plots("b", scan_s=10))
+    found = rc.register(plots, {name: rc.Sensor(SITES[name]) for name in "ab"})["a"]
+    assert found.standard_errors["bias_range_m"] > found.sensor.sigma_range_m
+    for key, value in planted.items():
+        assert abs(found.estimates[key] - value) < 3 * found.standard_errors[key], key
+
+
 def test_a_wrong_site_is_found():
     traffic = Traffic(2)
     site = rc.Site(*map(float, pymap3d.enu2geodetic(300, -200, 0, 45.0, 10.0, 100)))
