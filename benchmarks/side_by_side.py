@@ -36,7 +36,7 @@ def _against(job: str, times: dict[str, float], names: peers.Calls) -> Rows:
 
 def _at_memory_speed(job: str, plots: np.ndarray, state: str, others: peers.Calls, settings: Settings) -> Rows:
     ours = partial(rc.convert, plots, RADAR, state=state)
-    calls = {"ours": [ours], "floor": [partial(floor, plots)], "one thread": [partial(ours, threads=1)]}
+    calls = {"ours": [ours] * 2, "floor": [partial(floor, plots)] * 2, "one thread": [partial(ours, threads=1)] * 2}
     times = race(calls | others, settings.rounds, settings.plots)
     yield row(job, times["ours"], "the floor", times["floor"], as_time=True)
     yield row("", times["ours"], "one thread", times["one thread"])
@@ -110,7 +110,8 @@ def dwell(settings: Settings) -> Rows:
     plots = work.plots(count=100)
     calls = {"ours": [partial(rc.convert, plots, RADAR)]}
     calls[released.COMMIT] = [partial(released.package().convert, plots, released.sensor(RADAR))]
-    times = race(calls | peers.positions(plots), 1000 * settings.rounds, 1)
+    # Each runs a few times in a row, as the first call after another's code finds the processor's caches cold.
+    times = race({name: ways * 3 for name, ways in (calls | peers.positions(plots)).items()}, 300 * settings.rounds, 1)
     yield row("One dwell of 100 plots; peers give positions alone", times["ours"], "pymap3d", times["pymap3d"])
     yield from (row("", times["ours"], name, times[name]) for name in ("transforms84", "pytcl", released.COMMIT))
 

@@ -13,7 +13,7 @@ from ..model.chunk import Chunk, Table, aligned, names_of
 from ..model.earth import Site
 from ..model.errors import RadarconvError, warn
 from ..model.measurements import Common, Measurements, column_names
-from ..model.sensor import Sensors, with_usual_columns
+from ..model.sensor import Sensor, Sensors, with_usual_columns
 from .feeding import check_threads, feed, states, track_columns
 from .options import Options
 from .plan import Plan, plan_for
@@ -61,7 +61,7 @@ def convert(
 
     A bad plot gives a row of NaN and a `Status` flag. A bad setting raises `RadarconvError`.
     """
-    asked = tuple(with_usual_columns(columns, sensors).items())
+    asked = () if columns is None and type(sensors) is Sensor else tuple(with_usual_columns(columns, sensors).items())
     options = Options(frame, origin, method, state, jacobian, sigma_cross_speed_m_s, asked, False, common_errors)
     if threads is not None:
         check_threads(threads)
@@ -129,9 +129,9 @@ def _prepare(
 ) -> tuple[Plan, list[Column], str | None]:
     """The plan, its kernel's columns, and `Plan.stand_in`."""
     plan = plan_for(names_of(plots), sensors, options)
-    if type(plots) is np.ndarray and plots.ndim == 1 and prediction is None and plan.is_direct:
-        columns = [plots[name] for name in plan.names]
-        if not plan.may_stand_in and all([column.ndim == 1 for column in columns]):  # noqa: C419 (a list is quicker)
+    if type(plots) is np.ndarray and prediction is None and plan.is_direct and not plan.may_stand_in:
+        columns = [column for name in plan.names if (column := plots[name]).ndim == 1]
+        if plots.ndim == 1 and len(columns) == len(plan.names):
             return plan, columns, None
     columns = _gather(plots, plan, prediction)
     stand_in = plan.stand_in(columns)

@@ -17,16 +17,24 @@ def exponential_of(x: Real, value: Real) -> Real:
 
 def rates_of(results: Sequence[Real], variables: Sequence[Value], rates: Sequence[Real]) -> list[Real]:
     """How fast `results` change while `variables` change at `rates`."""
-    known: dict[Real, Real] = dict(zip(variables, rates, strict=True))
-    for value in history(results, since=min(v.serial for v in variables)):
-        if value not in known:
-            known[value] = _chain_rule(value, [known.get(operand, 0.0) for operand in value.operands])
-    return [known.get(result, 0.0) for result in results]
+    return [row[0] for row in _along(results, variables, [rates])]
 
 
 def jacobian_of(results: Sequence[Real], variables: Sequence[Value]) -> list[list[Real]]:
-    columns = [rates_of(results, variables, [float(v is by) for v in variables]) for by in variables]
-    return [list(row) for row in zip(*columns, strict=True)]
+    return _along(results, variables, [[float(v is by) for v in variables] for by in variables])
+
+
+def _along(results: Sequence[Real], variables: Sequence[Value], ways: Sequence[Sequence[Real]]) -> list[list[Real]]:
+    """Each result's rate for each of the `ways` in which the variables change.
+
+    The ways advance together, so that their steps overlap in the processor and share their loads.
+    """
+    tables: list[dict[Real, Real]] = [dict(zip(variables, rates, strict=True)) for rates in ways]
+    for value in history(results, since=min(v.serial for v in variables)):
+        for known in tables:
+            if value not in known:
+                known[value] = _chain_rule(value, [known.get(operand, 0.0) for operand in value.operands])
+    return [[known.get(result, 0.0) for known in tables] for result in results]
 
 
 def _chain_rule(value: Value, d: list[Real]) -> Real:

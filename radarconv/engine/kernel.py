@@ -1,7 +1,6 @@
 """The one parallel loop, which every formula runs in."""
 
 import functools
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -16,9 +15,10 @@ from .threads import launch
 from .tiles import LANES, TILE, padded, tile_step
 
 NO_FLAGS = np.empty(0, np.uint16)
-# From here on the outputs are too large to stay in the cache until they are used. With narrower vectors the arithmetic
-# hides the wait for memory, and bypassing the cache only costs.
-_BYPASS_ROWS = 1 << 18 if LANES == 8 else math.inf
+# From here on the outputs are too large to stay in the cache until they are used.
+_BYPASS_ROWS = 1 << 18
+# With narrower vectors the arithmetic hides the wait for memory, and bypassing the cache only costs.
+_WAITS_ON_MEMORY = LANES == 8
 _FEW_SENSORS = 3
 
 # Strided, unaligned and read-only, so that one signature serves a field of any record layout.
@@ -93,7 +93,9 @@ class Kernel:
         self.columns = program.columns
         self.widths = tuple(len(output) for output in program.body.outputs)
         self.per_call, table = program.constants(setting)
-        self.builds = builds(program.body._replace(few_sensors=len(table) if len(table) <= _FEW_SENSORS else 0))
+        few_sensors = len(table) if len(table) <= _FEW_SENSORS else 0
+        may_bypass = _WAITS_ON_MEMORY and max(self.widths) > 1  # single columns are never filled again
+        self.builds = builds(program.body._replace(few_sensors=few_sensors, may_bypass=may_bypass))
         self._per_call = _aligned(np.repeat(self.per_call, LANES))
         self._per_sensor = np.zeros((len(table), padded(table.shape[1])))
         self._per_sensor[:, : table.shape[1]] = table

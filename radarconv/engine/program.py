@@ -25,6 +25,7 @@ class Body(NamedTuple):
     columns: int
     per_sensor: int
     few_sensors: int = 0  # if not 0, the table has just so many rows, and choosing among them beats fetching one
+    may_bypass: bool = False  # whether it gets the code for writing past the cache, which takes time to compile
 
 
 class Flags(NamedTuple):

@@ -54,7 +54,7 @@ class _Tile:
         passes, slots = schedule.passes(self.steps, results)
         scratch = cgutils.alloca_once(builder, self.lanes.vector, slots * TILE // LANES)
         left = self._smaller(builder.sub(self.rows, self.start), INT64(TILE))
-        self._aim(left)
+        self.targets = self._staged_or_real(left) if body.may_bypass else [output.data for output in self.outputs]
         vectors = builder.udiv(builder.add(left, INT64(LANES - 1)), INT64(LANES))
         for number, one in enumerate(passes):
             with cgutils.for_range(builder, vectors) as loop:
@@ -65,19 +65,21 @@ class _Tile:
                 if one.steps:
                     self._prefetch(first, number, len(passes) - 1)
                 self._pass(one, first, own)
-        with builder.if_then(self.bypass):
-            self._write_past_the_cache()
+        if body.may_bypass:
+            with builder.if_then(self.bypass):
+                self._write_past_the_cache()
 
-    def _aim(self, rows: Any) -> None:
-        """Find where row 0 of each output would lie. A whole tile that bypasses the cache is staged first."""
+    def _staged_or_real(self, rows: Any) -> list[Any]:
+        """Where row 0 of each output would lie. A whole tile that bypasses the cache is staged first."""
         builder = self.builder
         self.bypass = builder.and_(self.bypass, builder.icmp_signed("==", rows, INT64(TILE)))
-        self.staged, self.targets = [], []
+        self.staged, targets = [], []
         for output, stored in zip(self.outputs, self.body.outputs, strict=True):
             room = cgutils.alloca_once(builder, self.lanes.vector, len(stored) * TILE // LANES)
             self.staged.append(builder.bitcast(room, DOUBLE.as_pointer()))
             before = builder.gep(self.staged[-1], [builder.mul(self.start, INT64(-len(stored)))])
-            self.targets.append(builder.select(self.bypass, before, output.data))
+            targets.append(builder.select(self.bypass, before, output.data))
+        return targets
 
     def _write_past_the_cache(self) -> None:
         """Non-temporal stores spare the processor reading the memory that it is about to overwrite."""

@@ -30,7 +30,7 @@ _SINE = _economised([(-1) ** k / math.factorial(2 * k + 1) for k in range(1, 11)
 _COSINE = _economised([(-1) ** k / math.factorial(2 * k) for k in range(1, 11)], (math.pi / 4) ** 2, 7)
 _ARCTANGENT = _economised([(-1) ** k / (2 * k + 1) for k in range(1, 25)], math.tan(math.pi / 8) ** 2, 11)
 _EXPONENTIAL = [1 / math.factorial(k) for k in range(2, 14)]
-_SHORT_EXPONENTIAL = [1 / math.factorial(k) for k in range(9)]
+_POWER_OF_TWO = _economised([math.log(2) ** k / math.factorial(k) for k in range(14)], 1.0, 7)
 ATANH = [1 / (2 * k + 1) for k in range(10)]
 _HALF_PI_REMAINDER = math.cos(math.pi / 2)  # π/2 minus the float nearest to it
 
@@ -81,10 +81,10 @@ def atan2(y: Real, x: Real, in_degrees: bool = False) -> Real:
 
 
 def exp(x: Real) -> Real:
-    """To nine digits, for x below 700. Its derivative costs one product."""
-    x = at_least(x, -700.0)
-    doublings = rint(x * (1 / math.log(2)))
-    return exponential_of(x, power_of_two(doublings) * polynomial(x - doublings * math.log(2), _SHORT_EXPONENTIAL))
+    """To eight digits, for x below 700. Its derivative costs one product."""
+    power = at_least(x, -700.0) * (1 / math.log(2))
+    doublings = rint(power - 0.5)
+    return exponential_of(x, power_of_two(doublings) * polynomial(power - doublings, _POWER_OF_TWO))
 
 
 def log_near_one(x: Real) -> Real:

@@ -248,9 +248,11 @@ def test_temporaries_do_not_grow_with_the_input(kind, monkeypatch):
 def test_an_output_written_past_the_cache_is_the_same(monkeypatch):
     plots = columns(targets(1003))
     plots["range_m"][[0, 70, 1002]] = -1
-    expected, out = rc.convert(plots, radar()), rc.convert(columns(targets(1003)), radar(), frame="enu")
+    monkeypatch.setattr(kernel, "_WAITS_ON_MEMORY", True)
     monkeypatch.setattr(kernel, "_BYPASS_ROWS", 0)
-    assert_same(rc.convert(plots, radar(), out=out), expected)
+    sensor = radar().replace(sigma_range_m=12.345)  # so that no earlier plan serves
+    expected, out = rc.convert(plots, sensor), rc.convert(columns(targets(1003)), sensor, frame="enu")
+    assert_same(rc.convert(plots, sensor, out=out), expected)
 
 
 def test_result_forms():
