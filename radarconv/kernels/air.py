@@ -1,4 +1,4 @@
-"""Refraction in the CRPL exponential atmosphere, as a closed formula with nine fixed nodes along the ray.
+"""Refraction in the CRPL exponential atmosphere, as a closed formula with seven fixed nodes along the ray.
 
 A ray leaves the antenna in the direction that the radar measures, whose elevation has the sine u, and sinks
 below that straight line by W cos(elevation), with W″ = c N. N is the refractivity, and c the rate of its decay.
@@ -12,7 +12,7 @@ from .elementary import exp, exp_and_expm1, log_near_one
 from .matrix import Matrix, Vector, add, combine, dot, identity, inverse, inverse_with_rates, scaled, times, with_rates
 from .stages import Mapped
 
-_SIMPSON = [weight / 24 for weight in (1, 4, 2, 4, 2, 4, 2, 4, 1)]
+_SIMPSON = [weight / 18 for weight in (1, 4, 2, 4, 2, 4, 1)]
 _TOP_M = 50e3  # above this there is no air to speak of
 _BOTTOM_M = -1e3  # a ray that noise has sent further under ground meets no denser air
 
