@@ -22,7 +22,7 @@ def test_lined_up_text_is_read_by_position():
     plots = rc.read(TABLES / "spaces.txt", strict=True)
     assert plots[1].tolist() == ("", 91, 263, 10000, 400)
     right = "  id  Range (km)  AZ [deg]  alt_m   note\n A 1        90.5       262  10000\n"
-    right += "   B          91     263.5        a b c\n"
+    right += "   B          91     263.5         a b c\n"
     assert repr(read(right)[["id", "range_km", "azimuth_deg", "altitude_m"]].tolist()) == repr(
         [("A 1", 90.5, 262.0, 10000.0), ("B", 91.0, 263.5, float("nan"))]
     )

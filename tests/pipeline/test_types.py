@@ -74,7 +74,10 @@ def test_any_arrow_type(tmp_path, extension):
         opened = [opener(output) for opener in OPENERS[extension]]
         assert all(len(table) == 3 for table in opened), column.type
         if extension in ("parquet", "arrow"):
-            assert opened[0]["extra"].to_pylist() == column.to_pylist(), column.type
+            extra = opened[0]["extra"]
+            if "map<" in str(column.type) and int(pa.__version__.split(".")[0]) < 26:
+                extra = extra.cast(column.type)  # older readers ignore the stored types within a map
+            assert extra.to_pylist() == column.to_pylist(), column.type
         elif extension == "npy" and kind in (pa.int64(), pa.uint64()) and column.type == kind:
             assert opened[0]["extra"].tolist() == values
     assert written > (30 if extension == "npy" else 100)
