@@ -13,6 +13,7 @@ import numpy as np
 from ..model import headers
 from ..model.chunk import Chunk
 from ..model.errors import RadarconvError, listed
+from .mat_check import check_mat
 from .media import Medium
 from .options import CHUNK_ROWS, ReadOptions
 from .recording import split
@@ -140,6 +141,9 @@ class MatSource(_VectorsSource):
     def _arrays(self, file: BinaryIO) -> dict[str, np.ndarray]:
         from scipy.io import loadmat, matlab
 
+        if matlab.matfile_version(file)[0] == 1:
+            file.seek(0)
+            check_mat(file.read())
         arrays: dict[str, np.ndarray] = {}
         for name, value in loadmat(file, squeeze_me=True, mat_dtype=True).items():
             if name.startswith("__") or isinstance(value, matlab.MatlabOpaque):

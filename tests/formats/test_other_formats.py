@@ -99,6 +99,19 @@ def test_what_is_left_out_of_an_archive_is_told(read):
         read(saved(lambda file: np.savez(file, a=np.array([{}, {}]))))
 
 
+@pytest.mark.filterwarnings("ignore:.*left out")
+@pytest.mark.parametrize("word", [0, 8, 14, 200, 2**31 - 1])
+def test_no_word_of_a_matlab_file_can_crash_its_reader(word):
+    plots = {"range_m": np.arange(2.0), "sensor": np.array(["a", "bb"], object)}
+    sound, refused = saved(lambda file: scipy.io.savemat(file, {"plots": plots})), 0
+    for at in range(128, len(sound), 4):
+        try:
+            rc.read(io.BytesIO(sound[:at] + word.to_bytes(4, "little") + sound[at + 4 :]))
+        except rc.RadarconvError:
+            refused += 1
+    assert 10 < refused < (len(sound) - 128) // 4
+
+
 def test_a_failed_checksum_costs_its_row_group(read):
     def save(file):
         table = pa.table({"range_m": [1e4, 2e4, 3e4], "azimuth_deg": [1.0, 2, 3]})
