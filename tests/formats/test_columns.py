@@ -29,6 +29,14 @@ def test_lined_up_text_is_read_by_position():
     assert read("id range_m azimuth_deg\na 1 2\n 3 4\nb 5 6\n")[1].tolist() == ("", 3, 4)
 
 
+@pytest.mark.parametrize("side", "<>")
+def test_names_that_fill_their_columns_may_touch(side):
+    rows = [("Range (km)", "Azimuth (deg)", "Altitude (m)"), (90.5, 262, 1000), (91, "", 2000), (92, 264, 3000)]
+    plots = read("".join(f"{a:{side}10}{b:{side}13}{c:{side}12}\n" for a, b, c in rows))
+    np.testing.assert_array_equal(plots["azimuth_deg"], [262, np.nan, 264])
+    assert plots[["range_km", "altitude_m"]].tolist() == [(90.5, 1000), (91, 2000), (92, 3000)]
+
+
 def test_a_row_that_cannot_be_placed_is_not_guessed():
     with pytest.warns(UserWarning, match="neither lined up nor complete"):
         plots = read(
