@@ -18,7 +18,7 @@ def check_mat(data: bytes) -> None:
     while file.at < len(data):
         start, (kind, size) = file.at, file.words()
         if kind == _COMPRESSED:
-            _Cursor(zlib.decompressobj().decompress(data[file.at : file.at + size]), file.order, 0).matrix()
+            _Cursor(zlib.decompressobj().decompress(file.data[file.at : file.at + size]), file.order, 0).matrix()
         else:
             _Cursor(data, file.order, start).matrix()
         file.at += size

@@ -27,10 +27,10 @@ def find_cuts(header: str, rows: list[str], width: int) -> tuple[int, ...]:
     def blanks(position: int) -> int:
         return sum(row[position : position + 1] in ("", " ") for row in rows)
 
-    # Of equally good gaps the middle one leaves room for longer cells on either side.
     # Names that touch, as in "Range (m)Azimuth", have their gap under one of the two touching characters.
     ends = ((left.end(), right.start()) for left, right in itertools.pairwise(spans))
     gaps = (range(end, start) or range(end - 1, end + 1) for end, start in ends)
+    # Of equally good gaps the middle one leaves room for longer cells on either side.
     best = ([p for p in gap if blanks(p) == most] for gap in gaps for most in [max(map(blanks, gap))])
     cuts = tuple(positions[len(positions) // 2] for positions in best)
     placed = [(_by_position(row, cuts), row.split()) for row in rows]
