@@ -8,19 +8,12 @@ import pyarrow.parquet as pq
 import pytest
 
 import radarconv as rc
-from tests.released import program
-from tests.released.program import STORED
+from tests.released import assert_same_values
+from tests.released import program_d651da2 as program
+from tests.released.program_d651da2 import STORED
 from tests.support import command
 
 OUTPUTS = ["out.parquet", "out.csv", "out.npy"]
-
-
-def assert_same_values(actual, expected, name):
-    assert (actual.dtype, actual.shape) == (expected.dtype, expected.shape), name
-    if expected.dtype.kind == "f":
-        np.testing.assert_allclose(actual, expected, rtol=1e-11, atol=1e-9, err_msg=name)
-    else:
-        np.testing.assert_array_equal(actual, expected, err_msg=name)
 
 
 def test_its_program_gets_the_same_results():

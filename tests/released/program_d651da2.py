@@ -1,6 +1,6 @@
 """A program written against release d651da2. It must run unchanged on every later release.
 
-`python program.py FOLDER` writes its results into FOLDER. The folder d651da2 holds what that release wrote
+`python program_d651da2.py FOLDER` writes its results into FOLDER. The folder d651da2 holds what that release wrote
 from the simulated inputs beside it.
 """
 
