@@ -29,12 +29,6 @@ if TYPE_CHECKING:
     from .filters.dwells import dwells as dwells
     from .filters.filterpy import to_filterpy as to_filterpy
     from .filters.stonesoup import to_stonesoup as to_stonesoup
-    from .formats.converted import read_measurement_chunks as read_measurement_chunks
-    from .formats.converted import read_measurements as read_measurements
-    from .formats.reading import read as read
-    from .formats.reading import read_chunks as read_chunks
-    from .formats.sensors_file import load_sensors as load_sensors
-    from .formats.truth import read_truth as read_truth
     from .model.earth import WGS84 as WGS84
     from .model.earth import Ellipsoid as Ellipsoid
     from .model.earth import Site as Site
@@ -45,6 +39,12 @@ if TYPE_CHECKING:
     from .pictures.drawing import plot as plot
     from .pipeline.dask_frames import convert_dask as convert_dask
     from .pipeline.files import convert_file as convert_file
+    from .readers.converted import read_measurement_chunks as read_measurement_chunks
+    from .readers.converted import read_measurements as read_measurements
+    from .readers.reading import read as read
+    from .readers.reading import read_chunks as read_chunks
+    from .readers.sensors_file import load_sensors as load_sensors
+    from .readers.truth import read_truth as read_truth
     from .simulation.scene import simulate as simulate
 
 __version__ = _version.VERSION
@@ -69,13 +69,13 @@ _MODULES = {
     ),
     "filters.doppler": ("doppler_update",),
     "filters.dwells": ("dwells",),
-    "formats.converted": ("read_measurements", "read_measurement_chunks"),
-    "formats.reading": ("read", "read_chunks"),
-    "formats.sensors_file": ("load_sensors",),
+    "readers.converted": ("read_measurements", "read_measurement_chunks"),
+    "readers.reading": ("read", "read_chunks"),
+    "readers.sensors_file": ("load_sensors",),
     "pipeline.dask_frames": ("convert_dask",),
     "calibration.calibrate": ("calibrate", "register"),
     "calibration.result": ("Calibration",),
-    "formats.truth": ("read_truth",),
+    "readers.truth": ("read_truth",),
     "filters.consistency": ("anees",),
     "pictures.drawing": ("plot",),
     "pipeline.files": ("convert_file",),

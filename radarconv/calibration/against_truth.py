@@ -4,25 +4,25 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..formats.midnight import DAY_S
+from ..model.days import DAY_S
 from ..model.errors import RadarconvError, listed
-from ..model.sensor import Sensor
+from ..model.sensor import Sensor, si_value
 from . import pairing, parameters, statistics
 from .pairing import Pairs
 from .radar import FEWEST_PLOTS, Radar, with_settings, without_biases
 from .result import Calibration, proof_of, residuals_of
 from .samples import NO_ID
 from .statistics import LeastSquares
-from .truth import Truth
+from .trajectories import Trajectories
 
 _MOST_OUTLIERS = 0.35
 _CHECK = "Check the site, the units and the conventions, and that both are of the same targets."
 
 
-def against_truth(radar: Radar, truth: Truth, max_gap_s: float, fit_site: bool, fit_tilt: bool) -> Calibration:
+def against_truth(radar: Radar, truth: Trajectories, max_gap_s: float, fit_site: bool, fit_tilt: bool) -> Calibration:
     """Tries each way of pairing, and gives the first fit that the plots follow."""
     notes = [*truth.notes, *_same_day(radar, truth)]
-    given_s = radar.sensor._number("bias_time")
+    given_s = si_value(radar.sensor, "bias_time")
     start = with_settings(without_biases(radar.sensor), {"bias_time_s": given_s or None})
     spans = np.sort(truth.times[truth.firsts]), np.sort(truth.times[truth.lasts])
     covered = np.searchsorted(spans[0], radar.times - given_s, "right") > np.searchsorted(
@@ -49,7 +49,7 @@ def _span(times: np.ndarray) -> str:
     return f"from {times.min():.0f} to {times.max():.0f} s" if len(times) else "for no time"
 
 
-def _same_day(radar: Radar, truth: Truth) -> list[str]:
+def _same_day(radar: Radar, truth: Trajectories) -> list[str]:
     """Times of day count from their own first midnight, and timestamps from 1970."""
     if not len(truth.times) or not len(radar.times):
         return []
@@ -64,7 +64,7 @@ def _same_day(radar: Radar, truth: Truth) -> list[str]:
     return ["The truth's times count from another midnight, and were taken to be of the plots' day."]
 
 
-def _shared(radar: Radar, truth: Truth) -> list[str]:
+def _shared(radar: Radar, truth: Trajectories) -> list[str]:
     return [
         n
         for n, ids in truth.identities.items()
@@ -72,9 +72,9 @@ def _shared(radar: Radar, truth: Truth) -> list[str]:
     ]
 
 
-def _ways(radar: Radar, truth: Truth) -> Iterator[tuple[str, Callable[[Sensor], Pairs]]]:
+def _ways(radar: Radar, truth: Trajectories) -> Iterator[tuple[str, Callable[[Sensor], Pairs]]]:
     def times(sensor: Sensor) -> np.ndarray:
-        return radar.times - sensor._number("bias_time")
+        return radar.times - si_value(sensor, "bias_time")
 
     def identity(name: str | None) -> Callable[[Sensor], Pairs]:
         return lambda sensor: pairing.by_identity(radar, truth, name, times(sensor))
@@ -89,7 +89,7 @@ class _TooFewError(RadarconvError):
     pass
 
 
-def _blame(radar: Radar, truth: Truth, failures: list[tuple[str, RadarconvError]]) -> RadarconvError:
+def _blame(radar: Radar, truth: Trajectories, failures: list[tuple[str, RadarconvError]]) -> RadarconvError:
     for way, error in failures:
         if not isinstance(error, _TooFewError):
             return RadarconvError(f"paired by {way}, {error}")
@@ -116,7 +116,7 @@ def _blame(radar: Radar, truth: Truth, failures: list[tuple[str, RadarconvError]
 
 
 class _Fit:
-    def __init__(self, radar: Radar, truth: Truth, pairs: Pairs, fit_site: bool, fit_tilt: bool) -> None:
+    def __init__(self, radar: Radar, truth: Trajectories, pairs: Pairs, fit_site: bool, fit_tilt: bool) -> None:
         if len(pairs.rows) < FEWEST_PLOTS:
             raise _TooFewError
         self.radar, self.truth, self.pairs, self._asked = radar, truth, pairs, (fit_site, fit_tilt)
@@ -136,7 +136,7 @@ class _Fit:
         if sensor.site and self.ideal.site and sensor.site.height_m != self.ideal.site.height_m:
             # Targets on the ground, and heights that count from the antenna, move with the site.
             heights = self.radar.heights(with_settings(self.ideal, {"height_m": sensor.site.height_m}), rows)[0]
-        positions = self.truth.positions(stretches, self.radar.times[rows] - sensor._number("bias_time"), heights)
+        positions = self.truth.positions(stretches, self.radar.times[rows] - si_value(sensor, "bias_time"), heights)
         residuals = self.radar.residuals(sensor, rows, positions)
         residuals[~self._has_height, 2:] = np.nan
         residuals[:, np.isfinite(residuals).sum(axis=0) < FEWEST_PLOTS // 2] = np.nan
@@ -195,7 +195,7 @@ class _Fit:
 
 def _paired_fit(
     radar: Radar,
-    truth: Truth,
+    truth: Trajectories,
     pair: Callable[[Sensor], Pairs],
     start: Sensor,
     notes: list[str],

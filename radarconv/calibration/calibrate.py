@@ -6,10 +6,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..model.chunk import Chunk, Table
+from ..driver.intake import Intake, Taken
 from ..model.earth import WGS84
 from ..model.errors import RadarconvError
 from ..model.sensor import Sensor, SensorId, Sensors, by_id
+from ..model.table import Table
 from ..model.units import number
 from .against_truth import against_truth
 from .radar import FEWEST_PLOTS, Radar
@@ -17,7 +18,7 @@ from .registration import register_radars
 from .result import Calibration
 from .samples import Thinning, chunks_of, past_midnight, plot_columns
 from .scatter import from_scatter
-from .truth import Truth, truth_columns
+from .trajectories import Trajectories, truth_columns
 
 Id = TypeVar("Id", bound=SensorId)
 
@@ -25,9 +26,9 @@ Id = TypeVar("Id", bound=SensorId)
 class Sample:
     """The plots, and the truth, that the fits are made on. Of a long recording these are evenly spread parts."""
 
-    def __init__(self, plots: Iterable[Chunk], sensors: Sensors, truth: Iterable[Chunk] | None = None) -> None:
+    def __init__(self, plots: Iterable[Taken], sensors: Sensors, truth: Iterable[Taken] | None = None) -> None:
         self.sensors, thinning = list(by_id(sensors).values()), Thinning()
-        self._plots = thinning.gather(plot_columns(chunk, sensors) for chunk in plots)
+        self._plots = thinning.gather(plot_columns(chunk) for chunk in plots)
         ellipsoid = self.sensors[0].site.ellipsoid if self.sensors[0].site else WGS84
         self.truth = (
             None
@@ -54,7 +55,7 @@ class Sample:
             raise RadarconvError("a site or a tilt can be fitted only against the truth or other radars. Give one.")
         if self.truth is None:
             return self.noted(from_scatter(radar))
-        truth = Truth(self.truth, radar.sensor, number("max_gap_s", max_gap_s))
+        truth = Trajectories(self.truth, radar.sensor, number("max_gap_s", max_gap_s))
         return self.noted(against_truth(radar, truth, max_gap_s, fit_site, fit_tilt))
 
     def noted(self, found: Calibration) -> Calibration:
@@ -84,7 +85,11 @@ def calibrate(
     """
     if not isinstance(sensor, Sensor):
         raise RadarconvError("calibrate takes one Sensor. Pick it, and its plots, from the others; or use register.")
-    sample = Sample(chunks_of(plots), sensor, None if truth is None else chunks_of(truth))
+    sample = Sample(
+        chunks_of(plots, Intake(sensor)),
+        sensor,
+        None if truth is None else chunks_of(truth, Intake(None, is_truth=True)),
+    )
     return sample.calibrate(0, max_gap_s, fit_site, fit_tilt)
 
 
@@ -99,7 +104,7 @@ def register(
     if not isinstance(sensors, Mapping) or len(sensors) < 2:
         raise RadarconvError("register needs a mapping of two or more sensors. For one, use calibrate.")
     known: dict[SensorId, Sensor] = dict(sensors.items())
-    sample = Sample(chunks_of(plots, known), known)
+    sample = Sample(chunks_of(plots, Intake(known)), known)
     radars = sample.radars(known)
     if len(radars) < 2:
         raise RadarconvError('fewer than two of the sensors have enough plots. Check the plots\' "sensor" column.')

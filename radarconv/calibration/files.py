@@ -1,20 +1,23 @@
 """The work of `radarconv calibrate`: recordings and a sensors file in, a sensors file out."""
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from ..formats.media import blaming
-from ..formats.options import ReadOptions
-from ..formats.parallel import in_order
-from ..formats.reading import in_turn, open_all, tell
-from ..formats.recording import Recording
-from ..formats.sensors_file import columns_table, load_sensors, sensor_keys, sensor_table
-from ..formats.truth import no_truth_in, open_truth
-from ..model.chunk import Chunk
+from ..driver.intake import Intake
 from ..model.errors import RadarconvError, listed, warn
-from ..model.sensor import SensorId, with_usual_columns
+from ..model.sensor import SensorId
+from ..readers.options import ReadOptions
+from ..readers.reading import in_turn, open_all, tell
+from ..readers.recording import Recording
+from ..readers.sensors_file import load_sensors
+from ..readers.truth import no_truth_in
+from ..storage.media import blaming
+from ..storage.parallel import in_order
+from ..tables.chunk import Chunk
+from ..tables.wishes import Wishes
+from ..writers.sensors_file import columns_table, sensor_keys, sensor_table
 from .calibrate import Sample
 from .registration import UnsharedError, register_radars
 from .result import Calibration, comment
@@ -26,7 +29,7 @@ class Request(NamedTuple):
     inputs: list[Path]
     sensors: Path
     truth: list[Path]
-    reading: ReadOptions
+    reading: Mapping[str, object]
     edition: str | None
     max_gap_s: float
     fit_site: bool
@@ -36,7 +39,7 @@ class Request(NamedTuple):
 def calibrate_files(request: Request, progress: Callable[[int, int], None]) -> tuple[str, dict[SensorId, Calibration]]:
     """The whole sensors file, with each sensor that has enough plots calibrated; and those calibrations."""
     sensors = load_sensors(request.sensors)
-    reading = dataclasses.replace(request.reading, columns=with_usual_columns(request.reading.columns, sensors))
+    reading = ReadOptions.of(request.reading, sensors)
     recordings = open_all(list(request.inputs), reading)
     truths = _truths(request, recordings)
     total, done = sum(recording.source.medium.size for recording in (*recordings, *truths)), 0
@@ -53,9 +56,13 @@ def calibrate_files(request: Request, progress: Callable[[int, int], None]) -> t
 
     names = listed([*dict.fromkeys([*request.inputs, *request.truth])], "and", 3)
     with blaming(names):
-        sample = Sample(chunks(recordings), sensors, chunks(truths) if truths else None)
+        sample = Sample(
+            map(Intake(sensors).delivered, chunks(recordings)),
+            sensors,
+            map(Intake(None, is_truth=True).delivered, chunks(truths)) if truths else None,
+        )
     if sample.truth is not None and not sample.truth.rows:
-        if request.truth and truths[0].findings.format.startswith("ASTERIX"):
+        if request.truth and truths[0].source.may_hold_truth:
             raise no_truth_in(truths[0].name)
         sample.truth = sample.truth if request.truth else None
     tell([*recordings, *(truths if request.truth else ())])
@@ -92,18 +99,18 @@ def calibrate_files(request: Request, progress: Callable[[int, int], None]) -> t
         raise RadarconvError(f"{names}, {failures[0]}")
     for failure in failures:
         warn(f"not calibrated: {failure}")
-    return "\n".join(filter(None, [comment(f"Calibrated {way}."), *entries, columns_table(reading.columns)])), found
+    return "\n".join(
+        filter(None, [comment(f"Calibrated {way}."), *entries, columns_table(reading.wishes.columns)])
+    ), found
 
 
 def _truths(request: Request, recordings: list[Recording]) -> list[Recording]:
     """Those that were given; else the ASTERIX inputs themselves, which may hold ADS-B or system tracks."""
-    given = request.reading
-    options = ReadOptions(strict=given.strict, encoding=given.encoding, date_order=given.date_order)
-    if request.truth and not set(request.truth) <= set(request.inputs):
-        return open_truth(list(request.truth), options, request.edition)
-    options = dataclasses.replace(given, columns={}, port=None, strict=given.strict and bool(request.truth))
-    mixed = [recording for recording in recordings if recording.findings.format.startswith("ASTERIX")]
-    if request.truth and not mixed:
-        return open_truth(list(request.truth), options, request.edition)
-    truth_options = dataclasses.replace(options, as_truth=True, edition=request.edition)
-    return [Recording(recording.source.medium, truth_options) for recording in mixed]
+    given, wishes = ReadOptions.of(request.reading), Wishes(is_truth=True)
+    options = ReadOptions(wishes, strict=given.strict, encoding=given.encoding, date_order=given.date_order)
+    mixed = [recording for recording in recordings if recording.source.may_hold_truth]
+    if request.truth and not (mixed and set(request.truth) <= set(request.inputs)):
+        return open_all(list(request.truth), dataclasses.replace(options, edition=request.edition))
+    strict = given.strict and bool(request.truth)
+    options = dataclasses.replace(given, wishes=wishes, port=None, strict=strict, edition=request.edition)
+    return [Recording(recording.source.medium, options) for recording in mixed]

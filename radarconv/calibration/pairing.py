@@ -10,7 +10,7 @@ from ..model.sensor import Sensor
 from . import statistics
 from .radar import FEWEST_PLOTS, Radar
 from .samples import NO_ID, flights_of
-from .truth import Truth
+from .trajectories import Trajectories
 
 _MOST_CANDIDATES = 3_000_000
 _MOST_RANGE_ERROR_M = 5_000.0
@@ -27,7 +27,7 @@ class Pairs(NamedTuple):
 
 
 def _together(
-    keys: np.ndarray, times: np.ndarray, truth: Truth, stretches: np.ndarray, wanted: np.ndarray
+    keys: np.ndarray, times: np.ndarray, truth: Trajectories, stretches: np.ndarray, wanted: np.ndarray
 ) -> Iterator[Pairs]:
     """For each of these stretches, the plots in its time span whose key is the wanted one."""
     order = np.lexsort((times, keys))
@@ -44,7 +44,7 @@ def _joined(parts: Iterator[Pairs]) -> Pairs:
     return Pairs(*map(np.concatenate, zip(Pairs(np.empty(0, np.intp), np.empty(0, np.intp)), *parts, strict=True)))
 
 
-def by_identity(radar: Radar, truth: Truth, name: str | None, times: np.ndarray) -> Pairs:
+def by_identity(radar: Radar, truth: Trajectories, name: str | None, times: np.ndarray) -> Pairs:
     """A plot whose identity two flights have at once is left out. With no `name`, all are of one target."""
     keys, theirs = (
         (radar.plots.numpy(name), truth.identities[name])
@@ -58,7 +58,7 @@ def by_identity(radar: Radar, truth: Truth, name: str | None, times: np.ndarray)
     return pairs.take(np.bincount(pairs.rows)[pairs.rows] == 1)
 
 
-def by_position(radar: Radar, truth: Truth, sensor: Sensor, times: np.ndarray) -> Pairs:
+def by_position(radar: Radar, truth: Trajectories, sensor: Sensor, times: np.ndarray) -> Pairs:
     """Among all plots and flights at one time, the true pairs crowd about one offset in range and angle."""
     everywhere, stretches = np.zeros(len(times)), np.arange(len(truth.firsts))
     count = sum(len(part.rows) for part in _together(everywhere, times, truth, stretches, 0 * stretches))
@@ -116,7 +116,7 @@ def _crowd(offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
     return (centre, sigmas) if sigmas[0] < _MOST_RANGE_ERROR_M / 5 and sigmas[1] < 10 else None
 
 
-def _steady(radar: Radar, pairs: Pairs, truth: Truth, times: np.ndarray) -> Pairs:
+def _steady(radar: Radar, pairs: Pairs, truth: Trajectories, times: np.ndarray) -> Pairs:
     """Where the radar has tracks of its own, one that only passes a flight is not that flight.
 
     One that follows a flight is paired with it all the way, so that its wild plots count as outliers.

@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..model.earth import SITE_KEYS
 from ..model.sensor import Sensor
-from .radar import SITE_KEYS, Radar, with_settings
+from .radar import Radar, with_settings
 from .statistics import Unknown
 
 _REACH = {"_m": 1e4, "_deg": 30.0, "": 0.5}

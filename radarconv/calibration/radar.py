@@ -5,20 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..driver.columns import Columns
 from ..driver.convert import convert
-from ..driver.scene import Scene
+from ..driver.kinds import kind_of
+from ..driver.selection import Selection
 from ..driver.sensor_view import to_spherical
 from ..driver.transforms import ecef_to_geodetic
-from ..model.chunk import Chunk
-from ..model.earth import WGS84, Site
+from ..model.earth import SITE_KEYS, WGS84, Site
 from ..model.errors import RadarconvError
-from ..model.sensor import BIASES, SETTINGS, Sensor
+from ..model.sensor import BIASES, SETTINGS, Sensor, changed, si_value
 from ..model.status import Status
 from ..model.units import COLUMNS, FOOT, PLATFORM, WEATHER
+from ..tables.binding import bind
+from ..tables.chunk import Chunk
+from ..tables.headers import Headers
+from ..tables.wishes import Wishes
 
 FEWEST_PLOTS = 20
-SITE_KEYS = ("lat_deg", "lon_deg", "height_m")
 _DEGREE = np.pi / 180
 _FINEST_LEVEL_M = 25 * FOOT
 # An altimeter's errors reach this far in every climb, so less is no outlier.
@@ -52,7 +54,7 @@ def with_settings(sensor: Sensor, values: Mapping[str, float | None]) -> Sensor:
     if sensor.site and set(values) & set(SITE_KEYS):
         lat_deg, lon_deg, height_m = (_given(values.get(key), getattr(sensor.site, key)) for key in SITE_KEYS)
         changes["site"] = Site(lat_deg, lon_deg, height_m, sensor.site.ellipsoid)
-    return sensor._changed(changes)
+    return changed(sensor, changes)
 
 
 def _given(value: float | None, usual: float) -> float:
@@ -66,11 +68,9 @@ def without_biases(sensor: Sensor) -> Sensor:
 class Radar:
     def __init__(self, plots: Chunk, sensor: Sensor) -> None:
         """`plots` are this sensor's, from `samples.plot_columns`."""
-        columns = Columns(plots)
+        columns = Selection(bind(Headers.of(plots), Wishes()))
         self.sensor, self.ellipsoid = sensor, sensor.site.ellipsoid if sensor.site else WGS84
-        distance, cosines = Scene(
-            {None: sensor}, columns, "enu" if sensor.site is None and not columns.has("site_lat") else "ecef", None
-        ).coordinates()
+        distance, cosines, *_ = kind_of(sensor, columns)
         self.coordinates = (distance, *(("direction_u", "direction_v") if cosines else ("azimuth", "elevation")))
         for quantity in self.coordinates[: 2 + cosines]:
             columns.require(quantity)
@@ -128,7 +128,7 @@ class Radar:
             if channel.quantity == "altitude":
                 heights, assumed = self.heights(sensor, rows)
                 error = heights - ecef_to_geodetic(positions, ellipsoid=self.ellipsoid).height_m
-                residuals[:, column] = np.where(assumed, np.nan, error * (1 + sensor._number("altitude_gain")))
+                residuals[:, column] = np.where(assumed, np.nan, error * (1 + si_value(sensor, "altitude_gain")))
             else:
                 residuals[:, column] -= seen[:, self.coordinates.index(channel.quantity)]
         return self.wrapped(residuals)

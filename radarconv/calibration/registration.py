@@ -12,13 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..driver.convert import convert
-from ..model.chunk import Chunk
 from ..model.errors import RadarconvError, listed
-from ..model.sensor import Sensor, SensorId
+from ..model.sensor import Sensor, SensorId, si_value
+from ..model.units import IDENTITIES
+from ..tables.chunk import Chunk
 from . import parameters, statistics
 from .radar import FEWEST_PLOTS, Radar, with_settings, without_biases
 from .result import Calibration, proof_of, residuals_of
-from .samples import IDENTITIES, NO_ID, flights_of, joined
+from .samples import NO_ID, flights_of, joined
 from .scatter import from_scatter
 from .statistics import LeastSquares, Unknown
 
@@ -128,7 +129,7 @@ class _Fit:
         self.paths = np.linalg.solve(normal + 1e-9 * np.eye(_TERMS), pieces.sums(basis[:, :, None] * points[:, None]))
 
     def _residuals(self, member: _Member, sensor: Sensor, shift: np.ndarray | float = 0.0) -> np.ndarray:
-        basis = self.pieces.basis(member.places, sensor._number("bias_time"))
+        basis = self.pieces.basis(member.places, si_value(sensor, "bias_time"))
         positions = np.einsum("nk,nkj->nj", basis, self.paths[self.pieces.of_plot[member.places]])
         return member.radar.residuals(sensor, member.rows, positions + shift)
 
@@ -149,7 +150,8 @@ class _Fit:
                 [radar.wrapped(residuals - self._residuals(member, sensor, axis)) for axis in np.eye(3)], axis=-1
             )
             terms = (
-                np.nan_to_num(slopes)[:, :, None] * pieces.basis(places, sensor._number("bias_time"))[:, None, :, None]
+                np.nan_to_num(slopes)[:, :, None]
+                * pieces.basis(places, si_value(sensor, "bias_time"))[:, None, :, None]
             )
             both[places, :width, 0], known[places, :width] = np.nan_to_num(residuals) * weights, weights > 0
             both[places, :width, 1 + member.columns.start : 1 + member.columns.stop] = design * weights[..., None]

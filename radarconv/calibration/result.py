@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..formats.sensors_file import sensor_keys, sensor_table
 from ..model.errors import printable
 from ..model.residuals import Residuals
 from ..model.sensor import UNNAMED, Sensor, SensorId
+from ..writers.sensors_file import sensor_keys, sensor_table
 from .radar import Channel, Radar, with_settings
 
 

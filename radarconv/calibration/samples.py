@@ -5,50 +5,41 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ..driver.sensor_index import sensor_rows
-from ..formats.midnight import DAY_S, run_on
-from ..formats.recording import split
-from ..model import arrow
-from ..model.chunk import Chunk, Table
+from ..driver.intake import Intake, Taken
+from ..model.days import DAY_S
 from ..model.errors import RadarconvError
-from ..model.headers import named, standard
-from ..model.sensor import Sensors, id_text, with_usual_columns
-from ..model.units import COLUMNS, MARKS
+from ..model.sensor import id_text
+from ..model.table import Table
+from ..model.units import COLUMNS, IDENTITIES, MARKS, UNFIT
+from ..readers.options import CHUNK_ROWS
+from ..tables import arrow
+from ..tables.binding import Binding
+from ..tables.chunk import Chunk
+from ..tables.midnight import run_on
+from ..tables.times import seconds_of
 
 MOST_PLOTS, MOST_TRUTH = 400_000, 1_500_000
-# From the most to the least telling. Only those before the last mean the same to two sources.
-IDENTITIES = ("address", "target", "callsign", "mode_3a", "track_number")
 NO_ID = -1
-_OTHER_NAMES = {
-    "icao": "address",
-    "icao24": "address",
-    "hex": "address",
-    "squawk": "mode_3a",
-    "mode_3_a": "mode_3a",
-    "mode3a": "mode_3a",
-}
-_UNFIT = ("no_detection", "simulated", "test_target", "field_monitor", "ghost", "false_echo", "suspect")
 # A long recording is thinned to every second, fourth, … stretch of this length. A day holds 256.
 _STRETCH_S, _MARGIN_S = DAY_S / 256, 45.0
 _FLIGHT_GAP_S = 600.0
 
 
-def chunks_of(table: Table, sensors: Sensors | None = None) -> Iterator[Chunk]:
-    chunk = named(table, with_usual_columns(None, sensors))
-    return split(chunk, 131_072) if chunk.rows else iter([chunk])
+def chunks_of(table: Table, intake: Intake) -> Iterator[Taken]:
+    plots, binding, picker = intake(table)
+    return (Taken(chunk, binding, picker) for chunk in (plots.split(CHUNK_ROWS) if plots.rows else [plots]))
 
 
-def common_columns(chunk: Chunk, whose: str) -> tuple[Chunk, np.ndarray]:
+def common_columns(chunk: Chunk, binding: Binding, whose: str) -> tuple[Chunk, np.ndarray]:
     """The time and the identities, as numbers; and which rows are real measurements."""
-    times = chunk.seconds()
+    times = seconds_of(chunk, binding, uncorrected=True)
     if times is None:
         raise RadarconvError(f"{whose} no times. Add a column time_s, or a timestamp called time.")
     columns, usable = Chunk(time_s=times), np.isfinite(times)
-    for header in chunk:
-        name = _OTHER_NAMES.get(standard(header), standard(header))
-        if name in IDENTITIES and (name not in columns or header == name):
+    for name, header in binding.sources.items():
+        if name in IDENTITIES:
             columns[name] = _codes(chunk[header], name)
-        elif name in _UNFIT and chunk.numpy(header).dtype.kind in "biuf":
+        elif name in ("no_detection", *UNFIT) and chunk.numpy(header).dtype.kind in "biuf":
             usable &= ~(chunk.floats(header) > 0)
     return columns, usable
 
@@ -71,9 +62,11 @@ def _codes(column: arrow.Column, name: str) -> np.ndarray:
     return np.array(list(map(code, values)), np.int64)[rows]
 
 
-def plot_columns(chunk: Chunk, sensors: Sensors) -> Chunk:
+def plot_columns(taken: Taken) -> Chunk:
     """`sensor` becomes the sensor's position among the sensors."""
-    columns, usable = common_columns(chunk, "the plots have")
+    chunk, binding, picker = taken
+    assert picker
+    columns, usable = common_columns(chunk, binding, "the plots have")
     for name in (
         name for name in chunk if name in COLUMNS and not COLUMNS[name].quantity.startswith(("time", "sigma"))
     ):
@@ -89,7 +82,7 @@ def plot_columns(chunk: Chunk, sensors: Sensors) -> Chunk:
         for name in chunk
         if name.strip().lower() in ("range", "azimuth", "elevation")
     }
-    columns["sensor"] = sensor_rows(chunk, sensors)
+    columns["sensor"] = picker.rows(chunk.get("sensor"), chunk.rows)
     return columns.take(usable)
 
 

@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from ..model.errors import RadarconvError, listed
+from ..model.units import IDENTITIES
 from . import statistics
 from .radar import FEWEST_PLOTS, Channel, Radar
 from .result import Calibration, proof_of, residuals_of
-from .samples import IDENTITIES, NO_ID, flights_of
+from .samples import NO_ID, flights_of
 
 _WINDOW = 5
 _COPY_SHARE = 0.05  # of a scan

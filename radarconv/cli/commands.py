@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Literal, Unpack
 
 import click
 
-from ..formats.options import FORMATS, ReadKeywords, ReadOptions
 from ..model.choices import FRAMES, METHODS, STATES
 from ..model.errors import RadarconvError
 from ..model.version import VERSION
+from ..readers.options import FORMATS, ReadKeywords, ReadOptions
 from .messages import as_a_command, progress_bar, say, until_the_pipe_closes
 
 if TYPE_CHECKING:
@@ -54,6 +54,7 @@ def _reading_options(command: Callable[..., None]) -> Callable[..., None]:
         click.option("--padding-bytes", type=int, help="ASTERIX: a recorder's padding after each block."),
         click.option("--encoding", help="Text: its encoding, such as cp1251."),
         click.option("--decimal", type=click.Choice([".", ","]), help="Text: the decimal mark."),
+        click.option("--date", metavar="YYYY-MM-DD", help="The first plot's day in UTC, for times of day."),
         click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="Text: how to read 03/04/2026."),
     ]  # fmt: skip
     for option in reversed(options):
@@ -69,7 +70,7 @@ def cli() -> None:
 
 @cli.command()
 @click.argument("inputs", nargs=-1, required=True, type=_PATH, metavar="INPUT...")
-@click.option("--sensors", required=True, type=_PATH, help="A TOML file with one [[sensor]] table per radar.")
+@click.option("--sensors", required=True, type=_PATH, help="A TOML file of [[sensor]] tables, or converted output.")
 @click.option("-o", "--output", required=True, type=_PATH, help="A .parquet, .arrow, .csv or .npy file; - prints CSV.")
 @click.option("--frame", type=click.Choice(list(FRAMES)), default="ecef", show_default=True)
 @click.option("--origin", callback=_origin, metavar="LAT_DEG,LON_DEG,HEIGHT_M",
@@ -103,13 +104,23 @@ def convert(
     from ..driver.options import Options
     from ..pipeline.files import convert_recordings
     from ..pipeline.job import Job
+    from ..readers.sensors_file import load_sensors
 
     options = Options(frame, origin, method, state, sigma_cross_speed_m_s=sigma_cross_speed_m_s)
-    job = Job({}, options, ReadOptions.of(reading), unknown_sensors or "flag", geometry, threads, not unknown_sensors)
+    radars = load_sensors(sensors)
+    job = Job(
+        sensors=radars,
+        options=options,
+        reading=ReadOptions.of(reading, radars),
+        unknown_sensors=unknown_sensors or "flag",
+        geometry=geometry,
+        threads=threads,
+        must_convert=not unknown_sensors,
+    )
     printed = output == Path("-")
     with until_the_pipe_closes():
         with progress_bar("Converting", hidden=printed and sys.stdout.isatty()) as progress:
-            summary = convert_recordings(job, inputs, sensors, output, scheduler, progress)
+            summary = convert_recordings(job, inputs, output, [sensors], scheduler, progress)
         say(summary if printed else f"{summary}\nWrote {output}", err=printed)
         for failure in summary.failures:
             say(f"Error: {failure}", err=True)
@@ -123,9 +134,9 @@ def convert(
 @_reading_options
 def inspect(recording: Path, draft: Path | None, **reading: Unpack[ReadKeywords]) -> None:
     """Say what a recording holds: format, sensors, plots, time span and columns."""
-    from ..formats.atomic import replacing
-    from ..formats.media import blaming
     from ..pipeline.inspection import inspect
+    from ..storage.atomic import replacing
+    from ..storage.media import blaming
 
     printed = draft == Path("-")
     if draft and not printed and draft.exists():
@@ -179,16 +190,14 @@ def calibrate(
     several share flights; else it finds the sigmas alone, from each flight's own scatter.
     """
     from ..calibration.files import Request, calibrate_files
-    from ..formats.atomic import refuse_overwriting
     from ..pictures.canvas import check_picture
     from ..pictures.residuals import draw_report
+    from ..storage.atomic import refuse_overwriting
 
     if report:
         check_picture(report)
         refuse_overwriting(report, [*inputs, *truth, sensors])
-    request = Request(
-        list(inputs), sensors, list(truth), ReadOptions.of(reading), edition, max_gap_s, fit_site, fit_tilt
-    )
+    request = Request(list(inputs), sensors, list(truth), reading, edition, max_gap_s, fit_site, fit_tilt)
     with progress_bar("Calibrating") as progress:
         text, found = calibrate_files(request, progress)
     if report:

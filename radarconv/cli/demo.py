@@ -9,12 +9,12 @@ import numpy as np
 
 from ..driver.convert import convert
 from ..filters.consistency import anees
-from ..formats.converted import read_measurements
-from ..formats.media import blaming
-from ..formats.sensors_file import sensor_keys, sensor_table
 from ..pipeline.files import convert_file
+from ..readers.converted import read_measurements
 from ..simulation.recording import simulated_recording
 from ..simulation.scene import simulate
+from ..storage.media import blaming
+from ..writers.sensors_file import sensor_keys, sensor_table
 
 _SCANS = 50
 

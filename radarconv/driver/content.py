@@ -1,93 +1,105 @@
 """Decides how the plots are read: which coordinates they have, and which corrections they need."""
 
-from ..kernels.checks import ALL, NONE, SOME, Content
+from ..kernels.plot import Content
 from ..model.errors import RadarconvError, listed
-from ..model.sensor import Sensor
+from ..model.sensor import Sensor, has_setting
 from ..model.units import WEATHER, number
+from .group import Group
+from .kinds import Elevation, PlotKind
 from .options import Options
-from .scene import Scene
 
 RATES = ("range_rate", "azimuth_rate", "elevation_rate")
 _CURVED_METHODS = ("linear", "unbiased", "conditional", "decorrelated")
 
 
-def choose_content(scene: Scene, options: Options) -> Content:
+def choose_content(group: Group, kind: PlotKind, options: Options) -> Content:
     """Also chooses the columns that this needs."""
-    columns = scene.columns
-    distance, cosines = scene.coordinates()
-    for quantity in (distance, *(("direction_u", "direction_v") if cosines else ("azimuth",))):
+    columns = group.columns
+    if not columns.has("range", "bistatic_range", "excess_range"):
+        columns.take("bistatic_range", "excess_range")  # which names one that only lacks its unit
+    for quantity in (kind.distance, *(("direction_u", "direction_v") if kind.cosines else ("azimuth",))):
         columns.require(quantity)
     columns.take("no_detection")
-    prior = options.sigma_cross_speed_m_s is not None
-    if prior:
-        _check_prior(options)
-    rates = options.state != "position"
+    prior, rates = options.sigma_cross_speed_m_s is not None, options.state != "position"
     content = Content(
-        distance,
-        cosines,
+        distance=kind.distance,
+        or_excess=kind.distance == "bistatic_range" and columns.has("excess_range") and columns.take("excess_range"),
+        cosines=kind.cosines,
+        planar=kind.planar,
         range_rate=rates,
         angle_rates=options.state == "velocity" and not prior,
         cross_speed_prior=prior,
     )
-    content = _curved(scene, options, content) if cosines or distance != "range" else _with_heights(scene, content)
+    if kind.cosines or kind.distance != "range":
+        content = _curved(group, options, content)
+    elif not kind.planar:
+        content = _with_heights(group, content, kind.elevation)
     if rates:
         columns.require("range_rate", f', which state="{options.state}" needs')
         columns.take("range_rate_correlation", "range_rate_doubtful")
     if content.angle_rates:
         why = ', which state="velocity" needs (with a range rate alone, pass sigma_cross_speed_m_s)'
-        for quantity in RATES[1 : 2 + content.elevation]:
+        for quantity in RATES[1:] if content.elevation else RATES[1:2]:
             columns.require(quantity, why)
     return content
 
 
-def _with_heights(scene: Scene, content: Content) -> Content:
-    columns, spatial = scene.columns, {key: sensor for key, sensor in scene.sensors.items() if not sensor.planar}
-    if not spatial:
-        return content._replace(planar=ALL)
+def _with_heights(group: Group, content: Content, use: Elevation) -> Content:
+    columns, sensors = group.columns, group.sensors.values()
+    has_elevation = use is not Elevation.UNREAD and columns.has("elevation")
     # An elevation rate goes with an elevation only.
-    altitudes = () if content.angle_rates and columns.has("elevation") else columns.take_altitudes()
-    elevation = (columns.has("elevation") or not altitudes) and columns.take("elevation")
+    altitudes = () if content.angle_rates and has_elevation else columns.take_altitudes()
+    elevation = use is not Elevation.UNREAD and (has_elevation or not altitudes) and columns.take("elevation")
+    columns.sought.add("elevation")
     if not elevation and not altitudes:
         columns.refuse_unitless("altitude")
-        if not any(map(_may_lack_height, spatial.values())) and not columns.has("on_surface"):
+        if not any(map(_may_lack_height, sensors)) and not columns.has("on_surface"):
             raise columns.missing(
                 "elevation",
                 "elevation_deg, elevation_rad, altitude_m, altitude_ft or flight_level",
                 ", nor an altitude, nor a sensor with an assumed_altitude_m or planar = true",
             )
-    if content.angle_rates and not elevation:
+    heights = bool(altitudes) or not elevation or use is Elevation.MAY_LACK
+    if content.angle_rates and heights:
         raise RadarconvError(
             'state="velocity" is not supported for altitude plots, which have no elevation rate. '
             'Use state="doppler", or pass sigma_cross_speed_m_s to start tracks from the range rate.'
         )
-    if altitudes or not elevation:
+    if heights:
         columns.take("on_surface", "sigma_assumed_altitude")
-        scene.need_sites("a plot without an elevation", spatial)
-        scene.need_round_earth("a plot without an elevation")
-    given = [quantity for quantity in WEATHER if columns.has(quantity)]
+        group.deployment.need_sites("a plot without an elevation", group.sensors)
+        group.deployment.need_round_earth("a plot without an elevation")
+    if heights and not elevation:
+        columns.sought |= {"altitude", "height_above_site"}
+    weather = False
+    if "flight_level" in altitudes:
+        columns.sought |= set(WEATHER)
+        weather = columns.take(*filter(columns.has, WEATHER)) or any(
+            has_setting(sensor, *WEATHER) for sensor in sensors
+        )
     return content._replace(
         elevation=elevation,
+        heights=heights,
         altitudes=altitudes,
-        planar=NONE if len(spatial) == len(scene.sensors) else SOME,
-        height_biases=bool(altitudes) and scene.any_sensor("bias_altitude", "altitude_gain"),
-        weather="flight_level" in altitudes and (columns.take(*given) or scene.any_sensor(*WEATHER, even_zero=True)),
+        height_biases=bool(altitudes) and group.uses("bias_altitude", "altitude_gain"),
+        weather=weather,
     )
 
 
-def _curved(scene: Scene, options: Options, content: Content) -> Content:
-    is_bistatic, columns = content.distance != "range", scene.columns
+def _curved(group: Group, options: Options, content: Content) -> Content:
+    is_bistatic, columns = content.distance != "range", group.columns
     kind = "bistatic plots" if is_bistatic else "r-u-v plots"
     refused = {
         f'method="{options.method}"': (options.method not in _CURVED_METHODS, f"Use {listed(_CURVED_METHODS)}."),
-        "planar = true": (any(sensor.planar for sensor in scene.sensors.values()), "Leave it out."),
+        "planar = true": (content.planar, "Leave it out."),
         f'state="{options.state}"': (is_bistatic and content.range_rate, 'Use state="position".'),
         "k_factor or surface_refractivity": (
-            is_bistatic and (scene.route.k_factor or scene.route.air),
+            is_bistatic and (group.route.k_factor or group.route.air),
             "Leave it out.",
         ),
         'state="velocity" from rates of direction': (content.angle_rates, "Pass sigma_cross_speed_m_s."),
         "an altitude in place of the elevation": (
-            not content.cosines and not columns.has("elevation") and columns.has_altitudes(),
+            not content.cosines and not columns.has("elevation") and bool(columns.altitudes()),
             "Give an elevation.",
         ),
     }
@@ -97,10 +109,8 @@ def _curved(scene: Scene, options: Options, content: Content) -> Content:
     if not content.cosines:
         columns.require("elevation", ", which bistatic plots need")
     if is_bistatic:
-        scene.need_transmitters(scene.sensors)
-    return content._replace(
-        elevation=not content.cosines, angle_biases=scene.any_sensor("bias_azimuth", "bias_elevation")
-    )
+        group.need_transmitters(group.sensors)
+    return content._replace(elevation=not content.cosines, angle_biases=group.uses("bias_azimuth", "bias_elevation"))
 
 
 def _may_lack_height(sensor: Sensor) -> bool:
@@ -108,7 +118,9 @@ def _may_lack_height(sensor: Sensor) -> bool:
     return sensor.assumed_altitude_m is not None or sensor.sigma_elevation_rad is None
 
 
-def _check_prior(options: Options) -> None:
+def check_prior(options: Options) -> None:
+    if options.sigma_cross_speed_m_s is None:
+        return
     if number("sigma_cross_speed_m_s", options.sigma_cross_speed_m_s) < 0:
         raise RadarconvError("sigma_cross_speed_m_s is negative. A sigma cannot be.")
     if options.state == "position":

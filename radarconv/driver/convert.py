@@ -1,21 +1,23 @@
 """`convert`: plots in, measurements out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..kernels.checks import ALL
-from ..model.arrow import Column
 from ..model.choices import FrameName, MethodName, StateName
-from ..model.chunk import Chunk, Table, aligned, names_of
 from ..model.earth import Site
 from ..model.errors import RadarconvError, warn
 from ..model.measurements import Common, Measurements, column_names
-from ..model.sensor import Sensor, Sensors, with_usual_columns
-from .feeding import check_threads, feed, states, track_columns
+from ..model.sensor import Sensors
+from ..model.table import Table
+from ..tables.arrow import Column
+from ..tables.chunk import Chunk, aligned, names_of
+from ..tables.wishes import mapped
+from .feeding import check_threads, states, track_columns
 from .options import Options
+from .picking import refuse_second_radar
 from .plan import Plan, plan_for
 
 Prediction = tuple[ArrayLike, ArrayLike]
@@ -61,37 +63,43 @@ def convert(
 
     A bad plot gives a row of NaN and a `Status` flag. A bad setting raises `RadarconvError`.
     """
-    asked = () if columns is None and type(sensors) is Sensor else tuple(with_usual_columns(columns, sensors).items())
-    options = Options(frame, origin, method, state, jacobian, sigma_cross_speed_m_s, asked, False, common_errors)
+    options = Options(frame, origin, method, state, jacobian, sigma_cross_speed_m_s, mapped(columns), common_errors)
     if threads is not None:
         check_threads(threads)
-    plan, inputs, _ = _prepare(plots, sensors, options, prediction)
-    for message in plan.warnings:
-        warn(message)
+    plan = plan_for(names_of(plots), sensors, options)
+    inputs = _inputs(plots, plan, prediction)
+    if plan.picker.is_on_trust:
+        refuse_second_radar(plan.picker.radars(plan.ids(inputs)))
 
     rows, size = len(inputs[0]), plan.size
-    shapes = [(rows, size), (rows, size, size), (rows, size, size)][: 2 + bool(jacobian)]
     if out is None:
-        arrays, status = [np.empty(shape) for shape in shapes], np.empty(rows, np.uint16)
-    else:
-        arrays, status = _buffers(out, shapes)
-        inputs = [_apart(column, [*arrays, status]) for column in inputs]
-    apart = (
-        [np.empty((rows, len(plan.common))), np.empty((rows, size, len(plan.common)))]
-        if plan.common is not None
-        else []
-    )
-    _run(plan, inputs, arrays + apart if plan.common else arrays, status, threads, reused=out is not None)
-
-    derivative = arrays[2] if jacobian else None
-    late = plan.time_biases(inputs)
-    common = None if plan.common is None else Common.of(plan.common, *apart)
-    if out is None:
-        return Measurements(
-            arrays[0], arrays[1], status, derivative, frame, method, plan.scene.origin, False, common, late
+        out = Measurements(
+            state=np.empty((rows, size)),
+            covariance=np.empty((rows, size, size)),
+            status=np.empty(rows, np.uint16),
+            jacobian=np.empty((rows, size, size)) if jacobian else None,
+            frame=frame,
+            method=method,
+            origin=plan.deployment.origin,
         )
-    out.jacobian, out.frame, out.method, out.origin = derivative, frame, method, plan.scene.origin
-    out.is_interleaved, out.common, out.bias_time_s = False, common, late
+        is_reused = False
+    else:
+        _check_buffers(out, rows, size, bool(jacobian))
+        out.frame, out.method, out.origin, out.is_interleaved = frame, method, plan.deployment.origin, False
+        out.jacobian, out.common, is_reused = out.jacobian if jacobian else None, None, True
+    outputs = [out.state, out.covariance] if out.jacobian is None else [out.state, out.covariance, out.jacobian]
+    if is_reused:
+        inputs = [_apart(column, [*outputs, out.status]) for column in inputs]
+    if plan.common is not None:
+        sigmas, effects = np.empty((rows, len(plan.common))), np.empty((rows, size, len(plan.common)))
+        outputs += [sigmas, effects] if plan.common else []
+
+    for message in plan.warnings + plan.run(inputs, outputs, out.status, threads, is_reused):
+        warn(message)
+    if plan.common is not None:
+        out.common = Common.of(plan.common, sigmas, effects)
+    out.bias_time_s = plan.picker.time_biases(plan.ids(inputs), rows) if plan.picker.has_time_bias else None
+    out.time_columns = plan.time_columns
     return out
 
 
@@ -111,55 +119,35 @@ class Converted(NamedTuple):
     columns: Chunk
     plan: Plan
     bias_time_s: np.ndarray | None
-    stand_in: str | None  # see `Plan.stand_in`
+    radars: set[str]  # see `Picker.radars`
+    warnings: list[str]
 
 
 def convert_to_columns(plots: Table, sensors: Sensors, options: Options, threads: int | None = 1) -> Converted:
     """The same numbers, in the columns of an output file."""
-    plan, inputs, stand_in = _prepare(plots, sensors, options._replace(columnar=True), None)
-    rows, names = len(inputs[0]), column_names(options.frame, plan.size)
+    plan = plan_for(names_of(plots), sensors, options._replace(columnar=True))
+    inputs = _inputs(plots, plan, None)
+    rows, names, ids = len(inputs[0]), column_names(options.frame, plan.size), plan.ids(inputs)
     # One allocation is large enough for huge pages. The odd length keeps the columns from sharing cache sets.
     arrays, status = list(np.empty((len(names) - 1, rows + 72))[:, :rows]), np.empty(rows, np.uint16)
-    _run(plan, inputs, arrays, status, threads)
-    return Converted(Chunk(zip(names, [*arrays, status], strict=True)), plan, plan.time_biases(inputs), stand_in)
+    warnings = plan.warnings + plan.run(inputs, arrays, status, threads, reused=False)
+    results = Chunk(zip(names, [*arrays, status], strict=True))
+    return Converted(results, plan, plan.picker.time_biases(ids, rows), plan.picker.radars(ids), warnings)
 
 
-def _prepare(
-    plots: Table, sensors: Sensors, options: Options, prediction: Prediction | None
-) -> tuple[Plan, list[Column], str | None]:
-    """The plan, its kernel's columns, and `Plan.stand_in`."""
-    plan = plan_for(names_of(plots), sensors, options)
-    if type(plots) is np.ndarray and prediction is None and plan.is_direct and not plan.may_stand_in:
-        columns = [column for name in plan.names if (column := plots[name]).ndim == 1]
-        if plots.ndim == 1 and len(columns) == len(plan.names):
-            return plan, columns, None
-    columns = _gather(plots, plan, prediction)
-    stand_in = plan.stand_in(columns)
-    if stand_in is not None:
-        (lone,) = plan.scene.sensors.values()
-        plan, columns, _ = _prepare(plots, lone, options, prediction)
-    return plan, columns, stand_in
-
-
-def _run(
-    plan: Plan,
-    columns: list[Column],
-    arrays: list[np.ndarray],
-    status: np.ndarray,
-    threads: int | None,
-    reused: bool = False,
-) -> None:
-    feed(plan.kernel, columns, plan.names, arrays, status, plan.scene.index, threads, reused)
-    if plan.unset:
-        plan.refuse_unset_sigmas(columns, status)
-
-
-def _gather(plots: Table, plan: Plan, prediction: Prediction | None) -> list[Column]:
-    predicted = _prediction_columns(plan, prediction)
-    own = [name for name in plan.names if name not in predicted]
-    columns = dict(zip(own, aligned(plan.scene.gather(plots, own), own), strict=True))
-    rows = len(columns[own[0]])
-    for name, column in predicted.items():
+def _inputs(plots: Table, plan: Plan, prediction: Prediction | None) -> list[Column]:
+    """The columns that the plan names."""
+    own = plan.own_names
+    if plan.is_direct and type(plots) is np.ndarray and plots.ndim == 1:
+        found: list[Column] = [column for name in own if (column := plots[name]).ndim == 1]
+    else:
+        found = []
+    if len(found) < len(own):
+        found = aligned(plan.deployment.gather(plots, own), own)
+    if prediction is None and not plan.predicted:
+        return found
+    columns, rows = dict(zip(own, found, strict=True)), len(found[0])
+    for name, column in _prediction_columns(plan, prediction).items():
         if column.ndim and len(column) != rows:
             raise RadarconvError(f"the prediction has {len(column)} rows for {rows} plots. Give one, or one each.")
         columns[name] = np.broadcast_to(column, rows)
@@ -168,29 +156,36 @@ def _gather(plots: Table, plan: Plan, prediction: Prediction | None) -> list[Col
 
 def _prediction_columns(plan: Plan, prediction: Prediction | None) -> dict[str, np.ndarray]:
     if not plan.predicted:
-        if prediction is not None:
-            raise RadarconvError(f'method="{plan.method}" takes no prediction. Use method="decorrelated".')
-        return {}
+        raise RadarconvError(f'method="{plan.method}" takes no prediction. Use method="decorrelated".')
     if not isinstance(prediction, tuple | list) or len(prediction) != 2 or prediction[1] is None:
         raise RadarconvError('method="decorrelated" needs prediction=(state, covariance), in the output frame.')
-    is_flat = plan.content.planar == ALL and plan.predicted == 3 and plan.scene.frame in ("enu", "ned")
-    state = states("the prediction's state", prediction[0], sorted({plan.predicted, 6, *[2] * is_flat}))
-    # A planar sensor's filter may have no third axis.
+    sizes = {plan.predicted, 6}
+    if (
+        all(c.content.planar for c in plan.conversions)
+        and plan.predicted == 3
+        and plan.deployment.frame in ("enu", "ned")
+    ):
+        sizes.add(2)  # a planar sensor's filter may have no third axis
+    state = states("the prediction's state", prediction[0], sorted(sizes))
     return track_columns(np.zeros(3), np.zeros((3, 3))) | track_columns(state, prediction[1])
 
 
-def _buffers(out: Measurements, shapes: Sequence[tuple[int, ...]]) -> tuple[list[np.ndarray], np.ndarray]:
+def _check_buffers(out: Measurements, rows: int, size: int, jacobian: bool) -> None:
     if not isinstance(out, Measurements):
         raise RadarconvError("out must be an earlier result of convert.")
-    arrays = [out.state, out.covariance, np.empty(0) if out.jacobian is None else out.jacobian][: len(shapes)]
-    wanted = [*((shape, np.float64) for shape in shapes), (shapes[0][:1], np.uint16)]
-    for array, (shape, dtype) in zip([*arrays, out.status], wanted, strict=True):
+    wanted: list[tuple[object, tuple[int, ...], type]] = [
+        (out.state, (rows, size), np.float64),
+        (out.covariance, (rows, size, size), np.float64),
+        (out.status, (rows,), np.uint16),
+    ]
+    if jacobian:
+        wanted.append((out.jacobian, (rows, size, size), np.float64))
+    for array, shape, dtype in wanted:
         if not (isinstance(array, np.ndarray) and (array.shape, array.dtype) == (shape, dtype) and array.flags.carray):
             raise RadarconvError(
-                f"out does not fit: this call needs writable, contiguous arrays for {shapes[0][0]} plots and "
-                f"d = {shapes[0][1]}{', with a Jacobian' * (len(shapes) > 2)}. For fewer plots pass out[:n]."
+                f"out does not fit: this call needs writable, contiguous arrays for {rows} plots and "
+                f"d = {size}{', with a Jacobian' if jacobian else ''}. For fewer plots pass out[:n]."
             )
-    return arrays, out.status
 
 
 def _apart(column: Column, outputs: list[np.ndarray]) -> Column:

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..engine.kernel import NO_FLAGS, Kernel
-from ..model.arrow import Column
-from ..model.chunk import FLOAT, floats
 from ..model.errors import RadarconvError
+from ..tables.arrow import Column
+from ..tables.chunk import FLOAT, floats
 from .sensor_index import SensorIndex
 
 # Large enough for each thread to fill whole huge pages, and small enough to stay in the last cache.

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..model.errors import RadarconvError, missing_extra
-from ..model.sensor import Sensor
+from ..model.sensor import Sensor, si_value
 
 if TYPE_CHECKING:
     from pyproj import Transformer
@@ -43,7 +43,7 @@ def sample(grid: str, lat_deg: np.ndarray, lon_deg: np.ndarray) -> np.ndarray:
 
 def at_site(sensor: Sensor) -> float:
     if sensor.geoid_grid is None:
-        return sensor._number("geoid_height")
+        return si_value(sensor, "geoid_height")
     _transformer(str(sensor.geoid_grid))
     if sensor.site is None:
         return 0.0  # it moves, and the grid is sampled under each plot's platform

@@ -15,5 +15,5 @@ class Options(NamedTuple):
     jacobian: bool = False
     sigma_cross_speed_m_s: float | None = None
     columns: tuple[tuple[str, str], ...] = ()
-    columnar: bool = False  # fill the columns of an output file, and not (n, d) and (n, d, d)
     common_errors: bool = False
+    columnar: bool = False  # fill the columns of an output file, and not (n, d) and (n, d, d)

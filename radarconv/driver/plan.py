@@ -1,142 +1,193 @@
 """All that `convert` can decide without looking at the plots' values. Plans are kept for reuse."""
 
+from __future__ import annotations
+
 import functools
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
+from typing import cast
 
 import numpy as np
 
-from ..kernels import fused
 from ..kernels.angle_plots import ASSUMED_HEIGHT_ERRORS
-from ..kernels.checks import ALL, Content
-from ..kernels.estimate import Recipe
-from ..model.arrow import Column
 from ..model.choices import METHODS, STATES
-from ..model.chunk import Chunk
 from ..model.errors import RadarconvError, one_of
-from ..model.sensor import SETTINGS, Sensor, SensorId, Sensors, by_id
+from ..model.sensor import Sensor, SensorId, Sensors, by_id
 from ..model.status import Status
 from ..model.units import SITE_SIGMAS
-from .columns import Columns
-from .content import RATES, choose_content
-from .feeding import track_columns
+from ..tables import arrow
+from ..tables.arrow import Column
+from ..tables.binding import bind
+from ..tables.chunk import Chunk
+from ..tables.headers import Headers, quantity_of
+from ..tables.near_misses import passed_over
+from ..tables.wishes import wishes_of
+from .content import check_prior
+from .conversion import Conversion
+from .deployment import GEOID, POSITION, Deployment, describe
+from .feeding import feed, track_columns
+from .group import Group
+from .kinds import Elevation, kinds_of
 from .options import Options
-from .scene import Scene, describe
-from .sensor_index import time_biases
+from .selection import Selection
+
+# The errors that plots may share, in the order in which they are given.
+_SHARED_ERRORS = (
+    ASSUMED_HEIGHT_ERRORS[0],
+    *(name.removeprefix("sigma_") for name in SITE_SIGMAS),
+    ASSUMED_HEIGHT_ERRORS[1],
+)
 
 
 class Plan:
+    """How tables with these headers are converted: one `Conversion` for each kind of plot that the sensors read.
+
+    `run` takes the columns that `names` lists.
+    """
+
     def __init__(self, headers: tuple[Hashable, ...], sensors: Sensors, options: Options) -> None:
-        self.method, state = one_of("method", options.method, METHODS), one_of("state", options.state, STATES)
-        self.size = STATES[state]
-        self.columns = columns = Columns(headers, dict(options.columns))
-        scene = self.scene = Scene(by_id(sensors), columns, options.frame, options.origin)
-        self.content = content = choose_content(scene, options)
-        self._choose_sigmas(content)
-        doubts = [name for name in SITE_SIGMAS if columns.take(name) or scene.any_sensor(name)]
-        has_heights = bool(content.altitudes) or not (content.elevation or content.cosines or content.planar == ALL)
+        self.method, self.size = (
+            one_of("method", options.method, METHODS),
+            STATES[one_of("state", options.state, STATES)],
+        )
+        check_prior(options)
+        self.binding = binding = bind(Headers.of(headers), wishes_of(options.columns, sensors))
+        self.deployment = Deployment(by_id(sensors), binding, options.frame, options.origin)
+        self.picker = self.deployment.picker
+        self.conversions, self._refusals = _conversions(self.deployment, options)
+
+        shared = {name for conversion in self.conversions for name in conversion.shared_errors}
         # The errors that plots share, if they are to be given apart.
-        self.common = None
-        if options.common_errors:
-            of_height = ASSUMED_HEIGHT_ERRORS[: 1 + (self.method != "linear")] if has_heights else ()
-            self.common = (*of_height[:1], *(name.removeprefix("sigma_") for name in doubts), *of_height[1:])
-        route = scene.route._replace(angle_rates=content.angle_rates)
-        recipe = Recipe(
-            self.method, state, route, content, bool(doubts), bool(options.jacobian), options.columnar, self.common
-        )
-        self.predicted = 0 if self.method != "decorrelated" else 3 if state == "position" else 6
-        prediction = track_columns(np.zeros(self.predicted), np.eye(self.predicted))
-        self.kernel = scene.kernel(
-            fused.convert_plot, recipe, prediction, sigma_cross_speed=options.sigma_cross_speed_m_s or 0.0
-        )
-        self.names = [columns.chosen.get(key, key) for key in self.kernel.columns]
-        naming = columns.naming
-        self.is_direct = (
-            naming.headers_of([n for n in self.names if n in naming.sources]) == self.names and not scene.samples_geoid
-        )
-        self._renamed_ids = naming.sources.get("sensor", "sensor") != "sensor"
-        self.may_stand_in = len(scene.sensors) == 1 and bool(scene.index) and (self._renamed_ids or naming.has_codes)
-        self._has_time_bias = scene.any_sensor("bias_time")
-        self.warnings = [*naming.notes]
-        if has_heights and not content.altitudes and (hint := naming.passed_over("height")):
-            self.warnings += [hint] * any(sensor.assumed_altitude_m is None for sensor in scene.sensors.values())
+        self.common = tuple(name for name in _SHARED_ERRORS if name in shared) if options.common_errors else None
+        self.predicted = 0 if self.method != "decorrelated" else 3 if options.state == "position" else 6
+        for conversion in self.conversions:
+            conversion.build(self.common, track_columns(np.zeros(self.predicted), np.eye(self.predicted)))
 
-    def time_biases(self, columns: list[Column]) -> np.ndarray | None:
-        """Each plot's sensor's `bias_time_s`. None if no sensor has one."""
-        if not self._has_time_bias:
-            return None
-        plots = Chunk(sensor=columns[-1]) if self.scene.index else Chunk(any=columns[0])
-        return time_biases(plots, {key or "": sensor for key, sensor in self.scene.sensors.items()})
+        self._is_mixed = len(self.conversions) > 1 or bool(self._refusals)
+        self._kernel_columns = len(self.conversions[0].names)
+        self.names = self._names()
+        self.own_names = [name for name in self.names if name in binding.sources or name == GEOID]
+        # Whether each is the field of that name in a structured array.
+        self.is_direct = binding.headers_of([name for name in self.own_names if name != GEOID]) == self.own_names
+        self.time_columns = tuple((name, binding.sources[name]) for name in binding.times)
+        self.warnings = self._warnings(isinstance(sensors, Sensor))
+        # Sensors with a site of their own, whose plots need the table's all the same.
+        self._may_stand = [
+            row
+            for row, sensor in enumerate(self.deployment.sensors.values())
+            if sensor.site and not sensor.stationary and self.deployment.moving and len(self.deployment.sensors) > 1
+        ]
 
-    def stand_in(self, columns: list[Column]) -> str | None:
-        """The plots' one id, if the one sensor takes them although its own id is another.
+    def _names(self) -> list[str]:
+        names = [name for conversion in self.conversions for name in conversion.names]
+        if self.picker.is_on_trust or self.picker.index:
+            names.append("sensor")
+        if any(conversion.kind.elevation is Elevation.UNREAD for conversion in self.conversions):
+            names += [name for name in self.binding.sources if quantity_of(name) == "elevation"]
+        return list(dict.fromkeys(names))
 
-        That needs a `sensor` column which the user did not give under that name.
-        """
-        return (
-            self.scene.index.stand_in(columns[-1], self._renamed_ids)
-            if self.may_stand_in and self.scene.index
-            else None
-        )
+    def _warnings(self, is_lone: bool) -> list[str]:
+        found = [*self.binding.rivals, *self.binding.notes]
+        found += [message for conversion in self.conversions for message in conversion.warnings()]
+        if not is_lone and "sensor" not in self.binding.sources:
+            found += passed_over(self.binding, "sensor")
+        return list(dict.fromkeys(found))
 
-    def _choose_sigmas(self, content: Content) -> None:
-        """A sigma that only some plots need, by their sensor or their height, is missed only when met."""
-        always = ["range" if content.distance == "range" else "bistatic_range"]
-        always += ["direction_u", "direction_v"] if content.cosines else ["azimuth"]
-        always += RATES[: content.range_rate + content.angle_rates * (1 + content.elevation)]
-        if content.elevation and not content.altitudes:
-            always.append("elevation")
-        sometimes = ["elevation"] * content.elevation + ["altitude"] if content.altitudes else []
-        self.unset: list[tuple[int, str]] = []
-        for quantity in (*always, *sometimes):
-            if self.columns.take(f"sigma_{quantity}"):
-                continue
-            is_vertical = quantity in ("elevation", "elevation_rate", "altitude")
-            users = {row: s for row, s in enumerate(self.scene.sensors.values()) if not (s.planar and is_vertical)}
-            rows = [row for row, sensor in users.items() if sensor._given(f"sigma_{quantity}")[0] is None]
-            if quantity in always and len(rows) == len(users):
-                raise self._no_sigma(rows[0], quantity)
-            self.unset += [(row, quantity) for row in rows]
+    def ids(self, columns: Sequence[Column]) -> Column | None:
+        return columns[self.names.index("sensor")] if "sensor" in self.names else None
 
-    def _no_sigma(self, row: int, quantity: str) -> RadarconvError:
-        sigma = f"sigma_{quantity}"
-        return RadarconvError(
-            f"{describe(list(self.scene.sensors)[row])} has no {sigma}, which its plots need. "
-            f"Give it {SETTINGS.choices(sigma)}, or give the plots such a column."
-        )
+    def run(
+        self, columns: list[Column], outputs: list[np.ndarray], status: np.ndarray, threads: int | None, reused: bool
+    ) -> list[str]:
+        """Fills the outputs and the status. Gives warnings about what the rows showed."""
+        if self._is_mixed:
+            return self._run_each(columns, outputs, status, threads) + self._lost_sites(columns, status)
+        self._run_one(self.conversions[0], columns[: self._kernel_columns], outputs, status, threads, reused)
+        return self._lost_sites(columns, status) if self._may_stand else []
 
-    def refuse_any_unset_sigma(self) -> None:
-        if self.unset:
-            raise self._no_sigma(*self.unset[0])
+    def _run_one(
+        self,
+        conversion: Conversion,
+        columns: list[Column],
+        outputs: list[np.ndarray],
+        status: np.ndarray,
+        threads: int | None,
+        reused: bool = False,
+    ) -> None:
+        feed(conversion.kernel, columns, conversion.names, outputs, status, self.picker.index, threads, reused)
+        if conversion.unset:
+            conversion.refuse_unset_sigmas(columns, status)
 
-    def refuse_unset_sigmas(self, columns: list[Column], status: np.ndarray) -> None:
-        """Raise if a row was flagged for want of a sigma that its sensor lacks."""
-        flagged = np.flatnonzero(status & Status.BAD_SIGMA.value)
-        if not len(flagged):
-            return
-        picked = Chunk(zip(self.kernel.columns, columns, strict=True)).take(flagged)
+    def _run_each(
+        self, columns: list[Column], outputs: list[np.ndarray], status: np.ndarray, threads: int | None
+    ) -> list[str]:
+        """Each kind's rows are gathered, converted and put back. The first kind also gets those of unknown sensors."""
+        plots, ids, warnings = Chunk(zip(self.names, columns, strict=True)), list(self.deployment.sensors), []
+        rows = self.picker.rows(plots["sensor"], len(status))
+        for sensor_id, refusal in self._refusals.items():
+            if np.any(rows == ids.index(sensor_id)):
+                raise RadarconvError(refusal if describe(sensor_id) in refusal else f"{describe(sensor_id)}: {refusal}")
+        kinds = np.zeros(len(ids) + 1, np.intp)
+        for number, conversion in enumerate(self.conversions):
+            kinds[[row for row, key in enumerate(ids) if key in conversion.group.sensors]] = number
+        for number, conversion in enumerate(self.conversions):
+            picked = np.flatnonzero(kinds[rows] == number)
+            own = [np.empty((len(picked), *whole.shape[1:]), whole.dtype) for whole in (*outputs, status)]
+            *results, flags = own
+            self._run_one(conversion, [arrow.take(plots[n], picked) for n in conversion.names], results, flags, threads)
+            for whole, part in zip((*outputs, status), own, strict=True):
+                whole[picked] = part
+            if conversion.kind.elevation is Elevation.UNREAD:
+                measured = picked[np.isfinite(cast(np.ndarray, plots.quantity("elevation"))[picked])]
+                warnings += [
+                    f"{describe(ids[row])} has no sigma_elevation, so the elevations in its plots are not used."
+                    for row in np.unique(rows[measured]).tolist()
+                    if row < len(ids)
+                ]
+        return warnings
 
-        def present(key: str) -> np.ndarray:
-            return ~np.isnan(picked.floats(key)) if key in picked else np.zeros(len(flagged), bool)
+    def _lost_sites(self, columns: list[Column], status: np.ndarray) -> list[str]:
+        lost = np.flatnonzero(status & Status.BAD_SITE.value) if self._may_stand else ()
+        if not len(lost):
+            return []
+        names = [name for name in self.names if name == "sensor" or quantity_of(name) in POSITION]
+        plots = Chunk({name: columns[self.names.index(name)] for name in names}).take(np.asarray(lost))
+        is_empty = np.all([np.isnan(plots.floats(name)) for name in names if name != "sensor"], axis=0)
+        rows, ids = self.picker.rows(plots["sensor"], plots.rows)[is_empty], list(self.deployment.sensors)
+        return [
+            f"plots of {describe(ids[row])} have empty site_* cells, and are flagged BAD_SITE. "
+            "If it stands at its own site, give it stationary = true."
+            for row in self._may_stand
+            if row in rows
+        ]
 
-        needs: dict[str, np.ndarray] = {}
-        if self.content.altitudes:
-            needs["elevation"] = present("elevation")
-            needs["altitude"] = ~needs["elevation"] & np.any([present(k) for k in self.content.altitudes], axis=0)
-        sensor_rows = self.scene.index(picked["sensor"]) if self.scene.index else 0
-        for row, quantity in self.unset:
-            if np.any((sensor_rows == row) & needs.get(quantity, True)):
-                raise self._no_sigma(row, quantity)
+
+def _conversions(deployment: Deployment, options: Options) -> tuple[list[Conversion], dict[str | None, str]]:
+    """Also why some sensors cannot read this table. That is an error only if all cannot, or if one has plots in it."""
+    conversions, refusals = [], dict[str | None, str]()
+    for kind, sensors in kinds_of(deployment.sensors, Selection(deployment.binding)).items():
+        try:
+            conversions.append(Conversion(Group(deployment, sensors), kind, options))
+        except RadarconvError as error:
+            refusals |= dict.fromkeys(sensors, str(error))
+    if not conversions:
+        raise RadarconvError(next(iter(refusals.values())))
+    return conversions, refusals
 
 
 @functools.lru_cache(maxsize=64)
 def _kept_plan(
-    headers: tuple[Hashable, ...], sensors: Sensor | tuple[tuple[SensorId, Sensor], ...], options: Options
+    headers: tuple[Hashable, ...],
+    sensors: Sensor | tuple[tuple[SensorId, Sensor], ...],
+    options: Options,
+    usages: Hashable,  # equal sensors may differ in these
 ) -> Plan:
     return Plan(headers, sensors if isinstance(sensors, Sensor) else dict(sensors), options)
 
 
 def plan_for(headers: tuple[Hashable, ...], sensors: Sensors, options: Options) -> Plan:
     try:
-        return _kept_plan(headers, sensors if isinstance(sensors, Sensor) else tuple(sensors.items()), options)
+        if isinstance(sensors, Sensor):
+            return _kept_plan(headers, sensors, options, sensors.usage.columns)
+        return _kept_plan(headers, tuple(sensors.items()), options, tuple([s.usage for s in sensors.values()]))
     except (TypeError, AttributeError):  # an argument of the wrong type: let the checks name it
         return Plan(headers, sensors, options)

@@ -1,7 +1,6 @@
 """From the plots' `sensor` column to row numbers of the kernel's table of sensors."""
 
 import functools
-import re
 import struct
 import unicodedata
 from collections import Counter
@@ -11,22 +10,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..engine.lookup import SHORT_TEXT, Lookup
-from ..model import arrow
-from ..model.arrow import Column
-from ..model.chunk import Chunk
-from ..model.errors import RadarconvError
-from ..model.headers import Naming
-from ..model.sensor import Sensors, by_id, id_text
+from ..model.sensor import id_text
+from ..tables import arrow
+from ..tables.arrow import Column
+from ..tables.wishes import SOURCE_ID
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 # Up to here a loop in Python is quicker than loading the compiled lookup.
 _FEW_PLOTS = 32
-_SOURCE_ID = re.compile(r"\d+/\d+")
 
 
-def _folded(text: str) -> str:
+def folded(text: str) -> str:
     return unicodedata.normalize("NFKC", text).casefold()
 
 
@@ -39,43 +35,25 @@ def count_ids(column: Column) -> Counter[str]:
     return +counts
 
 
-def sensor_rows(plots: Chunk, sensors: Sensors) -> np.ndarray:
-    """The position of each plot's sensor among the sensors, as `convert` finds it.
-
-    One past the last for an unknown one.
-    """
-    known = by_id(sensors)
-    if None in known or "sensor" not in plots:
-        if len(known) > 1:
-            raise RadarconvError(f'there are {len(known)} sensors but no "sensor" column to pick among them. Add one.')
-        return np.zeros(plots.rows, np.intp)
-    index = SensorIndex(known)
-    if len(known) == 1 and Naming(list(plots), {}, in_memory=True).has_codes and index.stand_in(plots["sensor"], False):
-        return np.zeros(plots.rows, np.intp)
-    return index(plots["sensor"], 1).astype(np.intp)
-
-
-def time_biases(plots: Chunk, sensors: Sensors) -> np.ndarray | None:
-    """Each plot's sensor's `bias_time_s`. None if no sensor has one."""
-    biases = [sensor._number("bias_time") for sensor in by_id(sensors).values()]
-    return np.array([*biases, 0.0])[sensor_rows(plots, sensors)] if any(biases) else None
-
-
 class SensorIndex:
     """An id that is unknown, null or masked gets the row after the last sensor's.
 
-    Letter case is ignored, unless two sensors' ids differ only in it.
+    Letter case is ignored, unless two sensors' ids differ only in it. With `takes_codes`, the first sensor also
+    gets every id that is a SAC and SIC.
     """
 
-    def __init__(self, ids: Iterable[str | None]) -> None:
+    def __init__(self, ids: Iterable[str | None], takes_codes: bool = False) -> None:
+        self._takes_codes = takes_codes
         self._rows = {text or "": row for row, text in enumerate(ids)}
         self.unknown = len(self._rows)
-        worded = {text: _folded(text) for text in self._rows if any(map(str.isalpha, text))}
+        worded = {text: folded(text) for text in self._rows if any(map(str.isalpha, text))}
         uses = Counter(worded.values())
-        self._in_any_case = {folded: self._rows[text] for text, folded in worded.items() if uses[folded] == 1}
+        self._in_any_case = {plain: self._rows[text] for text, plain in worded.items() if uses[plain] == 1}
         self._lookups: dict[np.dtype, Lookup] = {}
 
     def __call__(self, column: Column, threads: int | None = None) -> np.ndarray:
+        if self._takes_codes:
+            return self._by_value(column)
         if not isinstance(column, np.ndarray):
             parts = [self._of_arrow(part, threads) for part in getattr(column, "chunks", [column])]
             return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0), *parts])
@@ -123,20 +101,10 @@ class SensorIndex:
     def _one_by_one(self, ids: Iterable[object]) -> np.ndarray:
         return np.array([self.unknown if i is None else self._row(id_text(i)) for i in ids], dtype=np.float64)
 
-    def stand_in(self, column: Column, any_form: bool) -> str | None:
-        """The one id of these plots, if it is only another name of the one sensor.
-
-        It is if the plots' id is "SAC/SIC", or with `any_form` anything, and the sensor's is not "SAC/SIC".
-        """
-        first = set(count_ids(column[:1]))
-        if not first or self._row(min(first)) != self.unknown or any(map(_SOURCE_ID.fullmatch, self._rows)):
-            return None
-        return (
-            min(first) if (any_form or _SOURCE_ID.fullmatch(min(first))) and set(count_ids(column)) == first else None
-        )
-
     def _row(self, text: str) -> int:
-        return self._rows[text] if text in self._rows else self._in_any_case.get(_folded(text), self.unknown)
+        if self._takes_codes and SOURCE_ID.fullmatch(text):
+            return 0
+        return self._rows[text] if text in self._rows else self._in_any_case.get(folded(text), self.unknown)
 
     def _lookup(self, dtype: np.dtype) -> Lookup:
         """The ids that this type can hold, as its bytes."""

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Hashable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +11,18 @@ from ..engine.kernel import Kernel
 from ..kernels import sensor_view
 from ..kernels.inputs import Formula
 from ..model.choices import FrameName
-from ..model.chunk import Table, aligned, names_of
 from ..model.earth import Site
 from ..model.errors import RadarconvError
-from ..model.sensor import Sensor, Sensors, by_id
-from .columns import Columns
+from ..model.sensor import Sensor, Sensors, as_given, by_id
+from ..model.table import Table
+from ..tables.binding import bind
+from ..tables.chunk import aligned, names_of
+from ..tables.headers import Headers
+from ..tables.wishes import wishes_of
+from .deployment import Deployment
 from .feeding import check_threads, feed, states, track_columns
-from .scene import Scene
+from .group import Group
+from .selection import Selection
 
 _ANGLES, _COSINES = ("range", "azimuth", "elevation"), ("direction_u", "direction_v")
 _DISTANCES = (("range",), ("bistatic_range",), ("excess_range",))
@@ -90,29 +95,37 @@ def _prepare(
     frame: str,
     origin: Site | None,
     coordinates: tuple[str, ...] | None,
-) -> tuple[Scene, Kernel]:
-    scene = Scene(dict(sensors), Columns(headers), frame, origin)
+    usages: Hashable,  # equal sensors may differ in these
+) -> tuple[Group, Kernel]:
+    known = dict(sensors)
+    wishes = wishes_of((), known.get(None) or cast(Sensors, known))._replace(usual=())
+    group = Group(Deployment(known, bind(Headers.of(headers), wishes), frame, origin), known)
     size = sum(name.startswith("state") for name in inputs)
-    own = {key: coordinates or _coordinates(sensor, scene.columns) for key, sensor in sensors}
+    own = {key: coordinates or _coordinates(sensor, group.columns) for key, sensor in sensors}
     bistatic = {key: sensor for key, sensor in sensors if own[key][0] != "range"}
-    if bistatic and (size == 6 or scene.route.k_factor or scene.route.air):
+    if bistatic and (size == 6 or group.route.k_factor or group.route.air):
         raise RadarconvError("velocities and refraction are not supported for a bistatic sensor. Give positions alone.")
     if bistatic:
-        scene.need_transmitters(bistatic)
-    view = sensor_view.View(scene.route, size, len(inputs) > size, any(names != _ANGLES for names in own.values()))
+        group.need_transmitters(bistatic)
+    view = sensor_view.View(
+        route=group.route,
+        size=size,
+        covariance=len(inputs) > size,
+        curved=any(names != _ANGLES for names in own.values()),
+    )
     reports = {
         "reports_path": [key in bistatic for key in own],
         "reports_excess": [names[0] == "excess_range" for names in own.values()],
         "reports_cosines": [names[1:] == _COSINES for names in own.values()],
     }
-    return scene, scene.kernel(formula, view, inputs, **reports)
+    return group, group.kernel(formula, view, inputs, **reports)
 
 
-def _coordinates(sensor: Sensor, columns: Columns) -> tuple[str, ...]:
+def _coordinates(sensor: Sensor, columns: Selection) -> tuple[str, ...]:
     """By the sensor's settings, or else by the platform table's columns."""
 
     def has(quantity: str) -> bool:
-        return columns.has(quantity) or sensor._given(quantity)[0] is not None
+        return columns.has(quantity) or as_given(sensor, quantity)[0] is not None
 
     is_excess = columns.has("excess_range") and not columns.has("bistatic_range")
     distance = "range" if not has("transmitter_lat") else "excess_range" if is_excess else "bistatic_range"
@@ -140,11 +153,13 @@ def _run(
     inputs = track_columns(state, covariance)
     table_names = () if platform is None else names_of(platform)
     prepare = _prepare if isinstance(origin, Site | None) else _prepare.__wrapped__
-    scene, kernel = prepare(formula, tuple(inputs), tuple(by_id(sensors).items()), table_names, frame, origin, asked)
-    names = [scene.columns.chosen.get(key, key) for key in kernel.columns]
-    columns = scene.gather({} if platform is None else platform, names, inputs)
+    known = by_id(sensors)
+    usages = tuple(sensor.usage for sensor in known.values())
+    group, kernel = prepare(formula, tuple(inputs), tuple(known.items()), table_names, frame, origin, asked, usages)
+    names = group.names(kernel)
+    columns = group.deployment.gather({} if platform is None else platform, names, inputs)
     single = all(getattr(column, "ndim", 1) == 0 for column in columns)
     columns = aligned(columns, names)
     outputs = [np.empty((len(columns[0]), width)) for width in kernel.widths]
-    feed(kernel, columns, names, outputs, index=scene.index, threads=threads)
+    feed(kernel, columns, names, outputs, index=group.deployment.picker.index, threads=threads)
     return [output[0] for output in outputs] if single else outputs

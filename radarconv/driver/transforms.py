@@ -16,8 +16,8 @@ from ..kernels import transforms
 from ..kernels.inputs import Formula, record
 from ..model.earth import WGS84, Ellipsoid, Site, check_ellipsoid, check_site
 from ..model.errors import RadarconvError, one_of
+from .deployment import earth_options
 from .feeding import check_threads, matrix, states
-from .scene import earth_options
 
 _INPUTS = frozenset(f"state.{i}" for i in range(9))
 

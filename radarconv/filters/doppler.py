@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 
 from ..driver.feeding import matrix, states
 from ..driver.sensor_view import doppler_model
-from ..model.chunk import Table
 from ..model.errors import RadarconvError
 from ..model.measurements import Measurements
 from ..model.sensor import Sensors
+from ..model.table import Table
 
 # The term that a linear update omits hardly changes from one scan to the next, so a filter must not
 # average it away as it does fresh noise. Its variance counts this many times; tests/studies/consistency.py shows why.

@@ -6,13 +6,17 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ..driver.sensor_index import time_biases
-from ..model.chunk import Chunk, Table, names_of
+from ..driver.intake import Intake
+from ..model.days import DAY_S
 from ..model.errors import RadarconvError, warn
-from ..model.headers import named
-from ..model.sensor import Sensors, with_usual_columns
-from ..model.times import true_times
+from ..model.sensor import Sensors
+from ..model.table import Table
 from ..model.units import number
+from ..tables.binding import Binding, bind
+from ..tables.chunk import Chunk, names_of
+from ..tables.headers import Headers
+from ..tables.times import seconds_of, stamps_of, true_times
+from ..tables.wishes import Wishes
 
 
 class Dwell(NamedTuple):
@@ -25,6 +29,7 @@ def dwells(
     window_s: float | None = None,
     max_delay_s: float = 10.0,
     sensors: Sensors | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> Iterator[Dwell]:
     """The plots of each dwell, as a structured array, in the order of the dwells' first plots.
 
@@ -33,27 +38,52 @@ def dwells(
     Without, it is one sensor's plots with one `dwell` id; an id that comes back after a pause longer
     than `max_delay_s` starts a new dwell. Plots may come up to `max_delay_s` out of order. Those that
     come too late for their place, or have no time, are left out with a warning. With `sensors`, each
-    one's `bias_time_s` is taken out of its plots' times first.
+    one's `bias_time_s` is taken out of its plots' times first. `columns` is as for `convert`.
     """
     if window_s is not None and number("window_s", window_s) <= 0:
         raise RadarconvError("window_s must be above zero.")
     if number("max_delay_s", max_delay_s) < 0:
         raise RadarconvError("max_delay_s cannot be negative.")
-    return _regroup([_chunks(stream, sensors) for stream in streams], window_s, max_delay_s)
+    intake, days = Intake(sensors, columns), _Days()
+    return _regroup([_chunks(stream, intake.of_another_stream(), days) for stream in streams], window_s, max_delay_s)
 
 
-def _chunks(stream: Table | Iterable[Table], sensors: Sensors | None) -> Iterator[np.ndarray]:
+class _Days:
+    """Streams that know their dates may count `time_s` from different midnights. This counts from the first one's."""
+
+    def __init__(self) -> None:
+        self._midnight_s: float | None = None
+
+    def aligned(self, plots: Chunk, binding: Binding) -> Chunk:
+        stamps = stamps_of(plots, binding)
+        if stamps is None or "time_s" not in plots:
+            return plots
+        midnights = stamps - plots.floats("time_s")
+        if self._midnight_s is None and np.isfinite(midnights).any():
+            self._midnight_s = float(midnights[np.isfinite(midnights)][0])
+        apart = midnights - (self._midnight_s or 0.0)
+        whole_days = DAY_S * np.rint(apart / DAY_S)
+        shift = np.where(np.abs(apart - whole_days) < 1, whole_days, 0.0)
+        if not shift.any():
+            return plots
+        headers = {"time_s", binding.raw_times.get("time_s", "time_s")}
+        return Chunk(plots | {header: plots.floats(header) + shift for header in headers})
+
+
+def _chunks(stream: Table | Iterable[Table], intake: Intake, days: _Days) -> Iterator[np.ndarray]:
     is_table = isinstance(stream, np.ndarray | Mapping) or hasattr(stream, "columns")
     for table in [cast(Table, stream)] if is_table else cast(Iterable[Table], stream):
-        chunk = named(table, with_usual_columns(None, sensors))
-        if sensors is not None and (bias_s := time_biases(chunk, sensors)) is not None:
-            chunk = true_times(chunk, bias_s)
-        if chunk.rows:
-            yield table if isinstance(table, np.ndarray) and tuple(chunk) == names_of(table) else chunk.to_records()
+        plots, binding, picker = intake(table)
+        plots = days.aligned(plots, binding)
+        if picker and (bias_s := picker.time_biases(plots.get("sensor"), plots.rows)) is not None:
+            plots = Chunk(plots | true_times(plots, binding, bias_s))
+        if plots.rows:
+            yield plots.to_records()
 
 
 def _seconds(plots: np.ndarray) -> np.ndarray | None:
-    return Chunk.of(plots).seconds()
+    binding = bind(Headers.of(names_of(plots)), Wishes())
+    return seconds_of(Chunk({header: plots[header] for header in binding.headers_of(binding.times)}), binding)
 
 
 def _regroup(streams: list[Iterator[np.ndarray]], window_s: float | None, delay_s: float) -> Iterator[Dwell]:

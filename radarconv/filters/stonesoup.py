@@ -9,10 +9,14 @@ import numpy as np
 
 from ..driver.convert import ConvertKeywords, convert
 from ..model.choices import STATES
-from ..model.chunk import Chunk, Table
 from ..model.errors import RadarconvError, missing_extra
 from ..model.sensor import Sensors
-from ..model.units import COLUMNS
+from ..model.table import Table
+from ..tables.binding import bind
+from ..tables.chunk import Chunk
+from ..tables.headers import Headers
+from ..tables.times import seconds_of, stamps_of
+from ..tables.wishes import Wishes
 from .dwells import dwells
 from .filterpy import refuse_nonlinear
 
@@ -28,7 +32,7 @@ def to_stonesoup(
     *,
     window_s: float | None = None,
     max_delay_s: float = 10.0,
-    epoch: datetime.datetime = _EPOCH,
+    epoch: datetime.datetime | None = None,
     horizontal: bool = False,
     **options: Unpack[ConvertKeywords],
 ) -> "DetectionReader":
@@ -51,10 +55,13 @@ def to_stonesoup(
 
     def detections(dwell: np.ndarray) -> tuple[list[datetime.datetime], set[Detection]]:
         columns = Chunk.of(dwell)
-        seconds = columns.seconds()
+        binding = bind(Headers.of(columns), Wishes())
+        seconds, stamps = seconds_of(columns, binding), stamps_of(columns, binding)
         if seconds is None:
             raise RadarconvError("Stone Soup needs the plots' times. Give them a time_s or time column.")
-        zero = epoch if set(COLUMNS.names("time")) & set(columns) else _EPOCH
+        zero = epoch or _EPOCH
+        if stamps is not None and np.isfinite(stamps).all() and (epoch is None or binding.times[0] == "time"):
+            seconds, zero = stamps, _EPOCH
         times = [zero + datetime.timedelta(seconds=value) for value in seconds.tolist()]
         result, found = convert(dwell, sensors, **options), set()
         result = result.horizontal() if horizontal else result
@@ -71,7 +78,11 @@ def to_stonesoup(
         def detections_gen(self) -> Iterator[tuple[datetime.datetime, set[Detection]]]:
             # Dwells come in the order of their starts. One is given once no later one can end before it.
             held: list[tuple[datetime.datetime, int, set[Detection]]] = []
-            for number, dwell in enumerate(dwells(plots, window_s=window_s, max_delay_s=max_delay_s, sensors=sensors)):
+            for number, dwell in enumerate(
+                dwells(
+                    plots, window_s=window_s, max_delay_s=max_delay_s, sensors=sensors, columns=options.get("columns")
+                )
+            ):
                 times, found = detections(dwell.plots)
                 heapq.heappush(held, (max(times), number, found))
                 while held and held[0][0] <= (min(times) if window_s is None else max(times)):

@@ -6,7 +6,6 @@ from ..engine.calculus import jacobian_of, variable
 from ..engine.expression import Condition, Real, at_least, not_, sqrt, where
 from ..model.status import Status
 from . import altitude, moments, spherical
-from .checks import ALL, SOME, Checked
 from .elementary import Angle
 from .estimate import Estimate, Pose, Recipe, Shared
 from .heights import Height, height_of
@@ -30,19 +29,20 @@ from .matrix import (
 from .methods import METHODS, Problem
 from .moments import COMPONENTS, Noise, Target
 from .mount import Mount
+from .plot import Plot
 from .spherical import Sight
 
 ASSUMED_HEIGHT_ERRORS = ("assumed_altitude", "assumed_altitude_squared")
 
 
-class AnglePlot(Checked):
+class AnglePlot(Plot):
     """One plot as the sensor reported it: checked, corrected, and brought to one convention."""
 
     def __init__(self, inputs: Inputs, recipe: Recipe, mount: Mount) -> None:
         super().__init__(inputs, content := recipe.content)
         self.recipe, self.mount = recipe, mount
-        self.planar: Condition = content.planar == ALL or (content.planar == SOME and inputs.is_set("planar"))
-        has_elevation = self.present("elevation") if content.elevation and content.altitudes else content.elevation
+        self.planar = content.planar
+        has_elevation = self.present("elevation") if content.elevation and content.heights else content.elevation
         self.by_elevation = self.planar | has_elevation
         self.height: Height | None = None
         self.found: altitude.Solution | None = None
@@ -54,9 +54,8 @@ class AnglePlot(Checked):
         sigma_range = self.sigma("range") * self.per_gain
         self.noise = Noise(sigma_range**2, self.sigma("azimuth") ** 2, 0.0)
         if content.elevation:
-            used = has_elevation & not_(self.planar)
-            self._set_elevation(not_(self.planar), self.elevation(used))
-            self.noise = self.noise._replace(elevation=self.sigma("elevation", used) ** 2)
+            self._set_elevation(True, self.elevation(has_elevation))
+            self.noise = self.noise._replace(elevation=self.sigma("elevation", has_elevation) ** 2)
         if content.range_rate:
             self._read_rates(sigma_range)
         if self.by_elevation is not True:
@@ -76,9 +75,8 @@ class AnglePlot(Checked):
             self.sight = self.sight._replace(azimuth_rate=self.number("azimuth_rate"))
             self.noise = self.noise._replace(azimuth_rate=self.sigma("azimuth_rate") ** 2)
         if self.content.angle_rates and self.content.elevation:
-            rate = self.number("elevation_rate", not_(self.planar)) * self.elevation_sign
-            self.sight = self.sight._replace(elevation_rate=where(self.planar, 0.0, rate))
-            self.noise = self.noise._replace(elevation_rate=self.sigma("elevation_rate", not_(self.planar)) ** 2)
+            self.sight = self.sight._replace(elevation_rate=self.number("elevation_rate") * self.elevation_sign)
+            self.noise = self.noise._replace(elevation_rate=self.sigma("elevation_rate") ** 2)
 
     def _read_height(self) -> None:
         by_height = not_(self.by_elevation)

@@ -5,10 +5,9 @@ A plot is a direction, by cosines or by angles, and a distance, by a range or by
 
 from typing import NamedTuple
 
-from ..engine.expression import Real, at_least, not_, sqrt
+from ..engine.expression import Real, at_least, not_, sqrt, where
 from ..model.status import Status
 from . import spherical, taylor
-from .checks import Checked
 from .elementary import Angle, sincos
 from .estimate import Estimate, Pose, Recipe
 from .inputs import Inputs
@@ -32,6 +31,7 @@ from .matrix import (
 )
 from .moments import COMPONENTS
 from .mount import Mount
+from .plot import Plot
 from .taylor import Jet
 
 # The series holds while noise changes what it divides by, the forward cosine squared or the bistatic
@@ -55,13 +55,13 @@ class _Geometry(NamedTuple):
     divisors: list[Jet]
 
 
-class CurvedPlot(Checked):
+class CurvedPlot(Plot):
     def __init__(self, inputs: Inputs, recipe: Recipe, mount: Mount) -> None:
         super().__init__(inputs, content := recipe.content)
         self.recipe, self.mount, self.is_bistatic = recipe, mount, content.distance != "range"
         self.transmitter = mount.transmitter() if self.is_bistatic else ZERO
         self.baseline = sqrt(dot(self.transmitter, self.transmitter))
-        distance = self.distance() - (self.baseline if content.distance == "bistatic_range" else 0.0)
+        distance = self.distance() - where(self.is_excess, 0.0, self.baseline if self.is_bistatic else 0.0)
         sigma_distance = self.sigma("bistatic_range" if self.is_bistatic else "range")
         if self.is_bistatic:
             self.flag(Status.IMPOSSIBLE_GEOMETRY, distance < 0.0)
@@ -186,8 +186,7 @@ class CurvedPlot(Checked):
         unit, onwards = [jet.value for jet in geometry.direction], subtract(motion[:3], self.transmitter)
         lit = scaled(1.0 / sqrt(dot(onwards, onwards)), onwards) if self.is_bistatic else ZERO
         # An excess counts from the baseline, which changes with the site.
-        is_excess = self.content.distance == "excess_range"
-        baseline = scaled(1.0 / at_least(self.baseline, 1e-30), self.transmitter) if is_excess else ZERO
+        baseline = scaled(where(self.is_excess, 1.0 / at_least(self.baseline, 1e-30), 0.0), self.transmitter)
 
         def slid(step: Vector, gradient: Vector) -> Vector:
             return combine([1.0, -dot(gradient, step) / (1.0 + dot(lit, unit))], [step, unit])

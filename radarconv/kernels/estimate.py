@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..engine.expression import Condition, Real
-from .checks import Content
 from .matrix import Matrix, Vector
 from .mount import Route
+from .plot import Content
 
 
 class Recipe(NamedTuple):

@@ -4,12 +4,12 @@ from ..engine.expression import Condition, Real, finite, not_, where
 from ..engine.program import Flags
 from ..model.status import FATAL, Status
 from .angle_plots import AnglePlot
-from .checks import Checked
 from .curved_plots import CurvedPlot
-from .estimate import Recipe
+from .estimate import Recipe, Shared
 from .inputs import Inputs
 from .matrix import Matrix, Vector, dot, extended, flat, product, sandwich, times, transpose
 from .mount import Mount
+from .plot import Plot
 from .site_errors import site_errors
 from .stages import Chain
 
@@ -35,7 +35,8 @@ def convert_plot(inputs: Inputs, recipe: Recipe) -> tuple[list[list[Real]], Flag
     if recipe.jacobian:
         outputs.append(flat(product(_to_frame(stages, estimate.axes, estimate.plain)[1], estimate.jacobian())))
     if recipe.common:
-        errors = [shared[name] for name in recipe.common]
+        absent = Shared(0.0, [0.0] * len(state))  # another kind of plot in this call has it
+        errors = [shared.get(name, absent) for name in recipe.common]
         outputs += [
             [error.sigma for error in errors],
             flat(transpose([times(carry, error.effect) for error in errors])),
@@ -53,7 +54,7 @@ def _to_frame(stages: Chain, axes: Matrix, state: Vector) -> tuple[list[Real], M
     return [*result, *state[moved:]], jacobian if moved == 6 else extended(jacobian, [], len(state))
 
 
-def _status(plot: Checked, computed: Condition) -> Flags:
+def _status(plot: Plot, computed: Condition) -> Flags:
     """A lost row shows only the causes of its loss."""
     fatal: Real = 0.0
     advisory: Real = 0.0

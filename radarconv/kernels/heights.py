@@ -6,7 +6,7 @@ from ..engine.calculus import rates_of, variable
 from ..engine.expression import Condition, Real, absolute, finite, not_, where
 from ..model.status import Status
 from ..model.units import WEATHER_LIMITS
-from .checks import Checked
+from .plot import Plot
 from .weather import true_height
 
 
@@ -18,7 +18,7 @@ class Height(NamedTuple):
     from_antenna: Condition
 
 
-def height_of(plot: Checked, needed: Condition, antenna_height: Real) -> Height:
+def height_of(plot: Plot, needed: Condition, antenna_height: Real) -> Height:
     inputs, geoid = plot.inputs, plot.inputs["geoid_height"]
     metres = where(plot.present("assumed_altitude"), inputs["assumed_altitude"] + geoid, antenna_height)
     lacking = needed
@@ -40,7 +40,7 @@ def height_of(plot: Checked, needed: Condition, antenna_height: Real) -> Height:
     return Height(metres, by_measured, plot.sigma("altitude", measured) * by_measured + assumed, lacking, from_antenna)
 
 
-def _corrected(plot: Checked, name: str, used: Condition) -> tuple[Real, Real]:
+def _corrected(plot: Plot, name: str, used: Condition) -> tuple[Real, Real]:
     """This column's height, and its derivative by the measured one."""
     inputs, value = plot.inputs, plot.inputs[name]
     slope: Real = 1.0

@@ -3,9 +3,11 @@
 import functools
 import math
 from collections.abc import Callable, Hashable, Sequence
+from typing import NamedTuple
 
 from ..engine.expression import Condition, Real, Value, Varies, equal, where
 from ..engine.program import Flags, Program
+from ..model.units import PLATFORM, SIGMAS, TRANSMITTER, WEATHER
 from .elementary import DEGREE, Angle, sincos
 from .geodesy import Earth, Place
 from .matrix import symmetric
@@ -14,15 +16,38 @@ from .matrix import symmetric
 Formula = Callable[..., tuple[Sequence[Sequence[Real]], Flags | None]]
 
 
+# Before a column's name: the sensor's own value for it, in the column's unit.
+OWN = "own."
+_OVERRIDES = {*SIGMAS, *WEATHER, *TRANSMITTER, "range_rate_correlation"}
+
+
+class Sources(NamedTuple):
+    """Where a formula's numbers come from."""
+
+    many_sensors: bool = False
+    some_stationary: bool = False
+
+
 class Inputs:
     """Each quantity comes as a number in its own unit, and under "name.unit" that unit's size in SI."""
 
-    def __init__(self, columns: frozenset[str], many_sensors: bool) -> None:
-        self.columns = columns
-        self._settings = Varies.PER_SENSOR if many_sensors else Varies.PER_CALL
+    def __init__(self, columns: frozenset[str], sources: Sources) -> None:
+        self.columns, self.sources = columns, sources
+        self._settings = Varies.PER_SENSOR if sources.many_sensors else Varies.PER_CALL
+
+    def setting(self, name: str) -> Real:
+        return Value("input", (), self._settings, name)
 
     def raw(self, name: str) -> Real:
-        return Value("input", (), Varies.PER_PLOT if name in self.columns else self._settings, name)
+        if name not in self.columns:
+            return self.setting(name)
+        cell = Value("input", (), Varies.PER_PLOT, name)
+        if name in _OVERRIDES and self.sources.many_sensors:
+            # The column may be there for another sensor's sake.
+            return where(equal(cell, cell), cell, self.setting(OWN + name))
+        if name in PLATFORM and name not in TRANSMITTER and self.sources.some_stationary:
+            return where(self.is_set("stationary"), self.setting(OWN + name), cell)
+        return cell
 
     def option(self, name: str) -> Real:
         """A number that is the same for all sensors."""
@@ -44,7 +69,7 @@ class Inputs:
 
     @property
     def unknown_sensor(self) -> Condition:
-        return self._settings == Varies.PER_SENSOR and self.is_set("unknown")
+        return self.sources.many_sensors and self.is_set("unknown")
 
     def angle(self, name: str, bias: Real = 0.0, complement: Condition = False) -> Angle:
         """The angle less `bias`, which is in radians; or, with `complement`, a right angle less that."""
@@ -75,6 +100,6 @@ class Inputs:
 
 
 @functools.cache
-def record(formula: Formula, recipe: Hashable, columns: frozenset[str], many_sensors: bool = False) -> Program:
+def record(formula: Formula, recipe: Hashable, columns: frozenset[str], sources: Sources | None = None) -> Program:
     """`formula(inputs, recipe)` returns its outputs, a list of values for each array, and its flags."""
-    return Program(*formula(Inputs(columns, many_sensors), recipe))
+    return Program(*formula(Inputs(columns, sources or Sources()), recipe))

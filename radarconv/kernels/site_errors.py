@@ -2,7 +2,6 @@
 
 from ..engine.expression import Real, at_least
 from ..model.status import Status
-from .checks import Checked
 from .estimate import Pose, Recipe, Shared
 from .matrix import (
     ZERO,
@@ -22,12 +21,13 @@ from .matrix import (
 )
 from .moments import COMPONENTS, DOPPLER
 from .mount import Mount
+from .plot import Plot
 
 SHIFTS, TURNS = ("site_east", "site_north", "site_up"), ("heading", "pitch", "roll")
 
 
 def site_errors(
-    covariance: Matrix, plot: Checked, mount: Mount, pose: Pose, recipe: Recipe
+    covariance: Matrix, plot: Plot, mount: Mount, pose: Pose, recipe: Recipe
 ) -> tuple[Matrix, dict[str, Shared]]:
     """The errors to first order, and the covariance with what those leave out. All are along the pose's axes."""
     picked, to_pose = COMPONENTS[recipe.state], product(pose.axes, mount.attitude.axes)

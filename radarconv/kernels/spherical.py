@@ -9,18 +9,7 @@ from typing import NamedTuple
 
 from ..engine.expression import Real, finite, sqrt, where
 from .elementary import Angle, atan2
-from .matrix import (
-    ZERO,
-    Matrix,
-    Vector,
-    combine,
-    dot,
-    inverse_with_rates,
-    scaled,
-    times,
-    transpose,
-    with_rates,
-)
+from .matrix import ZERO, Matrix, Vector, combine, dot, inverse_with_rates, scaled, times, transpose, with_rates
 
 
 class Sight(NamedTuple):

@@ -29,6 +29,7 @@ class Ellipsoid:
 
 
 WGS84 = Ellipsoid(6378137.0, 1 / 298.257223563)
+SITE_KEYS = ("lat_deg", "lon_deg", "height_m")
 
 
 @dataclass(frozen=True)

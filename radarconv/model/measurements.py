@@ -2,17 +2,15 @@
 
 import html
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple, cast
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from .choices import FRAMES, FrameName
-from .chunk import Chunk, Table
 from .earth import Site
 from .errors import RadarconvError
-from .headers import free_name
 from .status import FATAL, MEANINGS, Status, count_flags
-from .times import true_times
+from .table import Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -60,6 +58,7 @@ class Measurements:
     is_interleaved: bool = False
     common: Common | None = None
     bias_time_s: np.ndarray | None = None
+    time_columns: tuple[tuple[str, str], ...] = ()  # our names for the plots' times, each with its header
 
     @property
     def position(self) -> np.ndarray:
@@ -137,30 +136,17 @@ class Measurements:
             common=self.common and self.common._replace(jacobian=self.common.jacobian.take(picked, axis=1)),
         )
 
-    def _columns(self) -> Chunk:
-        size = self.state.shape[1]
-        names = column_names(self.frame, size, self.is_interleaved)
-        triangle = [self.covariance[:, i, j] for i in range(size) for j in range(i, size)]
-        return Chunk(zip(names, [*self.state.T, *triangle, self.status], strict=True))
-
     def to_records(self) -> np.ndarray:
         """A structured array of the state, the covariance's upper triangle and the status."""
-        return self._columns().to_records()
+        from ..tables import results
 
-    def _joined(self, plots: Table | None) -> Chunk:
-        given = Chunk() if plots is None else Chunk.of(plots)
-        self._check_length(given.rows if given else len(self))
-        return joined(given, self._columns(), self.bias_time_s)
-
-    def _check_length(self, rows: int) -> None:
-        if rows != len(self):
-            raise RadarconvError(
-                f"there are {rows} plots for {len(self)} measurements. Give the plots that were converted."
-            )
+        return results.columns_of(self).to_records()
 
     def to_arrow(self, plots: Table | None = None) -> "pa.Table":
         """The columns of `to_records` as a `pyarrow.Table`, after those of `plots` if they are given."""
-        return self._joined(plots).to_arrow()
+        from ..tables import results
+
+        return results.beside(self, plots).to_arrow()
 
     def to_polars(self, plots: Table | None = None) -> "pl.DataFrame":
         """The columns of `to_arrow`, as a Polars frame."""
@@ -176,23 +162,9 @@ class Measurements:
             import pandas as pd
         except ImportError:
             raise RadarconvError("to_pandas needs pandas: pip install pandas") from None
-        if not isinstance(plots, pd.DataFrame):
-            return self.to_arrow(plots).to_pandas()
-        self._check_length(len(plots))
-        added = self._columns()
-        frame = cast("pd.DataFrame", plots)
-        if self.bias_time_s is not None:
-            given = Chunk.of(plots)
-            changed = {n: c for n, c in true_times(given, self.bias_time_s).items() if c is not given.get(n)}
-            frame = frame.assign(**{n: column.array for n, column in Chunk(changed).to_arrow().to_pandas().items()})
-        return frame.rename(columns={name: free_name(name, {*frame.columns, *added}) for name in added}).assign(**added)
+        from ..tables import results
 
-
-def joined(plots: Chunk, results: Chunk, bias_time_s: np.ndarray | None) -> Chunk:
-    """The plots' columns and then the results'. A name that both have gets a prefix among the plots'."""
-    plots = plots if bias_time_s is None else true_times(plots, bias_time_s)
-    taken = {*plots, *results}
-    return Chunk({**{free_name(name, taken) if name in results else name: plots[name] for name in plots}, **results})
+        return results.in_frame(self, plots) if isinstance(plots, pd.DataFrame) else self.to_arrow(plots).to_pandas()
 
 
 def column_names(frame: str, size: int, interleaved: bool = False) -> list[str]:

@@ -3,12 +3,12 @@
 import math
 import os
 from collections.abc import Callable, Mapping
+from enum import Enum, auto
 from types import MappingProxyType
-from typing import TYPE_CHECKING, TypeAlias, cast
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, cast
 
 from .earth import Site, check_site
 from .errors import RadarconvError, one_of, suggestion
-from .headers import Usual, check_asked, quantity_of
 from .units import (
     ANGLE,
     ATTITUDE,
@@ -61,8 +61,13 @@ CONVENTIONS = {
     "range_rate_direction": ("receding", "approaching"),
 }
 
+SWITCHES = ("planar", "stationary")
 # The settings that are not numbers, with their defaults.
-OTHER_SETTINGS = {**{name: choices[0] for name, choices in CONVENTIONS.items()}, "planar": False, "geoid_grid": None}
+OTHER_SETTINGS = {
+    **{name: choices[0] for name, choices in CONVENTIONS.items()},
+    **dict.fromkeys(SWITCHES, False),
+    "geoid_grid": None,
+}
 _RIVALS = (
     ("k_factor", "surface_refractivity"),
     ("geoid_height", "geoid_grid"),
@@ -95,6 +100,22 @@ _LIMITS = {
 }
 
 
+class Takes(Enum):
+    """Which of a table's plots a sensor takes."""
+
+    ITS_ID = auto()
+    ITS_CODES = auto()  # also those whose id is a SAC and SIC, which must not change
+    ONE_RADAR = auto()  # all, whose id must not change
+    EVERY_PLOT = auto()
+
+
+class Usage(NamedTuple):
+    """What a sensors file says of a sensor's recordings. It stays with the sensor, in whatever dict that is put."""
+
+    columns: tuple[tuple[str, str], ...] = ()  # the file's [columns]
+    takes: Takes = Takes.ITS_ID  # anything else if the file gives it no id
+
+
 class Sensor(Settings):
     """An immutable description of a radar: `Sensor(site, **settings)`. docs/sensors.md explains the settings.
 
@@ -102,8 +123,9 @@ class Sensor(Settings):
     `Sensor(sigma_range_km=1).sigma_range_m` is 1000. One that is unset and has no default reads as None.
     """
 
-    __slots__ = ("_hash", "_quantities", "settings", "site")
+    __slots__ = ("_hash", "_quantities", "settings", "site", "usage")
     settings: Mapping[str, float | str]
+    usage: Usage
     _quantities: dict[str, str]
     _hash: int
 
@@ -117,16 +139,16 @@ class Sensor(Settings):
     else:
 
         def __init__(self, site: Site | None = None, **settings: float | str | None) -> None:
-            self._fill(site, settings)
+            self._fill(site, settings, Usage())
 
         def replace(self, **changes: Site | float | str | None) -> "Sensor":
             """A copy with these settings, or `site`, changed. None unsets a setting."""
-            return self._changed(changes)
+            return changed(self, changes)
 
         def __getattr__(self, name: str) -> float | str | None:
             return self._setting(name)
 
-    def _fill(self, site: Site | None, settings: Mapping[str, object]) -> None:
+    def _fill(self, site: Site | None, settings: Mapping[str, object], usage: Usage) -> None:
         if site is not None:
             check_site("site", site)
         checked = {name: _checked(name, value) for name, value in settings.items() if value is not None}
@@ -135,39 +157,24 @@ class Sensor(Settings):
             first = quantities.setdefault(_quantity(name), name)
             if first != name:
                 raise RadarconvError(f"{first} and {name} are the same setting. Keep one.")
-        for pair in (
-            pair for pair in _RIVALS if all(checked.get(quantities.get(q, ""), False) is not False for q in pair)
-        ):
-            raise RadarconvError(f"{quantities[pair[0]]} and {quantities[pair[1]]} do not go together. Keep one.")
+        in_force = {quantity: name for quantity, name in quantities.items() if checked[name] is not False}
+        for one, other in _RIVALS:
+            if one in in_force and other in in_force:
+                raise RadarconvError(f"{in_force[one]} and {in_force[other]} do not go together. Keep one.")
+        if "stationary" in in_force and site is None:
+            raise RadarconvError("a stationary sensor needs a site. Give it lat_deg, lon_deg and height_m.")
         object.__setattr__(self, "site", site)
         object.__setattr__(self, "settings", MappingProxyType(checked))
+        object.__setattr__(self, "usage", usage)
         object.__setattr__(self, "_quantities", quantities)
         object.__setattr__(self, "_hash", hash((site, frozenset(checked.items()))))
-
-    def _changed(self, changes: Mapping[str, object]) -> "Sensor":
-        changed = {_quantity(name) for name in changes}
-        kept = {name: value for name, value in self.settings.items() if _quantity(name) not in changed}
-        settings = {**kept, **changes}
-        return sensor_of(cast(Site | None, settings.pop("site", self.site)), settings)
-
-    def _given(self, quantity: str, default: float | None = None) -> tuple[float | None, float]:
-        """The number as it was given, and the size of its unit."""
-        name = self._quantities.get(quantity)
-        if name is None:
-            return _DEFAULTS.get(quantity) if default is None else default, 1.0
-        return float(self.settings[name]), SETTINGS[name].size
-
-    def _number(self, quantity: str) -> float:
-        """In metres, radians and seconds; NaN if it is unset."""
-        value, size = self._given(quantity)
-        return math.nan if value is None else value * size
 
     def _setting(self, name: str) -> float | str | None:
         if name in OTHER_SETTINGS:
             return self.settings.get(name, OTHER_SETTINGS[name])
         if name not in SETTINGS:
             raise AttributeError(f"a Sensor has no {name}.{suggestion(name, SETTINGS)}")
-        value, size = self._given(SETTINGS[name].quantity)
+        value, size = as_given(self, SETTINGS[name].quantity)
         return None if value is None else value * (size / SETTINGS[name].size)
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -183,7 +190,7 @@ class Sensor(Settings):
         return isinstance(other, Sensor) and (self.site, self.settings) == (other.site, other.settings)
 
     def __reduce__(self) -> tuple[Callable[..., "Sensor"], tuple[object, ...]]:
-        return sensor_of, (self.site, dict(self.settings))
+        return sensor_of, (self.site, dict(self.settings), self.usage)
 
     def __repr__(self) -> str:
         return f"Sensor({', '.join([repr(self.site), *(f'{k}={v!r}' for k, v in self.settings.items())])})"
@@ -194,7 +201,7 @@ Sensor.__doc__ = "\n    ".join(
         f"{Sensor.__doc__}The settings are:\n",
         *(f"    {', '.join(SETTINGS.names(quantity))}" for quantity in SETTINGS.quantities),
         *(f"    {name}: {' or '.join(map(repr, choices))}" for name, choices in CONVENTIONS.items()),
-        "    planar: True or False",
+        f"    {', '.join(SWITCHES)}: True or False",
         "    geoid_grid: a path",
     ]
 )
@@ -203,28 +210,45 @@ Sensors: TypeAlias = Sensor | Mapping[str, Sensor] | Mapping[int, Sensor] | Mapp
 
 
 class SensorsFile(dict[SensorId, Sensor]):
-    """Sensors by id, with the file's `[columns]` table."""
+    """Sensors by id. It holds nothing else, so any copy of it serves as well."""
 
-    columns: Mapping[str, str] = MappingProxyType({})
-
-
-def with_usual_columns(asked: Mapping[str, str] | None, sensors: object) -> Mapping[str, str]:
-    """The columns that were asked for, and those of a sensors file for the other quantities."""
-    if asked is not None:
-        check_asked(asked)
-    if not isinstance(sensors, SensorsFile):
-        return asked or {}
-    taken = set(map(quantity_of, asked or {}))
-    return {
-        **{name: Usual(h) for name, h in sensors.columns.items() if quantity_of(name) not in taken},
-        **(asked or {}),
-    }
+    @property
+    def columns(self) -> dict[str, str]:
+        """The file's `[columns]` table."""
+        return {name: header for sensor in self.values() for name, header in sensor.usage.columns}
 
 
-def sensor_of(site: Site | None, settings: Mapping[str, object]) -> Sensor:
+def as_given(sensor: Sensor, quantity: str, default: float | None = None) -> tuple[float | None, float]:
+    """The number as it was given, or else its default; and the size of its unit."""
+    name = sensor._quantities.get(quantity)
+    if name is None:
+        return _DEFAULTS.get(quantity) if default is None else default, 1.0
+    return cast(float, sensor.settings[name]), SETTINGS[name].size
+
+
+def si_value(sensor: Sensor, quantity: str) -> float:
+    """In metres, radians and seconds; NaN if it is unset."""
+    value, size = as_given(sensor, quantity)
+    return math.nan if value is None else value * size
+
+
+def has_setting(sensor: Sensor, *quantities: str) -> bool:
+    """Whether it was given any of these settings, even as zero."""
+    return any(quantity in sensor._quantities for quantity in quantities)
+
+
+def changed(sensor: Sensor, changes: Mapping[str, object]) -> Sensor:
+    """`Sensor.replace`, for settings whose names are not known until they are read."""
+    replaced = {_quantity(name) for name in changes}
+    kept = {name: value for name, value in sensor.settings.items() if _quantity(name) not in replaced}
+    settings = {**kept, **changes}
+    return sensor_of(cast(Site | None, settings.pop("site", sensor.site)), settings, sensor.usage)
+
+
+def sensor_of(site: Site | None, settings: Mapping[str, object], usage: Usage | None = None) -> Sensor:
     """For settings whose names are not known until they are read."""
     sensor = object.__new__(Sensor)
-    sensor._fill(site, settings)
+    sensor._fill(site, settings, usage or Usage())
     return sensor
 
 
@@ -238,9 +262,9 @@ def _quantity(name: str) -> str:
 def _checked(name: str, value: object) -> float | str:
     if name in CONVENTIONS:
         return one_of(name, value, CONVENTIONS[name])
-    if name == "planar":
+    if name in SWITCHES:
         if not isinstance(value, bool):
-            raise RadarconvError(f"planar is {value!r}. Give true or false, without quotes.")
+            raise RadarconvError(f"{name} is {value!r}. Give true or false, without quotes.")
         return value
     if name == "geoid_grid":
         if not isinstance(value, str | os.PathLike):
@@ -279,3 +303,8 @@ def id_text(sensor_id: object) -> str:
     if isinstance(sensor_id, float) and sensor_id.is_integer():
         return str(int(sensor_id))
     return str(sensor_id)
+
+
+def is_unnamed(sensor_id: object, sensor: Sensor) -> bool:
+    """Whether this id only stands for the one that the sensor's file did not give it."""
+    return sensor_id == UNNAMED and sensor.usage.takes is not Takes.ITS_ID

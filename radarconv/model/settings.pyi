@@ -141,6 +141,7 @@ class Settings:
     elevation_from: Literal["horizon", "zenith"] | None = None
     range_rate_direction: Literal["receding", "approaching"] | None = None
     planar: bool | None = None
+    stationary: bool | None = None
     geoid_grid: str | os.PathLike[str] | None = None
 
 def with_keywords_of(

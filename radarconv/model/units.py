@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple, cast
 
 from .errors import RadarconvError, listed
@@ -75,12 +75,6 @@ class Vocabulary(dict[str, Named]):
     def choices(self, quantity: str) -> str:
         return listed(self.names(quantity))
 
-    def without_unit(self, quantity: str, names: Iterable[str]) -> str | None:
-        """The first of `names` that is this quantity with no unit, or with one that is not known."""
-        unknown_units = ("cm", "mm", "mi", "yd", "mil", "gon", "mph", "cm_s", "ft_s", "km_s", "rpm")
-        suspects = {quantity, *(f"{quantity}_{unit}" for unit in unknown_units)}
-        return next((name for name in names if name not in self and name.strip().lower() in suspects), None)
-
 
 COLUMNS = Vocabulary(
     {
@@ -91,13 +85,21 @@ COLUMNS = Vocabulary(
         "flight_level": {"": 100 * FOOT},
         **dict.fromkeys(MARKS, NUMBER),
         "range_rate_correlation": NUMBER,
-        "time": {"s": 1.0, "ms": 1e-3},
+        "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9},
         **SIGMAS,
         **PLATFORM,
     }
 )
 # Columns with a meaning but no unit. `time` is a timestamp.
 LABELS = ("sensor", "dwell", "time")
+# What tells flights apart, from the most to the least telling. A track number means something to one source only.
+IDENTITIES = ("address", "target", "callsign", "mode_3a", "track_number")
+# True for a report that is no measurement of a real target.
+UNFIT = ("simulated", "test_target", "field_monitor", "ghost", "false_echo", "suspect")
+# These are read where they stand, and keep their type. Only one that is asked for is repeated under our name.
+TAGS = (*IDENTITIES, *UNFIT, "date", "snr_db")
+# The columns that a truth has, besides times, altitudes and identities. They are read where they stand too.
+TRUTH = Vocabulary({"lat": ANGLE, "lon": ANGLE, **dict.fromkeys(("height", "accuracy", "x", "y", "z"), LENGTH)})
 
 
 def number(name: str, value: object) -> float:

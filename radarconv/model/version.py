@@ -3,3 +3,4 @@
 VERSION = "0.1.0"
 # Of converted output. Raise it when a column or a metadata key changes its name or meaning.
 FORMAT_VERSION = 1
+METADATA_KEY = b"radarconv"

@@ -4,9 +4,9 @@ import importlib.util
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..formats.atomic import replacing
-from ..formats.media import blaming
 from ..model.errors import RadarconvError, listed, missing_extra, printable
+from ..storage.atomic import replacing
+from ..storage.media import blaming
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..formats.atomic import refuse_overwriting
-from ..formats.media import PathLike
-from ..formats.sensors_file import load_sensors
 from ..model.errors import listed
 from ..model.measurements import Measurements
 from ..model.sensor import Sensors
 from ..model.status import count_flags
+from ..readers.sensors_file import load_sensors
+from ..storage.atomic import refuse_overwriting
+from ..storage.media import PathLike
 from .canvas import COLOURS, INK, RED, check_picture, literal, new_figure, save
 from .plan_view import PlanView, plan_view
 

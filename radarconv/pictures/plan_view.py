@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..driver.convert import convert
-from ..driver.sensor_index import sensor_rows
+from ..driver.sensor_index import SensorIndex
 from ..driver.transforms import ecef_to_enu, ecef_to_geodetic, enu_axes, geodetic_to_ecef
-from ..formats.converted import open_converted
 from ..model.choices import FrameName
-from ..model.chunk import Chunk
 from ..model.earth import Site
 from ..model.errors import RadarconvError
 from ..model.measurements import Measurements
 from ..model.sensor import UNNAMED, Sensor, Sensors, by_id, id_text
+from ..readers.converted import open_converted
+from ..tables.chunk import Chunk
 
 # Beyond this, every second, fourth, … plot is drawn.
 MOST_PLOTS = 2_000_000
@@ -90,7 +90,7 @@ def _load(
 def _ids(chunk: Chunk, known: Mapping[str, Sensor]) -> np.ndarray:
     """As the sensors spell them, if the plots' ids are among theirs."""
     distinct, inverse = np.unique(chunk.numpy("sensor"), return_inverse=True)
-    rows = sensor_rows(Chunk(sensor=distinct), known).tolist() if known else [0] * len(distinct)
+    rows = SensorIndex(known)(distinct).astype(int).tolist()
     spelt = list(known)
     pairs = zip(rows, distinct.tolist(), strict=True)
     return np.array([spelt[row] if row < len(spelt) else id_text(label) for row, label in pairs], dtype=str)[inverse]

@@ -5,11 +5,9 @@ import numpy as np
 from ..driver.convert import convert_to_columns
 from ..driver.options import Options
 from ..model.choices import FRAMES
-from ..model.chunk import Chunk
-from ..model.headers import Naming
 from ..model.sensor import Sensor, Sensors
 from ..model.status import Status
-from .summary import Summary
+from ..tables.chunk import Chunk
 
 _SAMPLE_ROWS = 256
 NARROW_THE_HEIGHT = (
@@ -36,9 +34,3 @@ def _level_variance(results: Chunk, frame: str) -> np.ndarray:
     covariance = np.array([[results[f"cov_{axes[min(i, j)]}_{axes[max(i, j)]}"] for j in range(3)] for i in range(3)])
     up = np.array([results[name] for name in names]) * [[1], [1], [1.0067]] if frame == "ecef" else np.eye(3)[:, 2:]
     return np.asarray(np.trace(covariance) - np.sum(up[:, None] * covariance * up, axis=(0, 1)) / np.sum(up**2, axis=0))
-
-
-def passed_over(naming: Naming, summary: Summary) -> list[str]:
-    """Columns that look like what the plots lack."""
-    lacking = ["height"] * bool(summary.flags[Status.ASSUMED_ALTITUDE]) + ["sensor"] * ("sensor" not in naming.sources)
-    return [hint for what in lacking if (hint := naming.passed_over(what))]

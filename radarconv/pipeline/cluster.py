@@ -10,16 +10,18 @@ import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar, cast
 
 import pyarrow as pa
 
-from ..formats import writers
-from ..formats.atomic import remove_leftovers
-from ..formats.media import blaming
-from ..formats.recording import Partition, Recording
-from ..formats.schemas import common_schema
+from ..driver.picking import refuse_second_radar
 from ..model.errors import RadarconvError, missing_extra
+from ..readers.metadata import read_metadata
+from ..readers.recording import Recording
+from ..storage.atomic import remove_leftovers
+from ..storage.folders import Partition
+from ..storage.media import blaming
+from ..tables.schemas import common_schema
 from .job import Job
 from .run import NothingConvertedError, Progress, run, schema_of
 from .summary import Summary
@@ -28,6 +30,13 @@ if TYPE_CHECKING:
     from distributed import Client
 
 Result = TypeVar("Result")
+
+
+class _Survey(NamedTuple):
+    """What must be known of every recording before the first is converted."""
+
+    schema: pa.Schema
+    radars: list[str]  # see `Picker.radars`
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -39,19 +48,27 @@ class _Part:
     partition: Partition
     path: Path
 
-    def schema(self) -> pa.Schema:
-        """Its own columns. An unchanged part remembers them, so that its recording is not read again."""
-        stored = writers.read_metadata(self.path)
+    def survey(self) -> "_Survey":
+        """An unchanged part remembers it, so that its recording is not read again."""
+        stored = read_metadata(self.path)
         if stored.get("stamp") == self._stamp() and "own_schema" in stored:
-            return pa.ipc.read_schema(pa.py_buffer(base64.b64decode(str(stored["own_schema"]))))
+            schema = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(str(stored["own_schema"]))))
+            return _Survey(schema, cast(list[str], stored["radars"]))
         recording = Recording(self.source, self.job.reading, self.partition)
         recording.survey()
-        return schema_of(self.job, recording)[0]
+        schema, converted = schema_of(self.job, recording)
+        picker, radars = converted.plan.picker, set()
+        for chunk in recording.chunks() if picker.is_on_trust else ():
+            radars |= picker.radars(chunk["sensor"])
+            with blaming(self.source):
+                refuse_second_radar(radars)
+        return _Survey(schema, sorted(radars))
 
-    def convert(self, own: pa.Schema, common: pa.Schema, must_convert: bool) -> tuple[Summary, bool]:
+    def convert(self, own: _Survey, common: pa.Schema, must_convert: bool) -> tuple[Summary, bool]:
         """Also gives whether the part was held back, because a plot must convert and none did."""
-        facts = {"stamp": self._stamp(), "dataset_schema": _text(common), "own_schema": _text(own)}
-        if writers.read_metadata(self.path).items() >= facts.items():
+        schemas = {"dataset_schema": _text(common), "own_schema": _text(own.schema)}
+        facts = {"stamp": self._stamp(), **schemas, "radars": own.radars}
+        if read_metadata(self.path).items() >= facts.items():
             return Summary(unchanged=1), False
         job, recording = (
             dataclasses.replace(self.job, must_convert=must_convert),
@@ -66,7 +83,7 @@ class _Part:
         """Changes whenever the part's rows would."""
         with blaming(self.source):
             status, job = self.source.stat(), self.job
-        reading = vars(job.reading) | {"chunk_rows": None, "columns": dict(job.reading.columns)}
+        reading = vars(job.reading) | {"chunk_rows": None}
         facts = [
             status.st_size,
             status.st_mtime_ns,
@@ -95,14 +112,15 @@ def run_on_cluster(
     with _client(scheduler) as client:
         with blaming(folder):
             folder.mkdir(exist_ok=True)
-        schemas = _on_workers(client, {part: part.schema for part in parts}, total, None)
-        common = common_schema(schemas.values())
+        surveys = _on_workers(client, {part: part.survey for part in parts}, total, None)
+        refuse_second_radar({radar for survey in surveys.values() for radar in survey.radars})
+        common = common_schema(survey.schema for survey in surveys.values())
 
         def convert(which: list[_Part], must_convert: bool) -> dict[_Part, tuple[Summary, bool]]:
-            calls = {part: functools.partial(part.convert, schemas[part], common, must_convert) for part in which}
+            calls = {part: functools.partial(part.convert, surveys[part], common, must_convert) for part in which}
             return _on_workers(client, calls, total, progress)
 
-        done = convert(list(schemas), job.must_convert)
+        done = convert(list(surveys), job.must_convert)
         held_back = [part for part, (_, is_held_back) in done.items() if is_held_back]
         if held_back and any(summary.converted or summary.unchanged for summary, _ in done.values()):
             done = {part: done[part] for part in done if part not in held_back} | convert(held_back, False)
@@ -139,7 +157,7 @@ def _on_workers(
     results = {}
     for part in calls:
         if isinstance(outcome := outcomes[part], str):
-            total.failures.append(f"{outcome}{' Its earlier part was kept.' * part.path.exists()}")
+            total.failures.append(f"{outcome}{' Its earlier part was kept.' if part.path.exists() else ''}")
         else:
             results[part] = outcome
     return results

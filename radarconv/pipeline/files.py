@@ -1,6 +1,7 @@
 """`convert_file`: recordings in, one converted file out."""
 
 import dataclasses
+import functools
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -8,17 +9,19 @@ from typing import TYPE_CHECKING, Literal, Unpack
 
 from ..driver.feeding import check_threads
 from ..driver.options import Options
-from ..formats import writers
-from ..formats.atomic import refuse_overwriting
-from ..formats.folders import recordings_in
-from ..formats.media import PathLike
-from ..formats.options import ReadKeywords, ReadOptions
-from ..formats.recording import Partition, Recording
-from ..formats.sensors_file import load_sensors
 from ..model.choices import FrameName, MethodName, StateName
 from ..model.earth import Site
 from ..model.errors import RadarconvError, one_of, warn
-from ..model.sensor import UNNAMED, Sensor, Sensors, by_id, with_usual_columns
+from ..model.sensor import Sensors, by_id
+from ..readers.detection import open_source
+from ..readers.options import ReadKeywords, ReadOptions
+from ..readers.recording import Recording
+from ..readers.sensors_file import load_sensors
+from ..storage.atomic import refuse_overwriting
+from ..storage.folders import recordings_in
+from ..storage.media import File, PathLike
+from ..tables.binding import is_converted
+from ..writers.output import STANDARD_OUTPUT, check_extension
 from .job import Job
 from .run import Progress, run
 from .summary import Summary
@@ -54,8 +57,18 @@ def convert_file(
     The other options are those of `convert` and `read`. If no plot converts, there is a warning.
     """
     options = Options(frame, origin, method, state, sigma_cross_speed_m_s=sigma_cross_speed_m_s)
-    job = Job({}, options, ReadOptions.of({"columns": columns, **reading}), unknown_sensors, geometry, threads)
-    summary = convert_recordings(job, inputs, sensors, output, scheduler, progress)
+    protected = []
+    if isinstance(sensors, str | os.PathLike):
+        protected, sensors = [Path(sensors)], load_sensors(sensors)
+    job = Job(
+        sensors=sensors,
+        options=options,
+        reading=ReadOptions.of({"columns": columns, **reading}, sensors),
+        unknown_sensors=unknown_sensors,
+        geometry=geometry,
+        threads=threads,
+    )
+    summary = convert_recordings(job, inputs, output, protected, scheduler, progress)
     if summary.read and not summary.converted:
         warn(f"no plot was converted: {'; '.join(summary.lines())}")
     return summary
@@ -64,53 +77,46 @@ def convert_file(
 def convert_recordings(
     job: Job,
     inputs: PathLike | Iterable[PathLike],
-    sensors: Sensors | PathLike,
     output: PathLike,
+    protected: list[Path],
     scheduler: "Client | str | None",
     progress: Progress | None,
 ) -> Summary:
-    """Checks the job and the paths, gives the job its sensors, and runs it."""
-    protected = []
-    if isinstance(sensors, str | os.PathLike):
-        protected, sensors = [Path(sensors)], load_sensors(sensors)
+    """Checks the job and the paths, and runs it. Neither the inputs nor the `protected` files may be overwritten."""
     if not isinstance(output, str | os.PathLike):
         raise RadarconvError("the output must be a path. The order is convert_file(inputs, sensors, output).")
     output = Path(output)
     _check(job, output, scheduler is not None)
-    by_id(sensors)
-    found = recordings_in(inputs, output)
+    found = recordings_in(inputs, functools.partial(_is_earlier_output, output))
     refuse_overwriting(output, [*(path for path, _ in found), *protected])
-    reading = dataclasses.replace(job.reading, columns=with_usual_columns(job.reading.columns, sensors))
-    job = dataclasses.replace(
-        job, sensors=_for_partitions(sensors, [partition for _, partition in found]), reading=reading
-    )
     if scheduler is not None:
         from .cluster import run_on_cluster
 
         return run_on_cluster(job, found, output, scheduler, progress)
-    live = output == writers.STANDARD_OUTPUT and len(found) == 1
+    live = output == STANDARD_OUTPUT and len(found) == 1
+    reading = dataclasses.replace(job.reading, threads=job.threads)
     return run(job, [Recording(path, reading, partition, live) for path, partition in found], output, progress)
 
 
 def _check(job: Job, output: Path, on_cluster: bool) -> None:
     one_of("unknown_sensors", job.unknown_sensors, ("flag", "drop", "error"))
     check_threads(job.threads)
+    by_id(job.sensors)
     if job.options.method == "decorrelated":
         raise RadarconvError(
             'method "decorrelated" needs a filter\'s prediction, which a file lacks. Use "conditional".'
         )
-    if on_cluster and output == writers.STANDARD_OUTPUT:
+    if on_cluster and output == STANDARD_OUTPUT:
         raise RadarconvError("with a scheduler the output is a folder, and cannot be standard output. Name one.")
     if not on_cluster:
-        writers.check_extension(output)
+        check_extension(output)
     if job.geometry and (job.options.frame != "geodetic" or not (on_cluster or output.suffix.lower() == ".parquet")):
         raise RadarconvError("--geometry writes GeoParquet. Pass --frame geodetic, and end the output in .parquet.")
 
 
-def _for_partitions(sensors: Sensors, partitions: list[Partition]) -> Sensors:
-    """A file's one sensor without an id takes the plots of one Hive folder, whatever that calls the radar."""
-    if isinstance(sensors, Sensor):
-        return sensors
-    ids = {partition.get("sensor") for partition in partitions}
-    is_lone = list(sensors) == [UNNAMED] and len(ids) == 1 and None not in ids
-    return next(iter(sensors.values())) if is_lone else sensors
+def _is_earlier_output(output: Path, path: Path) -> bool:
+    try:
+        is_there = path.resolve().is_relative_to(output.resolve())
+        return is_there and is_converted(open_source(File(path), ReadOptions()).headers.names)
+    except RadarconvError:
+        return False

@@ -7,18 +7,20 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..driver.sensor_index import count_ids
-from ..formats.media import PathLike, blaming
-from ..formats.options import ReadOptions
-from ..formats.parallel import in_order
-from ..formats.reading import in_turn, open_all
-from ..formats.recording import Recording
-from ..formats.sensors_file import columns_table, sensor_table, site_keys
-from ..model.chunk import Chunk
 from ..model.earth import Site
 from ..model.errors import RadarconvError, printable
-from ..model.headers import is_plot_column
 from ..model.sensor import MOST_SENSORS, UNNAMED
 from ..model.units import COLUMNS
+from ..readers.options import ReadOptions
+from ..readers.reading import in_turn, open_all
+from ..readers.recording import Recording
+from ..storage.media import PathLike, blaming
+from ..storage.parallel import in_order
+from ..tables.chunk import Chunk
+from ..tables.headers import is_plot_column
+from ..tables.near_misses import near_misses, passed_over
+from ..tables.times import as_text
+from ..writers.sensors_file import columns_table, sensor_table, site_keys
 
 _HEIGHTS = ("elevation", "altitude", "flight_level", "height_above_site", "direction_v")
 
@@ -36,11 +38,11 @@ class Contents:
     @property
     def columns(self) -> dict[str, str]:
         """Each with the header that it comes from."""
-        return {name: header for recording in self.recordings for name, header in recording.naming.sources.items()}
+        return {name: header for recording in self.recordings for name, header in recording.columns.items()}
 
     @property
     def sites(self) -> dict[str, Site]:
-        return {key: site for recording in self.recordings for key, site in recording.findings.sites.items()}
+        return {key: site for recording in self.recordings for key, site in recording.source.sites.items()}
 
     @property
     def quantities(self) -> set[str]:
@@ -54,7 +56,7 @@ class Contents:
             f"plots:   {self.plots:,}",
         ]
         if self.span:
-            lines.append("time:    {} to {}".format(*self.span) + " s" * isinstance(self.span[0], float))
+            lines.append("time:    {} to {}".format(*self.span) + (" s" if isinstance(self.span[0], float) else ""))
         for sensor in sorted({*self.sensors, *sites}):
             site = sites.get(sensor)
             where = f", at {site.lat_deg:.7f}, {site.lon_deg:.7f}, {site.height_m:g} m" if site else ""
@@ -74,10 +76,13 @@ class Contents:
             options = " ".join(f"--column {COLUMNS.names(quantity)[0]}=NAME" for quantity in lacking)
             yield f"to convert it, name the columns with their true units, as in {options}"
         for recording in self.recordings:
-            prefix = f"{recording.name}: " * (len(self.recordings) > 1)
+            prefix = f"{recording.name}: " if len(self.recordings) > 1 else ""
             yield from (prefix + line for line in recording.findings.lines())
-            missing = ["height"] * bool(self.without_height) + ["sensor"] * ("sensor" not in self.columns)
-            yield from filter(None, map(recording.naming.passed_over, missing))
+            yield from (miss.message for miss in near_misses(recording.binding))
+            if self.without_height:
+                yield from passed_over(recording.binding, "height")
+            if "sensor" not in self.columns:
+                yield from passed_over(recording.binding, "sensor")
 
     def _sigmas(self) -> list[str]:
         measured = self.quantities - {"time"}
@@ -113,7 +118,7 @@ class Contents:
 
 def inspect(path: PathLike, options: ReadOptions) -> Contents:
     recordings = open_all(path, options)
-    contents = Contents(recordings[0].name if len(recordings) == 1 else str(path), recordings, options.columns)
+    contents = Contents(recordings[0].name if len(recordings) == 1 else str(path), recordings, options.wishes.columns)
     for recording in recordings:
         recording.survey()
     for chunk in in_order(piece for _, piece in in_turn(recordings)):
@@ -132,8 +137,8 @@ def _count(chunk: Chunk, contents: Contents) -> None:
         contents.sensors += count_ids(chunk["sensor"])
         if len(contents.sensors) > MOST_SENSORS:
             raise RadarconvError(f"it has more than the limit of {MOST_SENSORS} sensors. Check that column.")
-    times = chunk.quantity("time")
-    times = chunk.numpy("time") if times is None and "time" in chunk else times
+    is_dated = "time" in chunk and as_text(chunk["time"][:0]) is None and chunk.numpy("time").dtype.kind == "M"
+    times = chunk.numpy("time") if is_dated else chunk.quantity("time")
     if times is not None and times.dtype.kind in "fM" and len(times := times[np.isfinite(times)]):
         earlier = [time for time in contents.span if time.dtype.kind == times.dtype.kind]
         contents.span = [min([*earlier, times.min()]), max([*earlier, times.max()])]

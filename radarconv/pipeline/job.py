@@ -8,16 +8,17 @@ import numpy as np
 from ..driver.convert import Converted, convert_to_columns
 from ..driver.options import Options
 from ..driver.sensor_index import count_ids
-from ..formats.geoparquet import with_points
-from ..formats.options import ReadOptions
-from ..formats.sensors_file import sensor_keys, site_keys
-from ..model.chunk import Chunk
 from ..model.earth import Site
 from ..model.errors import RadarconvError, listed
-from ..model.measurements import joined
-from ..model.sensor import Sensors, by_id
+from ..model.sensor import Sensors, Takes, by_id, is_unnamed
 from ..model.status import FATAL, Status, count_flags
 from ..model.version import FORMAT_VERSION, VERSION
+from ..readers.options import ReadOptions
+from ..tables.chunk import Chunk
+from ..tables.results import joined
+from ..tables.times import true_times
+from ..writers.geoparquet import with_points
+from ..writers.sensors_file import sensor_keys, site_keys
 from .advice import height_doubt_dominates
 from .summary import Summary
 
@@ -41,12 +42,14 @@ class Job:
     must_convert: bool = False  # if no plot converts, fail and write nothing
 
     def metadata(self, origin: Site | None) -> dict[str, object]:
+        sensors, takes_all = by_id(self.sensors), self.reading.wishes.takes is Takes.EVERY_PLOT
         return {
             "format_version": FORMAT_VERSION,
             "radarconv_version": VERSION,
             **{name: getattr(self.options, name) for name in ("frame", "method", "state", "sigma_cross_speed_m_s")},
             "origin": origin and site_keys(origin),
-            "sensors": [sensor_keys(*pair) for pair in by_id(self.sensors).items()],
+            "sensors": [sensor_keys(None if takes_all else key, sensor) for key, sensor in sensors.items()],
+            "unnamed": any(is_unnamed(*pair) for pair in sensors.items()),
         }
 
     def convert(self, plots: Chunk) -> Outcome:
@@ -55,9 +58,12 @@ class Job:
         summary = Summary(len(status), len(status), len(status))
         summary.converted -= int(np.count_nonzero(status & FATAL))
         summary.flags.update(count_flags(status))
+        summary.notes += converted.warnings
         if summary.flags[Status.ASSUMED_ALTITUDE]:
             summary.notes += height_doubt_dominates(plots, results, self.sensors, self.options)
-        rows = joined(plots, with_points(results) if self.geometry else results, converted.bias_time_s)
+        if converted.bias_time_s is not None:
+            plots = Chunk(plots | true_times(plots, converted.plan.binding, converted.bias_time_s))
+        rows = joined(plots, with_points(results) if self.geometry else results)
         if summary.flags[Status.UNKNOWN_SENSOR]:
             unknown = status == Status.UNKNOWN_SENSOR.value
             summary.unknown_sensors = {

@@ -13,15 +13,19 @@ import numpy as np
 import pyarrow as pa
 
 from ..driver.convert import Converted
-from ..formats import geoparquet, writers
-from ..formats.media import blaming
-from ..formats.parallel import in_order
-from ..formats.reading import in_turn
-from ..formats.recording import Recording
-from ..formats.schemas import common_schema
-from ..formats.source import Piece, TypesChangedError
+from ..driver.picking import refuse_second_radar
 from ..model.errors import RadarconvError
-from . import advice
+from ..model.status import Status
+from ..model.version import METADATA_KEY
+from ..readers.reading import in_turn
+from ..readers.recording import Recording
+from ..readers.source import Piece, TypesChangedError
+from ..storage.media import blaming
+from ..storage.parallel import in_order
+from ..tables.near_misses import passed_over
+from ..tables.schemas import common_schema
+from ..writers import geoparquet
+from ..writers.output import STANDARD_OUTPUT, output_file, writer_for
 from .job import Job
 from .summary import Summary
 
@@ -40,7 +44,7 @@ class _Done(NamedTuple):
     bytes_done: int
     encoded: object
     summary: Summary
-    stand_in: str | None
+    radars: set[str]
 
 
 def schema_of(job: Job, recording: Recording) -> tuple[pa.Schema, Converted]:
@@ -65,7 +69,7 @@ def run(
     extra: Mapping[str, object] | None = None,
 ) -> Summary:
     """The output also gets the columns of the `others`, and `extra` in its metadata."""
-    if output != writers.STANDARD_OUTPUT:
+    if output != STANDARD_OUTPUT:
         try:
             return _attempt(job, recordings, output, progress, others, extra or {})
         except TypesChangedError:
@@ -85,14 +89,14 @@ def _attempt(
 ) -> Summary:
     """Every file is checked before the first is converted."""
     checked = [schema_of(job, recording) for recording in recordings]
-    results, scene = list(checked[0][1].columns), checked[0][1].plan.scene
+    results, deployment = list(checked[0][1].columns), checked[0][1].plan.deployment
     schema = common_schema([*others, *(schema for schema, _ in checked)])
-    metadata = {writers.METADATA_KEY: json.dumps({**job.metadata(scene.origin), **extra})}
+    metadata = {METADATA_KEY: json.dumps({**job.metadata(deployment.origin), **extra})}
     if job.geometry:
-        metadata |= geoparquet.metadata(scene.ellipsoid)
+        metadata |= geoparquet.metadata(deployment.ellipsoid)
     schema = pa.schema(sorted(schema, key=lambda field: field.name in results), metadata)
     live = len(recordings) == 1 and recordings[0].source.medium.live
-    writer = writers.writer_for(output, schema, live)
+    writer = writer_for(output, schema, live)
     sizes = [recording.source.medium.size for recording in recordings]
     before = dict(zip(recordings, itertools.accumulate(sizes, initial=0), strict=False))
     total = Summary()
@@ -100,16 +104,17 @@ def _attempt(
     def work(recording: Recording, piece: Piece, bytes_done: int) -> _Done:
         with blaming(recording.name):
             rows, summary, converted = job.convert(piece())
-            return _Done(recording, bytes_done, writer.encode(rows), summary, converted.stand_in)
+            return _Done(recording, bytes_done, writer.encode(rows), summary, converted.radars)
 
     def encoded() -> Generator[object, None, None]:
         tasks = (functools.partial(work, r, piece, before[r] + r.source.bytes_done) for r, piece in in_turn(recordings))
         summaries: dict[Recording, Summary] = defaultdict(Summary)
-        stand_ins: set[str | None] = set()
+        radars: set[str] = set()
         for done in in_order(tasks, job.threads):
             summaries[done.recording].add(done.summary)
-            if done.summary.read and (done.stand_in or done.recording.naming.has_codes):
-                _refuse_second_radar(stand_ins, done)
+            radars |= done.radars
+            with blaming(done.recording.name):
+                refuse_second_radar(radars)
             yield done.encoded
             if progress:
                 progress(done.bytes_done, sum(sizes))
@@ -119,22 +124,18 @@ def _attempt(
         if job.must_convert and not total.converted and (total.read or is_harmed):
             raise NothingConvertedError(total)
 
-    with writers.output_file(output) as file, contextlib.closing(encoded()) as chunks:
+    with output_file(output) as file, contextlib.closing(encoded()) as chunks:
         writer.write(file, chunks)
     return total
 
 
-def _refuse_second_radar(stand_ins: set[str | None], done: _Done) -> None:
-    stand_ins.add(done.stand_in)
-    if len(stand_ins) > 1:
-        raise RadarconvError(
-            f"{done.recording.name}: the plots' SAC and SIC change, so they are of several radars. "
-            f'Give each a [[sensor]] table, with an id such as "{next(filter(None, stand_ins))}".'
-        )
-
-
 def _with_findings(summary: Summary, recording: Recording) -> Summary:
     summary.skipped_bytes += recording.findings.skipped_bytes
-    lines = [*recording.findings.lines(), *advice.passed_over(recording.naming, summary)]
+    lines = recording.findings.lines()
+    if summary.flags[Status.ASSUMED_ALTITUDE]:
+        lines += passed_over(recording.binding, "height")
+    if "sensor" not in recording.binding.sources:
+        lines += passed_over(recording.binding, "sensor")
+    summary.notes = [note for note in summary.notes if note not in lines]
     summary.notes += [f"{Path(recording.name).name}: {line}" for line in lines]
     return summary

@@ -39,7 +39,7 @@ class Summary:
         lines = [f"{self.read:,} plots read, {self.converted:,} converted, {self.read - self.converted:,} not"]
         lines += [f"{n:,} flagged {flag.name}: {MEANINGS[flag]}" for flag, n in sorted(self.flags.items())]
         if self.unknown_sensors:
-            more = " at least" * (len(self.unknown_sensors) >= MOST_UNKNOWN_SENSORS)
+            more = " at least" if len(self.unknown_sensors) >= MOST_UNKNOWN_SENSORS else ""
             lines.append(
                 f"the sensors file lacks {listed(sorted(self.unknown_sensors), 'and')}{more}; add them "
                 "(radarconv inspect --draft helps), or see --unknown-sensors"

@@ -6,10 +6,10 @@ import numpy as np
 
 from ..driver.sensor_view import to_spherical
 from ..driver.transforms import enu_to_ecef
-from ..model.chunk import Chunk
 from ..model.earth import Site
 from ..model.errors import RadarconvError
 from ..model.sensor import Sensor
+from ..tables.chunk import Chunk
 
 _SCAN_S = 4.0
 

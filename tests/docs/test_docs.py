@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 import radarconv as rc
-from radarconv.model.headers import SPELLINGS
 from radarconv.model.sensor import OTHER_SETTINGS, SETTINGS
+from radarconv.tables.headers import SPELLINGS
 from tests.support import command
 
 ROOT = Path(__file__).parents[2]

@@ -6,8 +6,8 @@ import re
 from pathlib import Path
 
 import radarconv as rc
-from radarconv.formats.options import ReadKeywords, ReadOptions
 from radarconv.model.sensor import OTHER_SETTINGS, SETTINGS
+from radarconv.readers.options import ReadKeywords, ReadOptions
 from tests.support import python
 
 PACKAGE = Path(rc.__file__).parent
@@ -53,7 +53,7 @@ def test_declared_settings_are_the_real_ones():
 
 
 def test_declared_reading_options_are_the_real_ones():
-    real = set(inspect.signature(ReadOptions).parameters) - {"columns", "as_truth", "edition"}
+    real = set(inspect.signature(ReadOptions).parameters) - {"wishes", "threads", "edition", "partition"}
     assert set(ReadKeywords.__annotations__) == real
 
 

@@ -1,0 +1,112 @@
+"""The conversion of one kind of plot."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ..kernels import fused
+from ..kernels.angle_plots import ASSUMED_HEIGHT_ERRORS
+from ..kernels.estimate import Recipe
+from ..model.errors import RadarconvError
+from ..model.sensor import SETTINGS, has_setting
+from ..model.status import Status
+from ..model.units import SITE_SIGMAS
+from ..tables.arrow import Column
+from ..tables.chunk import Chunk
+from ..tables.near_misses import near_misses, passed_over
+from .content import RATES, choose_content
+from .deployment import describe
+from .group import Group
+from .kinds import PlotKind, has_sigma
+from .options import Options
+
+
+class Conversion:
+    """A group's kernel, and the checks that must wait for its plots."""
+
+    def __init__(self, group: Group, kind: PlotKind, options: Options) -> None:
+        self.group, self.kind, self._options = group, kind, options
+        self.content = choose_content(group, kind, options)
+        # A sigma that only some plots need, by their sensor or their height, is missed only when they are met.
+        self.unset = self._choose_sigmas()
+        self._doubts = [name for name in SITE_SIGMAS if group.columns.take(name) or group.uses(name)]
+
+    @property
+    def shared_errors(self) -> set[str]:
+        names = {name.removeprefix("sigma_") for name in self._doubts}
+        if self.content.heights:
+            names |= set(ASSUMED_HEIGHT_ERRORS[:1] if self._options.method == "linear" else ASSUMED_HEIGHT_ERRORS)
+        return names
+
+    def build(self, common: tuple[str, ...] | None, predicted: Iterable[str]) -> None:
+        """`common` are the shared errors of all the call's plots, and `predicted` the prediction's columns."""
+        options = self._options
+        recipe = Recipe(
+            method=options.method,
+            state=options.state,
+            route=self.group.route._replace(angle_rates=self.content.angle_rates),
+            content=self.content,
+            site_noise=bool(self._doubts),
+            jacobian=bool(options.jacobian),
+            columnar=options.columnar,
+            common=common,
+        )
+        prior = options.sigma_cross_speed_m_s or 0.0
+        self.kernel = self.group.kernel(fused.convert_plot, recipe, predicted, sigma_cross_speed=prior)
+        self.names = self.group.names(self.kernel)
+
+    def warnings(self) -> list[str]:
+        found, sensors = self.group.columns.warnings(), self.group.sensors
+        is_guessing = not all(has_setting(sensor, "assumed_altitude") for sensor in sensors.values())
+        if self.content.heights and not self.content.altitudes and is_guessing:
+            found += passed_over(self.group.deployment.binding, "height")
+        return found
+
+    def _choose_sigmas(self) -> list[tuple[str | None, str]]:
+        content, sensors = self.content, self.group.sensors
+        always = ["range" if content.distance == "range" else "bistatic_range"]
+        always += ["direction_u", "direction_v"] if content.cosines else ["azimuth"]
+        sometimes = ["altitude"] if content.altitudes else []
+        if content.elevation:
+            (sometimes if content.heights else always).append("elevation")
+        if content.range_rate:
+            always.append("range_rate")
+        if content.angle_rates:
+            always += RATES[1:] if content.elevation else RATES[1:2]
+        unset = []
+        for quantity in (*always, *sometimes):
+            if self.group.columns.take(f"sigma_{quantity}"):
+                continue
+            lacking = [key for key, sensor in sensors.items() if not has_sigma(sensor, quantity)]
+            if quantity in always and len(lacking) == len(sensors):
+                raise self.no_sigma(lacking[0], quantity)
+            unset += [(key, quantity) for key in lacking]
+        return unset
+
+    def no_sigma(self, sensor_id: str | None, quantity: str) -> RadarconvError:
+        sigma = f"sigma_{quantity}"
+        hints = [miss.message for miss in near_misses(self.group.deployment.binding) if miss.quantity == sigma]
+        return RadarconvError(
+            f"{describe(sensor_id)} has no {sigma}, which its plots need. "
+            f"Give it {SETTINGS.choices(sigma)}, or give the plots such a column." + "".join(f" {h}" for h in hints)
+        )
+
+    def refuse_unset_sigmas(self, columns: Sequence[Column], status: np.ndarray) -> None:
+        """Raise if a row was flagged for want of a sigma that its sensor lacks."""
+        flagged = np.flatnonzero(status & Status.BAD_SIGMA.value)
+        if not len(flagged):
+            return
+        picked = Chunk(zip(self.kernel.columns, columns, strict=True)).take(flagged)
+
+        def present(key: str) -> np.ndarray:
+            return ~np.isnan(picked.floats(key)) if key in picked else np.zeros(len(flagged), bool)
+
+        needs: dict[str, np.ndarray] = {}
+        if self.content.heights:
+            needs["elevation"] = present("elevation")
+            needs["altitude"] = ~needs["elevation"] & np.any([present(k) for k in self.content.altitudes], axis=0)
+        deployment = self.group.deployment
+        rows, ids = deployment.picker.rows(picked.get("sensor"), picked.rows), list(deployment.sensors)
+        for sensor_id, quantity in self.unset:
+            if np.any((rows == ids.index(sensor_id)) & needs.get(quantity, True)):
+                raise self.no_sigma(sensor_id, quantity)

@@ -1,1 +1,0 @@
-"""Bytes to plots, and results to bytes."""

@@ -1,0 +1,121 @@
+"""What every kind of plot needs: its numbers and sigmas, checked, and the status flags that it earns."""
+
+import math
+from collections import defaultdict
+from typing import NamedTuple
+
+from ..engine.expression import Condition, Real, absolute, equal, finite, not_, where
+from ..model.status import Status
+from ..model.units import PLATFORM
+from .elementary import LARGEST_ANGLE, Angle
+from .inputs import Inputs
+from .matrix import Matrix, Vector, sandwich
+from .stages import Chain
+
+# π/2 rounded to float32 lies just beyond the zenith.
+_RIGHT_ANGLE = math.pi / 2 * (1 + 3e-8)
+
+
+class Content(NamedTuple):
+    """What the plots hold, and which corrections any of their sensors asks for."""
+
+    distance: str = "range"  # or "bistatic_range", or "excess_range"
+    or_excess: bool = False  # a row without a bistatic range has an excess range
+    cosines: bool = False
+    elevation: bool = False
+    heights: bool = False  # a row without an elevation has an altitude, or else is given the assumed one
+    altitudes: tuple[str, ...] = ()  # in the order in which a row prefers them
+    range_rate: bool = False
+    angle_rates: bool = False
+    cross_speed_prior: bool = False
+    planar: bool = False
+    height_biases: bool = False
+    angle_biases: bool = False
+    weather: bool = False
+
+
+class Plot:
+    """The base of each kind of plot. It reads the row's numbers, and gathers the `faults` that they show."""
+
+    def __init__(self, inputs: Inputs, content: Content) -> None:
+        self.inputs, self.content = inputs, content
+        self.faults: dict[Status, Condition] = defaultdict(bool)
+        self.per_gain = 1.0 / (1.0 + inputs.raw("range_gain"))
+        self.elevation_sign = where(inputs.is_set("from_zenith"), -1.0, 1.0)
+        self.rate_sign = where(inputs.is_set("approaching"), -1.0, 1.0)
+        self.flag(Status.NO_DETECTION, inputs.marked("no_detection"))
+        for name in (name for name in PLATFORM if name in inputs.columns):
+            within = (
+                absolute(inputs[name]) <= _RIGHT_ANGLE
+                if name.endswith("_lat")
+                else absolute(inputs.raw(name)) < LARGEST_ANGLE
+            )
+            self.flag(Status.BAD_SITE, not_(within))
+
+    def flag(self, flag: Status, condition: Condition) -> None:
+        self.faults[flag] = self.faults[flag] | condition
+
+    def present(self, name: str) -> Condition:
+        return equal(self.inputs.raw(name), self.inputs.raw(name))
+
+    def number(self, name: str, needed: Condition = True) -> Real:
+        self.flag(Status.NOT_FINITE, needed & not_(finite(self.inputs.raw(name))))
+        return self.inputs[name]
+
+    def sigma(self, name: str, needed: Condition = True) -> Real:
+        raw = self.inputs.raw(f"sigma_{name}")
+        self.flag(Status.BAD_SIGMA, needed & not_((raw >= 0.0) & (raw < math.inf)))
+        return where(needed, self.inputs[f"sigma_{name}"], 0.0)
+
+    def prediction(self, stages: Chain, size: int) -> tuple[list[Real], Matrix]:
+        """The predicted state and its covariance, in the sensor's own axes."""
+        covariance = self.inputs.covariance("covariance", size)
+        self.check_variances([row[i] for i, row in enumerate(covariance)])
+        state, back = stages.backward(self.inputs.vector("state", size))
+        return list(state), sandwich(back, covariance)
+
+    def check_variances(self, predicted: Vector) -> None:
+        for variance in predicted:
+            self.flag(Status.BAD_PREDICTION, not_((variance >= 0.0) & (variance < math.inf)))
+
+    @property
+    def is_excess(self) -> Condition:
+        """Whether the distance is a path less the baseline."""
+        return (
+            not_(self.present("bistatic_range")) if self.content.or_excess else self.content.distance == "excess_range"
+        )
+
+    def distance(self) -> Real:
+        """Less its bias and gain."""
+        name = self.content.distance
+        if self.content.or_excess:
+            measured = where(
+                self.is_excess, self.number("excess_range", self.is_excess), self.number(name, not_(self.is_excess))
+            )
+        else:
+            measured = self.number(name)
+        distance = (measured - self.inputs["bias_range"]) * self.per_gain
+        if name == "range":
+            self.flag(Status.NEGATIVE_RANGE, (distance < 0.0) | (self.inputs.raw(name) < 0.0))
+        return distance
+
+    def azimuth(self) -> Angle:
+        self.flag(Status.NOT_FINITE, not_(absolute(self.inputs.raw("azimuth")) < LARGEST_ANGLE))
+        return self.inputs.angle("azimuth", self.inputs["bias_azimuth"])
+
+    def elevation(self, used: Condition = True) -> Angle:
+        """Above the horizon."""
+        inputs, from_zenith = self.inputs, self.inputs.is_set("from_zenith")
+        exists = finite(inputs.raw("elevation"))
+        beyond = absolute(inputs["elevation"] - where(from_zenith, math.pi / 2, 0.0)) > _RIGHT_ANGLE
+        self.flag(Status.NOT_FINITE, used & not_(exists))
+        self.flag(Status.BAD_ELEVATION, used & exists & beyond)
+        return inputs.angle("elevation", inputs["bias_elevation"], complement=from_zenith)
+
+    def range_rate(self) -> tuple[Real, Real, Real]:
+        """Positive for a receding target; its sigma; and its correlation with the range."""
+        correlation = self.inputs.raw("range_rate_correlation")
+        self.flag(Status.BAD_SIGMA, not_(absolute(correlation) <= 1.0))
+        self.flag(Status.DOUBTFUL_RANGE_RATE, self.inputs.marked("range_rate_doubtful"))
+        rate = self.number("range_rate") * self.per_gain * self.rate_sign
+        return rate, self.sigma("range_rate") * self.per_gain, correlation * self.rate_sign

@@ -1,0 +1,112 @@
+"""Streams Parquet and Arrow IPC files."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ..model.errors import RadarconvError
+from ..storage.media import Medium
+from ..tables.chunk import Chunk
+from ..tables.headers import Headers
+from .options import ReadOptions
+from .source import Piece, Source, ready
+
+_PIECE_BYTES = 32 << 20
+_FAULTS = (pa.ArrowException, OSError, EOFError, UnicodeError, OverflowError)
+
+
+class _ArrowSource(Source):
+    FORMAT: str
+    schema: pa.Schema
+
+    @contextmanager
+    def _refusing_faults(self) -> Iterator[None]:
+        try:
+            yield
+        except _FAULTS as error:
+            cause = (str(error).strip() or "unreadable").splitlines()[0].rstrip(".")
+            raise RadarconvError(
+                f"this {self.FORMAT} file is truncated or corrupt ({cause}). Fetch a sound copy."
+            ) from None
+
+    def _describe(self, schema: pa.Schema) -> None:
+        self.schema, self.findings.format = schema, self.FORMAT
+        self.headers = Headers.of(schema.names, [_unit_of(field) for field in schema])
+        self._piece_rows = min(max(self.options.chunk_rows, 4096), max(_PIECE_BYTES // (8 * len(schema) or 1), 1))
+
+    def _chunk(self, batch: pa.RecordBatch) -> Chunk:
+        batch.validate(full=True)  # offsets and codes are used unchecked from here on
+        return Chunk(zip(self.headers.names, batch.columns, strict=True))
+
+    def empty(self) -> Chunk:
+        with self._refusing_faults():
+            return Chunk(zip(self.headers.names, (pa.nulls(0, field.type) for field in self.schema), strict=True))
+
+
+def _unit_of(field: pa.Field) -> str:
+    facts = field.metadata or {}
+    return str((facts.get(b"unit") or facts.get(b"units") or b"").decode(errors="replace"))
+
+
+class ParquetSource(_ArrowSource):
+    FORMAT = "Parquet"
+
+    def __init__(self, medium: Medium, options: ReadOptions) -> None:
+        super().__init__(medium, options)
+        with self._open() as file:
+            self._describe(file.schema_arrow)
+
+    @contextmanager
+    def _open(self) -> Iterator[pq.ParquetFile]:
+        with self.medium.open() as raw, self._refusing_faults():
+            # Without the buffer size, a whole row group would be held, however large.
+            yield pq.ParquetFile(raw, buffer_size=1 << 20, pre_buffer=False, page_checksum_verification=True)
+
+    def pieces(self) -> Iterator[Piece]:
+        with self._open() as file:
+            rows, done = max(file.metadata.num_rows, 1), 0
+            for group in range(file.num_row_groups):
+                end = done + file.metadata.row_group(group).num_rows
+                try:
+                    for batch in file.iter_batches(self._piece_rows, [group], use_threads=False):
+                        done += len(batch)
+                        self.bytes_done = self.medium.size * done // rows
+                        yield ready(self._chunk(batch))
+                except OSError as error:
+                    if "CRC" not in str(error):
+                        raise
+                    self.findings.lose("corrupt rows, in a group where a page's checksum fails", end - done)
+                done = end
+
+
+class IpcSource(_ArrowSource):
+    """Arrow's file format, which is Feather's too, or its stream format."""
+
+    FORMAT = "Arrow IPC"
+
+    def __init__(self, medium: Medium, options: ReadOptions) -> None:
+        super().__init__(medium, options)
+        with self._open() as (schema, _):
+            self._describe(schema)
+
+    @contextmanager
+    def _open(self) -> Iterator[tuple[pa.Schema, Iterator[pa.RecordBatch]]]:
+        with self.medium.open() as raw, self._refusing_faults():
+            is_file = raw.read(6) == b"ARROW1"
+            raw.seek(0)
+            reader = (pa.ipc.open_file if is_file else pa.ipc.open_stream)(raw)
+
+            def batches() -> Iterator[pa.RecordBatch]:
+                for batch in map(reader.get_batch, range(reader.num_record_batches)) if is_file else reader:
+                    self.bytes_done = raw.tell()
+                    yield batch
+
+            yield reader.schema, batches()
+
+    def pieces(self) -> Iterator[Piece]:
+        with self._open() as (_, batches):
+            for batch in batches:
+                yield from map(ready, self._chunk(batch).split(self._piece_rows))
+            self.bytes_done = self.medium.size

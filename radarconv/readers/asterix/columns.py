@@ -1,0 +1,101 @@
+"""The columns of ASTERIX reports. Text is given as dictionary codes, so that no string is made for each plot."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...tables import arrow
+from ...tables.chunk import Chunk
+from . import notation as slot
+from .clock import NO_SENSOR
+from .notation import Mark
+from .reports import CODES
+
+# A callsign has eight letters of six bits.
+_ALPHABET = np.array([code + 64 if 0 < code < 32 else max(code, 32) for code in range(64)], np.uint32)
+_NUMBERS = {
+    "range_m": slot.RANGE,
+    "azimuth_deg": slot.AZIMUTH,
+    "altitude_m": slot.ALTITUDE,
+    "flight_level": slot.LEVEL,
+    "range_rate_m_s": slot.RANGE_RATE,
+    "height_above_site_m": slot.LOCAL_HEIGHT,
+}
+# `read` gives text these widths, whatever a file holds.
+TEXT_TYPES = {"sensor": "U7", "mode_3a": "U4", "callsign": "U8", "detection": "U9"}
+_MARK_COLUMNS = [
+    *(mark for mark in Mark if Mark.FLIGHT_LEVEL_UNVALIDATED <= mark <= Mark.ON_SURFACE),
+    Mark.NO_DETECTION,
+]
+
+
+class Reports:
+    """Room for some reports, slot by slot, which `reports.gather` fills."""
+
+    def __init__(self, rows: int, last_slot: int) -> None:
+        rows += 24  # so that the slots do not share cache sets
+        self.codes, self.numbers = np.empty((CODES, rows), np.int32), np.empty((last_slot + 1 - CODES, rows))
+        self.count = 0
+
+    def __getitem__(self, which: int) -> np.ndarray:
+        return (self.codes[which] if which < CODES else self.numbers[which - CODES])[: self.count]
+
+    def marked(self, mark: Mark) -> np.ndarray:
+        return np.asarray(self[slot.MARKS] & int(mark) != 0)
+
+    def sensors(self) -> arrow.Column:
+        return _text(
+            self[slot.SENSOR], lambda ids: ["" if i == NO_SENSOR else f"{i >> 8}/{i & 255}" for i in ids.tolist()]
+        )
+
+    def identities(self) -> Chunk:
+        return Chunk(
+            track_number=self[slot.TRACK],
+            mode_3a=_text(self[slot.MODE_3A], _squawks),
+            address=self[slot.ADDRESS],
+            callsign=_text(np.fmax(self[slot.CALLSIGN], 0).astype(np.int64), _callsigns),
+            category=self[slot.CATEGORY].astype(np.uint8),
+        )
+
+
+def plots(reports: Reports) -> Chunk:
+    marks = {str(mark.name).lower(): reports.marked(mark) for mark in _MARK_COLUMNS}
+    return Chunk(
+        time_s=reports[slot.TIME],
+        sensor=reports.sensors(),
+        **{name: reports[which] for name, which in _NUMBERS.items()},
+        **reports.identities(),
+        **marks | {"on_surface": reports[slot.CATEGORY] == 10},
+        detection=_text(
+            reports[slot.MARKS] & 2 * int(Mark.NO_DETECTION) - 1, lambda all_: list(map(_detection, all_.tolist()))
+        ),
+    )
+
+
+def _text(keys: np.ndarray, spell: Callable[[np.ndarray], list[str] | np.ndarray]) -> arrow.Column:
+    """`spell` gives the text of each distinct key."""
+    if len(keys) and keys.min() == keys.max():
+        distinct, codes = keys[:1], np.zeros(len(keys), np.int32)
+    else:
+        encoded = arrow.from_numpy(keys).dictionary_encode()
+        distinct, codes = arrow.to_numpy(encoded.dictionary), arrow.to_numpy(encoded.indices)
+    texts = np.array(spell(distinct), dtype=str)
+    # Two keys may have one text, and a dictionary must not repeat a value.
+    texts, position = np.unique(texts, return_inverse=True)
+    return arrow.coded(position.astype(np.int32).take(codes), arrow.from_numpy(texts))
+
+
+def _squawks(codes: np.ndarray) -> np.ndarray:
+    digits = (48 + (codes[:, None] >> np.array([9, 6, 3, 0]) & 7)) * (codes[:, None] >= 0)
+    return digits.astype(np.uint32).view("U4").reshape(-1)
+
+
+def _callsigns(letters: np.ndarray) -> np.ndarray:
+    return np.strings.rstrip(_ALPHABET[letters[:, None] >> np.arange(42, -1, -6) & 63].view("U8").reshape(-1))
+
+
+def _detection(bits: int) -> str:
+    marks = Mark(bits)
+    if Mark.NO_DETECTION in marks:
+        return "none"
+    return "combined" if len(marks) > 1 else "other" if marks == Mark.OTHER_SOURCE else (marks.name or "").lower()

@@ -1,0 +1,76 @@
+"""Streams the ADS-B reports and system tracks of an ASTERIX recording."""
+
+import contextlib
+
+import numpy as np
+
+from ...model.errors import RadarconvError, listed
+from ...model.units import FOOT, NAUTICAL_MILE
+from ...storage.media import Medium
+from ...tables.chunk import Chunk
+from ..options import ReadOptions
+from . import notation as slot
+from . import truth_layouts
+from .columns import Reports
+from .notation import Mark
+from .reader import AsterixSource
+
+# The radius that holds 95% of positions, by ADS-B's two codes of accuracy. Code 0 promises nothing.
+_BY_NUCP = np.array([np.inf, *(NAUTICAL_MILE * np.array([10, 5, 1, 0.5, 0.25, 0.1, 0.05])), 10, *[3] * 7])
+_BY_NACP = np.array([np.inf, *(NAUTICAL_MILE * np.array([10, 4, 2, 1, 0.5, 0.3, 0.1, 0.05])), 30, 10, *[3] * 5])
+_RADIUS_95 = 2.45  # sigmas
+_ABOVE_THE_SCALE_M = 0x7FFF * 6.25 * FOOT
+_MARKS = (Mark.ON_SURFACE, Mark.SIMULATED, Mark.TEST_TARGET, Mark.FIELD_MONITOR, Mark.SUSPECT, Mark.NO_DETECTION)
+
+
+class TruthSource(AsterixSource):
+    POSITION, LAST_SLOT = slot.LAT, slot.ACCURACY
+
+    def __init__(self, medium: Medium, options: ReadOptions, kind: str, edition: str) -> None:
+        self.tables = truth_layouts.tables(edition)
+        super().__init__(medium, options, kind)
+
+    def _columns(self, reports: Reports) -> Chunk:
+        height, quality, accuracy = reports[slot.ALTITUDE], reports[slot.QUALITY], reports[slot.ACCURACY]
+        radius = np.where(quality >= 0, _BY_NUCP.take(np.nan_to_num(quality).astype(int), mode="clip"), np.nan)
+        radius = np.where(accuracy > 0, _BY_NACP.take(np.nan_to_num(accuracy).astype(int), mode="clip"), radius)
+        return Chunk(
+            time_s=reports[slot.TIME],
+            sensor=reports.sensors(),
+            lat_deg=reports[slot.LAT],
+            lon_deg=reports[slot.LON],
+            height_m=np.where(height < _ABOVE_THE_SCALE_M - 1, height, np.nan),
+            flight_level=reports[slot.LEVEL],
+            accuracy_m=np.where(reports[slot.CATEGORY] == 62, _RADIUS_95 * accuracy, radius),
+            **reports.identities(),
+            **{str(mark.name).lower(): reports.marked(mark) for mark in _MARKS},
+        )
+
+    def _note_counts(self, walk: np.void, memory: np.void) -> None:
+        """The rest of the recording is no truth, and its plots have a reader of their own."""
+
+
+def open_truth(medium: Medium, options: ReadOptions, kind: str, edition: str | None) -> TruthSource:
+    """Unless it is given, the edition of CAT021 is the one that makes most sense of the recording's start."""
+    if edition is not None:
+        names = {
+            "0.24": "0.26",
+            "0.25": "0.26",
+            **dict.fromkeys(("2.x", *(f"2.{minor}" for minor in range(2, 10))), "2"),
+        }
+        if names.get(str(edition), str(edition)) not in truth_layouts.EDITIONS:
+            raise RadarconvError(f"edition {edition} of CAT021 is not known. Give 0.23, 0.26, or 2.1 to 2.7.")
+        return TruthSource(medium, options, kind, names.get(str(edition), str(edition)))
+    scores = {}
+    for name in truth_layouts.EDITIONS:
+        with contextlib.suppress(RadarconvError):
+            source = TruthSource(medium, options, kind, name)
+            reports = next(source.pieces())()
+            sane = (np.abs(reports.floats("lat_deg")) <= 90) & np.isfinite(reports.floats("time_s"))
+            is_adsb = reports.numpy("category") == 21
+            scores[name] = int(np.sum(is_adsb & sane)), int(np.sum(is_adsb)), -source.findings.skipped_bytes
+    best = [name for name in scores if scores[name] == max(scores.values())] or ["2"]
+    rivals = list(dict.fromkeys("2.x" if name[0] == "2" else name for name in best))
+    if len(rivals) > 1 and scores[best[0]][1]:
+        raise RadarconvError(f"its CAT021 reports could be of edition {listed(rivals)}. Pass --edition to settle it.")
+    return TruthSource(medium, options, kind, best[0])

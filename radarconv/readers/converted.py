@@ -1,0 +1,100 @@
+"""`read_measurements`: converted output, as `Measurements` again."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+
+from ..model.choices import FRAMES, STATES, FrameName
+from ..model.earth import Site
+from ..model.errors import RadarconvError
+from ..model.measurements import Measurements, column_names
+from ..model.sensor import UNNAMED, id_text
+from ..model.version import FORMAT_VERSION
+from ..storage.folders import recordings_in
+from ..storage.media import PathLike, blaming
+from ..tables.chunk import Chunk
+from .metadata import read_metadata
+from .options import CHUNK_ROWS, ReadOptions
+from .reading import tell
+from .recording import Recording
+from .sensors_file import site_of
+
+
+class ConvertedFile:
+    """Its frame and state are told by its columns. Parquet and Arrow also record the method, origin and sites."""
+
+    def __init__(self, path: Path, chunk_rows: int = CHUNK_ROWS) -> None:
+        self.recording, metadata = Recording(path, ReadOptions(chunk_rows=chunk_rows)), read_metadata(path)
+        with blaming(path):
+            if metadata.get("format_version", FORMAT_VERSION) not in range(FORMAT_VERSION + 1):
+                raise RadarconvError("it was written by a newer radarconv. Upgrade to read it.")
+            self.frame, self.size = _layout(list(self.recording.source.headers.names))
+            self.method = str(metadata.get("method", "unknown"))
+            self.origin = site_of(cast(Mapping[str, object], metadata.get("origin") or {}))
+            sensors = cast(list[Mapping[str, object]], metadata.get("sensors", []))
+            self.sites: dict[str, Site | None] = {id_text(keys.get("id", UNNAMED)): site_of(keys) for keys in sensors}
+
+    def chunks(self) -> Iterator[tuple[Chunk, Measurements]]:
+        """All the columns, and the measurements among them."""
+        yield from ((chunk, self.measurements(chunk)) for chunk in self.recording.chunks())
+        tell([self.recording])
+
+    def measurements(self, chunk: Chunk) -> Measurements:
+        *names, _ = column_names(self.frame, self.size)
+        state = np.column_stack([chunk.floats(name) for name in names[: self.size]])
+        covariance = np.empty((chunk.rows, self.size, self.size))
+        for i, j, name in zip(*np.triu_indices(self.size), names[self.size :], strict=True):
+            covariance[:, i, j] = covariance[:, j, i] = chunk.floats(name)
+        status = chunk.floats("status")
+        if not np.all((status >= 0) & (status < 2**16)):
+            raise RadarconvError(f"{self.recording.name}: its status column is damaged. Convert the recording again.")
+        return Measurements(state, covariance, status.astype(np.uint16), None, self.frame, self.method, self.origin)
+
+
+def _layout(columns: list[str]) -> tuple[FrameName, int]:
+    """Output that was converted again holds two results. The newer is the one that ends in `status`."""
+    layouts = {
+        (cast(FrameName, frame), size): column_names(frame, size)
+        for size in sorted(STATES.values(), reverse=True)
+        for frame in FRAMES
+    }
+    whole = [layout for layout, names in layouts.items() if set(names) <= set(columns)]
+    if not whole:
+        raise RadarconvError("this is not converted output. Run radarconv convert first, and give what it writes.")
+    until_status = columns[: columns.index("status") + 1]
+    return next((layout for layout in whole if until_status[-len(layouts[layout]) :] == layouts[layout]), whole[0])
+
+
+def open_converted(path: PathLike, chunk_rows: int = CHUNK_ROWS) -> list[ConvertedFile]:
+    """A file, or the parts in a folder."""
+    paths = [part for part, _ in recordings_in(path)] if Path(path).is_dir() else [Path(path)]
+    first, *others = files = [ConvertedFile(part, chunk_rows) for part in paths]
+    for other in others:
+        if (other.frame, other.size, other.origin) != (first.frame, first.size, first.origin):
+            raise RadarconvError(
+                f"{first.recording.name} and {other.recording.name} differ in frame, origin or state. Read them apart."
+            )
+    return files
+
+
+def read_measurement_chunks(path: PathLike, *, chunk_rows: int = CHUNK_ROWS) -> Iterator[Measurements]:
+    """The rows of `read_measurements`, at most `chunk_rows` at a time."""
+    return (some for file in open_converted(path, chunk_rows) for _, some in file.chunks() if len(some))
+
+
+def read_measurements(path: PathLike) -> Measurements:
+    """Converted output in any format, or a folder of parts. Row i is row i of `read(path)`.
+
+    CSV and .npy record no `origin`, which is then None, and no `method`, which is "unknown".
+    """
+    files = open_converted(path)
+    parts = [files[0].measurements(files[0].recording.empty()), *(some for file in files for _, some in file.chunks())]
+    return dataclasses.replace(
+        parts[0],
+        state=np.concatenate([part.state for part in parts]),
+        covariance=np.concatenate([part.covariance for part in parts]),
+        status=np.concatenate([part.status for part in parts]),
+    )

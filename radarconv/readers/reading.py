@@ -1,0 +1,120 @@
+"""`read` and `read_chunks`: a recording's plots as structured arrays."""
+
+import functools
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from typing import BinaryIO, Unpack
+
+import numpy as np
+
+from ..model.errors import warn
+from ..storage.folders import recordings_in
+from ..storage.media import PathLike, blaming
+from ..storage.parallel import in_order
+from ..tables.chunk import Chunk
+from ..tables.midnight import Clock
+from ..tables.structured import Part, records
+from .options import ReadKeywords, ReadOptions
+from .recording import Recording
+from .source import Piece, TypesChangedError
+
+
+def read(
+    path: PathLike | BinaryIO, columns: Mapping[str, str] | None = None, **options: Unpack[ReadKeywords]
+) -> np.ndarray:
+    """All the plots of a file, a folder or a binary file object, as one structured array.
+
+    `columns` maps plot columns to the file's headers, as in `{"range_nm": "RHO"}`. docs/formats.md lists the
+    formats and the other options. Damage and losses give a warning, or with `strict=True` a `RadarconvError`.
+    """
+    return all_records(open_all(path, ReadOptions.of({"columns": columns, **options})))
+
+
+def all_records(found: list[Recording]) -> np.ndarray:
+    def parts() -> list[Part]:
+        return [part for part in in_order(functools.partial(_in_numpy, p, found) for p in pieces_of(found)) if part]
+
+    try:
+        held = parts()
+    except TypesChangedError:
+        for recording in found:
+            recording.survey()
+        held = parts()
+    tell(found, any_plots=bool(held))
+    if not held:
+        return records([_columns(next(pieces_of(found))(), found)])
+    return records(held, in_order if len(held) > 1 else None)
+
+
+def read_chunks(
+    path: PathLike | BinaryIO, columns: Mapping[str, str] | None = None, **options: Unpack[ReadKeywords]
+) -> Iterator[np.ndarray]:
+    """The plots of `read`, as structured arrays of at most `chunk_rows` rows. A pipe's come as they arrive."""
+    settings = ReadOptions.of({"columns": columns, **options})
+    found = open_all(path, settings, live=True)
+
+    def arrays(piece: Piece) -> list[np.ndarray]:
+        return [records([_columns(chunk, found)]) for chunk in piece().split(settings.chunk_rows)]
+
+    def stream() -> Iterator[np.ndarray]:
+        for recording in found:
+            recording.survey()
+        any_plots = False
+        for some in in_order(functools.partial(arrays, piece) for piece in pieces_of(found)):
+            any_plots |= bool(some)
+            yield from some
+        tell(found, any_plots)
+
+    return stream()
+
+
+def open_all(given: PathLike | BinaryIO | list[PathLike], options: ReadOptions, live: bool = False) -> list[Recording]:
+    """Of a file, a folder, a file object, or a list of files and folders."""
+    if isinstance(given, list) or (isinstance(given, str | os.PathLike) and os.path.isdir(given)):
+        return [Recording(path, options, partition, live) for path, partition in recordings_in(given)]
+    return [Recording(given, options, live=live)]
+
+
+def in_turn(recordings: Iterable[Recording]) -> Iterator[tuple[Recording, Piece]]:
+    """All their pieces. A time of day runs on from each file to the next."""
+    clock = Clock()
+    for recording in recordings:
+        yield from ((recording, piece) for piece in recording.pieces(clock))
+
+
+def pieces_of(recordings: list[Recording]) -> Iterator[Piece]:
+    """All their pieces, with the same columns. The first has no rows."""
+    if len(recordings) == 1:
+        yield recordings[0].empty
+        yield from recordings[0].pieces()
+        return
+    from ..tables import schemas
+
+    schema = schemas.common_schema(recording.empty().to_arrow().schema for recording in recordings)
+
+    def unified(recording: Recording, piece: Piece) -> Chunk:
+        with blaming(recording.name):
+            return Chunk.of(schemas.conformed(piece().to_arrow(), schema))
+
+    yield functools.partial(unified, recordings[0], recordings[0].empty)
+    yield from (functools.partial(unified, *pair) for pair in in_turn(recordings))
+
+
+def _in_numpy(piece: Piece, recordings: list[Recording]) -> Part:
+    chunk = piece()
+    return _columns(chunk, recordings) if chunk.rows else {}
+
+
+def _columns(chunk: Chunk, recordings: list[Recording]) -> Part:
+    widths = recordings[0].source.text_types if len(recordings) == 1 else {}
+    return {
+        name: chunk.numpy(name).astype(widths[name], copy=False) if name in widths else chunk.numpy(name)
+        for name in chunk
+    }
+
+
+def tell(recordings: Iterable[Recording], any_plots: bool = True) -> None:
+    """Warn of what reading turned up. If there were no plots, all of it may be the reason."""
+    for recording in recordings:
+        for line in recording.findings.warnings() if any_plots else recording.findings.lines():
+            warn(f"{recording.name}: {'' if any_plots else 'no plots; '}{line}")

@@ -1,0 +1,154 @@
+"""The sensors file: one [[sensor]] table per radar."""
+
+import re
+import tomllib
+import unicodedata
+from collections.abc import Mapping
+from pathlib import Path
+
+from ..model.earth import SITE_KEYS, WGS84, Ellipsoid, Site
+from ..model.errors import RadarconvError, listed, suggestion
+from ..model.sensor import OTHER_SETTINGS, SETTINGS, UNNAMED, Sensor, SensorsFile, Takes, Usage, id_text, sensor_of
+from ..model.units import LENGTH, number
+from ..storage.folders import recordings_in
+from ..storage.media import PathLike, blaming
+from ..tables.wishes import Mapped, mapped
+from .text.lines import decode
+
+_ELLIPSOID_KEYS = ("semi_major_m", "flattening")
+_HEIGHTS = {f"height_{unit}": size for unit, size in LENGTH.items()}
+_HEMISPHERES = {"lat_deg": "NS", "lon_deg": "EW", "transmitter_lat_deg": "NS", "transmitter_lon_deg": "EW"}
+_KEYS = ("id", *SITE_KEYS, *_HEIGHTS, *_ELLIPSOID_KEYS, *SETTINGS, *OTHER_SETTINGS)
+_LARGEST_FILE = 8 << 20
+
+
+def load_sensors(path: PathLike) -> SensorsFile:
+    """The sensors of a TOML file, or those that converted output records, by id. docs/sensors.md lists the keys."""
+    with blaming(path):
+        if Path(path).is_dir():
+            return _recorded_sensors([part for part, _ in recordings_in(path)])
+        with Path(path).open("rb") as file:
+            data = file.read(_LARGEST_FILE + 1)
+        if data.startswith((b"PAR1", b"ARROW1")):
+            return _recorded_sensors([Path(path)])
+        if data.startswith(b"\x93NUMPY") or b'"cov_' in data.partition(b"\n")[0]:
+            raise _no_record()
+        if len(data) > _LARGEST_FILE:
+            raise RadarconvError(f"a sensors file is at most {_LARGEST_FILE >> 20} MB. Is this the recording?")
+        document = _document(decode(data))
+        columns = _columns(document.pop("columns", {}))
+        entries = _entries(document)
+        for entry in entries:
+            if isinstance(grid := entry.get("geoid_grid"), str) and (beside := Path(path).parent / grid).is_file():
+                entry["geoid_grid"] = str(beside.absolute())
+        is_unnamed = len(entries) == 1 and "id" not in entries[0]
+        return _sensors(entries, Usage(columns, Takes.ONE_RADAR if is_unnamed else Takes.ITS_ID))
+
+
+def _recorded_sensors(parts: list[Path]) -> SensorsFile:
+    from .metadata import read_metadata
+
+    first, *others = (read_metadata(part) for part in parts)
+    if not isinstance(first.get("sensors"), list):
+        raise _no_record()
+    if any(other.get("sensors") != first["sensors"] for other in others):
+        raise RadarconvError("its parts were converted with different sensors. Give one part, or the sensors file.")
+    entries = _entries({"sensor": first["sensors"]})
+    takes = Takes.EVERY_PLOT if "id" not in entries[0] else Takes.ONE_RADAR if first.get("unnamed") else Takes.ITS_ID
+    return _sensors(entries, Usage(takes=takes))
+
+
+def _no_record() -> RadarconvError:
+    return RadarconvError("it records no sensors, as only our Parquet and Arrow output does. Give the sensors file.")
+
+
+def _sensors(entries: list[dict[str, object]], usage: Usage) -> SensorsFile:
+    sensors, ids = SensorsFile(), set()
+    for position, entry in enumerate(entries, 1):
+        sensor_id = entry.get("id", UNNAMED if len(entries) == 1 else None)
+        if isinstance(sensor_id, bool) or not isinstance(sensor_id, str | int):
+            raise RadarconvError(f'[[sensor]] number {position} needs an id: text such as "20/129", or a whole number.')
+        if id_text(sensor_id) in ids:
+            raise RadarconvError(f'two sensors have the id "{sensor_id}". Give each its own.')
+        ids.add(id_text(sensor_id))
+        with blaming(f'sensor "{sensor_id}"'):
+            sensors[sensor_id] = _sensor({key: value for key, value in entry.items() if key != "id"}, usage)
+    return sensors
+
+
+def _document(text: str) -> dict[str, object]:
+    text = re.sub(r"\r\n?", "\n", text).replace("\u00a0", " ")
+    try:
+        return tomllib.loads(re.sub(r"(?m)^```.*$", "", text))
+    except (ValueError, RecursionError) as error:
+        line = re.search(r"line (\d+)", str(error))
+        shown = f" The line reads: {text.split(chr(10))[int(line[1]) - 1][:80]!r}." if line else ""
+        raise RadarconvError(
+            f"this is not valid TOML: {error}.{shown} Write key = value, with a decimal point, and text in quotes."
+        ) from None
+
+
+def _columns(table: object) -> Mapped:
+    if not isinstance(table, dict) or not all(isinstance(header, str | int) for header in table.values()):
+        raise RadarconvError('[columns] must map our names to the recording\'s headers, as in range_nm = "RHO".')
+    return mapped(table)
+
+
+def _entries(document: dict[str, object]) -> list[dict[str, object]]:
+    entries = document.pop("sensor", [])
+    entries = [entries] if isinstance(entries, dict) else entries
+    for key in document:
+        raise RadarconvError(
+            f"{key} stands outside any [[sensor]] table. Put each radar's keys under a line [[sensor]]."
+        )
+    if not entries or not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
+        raise RadarconvError("there is no [[sensor]] table. `radarconv inspect RECORDING --draft FILE` drafts one.")
+    return entries
+
+
+def _sensor(entry: dict[str, object], usage: Usage) -> Sensor:
+    for key, value in entry.items():
+        if key in ("height", "lat", "lon"):
+            raise RadarconvError(f"{key} has no unit. Call it {listed(_HEIGHTS) if key == 'height' else f'{key}_deg'}.")
+        if key not in _KEYS and key not in SETTINGS.quantities:
+            hint = suggestion(key, _KEYS) or " docs/sensors.md lists the keys."
+            raise RadarconvError(f"{key} is not a known key.{hint}")
+        if isinstance(value, str) and re.fullmatch(r"\s*[-+]?\d+\.?\d*([eE][-+]?\d+)?\s*", value):
+            entry[key] = float(value)
+        elif isinstance(value, str) and key in _HEMISPHERES:
+            entry[key] = _degrees(key, value)
+    heights = [key for key in _HEIGHTS if key in entry]
+    if len(heights) > 1:
+        raise RadarconvError(f"{listed(heights, 'and')} are the same setting. Keep one.")
+    for key in heights:
+        entry["height_m"] = number(key, entry.pop(key)) * _HEIGHTS[key]
+    settings = {key: value for key, value in entry.items() if key not in SITE_KEYS + _ELLIPSOID_KEYS}
+    return sensor_of(site_of(entry), settings, usage)
+
+
+def _degrees(key: str, text: str) -> float:
+    """From degrees, minutes and perhaps seconds, with a sign or a hemisphere: 41°18'02.5"N, N 41 18.04, -2:06:07."""
+    plain = unicodedata.normalize("NFKC", re.sub("[°º˚]", " ", text)).replace("−", "-").replace(",", ".").strip()
+    plain = re.sub(r"(?<=\d)\s*d\s*([\d.]+)\s*m(?:\s*([\d.]+)\s*s)?", r" \1 \2", plain)
+    match = re.fullmatch(r"([-+NSEW]?)([\d.\s:'\"′’”]+)([NSEW]?)", plain.upper())
+    parts = re.findall(r"[\d.]+", match[2]) if match else []
+    side = (match[1] + match[3] if match else "") or "+"
+    if side in ("+", "-", *_HEMISPHERES[key]) and re.fullmatch(
+        r"(\d{1,3} ([0-5]?\d )?[0-5]?\d|\d{1,3})(\.\d*)?", " ".join(parts)
+    ):
+        return sum(float(part) / 60**place for place, part in enumerate(parts)) * (-1 if side in "-SW" else 1)
+    raise RadarconvError(
+        f'{key} is {text!r}. Give decimal degrees, or text such as "41 18 02.5 {_HEMISPHERES[key][0]}".'
+    )
+
+
+def site_of(keys: Mapping[str, object]) -> Site | None:
+    """The inverse of `site_keys`. Other keys are ignored."""
+    place, shape = (
+        {key: number(key, keys[key]) for key in group if key in keys} for group in (SITE_KEYS, _ELLIPSOID_KEYS)
+    )
+    for given, group in ((place or shape, SITE_KEYS), (shape, _ELLIPSOID_KEYS)):
+        lacking = [key for key in group if key not in keys]
+        if given and lacking:
+            raise RadarconvError(f"{listed(lacking, 'and')} must be given too: {listed(group, 'and')} go together.")
+    return Site(**place, ellipsoid=Ellipsoid(**shape) if shape else WGS84) if place else None

@@ -1,0 +1,172 @@
+"""Splits a block of lines into columns, and drops the rows that are not data."""
+
+import csv
+import itertools
+import re
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from ...storage.findings import Findings
+from ...tables import arrow
+from . import aligned
+from .numbers import USUAL_MISSING, holds, is_number
+from .shape import Shape, split
+
+_MOST_LINES_IN_A_CELL = 50
+_TOTALS = re.compile(r"(grand |sub)?(totals?|sum|summe|mean|average):?", re.IGNORECASE)
+# The first bytes of comments, fences, end-of-file marks and byte-order marks.
+_REMARK_STARTS = list(b"#`\x1a\xef")
+
+
+def columns_of(
+    block: bytes, shape: Shape, findings: Findings, is_last: bool, marks: Mapping[int, str]
+) -> list[pa.Array]:
+    """One array for each header: of trimmed text, or of floats for those with `marks` if the block is clean.
+
+    `marks` gives the decimal mark of each column, by its position, that is known to hold numbers.
+    """
+    if shape.separator == " ":
+        block, shape = _separated(block, shape, findings), shape._replace(separator=aligned.SEPARATOR)
+    return _clean(block, shape, is_last, marks) or _forgiving(block, shape, findings, is_last)
+
+
+def _separated(block: bytes, shape: Shape, findings: Findings) -> bytes:
+    rows = []
+    for line in (line.decode() for line in block.splitlines()):
+        cells = [line] if line.lstrip().startswith("# ") else aligned.cells_of(line, shape.cuts, shape.width)
+        if cells is None:
+            findings.lose("rows that are neither lined up nor complete, read as missing", 1)
+        rows.append(aligned.SEPARATOR.join(["N/A"] * shape.width if cells is None else cells))
+    return "\n".join(rows).encode()
+
+
+def _clean(block: bytes, shape: Shape, is_last: bool, marks: Mapping[int, str]) -> list[pa.Array] | None:
+    """The quick way: pyarrow parses the numbers, and every row must be plain data."""
+    if not marks or (is_last and _TOTALS.search(block[-4096:].rstrip().rpartition(b"\n")[2].decode(errors="ignore"))):
+        return None
+    decimal = min(marks.values())
+    typed = [position for position, mark in marks.items() if mark == decimal]
+    columns = _regular(block, shape, typed, decimal)
+    if not columns:
+        return None
+    # Every row that the forgiving way would drop either has no number, or starts with a remark.
+    if (
+        all(columns[i].null_count for i in typed)
+        and np.all([np.isnan(arrow.to_numpy(columns[i])) for i in typed], axis=0).any()
+    ):
+        return None
+    columns = [column if i in typed else _trimmed(column) for i, column in enumerate(columns)]
+    if 0 not in typed and np.isin(_edge_bytes(columns[0])[0], _REMARK_STARTS).any():
+        return None
+    return columns
+
+
+def _edge_bytes(column: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    """The first and the last bytes of the cells. An empty cell shows a neighbour's."""
+    starts, data = arrow.text_buffers(column)
+    data = data[: starts[-1]]
+    return (data.take(starts[:-1], mode="clip"), data.take(starts[1:] - 1, mode="clip")) if len(data) else (data, data)
+
+
+def _trimmed(column: pa.Array) -> pa.Array:
+    plain = all(edge.min(initial=33) > 32 and edge.max(initial=0) < 127 for edge in _edge_bytes(column))
+    return column if plain else pc.utf8_trim_whitespace(column)
+
+
+def _forgiving(block: bytes, shape: Shape, findings: Findings, is_last: bool) -> list[pa.Array]:
+    columns = [_trimmed(column) for column in _regular(block, shape) or _irregular(block, shape, findings)]
+    keep = np.asarray(sum(np.diff(arrow.text_buffers(column)[0]) for column in columns)) > 0
+
+    def cells(row: int) -> list[str]:
+        return [column[row].as_py() for column in columns]
+
+    marks = "|".join(["#", "```", "\x1a", "\ufeff", f"{re.escape(shape.headers.names[0])}$"])
+    for row in arrow.to_numpy(pc.indices_nonzero(pc.match_substring_regex(columns[0], f"^({marks})"))).tolist():
+        keep[row] &= not _is_remark(cells(row))
+    last = np.flatnonzero(keep)[-1:].tolist()
+    if is_last and last and _is_totals(cells(last[0]), cells(last[0] - 1)):
+        keep[last[0]] = False
+        findings.count("rows of totals, left out", 1)
+    return columns if keep.all() else [column.filter(arrow.from_numpy(keep)) for column in columns]
+
+
+def _is_remark(cells: list[str]) -> bool:
+    """A comment, a fence or a repeated header. `#12` before numbers is a label, not a comment."""
+    return cells[0].startswith("# ") or not any(map(is_number, cells[1:]))
+
+
+def _is_totals(cells: list[str], above: list[str]) -> bool:
+    first = next(i for i, cell in enumerate(cells) if cell)
+    return bool(_TOTALS.fullmatch(cells[first])) and not _TOTALS.fullmatch(above[first])
+
+
+def _regular(block: bytes, shape: Shape, typed: Sequence[int] = (), decimal: str = ".") -> list[pa.Array] | None:
+    """By pyarrow, if all rows have the usual width, the quotes are plain, and the `typed` columns are numbers."""
+    names, named = [str(i) for i in range(shape.width)], len(shape.headers.names)
+    quoted = b'"' in block
+    if (quoted and f'{shape.separator} "'.encode() in block) or max(typed, default=0) >= shape.width:
+        return None
+    types = dict.fromkeys(names, pa.string()) | {names[i]: pa.float64() for i in typed}
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(block),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=len(block) + 1, use_threads=False),
+            pyarrow.csv.ParseOptions(delimiter=shape.separator, newlines_in_values=quoted),
+            pyarrow.csv.ConvertOptions(
+                column_types=types, check_utf8=False, null_values=USUAL_MISSING, decimal_point=decimal
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    columns = [arrow.whole(column) for column in table.columns]
+    if quoted and any(holds(column, b"\r\n") for i, column in enumerate(columns) if i not in typed):
+        return None
+    if any(np.ptp(arrow.text_buffers(_trimmed(column))[0]) for column in columns[named:]):
+        return None
+    return columns[:named] + [arrow.from_strings([""] * len(table)) for _ in range(named - shape.width)]
+
+
+def _irregular(block: bytes, shape: Shape, findings: Findings) -> list[pa.Array]:
+    """Line by line, so that one bad line costs one row."""
+    lines, named = [line.decode() for line in block.splitlines()], len(shape.headers.names)
+    rows, position = [], 0
+    while position < len(lines):
+        line = lines[position]
+        cells, used = _spanning(lines, position, shape) or (split(line, shape.separator), 1)
+        position += used
+        if line.startswith("#") and len(cells) != shape.width:
+            continue
+        if any(cell.strip() for cell in cells[named:]):
+            if _may_be_shifted(line, cells, shape):
+                findings.lose("rows with more numbers than headers, read as missing", 1)
+                cells = ["N/A"] * named
+            else:
+                findings.doubt("rows with cells beyond the last header, which were left out", 1)
+        rows.append(cells[:named] + [""] * (named - len(cells)))
+    return [arrow.from_strings([row[i] for row in rows]) for i in range(named)]
+
+
+def _spanning(lines: list[str], first: int, shape: Shape) -> tuple[list[str], int] | None:
+    """A row whose quoted cell holds line breaks. A quote that never closes properly takes no other line."""
+    if lines[first].count('"') % 2 == 0:
+        return None
+    following = (f"{line}\n" for line in lines[first : first + _MOST_LINES_IN_A_CELL])
+    reader = csv.reader(following, delimiter=shape.separator, skipinitialspace=True, strict=True)
+    try:
+        cells = next(reader)
+    except csv.Error:
+        return None
+    return (cells, reader.line_num) if len(cells) == shape.width else None
+
+
+def _may_be_shifted(line: str, cells: list[str], shape: Shape) -> bool:
+    """Whether a separator inside a number or a name may have moved the later cells."""
+    if not any(map(is_number, cells[len(shape.headers.names) :])):
+        return False
+    split_number = "." not in line or re.search(r"(?<![\d.])\d{1,3},\d{3}(?!\d)", line)
+    split_name = any(a and b and not is_number(a) and not is_number(b) for a, b in itertools.pairwise(cells))
+    return split_name or shape.separator == aligned.SEPARATOR or (shape.separator == "," and bool(split_number))

@@ -1,0 +1,136 @@
+"""Decides what each column of text holds, and converts it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from ...model.errors import RadarconvError
+from ...model.units import COLUMNS, MARKS
+from ...storage.findings import Findings
+from ...tables import arrow, dates
+from ...tables.arrow import Column
+from ..source import TypesChangedError
+from . import numbers
+from .shape import Shape
+
+
+def decimal_marks(columns: list[pa.Array], shape: Shape, measured: set[str], findings: Findings) -> list[str]:
+    """A column's own cells decide its mark; else the file's do; else the separator does."""
+    if shape.separator != ";" and not any(numbers.holds(column, b",") for column in columns):
+        return ["."] * len(columns)
+    evidence = [numbers.decimal_evidence(column) for column in columns]
+    overall = {mark: sum(found[mark] for found in evidence) for mark in ".,"}
+    marks = []
+    for column, header, own in zip(columns, shape.headers.names, evidence, strict=True):
+        counts = own if any(own.values()) else overall
+        marks.append(max(counts, key=counts.__getitem__))
+        if not any(counts.values()) and numbers.may_be_thousands(column, ",").any():
+            if shape.separator == ";":
+                marks[-1] = ","
+            elif header in measured:
+                raise RadarconvError(
+                    f'in column "{header}", a number such as 1,234 may have a decimal comma or a thousands mark. '
+                    "Pass --decimal , or --decimal . to say which mark is the decimal one."
+                )
+        if shape.separator == ";" and header in measured and not any(own.values()) and not overall["."]:
+            for row in np.flatnonzero(numbers.may_be_thousands(column, "."))[:1]:
+                cell = column[row].as_py()
+                findings.note(
+                    f'{cell} in column "{header}" could be either number, and was read as '
+                    f"{cell if marks[-1] == '.' else cell.replace('.', '')}; pass --decimal . or --decimal , "
+                    "to settle it"
+                )
+    return marks
+
+
+@dataclass(frozen=True)
+class Kind:
+    """What a column `holds`. A plot column is "measured" or a "mark"; any other has the narrowest type that fits.
+
+    A "count" is a measured column of whole numbers too long for a float.
+    """
+
+    header: str
+    name: str
+    decimal: str
+    holds: str
+    orders: tuple[str, ...]  # of a date's day and month, as far as they are still possible
+    order_matters: bool = False
+    has_codes: bool = False
+    seen: bool = False
+
+    @classmethod
+    def of(cls, header: str, name: str, decimal: str, date_order: str | None) -> "Kind":
+        special = {**dict.fromkeys(MARKS, "mark"), "time": "time", "time_ns": "count"}
+        holds = special.get(name, "measured" if name in COLUMNS else "integer")
+        return cls(header, name, decimal, holds, (date_order,) if date_order else dates.ORDERS)
+
+    @property
+    def is_final(self) -> bool:
+        return self.holds in ("measured", "mark", "text")
+
+    def widened(self, cells: pa.Array) -> "Kind":
+        """The kind that also fits these cells."""
+        if self.name == "time_s" and not self.seen and len(cells):
+            return replace(self, holds="text" if dates.is_clock(cells) else self.holds, seen=True)
+        if self.holds == "count":
+            return self if numbers.counts(cells) is not None else replace(self, holds="measured")
+        kind = self._with_dates(cells) if self.holds == "time" and len(cells) else self
+        if kind.holds == "integer" and (whole := numbers.integers(cells)) is not None:
+            return replace(kind, has_codes=kind.has_codes or bool(np.any(abs(whole) >= 10**15)))
+        if kind.holds in ("integer", "float"):
+            fits = not kind.has_codes and numbers.floats(cells, self.decimal) is not None
+            return replace(kind, holds="float" if fits else "text")
+        return kind
+
+    def _with_dates(self, cells: pa.Array) -> "Kind":
+        read = {order: dates.parse(cells, order).view(np.int64) for order in self.orders}
+        counts = {order: np.count_nonzero(~np.isnat(stamps.view("M8[ns]"))) for order, stamps in read.items()}
+        most = max(counts.values())
+        if not self.seen and 2 * most <= np.count_nonzero(~arrow.missing(cells)):
+            return replace(self, holds="integer")
+        orders = tuple(order for order in self.orders if counts[order] == most)
+        matters = self.order_matters or not np.array_equal(read[orders[0]], read[orders[-1]])
+        return replace(self, orders=orders, order_matters=matters, seen=True)
+
+    @property
+    def _is_ambiguous(self) -> bool:
+        return self.holds == "time" and self.order_matters and len(self.orders) > 1
+
+    def settled(self, findings: Findings) -> "Kind":
+        """Once all cells have been seen."""
+        if not self._is_ambiguous:
+            return self
+        findings.note(
+            f'the dates in "{self.header}" may be day-first or month-first, so they stay text; '
+            "pass --date-order dmy or mdy"
+        )
+        return replace(self, holds="text")
+
+    def convert(self, cells: pa.Array, findings: Findings, sure: bool = True) -> Column:
+        """Unless it is `sure` that the kind fits the whole file, cells that do not fit raise `TypesChangedError`."""
+        if self.holds == "text" or not arrow.is_text(cells.type):
+            return cells if self.holds == "text" else arrow.to_numpy(cells)
+        if self.holds == "mark":
+            return arrow.matches(cells, r"(?i)^(1|1[.,]0*|true|yes)$")
+        if self.holds in ("integer", "float", "count"):
+            whole = numbers.integers if self.holds == "integer" else numbers.counts
+            found = numbers.floats(cells, self.decimal) if self.holds == "float" else whole(cells)
+            if found is None:
+                raise TypesChangedError
+            return found
+        if self.holds == "time":
+            if not sure and len(cells) and len(self.orders) > 1 and (self.order_matters or self.widened(cells) != self):
+                raise TypesChangedError
+            values = dates.parse(cells, self.orders[0])
+            lost = np.isnat(values)
+            unreadable = int(np.count_nonzero(lost & ~arrow.missing(cells))) if lost.any() else 0
+        else:
+            values, unreadable = numbers.measured(cells, self.decimal, self.name)
+            if unreadable and (unit := numbers.other_unit(cells, values, self.name)):
+                findings.note(
+                    f'"{self.header}" is read as {self.name}, but some of its cells say {unit}. Check the unit.'
+                )
+        findings.doubt(f'unreadable cells in "{self.header}", read as missing', unreadable)
+        return values

@@ -1,0 +1,190 @@
+"""Finds the separator and the header among a table's first lines."""
+
+import csv
+import re
+from collections import Counter
+from typing import NamedTuple
+
+from ...model.errors import RadarconvError
+from ...model.units import COLUMNS
+from ...tables import headers as naming
+from ...tables.headers import Headers
+from . import aligned
+from .numbers import is_number
+
+_SEPARATORS = ("\t", ";", "|", ",", " ")  # the earlier are less likely to be there by chance
+_SAMPLE_LINES, _SAMPLE_BYTES = 400, 1 << 18
+
+
+class Shape(NamedTuple):
+    separator: str
+    headers: Headers
+    skipped_lines: int
+    width: int  # the number of cells in most rows
+    cuts: tuple[int, ...] = ()  # between columns that are lined up with spaces
+    rows_above: int = 0  # skipped lines that look like rows of the table
+
+
+def split(line: str, separator: str) -> list[str]:
+    line = " ".join(line.split()) if separator == " " else line
+    if '"' in line:
+        try:
+            return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            pass
+    return line.split(separator)
+
+
+Rows = list[list[str]]
+
+
+def find_shape(block: bytes, asked: list[str]) -> Shape:
+    """`asked` are headers that the user has named."""
+    lines, wanted = _first_lines(block), {header.casefold() for header in asked}
+    tables = {mark: [[cell.strip() for cell in split(line, mark)] for line in lines] for mark in _separators(lines)}
+    found = {separator: _find_header(rows, wanted) for separator, rows in tables.items()}
+    # Spaces also stand around other separators and inside names, so they must win clearly.
+    separator = max(found, key=lambda separator: found[separator][0] * (0.4 if separator == " " else 1))
+    score, position = found[separator]
+    if score < 0.5 and any(header.isdecimal() or header.startswith("column_") for header in asked):
+        return _without_header(tables, lines)
+    if not score:
+        raise RadarconvError(
+            "this is text, but no table with a header row. Give a recording, or put a line such as "
+            "range_m,azimuth_deg,elevation_deg above the numbers, or name columns by number: --column range_km=2."
+        )
+    return _below_header(lines, tables[separator], separator, position)
+
+
+def _first_lines(block: bytes) -> list[str]:
+    is_cut = len(block) > _SAMPLE_BYTES and block[:_SAMPLE_BYTES].count(b"\n") > 20
+    whole = block[:_SAMPLE_BYTES].splitlines()[:-1] if is_cut else block.splitlines()
+    lines = [line.decode() for line in whole[:_SAMPLE_LINES]]
+    for line in lines[:3]:
+        naming.check_count(max(len(line.split()) // 4, *(line.count(separator) + 1 for separator in _SEPARATORS[:-1])))
+    if not any(line.strip() for line in lines):
+        raise RadarconvError("the file is empty. Give a recording or a table of plots.")
+    return lines
+
+
+def _separators(lines: list[str]) -> list[str]:
+    declared = re.fullmatch(r'"?sep=(.)"?', lines[0])
+    if declared and declared[1].isascii() and declared[1] != '"':
+        return [declared[1]]
+    return [separator for separator in _SEPARATORS if any(separator in line for line in lines)] or [_SEPARATORS[0]]
+
+
+def _below_header(lines: list[str], rows: Rows, separator: str, position: int) -> Shape:
+    """The shape of a table whose header is the row at this position."""
+    names = _header_cells(lines[position], rows[position:], separator)
+    cells = len(names)
+    while len(names) > 1 and not names[-1]:
+        names.pop()
+    start, units = position + 1, [""] * len(names)
+    if start < len(rows) and _is_units_row(rows[start]):
+        start, units = start + 1, [*rows[start], *units]
+        names = [_with_unit(name, unit) for name, unit in zip(names, units, strict=False)]
+    data = list(filter(_is_data, rows[start:]))
+    width = _usual_width(data) or len(names)
+    cuts: tuple[int, ...] = ()
+    if separator == " ":
+        data_lines = [line for line, row in zip(lines[start:], rows[start:], strict=True) if _is_data(row)]
+        cuts = aligned.find_cuts(lines[position], data_lines, width)
+        if len(cuts) + 1 == len(names):
+            data, width = [], len(names)
+    if 2 * sum(any(row[cells:]) for row in data) > len(data) > 2:
+        raise RadarconvError(
+            f"the header has {len(names)} names but the rows have {width} values, so it is unclear which is "
+            "which. Name every column; if numbers hold commas, quote them or separate with semicolons."
+        )
+    if any(any(row[len(names) : cells]) for row in data):
+        names += [""] * (cells - len(names))
+    above = [row for row in filter(_is_data, rows[:position]) if len(row) == width]
+    return Shape(
+        separator=separator,
+        headers=Headers.of(names, units),
+        skipped_lines=start,
+        width=width,
+        cuts=() if data else cuts,
+        rows_above=sum(2 * sum(map(is_number, row)) > width for row in above),
+    )
+
+
+def _header_cells(line: str, rows: Rows, separator: str) -> list[str]:
+    """`rows` start with the header's own."""
+    if separator == " " and '"' not in line:
+        return [name[0] for name in aligned.header_spans(line, _usual_width(list(filter(_is_data, rows))))]
+    cells = _uncommented(rows[0])
+    return cells[1:] if separator == " " and cells[0] in ("#", "") else cells
+
+
+def _is_data(row: list[str]) -> bool:
+    return any(map(is_number, row)) and not row[0].startswith("#")
+
+
+def _without_header(tables: dict[str, list[list[str]]], lines: list[str]) -> Shape:
+    """The columns are numbered. The separator is the one that parts the rows into the largest share of numbers."""
+
+    def share(rows: list[list[str]]) -> float:
+        cells = [cell for row in rows if len(row) > 1 and _is_data(row) for cell in row]
+        return sum(is_number(cell) and " " not in cell for cell in cells) / max(len(cells), 1)
+
+    for separator, rows in sorted(tables.items(), key=lambda pair: -share(pair[1])):
+        data = [i for i, row in enumerate(rows) if len(row) > 1 and _is_data(row)]
+        width = _usual_width([rows[i] for i in data])
+        if data and 2 * len(data) >= sum(bool(line.strip()) and not line.startswith("#") for line in lines):
+            start = next(i for i in data if len(rows[i]) == width or 2 * sum(map(is_number, rows[i])) > len(rows[i]))
+            cuts: tuple[int, ...] = ()
+            if separator == " ":
+                model = next(lines[i] for i in data if len(rows[i]) == width)
+                cuts = aligned.find_cuts(model, [lines[i] for i in data], width)
+            return Shape(separator, Headers.of([""] * width), start, width, cuts)
+    raise RadarconvError("this is text, but no table of numbers. Give a recording or a table of plots.")
+
+
+def _uncommented(row: list[str]) -> list[str]:
+    first = row[0].lstrip("#% ") if row[0] != "#" or len(row) == 1 else row[0]
+    return [first, *row[1:]]
+
+
+def _usual_width(rows: list[list[str]]) -> int:
+    return Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
+
+
+def _find_header(rows: list[list[str]], wanted: set[str]) -> tuple[float, int]:
+    """The best header row's score and position. Known names decide; else it is the last row above the numbers."""
+    data = [i for i, row in enumerate(rows) if len(row) > 1 and any(map(is_number, row)) and row[0][:1] != "#"]
+    width = _usual_width([rows[i] for i in data])
+    first_data = next((i for i in data if 2 * len(rows[i]) > width and rows[i][0][-1:] != ":"), len(rows))
+    best = (0.0, 0)
+    for position, row in enumerate(rows):
+        cells = [cell for cell in _uncommented(row) if cell]
+        if len(cells) < 2 or 2 * sum(map(is_number, cells)) >= len(cells) or (data and position > data[-1]):
+            continue
+        if position > first_data and any(map(is_number, cells)):
+            continue
+        names = {naming.standard(cell) for cell in cells[:200]}
+        known = sum(name in COLUMNS or name in COLUMNS.quantities for name in names)
+        known += sum(cell.casefold() in wanted for cell in cells)
+        fits = len(row) == width or len(cells) == width
+        plausible = bool(data) and position < first_data and 2 * len(cells) >= width and not _is_units_row(row)
+        # A title that mentions plot columns must not beat a header that has the rows' width.
+        score = min(known, 3) + 1.5 * (fits and known > 0) + 0.25 * plausible * (1 + fits)
+        if score > best[0] or (score == best[0] and position < first_data):
+            best = (score, position)
+    return best
+
+
+def _is_units_row(row: list[str]) -> bool:
+    units = [naming.standard(cell) for cell in row]
+    return any(unit in naming.UNITS or unit in naming.FOREIGN_UNITS for unit in units) and not any(map(is_number, row))
+
+
+def _with_unit(header: str, unit: str) -> str:
+    name, symbol = naming.standard(header), naming.standard(unit)
+    is_foreign = symbol in naming.FOREIGN_UNITS
+    if name in COLUMNS and (
+        is_foreign or COLUMNS.get(f"{COLUMNS[name].quantity}_{symbol}", COLUMNS[name]) != COLUMNS[name]
+    ):
+        raise RadarconvError(f'column "{header}" has the unit "{unit}" under it. Make the two agree.')
+    return f"{header} ({unit.strip('()[]')})" if f"{name}_{symbol}" in COLUMNS else header

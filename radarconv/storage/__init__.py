@@ -1,0 +1,1 @@
+"""Bytes: files, pipes, compression, folders and atomic replacement. It knows no radar."""

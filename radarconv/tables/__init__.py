@@ -1,0 +1,1 @@
+"""Named columns: `Chunk`, Arrow plumbing, header spellings, times, and the `Binding`."""

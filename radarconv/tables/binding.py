@@ -1,0 +1,242 @@
+"""The one rule for "which column is this, and whose plot?", for files and tables in memory alike.
+
+It goes by the headers and the user's wishes alone, so no row's result depends on any other row.
+"""
+
+import functools
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..model.errors import RadarconvError, listed, suggestion
+from ..model.sensor import Takes
+from ..model.units import COLUMNS, TAGS, TRUTH
+from . import arrow
+from .arrow import Column
+from .chunk import Chunk, aligned
+from .headers import Headers, check_count, free_name, is_known, is_plot_column, quantity_of, standard, unit_in
+from .wishes import Wishes
+
+# The columns of time, in the order in which they are preferred. The last two count only where they stand alone.
+TIMES = ("time_s", "time_ms", "time", "time_us", "time_ns")
+_FINE_TIMES = TIMES[3:]
+
+
+@dataclass(frozen=True)
+class Binding:
+    """Which header is which of our columns, and how a row finds its sensor."""
+
+    headers: Headers
+    sources: Mapping[str, str]  # our names, each with its header. For a `sensor` made of codes, that is the SAC's
+    delivered: Mapping[str, str]  # what is handed on: every header, and plot columns under our names too
+    codes: tuple[str, ...]  # the headers of SAC and SIC, if the `sensor` is made of them
+    takes: Takes
+    raw_times: Mapping[str, str]  # times that a clock error has been taken out of, each with the header of the original
+    rivals: tuple[str, ...]  # messages about quantities that several headers could be. None of those is used
+    notes: tuple[str, ...]
+
+    @property
+    def times(self) -> list[str]:
+        return [name for name in TIMES if name in self.sources]
+
+    def name_of(self, header: str) -> str:
+        """Our name for a header, or else the name that it is delivered under."""
+        return self._names[header]
+
+    @cached_property
+    def _names(self) -> dict[str, str]:
+        return {header: name for name, header in (*self.delivered.items(), *self.sources.items())} | {
+            header: header for header in self.codes
+        }
+
+    @cached_property
+    def unused(self) -> list[str]:
+        used = {*self.sources.values(), *self.codes}
+        return [header for header in self.headers.names if header not in used]
+
+    def headers_of(self, names: Sequence[str]) -> list[str]:
+        """The headers that these names are read from."""
+        return [*(self.sources[name] for name in names), *(self.codes if "sensor" in names else ())]
+
+    def column(self, table: Mapping[str, Column], name: str) -> Column:
+        if name == "sensor" and self.codes:
+            return _source_ids([table[header] for header in self.codes], self.codes)
+        return table[self.sources[name]]
+
+    def quantity(self, chunk: Chunk, quantity: str) -> np.ndarray | None:
+        """In metres, radians and seconds, whatever its column's unit."""
+        for name, header in self.sources.items():
+            if (named := COLUMNS.get(name) or TRUTH.get(name)) and named.quantity == quantity:
+                return chunk.floats(header) * named.size
+        return None
+
+    def deliver(self, table: Mapping[str, Column]) -> Chunk:
+        return Chunk(
+            {
+                name: self.column(table, name) if name == "sensor" else table[header]
+                for name, header in self.delivered.items()
+            }
+        )
+
+
+@functools.lru_cache(maxsize=256)
+def bind(headers: Headers, wishes: Wishes) -> Binding:
+    check_count(len(headers.names))
+    chosen, notes = _chosen(headers, wishes)
+    kept = _kept(headers.names, chosen)
+    found, rivals = _found(headers, kept, chosen, wishes.is_truth)
+    sources = found | chosen
+    delivered = kept | chosen | {name: header for name, header in found.items() if is_plot_column(name)}
+
+    codes = {standard(header): header for header in headers.names if standard(header) in ("sac", "sic")}
+    made_of = (codes["sac"], codes["sic"]) if len(codes) == 2 and "sensor" not in sources else ()
+    if made_of:
+        sources["sensor"] = delivered["sensor"] = codes["sac"]
+    takes = wishes.takes
+    if takes is Takes.ITS_ID and wishes.has_plain_id and len(codes) == 2:
+        takes = Takes.ITS_CODES
+    raw_times = {name: raw for name in TIMES if name in sources and (raw := _raw_time(sources[name], headers.names))}
+    return Binding(headers, sources, delivered, made_of, takes, raw_times, tuple(rivals), tuple(notes))
+
+
+def _chosen(headers: Headers, wishes: Wishes) -> tuple[dict[str, str], list[str]]:
+    """The columns that the user has named, and any doubts about them."""
+    names, flag = headers.names, "--truth-column" if wishes.is_truth else "--column"
+    present = {quantity_of(standard(header)) for header in names}
+    chosen: dict[str, str] = {}
+    notes = []
+    for name, wanted in (*wishes.asked, *wishes.usual):
+        is_usual, is_present = (name, wanted) not in wishes.asked, quantity_of(name) in present
+        if name in names and (f"input_{wanted}" in names or (is_usual and is_converted(names))):
+            continue  # this table has been through here before
+        header = _header(wanted, names, by_number=not (is_usual and is_present))
+        if header is None and not is_usual:
+            raise RadarconvError(
+                f'{flag} {name}={wanted}: there is no column "{wanted}".{suggestion(wanted, names)} '
+                f"The columns are {listed(names, 'and', 30)}."
+            )
+        if header is None:
+            if not is_present:
+                notes.append(f'there is no column "{wanted}", which the sensors file reads as {name}.')
+            continue
+        for other in chosen:
+            if is_usual and quantity_of(other) == quantity_of(name) != "time" and _clash(other, name):
+                raise RadarconvError(
+                    f'the sensors read the {quantity_of(name)} as {other} from "{chosen[other]}", and as {name} from '
+                    f'"{header}". Pick one with --column, or convert each sensor\'s plots apart.'
+                )
+        chosen[name] = header
+        notes += _doubts(name, wanted, header, headers)
+    return chosen, notes
+
+
+def _clash(one: str, other: str) -> bool:
+    """Whether two sensors files disagree. One file may well give altitudes in two units."""
+    return one == other or quantity_of(one) not in ("altitude", "height_above_site")
+
+
+def _header(wanted: str, names: Sequence[str], by_number: bool) -> str | None:
+    """An exact match; else the only one that differs in letter case and spaces; else the column of that number."""
+    if wanted in names:
+        return wanted
+    alike = [other for other in names if other.casefold().split() == wanted.casefold().split()]
+    if len(alike) == 1:
+        return alike[0]
+    if by_number and wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+        return names[int(wanted) - 1]
+    return None
+
+
+def _doubts(name: str, wanted: str, header: str, headers: Headers) -> Iterator[str]:
+    repeats = dict(headers.repeats)
+    if header in repeats.values() and not wanted.isdecimal():
+        yield f'several columns are called "{header}", and the first is read as {name}. Pick one by its number.'
+    if name == quantity_of(name) and name != "flight_level":
+        return
+    for where, text in (("its header", repeats.get(header, header)), ("the file", dict(headers.units).get(header, ""))):
+        stated = unit_in(text)
+        if stated and name != f"{quantity_of(name)}_{stated}":
+            yield f'"{header}" is read as {name}, as you asked, but {where} says {stated}. Check the unit.'
+
+
+def _kept(names: Sequence[str], chosen: Mapping[str, str]) -> dict[str, str]:
+    """Every header is kept. One that would be mistaken for a column of ours gets a prefix."""
+    replaced, kept = {quantity_of(name) for name in chosen}, {}
+    for header in names:
+        is_taken = header in chosen.values()
+        is_ours = is_plot_column(header) or (is_known(header) and quantity_of(header) in replaced)
+        is_displaced = is_ours and chosen.get(header) != header and (is_taken or quantity_of(header) in replaced)
+        seems_another = is_taken and standard(header) in COLUMNS and quantity_of(standard(header)) not in replaced
+        kept[free_name(header, names) if is_displaced or seems_another else header] = header
+    return kept
+
+
+def _found(
+    headers: Headers, kept: Mapping[str, str], chosen: Mapping[str, str], is_truth: bool
+) -> tuple[dict[str, str], list[str]]:
+    """The headers that spell a name of ours, and messages about those that have rivals."""
+    settled, repeats, units = {quantity_of(name) for name in chosen}, dict(headers.repeats), dict(headers.units)
+    candidates: dict[str, dict[str, str]] = defaultdict(dict)
+    for delivered, header in kept.items():
+        name = standard(repeats.get(header, header))
+        with_unit = f"{name}_{standard(units.get(header, ''))}"
+        name = with_unit if with_unit in COLUMNS or with_unit in TRUTH else name
+        is_ours = is_plot_column(name) or name in TAGS or (is_truth and name in TRUTH)
+        if is_ours and delivered == header and header not in chosen.values() and quantity_of(name) not in settled:
+            candidates[quantity_of(name)][header] = name
+
+    found, rivals = dict[str, str](), []
+    for quantity, options in candidates.items():
+        if quantity == "time":
+            options = {header: name for header, name in options.items() if name not in _FINE_TIMES} or options
+        exact = {header: name for header, name in options.items() if header == name}
+        twice = [header for header, name in options.items() if header in repeats and name in COLUMNS]
+        if twice:
+            number = headers.names.index(repeats[twice[0]]) + 1
+            rivals.append(
+                f'two columns are called "{repeats[twice[0]]}". '
+                f"Pick one by its number, as in --column {options[twice[0]]}={number}."
+            )
+        elif exact:
+            found |= exact
+        elif len(options) == 1 or quantity == "time" or not is_plot_column(next(iter(options.values()))):
+            header = max(options, key=lambda header: options[header] in COLUMNS)  # seconds before a timestamp
+            found[options[header]] = header
+        else:
+            header, name = next(iter(options.items()))
+            rivals.append(
+                f"columns {listed(options, 'and')} could each be the {quantity}. "
+                f"Pick one, as in --column '{name}={header}'."
+            )
+    order = {header: position for position, header in enumerate(headers.names)}
+    return dict(sorted(found.items(), key=lambda pair: order[pair[1]])), rivals
+
+
+def _raw_time(header: str, names: Sequence[str]) -> str | None:
+    """A corrected time is followed by its original. A header that only gave way to another comes before that."""
+    later = names[names.index(header) + 1 :]
+    return next((name for name in later if re.fullmatch(f"(input_)+{re.escape(header)}", name)), None)
+
+
+def is_converted(names: Sequence[str]) -> bool:
+    return "status" in names and any(name.startswith("cov_") for name in names)
+
+
+def _source_ids(columns: Sequence[Column], headers: Sequence[str]) -> Column:
+    sac, sic = map(_codes, aligned(columns, headers))
+    pairs, rows = np.unique(np.where(np.isnan(sac + sic), -1, sac * 1000 + sic).astype(np.int64), return_inverse=True)
+    ids = ["" if pair < 0 else f"{pair // 1000}/{pair % 1000}" for pair in pairs.tolist()]
+    if not any(getattr(column, "ndim", 1) for column in columns):
+        return np.array(ids[0])
+    return arrow.from_strings(ids).take(arrow.from_numpy(rows))
+
+
+def _codes(column: Column) -> np.ndarray:
+    """Whole numbers, which may be written as text: in decimal, or with 0x before them."""
+    texts, rows = arrow.distinct(column)
+    found = (re.fullmatch(r"0x([0-9a-f]{1,2})|(\d{1,3})(\.0*)?", str(text).strip().lower()) for text in texts)
+    return np.array([np.nan if not m else int(m[1], 16) if m[1] else int(m[2]) for m in found], float)[rows]

@@ -1,0 +1,170 @@
+"""Gives plots `time_s` where they have a clock, and a UTC `time` where their date is known."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.days import DAY_S, day_of
+from ..model.errors import RadarconvError
+from ..model.sensor import id_text
+from ..model.units import COLUMNS
+from . import arrow
+from .arrow import Column
+from .binding import bind
+from .chunk import Chunk
+from .headers import Headers, free_name
+from .midnight import Clock, timestamps
+from .times import as_text, clock_seconds, stamps_of
+from .wishes import Wishes
+
+_ORDERS = ("dmy", "mdy")
+
+
+class Dating(NamedTuple):
+    """How a table's rows get their times. The names are those that a `Binding` delivers."""
+
+    clock: str | None = None  # a column of times of day or durations
+    is_duration: bool = False
+    seconds: str | None = None  # or one of numbers
+    date: str | None = None  # a column of dates, with the `order` of day and month
+    order: str = "dmy"
+    first_day_s: float | None = None  # or the first plot's day, in seconds from 1970
+    notes: tuple[str, ...] = ()
+
+    @property
+    def is_needed(self) -> bool:
+        return bool(self.clock or self.date) or self.first_day_s is not None
+
+    def __call__(self, plots: Chunk, clock: Clock) -> tuple[Chunk, Counter[str]]:
+        """The plots with their times, and each column's count of unreadable cells. Chunks must come in order."""
+        unreadable: Counter[str] = Counter()
+        seconds = self._seconds(plots, unreadable)
+        stamps = None
+        if self.date:
+            midnights = _midnights(plots[self.date], self.order)
+            unreadable[self.date] = _unreadable(plots[self.date], midnights)
+            # Seconds that have run on past midnight have left their days to the date.
+            of_day = np.where(seconds < _LONGEST_COUNT_S, seconds % DAY_S, np.nan)
+            if clock.midnight_s is None and np.isfinite(midnights).any():
+                clock.midnight_s = float(midnights[np.isfinite(midnights)][0])
+            stamps, seconds = timestamps(midnights, of_day), midnights - (clock.midnight_s or 0.0) + of_day
+        elif not self.is_duration:
+            self._refuse_dated_seconds(seconds, clock)
+            seconds = clock.run_on(seconds)
+        if self.first_day_s is not None:
+            stamps = timestamps(self.first_day_s, seconds)
+        return self._with(plots, seconds, stamps), unreadable
+
+    def _seconds(self, plots: Chunk, unreadable: Counter[str]) -> np.ndarray:
+        if not self.clock:
+            return plots.floats(str(self.seconds)) * COLUMNS[str(self.seconds)].size
+        if self.is_duration:
+            return np.asarray(plots.numpy(self.clock) / np.timedelta64(1, "s"))
+        from . import dates
+
+        seconds = dates.seconds_of_day(as_text(plots[self.clock]))
+        unreadable[self.clock] = _unreadable(plots[self.clock], seconds)
+        return seconds
+
+    def _refuse_dated_seconds(self, seconds: np.ndarray, clock: Clock) -> None:
+        first = seconds[np.isfinite(seconds)][:1]
+        if self.first_day_s is not None and not clock.latest_s and np.any(np.abs(first) > 2 * DAY_S):
+            raise RadarconvError(
+                f"--date is for times of day, but the first plot's time is {first[0]:.0f} s. Leave --date out."
+            )
+
+    def _with(self, plots: Chunk, seconds: np.ndarray, stamps: np.ndarray | None) -> Chunk:
+        dated = Chunk(plots)
+        if self.clock:
+            # Where the clock was repeated under our name, its own header gets the seconds too.
+            alike = [name for name in plots if self.clock == "time_s" and plots[name] is plots["time_s"]]
+            dated |= dict.fromkeys([*alike, "time_s"], seconds)
+        if stamps is not None:
+            is_copy = sum(column is dated.get("time") for column in dated.values()) > 1
+            if not is_copy:
+                dated = Chunk({free_name(name, plots) if name == "time" else name: dated[name] for name in dated})
+            dated["time"] = stamps
+        return dated
+
+
+# Beyond this, seconds are no time of day that has run on, but count from some epoch.
+_LONGEST_COUNT_S = 400 * DAY_S
+
+
+def dating_of(
+    empty: Chunk, samples: Callable[[], Iterable[Chunk]], date: object = None, date_order: str | None = None
+) -> Dating:
+    """`samples` gives the table's chunks. They are read only as far as text leaves something open."""
+    binding = bind(Headers.of(empty), Wishes())
+    first_day_s = None if date is None else day_of(date)
+    name = binding.times[0] if binding.times else None
+    dating = Dating()
+    if name and as_text(empty[name]) is None and empty.numpy(name).dtype.kind == "m":
+        dating = Dating(clock=name, is_duration=True)
+    elif name in ("time", "time_s") and as_text(empty[name]) is not None:
+        filled = (chunk[name][:200] for chunk in samples() if chunk.rows)
+        first = next(filled, None)
+        dating = Dating(clock=name) if first is not None and clock_seconds(first) is not None else dating
+    elif name in COLUMNS:
+        dating = Dating(seconds=name)
+
+    if stamps_of(empty, binding) is not None:
+        return dating._replace(notes=("it has timestamps, so --date is not used",) if date else ())
+    if not (dating.clock or dating.seconds):
+        if date is not None:
+            raise RadarconvError("--date needs the plots' times of day. Name their column, as in --column time_s=NAME.")
+        return dating
+    if "date" in binding.sources:
+        dating = _with_dates(dating, empty, binding.sources["date"], samples, date_order)
+    if dating.date and date:
+        return dating._replace(notes=(f'it has the column "{dating.date}", so --date is not used',))
+    return dating if dating.date else dating._replace(first_day_s=first_day_s)
+
+
+def _with_dates(
+    dating: Dating, empty: Chunk, header: str, samples: Callable[[], Iterable[Chunk]], date_order: str | None
+) -> Dating:
+    if as_text(empty[header]) is None and empty.numpy(header).dtype.kind == "M":
+        return dating._replace(date=header)
+    orders, matters, any_date = [date_order] if date_order else list(_ORDERS), False, False
+    for chunk in samples():
+        read = {order: _midnights(chunk[header], order) for order in orders}
+        counts = {order: int(np.count_nonzero(np.isfinite(days))) for order, days in read.items()}
+        orders = [order for order in orders if counts[order] == max(counts.values())]
+        any_date |= any(counts.values())
+        matters |= not np.array_equal(read[orders[0]], read[orders[-1]], equal_nan=True)
+        # Dates that start with their year, or name their month, have no other reading.
+        if chunk.rows and (len(orders) == 1 or not any_date or not _may_turn(chunk[header])):
+            break
+    if any_date and matters and len(orders) > 1:
+        note = f'"{header}" may be day-first or month-first, so it is not used; pass --date-order dmy or mdy'
+        return dating._replace(notes=(note,))
+    if not any_date:
+        return dating._replace(notes=(f'"{header}" holds no dates such as 2026-03-04, so it is not used',))
+    return dating._replace(date=header, order=orders[0])
+
+
+def _may_turn(column: Column) -> bool:
+    text = as_text(column)
+    return text is not None and bool(arrow.matches(text, r"^\d\d?[-/ ]\d\d?[-/ ]").any())
+
+
+def _midnights(column: Column, order: str) -> np.ndarray:
+    """In seconds from 1970. Whole numbers such as 20260304 are dates too."""
+    from . import dates
+
+    text = as_text(column)
+    stamps = arrow.to_numpy(column) if text is None else None
+    if stamps is None or stamps.dtype.kind != "M":
+        cells, rows = arrow.distinct(column if text is None else text)
+        worded = [re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", id_text(cell)) for cell in cells]
+        stamps = dates.parse(arrow.from_strings(worded), order)[rows]
+    return np.asarray((stamps.astype("M8[D]") - np.datetime64("1970-01-01")) / np.timedelta64(1, "s"))
+
+
+def _unreadable(column: Column, values: np.ndarray) -> int:
+    text = as_text(column) if np.isnan(values).any() else None
+    return 0 if text is None else int(np.count_nonzero(np.isnan(values) & ~arrow.missing(text)))

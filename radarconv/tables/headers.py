@@ -1,0 +1,128 @@
+"""A table's headers, and the ways in which people spell ours. A unit is read from a header, never guessed."""
+
+import functools
+import re
+import unicodedata
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from ..model.errors import RadarconvError, suggestion
+from ..model.units import COLUMNS, LABELS, TAGS, TRUTH
+
+MOST_COLUMNS = 10_000
+SPELLINGS = {
+    "azimuth": "az azi azim",
+    "elevation": "el elev",
+    "range": "rng slant_range",
+    "altitude": "alt",
+    "flight_level": "fl flightlevel",
+    "range_rate": "rangerate",
+    "sensor": "sensor_id",
+    "dwell": "dwell_id",
+    "time": "timestamp time_stamp",
+    "address": "icao icao24 hex",
+    "mode_3a": "squawk mode3a mode_3_a",
+    "lat": "latitude",
+    "lon": "longitude",
+    "m": "meter meters metre metres",
+    "km": "kilometer kilometers kilometre kilometres",
+    "nm": "nmi nautical_miles",
+    "ft": "feet foot",
+    "deg": "degree degrees degs",
+    "rad": "radian radians",
+    "s": "sec secs second seconds",
+    "ms": "msec millisecond milliseconds",
+    "us": "μs usec microsecond microseconds",
+    "ns": "nsec nanosecond nanoseconds",
+    "m_s": "mps",
+    "km_h": "kph kmh",
+    "kt": "kts kn knot knots",
+}
+_STANDARD = {other: word for word, others in SPELLINGS.items() for other in others.split()}
+_OTHER_SPELLING = re.compile(rf"(?<![^_])({'|'.join(sorted(_STANDARD, key=len, reverse=True))})(?![^_])")
+UNITS = {unit for units in COLUMNS.quantities.values() for unit in units if unit}
+# Units that people use, and that we do not read.
+FOREIGN_UNITS = {
+    *("cm", "mm", "mi", "mile", "miles", "yd", "yard", "yards", "kft", "hft", "dm"),
+    *("mil", "mils", "gon", "grad", "urad", "mdeg", "cdeg", "arcmin", "arcsec", "bam", "acp"),
+    *("mph", "cm_s", "mm_s", "ft_s", "fps", "km_s", "ft_min", "rpm", "deg_min", "mil_s", "inhg", "mbar", "pa"),
+}
+_UNIT = re.compile(rf"(?<![^_])({'|'.join(sorted(UNITS | FOREIGN_UNITS, key=len, reverse=True))})(?![^_])")
+
+
+class Headers(NamedTuple):
+    """The `names` of a table's columns, in which blank and repeated ones are numbered."""
+
+    names: tuple[str, ...]
+    repeats: tuple[tuple[str, str], ...] = ()  # each numbered name, with the header that it repeats
+    units: tuple[tuple[str, str], ...] = ()  # names, each with a unit that the file states somewhere else
+
+    @classmethod
+    def of(cls, headers: Iterable[Hashable], units: Sequence[str] = ()) -> "Headers":
+        texts = [str(header) for header in headers]
+        check_count(len(texts))
+        names: dict[str, str] = {}
+        for position, header in enumerate(texts, 1):
+            name = header or f"column_{position}"
+            while name in names:
+                name = f"{name}_{position}"
+            names[name] = header
+        repeats = tuple((name, header) for name, header in names.items() if header and name != header)
+        return cls(tuple(names), repeats, tuple(pair for pair in zip(names, units, strict=False) if pair[1]))
+
+    def plus(self, names: Iterable[str]) -> "Headers":
+        return self._replace(names=tuple(dict.fromkeys([*self.names, *names])))
+
+
+@functools.lru_cache(maxsize=2 * MOST_COLUMNS)
+def standard(header: str) -> str:
+    """`AZ [°]` as `azimuth_deg`."""
+    text = unicodedata.normalize("NFKC", re.sub("[°º˚]", " deg ", header))
+    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text.replace("hPa", "hpa")).lower())
+    joined = "_".join(word for word in words if word not in ("in", "per"))
+    return _OTHER_SPELLING.sub(lambda match: _STANDARD[match[1]], joined)
+
+
+def is_plot_column(name: str) -> bool:
+    return name in COLUMNS or name in LABELS
+
+
+def is_known(name: str) -> bool:
+    """Whether a header may be read under this name."""
+    return is_plot_column(name) or name in TAGS or name in TRUTH
+
+
+def unit_in(text: str) -> str:
+    """The last unit that stands anywhere in a header, or nothing."""
+    return str(["", *_UNIT.findall(standard(text))][-1])
+
+
+def check_asked(columns: Mapping[str, str], flag: str = "--column") -> None:
+    if not isinstance(columns, Mapping):
+        raise RadarconvError('columns must map our names to the table\'s, as in {"range_nm": "RHO"}.')
+    for name, header in columns.items():
+        if is_known(name):
+            continue
+        for vocabulary in (COLUMNS, TRUTH):
+            if name in vocabulary.quantities:
+                raise RadarconvError(f"{flag} {name}={header} has no unit. Use {vocabulary.choices(name)}.")
+        hint = suggestion(str(name), [*COLUMNS, *LABELS, *TAGS]) or " Our name comes first, as in range_nm=RHO."
+        raise RadarconvError(f"{flag} {name}={header}: {name} is not a plot column.{hint}")
+
+
+def check_count(columns: int) -> None:
+    if columns > MOST_COLUMNS:
+        raise RadarconvError(
+            f"{columns:,} columns are more than the limit of {MOST_COLUMNS:,}. "
+            "Give each plot a row, and leave out the columns that you do not need."
+        )
+
+
+def free_name(name: str, taken: Collection[Hashable]) -> str:
+    name = f"input_{name}"
+    return free_name(name, taken) if name in taken else name
+
+
+def quantity_of(name: str) -> str:
+    named = COLUMNS.get(name) or TRUTH.get(name)
+    return named.quantity if named else name

@@ -1,0 +1,103 @@
+"""Headers that are nearly ours. They are never read on a guess, and never passed over in silence."""
+
+import difflib
+import re
+from typing import Literal, NamedTuple
+
+from ..model.sensor import SETTINGS
+from ..model.units import ATTITUDE, COLUMNS, PLATFORM
+from .binding import Binding, is_converted
+from .headers import quantity_of, standard, unit_in
+
+_LOOKS_LIKE = {
+    "height": re.compile(
+        r"(^|_)(height|hgt|altitude|h(ö|oe?)he|altura|hauteur|mode_?c|flight_level)(_|$)|^([hz]|level)(_[a-z]{1,2})?$"
+    ),
+    "sensor": re.compile(r"^(radar|sensor|station|site|source|sac_?sic)(_?(id|name|no|nr|number))?$"),
+}
+_NO_HEIGHTS = ("sigma", "cov_", "input_", "site_")
+_SPREAD = "sigma|std|stdev|stddev|std_dev|sd|rms|err|error|accuracy|uncertainty|var|variance"
+# Other words for ours, tried in this order on a header without its unit.
+_REWORDINGS = (
+    (r"(platform|own_?ship|own|ship|vessel|vehicle|ego|host|sensor|radar|ins|gps)_(.+)", r"site_\2"),
+    (r"(site_|sigma_)?(yaw|hdg|true_heading)(_rate)?", r"\1heading\3"),
+    (r"site_(altitude|hgt|elevation)", "site_height"),
+    (r"site_(lng|long)", "site_lon"),
+    (r"site_(v|vel|speed)_?(east|north|up|forward|right)", r"site_velocity_\2"),
+    (r"site_(speed|velocity|sog|course|cog|vx|vy)", "site_velocity_east"),
+    (rf"(.+?)_({_SPREAD})", r"sigma_\1"),
+    (rf"({_SPREAD})_(.+)", r"sigma_\2"),
+    (r"doppler(_speed|_velocity)?|radial_(speed|velocity)", "range_rate"),
+    (r"(elevation|azimuth)_angle", r"\1"),
+)
+_TYPING_SLIP = 0.9  # how alike a misspelt name is to the right one
+
+
+class NearMiss(NamedTuple):
+    quantity: str  # that the column would give
+    message: str
+    is_unit: bool = False  # the name is ours, and only its unit is missing or foreign
+
+
+def near_misses(binding: Binding) -> list[NearMiss]:
+    """Of the quantities that the table does not give otherwise."""
+    given = {quantity_of(name) for name in binding.sources}
+    has_platform = any(quantity.startswith("site_") for quantity in given)
+    found = (_near_miss(header, has_platform) for header in binding.unused)
+    return [miss for miss in found if miss and miss.quantity not in given]
+
+
+def _near_miss(header: str, has_platform: bool) -> NearMiss | None:
+    name, unit = standard(header), unit_in(header)
+    stem = re.sub(rf"(^|_){unit}(?=_|$)", "", name).strip("_") if unit else name
+    if stem in COLUMNS.quantities and stem not in COLUMNS:
+        problem = "has a unit that is not supported" if unit else "has no unit"
+        if f"{stem}_{unit}" in COLUMNS:
+            return _reworded(header, stem, unit)
+        fix = f"Rename it {COLUMNS.choices(stem)}, or pass --column {COLUMNS.names(stem)[0]}={header}"
+        return NearMiss(stem, f'column "{header}" {problem}. {fix} with the unit that it is in.', is_unit=True)
+    meant = stem
+    for pattern, ours in _REWORDINGS:
+        if match := re.fullmatch(pattern, meant):
+            meant = match.expand(ours)
+    if has_platform and f"site_{meant}" in PLATFORM and meant.startswith(tuple(ATTITUDE)):
+        meant = f"site_{meant}"
+    if meant not in COLUMNS.quantities and name in SETTINGS and stem not in ATTITUDE:
+        return NearMiss(stem, f'column "{header}" is not used: {name} is a setting of the sensor. Give it there.')
+    if meant not in COLUMNS.quantities and unit and stem not in ("x", "y", "z"):
+        meant = [*difflib.get_close_matches(meant, COLUMNS.quantities, 1, _TYPING_SLIP), ""][0]
+    return _reworded(header, meant, unit) if meant in COLUMNS.quantities and meant != "time" else None
+
+
+def _reworded(header: str, quantity: str, unit: str) -> NearMiss:
+    fits = f"{quantity}_{unit}" in COLUMNS
+    name = f"{quantity}_{unit}" if fits else COLUMNS.names(quantity)[0]
+    return NearMiss(
+        quantity,
+        f'column "{header}" looks like the {quantity}, and is not used. If it is that, pass '
+        f"--column '{name}={header}'{'' if fits else ' with its true unit'}.",
+    )
+
+
+def passed_over(binding: Binding, what: Literal["height", "sensor"]) -> list[str]:
+    """A sentence about a column that looks like this and is not read as one, if there is such a column."""
+    alike = [h for h in binding.unused if _LOOKS_LIKE[what].search(standard(h))]
+    if what == "height":
+        is_output = is_converted(binding.headers.names)
+        alike = [
+            h for h in alike if not standard(h).startswith(_NO_HEIGHTS) and not (is_output and h in ("z_m", "height_m"))
+        ]
+    if not alike:
+        return []
+    header, unit = alike[0], unit_in(alike[0])
+    if what == "sensor":
+        return [
+            f'Column "{header}" looks like a sensor\'s id, and is not used. '
+            f"To use it, pass --column 'sensor={header}'."
+        ]
+    name = f"altitude_{unit}" if f"altitude_{unit}" in COLUMNS else "altitude_m"
+    return [
+        f"Column \"{header}\" looks like a height, and is not used. To use it, pass --column '{name}={header}'"
+        f"{'' if name.endswith(f'_{unit}') else ' with its true unit'}, "
+        f"or {name.replace('altitude', 'height_above_site')} if it counts from the antenna."
+    ]

@@ -1,0 +1,104 @@
+"""One Arrow schema for the columns of several files, in types that every reader of our output can open."""
+
+from collections.abc import Iterable
+
+import pyarrow as pa
+
+from ..model.errors import RadarconvError
+from . import arrow
+
+_types = pa.types
+
+
+def portable(kind: pa.DataType) -> pa.DataType:
+    """The nearest type that holds the same values and that pyarrow, pandas and Polars all know."""
+    if isinstance(kind, pa.BaseExtensionType):
+        return portable(kind.storage_type)
+    if _types.is_dictionary(kind):
+        # Each file, and each part of one, may bring values of its own, so the codes must have room.
+        return (
+            pa.dictionary(pa.int32(), pa.string(), kind.ordered)
+            if arrow.is_text(kind.value_type)
+            else portable(kind.value_type)
+        )
+    if _types.is_string_view(kind) or _types.is_binary_view(kind):
+        return pa.large_string() if arrow.is_text(kind) else pa.large_binary()
+    if _types.is_float16(kind):
+        return pa.float32()
+    if _types.is_decimal(kind) and 0 <= kind.scale <= kind.precision <= 38:
+        return pa.decimal128(kind.precision, kind.scale)
+    if _types.is_map(kind):
+        return pa.map_(_inside(kind.key_type), _inside(kind.item_type))
+    if _types.is_fixed_size_list(kind) and kind.list_size:
+        return pa.list_(_inside(kind.value_type), kind.list_size)
+    if _types.is_list(kind) or _types.is_large_list(kind):
+        return (pa.list_ if _types.is_list(kind) else pa.large_list)(_inside(kind.value_type))
+    if _types.is_struct(kind) and kind.num_fields and len({field.name for field in kind}) == kind.num_fields:
+        return pa.struct([(field.name, _inside(field.type)) for field in kind])
+    if _types.is_nested(kind) or _types.is_run_end_encoded(kind) or _types.is_interval(kind) or _types.is_decimal(kind):
+        raise pa.ArrowNotImplementedError(str(kind))
+    return kind
+
+
+def _inside(kind: pa.DataType) -> pa.DataType:
+    return portable(kind.value_type if _types.is_dictionary(kind) else kind)
+
+
+def common_schema(schemas: Iterable[pa.Schema]) -> pa.Schema:
+    """All the files' columns. One whose types have nothing wider in common becomes text."""
+    kinds: dict[str, pa.DataType] = {}
+    never_null: set[str] | None = None
+    for schema in schemas:
+        for field in schema:
+            try:
+                kind = portable(field.type)
+            except pa.ArrowNotImplementedError:
+                raise RadarconvError(
+                    f'column "{field.name}" has the type {field.type}, which cannot be stored. Change its type, '
+                    "or drop it."
+                ) from None
+            kinds[field.name] = _wider(kinds.get(field.name, kind), kind)
+        whole = {field.name for field in schema if not field.nullable}
+        never_null = whole if never_null is None else never_null & whole
+    return pa.schema([pa.field(name, kind, name not in (never_null or ())) for name, kind in kinds.items()])
+
+
+def _wider(a: pa.DataType, b: pa.DataType) -> pa.DataType:
+    if a == b:
+        return a
+    try:
+        both = [pa.schema([("column", _inside(kind))]) for kind in (a, b)]
+        return pa.unify_schemas(both, promote_options="permissive").field(0).type
+    except pa.ArrowException:
+        return pa.string()
+
+
+def conformed(table: pa.Table, schema: pa.Schema, keep_codes: bool = False) -> pa.Table:
+    """With the schema's columns and types. With `keep_codes`, text that is in dictionary codes stays so."""
+    have = dict(zip(table.column_names, table.columns, strict=True))
+    columns = []
+    for field in schema:
+        column = have[field.name] if field.name in have else pa.nulls(len(table), field.type)
+        if column.type != field.type and not (keep_codes and column.type == pa.dictionary(pa.int32(), field.type)):
+            try:
+                column = _cast(column, field.type)
+            except pa.ArrowException as error:
+                raise RadarconvError(
+                    f'column "{field.name}" does not fit the type {field.type} that it needs here ({error}). '
+                    "Convert this file apart, or change the column's type."
+                ) from None
+        columns.append(column)
+    return pa.Table.from_arrays(columns, schema.names)
+
+
+def _cast(column: pa.Array, kind: pa.DataType) -> pa.Array:
+    if isinstance(column.type, pa.BaseExtensionType):
+        column = arrow.whole(column).storage
+    if _types.is_dictionary(column.type) and "view" in str(column.type.value_type):
+        column = arrow.whole(column)
+        column = arrow.without_views(column.dictionary).take(column.indices)
+    return column.cast(kind)
+
+
+def empty_table(schema: pa.Schema) -> pa.Table:
+    return pa.Table.from_arrays([pa.nulls(0, field.type) for field in schema], schema=schema)
