@@ -55,6 +55,8 @@ def _reading_options(command: Callable[..., None]) -> Callable[..., None]:
         click.option("--encoding", help="Text: its encoding, such as cp1251."),
         click.option("--decimal", type=click.Choice([".", ","]), help="Text: the decimal mark."),
         click.option("--date", metavar="YYYY-MM-DD", help="The first plot's day in UTC, for times of day."),
+        click.option("--dataset", metavar="NAME", help="HDF5, MATLAB, .npz, Excel: which of several holds the plots."),
+        click.option("--assume-detected", is_flag=True, help='For a radar that marks every plot "no detection".'),
         click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="Text: how to read 03/04/2026."),
     ]  # fmt: skip
     for option in reversed(options):
@@ -78,6 +80,7 @@ def cli() -> None:
 @click.option("--method", type=click.Choice(METHODS), default="unbiased", show_default=True)
 @click.option("--state", type=click.Choice(list(STATES)), default="position", show_default=True)
 @click.option("--sigma-cross-speed-m-s", type=float, help="With --state velocity: a prior in place of angle rates.")
+@click.option("--ground-range-rate", is_flag=True, help="Also write the range rate less the antenna's own motion.")
 @click.option("--unknown-sensors", type=click.Choice(["flag", "drop", "error"]),
               help="Plots of radars not in the sensors file. By default: flag, if any plot converts.")  # fmt: skip
 @click.option("--geometry", is_flag=True, help="With --frame geodetic: write GeoParquet, with a point for each plot.")
@@ -94,6 +97,7 @@ def convert(
     method: str,
     state: str,
     sigma_cross_speed_m_s: float | None,
+    ground_range_rate: bool,
     unknown_sensors: Literal["flag", "drop", "error"] | None,
     geometry: bool,
     threads: int | None,
@@ -106,7 +110,9 @@ def convert(
     from ..pipeline.job import Job
     from ..readers.sensors_file import load_sensors
 
-    options = Options(frame, origin, method, state, sigma_cross_speed_m_s=sigma_cross_speed_m_s)
+    options = Options(
+        frame, origin, method, state, sigma_cross_speed_m_s=sigma_cross_speed_m_s, ground_range_rate=ground_range_rate
+    )
     radars = load_sensors(sensors)
     job = Job(
         sensors=radars,

@@ -57,7 +57,24 @@ def as_a_command() -> Iterator[None]:
     try:
         yield
     except RadarconvError as error:
-        sys.exit(f"Error: {error}")
+        _fail(str(error))
+    except MemoryError:
+        _fail("there is not enough memory. Pass fewer --threads or a smaller --chunk-rows, or split the input.")
+    except OSError as error:  # files have been blamed by name, so this is what is left
+        _fail(f"standard output: {error.strerror or error}. Check the disk, or write to another file.")
+
+
+def _fail(message: str) -> NoReturn:
+    try:
+        sys.stdout.flush()
+    except OSError:
+        _discard_output()
+    sys.exit(f"Error: {message}")
+
+
+def _discard_output() -> None:
+    """Python flushes standard output once more as it ends."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 @contextmanager
@@ -66,4 +83,4 @@ def until_the_pipe_closes() -> Iterator[None]:
     try:
         yield
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes it once more
+        _discard_output()

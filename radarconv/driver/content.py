@@ -1,11 +1,14 @@
 """Decides how the plots are read: which coordinates they have, and which corrections they need."""
 
 from ..kernels.plot import Content
+from ..kernels.sigma_tables import TableShape
 from ..model.errors import RadarconvError, listed
-from ..model.sensor import Sensor, has_setting
-from ..model.units import WEATHER, number
+from ..model.sensor import Sensor, has_setting, tables_of
+from ..model.sigma_tables import curves_of
+from ..model.units import SLOW, WEATHER, number
+from .deployment import describe
 from .group import Group
-from .kinds import Elevation, PlotKind
+from .kinds import Elevation, PlotKind, has_sigma
 from .options import Options
 
 RATES = ("range_rate", "azimuth_rate", "elevation_rate")
@@ -19,7 +22,8 @@ def choose_content(group: Group, kind: PlotKind, options: Options) -> Content:
         columns.take("bistatic_range", "excess_range")  # which names one that only lacks its unit
     for quantity in (kind.distance, *(("direction_u", "direction_v") if kind.cosines else ("azimuth",))):
         columns.require(quantity)
-    columns.take("no_detection")
+    if not options.assume_detected:
+        columns.take("no_detection")
     prior, rates = options.sigma_cross_speed_m_s is not None, options.state != "position"
     content = Content(
         distance=kind.distance,
@@ -37,11 +41,33 @@ def choose_content(group: Group, kind: PlotKind, options: Options) -> Content:
     if rates:
         columns.require("range_rate", f', which state="{options.state}" needs')
         columns.take("range_rate_correlation", "range_rate_doubtful")
+    if options.ground_range_rate:
+        columns.require("range_rate", ", which ground_range_rate needs")
     if content.angle_rates:
         why = ', which state="velocity" needs (with a range rate alone, pass sigma_cross_speed_m_s)'
         for quantity in RATES[1:] if content.elevation else RATES[1:2]:
             columns.require(quantity, why)
-    return content
+    measured = {
+        "range": True,
+        "azimuth": not kind.cosines,
+        "elevation": content.elevation,
+        "altitude": content.altitudes,
+    }
+    slow = [name for name in SLOW if options.common_errors and measured[name] and group.uses(f"slow_share_{name}")]
+    return content._replace(tables=_tables(group), slow=tuple(slow))
+
+
+def _tables(group: Group) -> tuple[TableShape, ...]:
+    points: dict[tuple[str, str], int] = {}
+    for key, sensor in group.sensors.items():
+        for sigma, curve in curves_of(tables_of(sensor)).items():
+            if curve.by == "snr_db" and not group.columns.take("snr_db"):
+                raise RadarconvError(
+                    f"{describe(key)} has a table of {sigma} by snr_db, and the plots have no such column. "
+                    "Pass --column snr_db=NAME, or take the table out."
+                )
+            points[sigma, curve.by] = max(len(curve.points), points.get((sigma, curve.by), 0))
+    return tuple(TableShape(*names, count) for names, count in sorted(points.items()))
 
 
 def _with_heights(group: Group, content: Content, use: Elevation) -> Content:
@@ -93,6 +119,7 @@ def _curved(group: Group, options: Options, content: Content) -> Content:
         f'method="{options.method}"': (options.method not in _CURVED_METHODS, f"Use {listed(_CURVED_METHODS)}."),
         "planar = true": (content.planar, "Leave it out."),
         f'state="{options.state}"': (is_bistatic and content.range_rate, 'Use state="position".'),
+        "ground_range_rate": (is_bistatic and options.ground_range_rate, "Leave it out."),
         "k_factor or surface_refractivity": (
             is_bistatic and (group.route.k_factor or group.route.air),
             "Leave it out.",
@@ -115,7 +142,7 @@ def _curved(group: Group, options: Options, content: Content) -> Content:
 
 def _may_lack_height(sensor: Sensor) -> bool:
     """A sensor that states its elevation noise measures elevation, so a table without one is a mistake."""
-    return sensor.assumed_altitude_m is not None or sensor.sigma_elevation_rad is None
+    return sensor.assumed_altitude_m is not None or not has_sigma(sensor, "elevation")
 
 
 def check_prior(options: Options) -> None:

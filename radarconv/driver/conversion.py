@@ -1,14 +1,18 @@
 """The conversion of one kind of plot."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import product
 
 import numpy as np
 
 from ..kernels import fused
 from ..kernels.angle_plots import ASSUMED_HEIGHT_ERRORS
 from ..kernels.estimate import Recipe
+from ..kernels.sigma_tables import table_constants
 from ..model.errors import RadarconvError
-from ..model.sensor import SETTINGS, has_setting
+from ..model.sensor import SETTINGS, has_setting, tables_of
+from ..model.sigma_tables import curves_of
 from ..model.status import Status
 from ..model.units import SITE_SIGMAS
 from ..tables.arrow import Column
@@ -30,10 +34,16 @@ class Conversion:
         # A sigma that only some plots need, by their sensor or their height, is missed only when they are met.
         self.unset = self._choose_sigmas()
         self._doubts = [name for name in SITE_SIGMAS if group.columns.take(name) or group.uses(name)]
+        if self._doubts and options.frame == "platform":
+            raise RadarconvError(
+                f'{self._doubts[0]} is a doubt about the platform\'s pose, which frame="platform" moves with. '
+                "Leave it out for this frame."
+            )
 
     @property
     def shared_errors(self) -> set[str]:
         names = {name.removeprefix("sigma_") for name in self._doubts}
+        names |= {f"slow_{name}" for name in self.content.slow}
         if self.content.heights:
             names |= set(ASSUMED_HEIGHT_ERRORS[:1] if self._options.method == "linear" else ASSUMED_HEIGHT_ERRORS)
         return names
@@ -49,14 +59,20 @@ class Conversion:
             site_noise=bool(self._doubts),
             jacobian=bool(options.jacobian),
             columnar=options.columnar,
+            ground_range_rate=options.ground_range_rate,
             common=common,
         )
         prior = options.sigma_cross_speed_m_s or 0.0
-        self.kernel = self.group.kernel(fused.convert_plot, recipe, predicted, sigma_cross_speed=prior)
+        fixed: dict[str, list[float]] = defaultdict(list)
+        for sensor, shape in product(self.group.deployment.sensors.values(), self.content.tables):
+            curve = curves_of(tables_of(sensor)).get(shape.sigma) if sensor in self.group.sensors.values() else None
+            for key, value in table_constants(shape, curve).items():
+                fixed[key].append(value)
+        self.kernel = self.group.kernel(fused.convert_plot, recipe, predicted, sigma_cross_speed=prior, **fixed)
         self.names = self.group.names(self.kernel)
 
     def warnings(self) -> list[str]:
-        found, sensors = self.group.columns.warnings(), self.group.sensors
+        found, sensors = [*self.group.columns.warnings(), *self.group.warnings()], self.group.sensors
         is_guessing = not all(has_setting(sensor, "assumed_altitude") for sensor in sensors.values())
         if self.content.heights and not self.content.altitudes and is_guessing:
             found += passed_over(self.group.deployment.binding, "height")

@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from typing import NamedTuple, TypedDict
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ..model.choices import FrameName, MethodName, StateName
+from ..model.choices import GROUND_RANGE_RATE, FrameName, MethodName, StateName
 from ..model.earth import Site
 from ..model.errors import RadarconvError, warn
 from ..model.measurements import Common, Measurements, column_names
@@ -15,12 +14,11 @@ from ..model.table import Table
 from ..tables.arrow import Column
 from ..tables.chunk import Chunk, aligned, names_of
 from ..tables.wishes import mapped
-from .feeding import check_threads, states, track_columns
+from .feeding import check_threads
 from .options import Options
 from .picking import refuse_second_radar
 from .plan import Plan, plan_for
-
-Prediction = tuple[ArrayLike, ArrayLike]
+from .predictions import Prediction
 
 
 def convert(
@@ -38,6 +36,8 @@ def convert(
     columns: Mapping[str, str] | None = None,
     out: Measurements | None = None,
     threads: int | None = None,
+    ground_range_rate: bool = False,
+    assume_detected: bool = False,
 ) -> Measurements:
     """Convert radar plots to Cartesian or geodetic measurements with their covariances.
 
@@ -63,7 +63,10 @@ def convert(
 
     A bad plot gives a row of NaN and a `Status` flag. A bad setting raises `RadarconvError`.
     """
-    options = Options(frame, origin, method, state, jacobian, sigma_cross_speed_m_s, mapped(columns), common_errors)
+    prior, asked = sigma_cross_speed_m_s, mapped(columns)
+    options = Options(
+        frame, origin, method, state, jacobian, prior, asked, common_errors, ground_range_rate, assume_detected
+    )
     if threads is not None:
         check_threads(threads)
     plan = plan_for(names_of(plots), sensors, options)
@@ -87,7 +90,12 @@ def convert(
         _check_buffers(out, rows, size, bool(jacobian))
         out.frame, out.method, out.origin, out.is_interleaved = frame, method, plan.deployment.origin, False
         out.jacobian, out.common, is_reused = out.jacobian if jacobian else None, None, True
-    outputs = [out.state, out.covariance] if out.jacobian is None else [out.state, out.covariance, out.jacobian]
+    outputs = [out.state, out.covariance]
+    out.ground_range_rate = np.empty(rows) if ground_range_rate else None
+    if out.ground_range_rate is not None:
+        outputs.append(out.ground_range_rate)
+    if out.jacobian is not None:
+        outputs.append(out.jacobian)
     if is_reused:
         inputs = [_apart(column, [*outputs, out.status]) for column in inputs]
     if plan.common is not None:
@@ -113,6 +121,8 @@ class ConvertKeywords(TypedDict, total=False):
     sigma_cross_speed_m_s: float | None
     columns: Mapping[str, str] | None
     threads: int | None
+    ground_range_rate: bool
+    assume_detected: bool
 
 
 class Converted(NamedTuple):
@@ -128,9 +138,11 @@ def convert_to_columns(plots: Table, sensors: Sensors, options: Options, threads
     plan = plan_for(names_of(plots), sensors, options._replace(columnar=True))
     inputs = _inputs(plots, plan, None)
     rows, names, ids = len(inputs[0]), column_names(options.frame, plan.size), plan.ids(inputs)
+    names = [GROUND_RANGE_RATE, *names] if options.ground_range_rate else names
     # One allocation is large enough for huge pages. The odd length keeps the columns from sharing cache sets.
     arrays, status = list(np.empty((len(names) - 1, rows + 72))[:, :rows]), np.empty(rows, np.uint16)
-    warnings = plan.warnings + plan.run(inputs, arrays, status, threads, reused=False)
+    in_kernels_order = [*arrays[1:], arrays[0]] if options.ground_range_rate else arrays
+    warnings = plan.warnings + plan.run(inputs, in_kernels_order, status, threads, reused=False)
     results = Chunk(zip(names, [*arrays, status], strict=True))
     return Converted(results, plan, plan.picker.time_biases(ids, rows), plan.picker.radars(ids), warnings)
 
@@ -138,36 +150,26 @@ def convert_to_columns(plots: Table, sensors: Sensors, options: Options, threads
 def _inputs(plots: Table, plan: Plan, prediction: Prediction | None) -> list[Column]:
     """The columns that the plan names."""
     own = plan.own_names
-    if plan.is_direct and type(plots) is np.ndarray and plots.ndim == 1:
-        found: list[Column] = [column for name in own if (column := plots[name]).ndim == 1]
-    else:
-        found = []
+    found = _plain_columns(plots, own) if plan.is_direct else []
     if len(found) < len(own):
         found = aligned(plan.deployment.gather(plots, own), own)
-    if prediction is None and not plan.predicted:
-        return found
-    columns, rows = dict(zip(own, found, strict=True)), len(found[0])
-    for name, column in _prediction_columns(plan, prediction).items():
-        if column.ndim and len(column) != rows:
-            raise RadarconvError(f"the prediction has {len(column)} rows for {rows} plots. Give one, or one each.")
-        columns[name] = np.broadcast_to(column, rows)
-    return [columns[name] for name in plan.names]
-
-
-def _prediction_columns(plan: Plan, prediction: Prediction | None) -> dict[str, np.ndarray]:
-    if not plan.predicted:
+    if plan.predicted:
+        return plan.prediction.merged(found, prediction)
+    if prediction is not None:
         raise RadarconvError(f'method="{plan.method}" takes no prediction. Use method="decorrelated".')
-    if not isinstance(prediction, tuple | list) or len(prediction) != 2 or prediction[1] is None:
-        raise RadarconvError('method="decorrelated" needs prediction=(state, covariance), in the output frame.')
-    sizes = {plan.predicted, 6}
-    if (
-        all(c.content.planar for c in plan.conversions)
-        and plan.predicted == 3
-        and plan.deployment.frame in ("enu", "ned")
-    ):
-        sizes.add(2)  # a planar sensor's filter may have no third axis
-    state = states("the prediction's state", prediction[0], sorted(sizes))
-    return track_columns(np.zeros(3), np.zeros((3, 3))) | track_columns(state, prediction[1])
+    return found
+
+
+def _plain_columns(plots: Table, names: list[str]) -> list[Column]:
+    """The quick way, for a structured array or one plot. It gives fewer columns than `names` if it does not serve."""
+    if type(plots) is np.void:
+        plots = np.asarray(plots).reshape(1)
+    if type(plots) is np.ndarray and plots.ndim == 1:
+        return [column for name in names if (column := plots[name]).ndim == 1]
+    if type(plots) is dict:
+        numbers = [value for name in names if name != "sensor" and isinstance(value := plots[name], float | int)]
+        return list(np.array(numbers, float, ndmin=2).T) if len(numbers) == len(names) else []
+    return []
 
 
 def _check_buffers(out: Measurements, rows: int, size: int, jacobian: bool) -> None:

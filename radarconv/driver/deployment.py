@@ -50,7 +50,9 @@ class Deployment:
         self._placed = [name for name in POSITION if self.reads_platform and Selection(binding).take(name)]
         self.moving = bool(self._placed)
         self.origin = self._origin(origin)
-        if frame != "enu":
+        if frame == "platform":
+            self._need_one_platform()
+        elif frame != "enu":
             self.need_sites(f'frame="{frame}"', sensors)
         elif self.origin or self.moving:
             self.need_sites('frame="enu" at an origin', sensors)
@@ -60,8 +62,8 @@ class Deployment:
         self.geoids = [geoid.at_site(sensor) for sensor in sensors.values()]
         # Under a moving platform the geoid is sampled for each plot, and is then a column.
         self.samples_geoid = self.moving and any(sensor.geoid_grid for sensor in sensors.values())
-        self.surface = frame if frame in ("geodetic", "stereographic") else "flat"
-        if self.surface != "flat":
+        self.surface = frame if frame in ("geodetic", "stereographic", "platform") else "flat"
+        if frame in ("geodetic", "stereographic"):
             self.need_round_earth(f'frame="{frame}"')
 
     def gather(
@@ -89,7 +91,7 @@ class Deployment:
         return heights if plots.rows != 1 else heights[0, ...]
 
     def _origin(self, origin: Site | None) -> Site | None:
-        if self.frame in ("ecef", "geodetic"):
+        if self.frame in ("ecef", "geodetic", "platform"):
             if origin is not None:
                 raise RadarconvError(f'frame="{self.frame}" has no origin. Leave it out, or choose frame="enu".')
             return None
@@ -104,6 +106,14 @@ class Deployment:
                 "Pass origin=Site(...), or --origin LAT_DEG,LON_DEG,HEIGHT_M."
             )
         return sites.pop()
+
+    def _need_one_platform(self) -> None:
+        places = {None if self.moving and not sensor.stationary else sensor.site for sensor in self.sensors.values()}
+        if len(places) > 1:
+            raise RadarconvError(
+                'frame="platform" is for sensors on one platform, and these have different sites. Give them one site '
+                "or none, and place each with antenna_forward_m, antenna_right_m and antenna_up_m."
+            )
 
     def _ellipsoid(self) -> Ellipsoid:
         sites = [self.origin, *(sensor.site for sensor in self.sensors.values())]
@@ -120,7 +130,7 @@ class Deployment:
                 raise RadarconvError(
                     f"{purpose} needs a site, and {describe(sensor_id)} has none. Give it lat_deg, lon_deg and "
                     f"height_m, or give the plots {listed(lacking, 'and')}. Without a site, plots with an "
-                    'elevation, and those of a sensor with planar = true, convert to frame="enu".'
+                    'elevation, and those of a sensor with planar = true, convert to frame="enu" or "platform".'
                     + "".join(f" {hint}" for hint in hints)
                 )
 

@@ -54,11 +54,23 @@ def states(name: str, state: ArrayLike, sizes: Sequence[int]) -> np.ndarray:
 
 
 def matrix(name: str, values: ArrayLike) -> np.ndarray:
+    if type(values) is np.ndarray and values.dtype == FLOAT:
+        return values
     try:
         array = np.asanyarray(values)
     except ValueError:
         raise RadarconvError(f"{name} has rows of different lengths.") from None
     return floats(array, name)
+
+
+def covariances(values: ArrayLike, size: int) -> np.ndarray:
+    """One covariance or n of them, as floats."""
+    array = matrix("the covariance", values)
+    if array.ndim not in (2, 3) or array.shape[-2:] != (size, size):
+        raise RadarconvError(
+            f"the covariance has shape {array.shape}. This state needs ({size}, {size}) or (n, {size}, {size})."
+        )
+    return array
 
 
 def track_columns(state: np.ndarray, covariance: ArrayLike | None = None) -> dict[str, np.ndarray]:
@@ -67,9 +79,5 @@ def track_columns(state: np.ndarray, covariance: ArrayLike | None = None) -> dic
     columns = {f"state.{i}": state[..., i] for i in range(size)}
     if covariance is None:
         return columns
-    covariance = matrix("the covariance", covariance)
-    if covariance.ndim not in (2, 3) or covariance.shape[-2:] != (size, size):
-        raise RadarconvError(
-            f"the covariance has shape {covariance.shape}. This state needs ({size}, {size}) or (n, {size}, {size})."
-        )
+    covariance = covariances(covariance, size)
     return columns | {f"covariance.{i}.{j}": covariance[..., i, j] for i in range(size) for j in range(i, size)}

@@ -1,7 +1,9 @@
 """Sensors that share one kernel, and that kernel's constants."""
 
 import math
+import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from itertools import product
 from typing import cast
 
 import numpy as np
@@ -12,7 +14,7 @@ from ..kernels.mount import Route
 from ..kernels.weather import STANDARD_HPA
 from ..model.errors import RadarconvError
 from ..model.sensor import LEVER, SIGMA_SURFACE_M, Sensor, as_given, has_setting
-from ..model.units import ANGLE, ATTITUDE, COLUMNS, PLATFORM, TRANSMITTER, WEATHER
+from ..model.units import ANGLE, ATTITUDE, COLUMNS, MOUNT, PLATFORM, TRANSMITTER, WEATHER
 from .deployment import GEOID, NOWHERE, Deployment, describe, earth_options
 from .selection import Selection
 
@@ -30,7 +32,28 @@ class Group:
             k_factor=self.uses("k_factor"),
             air=self.uses("surface_refractivity"),
             lever=self.uses(*LEVER),
+            turned=self.uses(*MOUNT),
+            on_earth=deployment.moving or all(sensor.site for sensor in sensors.values()),
         )
+        velocities = [name for name in self.columns.chosen.values() if name.startswith("site_velocity")]
+        by_compass, by_heading = ([n for n in velocities if re.search(w, n)] for w in ("east|north", "forward|right"))
+        if by_compass and by_heading:
+            raise RadarconvError(
+                f"{by_compass[0]} and {by_heading[0]} both give the platform's velocity. Keep east and north, "
+                "or forward and right."
+            )
+
+    def warnings(self) -> list[str]:
+        """About a sensor's own angles, where they have no effect."""
+        found = []
+        for (key, sensor), (angle, mount) in product(self.sensors.items(), zip(ATTITUDE, MOUNT, strict=True)):
+            column = None if sensor.stationary else self.columns.chosen.get(f"site_{angle}")
+            if as_given(sensor, angle)[0] and (column or self.deployment.frame == "platform"):
+                why = f"{column} replaces the" if column else 'frame="platform" turns with the'
+                found.append(
+                    f"{why} {angle} of {describe(key)}. If the antenna is turned on its platform, give {mount}_deg."
+                )
+        return found
 
     def uses(self, *quantities: str) -> bool:
         """Whether any sensor has any of these settings, other than as zero."""

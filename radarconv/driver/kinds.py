@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from enum import Enum, auto
 from typing import NamedTuple
 
-from ..model.sensor import Sensor, has_setting
+from ..model.sensor import Sensor, has_setting, tables_of
+from ..model.sigma_tables import curves_of
 from ..model.units import TRANSMITTER
 from .selection import Selection
 
@@ -41,7 +42,7 @@ def kinds_of(sensors: Mapping[str | None, Sensor], columns: Selection) -> dict[P
 
 
 def has_sigma(sensor: Sensor, quantity: str) -> bool:
-    return has_setting(sensor, f"sigma_{quantity}")
+    return has_setting(sensor, f"sigma_{quantity}") or f"sigma_{quantity}" in curves_of(tables_of(sensor))
 
 
 def kind_of(sensor: Sensor, columns: Selection) -> PlotKind:

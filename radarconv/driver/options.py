@@ -16,4 +16,6 @@ class Options(NamedTuple):
     sigma_cross_speed_m_s: float | None = None
     columns: tuple[tuple[str, str], ...] = ()
     common_errors: bool = False
+    ground_range_rate: bool = False
+    assume_detected: bool = False
     columnar: bool = False  # fill the columns of an output file, and not (n, d) and (n, d, d)

@@ -9,11 +9,12 @@ from typing import cast
 import numpy as np
 
 from ..kernels.angle_plots import ASSUMED_HEIGHT_ERRORS
-from ..model.choices import METHODS, STATES
+from ..kernels.fused import HIGHEST_FOR_K_FACTOR_M
+from ..model.choices import FLAT_FRAMES, METHODS, STATES
 from ..model.errors import RadarconvError, one_of
 from ..model.sensor import Sensor, SensorId, Sensors, by_id
 from ..model.status import Status
-from ..model.units import SITE_SIGMAS
+from ..model.units import SITE_SIGMAS, SLOW
 from ..tables import arrow
 from ..tables.arrow import Column
 from ..tables.binding import bind
@@ -28,6 +29,7 @@ from .feeding import feed, track_columns
 from .group import Group
 from .kinds import Elevation, kinds_of
 from .options import Options
+from .predictions import PredictionColumns
 from .selection import Selection
 
 # The errors that plots may share, in the order in which they are given.
@@ -35,6 +37,7 @@ _SHARED_ERRORS = (
     ASSUMED_HEIGHT_ERRORS[0],
     *(name.removeprefix("sigma_") for name in SITE_SIGMAS),
     ASSUMED_HEIGHT_ERRORS[1],
+    *(f"slow_{name}" for name in SLOW),
 )
 
 
@@ -66,6 +69,9 @@ class Plan:
         self._kernel_columns = len(self.conversions[0].names)
         self.names = self._names()
         self.own_names = [name for name in self.names if name in binding.sources or name == GEOID]
+        self.is_flat = options.frame in FLAT_FRAMES and all(c.content.planar for c in self.conversions)
+        self.prediction = PredictionColumns(self.names, self.own_names, self.predicted, self.is_flat)
+        self._has_k_factor = any(conversion.group.route.k_factor for conversion in self.conversions)
         # Whether each is the field of that name in a structured array.
         self.is_direct = binding.headers_of([name for name in self.own_names if name != GEOID]) == self.own_names
         self.time_columns = tuple((name, binding.sources[name]) for name in binding.times)
@@ -100,9 +106,18 @@ class Plan:
     ) -> list[str]:
         """Fills the outputs and the status. Gives warnings about what the rows showed."""
         if self._is_mixed:
-            return self._run_each(columns, outputs, status, threads) + self._lost_sites(columns, status)
-        self._run_one(self.conversions[0], columns[: self._kernel_columns], outputs, status, threads, reused)
-        return self._lost_sites(columns, status) if self._may_stand else []
+            warnings = self._run_each(columns, outputs, status, threads)
+        else:
+            self._run_one(self.conversions[0], columns[: self._kernel_columns], outputs, status, threads, reused)
+            warnings = []
+        if self._may_stand:
+            warnings += self._lost_sites(columns, status)
+        if self._has_k_factor and np.any(status & Status.POOR_GEOMETRY.value):
+            warnings.append(
+                f"k_factor holds only below {HIGHEST_FOR_K_FACTOR_M / 1000:g} km, and plots above that are flagged "
+                "POOR_GEOMETRY. Give surface_refractivity in its place."
+            )
+        return warnings
 
     def _run_one(
         self,
@@ -146,7 +161,7 @@ class Plan:
         return warnings
 
     def _lost_sites(self, columns: list[Column], status: np.ndarray) -> list[str]:
-        lost = np.flatnonzero(status & Status.BAD_SITE.value) if self._may_stand else ()
+        lost = np.flatnonzero(status & Status.BAD_SITE.value)
         if not len(lost):
             return []
         names = [name for name in self.names if name == "sensor" or quantity_of(name) in POSITION]

@@ -8,7 +8,7 @@ from ..engine.one_row import plot_function
 from ..model.choices import FrameName, StateName
 from ..model.earth import Site
 from ..model.errors import RadarconvError, listed
-from ..model.sensor import Sensor, sensor_of
+from ..model.sensor import Sensor, without_columns
 from .options import Options
 from .plan import Plan
 
@@ -30,8 +30,7 @@ def plot_converter(
     """
     if not isinstance(sensor, Sensor):
         raise RadarconvError("plot_converter takes one Sensor. Make a converter for each of your sensors.")
-    plain = sensor_of(sensor.site, sensor.settings)  # `columns` are our names already, whatever its file maps
-    plan = Plan(tuple(columns), plain, Options(frame, origin, "decorrelated", state))
+    plan = Plan(tuple(columns), without_columns(sensor), Options(frame, origin, "decorrelated", state))
     (conversion,) = plan.conversions
     if conversion.unset:
         raise conversion.no_sigma(*conversion.unset[0])
@@ -40,4 +39,4 @@ def plot_converter(
     unused = [name for name in columns if name not in plan.names]
     if unused:
         raise RadarconvError(f"this conversion does not use {listed(unused)}. Take it out of columns.")
-    return plot_function(conversion.kernel, plan.names, list(columns), plan.predicted)
+    return plot_function(conversion.kernel, plan.names, list(columns), plan.predicted, plan.is_flat)

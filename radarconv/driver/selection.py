@@ -5,7 +5,7 @@ from functools import cached_property
 
 from ..model.errors import RadarconvError, listed
 from ..model.table import Table
-from ..model.units import COLUMNS
+from ..model.units import COLUMNS, LEVEL_DOUBTS
 from ..tables.arrow import Column
 from ..tables.binding import Binding
 from ..tables.chunk import column_at, names_of
@@ -46,7 +46,7 @@ class Selection:
         found = self.altitudes()
         self.chosen |= {name: name for name in found}
         if "flight_level" in found:
-            self.take("flight_level_garbled", "flight_level_unvalidated")
+            self.take(*LEVEL_DOUBTS)
         return found
 
     def require(self, quantity: str, reason: str = "") -> None:

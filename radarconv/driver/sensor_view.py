@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 from ..engine.kernel import Kernel
 from ..kernels import sensor_view
 from ..kernels.inputs import Formula
-from ..model.choices import FrameName
+from ..model.choices import FLAT_FRAMES, FrameName
 from ..model.earth import Site
 from ..model.errors import RadarconvError
-from ..model.sensor import Sensor, Sensors, as_given, by_id
+from ..model.sensor import Sensor, Sensors, by_id, has_setting, tables_of
+from ..model.sigma_tables import curves_of
 from ..model.table import Table
 from ..tables.binding import bind
 from ..tables.chunk import aligned, names_of
@@ -61,7 +62,8 @@ def to_spherical(
     transmitter the whole path in place of the range. `coordinates` says otherwise, as in
     `("excess_range", "direction_u", "direction_v")`.
     """
-    state = states("state", state, (3, 6))
+    is_flat = frame in FLAT_FRAMES and all(one.planar for one in by_id(sensor).values())
+    state = states("state", state, (2, 3, 4, 6) if is_flat else (3, 6))
     results = _run(sensor_view.as_measured, state, covariance, sensor, frame, origin, platform, threads, coordinates)
     spread = None if covariance is None else results[1].reshape(*results[0].shape, state.shape[-1])
     return Spherical(results[0], spread)
@@ -103,7 +105,7 @@ def _prepare(
     size = sum(name.startswith("state") for name in inputs)
     own = {key: coordinates or _coordinates(sensor, group.columns) for key, sensor in sensors}
     bistatic = {key: sensor for key, sensor in sensors if own[key][0] != "range"}
-    if bistatic and (size == 6 or group.route.k_factor or group.route.air):
+    if bistatic and (size > 3 or group.route.k_factor or group.route.air):
         raise RadarconvError("velocities and refraction are not supported for a bistatic sensor. Give positions alone.")
     if bistatic:
         group.need_transmitters(bistatic)
@@ -125,7 +127,7 @@ def _coordinates(sensor: Sensor, columns: Selection) -> tuple[str, ...]:
     """By the sensor's settings, or else by the platform table's columns."""
 
     def has(quantity: str) -> bool:
-        return columns.has(quantity) or as_given(sensor, quantity)[0] is not None
+        return columns.has(quantity) or has_setting(sensor, quantity) or quantity in curves_of(tables_of(sensor))
 
     is_excess = columns.has("excess_range") and not columns.has("bistatic_range")
     distance = "range" if not has("transmitter_lat") else "excess_range" if is_excess else "bistatic_range"

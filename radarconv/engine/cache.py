@@ -1,4 +1,4 @@
-"""Compiles with Numba, and keeps the machine code on disk without ever loading a stale copy.
+"""Compiles with Numba, and keeps the machine code on disk without ever loading a stale or damaged copy.
 
 Numba's own cache key ignores compile flags and everything outside the function's file. So each
 build gets a name of its own, which holds a digest of all that went into it.
@@ -7,16 +7,14 @@ build gets a name of its own, which holds a digest of all that went into it.
 import functools
 import hashlib
 import logging
-import pickle
 import sys
 import types
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 
 log = logging.getLogger("radarconv")
 
@@ -27,55 +25,61 @@ helper: Any = numba.njit(**_HELPER)
 inlined_helper: Any = numba.njit(forceinline=True, **_HELPER)
 
 
-class _Cache(FunctionCache):
-    """A cache whose faults cost a compilation and nothing more."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            # Numba's own loader first imports all that compiling could need, SciPy included. Loading needs only this.
-            rtsys.initialize(target_context)
-            found = self._load_overload(sig, target_context)
-        except (OSError, EOFError, pickle.UnpicklingError):
-            found = None
-            self.flush()
-        if found is None:
-            log.info("Compiling for this machine. This takes a moment, and only the first time.")
-        return found
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        try:
-            super().save_overload(sig, data)
-        except OSError as error:
-            log.debug("The compiled code was not saved: %s", error)
-
-
 @functools.cache
 def _folder_digest(folder: Path) -> bytes:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))).digest()
 
 
-def compiled(function: Callable[..., Any], *, parallel: bool = False, key: object = None, **names: Any) -> Any:
+@functools.cache
+def _machine() -> tuple[object, ...]:
+    """The processor and the compiler. Machines that share a folder must not share code."""
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:
+        features = ""
+    asked = numba.config.CPU_NAME, numba.config.CPU_FEATURES, numba.config.BOUNDSCHECK
+    return llvm.get_process_triple(), llvm.get_host_cpu_name(), features, *asked, numba.__version__, sys.version
+
+
+def compiled(
+    function: Callable[..., Any], what: str, *, parallel: bool = False, key: object = None, **names: Any
+) -> Any:
     """`function` under `numba.njit`, cached. Its helpers must live in its own folder.
 
-    `names` become its globals, and `key` must then say all that they depend on.
+    `what` tells the user what is being compiled. `names` become its globals, and `key` must then say all that
+    they depend on.
     """
     folder = Path(function.__code__.co_filename).parent
-    build = (key, parallel, numba.config.BOUNDSCHECK, numba.config.CPU_NAME, sys.version)
-    digest = hashlib.sha256(_folder_digest(folder) + repr(build).encode()).hexdigest()[:20]
+    digest = hashlib.sha256(_folder_digest(folder) + repr((key, parallel, _machine())).encode()).hexdigest()[:20]
     copy = types.FunctionType(function.__code__, function.__globals__ | names)
     copy.__name__ = copy.__qualname__ = f"{function.__name__}_{digest}"
     if parallel:
-        dispatcher = numba.njit(parallel=True, nogil=True, error_model="numpy")(copy)
+        dispatcher, what = numba.njit(parallel=True, nogil=True, error_model="numpy")(copy), f"{what}, on all cores"
     else:
         dispatcher = numba.njit(nogil=True, error_model="numpy")(copy)
     try:
-        dispatcher._cache = _Cache(copy)
+        from .store import CheckedCache
+
+        dispatcher._cache = CheckedCache(copy, what)
     except RuntimeError:
-        log.info("Compiling, as no cache folder is writable. Set NUMBA_CACHE_DIR to keep the result.")
+        log.info("Compiling %s, as no cache folder is writable. Set NUMBA_CACHE_DIR to keep the result.", what)
+    except (ImportError, AttributeError, TypeError):
+        log.info("Compiling %s. The result cannot be kept with this release of Numba.", what)
     return dispatcher
 
 
-@functools.cache
-def serial(function: Callable[..., Any]) -> Any:
-    """The one single-threaded build of `function`."""
-    return compiled(function)
+def serial(what: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """A decorator for a function that runs `compiled`, on the caller's thread."""
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        builds: list[Any] = []
+
+        @functools.wraps(function)
+        def call(*arguments: Any) -> Any:
+            if not builds:
+                builds.append(compiled(function, what))
+            return builds[0](*arguments)  # threads that start together all take the first
+
+        return call
+
+    return decorate

@@ -28,7 +28,8 @@ step: Any = None  # Each build of `_sweep` gets its own formula under this name.
 
 
 def _sweep(columns: Any, per_call: Any, per_sensor: Any, outputs: Any, flags: Any, rows: int, bypass: bool) -> None:
-    for tile in prange((rows + TILE - 1) // TILE):
+    # Rows that are too few for one vector get a tile each.
+    for tile in prange(rows if rows < LANES else (rows + TILE - 1) // TILE):
         step(columns, per_call, per_sensor, outputs, flags, types.int64(tile) * TILE, rows, bypass)
 
 
@@ -36,7 +37,7 @@ class _Builds:
     """The serial and the parallel build of one body, each compiled when first needed."""
 
     def __init__(self, body: Body) -> None:
-        self.body = body
+        self.body, self.title = body, "a formula"
         self.dispatchers: dict[bool, Any] = {}
         self._entries: dict[bool, Any] = {}
 
@@ -50,7 +51,7 @@ class _Builds:
     def _compile(self, parallel: bool) -> Any:
         body = self.body
         dispatcher = self.dispatchers.setdefault(
-            parallel, compiled(_sweep, parallel=parallel, key=(body, LANES), step=tile_step(body))
+            parallel, compiled(_sweep, self.title, parallel=parallel, key=(body, LANES), step=tile_step(body))
         )
         columns = types.UniTuple(_COLUMN, body.columns)
         outputs = types.UniTuple(types.float64[::1], len(body.outputs))
@@ -96,6 +97,7 @@ class Kernel:
         few_sensors = len(table) if len(table) <= _FEW_SENSORS else 0
         may_bypass = _WAITS_ON_MEMORY and max(self.widths) > 1  # single columns are never filled again
         self.builds = builds(program.body._replace(few_sensors=few_sensors, may_bypass=may_bypass))
+        self.builds.title = program.title
         self._per_call = _aligned(np.repeat(self.per_call, LANES))
         self._per_sensor = np.zeros((len(table), padded(table.shape[1])))
         self._per_sensor[:, : table.shape[1]] = table
@@ -116,14 +118,8 @@ class Kernel:
         `reused` says that they were filled before. Fresh memory is in the cache, as the system has just cleared it.
         """
         rows = len(columns[0])
-        if rows >= LANES:
+        if rows:
             flat = tuple([output.ravel() for output in outputs])
             bypass = reused and rows >= _BYPASS_ROWS and not any(output.ctypes.data % 16 for output in flat)
             arguments = (tuple(columns), self._per_call, self._per_sensor, flat, flags, rows, bypass)
             launch(self.builds, arguments, rows, threads)
-        elif rows:
-            repeated = np.minimum(np.arange(LANES), rows - 1)
-            whole = [np.empty((LANES, *output.shape[1:]), output.dtype) for output in (*outputs, flags)]
-            self.run([column[repeated] for column in columns], whole[:-1], whole[-1])
-            for output, vector in zip((*outputs, flags), whole, strict=True):
-                output[...] = vector[: len(output)]

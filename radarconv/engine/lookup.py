@@ -67,7 +67,7 @@ _LATER_BYTES = np.array([256 ** max(size - 8, 0) - 1 for size in range(SHORT_TEX
 
 @functools.cache
 def _build(function: Callable[..., None], inputs: tuple[Any, ...], length: int, parallel: bool) -> Any:
-    dispatcher = compiled(function, parallel=parallel, key=length, words=length)
+    dispatcher = compiled(function, "the lookup of sensor ids", parallel=parallel, key=length, words=length)
     if not hasattr(dispatcher, "compile"):  # NUMBA_DISABLE_JIT
         return np.errstate(over="ignore")(dispatcher)
     flat = types.float64[::1]

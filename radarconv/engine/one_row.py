@@ -11,8 +11,11 @@ from .kernel import Kernel
 from .tiles import scalar_step
 
 
-def plot_function(kernel: Kernel, names: list[str], columns: list[str], predicted: int) -> Any:
-    """`names` are those of the kernel's columns, and `columns` those of the numbers in a plot."""
+def plot_function(kernel: Kernel, names: list[str], columns: list[str], predicted: int, is_flat: bool) -> Any:
+    """`names` are those of the kernel's columns, and `columns` those of the numbers in a plot.
+
+    With `is_flat`, a prediction of 2 or 4 numbers lacks the third axis.
+    """
     pairs = itertools.product(range(predicted), repeat=2)
     inputs = [*columns, *(f"state.{i}" for i in range(predicted)), *(f"covariance.{i}.{j}" for i, j in pairs)]
     step = scalar_step(kernel.builds.body, kernel.per_call.tolist(), [inputs.index(name) for name in names])
@@ -20,7 +23,8 @@ def plot_function(kernel: Kernel, names: list[str], columns: list[str], predicte
 
     @numba.njit(nogil=True, error_model="numpy")
     def convert_one(plot: Any, state: Any, covariance: Any, z: Any, r: Any) -> int:
-        if len(plot) != count or min(len(state), covariance.shape[0], covariance.shape[1]) < predicted:
+        axes = 2 if is_flat and len(state) in (2, 4) else 3
+        if len(plot) != count or min(len(state), covariance.shape[0], covariance.shape[1]) < predicted // 3 * axes:
             raise ValueError("the plot must match the converter's columns, and the prediction its state")
         if len(z) != size or r.shape != (size, size):
             raise ValueError("z and R must have the shapes (d,) and (d, d) of the converter's state")
@@ -28,9 +32,13 @@ def plot_function(kernel: Kernel, names: list[str], columns: list[str], predicte
         for i in range(count):
             numbers = tuple_setitem(numbers, i, np.float64(plot[i]))
         for i in range(predicted):
-            numbers = tuple_setitem(numbers, count + i, np.float64(state[i]))
+            row = i // 3 * axes + i % 3
+            if i % 3 < axes:
+                numbers = tuple_setitem(numbers, count + i, np.float64(state[row]))
             for j in range(predicted):
-                numbers = tuple_setitem(numbers, count + predicted * (i + 1) + j, np.float64(covariance[i, j]))
+                if i % 3 < axes and j % 3 < axes:
+                    cell = np.float64(covariance[row, j // 3 * axes + j % 3])
+                    numbers = tuple_setitem(numbers, count + predicted * (i + 1) + j, cell)
         results = step(numbers)
         for i in range(size):
             z[i] = results[i]

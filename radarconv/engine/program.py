@@ -49,7 +49,8 @@ class _Steps:
 class Program:
     """A formula's `body`, the `columns` that it reads and the constants that it needs."""
 
-    def __init__(self, outputs: Sequence[Sequence[Real]], flags: Flags | None = None) -> None:
+    def __init__(self, outputs: Sequence[Sequence[Real]], flags: Flags | None = None, title: str = "a formula") -> None:
+        self.title = title
         self._setup, self._per_plot = _Steps(), _Steps()
         self._position: dict[Value, int] = {}
         self._slots: dict[Varies, dict[int, int]] = {Varies.PER_CALL: {}, Varies.PER_SENSOR: {}}

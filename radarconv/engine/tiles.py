@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from llvmlite import ir
 from numba import config, types
@@ -33,6 +33,11 @@ def padded(count: int) -> int:
     return -(-count // LANES) * LANES
 
 
+class _Column(NamedTuple):
+    data: Any
+    stride: Any  # in bytes
+
+
 class _Tile:
     """Emits the passes over the rows from `start` on."""
 
@@ -42,9 +47,14 @@ class _Tile:
 
         self.body, self.builder, self.lanes = body, builder, Lanes(builder, LANES)
         self.steps = schedule.fuse_products(body.steps)
-        self.columns, self.outputs = (
+        columns, outputs = (
             [array(kinds[i].dtype, value) for value in cgutils.unpack_tuple(builder, arguments[i])] for i in (0, 3)
         )
+        self.columns = [
+            _Column(builder.bitcast(column.data, cgutils.voidptr_t), builder.extract_value(column.strides, 0))
+            for column in columns
+        ]
+        self.outputs = [output.data for output in outputs]
         self.per_call, self.per_sensor, self.flags = (array(kinds[i], arguments[i]).data for i in (1, 2, 4))
         self.start, self.rows, self.bypass = arguments[5:]
 
@@ -53,8 +63,9 @@ class _Tile:
         results = [i for output in (*body.outputs, body.flags) for i in output]
         passes, slots = schedule.passes(self.steps, results)
         scratch = cgutils.alloca_once(builder, self.lanes.vector, slots * TILE // LANES)
+        finish = self._spread_if_lone()
         left = self._smaller(builder.sub(self.rows, self.start), INT64(TILE))
-        self.targets = self._staged_or_real(left) if body.may_bypass else [output.data for output in self.outputs]
+        self.targets = self._staged_or_real(left) if body.may_bypass else self.outputs
         vectors = builder.udiv(builder.add(left, INT64(LANES - 1)), INT64(LANES))
         for number, one in enumerate(passes):
             with cgutils.for_range(builder, vectors) as loop:
@@ -68,6 +79,37 @@ class _Tile:
         if body.may_bypass:
             with builder.if_then(self.bypass):
                 self._write_past_the_cache()
+        finish()
+
+    def _spread_if_lone(self) -> Callable[[], None]:
+        """With fewer rows than lanes, the tile's one row fills all lanes, and its results go to the stack first.
+
+        Gives a function that emits their way from there to the outputs.
+        """
+        builder = self.builder
+        is_lone, row = builder.icmp_signed("<", self.rows, INT64(LANES)), builder.udiv(self.start, INT64(TILE))
+        self.start, self.rows = (
+            builder.select(is_lone, INT64(0), self.start),
+            builder.select(is_lone, INT64(LANES), self.rows),
+        )
+        skipped = builder.select(is_lone, row, INT64(0))
+        self.columns = [
+            _Column(builder.gep(data, [builder.mul(skipped, stride)]), builder.select(is_lone, INT64(0), stride))
+            for data, stride in self.columns
+        ]
+        real = [*self.outputs, self.flags] if self.body.flags else self.outputs
+        widths = [*map(len, self.body.outputs), 1][: len(real)]
+        kinds = [*[DOUBLE] * len(self.outputs), ir.IntType(16)]
+        rooms = [cgutils.alloca_once(builder, kind, width * LANES) for kind, width in zip(kinds, widths, strict=False)]
+        chosen = [builder.select(is_lone, room, target) for room, target in zip(rooms, real, strict=True)]
+        self.outputs, self.flags = chosen[: len(self.outputs)], chosen[-1]
+
+        def finish() -> None:
+            with builder.if_then(is_lone, likely=False):
+                for room, target, width in zip(rooms, real, widths, strict=True):
+                    cgutils.memcpy(builder, builder.gep(target, [builder.mul(row, INT64(width))]), room, INT64(width))
+
+        return finish
 
     def _staged_or_real(self, rows: Any) -> list[Any]:
         """Where row 0 of each output would lie. A whole tile that bypasses the cache is staged first."""
@@ -78,14 +120,14 @@ class _Tile:
             room = cgutils.alloca_once(builder, self.lanes.vector, len(stored) * TILE // LANES)
             self.staged.append(builder.bitcast(room, DOUBLE.as_pointer()))
             before = builder.gep(self.staged[-1], [builder.mul(self.start, INT64(-len(stored)))])
-            targets.append(builder.select(self.bypass, before, output.data))
+            targets.append(builder.select(self.bypass, before, output))
         return targets
 
     def _write_past_the_cache(self) -> None:
         """Non-temporal stores spare the processor reading the memory that it is about to overwrite."""
         builder, pair = self.builder, ir.VectorType(DOUBLE, 2).as_pointer()
         for output, staged, stored in zip(self.outputs, self.staged, self.body.outputs, strict=True):
-            target = builder.bitcast(builder.gep(output.data, [builder.mul(self.start, INT64(len(stored)))]), pair)
+            target = builder.bitcast(builder.gep(output, [builder.mul(self.start, INT64(len(stored)))]), pair)
             with cgutils.for_range(builder, INT64(len(stored) * TILE // 2)) as loop:
                 value = builder.load(builder.gep(builder.bitcast(staged, pair), [loop.index]), align=16)
                 store = builder.store(value, builder.gep(target, [loop.index]), align=16)
@@ -152,9 +194,8 @@ class _Tile:
                     lanes.store(ir.Constant(ir.VectorType(DOUBLE, width), [DOUBLE(math.nan)] * width), row)
 
     def _cells(self, column: Any, first: Any) -> list[Any]:
-        builder = self.builder
-        stride = builder.extract_value(column.strides, 0)
-        pointer = builder.gep(builder.bitcast(column.data, cgutils.voidptr_t), [builder.mul(first, stride)])
+        builder, stride = self.builder, column.stride
+        pointer = builder.gep(column.data, [builder.mul(first, stride)])
         return [self.lanes.load(builder.gep(pointer, [builder.mul(stride, INT64(i))]), DOUBLE) for i in range(LANES)]
 
     def _of_sensors(self, first: Any, group: int) -> list[Any]:
@@ -189,8 +230,7 @@ class _Tile:
             start = builder.gep(target, [builder.mul(first, INT64(len(stored)))])
             lines += [(start, offset) for offset in range(0, 8 * LANES * len(stored), _CACHE_LINE)]
         # The next tile's records. A prefetch beyond an array's end is harmless.
-        stride = builder.extract_value(self.columns[0].strides, 0)
-        records = builder.bitcast(self.columns[0].data, cgutils.voidptr_t)
+        records, stride = self.columns[0]
         for lane in range(0, LANES, 2):
             lines.append((builder.gep(records, [builder.mul(builder.add(first, INT64(TILE + lane)), stride)]), 0))
         for start, offset in lines[share::shares]:
@@ -199,7 +239,7 @@ class _Tile:
 
 
 def tile_step(body: Body) -> Any:
-    """An intrinsic that computes up to TILE rows from `start` on. There must be LANES rows in all."""
+    """An intrinsic that computes up to TILE rows from `start` on; or if there are under LANES in all, one of them."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         _Tile(body, context, builder, signature.args, arguments).emit()

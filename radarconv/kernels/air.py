@@ -124,13 +124,12 @@ class Air(NamedTuple):
         sin = variable(at_least(at_most(guess, 1.0), -1.0))
         ray = self.ray(path, sin)
         chord, end = ray.chord, ray.up
-        longer, higher, lower = rates_of([chord, end, ray.drop], [sin], [1.0])
+        longer, higher = rates_of([chord, end], [sin], [1.0])
         turn = at_least(at_most(sin + (up - end) / higher, 1.0), -1.0) - sin
-        return Straightened(chord + longer * turn, longer / higher, (ray.drop + lower * turn) / path, sin + turn)
+        return Straightened(chord + longer * turn, longer / higher, sin + turn)
 
 
 class Straightened(NamedTuple):
     chord: Real
     by_rise: Real  # the chord's derivative
-    lift: Real  # the angle by which the ray leaves above its chord, over the cosine of its elevation
-    sin: Real  # of that elevation
+    sin: Real  # of the elevation at which the ray leaves

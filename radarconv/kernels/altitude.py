@@ -85,6 +85,21 @@ def vertical_at(earth: Earth, antenna: Antenna, target: Vector) -> Vector:
     return times(antenna.axes, place_of(earth, add(antenna.position, combine(target, antenna.axes)))[0].axes[2])
 
 
+def unrefracted_azimuth(sight: Sight, own_up: Vector, apparent_sin: Real, true_sin: Real) -> Angle:
+    """By how much a tilted sensor's azimuth would be larger without refraction, which lifts a target straight up.
+
+    The sines are of the target's elevations above the site's horizon.
+    """
+    outwards, across, up = (dot(axis, own_up) for axis in sight.level_axes)
+    steepest2 = at_least(outwards**2 + up**2, 1e-12)
+    cos = (outwards * apparent_sin + sqrt(at_least(up**2 * (steepest2 - apparent_sin**2), 1e-24))) / steepest2
+    levels = [at_least(1.0 - sin**2, 1e-12) for sin in (apparent_sin, true_sin)]
+    drop = apparent_sin - true_sin * sqrt(levels[0] / levels[1])
+    tan = -drop * across / at_least(cos - drop * outwards, 0.01)
+    per_length = 1.0 / sqrt(1.0 + tan * tan)
+    return Angle(tan * per_length, per_length)
+
+
 def slope(sight: Sight, vertical: Vector, sigma: Real) -> Slope:
     """`sigma` is the noise of range and height together.
 

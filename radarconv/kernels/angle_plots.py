@@ -1,14 +1,15 @@
 """Plots of range, azimuth, and elevation or height. Their moments are exact."""
 
 import math
+from collections.abc import Callable
 
 from ..engine.calculus import jacobian_of, variable
 from ..engine.expression import Condition, Real, at_least, not_, sqrt, where
 from ..model.status import Status
 from . import altitude, moments, spherical
-from .elementary import Angle
+from .elementary import Angle, atan2
 from .estimate import Estimate, Pose, Recipe, Shared
-from .heights import Height, height_of
+from .heights import Height, height_of, height_sigma
 from .inputs import Inputs
 from .matrix import (
     ZERO,
@@ -30,7 +31,9 @@ from .methods import METHODS, Problem
 from .moments import COMPONENTS, Noise, Target
 from .mount import Mount
 from .plot import Plot
+from .slow_errors import slow_apart
 from .spherical import Sight
+from .stages import sine_to_height
 
 ASSUMED_HEIGHT_ERRORS = ("assumed_altitude", "assumed_altitude_squared")
 
@@ -49,23 +52,37 @@ class AnglePlot(Plot):
         # The straight distance, and its derivatives by the measured range and height.
         self.chord_by: Vector = (1.0, 0.0)
         self.height_by_chord: Real = 0.0
+        # The derivatives of the azimuth without refraction, by the measured range, azimuth and height.
+        self._azimuth_by: Callable[[], Vector] = lambda: (0.0, 1.0, 0.0)
+        self._shortening: Real = 1.0
 
         self.sight = Sight(self.distance(), self.azimuth(), Angle(0.0, 1.0))
+        self.table_axes |= {
+            "range": self.sight.range,
+            "elevation": self.elevation_angle() if content.elevation else 0.0,
+        }
+        if content.elevation:
+            self._set_elevation(True, self.elevation(has_elevation))
+        if self.by_elevation is not True:
+            self._read_height()
+
         sigma_range = self.sigma("range") * self.per_gain
         self.noise = Noise(sigma_range**2, self.sigma("azimuth") ** 2, 0.0)
         if content.elevation:
-            self._set_elevation(True, self.elevation(has_elevation))
             self.noise = self.noise._replace(elevation=self.sigma("elevation", has_elevation) ** 2)
         if content.range_rate:
             self._read_rates(sigma_range)
-        if self.by_elevation is not True:
-            self._read_height()
+        self._height_variance: Real = 0.0  # of a measured one
+        if self.height and self.found:
+            self._add_height_noise(self.height, self.found)
 
     def _set_elevation(self, condition: Condition, elevation: Angle) -> None:
         self.sight = self.sight._replace(elevation=_choose(condition, elevation, self.sight.elevation))
 
     def _read_rates(self, sigma_range: Real) -> None:
         rate, sigma, correlation = self.range_rate()
+        # The Doppler product stays the measured one, which is what `doppler_model` gives.
+        rate = rate * (1.0 / self._shortening if self.recipe.state == "doppler" else self._shortening)
         self.sight = self.sight._replace(range_rate=rate)
         self.noise = self.noise._replace(range_rate=sigma**2, range_with_rate=correlation * sigma_range * sigma)
         if self.content.cross_speed_prior:
@@ -81,14 +98,19 @@ class AnglePlot(Plot):
     def _read_height(self) -> None:
         by_height = not_(self.by_elevation)
         self.height = height = height_of(self, by_height, self.mount.antenna.height)
-        if self.recipe.route.air:
+        if self.recipe.route.air or self.recipe.route.k_factor:
             self._straighten(by_height, height)
         self.found = found = self._solve(self.sight)
         self.flag(Status.UNREACHABLE_ALTITUDE, by_height & found.unreachable)
         self.flag(Status.POOR_GEOMETRY, by_height & found.ambiguous & not_(found.unreachable))
         self._set_elevation(by_height, found.elevation)
+        self.table_axes["elevation"] = where(by_height, atan2(*found.elevation), self.table_axes["elevation"])
+
+    def _add_height_noise(self, height: Height, found: altitude.Solution) -> None:
+        by_height, variance = not_(self.by_elevation), height_sigma(self, height) ** 2
+        self._height_variance = where(height.is_measured, variance, 0.0)
         apart = height.is_assumed & (self.recipe.common is not None)
-        fresh, shared = where(apart, 0.0, height.sigma**2), where(apart, height.sigma**2, 0.0)
+        fresh, shared = where(apart, 0.0, variance), where(apart, variance, 0.0)
         self.noise = self.noise._replace(
             range=self.noise.range + self.height_by_chord**2 * fresh,
             height=where(by_height, fresh + found.shortfall**2, 0.0),
@@ -97,19 +119,33 @@ class AnglePlot(Plot):
 
     def _straighten(self, by_height: Condition, height: Height) -> None:
         """The height holds as it is. The air has made the range too long, and turned a tilted sensor's azimuth."""
-        path, rise = variable(self.sight.range), variable(height.metres - self.mount.antenna.height)
-        ray = self.mount.air(by_height).to_height(path, rise)
-        self.chord_by, self.height_by_chord = jacobian_of([ray.chord], [path, rise])[0], ray.by_rise
-        outwards, across, up = (dot(axis, self.mount.own_up) for axis in self.sight.level_axes)
-        steepest2 = at_least(outwards**2 + up**2, 1e-12)
-        cos = (outwards * ray.sin + sqrt(up**2 * at_least(steepest2 - ray.sin**2, 0.0))) / steepest2
-        turn, (sin_az, cos_az) = -ray.lift * across / at_least(cos, 0.01), self.sight.azimuth
-        kept = 1.0 - 0.5 * turn**2
-        # The Doppler product stays the measured one, which is what `doppler_model` gives.
-        shortening = ray.chord / at_least(path, 1e-9)
-        rate = self.sight.range_rate * (1.0 / shortening if self.recipe.state == "doppler" else shortening)
-        azimuth = Angle(sin_az * kept + cos_az * turn, cos_az * kept - sin_az * turn)
-        self.sight = self.sight._replace(range=ray.chord, azimuth=azimuth, range_rate=rate)
+        antenna, route = self.mount.antenna, self.recipe.route
+        path, rise = variable(self.sight.range), variable(height.metres - antenna.height)
+        sin_az, cos_az = map(variable, self.sight.azimuth)
+        chord: Real = path
+        apparent = true = sine_to_height(path, rise, antenna.radius + antenna.height)
+        if route.k_factor:
+            apparent = sine_to_height(path, rise, self.mount.effective_earth(by_height).effective_radius)
+        if route.air:
+            air = self.mount.air(by_height)
+            ray = air.to_height(path, rise)
+            chord, self.height_by_chord = ray.chord, ray.by_rise
+            self.chord_by, self._shortening = jacobian_of([chord], [path, rise])[0], chord / at_least(path, 1e-9)
+            apparent = where(air.refractivity > 0.0, ray.sin, apparent)
+            true = sine_to_height(chord, rise, antenna.radius + antenna.height)
+        turn = altitude.unrefracted_azimuth(
+            Sight(path, Angle(sin_az, cos_az), Angle(0.0, 1.0)), self.mount.own_up, apparent, true
+        )
+        azimuth = Angle(sin_az * turn.cos + cos_az * turn.sin, cos_az * turn.cos - sin_az * turn.sin)
+        self.sight = self.sight._replace(range=chord, azimuth=azimuth)
+
+        def azimuth_by() -> Vector:
+            by_path, by_sin, by_cos, by_rise = scaled(
+                1.0 / turn.cos, jacobian_of([turn.sin], [path, sin_az, cos_az, rise])[0]
+            )
+            return by_path, 1.0 + by_sin * cos_az - by_cos * sin_az, by_rise
+
+        self._azimuth_by = azimuth_by
 
     def _solve(self, sight: Sight) -> altitude.Solution:
         assert self.height
@@ -157,7 +193,13 @@ class AnglePlot(Plot):
         recipe, measured = self.recipe, self._target(self.sight, self.found.vertical if self.found else ())
         plain = moments.plain(measured, recipe.state)
         target, prediction_noise = self._predicted() if recipe.method == "decorrelated" else (measured, self.noise)
-        factors, covariance = METHODS[recipe.method](Problem(recipe.state, plain, target, self.noise, prediction_noise))
+        problem = Problem(recipe.state, plain, target, self.noise, prediction_noise)
+        factors, covariance = METHODS[recipe.method](problem)
+        shared = self._assumed_height_errors(target) if recipe.common else {}
+        if self.content.slow:
+            variances = {"range": self.noise.range, "azimuth": self.noise.azimuth, "elevation": self.noise.elevation}
+            covariance, slow = slow_apart(self, problem, recipe.method, variances | {"altitude": self._height_variance})
+            shared |= slow
         state = [factor * x for factor, x in zip(factors, plain, strict=True)]
         if recipe.state == "doppler" and recipe.method != "linear":
             state[3] = state[3] - self.noise.range_with_rate
@@ -173,9 +215,19 @@ class AnglePlot(Plot):
         outwards, across, up = axes = target.sight.level_axes
         tilted = add(across, scaled(target.slope.by_cross_range, target.sight.axes[2]))
         error_axes = extended(transpose([outwards, tilted, up]), transpose(axes), len(state))
-        shared = self._assumed_height_errors(target) if recipe.common else {}
         own_axes, pose = measured.sight.level_axes, self._pose(target)
-        return Estimate(own_axes, state, plain, covariance, error_axes, pose, self._jacobian, shared, self.by_elevation)
+        return Estimate(
+            axes=own_axes,
+            state=state,
+            plain=plain,
+            covariance=covariance,
+            error_axes=error_axes,
+            pose=pose,
+            jacobian=self._jacobian,
+            shared=shared,
+            direction=self.sight.axes[0],
+            refracted=self.by_elevation,
+        )
 
     def _pose(self, target: Target) -> Pose:
         sin, cos = target.sight.elevation
@@ -216,10 +268,13 @@ class AnglePlot(Plot):
         size = len(COMPONENTS[self.recipe.state])
         sight, slope = self.sight, self._slope(self.sight, self.found.exact_vertical if self.found else ())
         matrix = spherical.jacobian(sight, 6 if size == 6 else 3)
+        turn_by_range, turn_by_azimuth, turn_by_height = self._azimuth_by()
         for row, upwards in zip(matrix[:3], sight.axes[2], strict=True):
             by_chord = row[0] + slope.by_range * upwards
-            row[0], row[1] = by_chord * self.chord_by[0], row[1] + slope.by_cross_range * sight.ground_range * upwards
-            row[2] = where(self.by_elevation, row[2], slope.by_height * upwards + by_chord * self.chord_by[1])
+            by_azimuth = row[1] + slope.by_cross_range * sight.ground_range * upwards
+            by_height = slope.by_height * upwards + by_chord * self.chord_by[1] + by_azimuth * turn_by_height
+            row[0], row[1] = by_chord * self.chord_by[0] + by_azimuth * turn_by_range, by_azimuth * turn_by_azimuth
+            row[2] = where(self.by_elevation, row[2], by_height)
         if size == 4:
             matrix = [*([*row, 0.0] for row in matrix), [self.range_rate()[0], 0.0, 0.0, self.distance()]]
         third = where(self.by_elevation, self.elevation_sign, self.height.by_measured if self.height else 1.0)

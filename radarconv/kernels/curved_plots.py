@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from ..engine.expression import Real, at_least, not_, sqrt, where
 from ..model.status import Status
+from ..model.units import SLOW
 from . import spherical, taylor
-from .elementary import Angle, sincos
-from .estimate import Estimate, Pose, Recipe
+from .elementary import Angle, atan2, sincos
+from .estimate import Estimate, Pose, Recipe, Shared
 from .inputs import Inputs
 from .matrix import (
     ZERO,
@@ -62,17 +63,18 @@ class CurvedPlot(Plot):
         self.transmitter = mount.transmitter() if self.is_bistatic else ZERO
         self.baseline = sqrt(dot(self.transmitter, self.transmitter))
         distance = self.distance() - where(self.is_excess, 0.0, self.baseline if self.is_bistatic else 0.0)
-        sigma_distance = self.sigma("bistatic_range" if self.is_bistatic else "range")
-        if self.is_bistatic:
-            self.flag(Status.IMPOSSIBLE_GEOMETRY, distance < 0.0)
-            self.flag(Status.POOR_GEOMETRY, distance < FEWEST_SIGMAS_OF_EXCESS * sigma_distance)
         names = ("direction_u", "direction_v") if content.cosines else ("azimuth", "elevation")
         if content.cosines:
             u, v = (self.number(name) - inputs.raw(f"bias_{name}") for name in names)
             self.flag(Status.IMPOSSIBLE_GEOMETRY, u * u + v * v > 1.0)
-            self.point = _Point(distance, (u, v))
+            self.point, elevation = _Point(distance, (u, v)), atan2(v, sqrt(at_least(1.0 - v * v, 0.0)))
         else:
-            self.point = _Point(distance, (self.azimuth(), self.elevation()))
+            self.point, elevation = _Point(distance, (self.azimuth(), self.elevation())), self.elevation_angle()
+        self.table_axes |= {"range": self.distance(), "elevation": elevation}
+        sigma_distance = self.sigma("bistatic_range" if self.is_bistatic else "range")
+        if self.is_bistatic:
+            self.flag(Status.IMPOSSIBLE_GEOMETRY, distance < 0.0)
+            self.flag(Status.POOR_GEOMETRY, distance < FEWEST_SIGMAS_OF_EXCESS * sigma_distance)
         # Of the quantities as they were measured.
         self.noise = diagonal([sigma_distance**2, *(self.sigma(name) ** 2 for name in names), 0.0])
         if content.range_rate:
@@ -155,6 +157,9 @@ class CurvedPlot(Plot):
             )
         at = [geometry.motion[i] for i in picked]
         covariance = taylor.first_order(at, noise) if method == "linear" else taylor.covariance(at, noise, wider)
+        shared: dict[str, Shared] = {}
+        if self.content.slow:
+            covariance, shared = self._slow_apart(covariance, at)
         # Given the plot, the truth lies at plain + shift on average; given the truth, the plot lies at truth + shift.
         sign = {"linear": 0.0, "conditional": 1.0}.get(method, -1.0)
         state = combine([1.0, sign], [plain, shift])
@@ -167,8 +172,27 @@ class CurvedPlot(Plot):
         pose = self._pose(geometry, motion[:6], [motion[i] for i in picked])
         size = len(picked)
         return Estimate(
-            identity(3), state, plain, covariance, identity(size), pose, lambda: [j.first[:size] for j in jets], {}
+            axes=identity(3),
+            state=state,
+            plain=plain,
+            covariance=covariance,
+            error_axes=identity(size),
+            pose=pose,
+            jacobian=lambda: [jet.first[:size] for jet in jets],
+            shared=shared,
+            direction=[jet.value for jet in measured.direction],
         )
+
+    def _slow_apart(self, covariance: Matrix, jets: list[Jet]) -> tuple[Matrix, dict[str, Shared]]:
+        """The covariance less the first-order part of the slow errors; and those errors."""
+        shares = {name: self.slow_share(name) for name in SLOW[:3]}
+        fresh = sandwich(diagonal([*(sqrt(1.0 - share) for share in shares.values()), 1.0]), self.noise)
+        less = taylor.first_order(jets, [subtract(*rows) for rows in zip(self.noise, fresh, strict=True)])
+        return symmetric([subtract(*rows) for rows in zip(covariance, less, strict=True)]), {
+            f"slow_{name}": Shared(sqrt(share * self.noise[i][i]), [jet.first[i] for jet in jets])
+            for i, (name, share) in enumerate(shares.items())
+            if name in self.content.slow
+        }
 
     def _with_prior(self, covariance: Matrix, direction: list[Jet]) -> Matrix:
         """The unknown speed lies across the true line of sight, which is itself in doubt."""

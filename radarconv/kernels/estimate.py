@@ -19,7 +19,12 @@ class Recipe(NamedTuple):
     site_noise: bool
     jacobian: bool
     columnar: bool
+    ground_range_rate: bool
     common: tuple[str, ...] | None  # the shared errors to give apart; None to leave them in the covariance
+
+    @property
+    def title(self) -> str:
+        return f"the {self.method} conversion of these columns to a {self.state} state"
 
 
 class Shared(NamedTuple):
@@ -54,4 +59,5 @@ class Estimate(NamedTuple):
         [], Matrix
     ]  # of the plain state in the sensor's own axes, by the quantities as they were measured
     shared: dict[str, Shared]
+    direction: Vector  # of the measured sight, in the sensor's own axes
     refracted: Condition = True  # whether the air's bending is still to be taken out

@@ -1,21 +1,24 @@
 """The whole conversion of one plot: the formula behind `radarconv.convert`."""
 
-from ..engine.expression import Condition, Real, finite, not_, where
+from ..engine.expression import Condition, Real, at_least, equal, finite, not_, where
 from ..engine.program import Flags
 from ..model.status import FATAL, Status
 from .angle_plots import AnglePlot
 from .curved_plots import CurvedPlot
-from .estimate import Recipe, Shared
+from .estimate import Estimate, Recipe, Shared
 from .inputs import Inputs
-from .matrix import Matrix, Vector, dot, extended, flat, product, sandwich, times, transpose
+from .matrix import Matrix, Vector, combine, dot, extended, flat, product, sandwich, times, transpose
 from .mount import Mount
 from .plot import Plot
 from .site_errors import site_errors
 from .stages import Chain
 
+# The effective Earth bends a ray at the same rate at any height. Above this, 99% of the air lies below.
+HIGHEST_FOR_K_FACTOR_M = 30_000.0
+
 
 def convert_plot(inputs: Inputs, recipe: Recipe) -> tuple[list[list[Real]], Flags]:
-    """The state and covariance; on request the Jacobian, and the shared errors' sigmas and Jacobian; the status."""
+    """The state and covariance; on request the ground range rate, the Jacobian and the shared errors; the status."""
     mount = Mount(inputs, recipe.route)
     is_curved = recipe.content.cosines or recipe.content.distance != "range"
     plot = (CurvedPlot if is_curved else AnglePlot)(inputs, recipe, mount)
@@ -25,6 +28,8 @@ def convert_plot(inputs: Inputs, recipe: Recipe) -> tuple[list[list[Real]], Flag
         covariance, of_site = site_errors(covariance, plot, mount, estimate.pose, recipe)
         shared = shared | of_site
 
+    if recipe.route.k_factor:
+        _flag_thin_air(plot, mount, estimate)
     stages = mount.chain(estimate.refracted)
     state, onwards = _to_frame(stages, estimate.axes, estimate.state)
     carry = product(onwards, estimate.error_axes)
@@ -32,6 +37,8 @@ def convert_plot(inputs: Inputs, recipe: Recipe) -> tuple[list[list[Real]], Flag
     outputs = [state, flat(covariance)]
     if recipe.columnar:
         outputs = [[x] for x in (*state, *(x for i, row in enumerate(covariance) for x in row[i:]))]
+    if recipe.ground_range_rate:
+        outputs.append([plot.measured_rate() + dot(mount.own_velocity, estimate.direction)])
     if recipe.jacobian:
         outputs.append(flat(product(_to_frame(stages, estimate.axes, estimate.plain)[1], estimate.jacobian())))
     if recipe.common:
@@ -45,6 +52,13 @@ def convert_plot(inputs: Inputs, recipe: Recipe) -> tuple[list[list[Real]], Flag
     # One sum is infinite or NaN if any of its terms is. A position's three numbers fail together.
     terms = [*state[2:], *(row[i] for i, row in enumerate(covariance))]
     return outputs, _status(plot, computed=finite(dot([1.0] * len(terms), terms)))
+
+
+def _flag_thin_air(plot: Plot, mount: Mount, estimate: Estimate) -> None:
+    appears = combine(combine(estimate.plain[:3], estimate.axes), mount.attitude.axes)
+    highest = mount.antenna.height + at_least(mount.effective_earth(True).rise(appears), 0.0)
+    is_bent = estimate.refracted & not_(equal(plot.inputs.raw("k_factor"), 1.0))
+    plot.flag(Status.POOR_GEOMETRY, is_bent & (highest > HIGHEST_FOR_K_FACTOR_M))
 
 
 def _to_frame(stages: Chain, axes: Matrix, state: Vector) -> tuple[list[Real], Matrix]:

@@ -35,6 +35,14 @@ class Earth(NamedTuple):
         """From the centre to the plane that touches the surface at this latitude."""
         return self.a * sqrt(1.0 - self.e2 * sin_lat**2)
 
+    def turning(self, place: "Place", velocity: Vector) -> Vector:
+        """The transport rate: how fast east, north and up turn for one who moves at this velocity. All are in those."""
+        prime = self.prime_vertical(place.lat.sin)
+        meridian = prime**3 * ((1.0 - self.e2) / self.a**2)
+        eastwards = velocity[0] * (1.0 / (prime + place.height))
+        tan_lat = place.lat.sin / at_least(place.lat.cos, 1e-12)
+        return [velocity[1] * (-1.0 / (meridian + place.height)), eastwards, eastwards * tan_lat]
+
 
 class Place(NamedTuple):
     lat: Angle

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ..engine.calculus import rates_of, variable
 from ..engine.expression import Condition, Real, absolute, finite, not_, where
 from ..model.status import Status
-from ..model.units import WEATHER_LIMITS
+from ..model.units import LEVEL_DOUBTS, WEATHER_LIMITS
 from .plot import Plot
 from .weather import true_height
 
@@ -13,7 +13,7 @@ from .weather import true_height
 class Height(NamedTuple):
     metres: Real  # above the ellipsoid
     by_measured: Real  # its derivative
-    sigma: Real
+    is_measured: Condition
     is_assumed: Condition
     from_antenna: Condition
 
@@ -34,10 +34,14 @@ def height_of(plot: Plot, needed: Condition, antenna_height: Real) -> Height:
     measured = needed & not_(lacking) if plot.content.altitudes else False
     plot.flag(Status.NOT_FINITE, measured & not_(finite(metres)))
     plot.flag(Status.ASSUMED_ALTITUDE, lacking)
-    assumed = plot.sigma("assumed_altitude", lacking)
-    if "sigma_assumed_altitude" not in inputs.columns:
-        assumed = where(lacking & inputs.marked("on_surface"), inputs["sigma_surface"], assumed)
-    return Height(metres, by_measured, plot.sigma("altitude", measured) * by_measured + assumed, lacking, from_antenna)
+    return Height(metres, by_measured, measured, lacking, from_antenna)
+
+
+def height_sigma(plot: Plot, height: Height) -> Real:
+    assumed = plot.sigma("assumed_altitude", height.is_assumed)
+    if "sigma_assumed_altitude" not in plot.inputs.columns:
+        assumed = where(height.is_assumed & plot.inputs.marked("on_surface"), plot.inputs["sigma_surface"], assumed)
+    return plot.sigma("altitude", height.is_measured) * height.by_measured + assumed
 
 
 def _corrected(plot: Plot, name: str, used: Condition) -> tuple[Real, Real]:
@@ -49,10 +53,8 @@ def _corrected(plot: Plot, name: str, used: Condition) -> tuple[Real, Real]:
         value = (value - inputs["bias_altitude"]) * slope
     if name != "flight_level":
         return value, slope
-    plot.flag(
-        Status.DOUBTFUL_ALTITUDE,
-        used & (inputs.marked("flight_level_garbled") | inputs.marked("flight_level_unvalidated")),
-    )
+    for doubt in LEVEL_DOUBTS:
+        plot.flag(Status.DOUBTFUL_ALTITUDE, used & inputs.marked(doubt))
     if not plot.content.weather:
         return value, slope
     applies = inputs.is_set("weather")

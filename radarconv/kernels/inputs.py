@@ -49,6 +49,11 @@ class Inputs:
             return where(self.is_set("stationary"), self.setting(OWN + name), cell)
         return cell
 
+    def has_cell(self, name: str) -> Condition:
+        """Whether the plots have this column, and this row fills it."""
+        cell = Value("input", (), Varies.PER_PLOT, name)
+        return name in self.columns and equal(cell, cell)
+
     def option(self, name: str) -> Real:
         """A number that is the same for all sensors."""
         return Value("input", (), Varies.PER_CALL, name)
@@ -102,4 +107,5 @@ class Inputs:
 @functools.cache
 def record(formula: Formula, recipe: Hashable, columns: frozenset[str], sources: Sources | None = None) -> Program:
     """`formula(inputs, recipe)` returns its outputs, a list of values for each array, and its flags."""
-    return Program(*formula(Inputs(columns, sources or Sources()), recipe))
+    title = recipe.title if hasattr(recipe, "title") and not isinstance(recipe, str) else formula.__name__
+    return Program(*formula(Inputs(columns, sources or Sources()), recipe), title)

@@ -3,9 +3,11 @@
 from functools import cached_property
 from typing import NamedTuple
 
-from ..engine.expression import Condition, Real, equal, where
+from ..engine.expression import Condition, equal, where
+from ..model.units import MOUNT
 from .air import Air
 from .altitude import Antenna
+from .elementary import Angle
 from .geodesy import Place, ecef
 from .inputs import Inputs
 from .matrix import (
@@ -32,10 +34,12 @@ _ENU_TO_NED = [[0.0, 1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.0, -1.0]]
 class Route(NamedTuple):
     """The choices that change the stages. Frames with flat axes differ only in their constants."""
 
-    surface: str  # "flat", "geodetic" or "stereographic"
+    surface: str  # "flat", "geodetic", "stereographic" or "platform"
     k_factor: bool = False
     air: bool = False
     lever: bool = False  # the antenna is away from the platform's own point
+    turned: bool = False  # the antenna is turned on its platform
+    on_earth: bool = True  # the platform has a place, so that its east, north and up turn as it moves
     angle_rates: bool = True  # velocities in the sensor's axes are as seen from the turning platform
 
 
@@ -52,20 +56,36 @@ class Mount:
     def __init__(self, inputs: Inputs, route: Route) -> None:
         self.inputs, self.route = inputs, route
         self.mirror = where(inputs.is_set("counterclockwise"), -1.0, 1.0)
-        heading, pitch, roll = (inputs.angle(name) for name in ("site_heading", "site_pitch", "site_roll"))
-        forward = [heading.sin * pitch.cos, heading.cos * pitch.cos, pitch.sin]
-        wings_level = [heading.cos, -heading.sin, 0.0]
-        unrolled = [wings_level, cross(wings_level, forward)]
-        right, up = combine([roll.cos, -roll.sin], unrolled), combine([roll.sin, roll.cos], unrolled)
-        self.attitude = Attitude([scaled(self.mirror, right), forward, up], [[0.0, 0.0, -1.0], wings_level, forward])
+        heading = inputs.angle("site_heading")
+        self.body, hinges = _turned(heading, inputs.angle("site_pitch"), inputs.angle("site_roll"))
+        right, forward, up = product(_turned(*map(inputs.angle, MOUNT))[0], self.body) if route.turned else self.body
+        self.attitude = Attitude([scaled(self.mirror, right), forward, up], hinges)
         self.own_up = [axis[2] for axis in self.attitude.axes]
 
+        level_axes = [[heading.sin, heading.cos, 0.0], [heading.cos, -heading.sin, 0.0]]
+        self._steered = combine(self._columns("site_velocity_{}", "forward", "right"), level_axes)
+        travel = add(self._columns("site_velocity_{}", "east", "north", "up"), self._steered)
+        self._rates = self._columns("site_{}_rate", "heading", "pitch", "roll")
+        self._transport = inputs.earth.turning(inputs.site, travel) if route.on_earth else ZERO
+        self._turning = combine(self._rates, hinges)
+        spin = add(self._turning, self._transport)
+        self.spin_of_sight = spin if route.angle_rates else ZERO
+
         offsets = [inputs[f"antenna_{axis}"] for axis in ("right", "forward", "up")] if route.lever else ZERO
-        self.lever = combine(offsets, [right, forward, up])
-        self.spin = combine(self._columns("site_{}_rate", "heading", "pitch", "roll"), self.attitude.hinges)
-        self.spin_of_sight = self.spin if route.angle_rates else ZERO
-        self.velocity = add(self._columns("site_velocity_{}", "east", "north", "up"), cross(self.spin, self.lever))
+        self.lever = combine(offsets, self.body)
+        self.velocity = add(travel, cross(spin, self.lever))
         self.own_velocity = times(self.attitude.axes, self.velocity)
+
+    def velocity_error(self, angle: int, target: Vector) -> Vector:
+        """What an error of the heading (0), pitch or roll adds to a velocity, besides turning it.
+
+        It turns the hinges of the later angles' rates, and the first also a speed that is given in the platform's
+        axes. `target` is from the antenna.
+        """
+        hinges = self.attitude.hinges
+        later = combine([0.0] * (angle + 1) + list(self._rates[angle + 1 :]), hinges)
+        swing = cross(cross(hinges[angle], later), add(target if self.route.angle_rates else ZERO, self.lever))
+        return add(swing, cross(hinges[0], self._steered)) if angle == 0 else swing
 
     def _columns(self, pattern: str, *words: str) -> Vector:
         return [self.inputs[name] if name in self.inputs.columns else 0.0 for name in map(pattern.format, words)]
@@ -93,20 +113,27 @@ class Mount:
         air = Air.crpl(self.inputs.raw("surface_refractivity"), height - self.inputs["geoid_height"], radius + height)
         return air._replace(refractivity=where(applies, air.refractivity, 0.0))
 
+    def effective_earth(self, applies: Condition) -> Refraction:
+        radius, height = self.antenna.radius, self.antenna.height
+        return Refraction(where(applies, self.inputs.raw("k_factor"), 1.0) * radius + height, radius + height)
+
     def chain(self, refracted: Condition = True) -> Chain:
         """From the sensor's axes to the output frame."""
         inputs, route, to_site = self.inputs, self.route, transpose(self.attitude.axes)
-        rotation, offset = _site_to_frame(inputs)
+        right, forward, up = self.body
+        is_platform = route.surface == "platform"
+        rotation, offset = ([forward, scaled(-1.0, right), up], ZERO) if is_platform else _site_to_frame(inputs)
         offset, velocity = add(offset, times(rotation, self.lever)), times(rotation, self.velocity)
         stages: list[Stage] = []
         if route.k_factor and refracted is not False:
-            radius, height = self.antenna.radius, self.antenna.height
-            k_factor: Real = where(refracted, inputs.raw("k_factor"), 1.0)
-            stages.append(Refraction(k_factor * radius + height, radius + height))
+            stages.append(self.effective_earth(refracted))
         if route.air and refracted is not False:
             stages.append(self.air(refracted))
         if stages:
-            stages = [Rigid(to_site, spin=self.spin_of_sight), *stages, Rigid(rotation, offset, velocity)]
+            # The air is layered in the site's east, north and up, so it turns with those and not with the platform.
+            turning, transport = (self._turning, self._transport) if route.angle_rates else (ZERO, ZERO)
+            last = Rigid(rotation, offset, velocity, times(rotation, transport))
+            stages = [Rigid(to_site, spin=turning), *stages, last]
         else:
             stages = [Rigid(product(rotation, to_site), offset, velocity, times(rotation, self.spin_of_sight))]
         if route.surface == "geodetic":
@@ -114,6 +141,15 @@ class Mount:
         elif route.surface == "stereographic":
             stages.append(Stereographic(inputs.earth, inputs.origin))
         return Chain(stages)
+
+
+def _turned(heading: Angle, pitch: Angle, roll: Angle) -> tuple[Matrix, Matrix]:
+    """A body's right, forward and up, and the hinges of its three angles, in the axes that it is turned from."""
+    forward = [heading.sin * pitch.cos, heading.cos * pitch.cos, pitch.sin]
+    wings_level = [heading.cos, -heading.sin, 0.0]
+    unrolled = [wings_level, cross(wings_level, forward)]
+    right, up = combine([roll.cos, -roll.sin], unrolled), combine([roll.sin, roll.cos], unrolled)
+    return [right, forward, up], [[0.0, 0.0, -1.0], wings_level, forward]
 
 
 def _choose(condition: Condition, a: Matrix, b: Matrix) -> Matrix:

@@ -10,6 +10,7 @@ from ..model.units import PLATFORM
 from .elementary import LARGEST_ANGLE, Angle
 from .inputs import Inputs
 from .matrix import Matrix, Vector, sandwich
+from .sigma_tables import TableShape, looked_up
 from .stages import Chain
 
 # π/2 rounded to float32 lies just beyond the zenith.
@@ -32,6 +33,8 @@ class Content(NamedTuple):
     height_biases: bool = False
     angle_biases: bool = False
     weather: bool = False
+    tables: tuple[TableShape, ...] = ()
+    slow: tuple[str, ...] = ()  # the measurements whose slow errors are given apart
 
 
 class Plot:
@@ -43,6 +46,8 @@ class Plot:
         self.per_gain = 1.0 / (1.0 + inputs.raw("range_gain"))
         self.elevation_sign = where(inputs.is_set("from_zenith"), -1.0, 1.0)
         self.rate_sign = where(inputs.is_set("approaching"), -1.0, 1.0)
+        # What tables of sigmas go by. Each kind of plot adds its range and elevation before it asks for a sigma.
+        self.table_axes: dict[str, Real] = {"snr_db": inputs.raw("snr_db")}
         self.flag(Status.NO_DETECTION, inputs.marked("no_detection"))
         for name in (name for name in PLATFORM if name in inputs.columns):
             within = (
@@ -63,9 +68,22 @@ class Plot:
         return self.inputs[name]
 
     def sigma(self, name: str, needed: Condition = True) -> Real:
-        raw = self.inputs.raw(f"sigma_{name}")
-        self.flag(Status.BAD_SIGMA, needed & not_((raw >= 0.0) & (raw < math.inf)))
-        return where(needed, self.inputs[f"sigma_{name}"], 0.0)
+        """The plot's own; else from its sensor's table; else its sensor's constant."""
+        inputs, name = self.inputs, f"sigma_{name}"
+        checked, sigma = inputs.raw(name), inputs[name]
+        for shape in (shape for shape in self.content.tables if shape.sigma == name):
+            found = looked_up(inputs, shape, self.table_axes[shape.by])
+            checked = sigma = where(equal(found, found) & not_(inputs.has_cell(name)), found, sigma)
+        self.flag(Status.BAD_SIGMA, needed & not_((checked >= 0.0) & (checked < math.inf)))
+        return where(needed, sigma, 0.0)
+
+    def slow_share(self, name: str) -> Real:
+        """Of this measurement's variance, the share that is given apart."""
+        return self.inputs.raw(f"slow_share_{name}") if name in self.content.slow else 0.0
+
+    def measured_rate(self) -> Real:
+        """The range rate, positive for a receding target. Unlike `range_rate`, this leaves the flags alone."""
+        return self.inputs["range_rate"] * self.per_gain * self.rate_sign
 
     def prediction(self, stages: Chain, size: int) -> tuple[list[Real], Matrix]:
         """The predicted state and its covariance, in the sensor's own axes."""
@@ -112,10 +130,15 @@ class Plot:
         self.flag(Status.BAD_ELEVATION, used & exists & beyond)
         return inputs.angle("elevation", inputs["bias_elevation"], complement=from_zenith)
 
+    def elevation_angle(self) -> Real:
+        """The same, in radians."""
+        corrected = self.inputs["elevation"] - self.inputs["bias_elevation"]
+        return corrected * self.elevation_sign + where(self.inputs.is_set("from_zenith"), math.pi / 2, 0.0)
+
     def range_rate(self) -> tuple[Real, Real, Real]:
         """Positive for a receding target; its sigma; and its correlation with the range."""
         correlation = self.inputs.raw("range_rate_correlation")
         self.flag(Status.BAD_SIGMA, not_(absolute(correlation) <= 1.0))
         self.flag(Status.DOUBTFUL_RANGE_RATE, self.inputs.marked("range_rate_doubtful"))
-        rate = self.number("range_rate") * self.per_gain * self.rate_sign
-        return rate, self.sigma("range_rate") * self.per_gain, correlation * self.rate_sign
+        self.number("range_rate")
+        return self.measured_rate(), self.sigma("range_rate") * self.per_gain, correlation * self.rate_sign

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ..engine.calculus import jacobian_of, rates_of, variable
 from ..engine.expression import Real, sqrt, where
+from ..model.choices import FLAT_AXES
 from . import spherical
 from .elementary import sincos
 from .inputs import Inputs
@@ -23,6 +24,7 @@ from .matrix import (
     with_rates,
 )
 from .mount import Mount, Route
+from .stages import Chain
 
 
 class View(NamedTuple):
@@ -35,16 +37,29 @@ class View(NamedTuple):
 def as_measured(inputs: Inputs, view: View) -> tuple[list[list[Real]], None]:
     """The sensor's own three coordinates and their rates, with its conventions and biases put in."""
     mount = Mount(inputs, view.route)
-    own, back = mount.chain().backward(inputs.vector("state", view.size))
+    given = inputs.vector("state", view.size)
+    track, lift = _on_the_plane(mount.chain(), given) if view.size in FLAT_AXES else (given, identity(view.size))
+    own, back = mount.chain().backward(track)
     state, jacobian = _curved(mount, own) if view.curved else _angles(inputs, own)
-    if view.size == 6:
+    if len(own) == 6:
         sign = where(inputs.is_set("approaching"), -1.0, 1.0)
         state[3], jacobian = state[3] * sign, product(diagonal([1.0, 1.0, 1.0, sign, 1.0, 1.0]), jacobian)
-    if not view.covariance:
-        return _if_known(inputs, [state])
-    return _if_known(
-        inputs, [state, flat(sandwich(product(jacobian, back), inputs.covariance("covariance", view.size)))]
-    )
+    kept = FLAT_AXES.get(view.size, range(view.size))
+    outputs = [[state[i] for i in kept]]
+    if view.covariance:
+        onwards = product(product([jacobian[i] for i in kept], back), lift)
+        outputs.append(flat(sandwich(onwards, inputs.covariance("covariance", view.size))))
+    return _if_known(inputs, outputs)
+
+
+def _on_the_plane(chain: Chain, track: Vector) -> tuple[Vector, Matrix]:
+    """A 2-D track with the height, and the climb, that keep it in a planar sensor's plane; and the derivative."""
+    kept, given = FLAT_AXES[len(track)], [variable(x) for x in track]
+    state: list[Real] = [given[kept.index(i)] if i in kept else 0.0 for i in range(len(track) * 3 // 2)]
+    for axis in range(2, len(state), 3):
+        own, back = chain.backward(state)
+        state[axis] = -own[axis] / back[axis][axis]
+    return state, jacobian_of(state, given)
 
 
 def _angles(inputs: Inputs, own: Vector) -> tuple[list[Real], Matrix]:

@@ -8,6 +8,7 @@ from .matrix import (
     Matrix,
     add,
     block_diagonal,
+    combine,
     cross,
     dot,
     identity,
@@ -38,16 +39,14 @@ def site_errors(
 
     lever = times(to_pose, mount.lever)
     keep = pick(block_diagonal(transpose([pose.turned(axis) for axis in identity(3)]), identity(4)))
-    for name, hinge in zip(TURNS, mount.attitude.hinges, strict=True):
+    target = combine(pose.motion[:3], to_pose)
+    for angle, (name, hinge) in enumerate(zip(TURNS, mount.attitude.hinges, strict=True)):
         about, sigma = scaled(pose.handedness * mount.mirror, times(to_pose, hinge)), plot.sigma(name)
         turn3 = transpose([cross(about, axis) for axis in identity(3)])
         turn = pick(block_diagonal(turn3, turn3, [[0.0]]))
         effect = product(keep, turn)
-        swing = [
-            *pose.shifted(cross(about, lever), False),
-            *ZERO,
-            0.0,
-        ]  # of the antenna, about the platform's own point
+        # The antenna swings about the platform's own point.
+        swing = [*pose.shifted(cross(about, lever), False), *times(to_pose, mount.velocity_error(angle, target)), 0.0]
         errors[name] = Shared(sigma, add(times(effect, pose.mean), [swing[i] for i in picked]))
         if recipe.common is None:
             if recipe.method != "linear":
@@ -56,6 +55,10 @@ def site_errors(
                 covariance = symmetric([add(*rows) for rows in zip(covariance, swung, strict=True)])
                 covariance = plus_outer(covariance, scaled(0.75**0.5 * sigma**2, times(effect, times(turn, pose.mean))))
             covariance = plus_outer(covariance, scaled(sigma, errors[name].effect))
+        elif recipe.state == "velocity" and recipe.content.cross_speed_prior:
+            # The turn swings the unknown speed too. That is no part of its effect, which is taken at the mean.
+            speeds = block_diagonal([ZERO] * 3, [scaled(sigma**2, row[3:]) for row in covariance[3:]])
+            covariance = symmetric([add(*rows) for rows in zip(covariance, sandwich(effect, speeds), strict=True)])
 
     unknown_speed: Real = 0.0
     for name, axis, step in zip(SHIFTS, identity(3), transpose(to_pose), strict=True):

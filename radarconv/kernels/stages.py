@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 from ..engine.calculus import jacobian_of, rates_of, variable
-from ..engine.expression import Real, absolute, sqrt, where
+from ..engine.expression import Real, absolute, at_least, at_most, sqrt, where
 from .elementary import sincos
 from .geodesy import Earth, Place, ecef, geodetic, place_of
 from .matrix import (
@@ -102,6 +102,16 @@ class Refraction(NamedTuple):
     def backward(self, state: Vector) -> Mapped:
         return _bend(state, self.true_radius, self.effective_radius)
 
+    def rise(self, position: Vector) -> Real:
+        """About how far above the site a target is that appears here."""
+        return position[2] + dot(position, position) * (0.5 / self.effective_radius)
+
+
+def sine_to_height(distance: Real, rise: Real, radius: Real) -> Real:
+    """Of the elevation of a line that ends `rise` above its start, which is `radius` from a sphere's centre."""
+    sine = (rise + (rise - distance) * (rise + distance) * (0.5 / radius)) / at_least(distance, 1e-9)
+    return at_least(at_most(sine, 1.0), -1.0)
+
 
 def _bend(state: Vector, old: Real, new: Real) -> Mapped:
     position = east, north, up = [variable(x) for x in state[:3]]
@@ -120,7 +130,10 @@ def _bend(state: Vector, old: Real, new: Real) -> Mapped:
 
 
 class Geodetic(NamedTuple):
-    """From ECEF to latitude, longitude and height. Velocity and errors are in ENU at the point."""
+    """From ECEF to latitude, longitude and height. Velocity and errors are in ENU at the point.
+
+    The Jacobian holds those axes still, as a covariance needs: it is that of ECEF, rotated.
+    """
 
     earth: Earth
 

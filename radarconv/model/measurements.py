@@ -59,6 +59,7 @@ class Measurements:
     common: Common | None = None
     bias_time_s: np.ndarray | None = None
     time_columns: tuple[tuple[str, str], ...] = ()  # our names for the plots' times, each with its header
+    ground_range_rate: np.ndarray | None = None
 
     @property
     def position(self) -> np.ndarray:
@@ -84,7 +85,8 @@ class Measurements:
         """The rows that a slice, a mask or an array of row numbers picks."""
         if isinstance(rows, int | np.integer):
             raise TypeError("pick rows with a slice or an array; for one plot use m.state[i], m.covariance[i]")
-        arrays = {name: getattr(self, name) for name in ("state", "covariance", "status", "jacobian", "bias_time_s")}
+        names = "state", "covariance", "status", "jacobian", "bias_time_s", "ground_range_rate"
+        arrays = {name: getattr(self, name) for name in names}
         common = self.common and self.common._replace(
             sigmas=self.common.sigmas[rows if self.common.sigmas.ndim == 2 else ...],
             jacobian=self.common.jacobian[rows],

@@ -9,13 +9,16 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias, cast
 
 from .earth import Site, check_site
 from .errors import RadarconvError, one_of, suggestion
+from .sigma_tables import SigmaTables, as_lists, checked_tables
 from .units import (
     ANGLE,
     ATTITUDE,
     LENGTH,
+    MOUNT,
     NUMBER,
     SIGMAS,
     SITE_SIGMAS,
+    SLOW,
     TRANSMITTER,
     WEATHER,
     WEATHER_LIMITS,
@@ -32,6 +35,7 @@ MOST_SENSORS = 4096
 # The id of a file's one sensor, if it has none.
 UNNAMED = "radar"
 LEVER = ("antenna_forward", "antenna_right", "antenna_up")
+SLOW_SHARES = tuple(f"slow_share_{quantity}" for quantity in SLOW)
 SETTINGS = Vocabulary(
     {
         **SIGMAS,
@@ -53,6 +57,9 @@ SETTINGS = Vocabulary(
         **WEATHER,
         **dict.fromkeys(LEVER, LENGTH),
         **TRANSMITTER,
+        **MOUNT,
+        **dict.fromkeys(SLOW_SHARES, NUMBER),
+        "slow_time": {"s": 1.0},
     }
 )
 CONVENTIONS = {
@@ -67,6 +74,7 @@ OTHER_SETTINGS = {
     **{name: choices[0] for name, choices in CONVENTIONS.items()},
     **dict.fromkeys(SWITCHES, False),
     "geoid_grid": None,
+    "sigma_tables": None,
 }
 _RIVALS = (
     ("k_factor", "surface_refractivity"),
@@ -78,7 +86,8 @@ BIASES = tuple(
     quantity for quantity in SETTINGS.quantities if quantity.startswith("bias_") or quantity.endswith("_gain")
 )
 _DEFAULTS = {
-    **dict.fromkeys((*ATTITUDE, *SITE_SIGMAS, *BIASES, *LEVER, "range_rate_correlation", "geoid_height"), 0.0),
+    **dict.fromkeys((*ATTITUDE, *MOUNT, *SITE_SIGMAS, *BIASES, *LEVER, *SLOW_SHARES), 0.0),
+    **dict.fromkeys(("range_rate_correlation", "geoid_height"), 0.0),
     "sigma_assumed_altitude": 5000.0,
 }
 # In place of that default, for a target that is known to be on the ground or the sea: about a mast's height.
@@ -86,6 +95,8 @@ SIGMA_SURFACE_M = 30.0
 _LIMITS = {
     **dict.fromkeys(SIGMAS, (0.0, math.inf, "A sigma cannot be negative.")),
     "range_rate_correlation": (-1.0, 1.0, "A correlation lies between -1 and 1."),
+    **dict.fromkeys(SLOW_SHARES, (0.0, 1.0, "Give the share of the variance, from 0 to 1.")),
+    "slow_time": (1e-9, math.inf, "Give a correlation time above zero."),
     "range_gain": (-0.5, 0.5, "Give the range's fractional error: 0.001 if it reads 0.1% long, 0 if true."),
     "altitude_gain": (-0.5, 0.5, "Give the altitude's fractional error: 0.01 if it reads 1% high, 0 if true."),
     "surface_refractivity": (150.0, 500.0, "Give N-units at sea level, between 150 and 500; 313 is usual."),
@@ -124,7 +135,7 @@ class Sensor(Settings):
     """
 
     __slots__ = ("_hash", "_quantities", "settings", "site", "usage")
-    settings: Mapping[str, float | str]
+    settings: Mapping[str, float | str | SigmaTables]
     usage: Usage
     _quantities: dict[str, str]
     _hash: int
@@ -145,13 +156,15 @@ class Sensor(Settings):
             """A copy with these settings, or `site`, changed. None unsets a setting."""
             return changed(self, changes)
 
-        def __getattr__(self, name: str) -> float | str | None:
+        def __getattr__(self, name: str) -> object:
             return self._setting(name)
 
     def _fill(self, site: Site | None, settings: Mapping[str, object], usage: Usage) -> None:
         if site is not None:
             check_site("site", site)
         checked = {name: _checked(name, value) for name, value in settings.items() if value is not None}
+        if checked.get("sigma_tables") == ():
+            del checked["sigma_tables"]
         quantities: dict[str, str] = {}
         for name in checked:
             first = quantities.setdefault(_quantity(name), name)
@@ -169,7 +182,9 @@ class Sensor(Settings):
         object.__setattr__(self, "_quantities", quantities)
         object.__setattr__(self, "_hash", hash((site, frozenset(checked.items()))))
 
-    def _setting(self, name: str) -> float | str | None:
+    def _setting(self, name: str) -> object:
+        if name == "sigma_tables":
+            return as_lists(tables_of(self)) or None
         if name in OTHER_SETTINGS:
             return self.settings.get(name, OTHER_SETTINGS[name])
         if name not in SETTINGS:
@@ -193,7 +208,7 @@ class Sensor(Settings):
         return sensor_of, (self.site, dict(self.settings), self.usage)
 
     def __repr__(self) -> str:
-        return f"Sensor({', '.join([repr(self.site), *(f'{k}={v!r}' for k, v in self.settings.items())])})"
+        return f"Sensor({', '.join([repr(self.site), *(f'{k}={v!r}' for k, v in plain_settings(self).items())])})"
 
 
 Sensor.__doc__ = "\n    ".join(
@@ -203,6 +218,7 @@ Sensor.__doc__ = "\n    ".join(
         *(f"    {name}: {' or '.join(map(repr, choices))}" for name, choices in CONVENTIONS.items()),
         f"    {', '.join(SWITCHES)}: True or False",
         "    geoid_grid: a path",
+        "    sigma_tables: a list of dicts",
     ]
 )
 SensorId: TypeAlias = str | int
@@ -237,6 +253,15 @@ def has_setting(sensor: Sensor, *quantities: str) -> bool:
     return any(quantity in sensor._quantities for quantity in quantities)
 
 
+def tables_of(sensor: Sensor) -> SigmaTables:
+    return cast(SigmaTables, sensor.settings.get("sigma_tables", ()))
+
+
+def plain_settings(sensor: Sensor) -> dict[str, object]:
+    """As a user would write them."""
+    return {name: as_lists(value) if isinstance(value, tuple) else value for name, value in sensor.settings.items()}
+
+
 def changed(sensor: Sensor, changes: Mapping[str, object]) -> Sensor:
     """`Sensor.replace`, for settings whose names are not known until they are read."""
     replaced = {_quantity(name) for name in changes}
@@ -259,7 +284,9 @@ def _quantity(name: str) -> str:
     return SETTINGS[name].quantity if name in SETTINGS else name
 
 
-def _checked(name: str, value: object) -> float | str:
+def _checked(name: str, value: object) -> float | str | SigmaTables:
+    if name == "sigma_tables":
+        return checked_tables(value)
     if name in CONVENTIONS:
         return one_of(name, value, CONVENTIONS[name])
     if name in SWITCHES:
@@ -308,3 +335,10 @@ def id_text(sensor_id: object) -> str:
 def is_unnamed(sensor_id: object, sensor: Sensor) -> bool:
     """Whether this id only stands for the one that the sensor's file did not give it."""
     return sensor_id == UNNAMED and sensor.usage.takes is not Takes.ITS_ID
+
+
+def without_columns(sensors: Sensors) -> Sensors:
+    """For plots that have their names already: the sensors file's [columns] must not be applied twice."""
+    if isinstance(sensors, Sensor):
+        return sensor_of(sensors.site, sensors.settings, sensors.usage._replace(columns=()))
+    return {key: cast(Sensor, without_columns(sensor)) for key, sensor in sensors.items()}

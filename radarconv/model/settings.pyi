@@ -1,7 +1,7 @@
 # Every setting of a `Sensor` in every unit, for type checkers and editors. A test holds it to `sensor.SETTINGS`.
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Concatenate, Literal, ParamSpec
 
@@ -137,11 +137,26 @@ class Settings:
     transmitter_height_km: float | None = None
     transmitter_height_nm: float | None = None
     transmitter_height_ft: float | None = None
+    mount_yaw_deg: _Defaulted = _Defaulted()
+    mount_yaw_rad: _Defaulted = _Defaulted()
+    mount_yaw_mrad: _Defaulted = _Defaulted()
+    mount_pitch_deg: _Defaulted = _Defaulted()
+    mount_pitch_rad: _Defaulted = _Defaulted()
+    mount_pitch_mrad: _Defaulted = _Defaulted()
+    mount_roll_deg: _Defaulted = _Defaulted()
+    mount_roll_rad: _Defaulted = _Defaulted()
+    mount_roll_mrad: _Defaulted = _Defaulted()
+    slow_share_range: _Defaulted = _Defaulted()
+    slow_share_azimuth: _Defaulted = _Defaulted()
+    slow_share_elevation: _Defaulted = _Defaulted()
+    slow_share_altitude: _Defaulted = _Defaulted()
+    slow_time_s: float | None = None
     azimuth_direction: Literal["clockwise", "counterclockwise"] | None = None
     elevation_from: Literal["horizon", "zenith"] | None = None
     range_rate_direction: Literal["receding", "approaching"] | None = None
     planar: bool | None = None
     stationary: bool | None = None
+    sigma_tables: Sequence[Mapping[str, Sequence[float]]] | None = None
     geoid_grid: str | os.PathLike[str] | None = None
 
 def with_keywords_of(

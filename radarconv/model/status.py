@@ -49,9 +49,10 @@ MEANINGS = {
     Status.IMPOSSIBLE_GEOMETRY: "u² + v² is above 1, or the path is shorter than the baseline",
     Status.ASSUMED_ALTITUDE: "no height, so the assumed altitude was used",
     Status.UNREACHABLE_ALTITUDE: "the range cannot reach the altitude, so the nearest point was used",
-    Status.DOUBTFUL_ALTITUDE: "the flight level is garbled or not validated",
+    Status.DOUBTFUL_ALTITUDE: "the flight level is garbled, abnormal or not validated",
     Status.DOUBTFUL_RANGE_RATE: "the radar marks the Doppler speed as doubtful",
-    Status.POOR_GEOMETRY: "the plot has two solutions, or lies too near the edge of the scan or the baseline",
+    Status.POOR_GEOMETRY: "the plot has two solutions, lies too near the edge of the scan or the baseline, "
+    "or lies too high for k_factor (give surface_refractivity in its place)",
     Status.ASSUMED_CROSS_SPEED: "the site is in doubt and the cross speed unknown; pass sigma_cross_speed_m_s",
 }
 

@@ -33,12 +33,16 @@ WEATHER: Mapping[str, Units] = {"qnh": {"hpa": 1.0}, "temperature_offset": {"k":
 WEATHER_LIMITS = {"qnh": (800.0, 1100.0), "temperature_offset": (-70.0, 70.0)}
 TRANSMITTER = {"transmitter_lat": ANGLE, "transmitter_lon": ANGLE, "transmitter_height": LENGTH}
 ATTITUDE = {"heading": ANGLE, "pitch": ANGLE, "roll": ANGLE}
+MOUNT = {"mount_yaw": ANGLE, "mount_pitch": ANGLE, "mount_roll": ANGLE}
+# The measurements whose errors may be partly slow.
+SLOW = ("range", "azimuth", "elevation", "altitude")
+MEASURED_SIGMAS = {f"sigma_{quantity}": units for quantity, units in _MEASURED.items()}
 SITE_SIGMAS = {
     **{f"sigma_site_{axis}": LENGTH for axis in ("east", "north", "up")},
     **{f"sigma_{angle}": ANGLE for angle in ATTITUDE},
 }
 SIGMAS = {
-    **{f"sigma_{quantity}": units for quantity, units in _MEASURED.items()},
+    **MEASURED_SIGMAS,
     "sigma_assumed_altitude": LENGTH,
     **SITE_SIGMAS,
 }
@@ -47,12 +51,13 @@ PLATFORM = {
     "site_lon": ANGLE,
     "site_height": LENGTH,
     **{f"site_{angle}": ANGLE for angle in ATTITUDE},
-    **{f"site_velocity_{axis}": SPEED for axis in ("east", "north", "up")},
+    **{f"site_velocity_{axis}": SPEED for axis in ("east", "north", "up", "forward", "right")},
     **{f"site_{angle}_rate": ANGLE_RATE for angle in ATTITUDE},
     **TRANSMITTER,
 }
 # Columns that are true or false.
-MARKS = ("flight_level_garbled", "flight_level_unvalidated", "range_rate_doubtful", "no_detection", "on_surface")
+LEVEL_DOUBTS = ("flight_level_garbled", "flight_level_unvalidated", "flight_level_abnormal")
+MARKS = (*LEVEL_DOUBTS, "range_rate_doubtful", "no_detection", "on_surface")
 
 
 class Named(NamedTuple):

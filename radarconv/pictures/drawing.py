@@ -66,16 +66,19 @@ def _draw(axes: "Axes", view: PlanView, name: str) -> None:
     _draw_ellipses(axes, points, view.covariances / size**2, middle, half)
     for position, (label, place) in enumerate(sites.items()):
         axes.plot(*place / size, "^", color=INK, markeredgecolor="white", markersize=10, zorder=5)
+        if view.is_platform:  # its antennas stand too close together for names and rings of their own
+            continue
         axes.annotate(literal(label), place / size, (8, 5), textcoords="offset points", bbox=_BACKING, zorder=5)
         if position < 3:
             _draw_rings(axes, place / size, limits, unit, labelled=position == 0)
+    if view.is_platform:
+        _draw_rings(axes, np.zeros(2), limits, unit, labelled=True)
     at = f" of {view.origin.lat_deg:.4f}°, {view.origin.lon_deg:.4f}°" if view.origin else ""
     drawn = f", {len(points):,} drawn" if len(points) < view.total else ""
-    axes.set(xlim=limits[0], ylim=limits[1], aspect="equal", xlabel=f"east{at} ({unit})", ylabel=f"north ({unit})")
-    axes.set_title(
-        f"{literal(name)}: {view.total:,} plots{drawn}"
-        + f"; {view.invalid:,} more have no position" * (view.invalid > 0)
-    )
+    across, along = ("right of the platform", "forward") if view.is_platform else (f"east{at}", "north")
+    axes.set(xlim=limits[0], ylim=limits[1], aspect="equal", xlabel=f"{across} ({unit})", ylabel=f"{along} ({unit})")
+    lost = f"; {view.invalid:,} more have no position" if view.invalid else ""
+    axes.set_title(f"{literal(name)}: {view.total:,} plots{drawn}{lost}")
     axes.figure.legend(loc="outside lower center", ncols=2 if view.status.any() else 4, frameon=False)
 
 
@@ -128,7 +131,7 @@ def _draw_ellipses(axes: "Axes", points: np.ndarray, covariances: np.ndarray, mi
     turn = np.linspace(0, 2 * np.pi, 65)
     outlines = points[rows, :, None] + zoom * (directions * radii[:, None, :]) @ [np.cos(turn), np.sin(turn)]
     axes.plot(outlines[:, 0].T, outlines[:, 1].T, color=RED, linewidth=0.9, zorder=4)
-    axes.plot([], [], color=RED, label="95% error ellipses" + f", magnified {zoom:g}×" * (zoom > 1))
+    axes.plot([], [], color=RED, label=f"95% error ellipses, magnified {zoom:g}×" if zoom > 1 else "95% error ellipses")
 
 
 def _draw_rings(axes: "Axes", centre: np.ndarray, limits: Limits, unit: str, labelled: bool) -> None:

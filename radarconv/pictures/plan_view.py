@@ -33,6 +33,7 @@ class PlanView(NamedTuple):
     total: int  # the valid plots
     invalid: int
     origin: Site | None
+    is_platform: bool = False  # then the axes are its right and forward, and the `sites` are the antennas
 
 
 def plan_view(converted: Path | Measurements, sensors: Sensors | None = None) -> PlanView:
@@ -47,7 +48,7 @@ def plan_view(converted: Path | Measurements, sensors: Sensors | None = None) ->
         files = open_converted(converted)
         frame, origin, name = files[0].frame, files[0].origin, str(converted)
         parts = (part for file in files for part in file.chunks())
-        sensors = {key: Sensor(site) for key, site in files[0].sites.items()} or None if sensors is None else sensors
+        sensors = sensors or files[0].sensors or None
     known = {} if sensors is None else {key or UNNAMED: sensor for key, sensor in by_id(sensors).items()}
     (position, covariance, status, ids), total, invalid = _load(parts, known)
     if not total:
@@ -62,11 +63,14 @@ def plan_view(converted: Path | Measurements, sensors: Sensors | None = None) ->
         position = ecef_to_enu(position, origin)
         level = enu_axes(np.array([origin.lat_deg]), np.array([origin.lon_deg]))[0, :2]
     else:
-        level = np.eye(3)[[1, 0] if frame == "ned" else [0, 1]]
+        level = np.eye(3)[[1, 0] if frame in ("ned", "platform") else [0, 1]]
+        level[0] *= -1 if frame == "platform" else 1
         position = position @ level.T
     places = {key: _place(site, origin, frame) for key, site in sites.items() if origin}
+    if frame == "platform":
+        places = {key: np.array([one.antenna_right_m, one.antenna_forward_m]) for key, one in known.items()}
     flat = np.einsum("ij,njk,lk->nil", level, covariance, level, optimize=True)
-    return PlanView(position[:, :2], flat, ids, status, places, total, invalid, origin)
+    return PlanView(position[:, :2], flat, ids, status, places, total, invalid, origin, frame == "platform")
 
 
 def _load(

@@ -90,6 +90,7 @@ class _Part:
             job.metadata(job.options.origin),
             job.unknown_sensors,
             job.geometry,
+            job.options.ground_range_rate,
             reading,
         ]
         return hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode()).hexdigest()

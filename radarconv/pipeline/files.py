@@ -40,6 +40,7 @@ def convert_file(
     method: MethodName = "unbiased",
     state: StateName = "position",
     sigma_cross_speed_m_s: float | None = None,
+    ground_range_rate: bool = False,
     unknown_sensors: Literal["flag", "drop", "error"] = "flag",
     geometry: bool = False,
     scheduler: "Client | str | None" = None,
@@ -56,7 +57,9 @@ def convert_file(
     client, its address, or "local") `output` is a folder, which gets one Parquet part per recording.
     The other options are those of `convert` and `read`. If no plot converts, there is a warning.
     """
-    options = Options(frame, origin, method, state, sigma_cross_speed_m_s=sigma_cross_speed_m_s)
+    options = Options(
+        frame, origin, method, state, sigma_cross_speed_m_s=sigma_cross_speed_m_s, ground_range_rate=ground_range_rate
+    )
     protected = []
     if isinstance(sensors, str | os.PathLike):
         protected, sensors = [Path(sensors)], load_sensors(sensors)
@@ -104,7 +107,8 @@ def _check(job: Job, output: Path, on_cluster: bool) -> None:
     by_id(job.sensors)
     if job.options.method == "decorrelated":
         raise RadarconvError(
-            'method "decorrelated" needs a filter\'s prediction, which a file lacks. Use "conditional".'
+            'method "decorrelated" needs a filter\'s prediction, which a file lacks. Use the default, '
+            "and convert the stored rows again inside your filter."
         )
     if on_cluster and output == STANDARD_OUTPUT:
         raise RadarconvError("with a scheduler the output is a folder, and cannot be standard output. Name one.")

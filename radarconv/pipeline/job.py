@@ -1,6 +1,7 @@
 """The settings of a conversion, and its work on one chunk."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..driver.options import Options
 from ..driver.sensor_index import count_ids
 from ..model.earth import Site
 from ..model.errors import RadarconvError, listed
-from ..model.sensor import Sensors, Takes, by_id, is_unnamed
+from ..model.sensor import Sensors, Takes, by_id, is_unnamed, without_columns
 from ..model.status import FATAL, Status, count_flags
 from ..model.version import FORMAT_VERSION, VERSION
 from ..readers.options import ReadOptions
@@ -52,15 +53,20 @@ class Job:
             "unnamed": any(is_unnamed(*pair) for pair in sensors.items()),
         }
 
+    @cached_property
+    def _plain_sensors(self) -> Sensors:
+        return without_columns(self.sensors)
+
     def convert(self, plots: Chunk) -> Outcome:
-        converted = convert_to_columns(plots, self.sensors, self.options)
+        """`plots` are as a `Recording` gives them."""
+        converted = convert_to_columns(plots, self._plain_sensors, self.options)
         results, status = converted.columns, converted.columns.numpy("status")
         summary = Summary(len(status), len(status), len(status))
         summary.converted -= int(np.count_nonzero(status & FATAL))
         summary.flags.update(count_flags(status))
         summary.notes += converted.warnings
         if summary.flags[Status.ASSUMED_ALTITUDE]:
-            summary.notes += height_doubt_dominates(plots, results, self.sensors, self.options)
+            summary.notes += height_doubt_dominates(plots, results, self._plain_sensors, self.options)
         if converted.bias_time_s is not None:
             plots = Chunk(plots | true_times(plots, converted.plan.binding, converted.bias_time_s))
         rows = joined(plots, with_points(results) if self.geometry else results)

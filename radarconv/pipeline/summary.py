@@ -38,6 +38,8 @@ class Summary:
     def lines(self) -> list[str]:
         lines = [f"{self.read:,} plots read, {self.converted:,} converted, {self.read - self.converted:,} not"]
         lines += [f"{n:,} flagged {flag.name}: {MEANINGS[flag]}" for flag, n in sorted(self.flags.items())]
+        if self.read and self.flags[Status.NO_DETECTION] == self.read:
+            lines.append("some radars mark every plot so; if these are real plots, pass --assume-detected")
         if self.unknown_sensors:
             more = " at least" if len(self.unknown_sensors) >= MOST_UNKNOWN_SENSORS else ""
             lines.append(

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain, pairwise
+from typing import BinaryIO
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -10,6 +12,7 @@ from ..model.errors import RadarconvError
 from ..storage.media import Medium
 from ..tables.chunk import Chunk
 from ..tables.headers import Headers
+from ..tables.nested import dotted_fields, field_at
 from .options import ReadOptions
 from .source import Piece, Source, ready
 
@@ -33,16 +36,28 @@ class _ArrowSource(Source):
 
     def _describe(self, schema: pa.Schema) -> None:
         self.schema, self.findings.format = schema, self.FORMAT
-        self.headers = Headers.of(schema.names, [_unit_of(field) for field in schema])
+        self._dotted = dotted_fields(schema, self.options.wishes)
+        self.headers = Headers.of([*schema.names, *self._dotted], [_unit_of(field) for field in schema])
         self._piece_rows = min(max(self.options.chunk_rows, 4096), max(_PIECE_BYTES // (8 * len(schema) or 1), 1))
 
     def _chunk(self, batch: pa.RecordBatch) -> Chunk:
         batch.validate(full=True)  # offsets and codes are used unchecked from here on
-        return Chunk(zip(self.headers.names, batch.columns, strict=True))
+        return self._named(batch.columns)
+
+    def _named(self, columns: list[pa.Array]) -> Chunk:
+        chunk = Chunk(zip(self.headers.names, columns, strict=False))
+        return Chunk(chunk | {name: field_at(chunk, path) for name, path in self._dotted.items()})
+
+    def _refuse_joined(self, magic: bytes, unused: int) -> None:
+        """Of files that were joined, only the last one's footer is seen. It leaves the first one's length `unused`."""
+        with self.medium.open() as file:
+            pieces = chain([b""], (file.read(1 << 20) for _ in range(0, unused + 2 * len(magic), 1 << 20)))
+            if unused > 64 and any(2 * magic in before[-16:] + piece for before, piece in pairwise(pieces)):
+                raise RadarconvError(f"these are several {self.FORMAT} files, joined end to end. Give them apart.")
 
     def empty(self) -> Chunk:
         with self._refusing_faults():
-            return Chunk(zip(self.headers.names, (pa.nulls(0, field.type) for field in self.schema), strict=True))
+            return self._named([pa.nulls(0, field.type) for field in self.schema])
 
 
 def _unit_of(field: pa.Field) -> str:
@@ -57,6 +72,10 @@ class ParquetSource(_ArrowSource):
         super().__init__(medium, options)
         with self._open() as file:
             self._describe(file.schema_arrow)
+            footer = file.metadata
+            groups = map(footer.row_group, range(footer.num_row_groups))
+            used = sum(group.column(i).total_compressed_size for group in groups for i in range(group.num_columns))
+            self._refuse_joined(b"PAR1", medium.size - used - footer.serialized_size)
 
     @contextmanager
     def _open(self) -> Iterator[pq.ParquetFile]:
@@ -79,6 +98,7 @@ class ParquetSource(_ArrowSource):
                         raise
                     self.findings.lose("corrupt rows, in a group where a page's checksum fails", end - done)
                 done = end
+        self.bytes_done = self.medium.size
 
 
 class IpcSource(_ArrowSource):
@@ -98,15 +118,31 @@ class IpcSource(_ArrowSource):
             raw.seek(0)
             reader = (pa.ipc.open_file if is_file else pa.ipc.open_stream)(raw)
 
-            def batches() -> Iterator[pa.RecordBatch]:
-                for batch in map(reader.get_batch, range(reader.num_record_batches)) if is_file else reader:
-                    self.bytes_done = raw.tell()
-                    yield batch
+            yield reader.schema, self._of_file(raw, reader) if is_file else self._of_streams(raw, reader)
 
-            yield reader.schema, batches()
+    def _of_file(self, raw: BinaryIO, reader: pa.RecordBatchFileReader) -> Iterator[pa.RecordBatch]:
+        self.bytes_done = 0
+        for number in range(reader.num_record_batches):
+            batch, self.bytes_done = reader.get_batch(number), raw.tell()
+            yield batch
+        self._refuse_joined(b"ARROW1", self.medium.size - self.bytes_done)
+        self.bytes_done = self.medium.size
+
+    def _of_streams(self, raw: BinaryIO, reader: pa.RecordBatchStreamReader) -> Iterator[pa.RecordBatch]:
+        """A program that appends to its file starts a new stream each time."""
+        while True:
+            for batch in reader:
+                self.bytes_done = raw.tell()
+                yield batch
+            self.bytes_done = raw.tell()
+            if raw.read(4) != b"\xff" * 4:
+                return
+            raw.seek(self.bytes_done)
+            reader = pa.ipc.open_stream(raw)
+            if reader.schema != self.schema:
+                raise RadarconvError(f"the stream at offset {self.bytes_done} has other columns. Split the file there.")
 
     def pieces(self) -> Iterator[Piece]:
         with self._open() as (_, batches):
             for batch in batches:
                 yield from map(ready, self._chunk(batch).split(self._piece_rows))
-            self.bytes_done = self.medium.size

@@ -7,11 +7,11 @@ from typing import cast
 
 import numpy as np
 
-from ..model.choices import FRAMES, STATES, FrameName
-from ..model.earth import Site
+from ..model.choices import FRAMES, GROUND_RANGE_RATE, STATES, FrameName
+from ..model.earth import WGS84
 from ..model.errors import RadarconvError
 from ..model.measurements import Measurements, column_names
-from ..model.sensor import UNNAMED, id_text
+from ..model.sensor import UNNAMED, id_text, sensor_of
 from ..model.version import FORMAT_VERSION
 from ..storage.folders import recordings_in
 from ..storage.media import PathLike, blaming
@@ -32,10 +32,24 @@ class ConvertedFile:
             if metadata.get("format_version", FORMAT_VERSION) not in range(FORMAT_VERSION + 1):
                 raise RadarconvError("it was written by a newer radarconv. Upgrade to read it.")
             self.frame, self.size = _layout(list(self.recording.source.headers.names))
+            if self.frame == "ecef" and (metadata.get("frame") or self._by_size()) == "platform":
+                self.frame = "platform"
             self.method = str(metadata.get("method", "unknown"))
             self.origin = site_of(cast(Mapping[str, object], metadata.get("origin") or {}))
             sensors = cast(list[Mapping[str, object]], metadata.get("sensors", []))
-            self.sites: dict[str, Site | None] = {id_text(keys.get("id", UNNAMED)): site_of(keys) for keys in sensors}
+            # Only where they stand, so that no setting of theirs can keep the file from opening.
+            self.sensors = {
+                id_text(keys.get("id", UNNAMED)): sensor_of(site_of(keys), {n: keys[n] for n in keys if "antenna" in n})
+                for keys in sensors
+            }
+
+    def _by_size(self) -> str:
+        """The platform frame has the columns of ECEF, in which no plot lies near the origin."""
+        for chunk in self.recording.chunks():
+            distances = np.linalg.norm([chunk.floats(name) for name in FRAMES["ecef"][0]], axis=0)
+            if np.isfinite(distances).any():
+                return "platform" if np.nanmedian(distances) < WGS84.semi_major_m / 2 else "ecef"
+        return "ecef"
 
     def chunks(self) -> Iterator[tuple[Chunk, Measurements]]:
         """All the columns, and the measurements among them."""
@@ -51,7 +65,16 @@ class ConvertedFile:
         status = chunk.floats("status")
         if not np.all((status >= 0) & (status < 2**16)):
             raise RadarconvError(f"{self.recording.name}: its status column is damaged. Convert the recording again.")
-        return Measurements(state, covariance, status.astype(np.uint16), None, self.frame, self.method, self.origin)
+        return Measurements(
+            state=state,
+            covariance=covariance,
+            status=status.astype(np.uint16),
+            jacobian=None,
+            frame=self.frame,
+            method=self.method,
+            origin=self.origin,
+            ground_range_rate=chunk.floats(GROUND_RANGE_RATE) if GROUND_RANGE_RATE in chunk else None,
+        )
 
 
 def _layout(columns: list[str]) -> tuple[FrameName, int]:
@@ -92,8 +115,10 @@ def read_measurements(path: PathLike) -> Measurements:
     """
     files = open_converted(path)
     parts = [files[0].measurements(files[0].recording.empty()), *(some for file in files for _, some in file.chunks())]
+    rates = [part.ground_range_rate for part in parts if part.ground_range_rate is not None]
     return dataclasses.replace(
         parts[0],
+        ground_range_rate=np.concatenate(rates) if len(rates) == len(parts) else None,
         state=np.concatenate([part.state for part in parts]),
         covariance=np.concatenate([part.covariance for part in parts]),
         status=np.concatenate([part.status for part in parts]),

@@ -5,21 +5,29 @@ import re
 import zipfile
 
 from ..model.errors import RadarconvError
+from ..storage.compression import wrapper_of
 from ..storage.media import Medium, Pipe
-from ..storage.streams import Stream, unpacked, wrapper_of
+from ..storage.streams import Stream, unpacked
 from .asterix import signatures
+from .mat_check import is_version_4
 from .options import ReadOptions
 from .source import Source
 from .text import lines
 
 _HEAD_BYTES = 1 << 16
-_MAGIC = {b"PAR1": "parquet", b"\x93NUMPY": "npy", b"ARROW1": "arrow", b"\xff\xff\xff\xff": "arrow", b"MATLAB 5": "mat"}
+_SIGNATURES = {
+    rb"PAR1": "parquet",
+    rb"\x93NUMPY": "npy",
+    rb"(?s)ARROW1|\xff{4}[^\xff].\0\0": "arrow",  # a stream starts with a marker, and the length of its schema
+    rb"MATLAB 5": "mat",
+    rb"(?s)(.{512}|.{1024}|.{2048})?\x89HDF\r\n|MATLAB 7\.3": "hdf5",
+    rb"PK\x03\x04": "zip",
+    rb"(?s)[^<]{0,9}(<[?!][^>]*>\s*)*<gpx\b": "gpx",
+}
 _LOAD_IT = "Load it yourself and pass its columns to radarconv.convert"
 _REFUSED = {
     rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook (.xls). Save it as .xlsx or CSV",
-    rb"MATLAB 7\.3": "a MATLAB 7.3 file, which is HDF5. Save it with -v7",
-    rb"\x89HDF": f"an HDF5 or netCDF-4 file. {_LOAD_IT}",
-    rb"CDF[\x01\x02\x05]": f"a netCDF file. {_LOAD_IT}",
+    rb"CDF[\x01\x02\x05]": f"a netCDF-3 file. {_LOAD_IT}",
     rb"SQLite format 3": f"an SQLite database. {_LOAD_IT}",
     rb"ORC[\x00-\x1f]": f"an ORC file. {_LOAD_IT}",
     rb"Obj\x01": f"an Avro file. {_LOAD_IT}",
@@ -32,13 +40,16 @@ _REFUSED = {
     rb"%PDF": "a PDF document. Give a recording or a table of plots",
     rb"\x89PNG|\xff\xd8\xff[\xdb\xe0-\xef]": "a picture. Give a recording or a table of plots",
     rb"(?i)\s*<(\?xml|!doctype|html)": "XML or HTML. Save the table as CSV",
-    rb"\s*(\[\s*[{\[]|\{\s*\n)": "one JSON document. Write one plot to a line, as JSON Lines",
+    rb"\s*(\[\s*\[|\{\s*\n)": "one JSON document. Write an array of plots, or one plot to a line",
 }
 # Each reader is imported only when it is needed, for a quick start.
 _READERS = {
     "csv": "text.reader.TextSource",
-    "jsonl": "json_lines.JsonSource",
-    "nmea": "nmea.NmeaSource",
+    "jsonl": "json.reader.JsonSource",
+    "json": "json.reader.JsonSource",
+    "nmea": "nmea.reader.NmeaSource",
+    "gpx": "gpx.GpxSource",
+    "hdf5": "hdf5.Hdf5Source",
     "xlsx": "workbook.WorkbookSource",
     "parquet": "arrow_files.ParquetSource",
     "arrow": "arrow_files.IpcSource",
@@ -46,8 +57,8 @@ _READERS = {
     "npz": "numpy_files.NpzSource",
     "mat": "matlab.MatSource",
 }
-_RANDOM_ACCESS = ("parquet", "arrow", "npy", "npz", "mat", "xlsx", "zip")
-_SENTENCE = re.compile(r"(?m)[$!][A-Z]{5},[^*\r\n]*(\*[0-9A-Fa-f]{2})?\s*$")
+_RANDOM_ACCESS = ("parquet", "arrow", "npy", "npz", "mat", "xlsx", "zip", "hdf5", "json", "gpx")
+_SENTENCE = re.compile(r"[$!][A-Z]{5},[^*\r\n]*(\*[0-9A-Fa-f]{2}|$)")
 
 
 def _detect(medium: Medium, options: ReadOptions) -> str:
@@ -57,21 +68,22 @@ def _detect(medium: Medium, options: ReadOptions) -> str:
         head = stream.read(_HEAD_BYTES)
     if not head:
         raise RadarconvError("the file is empty. Give a recording or a table of plots.")
+    for magic, kind in _SIGNATURES.items():
+        if re.match(magic, head):
+            return kind
     for magic, what in _REFUSED.items():
         if re.match(magic, head):
             raise RadarconvError(f"this is {what}.")
-    for magic, kind in _MAGIC.items():
-        # An Arrow stream starts with a marker, and the length of its schema.
-        if head.startswith(magic) and (magic[0] != 0xFF or (head[6:8] == b"\0\0" and head[4:5] != b"\xff")):
-            return kind
-    if head.startswith(b"PK\x03\x04"):
-        return "zip"
+    if is_version_4(head):
+        return "mat"
     if signatures.is_capture(head):
         return "pcap"
     return _kind_of_text(lines.decode(head), options) if lines.is_text(head) else "blocks"
 
 
 def _kind_of_text(text: str, options: ReadOptions) -> str:
+    if re.match(r"\s*\[\s*\{", text):
+        return "json"
     if re.search(r'(?m)^\s*\{\s*"', "\n".join(text.lstrip().splitlines()[:2])):
         return "jsonl"
     sample = [line for line in text.splitlines()[:50] if line.strip()]

@@ -1,6 +1,7 @@
 """Checks how a MATLAB 5 file is built before SciPy reads it: SciPy trusts each tag, and a damaged one can crash it."""
 
 import math
+import re
 import struct
 import zlib
 
@@ -81,3 +82,13 @@ class _Cursor:
         if not held and kind != _SPARSE and cells > _MOST_EMPTY_CELLS:
             raise ValueError("an array's size is impossible")
         return inner
+
+
+def is_version_4(head: bytes) -> bool:
+    """It has no signature, but starts with five small numbers and a name."""
+    for order in "<>" if len(head) > 22 else "":
+        kind, rows, columns, is_complex, name_bytes = struct.unpack_from(f"{order}5I", head)
+        is_plausible = re.fullmatch("0?[0-5]?[0-2]" if order == "<" else "10[0-5][0-2]", str(kind)) and is_complex < 2
+        if is_plausible and max(rows, columns) < 2**31 and re.fullmatch(rb"\w{1,63}\0", head[20 : 20 + name_bytes]):
+            return True
+    return False

@@ -1,32 +1,41 @@
 """Reads what MATLAB saves."""
 
 import contextlib
+import warnings
 from typing import BinaryIO
 
 import numpy as np
 
+from .datasets import LOOSE
 from .mat_check import check_mat
-from .vectors import VectorsSource, merge_arrays
+from .vectors import Arrays, VectorsSource
 
 
 class MatSource(VectorsSource):
     FORMAT = "MATLAB"
 
-    def _arrays(self, file: BinaryIO) -> dict[str, np.ndarray]:
+    def _variables(self, file: BinaryIO) -> dict[str, Arrays]:
         from scipy.io import loadmat, matlab
 
         if matlab.matfile_version(file)[0] == 1:
             file.seek(0)
             check_mat(file.read())
-        arrays: dict[str, np.ndarray] = {}
-        for name, value in loadmat(file, squeeze_me=True, mat_dtype=True).items():
-            if name.startswith("__") or isinstance(value, matlab.MatlabOpaque):
-                arrays |= {} if name.startswith("__") else {"a MATLAB object, such as a table": np.empty((0, 0))}
+        try:
+            with warnings.catch_warnings(action="error", category=np.exceptions.ComplexWarning):
+                loaded = loadmat(file, squeeze_me=True, mat_dtype=True)
+        except np.exceptions.ComplexWarning:  # SciPy gives MATLAB's own types only without their imaginary parts
+            loaded = loadmat(file, squeeze_me=True)
+        variables: dict[str, Arrays] = {LOOSE: {}}
+        for name, value in loaded.items():
+            if name.startswith("__"):
                 continue
-            value = np.asarray(value)
-            fields = {field: value[field] for field in value.dtype.names or ()} or {name: value}
-            merge_arrays(arrays, {field: _unboxed(column) for field, column in fields.items()})
-        return arrays
+            if isinstance(value, matlab.MatlabOpaque):
+                variables[LOOSE]["a MATLAB object, such as a table"] = np.empty((0, 0))
+            elif fields := np.asarray(value).dtype.names:
+                variables[name] = {field: _unboxed(np.asarray(value)[field]) for field in fields}
+            else:
+                variables[LOOSE][name] = _unboxed(np.asarray(value))
+        return variables
 
 
 def _unboxed(value: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Reads the arrays that NumPy and MATLAB save: .npy, .npz and .mat."""
+"""Reads the arrays that NumPy saves: .npy and .npz."""
 
 import tokenize
 import warnings
@@ -12,9 +12,10 @@ from ..model.errors import RadarconvError
 from ..storage.media import Medium
 from ..tables.chunk import Chunk
 from ..tables.headers import Headers
+from .datasets import LOOSE
 from .options import ReadOptions
 from .source import Piece, Source, ready
-from .vectors import VectorsSource, merge_arrays
+from .vectors import Arrays, VectorsSource
 
 _PIECE_BYTES = 8 << 20
 _PICKLED = "holds pickled objects, which are never loaded. Save plain numbers and text."
@@ -38,7 +39,7 @@ class NpySource(Source):
         size = self._dtype.itemsize
         step = max(_PIECE_BYTES // size, 1)
         with self.medium.open() as file:
-            file.seek(self._offset)
+            self.bytes_done = file.seek(self._offset)
             for start in range(0, self._rows, step):
                 wanted = min(step, self._rows - start) * size
                 data = file.read(wanted)
@@ -47,8 +48,6 @@ class NpySource(Source):
                 if len(data) < wanted:
                     self.findings.add_damage(self._offset + (start + whole) * size, len(data) % size)
                     return
-            if file.tell() < self.medium.size:
-                self.findings.lose("bytes after the first array, which were not read", self.medium.size - file.tell())
 
 
 def _npy_header(file: BinaryIO) -> tuple[int, np.dtype]:
@@ -74,8 +73,8 @@ def _npy_header(file: BinaryIO) -> tuple[int, np.dtype]:
 class NpzSource(VectorsSource):
     FORMAT = "NumPy .npz"
 
-    def _arrays(self, file: BinaryIO) -> dict[str, np.ndarray]:
-        arrays: dict[str, np.ndarray] = {}
+    def _variables(self, file: BinaryIO) -> dict[str, Arrays]:
+        variables: dict[str, Arrays] = {LOOSE: {}}
         with zipfile.ZipFile(file) as archive:
             for member in archive.namelist():
                 try:
@@ -83,6 +82,8 @@ class NpzSource(VectorsSource):
                         array = np.lib.format.read_array(content, allow_pickle=False)
                 except ValueError as error:
                     raise RadarconvError(f"{member} {_PICKLED}") if "pickle" in str(error) else error from None
-                fields = {name: array[name] for name in array.dtype.names or ()}
-                merge_arrays(arrays, fields or {member.removesuffix(".npy"): array})
-        return arrays
+                if array.dtype.names:
+                    variables[member.removesuffix(".npy")] = {name: array[name] for name in array.dtype.names}
+                else:
+                    variables[LOOSE][member.removesuffix(".npy")] = array
+        return variables

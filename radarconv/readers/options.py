@@ -16,6 +16,9 @@ FormatName = Literal[
     "auto",
     "csv",
     "jsonl",
+    "json",
+    "gpx",
+    "hdf5",
     "nmea",
     "xlsx",
     "parquet",
@@ -53,6 +56,8 @@ class ReadKeywords(TypedDict, total=False):
     padding_bytes: int | None
     drop_duplicates: bool | None
     date: str | datetime.date | None
+    dataset: str | None
+    assume_detected: bool | None
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,8 @@ class ReadOptions:
     padding_bytes: int | None = None
     drop_duplicates: bool = False
     date: str | datetime.date | None = None
+    dataset: str | None = None
+    assume_detected: bool = False
     threads: int | None = None
     edition: str | None = None  # of a truth's CAT021
     partition: Partition = field(default_factory=dict)  # of the one file that these options are for

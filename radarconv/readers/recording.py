@@ -67,6 +67,8 @@ class Recording:
             chunk = self.binding.deliver(chunk)
             if "sensor" in chunk:
                 chunk["sensor"] = _ids_as_text(chunk["sensor"])
+            if self._options.assume_detected and "no_detection" in chunk:
+                chunk["no_detection"] = np.zeros(chunk.rows, bool)
             return chunk
 
     def _samples(self) -> Iterator[Chunk]:
@@ -102,6 +104,7 @@ class Recording:
                 pieces = (ready(self._dated(chunk)) for chunk in in_order(pieces, self._options.threads))
             for piece in pieces:
                 yield from map(ready, piece().split(size)) if size < CHUNK_ROWS else [piece]
+            self.source.medium.account(self.source.bytes_done, self.findings)
             self._check()
 
     def _dated(self, chunk: Chunk) -> Chunk:

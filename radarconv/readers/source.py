@@ -9,6 +9,7 @@ from ..model.earth import Site
 from ..model.errors import RadarconvError
 from ..storage.findings import Findings
 from ..storage.media import Medium
+from ..storage.streams import Stream
 from ..tables.binding import Binding, bind
 from ..tables.chunk import Chunk
 from ..tables.headers import Headers
@@ -36,9 +37,24 @@ class Source(ABC):
     def __init__(self, medium: Medium, options: ReadOptions) -> None:
         self.medium, self.options = medium, options
         self.findings = Findings(medium.name)
-        self.bytes_done = 0
+        self._stream: Stream | None = None
+        self._bytes_done = 0
         self.clock = Clock()
         self.sites: dict[str, Site] = {}  # that the recording itself states, by sensor id
+
+    def stream(self, findings: Findings | None = None) -> Stream:
+        """For reading the rows: `bytes_done` follows it."""
+        self._stream = Stream(self.medium, findings or self.findings)
+        return self._stream
+
+    @property
+    def bytes_done(self) -> int:
+        """How many of the medium's bytes have been read or reported. In the end the rest is reported as lost."""
+        return self._stream.bytes_done if self._stream else self._bytes_done
+
+    @bytes_done.setter
+    def bytes_done(self, done: int) -> None:
+        self._bytes_done = done
 
     @cached_property
     def binding(self) -> Binding:

@@ -12,8 +12,11 @@ from ..storage.media import Medium
 from ..tables import headers
 from ..tables.chunk import Chunk
 from ..tables.headers import Headers
+from .datasets import LOOSE, equally_long, pick_dataset
 from .options import CHUNK_ROWS, ReadOptions
 from .source import Piece, Source, ready
+
+Arrays = dict[str, np.ndarray]
 
 
 class VectorsSource(Source):
@@ -28,12 +31,24 @@ class VectorsSource(Source):
         self.headers = Headers.of(self._empty)
 
     @abstractmethod
-    def _arrays(self, file: BinaryIO) -> dict[str, np.ndarray]: ...
+    def _variables(self, file: BinaryIO) -> dict[str, Arrays]:
+        """The fields of each structure; and as LOOSE, the arrays that stand alone."""
+
+    def _merged(self, variables: dict[str, Arrays]) -> Arrays:
+        """All of them, unless one was asked for or a name stands twice."""
+        names = [name for arrays in variables.values() for name in arrays]
+        if self.options.dataset is None and len(set(names)) == len(names):
+            return {name: array for arrays in variables.values() for name, array in arrays.items()}
+        picked = pick_dataset({name: arrays for name, arrays in variables.items() if arrays}, self.options)
+        others = [name for key in variables if key != picked for name in (variables[key] if key == LOOSE else [key])]
+        if others:
+            self.findings.note(f"{listed(others, 'and')}: not part of {picked}, so left out")
+        return variables[picked]
 
     def _table(self) -> Chunk:
         try:
             with self.medium.open() as file, warnings.catch_warnings(action="ignore"):
-                arrays = self._arrays(file)
+                arrays = self._merged(self._variables(file))
         except RadarconvError:
             raise
         except Exception as error:  # these libraries raise all kinds on a damaged file
@@ -50,7 +65,8 @@ class VectorsSource(Source):
             )
         if len(columns) < len(arrays):
             self.findings.note(f"{listed([n for n in arrays if n not in columns], 'and')}: not a vector, so left out")
-        return Chunk.of({name: column[0, ...] if len(column) == 1 else column for name, column in columns.items()})
+        kept, _ = equally_long({name: len(column) for name, column in columns.items()}, self.options, self.findings)
+        return Chunk.of({name: columns[name][0, ...] if len(columns[name]) == 1 else columns[name] for name in kept})
 
     def empty(self) -> Chunk:
         return self._empty
@@ -58,9 +74,3 @@ class VectorsSource(Source):
     def pieces(self) -> Iterator[Piece]:
         self.bytes_done = self.medium.size
         return map(ready, self._table().split(CHUNK_ROWS))
-
-
-def merge_arrays(arrays: dict[str, np.ndarray], more: dict[str, np.ndarray]) -> None:
-    for name in arrays.keys() & more.keys():
-        raise RadarconvError(f'two columns are called "{name}". Save one table to a file.')
-    arrays |= more

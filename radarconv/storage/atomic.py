@@ -4,8 +4,9 @@ import glob
 import os
 import secrets
 import shutil
+import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..model.errors import RadarconvError
@@ -28,8 +29,10 @@ def replacing(path: Path) -> Iterator[Path]:
                 raise RadarconvError(f"the folder {path.parent} does not exist. Make it, or choose another output.")
             if target.exists() and not target.is_file():
                 raise RadarconvError("this is a folder or a device. Give the name of a file to write.")
+            remove_leftovers(target)
             temporary.touch(exist_ok=False)
-        yield temporary
+        with _held(temporary):
+            yield temporary
         with blaming(path):
             if target.exists():
                 shutil.copymode(target, temporary)
@@ -39,10 +42,30 @@ def replacing(path: Path) -> Iterator[Path]:
             temporary.unlink()
 
 
+@contextmanager
+def _held(path: Path) -> Iterator[None]:
+    """Marks a file as being written, for as long as this process lives. Raises `BlockingIOError` if another has."""
+    with path.open("rb") as file:
+        # Windows needs no lock, as it deletes no open file. Some network drives have none.
+        if sys.platform != "win32":
+            import fcntl
+
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise
+            except OSError:
+                pass
+        yield
+
+
 def remove_leftovers(path: Path) -> None:
     """Of writers of `path` that were killed."""
     for leftover in path.parent.glob(f"{glob.escape(_prefix(path))}{'?' * 8}.partial"):
-        leftover.unlink(missing_ok=True)
+        with suppress(OSError):
+            with _held(leftover):
+                pass
+            leftover.unlink()
 
 
 def _prefix(path: Path) -> str:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..model.errors import RadarconvError
 from .media import PathLike, blaming
+from .table_logs import current_files
 
 _NOT_DATA = re.compile(
     r"(?i)(readme|license)(\.\w+)?|.*\.(toml|md|png|pdf|crc)|thumbs\.db|ehthumbs\.db|desktop\.ini|~\$.*|icon\r"
@@ -37,6 +38,7 @@ def recordings_in(
             found = [given]
             if given.is_dir():
                 found = [path for path in given.rglob("*") if _is_recording(path, given) and not is_output(path)]
+                found = current_files(found, given)
             if not found:
                 raise RadarconvError("this folder holds no recordings. Check the path.")
         found.sort(key=lambda path: re.sub(r"\d+", lambda run: run[0].zfill(20), str(path)))

@@ -10,12 +10,13 @@ import threading
 import time
 import weakref
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, cast
 
 from ..model.errors import RadarconvError
+from .findings import Findings
 
 PathLike = str | os.PathLike[str]
 # What has arrived is handed on once a pipe has been quiet, or the first byte has waited, this long.
@@ -46,6 +47,8 @@ class Medium(ABC):
     name: str
     size = 0
     live = False
+    # Where this medium was made from another: the stretches of that one which could not be used.
+    damage: Sequence[tuple[int, int]] = ()
 
     @abstractmethod
     def open(self) -> BinaryIO:
@@ -53,6 +56,17 @@ class Medium(ABC):
 
     def flow(self) -> None:  # noqa: B027 (only a pipe holds anything back)
         """The next reader is the one that reads the rows."""
+
+    def account(self, done: int, findings: Findings) -> None:
+        """The rule for every reader: each byte was read, or is reported. `done` is how far the reader got."""
+        for offset, size in self.damage:
+            findings.add_damage(offset, size)
+        if done >= self.size:
+            return
+        with self.open() as file:
+            has_shrunk = file.seek(0, os.SEEK_END) < self.size
+        cause = "that vanished while the file was being read" if has_shrunk else "after the data's end, not read"
+        findings.lose(f"bytes {cause}", self.size - done)
 
 
 class File(Medium):
@@ -97,12 +111,16 @@ class _View(io.RawIOBase):
         return len(data)
 
 
-def spooled(name: str, pieces: Iterable[bytes]) -> Medium:
-    """In a temporary file, which has no name and so cannot be left behind."""
+def spooled(name: str, pieces: Iterable[bytes], findings: Findings | None = None) -> Medium:
+    """In a temporary file, which has no name and so cannot be left behind.
+
+    `findings` are where the making of the pieces notes its damage.
+    """
     file = tempfile.TemporaryFile()  # noqa: SIM115 (closed with the medium)
     file.writelines(pieces)
     file.seek(0)
     medium = Borrowed(name, file)
+    medium.damage = findings.damage if findings else ()
     weakref.finalize(medium, file.close)
     return medium
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, TypeAlias, cast
 import numpy as np
 
 from ..model.errors import RadarconvError
-from .structured import fits_a_float, objects
+from .structured import fits_a_float, is_too_wide, objects
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -169,7 +169,10 @@ def to_numpy(column: Column, exact: bool = True) -> np.ndarray:
     if types.is_dictionary(kind):
         if column.null_count or not len(column) or len(column.dictionary) > len(column):
             return to_numpy(without_views(column.dictionary).take(column.indices), exact)
-        return to_numpy(column.dictionary, exact).take(to_numpy(column.indices), axis=0)
+        values = to_numpy(column.dictionary, exact)
+        if values.dtype.kind in "US" and is_too_wide(len(column), values.itemsize // values.dtype.alignment):
+            values = values.astype(object)
+        return values.take(to_numpy(column.indices), axis=0)
     if types.is_decimal(kind) and exact and kind.precision > 15:
         cells = column.to_pylist()
         if any(cell is not None and len(cell.normalize().as_tuple().digits) > 15 for cell in cells):
@@ -184,7 +187,8 @@ def to_numpy(column: Column, exact: bool = True) -> np.ndarray:
         return _text(without_views(column))
     if is_bytes(kind):
         cells = [cell or b"" for cell in column.to_pylist()]
-        return objects(cells) if any(cell.endswith(b"\0") for cell in cells) else np.array(cells, dtype=bytes)
+        is_odd = any(cell.endswith(b"\0") for cell in cells) or is_too_wide(len(cells), max(map(len, cells), default=0))
+        return objects(cells) if is_odd else np.array(cells, dtype=bytes)
     if types.is_fixed_size_list(kind) and not column.null_count:
         cells = to_numpy(column.flatten(), exact)
         return cells.reshape(len(column), kind.list_size, *cells.shape[1:])
@@ -244,9 +248,10 @@ def _numbers(column: pa.Array, exact: bool) -> np.ndarray:
 def _text(column: pa.Array) -> np.ndarray:
     starts, data = text_buffers(column)
     lengths, letters = np.diff(starts), data[starts[0] : starts[-1]]
-    if column.null_count or letters.max(initial=0) >= 128:
-        return np.array([text or "" for text in column.to_pylist()], dtype=str)
     width = max(int(lengths.max(initial=0)), 1)
+    if column.null_count or letters.max(initial=0) >= 128 or is_too_wide(len(column), width):
+        texts = [text or "" for text in column.to_pylist()]
+        return objects(texts) if is_too_wide(len(column), width) else np.array(texts, dtype=str)
     cells = np.zeros((len(column), width), np.uint32)
     cells[np.arange(width) < lengths[:, None]] = letters
     return cells.view(f"U{width}").reshape(-1)

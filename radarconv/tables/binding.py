@@ -99,6 +99,8 @@ def bind(headers: Headers, wishes: Wishes) -> Binding:
     takes = wishes.takes
     if takes is Takes.ITS_ID and wishes.has_plain_id and len(codes) == 2:
         takes = Takes.ITS_CODES
+    if takes is Takes.ONE_RADAR and wishes.is_unplaced and any(quantity_of(name) == "site_lat" for name in sources):
+        takes = Takes.EVERY_PLOT  # each plot brings its site, so a second radar cannot be misplaced
     raw_times = {name: raw for name in TIMES if name in sources and (raw := _raw_time(sources[name], headers.names))}
     return Binding(headers, sources, delivered, made_of, takes, raw_times, tuple(rivals), tuple(notes))
 

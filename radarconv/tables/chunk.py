@@ -127,11 +127,12 @@ def aligned(columns: Sequence[Column], names: Sequence[Hashable]) -> list[Column
         found = " and ".join(f'"{name}" has {length}' for length, name in lengths.items())
         raise RadarconvError(f"the columns must be equally long, but {found}.")
     rows = next(iter(lengths), 1)
-    return [c if getattr(c, "ndim", 1) else np.broadcast_to(_unmasked(c), rows) for c in columns]
+    return [c if getattr(c, "ndim", 1) else _repeated(c, rows) for c in columns]
 
 
-def _unmasked(value: np.ndarray) -> np.ndarray | float:
-    return math.nan if hasattr(value, "mask") and value.mask else value
+def _repeated(value: np.ndarray, rows: int) -> np.ndarray:
+    value = np.asarray(math.nan if hasattr(value, "mask") and value.mask else value)
+    return value.reshape(1) if rows == 1 else np.broadcast_to(value, rows)
 
 
 def floats(column: Column, name: Hashable) -> np.ndarray:

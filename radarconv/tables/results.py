@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from ..model.choices import GROUND_RANGE_RATE
 from ..model.errors import RadarconvError
 from ..model.measurements import Measurements, column_names
 from ..model.table import Table
@@ -19,7 +20,8 @@ def columns_of(measurements: Measurements) -> Chunk:
     size = measurements.state.shape[1]
     names = column_names(measurements.frame, size, measurements.is_interleaved)
     triangle = [measurements.covariance[:, i, j] for i in range(size) for j in range(i, size)]
-    return Chunk(zip(names, [*measurements.state.T, *triangle, measurements.status], strict=True))
+    columns = Chunk() if measurements.ground_range_rate is None else {GROUND_RANGE_RATE: measurements.ground_range_rate}
+    return Chunk(columns | dict(zip(names, [*measurements.state.T, *triangle, measurements.status], strict=True)))
 
 
 def joined(plots: Chunk, results: Chunk) -> Chunk:

@@ -10,6 +10,7 @@ Part = Mapping[str, np.ndarray]
 Fill = Callable[[], None]
 # Rows are filled a few at a time, so that they stay in the cache from the first column to the last.
 _BLOCK_BYTES = 1 << 19
+_USUAL_WIDTH, _MOST_LETTERS = 256, 1 << 22
 
 
 def fits_a_float(column: np.ndarray) -> bool:
@@ -18,9 +19,17 @@ def fits_a_float(column: np.ndarray) -> bool:
     return not wide or (int(column.min()) >= -(2**53) and int(column.max()) <= 2**53)
 
 
+def is_too_wide(rows: int, width: int) -> bool:
+    """Whether text is better held as Python objects. NumPy gives every cell the room of the longest."""
+    return width > _USUAL_WIDTH and rows * width > _MOST_LETTERS
+
+
 def common_type(columns: Sequence[np.ndarray]) -> np.dtype:
     """One that holds all their values: the type of Python objects, if no other does."""
     types = {column.dtype for column in columns}
+    widths = [dtype.itemsize // dtype.alignment for dtype in types if dtype.kind in "US"]
+    if is_too_wide(sum(map(len, columns)), max(widths, default=0)):
+        return np.dtype(object)
     if len(types) == 1:
         return types.pop()
     if len({dtype.kind in "USO" for dtype in types}) > 1 or len({column.shape[1:] for column in columns}) > 1:

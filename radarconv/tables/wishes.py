@@ -19,6 +19,7 @@ class Wishes(NamedTuple):
     usual: Mapped = ()  # from sensors files; it need not
     takes: Takes = Takes.EVERY_PLOT
     has_plain_id: bool = False  # there is one sensor, and its id is no SAC and SIC
+    is_unplaced: bool = False  # there is one sensor, and it takes its site from the table
     is_truth: bool = False
 
     @property
@@ -53,4 +54,4 @@ def wishes_of(asked: Mapped, sensors: Sensors | None) -> Wishes:
     if key is None:
         return Wishes(asked, usual, Takes.EVERY_PLOT)
     takes = sensor.usage.takes if is_unnamed(key, sensor) else Takes.ITS_ID
-    return Wishes(asked, usual, takes, has_plain_id=not SOURCE_ID.fullmatch(key))
+    return Wishes(asked, usual, takes, has_plain_id=not SOURCE_ID.fullmatch(key), is_unplaced=not sensor.stationary)

@@ -8,7 +8,7 @@ import numpy as np
 from ..model.errors import RadarconvError
 from ..tables.chunk import Chunk
 from ..tables.schemas import conformed, empty_table
-from ..tables.structured import fits_a_float, records
+from ..tables.structured import fits_a_float, is_too_wide, records
 from .writer import Writer
 
 
@@ -35,23 +35,28 @@ class NpyWriter(Writer[np.ndarray]):
         start = len(_npy_header(dtype, 0, 0)) + 64 * (1 + len(self.schema) // 8)
         runs: list[tuple[int, int, np.dtype]] = []
         large: set[str] = set()
+        written = 0
         file.seek(start)
         for rows in filter(len, encoded):
             large |= {name for name in self.schema.names if not fits_a_float(rows[name])}
             if rows.dtype != dtype:
                 dtype = np.promote_types(dtype, rows.dtype) if runs else rows.dtype
+            written += len(rows)
+            for name in self.schema.names:
+                if dtype[name].kind in "US" and is_too_wide(written, dtype[name].itemsize // dtype[name].alignment):
+                    raise self._refusal(name)
             runs.append((file.tell(), len(rows), dtype))
             file.write(rows.astype(dtype, copy=False).view(np.uint8).data)
         for name in (name for name in large if dtype[name].kind == "f"):
             raise self._refusal(name)
-        total = left = sum(count for _, count, _ in runs)
+        left = written
         for position, count, stored in reversed(runs if runs and runs[0][2] != dtype else []):
             file.seek(position)
             rows, left = np.frombuffer(file.read(count * stored.itemsize), stored).astype(dtype), left - count
             file.seek(start + left * dtype.itemsize)
             file.write(rows.view(np.uint8).data)
         file.seek(0)
-        file.write(_npy_header(dtype, total, start))
+        file.write(_npy_header(dtype, written, start))
 
 
 def _npy_header(dtype: np.dtype, rows: int, size: int) -> bytes:

@@ -2,9 +2,11 @@
 
 import json
 from collections.abc import Mapping
+from typing import cast
 
 from ..model.earth import SITE_KEYS, WGS84, Site
-from ..model.sensor import Sensor, id_text
+from ..model.errors import printable
+from ..model.sensor import Sensor, id_text, plain_settings
 
 
 def site_keys(site: Site | None) -> dict[str, float]:
@@ -17,12 +19,12 @@ def site_keys(site: Site | None) -> dict[str, float]:
 def sensor_keys(sensor_id: object, sensor: Sensor) -> dict[str, object]:
     """As they stand in a sensors file."""
     identity = {} if sensor_id is None else {"id": sensor_id if isinstance(sensor_id, int) else id_text(sensor_id)}
-    return identity | site_keys(sensor.site) | dict(sensor.settings)
+    return identity | site_keys(sensor.site) | plain_settings(sensor)
 
 
 def columns_table(columns: Mapping[str, str]) -> str:
     """The [columns] table, or nothing."""
-    lines = [f"{name} = {json.dumps(header, ensure_ascii=False)}\n" for name, header in columns.items()]
+    lines = [f"{name} = {_toml(header)}\n" for name, header in columns.items()]
     return "".join(["[columns]\n", *lines]) if lines else ""
 
 
@@ -30,6 +32,16 @@ def sensor_table(keys: Mapping[str, object], comments: Mapping[str, str] | None 
     """One [[sensor]] table. A key whose value is None is left for the user to fill in."""
     text = ["[[sensor]]"]
     for key, value in keys.items():
-        line = f"# {key} =" if value is None else f"{key} = {json.dumps(value, ensure_ascii=False)}"
+        if key == "sigma_tables":
+            continue
+        line = f"# {key} =" if value is None else f"{key} = {_toml(value)}"
         text.append(f"{line}  # {comments[key]}" if comments and key in comments else line)
+    for table in cast(list[Mapping[str, object]], keys.get("sigma_tables", [])):
+        text += ["", "[[sensor.sigma_tables]]", *(f"{name} = {_toml(cells)}" for name, cells in table.items())]
     return "\n".join(text) + "\n"
+
+
+def _toml(value: object) -> str:
+    """Text keeps its letters, and has its control codes spelt out."""
+    text = json.dumps(value, ensure_ascii=False).encode(errors="replace").decode()
+    return "".join(letter if printable(letter) == letter else f"\\u{ord(letter):04x}" for letter in text)

@@ -103,12 +103,28 @@ def test_cold_start_together_then_warm_then_corrupt(install):
     (install / f"script_{abs(hash(SMALL))}.py").write_text(JOB + SMALL)
     with ThreadPoolExecutor(4) as pool:
         cold = list(pool.map(lambda _: run(install, SMALL, **NO_SETTING), range(4)))
-    assert len(list(install.rglob("*.nbi"))) == 1  # only what was needed
+    assert len(list(install.rglob("*.nbc"))) == 1  # only what was needed
     warm = run(install, SMALL, **NO_SETTING)
     assert any("Compiling" in done.stderr for done in cold) and "Compiling" not in warm.stderr
-    for path in install.rglob("*.nb[ic]"):
-        path.write_bytes(path.read_bytes()[:50])
-    assert {done.stdout for done in cold} == {warm.stdout, run(install, SMALL, **NO_SETTING).stdout}
+    assert {done.stdout for done in cold} == {warm.stdout}
+    (path,) = install.rglob("*.nbc")
+    sound = path.read_bytes()
+    for damaged in (sound[:50], sound[:3000] + bytes(2000) + sound[5000:]):
+        path.write_bytes(damaged)
+        again = run(install, SMALL, **NO_SETTING)
+        assert again.stdout == warm.stdout and "Compiling the unbiased conversion" in again.stderr
+
+
+def test_another_processor_gets_code_of_its_own(tmp_path):
+    other = "import llvmlite.binding as llvm; llvm.get_host_cpu_name = lambda: 'generic'\n"
+    for count, script in enumerate((SMALL, other + SMALL), 1):
+        assert "Compiling" in run(tmp_path, script, NUMBA_CACHE_DIR=str(tmp_path)).stderr
+        assert len(list(tmp_path.rglob("*.nbc"))) == count
+
+
+def test_it_runs_without_a_cache_if_numbas_has_moved(tmp_path):
+    done = run(tmp_path, f"import numba.core.ccallback; del numba.core.caching.FunctionCache; {SMALL}")
+    assert "cannot be kept" in done.stderr and done.stdout == run(tmp_path, SMALL).stdout
 
 
 @pytest.mark.parametrize(

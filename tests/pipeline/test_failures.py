@@ -2,14 +2,19 @@
 
 import ntpath
 import os
+import subprocess
+import sys
 from pathlib import PureWindowsPath
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 import radarconv as rc
 from radarconv.pipeline import cluster
-from tests.support import CASES, command, radar, structured
+from radarconv.storage.atomic import replacing
+from tests.support import CASES, command, python, radar, structured
 
 TABLES = CASES / "tables"
 WEST = TABLES / "hive" / "sensor=west"
@@ -56,3 +61,32 @@ def test_parts_have_names_across_windows_drives(monkeypatch):
     monkeypatch.setattr(os.path, "relpath", ntpath.relpath)
     names = {cluster._part_name(PureWindowsPath(f"{drive}:/in/a.ast"), PureWindowsPath("E:/out")) for drive in "CD"}
     assert len(names) == 2
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+@pytest.mark.parametrize("job", ["convert", "inspect"])
+def test_a_full_disk_on_standard_output(job):
+    plots, more = CASES / "tables" / "identity.csv", ["--sensors", CASES / "tables" / "unnamed.toml", "-o", "-"]
+    with open("/dev/full", "w") as full:
+        arguments = [sys.executable, "-m", "radarconv", job, plots, *(more if job == "convert" else [])]
+        done = subprocess.run(arguments, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 1 and "standard output: No space" in done.stderr and "Exception" not in done.stderr
+
+
+def test_running_out_of_memory_is_one_message():
+    done = python("-c", "from radarconv.cli.messages import as_a_command\nwith as_a_command(): bytearray(2**60)")
+    assert done.returncode == 1 and done.stderr.startswith("Error: there is not enough memory")
+
+
+def test_a_control_character_in_an_id_keeps_the_draft_valid(tmp_path):
+    ids = ["a\x7fb", "c\x1b\x85d", 'e"\\']
+    pq.write_table(pa.table({"sensor": ids, "range_m": [1.0] * 3}), tmp_path / "plots.parquet")
+    command("inspect", "plots.parquet", "--draft", "draft.toml", cwd=tmp_path)
+    assert list(rc.load_sensors(tmp_path / "draft.toml")) == ids
+
+
+def test_a_rerun_removes_the_partial_file_of_a_killed_run_and_not_that_of_a_live_one(tmp_path):
+    (tmp_path / ".out.csv.0123abcd.partial").write_text("left")
+    with replacing(tmp_path / "out.csv") as live:
+        rc.convert_file(CASES / "tables" / "identity.csv", radar(), tmp_path / "out.csv")
+        assert list(tmp_path.glob(".*")) == [live]

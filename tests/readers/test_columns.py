@@ -87,7 +87,8 @@ def test_sac_and_sic(tmp_path):
     assert plots["sensor"].tolist() == ["20/129", "20/130"]
     for table in (plots, pd.read_csv(TABLES / "sacsic.csv")):
         assert rc.convert(table, {"20/130": RADAR}).status.tolist() == [16, 0]
-        assert rc.convert(table, SENSORS).status.tolist() == [16, 16]
+        with pytest.raises(rc.RadarconvError, match="SAC and SIC change"):
+            rc.convert(table, SENSORS)
         assert rc.convert(table[:1], SENSORS).status == rc.convert(table[:1], {"north": RADAR}).status == 0
         assert rc.convert(table[:1], {"20/130": RADAR}).status == 16
     with pytest.raises(rc.RadarconvError, match="SAC and SIC change"):

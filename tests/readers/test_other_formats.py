@@ -42,6 +42,7 @@ def struct_array(file):
 
 SAVERS = {
     "jsonl": lambda file: pl.DataFrame(TABLE).write_ndjson(file),
+    "json array": lambda file: file.write(json.dumps(pl.DataFrame(TABLE).to_dicts(), indent=2).encode()),
     "npz": lambda file: np.savez_compressed(file, **TABLE),
     "npz of records": lambda file: np.savez(file, structured(TABLE)),
     "mat": lambda file: scipy.io.savemat(file, TABLE, oned_as="column", do_compression=True),
@@ -94,7 +95,8 @@ def test_what_is_left_out_of_an_archive_is_told(read):
     plots, findings = read(saved(lambda file: np.savez(file, **TABLE, dwell=7, picture=np.eye(2))))
     assert plots["dwell"].tolist() == [7] * 3 and "picture" in findings.notes[0]
     with pytest.raises(rc.RadarconvError, match="equally long"):
-        read(saved(lambda file: np.savez(file, **TABLE, short=[1, 2])))
+        read(saved(lambda file: np.savez(file, **TABLE, elevation_deg=[1, 2])))
+    assert "short" in read(saved(lambda file: np.savez(file, **TABLE, short=[1, 2])))[1].notes[0]
     with pytest.raises(rc.RadarconvError, match="pickled"):
         read(saved(lambda file: np.savez(file, a=np.array([{}, {}]))))
 

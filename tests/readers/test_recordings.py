@@ -28,7 +28,7 @@ def test_barcelona_asterix(recordings):
     first = plots[["time_s", "range_m", "azimuth_deg", "flight_level"]][0].tolist()
     assert first == (28800.8515625, 48.65234375 * 1852, 261.84814453125, 370)
     m = rc.convert(plots, rc.load_sensors(recordings / "barcelona" / "sensors.toml"))
-    assert np.count_nonzero(m.status & rc.Status.DOUBTFUL_ALTITUDE) == 77
+    assert np.count_nonzero(m.status & rc.Status.DOUBTFUL_ALTITUDE) == 77 + 1  # and one that is abnormal
     assert np.isfinite(np.linalg.cholesky(m.covariance[m.valid])).all()
     assert np.count_nonzero(~m.valid) == np.count_nonzero(m.status == rc.Status.NO_DETECTION) == 172
 
@@ -49,6 +49,11 @@ def test_barcelona_goes_to_parquet_with_the_values_of_the_release(recordings, tm
     rc.convert_file(folder / "cat048-one-hour.ast", folder / "sensors.toml", tmp_path / "out.parquet")
     rows = rc.read(tmp_path / "out.parquet")
     rows = rows[~rows["no_detection"]]
+    # That release passed over one plot's warning of an abnormal flight level.
+    (abnormal,) = np.flatnonzero(
+        rows["flight_level_abnormal"] & ~rows["flight_level_unvalidated"] & ~rows["flight_level_garbled"]
+    )
+    rows["status"][abnormal] -= rc.Status.DOUBTFUL_ALTITUDE.value
     assert [rows[name].sum() for name in ("x_m", "z_m", "cov_x_y", "time_s", "status")] == pytest.approx(
         [210523929640.04858, 184225010108.88074, -405221983.5342099, 1343903822.3046875, 2127872], rel=1e-12
     )

@@ -91,13 +91,12 @@ def test_a_row_shifted_by_a_bare_comma_is_not_misread(read):
         ("Range (km),Range (nm),AZ (deg)\n1,2,3\n", {}, "Pick one"),
         ("range_m,azimuth_deg\nkm,deg\n1,2\n", {}, 'unit "km"'),
         (PLAIN, {"columns": {"range_nm": "RHO"}}, 'no column "RHO"'),
-        (PLAIN, {"columns": {"range": "note"}}, "no unit"),
         pytest.param(PLAIN + "x" * 2_000_000, {}, "line is longer", id="long line"),
         (b"PK\x03\x04", {}, "Excel"),
         (b"\x89HDF\r\n", {}, "HDF5"),
-        (b"MATLAB 7.3 MAT-file", {}, "-v7"),
+        (b"MATLAB 7.3 MAT-file", {}, "truncated"),
         (b"SQLite format 3\0", {}, "SQLite"),
-        ('[{"range_m": 1}]', {}, "JSON Lines"),
+        ("[[1, 2], [3, 4]]", {}, "array of plots"),
         pytest.param(",".join(f"c{i}" for i in range(100_000)) + "\n", {}, "limit of 10,000", id="wide"),
         (b"PAR1 and no more", {}, "Parquet file is truncated"),
     ],
@@ -105,6 +104,11 @@ def test_a_row_shifted_by_a_bare_comma_is_not_misread(read):
 def test_what_is_unclear_is_refused_by_name(read, content, options, message):
     with pytest.raises(rc.RadarconvError, match=f"plots.txt: .*{message}"):
         read(content, **options)
+
+
+def test_a_mapping_without_a_unit_is_refused_before_any_file_is_read():
+    with pytest.raises(rc.RadarconvError, match="--column range=note has no unit"):
+        rc.read("missing.csv", {"range": "note"})
 
 
 def test_an_asked_column_wins_and_the_others_are_kept(read):

@@ -7,7 +7,7 @@ from asterix.base import Bits
 
 import radarconv as rc
 from radarconv.simulation.recording import simulated_recording
-from tests.support import python
+from tests.support import CASES, python
 from tests.support.asterix import block, blocks, final, pcap, random_record, udp
 
 EDITIONS = ["0.23", "0.26", *(f"2.{minor}" for minor in range(1, 8))]
@@ -16,7 +16,10 @@ EDITIONS = ["0.23", "0.26", *(f"2.{minor}" for minor in range(1, 8))]
 def value(one, *path):
     """Scaled if it is a quantity. NaN if it is absent."""
     for name in path:
-        one = one.get_item(name) if name in getattr(one, "cv_items_dict", ()) else None
+        try:
+            one = one.get_item(name)
+        except (KeyError, AssertionError):
+            one = None
         if one is None:
             return np.nan
         one = one.variation
@@ -35,7 +38,12 @@ def expected(one, edition):
         place = "131" if edition > "2" and one.get_item("131") else "130"
         height, level, address = "140", "145", value(one, "080")
     position = value(one, place, "LAT"), value(one, place, "LON")
-    return time, *position, 0.3048 * value(one, height), value(one, level), address
+    metres, flight_level = 0.3048 * value(one, height), value(one, level)
+    if edition is None and value(one, "080", "SRC") in (4, 5, 6):
+        metres = np.nan
+    if edition is None and value(one, "135", "QNH") == 0:
+        flight_level = first(flight_level, value(one, "135", "CTB"))
+    return time, *position, metres, flight_level, address
 
 
 @pytest.mark.parametrize("edition", [*EDITIONS, None])
@@ -82,3 +90,10 @@ def test_reading_plots_loads_no_truth_decoder(tmp_path):
     (tmp_path / "r.ast").write_bytes(simulated_recording(2, 2))
     code = "import sys, radarconv; print(len(radarconv.read('r.ast')), [m for m in sys.modules if 'truth' in m])"
     assert python("-c", code, cwd=tmp_path).stdout == "4 []\n"
+
+
+def test_quality_by_version_and_tracks_that_are_none():
+    accuracy = rc.read_truth(CASES / "asterix" / "cat021_quality.ast")["accuracy_m"]
+    assert accuracy.tolist() == pytest.approx([np.inf] * 3 + [92.6, 92.6, 30])
+    tracks = rc.read_truth(CASES / "asterix" / "cat062_flags.ast")
+    assert tracks["suspect"].tolist() == [True] * 3 + [False] * 3 and np.all(tracks["accuracy_m"][4:] > 1000)

@@ -3,12 +3,14 @@
 import bz2
 import gzip
 import io
+import json
 import lzma
 import sys
 import tempfile
 import warnings
 from pathlib import Path
 
+import h5py
 import numpy as np
 import openpyxl
 import pyarrow as pa
@@ -55,7 +57,22 @@ def seeds():
     text = "time;Range (km);AZ [deg];note;n\n" + '03/04/2026 1:02:03;1.234,5;N/A;"a;""b""";7\n' * 20
     track = block(bytes.fromhex("99080102 003700 0088d1a0 001f49f5 0007"), category=62)
     truths = [simulated_recording(2, 3), track * 9, *(block(rich, category=c) for c in (21, 62))]
+    hdf5, mat4, stream = (io.BytesIO() for _ in range(3))
+    with h5py.File(hdf5, "w") as file:
+        file.update(range_m=table["range_m"], azimuth_deg=table["azimuth_deg"])
+    scipy.io.savemat(mat4, {"range_m": table["range_m"], "azimuth_deg": table["azimuth_deg"]}, format="4")
+    with pa.ipc.new_stream(stream, pa.table(table).schema) as writer:
+        writer.write_table(pa.table(table))
+    point = '<trkpt lat="48.1" lon="11.2"><ele>5</ele><time>2026-01-02T03:04:05Z</time></trkpt>'
     return [
+        ("hdf5", hdf5.getvalue()),
+        ("mat", mat4.getvalue()),
+        ("arrow", stream.getvalue() * 2),
+        ("json", json.dumps([{"plot": {"range_m": 1.5, "azimuth_deg": "2,5"}, "more": {}}] * 9, indent=1).encode()),
+        ("csv", b'range_m,a,b\n1,"x\ny","z\n"\nrange_m,a,b\n"2,5",,\n' * 3),
+        ("nmea", "".join(f"\\s:RA1,c:1717243200*1C\\{sentence(body)}" for body in marine * 5).encode()),
+        ("truth", f"<gpx><trk><trkseg>{point * 9}</trkseg></trk></gpx>".encode()),
+        ("truth", "".join(map(sentence, marine * 5)).encode()),
         ("truth", b"".join(truths)),
         ("truth", pcap(map(udp, truths))),
         ("raw", b"".join(mixed)),
@@ -82,6 +99,52 @@ def seeds():
         ("mat", mat.getvalue()),
         ("xlsx", xlsx.getvalue()),
     ]
+
+
+def numbered(count=40):
+    """Files in which plot i has the range i, as parts that each end where a plot or a stream does."""
+    rows = [f"{i},10\n".encode() for i in range(count)]
+    objects = [f'{{"range_m": {i}, "azimuth_deg": 10}}'.encode() for i in range(count)]
+    ranges = [block(record(i, i)) for i in range(count)]
+
+    def arrow_stream(i):
+        sink, table = io.BytesIO(), pa.table({"range_m": [float(i)]})
+        with pa.ipc.new_stream(sink, table.schema) as writer:
+            writer.write_table(table)
+        return sink.getvalue()
+
+    return [
+        *(
+            [pack(b"range_m,azimuth_deg\n" + rows[0]), *map(pack, rows[1:])]
+            for pack in (gzip.compress, bz2.compress, lzma.compress)
+        ),
+        [b"[" + objects[0], *(b", " + one for one in objects[1:-1]), b", " + objects[-1] + b"]"],
+        [one + b"\n" for one in objects],
+        [sentence(f"RATTM,01,{i},90,T,0,0,T,1,,K,A,T,,120000,A").encode() for i in range(count)],
+        list(map(arrow_stream, range(count))),
+        ranges,
+        list(map(final, ranges)),
+        [pcap(map(udp, ranges[:1])), *(pcap([udp(one)])[24:] for one in ranges[1:])],
+    ]
+
+
+def fuzz_for_losses(rounds, seed=0):
+    """Overwrites or cuts one part. A strict reading must then refuse, or give every plot. Gives how many it refused."""
+    random, samples, refused = np.random.default_rng(seed), numbered(), 0
+    for turn in range(rounds):
+        parts = list(samples[turn % len(samples)])
+        hit = random.integers(5, len(parts))
+        start = random.integers(1, len(parts[hit]) - 1)
+        filling = [b"", b"\0", b"\xff", b"x"][random.integers(4)] * (len(parts[hit]) - start)
+        parts[hit] = parts[hit][:start] + filling
+        try:
+            with warnings.catch_warnings(record=True, action="always") as said:
+                plots = rc.read(io.BytesIO(b"".join(parts)), strict=True)
+        except rc.RadarconvError:
+            refused += 1
+            continue
+        assert len(plots) >= len(parts) or said, (turn, parts[hit])
+    return refused
 
 
 def mutate(content, random):
@@ -120,3 +183,4 @@ def fuzz(rounds, seed=0):
 
 if __name__ == "__main__":
     print("{} read, {} refused".format(*fuzz(*map(int, sys.argv[1:]))))
+    print(f"no plot was lost in silence; {fuzz_for_losses(*map(int, sys.argv[1:]))} refused")

@@ -207,7 +207,9 @@ def _fields(one, category):
     }
     if category != 10 and (codes := part("030")) is not None:
         false = {2, 3, 4, 5, 66} if category == 1 else {1, 2, 3, 4, 10}
-        plot["false_echo"] = any(code.as_uint() in false for code in codes.variation.get_list())
+        given = {code.as_uint() for code in codes.variation.get_list()}
+        plot["false_echo"] = bool(given & false)
+        plot["flight_level_abnormal"] = bool(given & ({65} if category == 1 else {12, 18}))
     if flag("020", "ERR") or (plot["range_m"] > 474_100 and part("RE") is not None):
         plot["extended_range"] = True  # its range is tested apart
     if category == 1:

@@ -6,13 +6,13 @@ that sensor has been seen or another such block follows.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import int64
 
-from ...engine.cache import helper
-from ...storage.findings import LISTED_DAMAGE
+from ...engine.cache import helper, serial
+from ...storage.findings import LISTED_DAMAGE, Findings
 from .notation import SENSOR, SLOTS, TABLES
 from .records import decode_block
 
@@ -35,7 +35,8 @@ _BATCH_ROWS = 4_096
 WALK = np.dtype(
     [
         *((name, np.int64) for name in ("gap", "filler", "captured", "loose", "span", "position", "lost")),
-        *((name, np.int64) for name in ("known_blocks", "good_bytes", "spacing_used")),
+        # A walk that `scouts` stops at its first anchor. One has `doubted` if a sensor that it had not seen mattered.
+        *((name, np.int64) for name in ("scouts", "doubted", "known_blocks", "good_bytes", "spacing_used")),
         *((name, np.int64) for name in ("damaged_places", "skipped_bytes", "damage_end")),
         ("damage", np.int64, (LISTED_DAMAGE, 2)),
         ("other_blocks", np.int64, 256),
@@ -62,6 +63,28 @@ def spans_of(places: Sequence[tuple[int, int, int, int]], spacing: tuple[int, in
 
 def new_values() -> np.ndarray:
     return np.empty((_BATCH_ROWS + _SPARE_ROWS, SLOTS))
+
+
+class Damage(NamedTuple):
+    listed: list[list[int]]  # the first places, each with its offset and size
+    places: int
+    skipped_bytes: int
+
+    def tell(self, findings: Findings) -> None:
+        for offset, size in self.listed:
+            findings.add_damage(offset, size)
+        findings.damaged_places += self.places - len(self.listed)
+        findings.skipped_bytes += self.skipped_bytes - sum(size for _, size in self.listed)
+
+
+def take_damage(walk: np.ndarray) -> Damage:
+    """What the walk has met since this was last asked."""
+    places = int(walk["damaged_places"][0])
+    damage = Damage(sorted(walk["damage"][0, :places].tolist()), places, int(walk["skipped_bytes"][0]))
+    if places:
+        walk["damaged_places"] = walk["skipped_bytes"] = walk["damage"] = 0
+        walk["damage_end"] = -1
+    return damage
 
 
 @helper
@@ -113,6 +136,7 @@ def _find_anchor(data: Any, start: int, limit: int, end: int, walk: Any, values:
             following = _next_block(data, _block_end(data, position, end), end, walk, values, row)
             if following == end or _names_its_sensor(data, following, end, walk, values, row):
                 return position
+            walk.doubted = True
     return limit
 
 
@@ -170,6 +194,7 @@ def _salvage(data: Any, start: int, end: int, walk: Any, values: Any, row: int) 
     return start, row
 
 
+@serial("the ASTERIX decoder")
 def walk_spans(data: Any, spans: Any, state: Any, values: Any) -> int:
     """Decode one batch of records into `values`, and give their number. Call again until the spans are done."""
     walk, row = state[0], int64(0)
@@ -192,6 +217,9 @@ def walk_spans(data: Any, spans: Any, state: Any, values: Any) -> int:
                 if position == span.end and not walk.lost:
                     start, row = _salvage(data, start, span.end, walk, values, row)
                 walk.lost = position == span.limit
+                if walk.scouts:
+                    walk.position = position
+                    return row
                 if position > start or walk.lost:
                     span.bad += 1
                     note_damage(walk, span.offset + start - span.start, position - start)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numba import int64
 
-from ...engine.cache import helper
+from ...engine.cache import helper, serial
 from ...model.errors import RadarconvError
 from . import signatures
 from .blocks import note_damage
@@ -19,7 +19,9 @@ CAPTURE = np.dtype(
         *((name, np.int64) for name in ("is_ng", "big_endian", "interfaces", "lost", "second")),
         *((name, np.int64) for name in ("packets", "other_protocols", "other_links", "other_link")),
         ("links", np.int64, _MOST_INTERFACES),
-        ("ticks", np.int64, _MOST_INTERFACES),  # of an interface's clock in a second
+        ("ticks", np.float64, _MOST_INTERFACES),  # of an interface's clock in a second
+        ("epochs", np.int64, _MOST_INTERFACES),  # at which that clock starts, in seconds from 1970
+        ("snap_length", np.int64),  # of the first interface, which simple packets belong to
     ]
 )
 # An IP packet's payload. It should end at `wanted`, and the capture holds it up to `end`.
@@ -37,6 +39,7 @@ LINKS = (_ETHERNET, _LINUX_COOKED, _LINUX_COOKED_2, *_LOOPBACK, *_BARE_IP, *_PPP
 _VLAN_TAGS, _IP, _MPLS, _PPPOE, _BRIDGED = (0x8100, 0x88A8, 0x9100), (0x0800, 0x86DD), (0x8847, 0x8848), 0x8864, 0x6558
 _TUNNELS, _GRE, _IP6_OPTIONS, _AUTHENTICATION, _IP6_FRAGMENT = (4, 41), 47, (0, 43, 60), 51, 44
 _SECTION, _INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _PACKET = 0x0A0D0D0A, 1, 2, 3, 6
+_RESOLUTION, _EPOCH = 9, 14  # options of an interface
 
 
 def new_capture(head: bytes) -> tuple[np.ndarray, int]:
@@ -111,31 +114,40 @@ def _pcapng_block(data: Any, start: int, capture: Any) -> tuple[int, int, int, i
         return start, 0, 0, -1
     if kind == _INTERFACE and capture.interfaces < _MOST_INTERFACES:
         capture.links[capture.interfaces] = _integer(data, start + 8, int64(2), capture.big_endian)
-        capture.ticks[capture.interfaces] = _ticks(data, start + 16, start + length - 4, capture)
+        _set_clock(data, start + 16, start + length - 4, capture)
+        if capture.interfaces == 0:
+            capture.snap_length = _word(data, start + 12, capture) or LARGEST_PACKET
         capture.interfaces += closing >= 0
     if kind == _SIMPLE_PACKET:
-        return start + length, start + 12, max(min(_word(data, start + 8, capture), length - 16), 0), 0
+        if capture.interfaces == 0:
+            return start, 0, 0, -1
+        capture.second = 0  # it has no time
+        size = min(_word(data, start + 8, capture), length - 16, capture.snap_length)
+        return start + length, start + 12, max(size, 0), 0
     if kind in (_PACKET, _OLD_PACKET):
         interface = _integer(data, start + 8, int64(4 if kind == _PACKET else 2), capture.big_endian)
         size = _word(data, start + 20, capture)
         if start + 28 > len(data):
             return start + length, 0, 0, -1
         if 0 <= interface < capture.interfaces and 0 <= size <= min(length - 32, LARGEST_PACKET):
-            ticks = _word(data, start + 12, capture) % (1 << 31) << 32 | _word(data, start + 16, capture)
-            capture.second = ticks // capture.ticks[interface]
+            ticks = _word(data, start + 12, capture) * 2.0**32 + _word(data, start + 16, capture)
+            capture.second = int64(min(ticks / capture.ticks[interface], 2.0**40)) + capture.epochs[interface]
             return start + length, start + 28, size, interface
         return start, 0, 0, -1
     return start + length, 0, 0, -1
 
 
 @helper
-def _ticks(data: Any, option: int, end: int, capture: Any) -> int:
-    """From an interface's options: microseconds, unless one gives another resolution."""
+def _set_clock(data: Any, option: int, end: int, capture: Any) -> None:
+    """From a new interface's options: microseconds since 1970, unless they say otherwise."""
+    capture.ticks[capture.interfaces], capture.epochs[capture.interfaces] = 1e6, 0
     while option + 5 <= min(end, len(data)):
-        if _integer(data, option, int64(2), capture.big_endian) == 9:
-            return (2 if data[option + 4] & 128 else 10) ** min(data[option + 4] & 127, 18)
+        code = _integer(data, option, int64(2), capture.big_endian)
+        if code == _RESOLUTION:
+            capture.ticks[capture.interfaces] = (2.0 if data[option + 4] & 128 else 10.0) ** (data[option + 4] & 127)
+        elif code == _EPOCH and option + 12 <= min(end, len(data)):
+            capture.epochs[capture.interfaces] = _integer(data, option + 4, int64(8), capture.big_endian)
         option += 4 + (_integer(data, option + 2, int64(2), capture.big_endian) + 3) // 4 * 4
-    return 10**6
 
 
 @helper
@@ -212,6 +224,7 @@ def _find_payload(data: Any, start: int, end: int, link: int, payload: Any) -> N
             )
 
 
+@serial("the reader of network captures")
 def scan_packets(
     data: Any, position: int, limit: int, is_last: bool, offset: int, state: Any, walk: Any, payloads: Any
 ) -> Any:

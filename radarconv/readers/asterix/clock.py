@@ -6,7 +6,7 @@ import numpy as np
 
 from ...engine.cache import helper
 from ...model.days import DAY_S
-from . import notation as slot
+from . import ticks
 
 NO_SENSOR = 65_536
 _MANY = -1
@@ -16,7 +16,7 @@ _PERIOD_S = 512.0
 _STEP_S = 64.0
 
 # Once sensors are inherited, this slot holds the longest pause between a short time and the last full one.
-_PAUSE_BEFORE = slot.FIRST_IN_BLOCK
+_PAUSE_BEFORE = ticks.FIRST_IN_BLOCK
 
 _OF_SENSOR = ("time", "captured", "witness", "witness_time", "pause", "next_time", "next_pause", "midnight")
 TIME, CAPTURED, WITNESS, WITNESS_TIME, PAUSE, NEXT_TIME, NEXT_PAUSE, MIDNIGHT = range(len(_OF_SENSOR))
@@ -32,14 +32,14 @@ CLOCKS = [
 def inherit_sensors(values: Any, memory: Any) -> None:
     """From the record before it in its block; else from its category, if only one sensor sends that."""
     for row in range(len(values)):
-        category, sensor = int(values[row, slot.CATEGORY]), values[row, slot.SENSOR]
+        category, sensor = int(values[row, ticks.CATEGORY]), values[row, ticks.SENSOR]
         only = memory.only_sensor[category]
         if sensor >= 0:
             memory.only_sensor[category] = int(sensor) + 1 if only == 0 or only == sensor + 1 else _MANY
-        elif not values[row, slot.FIRST_IN_BLOCK]:
-            values[row, slot.SENSOR] = values[row - 1, slot.SENSOR]
+        elif not values[row, ticks.FIRST_IN_BLOCK]:
+            values[row, ticks.SENSOR] = values[row - 1, ticks.SENSOR]
         else:
-            values[row, slot.SENSOR] = only - 1 if only > 0 else NO_SENSOR
+            values[row, ticks.SENSOR] = only - 1 if only > 0 else NO_SENSOR
 
 
 @helper
@@ -99,36 +99,42 @@ def _tick(memory: Any, sensor: int, time: float, captured: float) -> None:
 def set_times(values: Any, memory: Any) -> None:
     """Replace each record's TIME by the seconds from the first midnight."""
     # A recording can open with short times, so each new sensor's clock is set by its first full time.
-    latest = memory.latest
+    latest, first = memory.latest, 0.0
     for row in range(len(values)):
-        clock = memory.clocks[int(values[row, slot.SENSOR])]
-        if values[row, slot.TIME] <= DAY_S and (clock[TIME] == 0 or row & 15 == 0):
-            latest = _continued(values[row, slot.TIME], latest)
+        clock = memory.clocks[int(values[row, ticks.SENSOR])]
+        if values[row, ticks.TIME] <= DAY_S and (clock[TIME] == 0 or row & 15 == 0):
+            latest = _continued(values[row, ticks.TIME], latest)
+            first = first or latest
             if clock[TIME] == 0:
-                clock[TIME], clock[WITNESS] = latest + 1e-9 * (latest == 0), values[row, slot.SENSOR] + 1
+                clock[TIME], clock[WITNESS] = latest + 1e-9 * (latest == 0), values[row, ticks.SENSOR] + 1
                 clock[WITNESS_TIME] = clock[TIME]
     any_short = False
     for row in range(len(values)):
-        sensor, captured, time = int(values[row, slot.SENSOR]), values[row, slot.CAPTURED], np.nan
+        sensor, captured, time = int(values[row, ticks.SENSOR]), values[row, ticks.CAPTURED], np.nan
         clock = memory.clocks[sensor]
         clock[NEXT_TIME] = 0
-        usual = values[row, slot.TIME] + clock[MIDNIGHT]
+        usual = values[row, ticks.TIME] + clock[MIDNIGHT]
         if (
             memory.last_heard[0] == sensor + 1
             and abs(usual - clock[TIME]) < _STEP_S
             and captured == clock[CAPTURED]
             and usual != 0
         ):
-            values[row, slot.TIME] = clock[TIME] = memory.latest = usual  # the common case, and a quick one
+            values[row, ticks.TIME] = clock[TIME] = memory.latest = usual  # the common case, and a quick one
             clock[PAUSE] = 0
             continue
-        if values[row, slot.TIME] <= DAY_S + 1:
-            time, clock[PAUSE] = _continued(values[row, slot.TIME], _expected(memory, sensor, captured)), 0
-        elif values[row, slot.SHORT_TIME] >= 0 and clock[TIME] != 0:
-            time = _nearest_usual(values[row, slot.SHORT_TIME], _expected(memory, sensor, captured), 1.0)
+        if values[row, ticks.TIME] <= DAY_S + 1:
+            time, clock[PAUSE] = _continued(values[row, ticks.TIME], _expected(memory, sensor, captured)), 0
+        elif values[row, ticks.SHORT_TIME] >= 0 and clock[TIME] != 0:
+            time = _nearest_usual(values[row, ticks.SHORT_TIME], _expected(memory, sensor, captured), 1.0)
             clock[PAUSE] = max(clock[PAUSE], abs(time - clock[TIME]))
             values[row, _PAUSE_BEFORE], any_short = clock[PAUSE], True
-        values[row, slot.TIME] = time
+        elif values[row, ticks.SHORT_TIME] >= 0 and (memory.latest or first):
+            # This radar has given no full time. Another's will do, if the two agree in what they share.
+            time = _completed(values[row, ticks.SHORT_TIME], memory.latest or first)
+            time = time if abs(time - (memory.latest or first)) <= _STEP_S else np.nan
+            values[row, _PAUSE_BEFORE] = 0
+        values[row, ticks.TIME] = time
         if time == time:
             _tick(memory, sensor, time, captured)
     if any_short:
@@ -142,13 +148,13 @@ def _look_back(values: Any, memory: Any) -> None:
     It goes with the full time that it has the shorter pause to.
     """
     for row in range(len(values) - 1, -1, -1):
-        clock, time = memory.clocks[int(values[row, slot.SENSOR])], values[row, slot.TIME]
-        if not values[row, slot.SHORT_TIME] >= 0:
+        clock, time = memory.clocks[int(values[row, ticks.SENSOR])], values[row, ticks.TIME]
+        if not values[row, ticks.SHORT_TIME] >= 0:
             if time == time:
                 clock[NEXT_TIME], clock[NEXT_PAUSE] = time, 0
         elif clock[NEXT_TIME] != 0:
-            earlier = _nearest_usual(values[row, slot.SHORT_TIME], clock[NEXT_TIME], -1.0)
+            earlier = _nearest_usual(values[row, ticks.SHORT_TIME], clock[NEXT_TIME], -1.0)
             clock[NEXT_PAUSE] = max(clock[NEXT_PAUSE], abs(earlier - clock[NEXT_TIME]))
             if clock[NEXT_PAUSE] < values[row, _PAUSE_BEFORE]:
-                values[row, slot.TIME] = earlier
-            clock[NEXT_TIME] = values[row, slot.TIME]
+                values[row, ticks.TIME] = earlier
+            clock[NEXT_TIME] = values[row, ticks.TIME]

@@ -30,15 +30,29 @@ _MARK_COLUMNS = [
 
 
 class Reports:
-    """Room for some reports, slot by slot, which `reports.gather` fills."""
+    """Some reports, with a row of `codes` or `numbers` for each slot."""
 
-    def __init__(self, rows: int, last_slot: int) -> None:
+    def __init__(self, codes: np.ndarray, numbers: np.ndarray) -> None:
+        self.codes, self.numbers = codes, numbers
+
+    @classmethod
+    def room(cls, rows: int, last_slot: int) -> "Reports":
         rows += 24  # so that the slots do not share cache sets
-        self.codes, self.numbers = np.empty((CODES, rows), np.int32), np.empty((last_slot + 1 - CODES, rows))
-        self.count = 0
+        return cls(np.empty((CODES, rows), np.int32), np.empty((last_slot + 1 - CODES, rows)))
+
+    @classmethod
+    def joined(cls, parts: list["Reports"], last_slot: int) -> "Reports":
+        parts = parts or [cls.room(0, last_slot).take(slice(0))]
+        return cls(np.hstack([part.codes for part in parts]), np.hstack([part.numbers for part in parts]))
+
+    def take(self, rows: slice | np.ndarray) -> "Reports":
+        return Reports(self.codes[:, rows], self.numbers[:, rows])
+
+    def __len__(self) -> int:
+        return self.codes.shape[1]
 
     def __getitem__(self, which: int) -> np.ndarray:
-        return (self.codes[which] if which < CODES else self.numbers[which - CODES])[: self.count]
+        return np.asarray(self.codes[which] if which < CODES else self.numbers[which - CODES])
 
     def marked(self, mark: Mark) -> np.ndarray:
         return np.asarray(self[slot.MARKS] & int(mark) != 0)

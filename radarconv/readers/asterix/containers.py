@@ -2,10 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from ...engine.cache import serial
 from ...model.errors import RadarconvError
 from ...storage.findings import Findings
 from ...storage.streams import Stream
@@ -14,31 +15,37 @@ from ..log_stamps import logged_at
 from ..options import ReadOptions
 from ..text import lines
 from . import capture, envelopes, signatures
-from .blocks import LOOKAHEAD, SPAN, new_walk, spans_of
+from .blocks import LOOKAHEAD, SPAN, Damage, new_walk, spans_of, take_damage
 from .flows import Flows
 from .fragments import Fragments
 from .spacing import Sample, Spacing, is_file_header
 
-Buffer = tuple[np.ndarray, np.ndarray]
 _WINDOW = 4 << 20
+_PART = 1 << 20  # of a window, for one thread
 _SPANS = 1 << 14
 _HEAD_BYTES = 1 << 19
 
 
+class Buffer(NamedTuple):
+    data: np.ndarray
+    spans: np.ndarray
+    damage: Damage = Damage([], 0, 0)  # that was met in finding them
+    continues: bool = False  # its one span starts wherever the walk through the buffer before it has ended
+
+
 class _Window:
-    """A stretch of a file that starts at `offset`. Its memory is reused, because fresh pages are slow."""
+    """A stretch of a file that starts at `offset`. Its `data` are never overwritten, as other threads hold them."""
 
     def __init__(self, stream: Stream) -> None:
-        self._stream, self._room = stream, np.empty(_WINDOW, np.uint8)
-        self.data, self.offset = self._room[:0], 0
+        self._stream, self.data, self.offset = stream, np.empty(0, np.uint8), 0
         self.advance(0)
 
     def advance(self, done: int) -> None:
-        kept = len(self.data) - done
-        self._room[:kept] = self.data[done:]
-        size = kept + self._stream.read_into(self._room[kept:].data)
+        kept, room = len(self.data) - done, np.empty(_WINDOW, np.uint8)
+        room[:kept] = self.data[done:]
+        size = kept + self._stream.read_into(room[kept:].data)
         self.is_last = size == kept if self._stream.live else size < _WINDOW
-        self.data, self.offset = self._room[:size], self.offset + done
+        self.data, self.offset = room[:size], self.offset + done
         self.data.flags.writeable = False  # so that it is of one type with bytes, for compiled code
 
     def limit(self, lookahead: int) -> int:
@@ -56,7 +63,7 @@ class Container(ABC):
         self.tables, self.options, self.spacing = tables, options, spacing
 
     @abstractmethod
-    def buffers(self, stream: Stream, walk: np.ndarray, findings: Findings) -> Iterator[Buffer]: ...
+    def buffers(self, stream: Stream, findings: Findings) -> Iterator[Buffer]: ...
 
 
 class Blocks(Container):
@@ -68,24 +75,31 @@ class Blocks(Container):
     def name(self) -> str:  # type: ignore[override]
         return "ASTERIX" + (self.spacing or Spacing()).describe()
 
-    def buffers(self, stream: Stream, walk: np.ndarray, findings: Findings) -> Iterator[Buffer]:
+    def buffers(self, stream: Stream, findings: Findings) -> Iterator[Buffer]:
         window, spacing = _Window(stream), self.spacing or Spacing()
         findings.count("bytes of file header", self.start)
-        position = self.start + spacing.lead
+        lead = self.start + spacing.lead
+        yield from (self._as_they_arrive if stream.live else self._in_parts)(window, spacing._replace(lead=lead))
+
+    def _in_parts(self, window: _Window, spacing: Spacing) -> Iterator[Buffer]:
         while True:
-            limit = end = len(window.data)
-            if not window.is_last and end == _WINDOW:
-                limit -= LOOKAHEAD
-            elif not window.is_last:  # a pause: take the blocks that have wholly arrived
-                limit = end = spacing.whole_blocks(window.data.tobytes(), position)
-            span = spans_of([(0, limit, end, window.offset)], spacing)
-            walk["position"] = position
-            yield window.data, span
+            end, limit = len(window.data), window.limit(LOOKAHEAD)
+            for start, stop in pairwise([*range(0, max(limit - LOOKAHEAD, 1), _PART), limit]):
+                span = spans_of([(start, stop, end, window.offset + start)], spacing)
+                yield Buffer(window.data, span, continues=window.offset + start > 0)
             if window.is_last:
                 return
-            done = max(int(walk["position"][0]), limit)
-            position = 0 if limit < end else position - done if end <= position else spacing.gap
-            window.advance(done)
+            window.advance(limit)
+
+    def _as_they_arrive(self, window: _Window, spacing: Spacing) -> Iterator[Buffer]:
+        """The blocks that have wholly arrived."""
+        while True:
+            end = len(window.data) if window.is_last else spacing.whole_blocks(window.data.tobytes(), spacing.lead)
+            yield Buffer(window.data, spans_of([(0, end, end, window.offset)], spacing))
+            if window.is_last:
+                return
+            spacing = spacing._replace(lead=spacing.lead - end if end <= spacing.lead else spacing.gap)
+            window.advance(end)
 
 
 class Envelopes(Container):
@@ -93,15 +107,17 @@ class Envelopes(Container):
         super().__init__(tables, options, None)
         self._envelope, self._start, self.name = envelope, start, "ASTERIX" + envelope.describe()
 
-    def buffers(self, stream: Stream, walk: np.ndarray, findings: Findings) -> Iterator[Buffer]:
-        window, spans, position = _Window(stream), spans_of([(0, 0, 0, 0)], Spacing()).repeat(_SPANS), self._start
+    def buffers(self, stream: Stream, findings: Findings) -> Iterator[Buffer]:
+        window, walk, position = _Window(stream), new_walk(self.tables), self._start
         findings.count("bytes of file header", self._start if self._envelope != envelopes.RFF else 0)
         while True:
             count, limit = _SPANS, window.limit(2 * envelopes.LONGEST_ENVELOPE)
             while count == _SPANS:
                 arguments = window.data, position, limit, window.is_last, window.offset, tuple(self._envelope)
-                position, count = serial(envelopes.scan_envelopes)(*arguments, walk, spans)
-                yield window.data, spans[:count]
+                spans = np.zeros(_SPANS, SPAN)
+                spans["filler"] = Spacing().filler
+                position, count = envelopes.scan_envelopes(*arguments, walk, spans)
+                yield Buffer(window.data, spans[:count], take_damage(walk))
             if window.is_last:
                 return
             done = min(position, len(window.data))
@@ -112,22 +128,25 @@ class Envelopes(Container):
 class Capture(Container):
     name = "ASTERIX in a network capture"
 
-    def buffers(self, stream: Stream, walk: np.ndarray, findings: Findings) -> Iterator[Buffer]:
-        window, payloads = _Window(stream), np.empty(_SPANS, capture.PAYLOAD)
+    def buffers(self, stream: Stream, findings: Findings) -> Iterator[Buffer]:
+        window, walk, payloads = _Window(stream), new_walk(self.tables), np.empty(_SPANS, capture.PAYLOAD)
         state, position = capture.new_capture(window.data[:24].tobytes())
         fragments, flows = Fragments(), Flows(self.tables, self.spacing, self.options.port, findings)
         while True:
             count, limit = _SPANS, window.limit(capture.LARGEST_SECTION + 16)
             while count == _SPANS:
                 arguments = window.data, position, limit, window.is_last, window.offset
-                position, count = serial(capture.scan_packets)(*arguments, state, walk, payloads)
+                position, count = capture.scan_packets(*arguments, state, walk, payloads)
                 data, whole = fragments.join(window.data, payloads[:count], window.is_last and count < _SPANS)
-                yield data, flows.spans(data, whole) if len(whole) else np.empty(0, SPAN)
+                yield Buffer(data, flows.spans(data, whole), take_damage(walk))
             if window.is_last:
                 break
             window.advance(position)
             position = 0
         findings.format = self.name + "".join(dict.fromkeys(spacing.describe() for spacing in flows.spacings.values()))
+        if flows.marine and not flows.spacings:
+            raise RadarconvError("this capture holds NMEA, which is read only from logs. Save its UDP data as text.")
+        findings.lose("datagrams of NMEA targets, which are read only from logs", flows.marine)
         findings.count("packets that are not UDP", state["other_protocols"][0])
         if state["other_links"] == state["packets"] > 0:
             raise capture.unsupported_link(state["other_link"][0])
@@ -137,10 +156,10 @@ class Capture(Container):
 class HexLog(Container):
     name = "ASTERIX in a hex log"
 
-    def buffers(self, stream: Stream, walk: np.ndarray, findings: Findings) -> Iterator[Buffer]:
+    def buffers(self, stream: Stream, findings: Findings) -> Iterator[Buffer]:
         offset, parse = 0, signatures.HexLines(self.options.spacing)
         for block in lines.blocks(stream, self.options.encoding, findings, quoted=False):
-            data, places, seconds = bytearray(), [], []
+            data, places, seconds, bad = bytearray(), [], [], []
             for line in block.splitlines(keepends=True):
                 text = line.decode().strip()
                 if not text or text.startswith("#"):
@@ -151,11 +170,11 @@ class HexLog(Container):
                     seconds.append(logged_at(text) or 0)
                     data += blocks
                 else:
-                    findings.add_damage(offset, len(line))
+                    bad.append([offset, len(line)])
                 offset += len(line)
             spans = spans_of(places, Spacing())
             spans["second"] = seconds
-            yield np.frombuffer(bytes(data), np.uint8), spans
+            yield Buffer(np.frombuffer(bytes(data), np.uint8), spans, Damage(bad, len(bad), sum(n for _, n in bad)))
 
 
 def container_of(kind: str, stream: Stream, tables: np.ndarray, options: ReadOptions) -> Container:
@@ -182,7 +201,7 @@ def _is_dated_capture(head: bytes, tables: np.ndarray) -> bool:
     """Unless its first packets show a clock that was never set."""
     (state, position), payloads = capture.new_capture(head[:24]), np.empty(64, capture.PAYLOAD)
     data = np.frombuffer(head, np.uint8)
-    _, count = serial(capture.scan_packets)(data, position, len(head), False, 0, state, new_walk(tables), payloads)
+    _, count = capture.scan_packets(data, position, len(head), False, 0, state, new_walk(tables), payloads)
     return not count or bool(payloads["second"][:count].max() > EARLIEST_RECORDING_S)
 
 

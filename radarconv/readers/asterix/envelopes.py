@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from numba import int64
 
-from ...engine.cache import helper
+from ...engine.cache import helper, serial
 from .blocks import note_damage
 
 LONGEST_ENVELOPE = 65_535 + 64
@@ -22,7 +22,7 @@ class Envelope(NamedTuple):
     trailer: int
 
     def describe(self) -> str:
-        return {FINAL: " in FINAL framing", RFF: " in RFF spacing"}.get(
+        return {FINAL: " in FINAL framing", RFF: " in RFF framing"}.get(
             self, f" in frames with {self.header}-byte headers"
         )
 
@@ -99,6 +99,7 @@ def _is_sound(data: Any, start: int, envelope: Any) -> bool:
     return stop > start and _compiled_is_filled(data, start + envelope[0], stop - envelope[4])
 
 
+@serial("the reader of recorders' framings")
 def scan_envelopes(
     data: Any, position: int, limit: int, is_last: bool, offset: int, envelope: Any, state: Any, spans: Any
 ) -> Any:

@@ -1,7 +1,12 @@
 """Tells a capture's ASTERIX from its other traffic. Each flow, from one host and port to another, is judged apart."""
 
-import numpy as np
+import re
+from typing import Any
 
+import numpy as np
+from numba import int64
+
+from ...engine.cache import serial
 from ...storage.findings import Findings
 from . import capture
 from .blocks import SPAN
@@ -11,6 +16,32 @@ _MOST_FLOWS = 65_536
 # Name service, address assignment, time, management and discovery.
 _FOREIGN_PORTS = (53, 67, 68, 123, 137, 138, 161, 162, 514, 1900, 5353, 5355)
 _LONGEST_HEADER = 64
+_TARGET = re.compile(rb"\$[A-Z]{2}TTM,")
+
+
+@serial("the sorting of captured traffic")
+def _find_spans(data: Any, payloads: Any, known: Any, spans: Any, flows: Any, is_known: Any) -> None:
+    """Each payload's span and flow. `known` has a row for each flow of ASTERIX, in order: it, and its spacing."""
+    for i in range(len(payloads)):
+        payload, span, start = payloads[i], spans[i], payloads[i].start
+        is_udp, is_known[i], flows[i] = payload.protocol == capture.UDP, False, 0
+        span.start = span.limit = span.end = span.cut = span.lead = span.gap = span.known = span.bad = 0
+        if payload.place or payload.end - start < (8 if is_udp else 20):
+            continue
+        ports = int64(data[start]) << 24 | data[start + 1] << 16 | data[start + 2] << 8 | data[start + 3]
+        length = int64(data[start + 4]) << 8 | data[start + 5]
+        header = 8 if is_udp else 4 * max(int64(data[start + 12]) >> 4, 5)
+        wanted = start + length if is_udp and length >= 8 else payload.wanted
+        span.end = span.limit = min(wanted, payload.end)
+        span.start, span.offset, span.second = min(start + header, span.end), payload.offset + header, payload.second
+        span.cut, span.filler = wanted - span.end, -1
+        flows[i] = (payload.hosts * 0x9E3779B1 + ports) * 2 + is_udp
+        low, high = 0, len(known)
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (middle, high) if known[middle, 0] <= flows[i] else (low, middle)
+        if is_udp and high and known[low, 0] == flows[i]:
+            is_known[i], span.lead, span.gap, span.filler = True, known[low, 1], known[low, 2], known[low, 3]
 
 
 class Flows:
@@ -18,31 +49,38 @@ class Flows:
         """`spacing` is that of all flows, if the user has given it."""
         self._tables, self._given, self._port, self._findings = tables, spacing, port, findings
         self.spacings: dict[int, Spacing] = {}  # of the flows that are known to hold ASTERIX
+        self.marine = 0  # datagrams of a marine radar's NMEA sentences
         self._radar_hosts: set[int] = set()
         self._foreign_hosts: set[int] = set()
 
     def spans(self, data: np.ndarray, payloads: np.ndarray) -> np.ndarray:
         """Those of the datagrams that hold ASTERIX, or may have. The others are counted."""
+        spans, flows, kept = (
+            np.empty(len(payloads), SPAN),
+            np.empty(len(payloads), np.int64),
+            np.empty(len(payloads), bool),
+        )
+        known = np.array(sorted((key, *spacing) for key, spacing in self.spacings.items()), np.int64).reshape(-1, 4)
+        _find_spans(data, payloads, known, spans, flows, kept)
+        if kept.all():
+            return spans
+        others = np.flatnonzero(~kept)
+        rows, judged = self._of_other_flows(data, payloads[others], spans[others], flows[others])
+        spans[others[rows]], kept[others[rows]] = judged, True
+        return spans[kept]
+
+    def _of_other_flows(
+        self, data: np.ndarray, payloads: np.ndarray, spans: np.ndarray, flows: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Which of these to read, and their spans."""
         is_udp, held = payloads["protocol"] == capture.UDP, payloads["end"] - payloads["start"]
         self._findings.count("packets that are not UDP", np.count_nonzero(~is_udp))
         has_header = (held >= np.where(is_udp, 8, 20)) & (payloads["place"] == 0)
-        headless, payloads, is_udp = payloads[is_udp & ~has_header], payloads[has_header], is_udp[has_header]
-        source, target, length = (_shorts(data, payloads["start"] + i) for i in (0, 2, 4))
-
-        spans = np.zeros(len(payloads), SPAN)
-        header = np.where(
-            is_udp, 8, 4 * np.maximum(data.take(payloads["start"] + 12, mode="clip") >> 4, 5).astype(np.int64)
-        )
-        wanted = np.where(is_udp & (length >= 8), payloads["start"] + length, payloads["wanted"])
-        spans["end"] = spans["limit"] = np.minimum(wanted, payloads["end"])
-        spans["start"] = np.minimum(payloads["start"] + header, spans["end"])
-        spans["offset"], spans["second"] = payloads["offset"] + header, payloads["second"]
-        spans["cut"], spans["filler"] = wanted - spans["end"], -1
-        flows = ((payloads["hosts"] * 0x9E3779B1 + (source << 16 | target)) * 2 + is_udp).astype(np.int64)
-
+        headless = payloads[is_udp & ~has_header]
+        source, target = (_shorts(data, payloads["start"] + i) for i in (0, 2))
         asked = np.ones(len(spans), bool) if self._port is None else (source == self._port) | (target == self._port)
-        self._findings.count("datagrams on other ports", np.count_nonzero(is_udp & ~asked))
-        rows = np.flatnonzero(asked & ((spans["end"] > spans["start"]) | (spans["cut"] > 0)))
+        self._findings.count("datagrams on other ports", np.count_nonzero(has_header & is_udp & ~asked))
+        rows = np.flatnonzero(has_header & asked & ((spans["end"] > spans["start"]) | (spans["cut"] > 0)))
         usual = np.isin(source, _FOREIGN_PORTS) | np.isin(target, _FOREIGN_PORTS)
         spans, is_udp, hosts = spans[rows], is_udp[rows], payloads["hosts"][rows]
         kept = self._judge(data, spans, flows[rows], usual[rows] | ~is_udp)
@@ -51,7 +89,9 @@ class Flows:
         )
         self._findings.count("datagrams that are not ASTERIX", np.count_nonzero(~kept & is_udp))
         self._note_headless(headless, hosts[kept & is_udp], hosts[~kept])
-        return spans[kept & is_udp]
+        foreign = spans[~kept][["start", "end"]].tolist() if _TARGET.search(data.data) else []
+        self.marine += sum(bool(_TARGET.search(data[start:end].data)) for start, end in foreign)
+        return rows[kept & is_udp], spans[kept & is_udp]
 
     def _judge(self, data: np.ndarray, spans: np.ndarray, flows: np.ndarray, unlikely: np.ndarray) -> np.ndarray:
         """Which spans to read. Those of known flows get their spacing."""

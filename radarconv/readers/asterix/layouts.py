@@ -13,9 +13,10 @@ def polar(metres: float) -> Item:
     return fixed(4, Field(slot.RANGE, 0, 16, metres), Field(slot.AZIMUTH, 16, 16, 360 / 2**16))
 
 
-def warnings(*false_echoes: int) -> Item:
-    """A list of codes. These say: a reflection, a side lobe, a split plot, a second time around or a phantom."""
-    return extended(When(Mark.FALSE_ECHO, 0, 7, false_echoes))._replace(is_list=True)
+def warnings(false_echoes: tuple[int, ...], doubtful_levels: tuple[int, ...]) -> Item:
+    """A list of codes. A false echo is a reflection, a side lobe, a split plot, a second time around or a phantom."""
+    marks = When(Mark.FALSE_ECHO, 0, 7, false_echoes), When(Mark.FLIGHT_LEVEL_ABNORMAL, 0, 7, doubtful_levels)
+    return extended(*marks)._replace(is_list=True)
 
 
 RESERVED = SPECIAL._replace(fields=(Field(slot.EXPANSION, 0, 0),))
@@ -83,7 +84,7 @@ CAT048 = {
     "220": AIRCRAFT_ADDRESS, "240": fixed(6, Field(slot.CALLSIGN, 0, 48)), "250": repeated(8), "161": TRACK_NUMBER,
     "042": X_AND_Y, "200": fixed(4), "170": extended(When(Mark.GHOST, 9)),
 
-    "210": fixed(4), "030": warnings(1, 2, 3, 4, 10), "080": fixed(2), "100": fixed(4),
+    "210": fixed(4), "030": warnings((1, 2, 3, 4, 10), (12, 18)), "080": fixed(2), "100": fixed(4),
     "110": fixed(2, Field(slot.ALTITUDE, 2, 14, 25 * FOOT, signed=True)),
     "120": compound(DOPPLER_48, repeated(6)), "230": fixed(2),
 
@@ -124,7 +125,7 @@ CAT010 = {
 
 # CAT001 has one set of items, in one order for plots and another for tracks.
 _CAT001 = {
-    "010": SOURCE, "020": DESCRIPTOR_1, "030": warnings(2, 3, 4, 5, 66),
+    "010": SOURCE, "020": DESCRIPTOR_1, "030": warnings((2, 3, 4, 5, 66), (65,)),
     "040": polar(NAUTICAL_MILE / 128), "042": X_AND_Y, "050": fixed(2), "060": fixed(2), "070": SQUAWK,
     "080": fixed(2), "090": FLIGHT_LEVEL, "100": fixed(4),
     "120": fixed(1, Field(slot.RANGE_RATE, 0, 8, NAUTICAL_MILE / 256, signed=True)),

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 # The slots of a decoded record. Each holds a float, NaN where the record lacks it.
-SLOTS = 23
+SLOTS = 26
 (
     CATEGORY, SENSOR, TRACK, MODE_3A, ADDRESS, MARKS,
     TIME, RANGE, AZIMUTH, ALTITUDE, LEVEL, RANGE_RATE, LOCAL_HEIGHT, CALLSIGN,
-    EXPANSION, CAPTURED, LAT, LON, QUALITY, ACCURACY,
+    EXPANSION, CAPTURED, LAT, LON, QUALITY, ACCURACY, NORTH_ACCURACY, VERSION, TRACKED_LEVEL,
     SHORT_TIME, FIRST_IN_BLOCK, CARTESIAN,
 ) = range(SLOTS)  # fmt: skip
 
@@ -38,9 +38,13 @@ class Mark(IntFlag):
     GHOST = auto()
     FALSE_ECHO = auto()
     SMOOTHED = auto()
+    FLIGHT_LEVEL_ABNORMAL = auto()
     ON_SURFACE = auto()
     EXTENDED_RANGE = auto()
     SUSPECT = auto()
+    OWN_TIME = auto()  # its time is that of its position, and not that of its sending
+    GUESSED_HEIGHT = auto()
+    FROM_SEA_LEVEL = auto()  # its TRACKED_LEVEL is corrected for the pressure
 
 
 class Field(NamedTuple):

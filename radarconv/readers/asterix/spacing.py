@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...engine.cache import serial
 from .blocks import new_values, new_walk, walk_spans
 
 _SAMPLE_BYTES = 1 << 17
@@ -56,7 +55,7 @@ class Sample:
         state, spans = new_walk(self._tables, loose), self._spans
         spans["lead"], spans["gap"], spans["filler"], spans["known"], spans["bad"] = *spacing, 0, 0
         while state["span"] < len(spans):
-            serial(walk_spans)(self._data, spans, state, self._values)
+            walk_spans(self._data, spans, state, self._values)
         walk: np.void = state[0]
         return walk
 

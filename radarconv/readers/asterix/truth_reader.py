@@ -24,30 +24,42 @@ _MARKS = (Mark.ON_SURFACE, Mark.SIMULATED, Mark.TEST_TARGET, Mark.FIELD_MONITOR,
 
 
 class TruthSource(AsterixSource):
-    POSITION, LAST_SLOT = slot.LAT, slot.ACCURACY
+    POSITION, LAST_SLOT = slot.LAT, slot.TRACKED_LEVEL
 
     def __init__(self, medium: Medium, options: ReadOptions, kind: str, edition: str) -> None:
         self.tables = truth_layouts.tables(edition)
         super().__init__(medium, options, kind)
 
     def _columns(self, reports: Reports) -> Chunk:
-        height, quality, accuracy = reports[slot.ALTITUDE], reports[slot.QUALITY], reports[slot.ACCURACY]
-        radius = np.where(quality >= 0, _BY_NUCP.take(np.nan_to_num(quality).astype(int), mode="clip"), np.nan)
-        radius = np.where(accuracy > 0, _BY_NACP.take(np.nan_to_num(accuracy).astype(int), mode="clip"), radius)
+        height, level, tracked = reports[slot.ALTITUDE], reports[slot.LEVEL], reports[slot.TRACKED_LEVEL]
+        is_measured = (height < _ABOVE_THE_SCALE_M - 1) & ~reports.marked(Mark.GUESSED_HEIGHT)
+        from_sea_level = reports.marked(Mark.FROM_SEA_LEVEL)
         return Chunk(
             time_s=reports[slot.TIME],
             sensor=reports.sensors(),
             lat_deg=reports[slot.LAT],
             lon_deg=reports[slot.LON],
-            height_m=np.where(height < _ABOVE_THE_SCALE_M - 1, height, np.nan),
-            flight_level=reports[slot.LEVEL],
-            accuracy_m=np.where(reports[slot.CATEGORY] == 62, _RADIUS_95 * accuracy, radius),
+            height_m=np.where(is_measured, height, np.nan),
+            flight_level=np.where(np.isnan(level) & ~from_sea_level, tracked, level),
+            accuracy_m=_radius(reports),
             **reports.identities(),
             **{str(mark.name).lower(): reports.marked(mark) for mark in _MARKS},
+            altitude_m=np.where(np.isnan(level) & from_sea_level, 100 * FOOT * tracked, np.nan),
+            time_of_sending=~reports.marked(Mark.OWN_TIME),
         )
 
-    def _note_counts(self, walk: np.void, memory: np.void) -> None:
+    def _note_counts(self, walk: np.void, memory: np.void, counts: np.ndarray) -> None:
         """The rest of the recording is no truth, and its plots have a reader of their own."""
+
+
+def _radius(reports: Reports) -> np.ndarray:
+    """That holds 95% of positions. From ADS-B's version 1 on, the first code bounds integrity, and not accuracy."""
+    quality, accuracy, version = reports[slot.QUALITY], reports[slot.ACCURACY], reports[slot.VERSION]
+    by_nucp = _BY_NUCP.take(np.nan_to_num(quality).astype(int), mode="clip")
+    by_nacp = _BY_NACP.take(np.nan_to_num(accuracy).astype(int), mode="clip")
+    is_later = np.where(np.isnan(version), ~np.isnan(accuracy), version >= 1)
+    of_adsb = np.where(np.isnan(quality), np.nan, np.where(is_later, by_nacp, by_nucp))
+    return np.where(reports[slot.CATEGORY] == 62, _RADIUS_95 * np.fmax(accuracy, reports[slot.NORTH_ACCURACY]), of_adsb)
 
 
 def open_truth(medium: Medium, options: ReadOptions, kind: str, edition: str | None) -> TruthSource:

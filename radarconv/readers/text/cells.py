@@ -1,9 +1,8 @@
 """Splits a block of lines into columns, and drops the rows that are not data."""
 
-import csv
 import itertools
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -13,10 +12,10 @@ import pyarrow.csv
 from ...storage.findings import Findings
 from ...tables import arrow
 from . import aligned
+from .later_headers import is_repeated_header
 from .numbers import USUAL_MISSING, holds, is_number
-from .shape import Shape, split
+from .shape import Shape, spanning, split
 
-_MOST_LINES_IN_A_CELL = 50
 _TOTALS = re.compile(r"(grand |sub)?(totals?|sum|summe|mean|average):?", re.IGNORECASE)
 # The first bytes of comments, fences, end-of-file marks and byte-order marks.
 _REMARK_STARTS = list(b"#`\x1a\xef")
@@ -31,12 +30,16 @@ def columns_of(
     """
     if shape.separator == " ":
         block, shape = _separated(block, shape, findings), shape._replace(separator=aligned.SEPARATOR)
-    return _clean(block, shape, is_last, marks) or _forgiving(block, shape, findings, is_last)
+    return _clean(block, shape, is_last, marks) or _forgiving(block, shape, findings, is_last, marks)
 
 
 def _separated(block: bytes, shape: Shape, findings: Findings) -> bytes:
     rows = []
     for line in (line.decode() for line in block.splitlines()):
+        if not re.search(r"(^|\s)[-+.]?\d", line):
+            names = [name[0] for name in aligned.header_spans(line, shape.width)]
+            if is_repeated_header(names, shape):
+                continue
         cells = [line] if line.lstrip().startswith("# ") else aligned.cells_of(line, shape.cuts, shape.width)
         if cells is None:
             findings.lose("rows that are neither lined up nor complete, read as missing", 1)
@@ -77,14 +80,18 @@ def _trimmed(column: pa.Array) -> pa.Array:
     return column if plain else pc.utf8_trim_whitespace(column)
 
 
-def _forgiving(block: bytes, shape: Shape, findings: Findings, is_last: bool) -> list[pa.Array]:
+def _forgiving(
+    block: bytes, shape: Shape, findings: Findings, is_last: bool, measured: Collection[int]
+) -> list[pa.Array]:
     columns = [_trimmed(column) for column in _regular(block, shape) or _irregular(block, shape, findings)]
     keep = np.asarray(sum(np.diff(arrow.text_buffers(column)[0]) for column in columns)) > 0
 
     def cells(row: int) -> list[str]:
         return [column[row].as_py() for column in columns]
 
-    marks = "|".join(["#", "```", "\x1a", "\ufeff", f"{re.escape(shape.headers.names[0])}$"])
+    for row in np.flatnonzero(keep & _is_wordy([columns[i] for i in measured] or columns)).tolist():
+        keep[row] = not is_repeated_header(cells(row), shape)
+    marks = "|".join(["#", "```", "\x1a", "\ufeff"])
     for row in arrow.to_numpy(pc.indices_nonzero(pc.match_substring_regex(columns[0], f"^({marks})"))).tolist():
         keep[row] &= not _is_remark(cells(row))
     last = np.flatnonzero(keep)[-1:].tolist()
@@ -94,8 +101,21 @@ def _forgiving(block: bytes, shape: Shape, findings: Findings, is_last: bool) ->
     return columns if keep.all() else [column.filter(arrow.from_numpy(keep)) for column in columns]
 
 
+def _is_wordy(columns: list[pa.Array]) -> np.ndarray:
+    """The rows in which none of these cells starts with a digit, and not all are missing."""
+    has_digit = np.zeros(len(columns[0]), bool)
+    for column in columns:
+        starts, data = arrow.text_buffers(column)
+        if len(data):
+            first = data.take(starts[:-1], mode="clip")
+            has_digit |= (np.diff(starts) > 0) & (first >= ord("0")) & (first <= ord("9"))
+    if has_digit.all():
+        return ~has_digit
+    return np.asarray(~has_digit & np.any([arrow.matches(c, r"\pL") & ~arrow.missing(c) for c in columns], axis=0))
+
+
 def _is_remark(cells: list[str]) -> bool:
-    """A comment, a fence or a repeated header. `#12` before numbers is a label, not a comment."""
+    """A comment or a fence. `#12` before numbers is a label, not a comment."""
     return cells[0].startswith("# ") or not any(map(is_number, cells[1:]))
 
 
@@ -136,9 +156,13 @@ def _irregular(block: bytes, shape: Shape, findings: Findings) -> list[pa.Array]
     rows, position = [], 0
     while position < len(lines):
         line = lines[position]
-        cells, used = _spanning(lines, position, shape) or (split(line, shape.separator), 1)
+        cells, used = spanning(lines, position, shape.separator) or ([], 0)
+        if len(cells) not in (shape.width, named):
+            cells, used = split(line, shape.separator), 1
         position += used
-        if line.startswith("#") and len(cells) != shape.width:
+        is_comment = line.startswith("#") and len(cells) != shape.width
+        may_be_header = (is_comment or len(cells) > named) and not any(map(is_number, cells))
+        if (may_be_header and is_repeated_header(cells, shape)) or is_comment:
             continue
         if any(cell.strip() for cell in cells[named:]):
             if _may_be_shifted(line, cells, shape):
@@ -148,19 +172,6 @@ def _irregular(block: bytes, shape: Shape, findings: Findings) -> list[pa.Array]
                 findings.doubt("rows with cells beyond the last header, which were left out", 1)
         rows.append(cells[:named] + [""] * (named - len(cells)))
     return [arrow.from_strings([row[i] for row in rows]) for i in range(named)]
-
-
-def _spanning(lines: list[str], first: int, shape: Shape) -> tuple[list[str], int] | None:
-    """A row whose quoted cell holds line breaks. A quote that never closes properly takes no other line."""
-    if lines[first].count('"') % 2 == 0:
-        return None
-    following = (f"{line}\n" for line in lines[first : first + _MOST_LINES_IN_A_CELL])
-    reader = csv.reader(following, delimiter=shape.separator, skipinitialspace=True, strict=True)
-    try:
-        cells = next(reader)
-    except csv.Error:
-        return None
-    return (cells, reader.line_num) if len(cells) == shape.width else None
 
 
 def _may_be_shifted(line: str, cells: list[str], shape: Shape) -> bool:

@@ -5,43 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from ...model.errors import RadarconvError
 from ...model.units import COLUMNS, MARKS
 from ...storage.findings import Findings
 from ...tables import arrow, dates
 from ...tables.arrow import Column
 from ..source import TypesChangedError
 from . import numbers
-from .shape import Shape
-
-
-def decimal_marks(columns: list[pa.Array], shape: Shape, measured: set[str], findings: Findings) -> list[str]:
-    """A column's own cells decide its mark; else the file's do; else the separator does."""
-    if shape.separator != ";" and not any(numbers.holds(column, b",") for column in columns):
-        return ["."] * len(columns)
-    evidence = [numbers.decimal_evidence(column) for column in columns]
-    overall = {mark: sum(found[mark] for found in evidence) for mark in ".,"}
-    marks = []
-    for column, header, own in zip(columns, shape.headers.names, evidence, strict=True):
-        counts = own if any(own.values()) else overall
-        marks.append(max(counts, key=counts.__getitem__))
-        if not any(counts.values()) and numbers.may_be_thousands(column, ",").any():
-            if shape.separator == ";":
-                marks[-1] = ","
-            elif header in measured:
-                raise RadarconvError(
-                    f'in column "{header}", a number such as 1,234 may have a decimal comma or a thousands mark. '
-                    "Pass --decimal , or --decimal . to say which mark is the decimal one."
-                )
-        if shape.separator == ";" and header in measured and not any(own.values()) and not overall["."]:
-            for row in np.flatnonzero(numbers.may_be_thousands(column, "."))[:1]:
-                cell = column[row].as_py()
-                findings.note(
-                    f'{cell} in column "{header}" could be either number, and was read as '
-                    f"{cell if marks[-1] == '.' else cell.replace('.', '')}; pass --decimal . or --decimal , "
-                    "to settle it"
-                )
-    return marks
 
 
 @dataclass(frozen=True)
@@ -69,6 +38,11 @@ class Kind:
     @property
     def is_final(self) -> bool:
         return self.holds in ("measured", "mark", "text")
+
+    def drops_a_mark(self, cells: pa.Array) -> bool:
+        """Whether it would take a mark in these cells for one of thousands."""
+        is_numbers = self.holds in ("measured", "float") and arrow.is_text(cells.type)
+        return is_numbers and bool(numbers.may_be_thousands(cells, numbers.OTHER_MARK[self.decimal]).any())
 
     def widened(self, cells: pa.Array) -> "Kind":
         """The kind that also fits these cells."""

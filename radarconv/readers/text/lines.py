@@ -11,6 +11,7 @@ from ...storage.streams import Stream
 
 BLOCK_BYTES = 4 << 20
 LONGEST_LINE = 1 << 20
+MOST_LINES_IN_A_ROW = 1000
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -112,7 +113,7 @@ def _refuse_long_lines(text: bytes) -> None:
 def _cut(text: bytes) -> int:
     last = cut = _line_start(text, len(text))
     quotes = text.count(b'"', 0, cut)
-    for _ in range(100):
+    for _ in range(MOST_LINES_IN_A_ROW):
         if quotes % 2 == 0 or not cut:
             return cut or last
         earlier = _line_start(text, cut - 1)

@@ -37,21 +37,14 @@ def holds(column: pa.Array, letters: bytes) -> bool:
     return any(letter in text for letter in letters)
 
 
-def decimal_evidence(column: pa.Array) -> dict[str, int]:
-    """For each mark, how many cells hold it where it cannot be separating thousands."""
-    evidence = dict.fromkeys(OTHER_MARK, 0)
-    for mark, other in OTHER_MARK.items():
-        if not holds(column, mark.encode()):
-            continue
-        last = arrow.matches(column, rf"^[-+−(]?[\d{other} \x{{a0}}']*[{mark}]\d+([eE][-+]?\d+)?\D{{0,8}}$")
-        evidence[mark] = int(np.count_nonzero(last & ~may_be_thousands(column, mark)))
-    return evidence
+def thousands_pattern(mark: str) -> str:
+    return rf"^[-+−(]?{_grouped(mark)}[^\deE.,]*$"
 
 
 def may_be_thousands(column: pa.Array, mark: str) -> np.ndarray:
     if not holds(column, mark.encode()):
         return np.zeros(len(column), bool)
-    return arrow.matches(column, rf"^[-+−(]?{_grouped(mark)}[^\deE.,]*$")
+    return arrow.matches(column, thousands_pattern(mark))
 
 
 def integers(column: pa.Array) -> np.ndarray | None:

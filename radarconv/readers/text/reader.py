@@ -2,20 +2,29 @@
 
 import functools
 import itertools
+import re
+import threading
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import chain, pairwise
 
 import pyarrow as pa
 
 from ...model.errors import RadarconvError
+from ...model.units import COLUMNS
 from ...storage.findings import Findings
 from ...storage.media import Medium
 from ...storage.parallel import in_order
 from ...storage.streams import Stream
-from ...tables import arrow, headers
+from ...tables import arrow
 from ...tables.chunk import Chunk
 from ..options import ReadOptions
 from ..source import Piece, Source, TypesChangedError, ready
 from . import cells, kinds, lines
+from .decimals import Evidence
+from .later_headers import OtherHeaderError
+from .numbers import holds
 from .shape import find_shape
 
 _SEPARATOR_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces"}
@@ -34,13 +43,21 @@ class TextSource(Source):
         self.headers = shape.headers
         names = {header: self.binding.name_of(header) for header in self.headers.names}
 
-        first = cells.columns_of(lines.without_first(head, shape.skipped_lines), shape, Findings(""), is_whole, {})
+        self._kinds: list[kinds.Kind] = []
+        first = self._cells(lines.without_first(head, shape.skipped_lines), is_whole, Findings(""))
         if medium.live and not len(first[0]):
             raise RadarconvError("no row has arrived yet.")
-        sample = [column[:_EVIDENCE_ROWS] for column in first]
-        measured = {header for header, name in names.items() if headers.is_plot_column(name)}
-        marks = [options.decimal] * len(first) if options.decimal else None
-        marks = marks or kinds.decimal_marks(sample, shape, measured, self.findings)
+        measured = {header for header, name in names.items() if name in COLUMNS}
+        self._evidence, self._has_all_evidence = Evidence(self.headers.names, measured, shape.separator), False
+        self._evidence_lock = threading.Lock()
+        marks = [options.decimal or "."] * len(first)
+        if not options.decimal and (medium.live or shape.separator == ";" or any(holds(c, b",") for c in first)):
+            self._evidence.add([column[:_EVIDENCE_ROWS] for column in first])
+            try:
+                marks = self._evidence.marks(self.findings)
+            except RadarconvError:
+                if is_whole or medium.live:
+                    raise
         self._kinds = [
             kinds.Kind.of(header, names[header], mark, options.date_order).widened(column)
             for header, mark, column in zip(shape.headers.names, marks, first, strict=True)
@@ -56,21 +73,48 @@ class TextSource(Source):
 
     def _blocks(self, findings: Findings) -> Iterator[tuple[bytes, bool]]:
         """Each with whether it is the last, which a live pipe cannot tell."""
-        with Stream(self.medium, findings) as stream:
+        with self.stream(findings) as stream:
             blocks = lines.blocks(stream, self.options.encoding, findings)
-            blocks = itertools.chain([lines.without_first(next(blocks, b""), self._shape.skipped_lines)], blocks)
-            pairs = (
-                zip(blocks, itertools.repeat(b"more"))
-                if stream.live
-                else itertools.pairwise(itertools.chain(blocks, [b""]))
-            )
+            blocks = chain([lines.without_first(next(blocks, b""), self._shape.skipped_lines)], blocks)
+            pairs = zip(blocks, itertools.repeat(b"more")) if stream.live else pairwise(chain(blocks, [b""]))
             for block, following in pairs:
-                self.bytes_done = stream.bytes_done
                 yield block, not following
 
     def _cells(self, block: bytes, is_last: bool, findings: Findings) -> list[pa.Array]:
         marks = {i: kind.decimal for i, kind in enumerate(self._kinds) if kind.holds == "measured"}
-        return cells.columns_of(block, self._shape, findings, is_last, marks)
+        try:
+            return cells.columns_of(block, self._shape, findings, is_last, marks)
+        except OtherHeaderError as error:
+            raise error.refusal(self._line_of(error.cells)) from None
+
+    def _line_of(self, row: list[str]) -> int | None:
+        """The number of the first line below the header that holds these cells. A pipe's lines are gone."""
+        if self.medium.live:
+            return None
+        pattern = re.compile(rb"^\W*" + rb"\W+".join(re.escape(cell.encode()) for cell in row if cell))
+        with Stream(self.medium) as stream:
+            blocks = lines.blocks(stream, self.options.encoding, Findings(""))
+            numbered = enumerate((line for block in blocks for line in block.splitlines()), 1)
+            return next((n for n, line in numbered if n > self._shape.skipped_lines and pattern.match(line)), None)
+
+    def _settle_marks(self) -> None:
+        """A mark is about to be dropped from a number. First all of the file is asked, or what a pipe has brought."""
+        with self._evidence_lock:
+            if self._has_all_evidence:
+                return
+            if not self.medium.live:
+                with Stream(self.medium) as stream:
+                    for number, text in enumerate(lines.blocks(stream, self.options.encoding, Findings(""))):
+                        self._add_evidence(text if number else lines.without_first(text, self._shape.skipped_lines))
+            marks = self._evidence.marks(self.findings)
+            for kind, mark in zip(self._kinds, marks, strict=True):
+                self._evidence.refuse_change(kind.header, kind.decimal, mark)
+            self._kinds = [replace(kind, decimal=mark) for kind, mark in zip(self._kinds, marks, strict=True)]
+            self._has_all_evidence = not self.medium.live
+
+    def _add_evidence(self, block: bytes) -> None:
+        with suppress(OtherHeaderError):  # the piece that holds it will say so
+            self._evidence.add(cells.columns_of(block, self._shape, Findings(""), False, {}))
 
     def survey(self) -> None:
         if self._surveyed or all(kind.is_final for kind in self._kinds):
@@ -98,6 +142,10 @@ class TextSource(Source):
         columns = self._cells(block, is_last, self.findings)
         if self.medium.live:
             self._widen(columns)
+            if b'"' in block or (self._shape.separator != "," and b"," in block):
+                self._add_evidence(block)
+        if not self.options.decimal and any(map(kinds.Kind.drops_a_mark, self._kinds, columns)):
+            self._settle_marks()
         try:
             return self._typed(columns)
         except TypesChangedError:

@@ -10,6 +10,7 @@ from ...model.units import COLUMNS
 from ...tables import headers as naming
 from ...tables.headers import Headers
 from . import aligned
+from .lines import MOST_LINES_IN_A_ROW
 from .numbers import is_number
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # the earlier are less likely to be there by chance
@@ -23,6 +24,7 @@ class Shape(NamedTuple):
     width: int  # the number of cells in most rows
     cuts: tuple[int, ...] = ()  # between columns that are lined up with spaces
     rows_above: int = 0  # skipped lines that look like rows of the table
+    heading: tuple[tuple[str, ...], ...] = ()  # the cells of the header, and of any row of units under it
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -35,13 +37,36 @@ def split(line: str, separator: str) -> list[str]:
     return line.split(separator)
 
 
+def spanning(lines: list[str], first: int, separator: str) -> tuple[list[str], int] | None:
+    """A row whose quoted cells hold line breaks, and its lines. A quote that never closes properly takes no other."""
+    if lines[first].count('"') % 2 == 0:
+        return None
+    following = (f"{lines[i]}\n" for i in range(first, min(first + MOST_LINES_IN_A_ROW, len(lines))))
+    reader = csv.reader(following, delimiter=separator, skipinitialspace=True, strict=True)
+    try:
+        return next(reader), reader.line_num
+    except csv.Error:
+        return None
+
+
+def _rows(lines: list[str], separator: str) -> "Rows":
+    """One for each line. A row of several lines stands at its last."""
+    rows: Rows = []
+    while len(rows) < len(lines):
+        cells, used = spanning(lines, len(rows), separator) or (split(lines[len(rows)], separator), 1)
+        if used > 1 and rows and len(cells) < len(rows[-1]) and _is_data(rows[-1]):  # two stray quotes
+            cells, used = split(lines[len(rows)], separator), 1
+        rows += [*([""] for _ in range(used - 1)), [cell.strip() for cell in cells]]
+    return rows
+
+
 Rows = list[list[str]]
 
 
 def find_shape(block: bytes, asked: list[str]) -> Shape:
     """`asked` are headers that the user has named."""
     lines, wanted = _first_lines(block), {header.casefold() for header in asked}
-    tables = {mark: [[cell.strip() for cell in split(line, mark)] for line in lines] for mark in _separators(lines)}
+    tables = {mark: _rows(lines, mark) for mark in _separators(lines)}
     found = {separator: _find_header(rows, wanted) for separator, rows in tables.items()}
     # Spaces also stand around other separators and inside names, so they must win clearly.
     separator = max(found, key=lambda separator: found[separator][0] * (0.4 if separator == " " else 1))
@@ -77,11 +102,12 @@ def _separators(lines: list[str]) -> list[str]:
 def _below_header(lines: list[str], rows: Rows, separator: str, position: int) -> Shape:
     """The shape of a table whose header is the row at this position."""
     names = _header_cells(lines[position], rows[position:], separator)
-    cells = len(names)
+    cells, heading = len(names), [tuple(names)]
     while len(names) > 1 and not names[-1]:
         names.pop()
     start, units = position + 1, [""] * len(names)
-    if start < len(rows) and _is_units_row(rows[start]):
+    if start < len(rows) and is_units_row(rows[start]):
+        heading.append(tuple(rows[start]))
         start, units = start + 1, [*rows[start], *units]
         names = [_with_unit(name, unit) for name, unit in zip(names, units, strict=False)]
     data = list(filter(_is_data, rows[start:]))
@@ -107,6 +133,7 @@ def _below_header(lines: list[str], rows: Rows, separator: str, position: int) -
         width=width,
         cuts=() if data else cuts,
         rows_above=sum(2 * sum(map(is_number, row)) > width for row in above),
+        heading=tuple(heading),
     )
 
 
@@ -167,7 +194,7 @@ def _find_header(rows: list[list[str]], wanted: set[str]) -> tuple[float, int]:
         known = sum(name in COLUMNS or name in COLUMNS.quantities for name in names)
         known += sum(cell.casefold() in wanted for cell in cells)
         fits = len(row) == width or len(cells) == width
-        plausible = bool(data) and position < first_data and 2 * len(cells) >= width and not _is_units_row(row)
+        plausible = bool(data) and position < first_data and 2 * len(cells) >= width and not is_units_row(row)
         # A title that mentions plot columns must not beat a header that has the rows' width.
         score = min(known, 3) + 1.5 * (fits and known > 0) + 0.25 * plausible * (1 + fits)
         if score > best[0] or (score == best[0] and position < first_data):
@@ -175,7 +202,7 @@ def _find_header(rows: list[list[str]], wanted: set[str]) -> tuple[float, int]:
     return best
 
 
-def _is_units_row(row: list[str]) -> bool:
+def is_units_row(row: list[str]) -> bool:
     units = [naming.standard(cell) for cell in row]
     return any(unit in naming.UNITS or unit in naming.FOREIGN_UNITS for unit in units) and not any(map(is_number, row))
 

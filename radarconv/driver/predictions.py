@@ -1,0 +1,57 @@
+"""A filter's prediction, as columns of a kernel."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model.choices import FLAT_AXES
+from ..model.errors import RadarconvError
+from ..tables.arrow import Column
+from .feeding import covariances, states
+
+Prediction = tuple[ArrayLike, ArrayLike]
+
+
+class PredictionColumns:
+    """Puts a prediction's numbers among the plots' own columns, in the order of the kernel's `names`.
+
+    The kernel reads a state of `size` numbers. With `is_flat`, a 2-D track will do.
+    """
+
+    def __init__(self, names: Sequence[str], own_names: Sequence[str], size: int, is_flat: bool) -> None:
+        self.sizes = sorted({size, 6, *((size * 2 // 3, 4) if is_flat else ())})
+        self._places = {given: [_place(name, own_names, given) for name in names] for given in self.sizes}
+
+    def merged(self, own: list[Column], prediction: Prediction | None) -> list[Column]:
+        if not isinstance(prediction, tuple | list) or len(prediction) != 2 or prediction[1] is None:
+            raise RadarconvError('method="decorrelated" needs prediction=(state, covariance), in the output frame.')
+        rows, state = len(own[0]), states("the prediction's state", prediction[0], self.sizes)
+        size = state.shape[-1]
+        covariance = covariances(prediction[1], size)
+        parts = own, _by_number(state, 1, rows), _by_number(covariance, 2, rows), _ZERO[:, :rows]
+        return [parts[part][position] for part, position in self._places[size]]
+
+
+_OWN, _STATE, _COVARIANCE, _ABSENT = range(4)
+_ZERO = np.broadcast_to(0.0, (1, 2**40))
+
+
+def _place(name: str, own_names: Sequence[str], size: int) -> tuple[int, int]:
+    if name in own_names:
+        return _OWN, own_names.index(name)
+    axes, (kind, *numbers) = FLAT_AXES.get(size, range(size)), name.split(".")
+    if any(int(number) not in axes for number in numbers):
+        return _ABSENT, 0
+    places = [axes.index(int(number)) for number in numbers]
+    return (_STATE, places[0]) if kind == "state" else (_COVARIANCE, places[0] * size + places[1])
+
+
+def _by_number(array: np.ndarray, axes_of_one: int, rows: int) -> np.ndarray:
+    """A view with a column of `rows` for each number of a vector or matrix. `array` holds one, or one for each row."""
+    if array.ndim == axes_of_one:
+        return np.ndarray((array.size, rows), float, np.ascontiguousarray(array), 0, (8, 0))
+    if len(array) != rows:
+        raise RadarconvError(f"the prediction has {len(array)} rows for {rows} plots. Give one, or one each.")
+    return array.reshape(rows, math.prod(array.shape[1:])).T

@@ -1,0 +1,157 @@
+"""Streams JSON Lines, or a JSON array. Each object is a plot."""
+
+import functools
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+
+import pyarrow as pa
+import pyarrow.json
+
+from ...model.errors import RadarconvError
+from ...model.units import COLUMNS, MARKS
+from ...storage.findings import Findings
+from ...storage.media import Medium
+from ...storage.streams import Stream
+from ...tables import arrow, headers, schemas
+from ...tables.chunk import Chunk
+from ...tables.headers import Headers
+from ...tables.nested import dotted_fields, field_at
+from ...tables.times import as_text
+from ..options import ReadOptions
+from ..source import Piece, Source
+from ..text import kinds, lines
+from ..text.decimals import Evidence
+from .arrays import as_lines
+from .limits import check_depth, check_keys
+
+_BLOCK_BYTES = 2 << 20
+
+
+class JsonSource(Source):
+    """A key may first appear on any line, so the file is read once for its columns and their types."""
+
+    def __init__(self, medium: Medium, options: ReadOptions) -> None:
+        with Stream(medium) as stream:
+            is_array = lines.decode(stream.read(4096)).lstrip().startswith("[")
+        super().__init__(as_lines(medium, options.encoding) if is_array else medium, options)
+        self._encoding, self.findings.format = (None, "JSON array") if is_array else (options.encoding, "JSON Lines")
+        self._schema = self._schema_of_all()
+        self._dotted = dotted_fields(self._schema, options.wishes)
+        self.headers = Headers.of([*self._schema.names, *self._dotted])
+        if not self.headers.names:
+            raise RadarconvError('no line holds a JSON object. Write one to a line, as in {"range_m": 900, ...}.')
+        self._kinds = self._kinds_of_text()
+
+    def _schema_of_all(self) -> pa.Schema:
+        schema, keys = pa.schema([]), set[bytes]()
+        for block in self._blocks(Findings("")):
+            check_depth(block)
+            if not schema.names or _parsed(block, schema) is None:
+                check_keys(block, keys)
+                schema = schemas.common_schema([schema, _table(block, Findings("")).schema])
+        return schema
+
+    def _kinds_of_text(self) -> dict[str, kinds.Kind]:
+        """Plot columns that hold text are read as those of a text table are."""
+        empty = self._named(schemas.empty_table(self._schema))
+        names = {header: self.binding.name_of(header) for header in empty if as_text(empty[header]) is not None}
+        names = {header: name for header, name in names.items() if name in COLUMNS or name == "time"}
+        found = {header: kinds.Kind.of(header, name, ".", self.options.date_order) for header, name in names.items()}
+        evidence = Evidence(list(names), [header for header in names if names[header] in COLUMNS])
+        for block in self._blocks(Findings("")) if names else ():
+            chunk = self._named(_table(block, Findings("")))
+            evidence.add([_cells(chunk[header]) for header in names])
+            found = {header: kind.widened(_cells(chunk[header])) for header, kind in found.items()}
+        marks = [self.options.decimal] * len(names) if self.options.decimal else evidence.marks(self.findings)
+        settled = (
+            replace(k, decimal=mark).settled(self.findings) for k, mark in zip(found.values(), marks, strict=True)
+        )
+        return {kind.header: kind for kind in settled if kind.holds in ("measured", "mark", "time", "count")}
+
+    def _named(self, table: pa.Table) -> Chunk:
+        chunk = Chunk(zip(self.headers.names, schemas.conformed(table, self._schema).columns, strict=False))
+        return Chunk(chunk | {name: field_at(chunk, path) for name, path in self._dotted.items()})
+
+    def _blocks(self, findings: Findings) -> Iterator[bytes]:
+        with self.stream(findings) as stream:
+            yield from lines.blocks(stream, self._encoding, findings, quoted=False, size=_BLOCK_BYTES)
+
+    def _typed(self, table: pa.Table) -> Chunk:
+        for name in set(table.column_names) - set(self._schema.names):
+            self.findings.note(f'"{name}" is not in the first lines of this live feed, so it is left out')
+        chunk = self._named(table)
+        for header, column in chunk.items():
+            name = self.binding.name_of(header)
+            if header in self._kinds:
+                chunk[header] = self._kinds[header].convert(_cells(column), self.findings)
+            elif name in COLUMNS and name not in (*MARKS, "time_ns") and as_text(column[:0]) is None:
+                chunk[header] = chunk.floats(header)
+        return chunk
+
+    def empty(self) -> Chunk:
+        return self._typed(schemas.empty_table(self._schema))
+
+    def _piece(self, block: bytes) -> Chunk:
+        if self.medium.live:
+            check_depth(block)
+            check_keys(block, set())
+        return self._typed(_table(block, self.findings))
+
+    def pieces(self) -> Iterator[Piece]:
+        return (functools.partial(self._piece, block) for block in self._blocks(self.findings))
+
+
+def _cells(column: pa.ChunkedArray) -> pa.Array:
+    return arrow.whole(column).fill_null("")
+
+
+def _parsed(block: bytes, schema: pa.Schema | None = None) -> pa.Table | None:
+    """By pyarrow. None if that fails, or if the block does not fit the `schema`."""
+    if block.lstrip()[:1] != b"{":
+        return None
+    reading = pyarrow.json.ReadOptions(use_threads=False, block_size=len(block) + 1)
+    parsing = pyarrow.json.ParseOptions(schema, unexpected_field_behavior="infer" if schema is None else "error")
+    try:
+        return pyarrow.json.read_json(pa.BufferReader(block), reading, parsing)
+    except pa.ArrowException:
+        return None
+
+
+def _table(block: bytes, findings: Findings) -> pa.Table:
+    """pyarrow's quick way, unless it fails, or makes dates of text or floats of long integers."""
+    table = _parsed(block)
+    if table is None or not all(map(_is_faithful, table.columns)):
+        return _line_by_line(block, findings)
+    return table
+
+
+def _is_faithful(column: pa.ChunkedArray) -> bool:
+    if pa.types.is_floating(column.type):
+        return not (abs(arrow.to_numpy(column)) > 2**53).any()
+    return "timestamp" not in str(column.type) and "struct<>" not in str(column.type)
+
+
+def _line_by_line(block: bytes, findings: Findings) -> pa.Table:
+    rows = []
+    for line in filter(bytes.strip, block.splitlines()):
+        try:
+            row = json.loads(line, object_hook=lambda fields: fields or None)  # no file format has empty structures
+        except (ValueError, RecursionError):
+            row = None
+        if isinstance(row, dict):
+            rows.append(row)
+        else:
+            findings.lose("lines that are no JSON object", 1)
+    keys = dict.fromkeys(key for row in rows for key in row)
+    headers.check_count(len(keys))
+    return pa.table({key.encode(errors="replace").decode(): _column([row.get(key) for row in rows]) for key in keys})
+
+
+def _column(cells: list[object]) -> pa.Array:
+    """Cells of unlike types become text."""
+    try:
+        return pa.array(cells)
+    except (pa.ArrowException, OverflowError, UnicodeError):
+        texts = (cell if cell is None or isinstance(cell, str) else json.dumps(cell) for cell in cells)
+        return pa.array([text and text.encode(errors="replace").decode() for text in texts], pa.string())

@@ -1,0 +1,1 @@
+"""NMEA 0183: a marine radar's targets as plots, and a GPS's fixes as truth."""

@@ -1,0 +1,128 @@
+"""Streams an NMEA 0183 log. Each TTM sentence is a plot; or as a truth, each fix is a report."""
+
+import math
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...model.errors import RadarconvError
+from ...model.sensor import Takes
+from ...model.units import NAUTICAL_MILE
+from ...storage.findings import Findings
+from ...storage.media import Medium
+from ...tables import arrow
+from ...tables.chunk import Chunk
+from ...tables.headers import Headers
+from ...tables.midnight import Clock
+from ..options import ReadOptions
+from ..source import Piece, Source, ready
+from ..text import lines
+from .sentences import Sentence, Sentences, field_number
+from .ship import FIXES, LIFETIME_S, Ship, date_of, fix_of
+
+_DISTANCE_UNITS = {"N": NAUTICAL_MILE, "K": 1000.0, "S": 1609.344}
+_SITE = ("site_lat_deg", "site_lon_deg", "site_height_m")
+_PLOTS: dict[str, type] = {
+    **dict.fromkeys(("time_s", "range_m", "azimuth_deg", *_SITE), float),
+    "track_number": np.int32,
+    "name": str,
+    "no_detection": bool,
+    "on_surface": bool,
+    "source": str,
+}
+_TRUTH: dict[str, type] = dict.fromkeys(("time_s", "lat_deg", "lon_deg", "height_m", "altitude_m"), float)
+_ENOUGH_TO_TELL = 10  # plots of a live feed, after which one without a fix is taken for a shore radar's
+
+Cells = tuple[object, ...]
+
+
+class NmeaSource(Source):
+    """The log is first looked through for a fix, a date and the plots' sources, as these decide its columns."""
+
+    keeps_time = True
+
+    def __init__(self, medium: Medium, options: ReadOptions) -> None:
+        super().__init__(medium, options)
+        self.findings.format, self._is_truth = "NMEA 0183", options.wishes.is_truth
+        self._has_fix, self._is_dated, sources, plots = False, bool(options.date), set[str](), 0
+        for block in self._sentences(Findings("")):
+            self._has_fix |= any(sentence.kind in FIXES for sentence in block)
+            self._is_dated |= any(sentence.logged_s or date_of(sentence) is not None for sentence in block)
+            targets = [sentence.source for sentence in block if sentence.kind == "TTM"]
+            sources, plots = sources | set(targets), plots + len(targets)
+            if self._has_fix and self._is_dated and sources == {""}:
+                break
+        if medium.live and not self._has_fix and plots < _ENOUGH_TO_TELL:
+            raise RadarconvError("no fix has arrived yet.")
+        # A single source needs no sensor of that name, unless there are several to pick from.
+        are_picked = options.wishes.takes is Takes.ITS_ID and not options.wishes.has_plain_id
+        self._source = None if sources <= {""} else "sensor" if len(sources) > 1 or are_picked else "source"
+        self.headers = Headers.of(self.empty())
+
+    def _sentences(self, findings: Findings) -> Iterator[list[Sentence]]:
+        parse = Sentences(findings)
+        with self.stream(findings) as stream:
+            for block in lines.blocks(stream, self.options.encoding, findings, quoted=False, size=1 << 20):
+                yield [sentence for line in block.decode().splitlines() for sentence in parse(line.strip())]
+
+    def empty(self) -> Chunk:
+        return self._chunk([], [], Clock())
+
+    def pieces(self) -> Iterator[Piece]:
+        ship = Ship()
+        for block in self._sentences(self.findings):
+            rows, dated_s = list[Cells](), []
+            for sentence in block:
+                time_s = ship.hear(sentence)
+                if sentence.kind in FIXES and not self._has_fix:
+                    raise RadarconvError("this feed began without a fix, and now has one. Start again while it does.")
+                row = _report(sentence, time_s, rows) if self._is_truth else self._plot(sentence, time_s, ship)
+                if row:
+                    rows.append(row)
+                    dated_s.append(ship.dated_s)
+            yield ready(self._chunk(rows, dated_s, self.clock))
+
+    def _chunk(self, rows: list[Cells], dated_s: list[float], clock: Clock) -> Chunk:
+        chunk = Chunk()
+        for i, (name, kind) in enumerate((_TRUTH if self._is_truth else _PLOTS).items()):
+            cells = [row[i] for row in rows]
+            if (self._has_fix or name not in _SITE) and (self._source or name != "source"):
+                column = arrow.from_strings(list(map(str, cells))) if kind is str else np.array(cells, kind)
+                chunk[str(self._source) if name == "source" else name] = column
+        times, recorded = clock.run_on(chunk.floats("time_s")), np.array(dated_s)
+        for row in np.flatnonzero(np.isfinite(times) & (recorded > 0))[:1]:
+            clock.lag_of(times[row], recorded[row])
+            times = clock.on_recorded_days(times, recorded, 0.0)
+        return Chunk(chunk | {"time_s": times} | ({"time": clock.stamps(times)} if self._is_dated else {}))
+
+    def _plot(self, sentence: Sentence, time_s: float, ship: Ship) -> Cells | None:
+        if sentence.kind != "TTM":
+            return None
+        fields, findings, place = sentence.fields, self.findings, ship.place
+        distance = field_number(fields[1]) * _DISTANCE_UNITS.get(fields[9], math.nan)
+        findings.doubt("TTM sentences without a distance unit, read as missing", fields[9] not in _DISTANCE_UNITS)
+        # OpenCPN's radar_pi leaves the reference of its true bearings blank.
+        findings.count("bearings with a blank reference, read as true", not fields[3])
+        north = {"T": 0.0, "": 0.0, "R": ship.heading_deg}.get(fields[3], math.nan)
+        findings.doubt(
+            f"bearings with no true heading from the last {LIFETIME_S:g} s, read as missing", math.isnan(north)
+        )
+        findings.doubt(
+            f"plots with no real fix within {LIFETIME_S:g} s of their time", self._has_fix and math.isnan(sum(place))
+        )
+        track = int(fields[0]) if re.fullmatch(r"[0-9]{1,9}", fields[0]) else -1
+        measured = time_s, distance, (field_number(fields[2]) + north) % 360
+        return *measured, *place, ship.height_m, track, fields[10], fields[11] == "L", True, sentence.source
+
+
+def _report(sentence: Sentence, time_s: float, earlier: list[Cells]) -> Cells | None:
+    """A receiver sends each fix in several sentences. One with a height replaces the last of the `earlier` reports."""
+    if sentence.kind not in FIXES or math.isnan((fix := fix_of(sentence)).lat_deg):
+        return None
+    row = time_s, fix.lat_deg, fix.lon_deg, fix.altitude_m + fix.geoid_m, fix.altitude_m
+    if not earlier or earlier[-1][0] != time_s:
+        return row
+    if not math.isnan(fix.altitude_m):
+        earlier[-1] = row
+    return None

@@ -1,0 +1,156 @@
+"""What a log has said so far of the time, and of its ship's position and heading. None of it holds for long."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ...model.days import DAY_S, day_of
+from .sentences import Sentence, degrees, field_number, signed, time_of_day
+
+# A fix or a heading expires after this time or, in a log without times, after this many scans of the radar.
+LIFETIME_S, LIFETIME_SCANS = 30.0, 30
+FIXES = ("RMC", "GGA", "GLL", "GNS")
+_ZONE_STEP_S = 900
+
+
+class Fix(NamedTuple):
+    time_s: float
+    lat_deg: float  # NaN if the receiver has no fix, or simulates one
+    lon_deg: float
+    altitude_m: float = math.nan
+    geoid_m: float = math.nan
+
+
+def fix_of(sentence: Sentence) -> Fix:
+    fields = sentence.fields
+    match sentence.kind:
+        case "RMC":
+            time, first, is_real = fields[0], 2, fields[1] == "A" and fields[11] not in ("N", "S")
+        case "GLL":
+            time, first, is_real = fields[4], 0, fields[5] != "V" and fields[6] not in ("N", "S")
+        case "GGA":
+            time, first, is_real = fields[0], 1, fields[5] not in ("", "0", "8")
+        case _:
+            time, first, is_real = fields[0], 1, bool(fields[5].strip("NS"))
+    if not is_real:
+        return Fix(time_of_day(time), math.nan, math.nan)
+    heights = {"GGA": (fields[8], fields[10]) if fields[9] == "M" else (), "GNS": fields[8:10]}.get(sentence.kind, ())
+    place = degrees(*fields[first : first + 2]), degrees(*fields[first + 2 : first + 4])
+    return Fix(time_of_day(time), *place, *map(field_number, heights))
+
+
+def date_of(sentence: Sentence) -> float | None:
+    """Its midnight, in seconds from 1970."""
+    fields = sentence.fields
+    if sentence.kind == "RMC" and fields[1] == "A" and re.fullmatch(r"\d{6}", fields[8]):
+        day, month, year = fields[8][:2], fields[8][2:4], ("19" if fields[8][4:] >= "80" else "20") + fields[8][4:]
+    elif sentence.kind == "ZDA":
+        day, month, year = fields[1:4]
+    else:
+        return None
+    try:
+        return day_of(f"{year}-{month:0>2}-{day:0>2}")
+    except ValueError:
+        return None
+
+
+def _apart(later_s: float, earlier_s: float) -> float:
+    """Of two times of day, by the shorter way round."""
+    return (later_s - earlier_s + DAY_S / 2) % DAY_S - DAY_S / 2
+
+
+@dataclass
+class _Reading:
+    """A value with its age. One that has no time of its own gets the next that the log gives."""
+
+    value: tuple[float, ...] = (math.nan, math.nan)
+    time_s: float = math.nan
+    scan: int = 0
+
+
+class Ship:
+    def __init__(self) -> None:
+        self._fix, self._true, self._magnetic, self._clock = _Reading(), _Reading(), _Reading(), _Reading()
+        self._variation_deg, self.height_m = math.nan, 0.0
+        self._scan, self._targets = 0, set[str]()
+        self._now_s = math.nan  # the time of day by which ages are counted
+        self._zone_s = 0.0  # the logger's clock less UTC
+        self.dated_s = 0.0  # a recent time in seconds from 1970, or 0
+
+    def hear(self, sentence: Sentence) -> float:
+        """Gives the sentence's UTC time of day: its own, else the logger's, else the last fix's, else NaN."""
+        kind, fields = sentence.kind, sentence.fields
+        fix = fix_of(sentence) if kind in FIXES else None
+        own_s = (
+            fix.time_s
+            if fix
+            else time_of_day(fields[{"TTM": 13, "ZDA": 0}[kind]])
+            if kind in ("TTM", "ZDA")
+            else math.nan
+        )
+        if kind == "TTM":
+            self._count_scans(f"{sentence.source},{fields[0]}")
+        elif fix:
+            self._move(fix, sentence)
+        else:
+            self._turn(kind, fields)
+        logged_s = self._set_clocks(sentence, own_s)
+        if not math.isnan(own_s):
+            return own_s
+        return self._value(self._clock)[0] if math.isnan(logged_s) else logged_s
+
+    def _count_scans(self, target: str) -> None:
+        if target in self._targets or len(self._targets) > 10_000:
+            self._scan, self._targets = self._scan + 1, set()
+        self._targets.add(target)
+
+    def _move(self, fix: Fix, sentence: Sentence) -> None:
+        self._fix = _Reading((fix.lat_deg, fix.lon_deg), scan=self._scan)
+        if not math.isnan(fix.altitude_m):
+            self.height_m = fix.altitude_m + (0.0 if math.isnan(fix.geoid_m) else fix.geoid_m)
+        if sentence.kind == "RMC" and sentence.fields[9]:
+            self._variation_deg = signed(*sentence.fields[9:11])
+
+    def _turn(self, kind: str, fields: list[str]) -> None:
+        if kind == "HDG":
+            variation = signed(*fields[3:5]) if fields[3] else self._variation_deg
+            heading = field_number(fields[0]) + (signed(*fields[1:3]) if fields[1] else 0.0) + variation
+            self._magnetic = _Reading((heading,), scan=self._scan)
+        elif kind != "ZDA":
+            is_real = kind == "HDT" or fields[1] not in ("V", "S")
+            self._true = _Reading((field_number(fields[0]) if is_real else math.nan,), scan=self._scan)
+
+    def _set_clocks(self, sentence: Sentence, own_s: float) -> float:
+        """Gives the logger's time of day in UTC, or NaN."""
+        is_utc = sentence.kind != "TTM" and not math.isnan(own_s)
+        if is_utc:
+            self._clock = _Reading((own_s,), scan=self._scan)
+        if is_utc and sentence.logged_s:  # loggers often keep local time
+            self._zone_s = _ZONE_STEP_S * round(_apart(sentence.logged_s, own_s) / _ZONE_STEP_S)
+        logged_s = sentence.logged_s - self._zone_s if sentence.logged_s else math.nan
+        if is_utc and (midnight_s := date_of(sentence)) is not None:
+            self.dated_s = midnight_s + own_s
+        elif sentence.logged_s:
+            self.dated_s = logged_s
+        elif self.dated_s and not math.isnan(own_s):
+            self.dated_s += _apart(own_s, self.dated_s)
+        now_s = logged_s % DAY_S if sentence.logged_s else own_s
+        if not math.isnan(now_s):
+            self._now_s = now_s
+            for reading in (self._fix, self._true, self._magnetic, self._clock):
+                reading.time_s = now_s if math.isnan(reading.time_s) else reading.time_s
+        return logged_s % DAY_S
+
+    def _value(self, reading: _Reading) -> tuple[float, ...]:
+        is_old = abs(_apart(self._now_s, reading.time_s)) > LIFETIME_S or self._scan - reading.scan > LIFETIME_SCANS
+        return (math.nan, math.nan) if is_old else reading.value
+
+    @property
+    def place(self) -> tuple[float, ...]:
+        return self._value(self._fix)
+
+    @property
+    def heading_deg(self) -> float:
+        true = self._value(self._true)[0]
+        return self._value(self._magnetic)[0] if math.isnan(true) else true
