@@ -8,13 +8,13 @@ import numpy as np
 
 from ..driver.intake import Intake, Taken
 from ..model.earth import WGS84
-from ..model.errors import RadarconvError
+from ..model.errors import RadarconvError, warn
 from ..model.sensor import Sensor, SensorId, Sensors, by_id
 from ..model.table import Table
-from ..model.units import number
 from .against_truth import against_truth
+from .options import FitOptions
 from .radar import FEWEST_PLOTS, Radar
-from .registration import register_radars
+from .registration import UnsharedError, register_radars
 from .result import Calibration
 from .samples import Thinning, chunks_of, past_midnight, plot_columns
 from .scatter import from_scatter
@@ -29,17 +29,16 @@ class Sample:
     def __init__(self, plots: Iterable[Taken], sensors: Sensors, truth: Iterable[Taken] | None = None) -> None:
         self.sensors, thinning = list(by_id(sensors).values()), Thinning()
         self._plots = thinning.gather(plot_columns(chunk) for chunk in plots)
-        ellipsoid = self.sensors[0].site.ellipsoid if self.sensors[0].site else WGS84
-        self.truth = (
-            None
-            if truth is None
-            else thinning.gather((truth_columns(chunk, ellipsoid) for chunk in truth), is_truth=True)
-        )
+        self.truth = None
+        if truth is not None:
+            ellipsoid = self.sensors[0].site.ellipsoid if self.sensors[0].site else WGS84
+            self.truth = thinning.gather((truth_columns(chunk, ellipsoid) for chunk in truth), is_truth=True)
         self._plots = thinning.keep(self._plots)
         self._plots["time_s"] = past_midnight(self._plots.floats("time_s"))
         self.unknown = int(np.count_nonzero(self._plots["sensor"] == len(self.sensors)))
-        is_thinned = self._plots.rows < thinning.seen
-        self._notes = (f"To bound the memory, {self._plots.rows:,} of {thinning.seen:,} plots were used.",) * is_thinned
+        self._notes: tuple[str, ...] = ()
+        if self._plots.rows < thinning.seen:
+            self._notes = (f"To bound the memory, {self._plots.rows:,} of {thinning.seen:,} plots were used.",)
 
     def radar(self, position: int) -> Radar:
         radar = Radar(self._plots.take(self._plots["sensor"] == position), self.sensors[position])
@@ -49,22 +48,31 @@ class Sample:
             )
         return radar
 
-    def calibrate(self, position: int, max_gap_s: float, fit_site: bool, fit_tilt: bool) -> Calibration:
+    def calibrate(self, position: int, options: FitOptions) -> Calibration:
         radar = self.radar(position)
-        if self.truth is None and (fit_site or fit_tilt):
+        if self.truth is None and (options.fit_site or options.fit_tilt):
             raise RadarconvError("a site or a tilt can be fitted only against the truth or other radars. Give one.")
         if self.truth is None:
-            return self.noted(from_scatter(radar))
-        truth = Trajectories(self.truth, radar.sensor, number("max_gap_s", max_gap_s))
-        return self.noted(against_truth(radar, truth, max_gap_s, fit_site, fit_tilt))
+            return self._noted(from_scatter(radar).calibration)
+        return self._noted(against_truth(radar, Trajectories(self.truth, radar.sensor, options.max_gap_s), options))
 
-    def noted(self, found: Calibration) -> Calibration:
+    def _noted(self, found: Calibration) -> Calibration:
         return dataclasses.replace(found, notes=found.notes + self._notes)
 
-    def radars(self, ids: Iterable[SensorId]) -> dict[SensorId, Radar]:
-        """Those with enough plots."""
-        counts = np.bincount(self._plots.numpy("sensor"), minlength=len(self.sensors))
-        return {key: self.radar(position) for position, key in enumerate(ids) if counts[position] >= 2 * FEWEST_PLOTS}
+    def register(
+        self, ids: Iterable[SensorId], options: FitOptions
+    ) -> tuple[dict[SensorId, Calibration], dict[SensorId, RadarconvError]]:
+        """Also says of each radar that is left out why."""
+        scatters, failures = {}, {}
+        for position, key in enumerate(ids):
+            try:
+                scatters[key] = from_scatter(self.radar(position))
+            except RadarconvError as error:
+                failures[key] = error
+        if len(scatters) < 2:
+            key, why = next(iter(failures.items()))
+            raise UnsharedError(f'fewer than two of the sensors have enough plots. Sensor "{key}": {why}')
+        return {key: self._noted(found) for key, found in register_radars(scatters, options).items()}, failures
 
 
 def calibrate(
@@ -90,7 +98,10 @@ def calibrate(
         sensor,
         None if truth is None else chunks_of(truth, Intake(None, is_truth=True)),
     )
-    return sample.calibrate(0, max_gap_s, fit_site, fit_tilt)
+    found = sample.calibrate(0, FitOptions(max_gap_s, fit_site, fit_tilt))
+    for warning in found.warnings:
+        warn(warning)
+    return found
 
 
 def register(
@@ -105,8 +116,14 @@ def register(
         raise RadarconvError("register needs a mapping of two or more sensors. For one, use calibrate.")
     known: dict[SensorId, Sensor] = dict(sensors.items())
     sample = Sample(chunks_of(plots, Intake(known)), known)
-    radars = sample.radars(known)
-    if len(radars) < 2:
-        raise RadarconvError('fewer than two of the sensors have enough plots. Check the plots\' "sensor" column.')
-    found = register_radars(radars, fit_site, fit_tilt)
-    return {key: sample.noted(found[key]) for key in sensors if key in found}
+    found, failures = sample.register(known, FitOptions(fit_site=fit_site, fit_tilt=fit_tilt))
+    for key, error in failures.items():
+        warn(f'not calibrated: sensor "{key}": {error}')
+    warn_of(found)
+    return {key: found[key] for key in sensors if key in found}
+
+
+def warn_of(found: Mapping[SensorId, Calibration]) -> None:
+    for key, calibration in found.items():
+        for warning in calibration.warnings:
+            warn(f'sensor "{key}": {warning}' if len(found) > 1 else warning)

@@ -16,11 +16,12 @@ from ..readers.truth import no_truth_in
 from ..storage.media import blaming
 from ..storage.parallel import in_order
 from ..tables.chunk import Chunk
-from ..tables.wishes import Wishes
-from ..writers.sensors_file import columns_table, sensor_keys, sensor_table
-from .calibrate import Sample
-from .registration import UnsharedError, register_radars
-from .result import Calibration, comment
+from ..tables.wishes import Wishes, mapped
+from ..writers.sensors_file import columns_table, sensor_table
+from .calibrate import Sample, warn_of
+from .options import FitOptions
+from .registration import UnsharedError
+from .result import Calibration, comment, file_keys
 
 _READING_SHARE = 0.8  # of the progress
 
@@ -30,10 +31,9 @@ class Request(NamedTuple):
     sensors: Path
     truth: list[Path]
     reading: Mapping[str, object]
+    truth_columns: Mapping[str, str]
     edition: str | None
-    max_gap_s: float
-    fit_site: bool
-    fit_tilt: bool
+    options: FitOptions
 
 
 def calibrate_files(request: Request, progress: Callable[[int, int], None]) -> tuple[str, dict[SensorId, Calibration]]:
@@ -72,41 +72,41 @@ def calibrate_files(request: Request, progress: Callable[[int, int], None]) -> t
     found: dict[SensorId, Calibration] = {}
     way = f"against the truth in {listed(request.truth or request.inputs, 'and', 3)}"
     if sample.truth is None:
-        way = "with no truth, from the scatter of each radar's own plots"
         with blaming(names):
-            radars = sample.radars(sensors) if len(sensors) > 1 else {}
-            try:
-                if len(radars) > 1:
-                    found = {
-                        key: sample.noted(one)
-                        for key, one in register_radars(radars, request.fit_site, request.fit_tilt).items()
-                    }
-                    way = "radar against radar, from the flights that they share"
-            except UnsharedError as error:
-                way += f", because {error}".rstrip(".")
+            found, way = _without_truth(sample, list(sensors), request.options)
     entries, failures = [], []
     for position, (key, sensor) in enumerate(sensors.items()):
         try:
-            found[key] = found.get(key) or sample.calibrate(
-                position, request.max_gap_s, request.fit_site, request.fit_tilt
-            )
+            found[key] = found.get(key) or sample.calibrate(position, request.options)
             entries.append(found[key].to_toml(key))
         except RadarconvError as error:
             failures.append(f'sensor "{key}": {error}')
-            entries.append(comment(f"Not calibrated: {error}") + sensor_table(sensor_keys(key, sensor)))
+            entries.append(comment(f"Not calibrated: {error}") + sensor_table(file_keys(key, sensor)))
         progress(int(total * (_READING_SHARE + (1 - _READING_SHARE) * (position + 1) / len(sensors))), total)
     if not found:
         raise RadarconvError(f"{names}, {failures[0]}")
     for failure in failures:
         warn(f"not calibrated: {failure}")
-    return "\n".join(
-        filter(None, [comment(f"Calibrated {way}."), *entries, columns_table(reading.wishes.columns)])
-    ), found
+    warn_of(found)
+    parts = [comment(f"Calibrated {way}."), *entries, columns_table(reading.wishes.columns)]
+    return "\n".join(filter(None, parts)), found
+
+
+def _without_truth(sample: Sample, ids: list[SensorId], options: FitOptions) -> tuple[dict[SensorId, Calibration], str]:
+    """The radars that could be set against each other, and in words how the file was calibrated."""
+    way = "with no truth, from the scatter of each radar's own plots"
+    if len(ids) == 1:
+        return {}, way
+    try:
+        return sample.register(ids, options)[0], "radar against radar, from the flights that they share"
+    except UnsharedError as error:
+        warn(f"the radars were not set against each other: {error}")
+        return {}, f"{way}, because {error}".rstrip(".")
 
 
 def _truths(request: Request, recordings: list[Recording]) -> list[Recording]:
     """Those that were given; else the ASTERIX inputs themselves, which may hold ADS-B or system tracks."""
-    given, wishes = ReadOptions.of(request.reading), Wishes(is_truth=True)
+    given, wishes = ReadOptions.of(request.reading), Wishes(mapped(request.truth_columns, is_truth=True), is_truth=True)
     options = ReadOptions(wishes, strict=given.strict, encoding=given.encoding, date_order=given.date_order)
     mixed = [recording for recording in recordings if recording.source.may_hold_truth]
     if request.truth and not (mixed and set(request.truth) <= set(request.inputs)):

@@ -38,3 +38,13 @@ def is_wild(points: np.ndarray, times: np.ndarray, stretches: np.ndarray) -> np.
         gate = gate or max(_LEAST_JUMP_M, 10 * float(np.median(miss)) if len(miss) else 0)
         excess[rows] = miss - 0.5 * _HARDEST_TURN_M_S2 * np.abs(since * until)
     return np.asarray(excess > gate)
+
+
+def roughness_m(points: np.ndarray, times: np.ndarray, stretches: np.ndarray) -> np.ndarray:
+    """How far each report lies from the line between its neighbours. NaN at a stretch's ends."""
+    misses, rows = np.full(len(times), np.nan), np.flatnonzero(stretches[:-2] == stretches[2:]) + 1
+    share = ((times[rows] - times[rows - 1]) / (times[rows + 1] - times[rows - 1]))[:, None]
+    misses[rows] = np.linalg.norm(
+        points[rows - 1] + share * (points[rows + 1] - points[rows - 1]) - points[rows], axis=1
+    )
+    return misses

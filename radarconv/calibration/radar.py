@@ -10,11 +10,12 @@ from ..driver.kinds import kind_of
 from ..driver.selection import Selection
 from ..driver.sensor_view import to_spherical
 from ..driver.transforms import ecef_to_geodetic
+from ..model.choices import FrameName
 from ..model.earth import SITE_KEYS, WGS84, Site
 from ..model.errors import RadarconvError
 from ..model.sensor import BIASES, SETTINGS, Sensor, changed, si_value
 from ..model.status import Status
-from ..model.units import COLUMNS, FOOT, PLATFORM, WEATHER
+from ..model.units import COLUMNS, FOOT, IDENTITIES, PLATFORM, WEATHER
 from ..tables.binding import bind
 from ..tables.chunk import Chunk
 from ..tables.headers import Headers
@@ -22,6 +23,7 @@ from ..tables.wishes import Wishes
 
 FEWEST_PLOTS = 20
 _DEGREE = np.pi / 180
+_EARTH_M = 6.371e6
 _FINEST_LEVEL_M = 25 * FOOT
 # An altimeter's errors reach this far in every climb, so less is no outlier.
 _LEAST_HEIGHT_GATE_M = 100.0
@@ -36,6 +38,14 @@ class Channel(NamedTuple):
     step: float  # of the scale that the values are rounded to, or 0
 
     @property
+    def name(self) -> str:
+        return self.quantity.replace("_", " ")
+
+    def text(self, size: float) -> str:
+        digits = f"{size:,.0f}" if size >= 100 else f"{size:.2g}" if size < 10 else f"{size:.0f}"
+        return digits + {"_m": " m", "_deg": "°", "": ""}[self.unit]
+
+    @property
     def sigma_key(self) -> str:
         return f"sigma_{self.quantity.replace('excess', 'bistatic')}{self.unit}"
 
@@ -45,7 +55,7 @@ class Channel(NamedTuple):
 
     @property
     def least_gate(self) -> float:
-        return max(1.5 * self.step, _LEAST_HEIGHT_GATE_M * (self.quantity == "altitude"))
+        return max(1.5 * self.step, _LEAST_HEIGHT_GATE_M if self.quantity == "altitude" else 0.0)
 
 
 def with_settings(sensor: Sensor, values: Mapping[str, float | None]) -> Sensor:
@@ -66,34 +76,58 @@ def without_biases(sensor: Sensor) -> Sensor:
 
 
 class Radar:
+    """One sensor's usable plots. `measured` is (n, channels): a distance, one or two angles, and any height."""
+
     def __init__(self, plots: Chunk, sensor: Sensor) -> None:
         """`plots` are this sensor's, from `samples.plot_columns`."""
         columns = Selection(bind(Headers.of(plots), Wishes()))
         self.sensor, self.ellipsoid = sensor, sensor.site.ellipsoid if sensor.site else WGS84
-        distance, cosines, *_ = kind_of(sensor, columns)
-        self.coordinates = (distance, *(("direction_u", "direction_v") if cosines else ("azimuth", "elevation")))
-        for quantity in self.coordinates[: 2 + cosines]:
-            columns.require(quantity)
-        heights = () if sensor.planar or cosines else columns.take_altitudes()
-        if not sensor.planar and (columns.has("elevation") or not heights):
-            columns.take("elevation")
-        found = {quantity: plots.quantity(quantity) for quantity in self.coordinates if quantity in columns.chosen}
-        usable = np.isfinite(np.array([found[quantity] for quantity in self.coordinates[:2]])).all(axis=0)
+        self.coordinates, self._heights = _chosen(sensor, columns)
+        usable = np.isfinite(np.array([plots.quantity(quantity) for quantity in self.coordinates[:2]])).all(axis=0)
         self.plots = plots = Chunk({name: plots[name] for name in plots if name != "sensor"}).take(usable)
-        self.times, self._heights = plots.floats("time_s"), heights
+        self.times = plots.floats("time_s")
         self.platform = Chunk({n: plots[n] for n in plots if n in COLUMNS and COLUMNS[n].quantity in PLATFORM})
-
-        self.channels = []
-        for quantity, values in found.items():
-            unit = "_m" if quantity.endswith("range") else "" if cosines else "_deg"
-            values = np.asarray(values)[usable] / (_DEGREE if unit == "_deg" else 1)
-            self.channels.append(Channel(quantity, unit, values, _step(values)))
-        if heights:
-            given = [plots.floats(name) * COLUMNS[name].size for name in heights]
+        self.is_fixed = sensor.site is not None and (
+            sensor.stationary or not any(name.startswith("site_") for name in self.platform)
+        )
+        channels = [_channel(plots, quantity) for quantity in self.coordinates if quantity in columns.chosen]
+        if self._heights:
+            given = [plots.floats(name) * COLUMNS[name].size for name in self._heights]
             values = np.select([np.isfinite(height) for height in given], given, np.nan)
-            self.channels.append(Channel("altitude", "_m", values, _height_step(values)))
-        self.channels[2:] = [c for c in self.channels[2:] if np.count_nonzero(np.isfinite(c.values)) >= FEWEST_PLOTS]
+            channels.append(Channel("altitude", "_m", values, _height_step(values)))
+        self.channels = channels[:2] + [c for c in channels[2:] if np.isfinite(c.values).sum() >= FEWEST_PLOTS]
         self.measured = np.column_stack([channel.values for channel in self.channels])
+
+    @property
+    def reads_flight_levels(self) -> bool:
+        """Whether a good share of its heights are pressures, which the weather moves."""
+        if self.channels[-1].quantity != "altitude" or "flight_level" not in self._heights:
+            return False
+        heights = self.channels[-1].values
+        is_level = heights == self.plots.floats("flight_level") * COLUMNS["flight_level"].size
+        return bool(is_level.sum() > 0.1 * np.isfinite(heights).sum())
+
+    def seen_from(self, sensor: Sensor, rows: np.ndarray, origin: Site | None = None) -> np.ndarray:
+        """Where this sensor puts these plots: in ECEF, or east, north and up of an `origin`."""
+        sigmas = {channel.sigma_key: 0.0 for channel in self.channels} | {"sigma_altitude_m": 0.0}
+        if sensor.site and self.coordinates[1] == "azimuth" and "elevation" not in [c.quantity for c in self.channels]:
+            sigmas["sigma_elevation_deg"] = 0.0
+        plots = Chunk({n: column for n, column in self.plots.items() if n not in IDENTITIES}).take(rows)
+        frame: FrameName = "enu" if origin else "ecef"
+        return convert(plots, with_settings(sensor, sigmas), frame=frame, origin=origin, method="linear").position
+
+    def elevations_deg(self, sensor: Sensor, rows: np.ndarray, measured: np.ndarray) -> np.ndarray:
+        """As a table of sigmas is entered, to a small part of a degree. NaN where a plot shows none."""
+        names, found = [channel.quantity for channel in self.channels], np.full(len(rows), np.nan)
+        if "altitude" in names and self.is_fixed and sensor.site and self.coordinates[:2] == ("range", "azimuth"):
+            heights, assumed = self.heights(sensor, rows)
+            distance = np.maximum(measured[:, 0], 1e-3)
+            sine = (heights - sensor.site.height_m) / distance - distance / (2 * _EARTH_M * (sensor.k_factor or 1))
+            found = np.where(assumed, np.nan, np.degrees(np.arcsin(np.clip(sine, -1, 1))))
+        if "elevation" in names:
+            angles = measured[:, names.index("elevation")] - sensor.bias_elevation_deg
+            found = np.where(np.isnan(angles), found, 90 - angles if sensor.elevation_from == "zenith" else angles)
+        return found
 
     @property
     def keys(self) -> list[str]:
@@ -146,15 +180,28 @@ class Radar:
         )
 
 
+def _chosen(sensor: Sensor, columns: Selection) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The sensor's three coordinates, and the columns of height. It reads what `convert` would."""
+    kind = kind_of(sensor, columns)
+    coordinates = (kind.distance, *(("direction_u", "direction_v") if kind.cosines else ("azimuth", "elevation")))
+    for quantity in coordinates if kind.cosines else coordinates[:2]:
+        columns.require(quantity)
+    heights = () if sensor.planar or kind.cosines else columns.take_altitudes()
+    if not sensor.planar and (columns.has("elevation") or not heights):
+        columns.take("elevation")
+    return coordinates, heights
+
+
+def _channel(plots: Chunk, quantity: str) -> Channel:
+    unit = "_m" if quantity.endswith("range") else "" if quantity.startswith("direction") else "_deg"
+    values = np.asarray(plots.quantity(quantity)) / (_DEGREE if unit == "_deg" else 1)
+    return Channel(quantity, unit, values, step_of(values))
+
+
 def true_heights(columns: Chunk, sensor: Sensor, rows: int) -> tuple[np.ndarray, np.ndarray]:
     """Of these columns of height, weather and platform: by converting plots far enough away to reach any height."""
-    level = {
-        "pitch_deg": None,
-        "roll_deg": None,
-        "planar": None,
-        "surface_refractivity": None,
-        "sigma_elevation_deg": None,
-    }
+    unset = ("pitch_deg", "roll_deg", "mount_pitch_deg", "mount_roll_deg", "planar", "surface_refractivity")
+    level: dict[str, float | None] = dict.fromkeys((*unset, "sigma_elevation_deg", "sigma_tables"))
     sure = with_settings(sensor, {**level, "sigma_range_m": 0, "sigma_azimuth_deg": 0, "sigma_altitude_m": 0})
     kept = {
         name: column
@@ -167,7 +214,8 @@ def true_heights(columns: Chunk, sensor: Sensor, rows: int) -> tuple[np.ndarray,
     return m.position[:, 2], m.status & Status.ASSUMED_ALTITUDE.value != 0
 
 
-def _step(values: np.ndarray) -> float:
+def step_of(values: np.ndarray) -> float:
+    """Of the scale that they are rounded to, or 0."""
     steps = np.diff(np.unique(values[np.isfinite(values)][:50_000]))
     if len(steps) < 8:
         return 0.0
@@ -182,4 +230,4 @@ def _height_step(values: np.ndarray) -> float:
     for step in (100 * FOOT, _FINEST_LEVEL_M):
         if np.all(np.abs(known / step - np.rint(known / step)) < 0.01):
             return step
-    return min(_step(values), 100 * FOOT)
+    return min(step_of(values), 100 * FOOT)

@@ -1,272 +1,198 @@
-"""The biases of overlapping radars, from the flights that they share.
+"""The biases of overlapping radars, from the flights that they share."""
 
-Each flight is cut into short pieces, and each piece's path is a cubic that is fitted along with the biases. What
-the paths can explain is projected out, which leaves a small problem of the same kind as that against the truth.
-"""
-
+import copy
 import dataclasses
-import functools
+import itertools
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
-from ..driver.convert import convert
 from ..model.errors import RadarconvError, listed
-from ..model.sensor import Sensor, SensorId, si_value
-from ..model.units import IDENTITIES
-from ..tables.chunk import Chunk
-from . import parameters, statistics
+from ..model.sensor import Sensor, SensorId, changed, si_value
+from . import limits, overlap, parameters, rivals, statistics
+from .joint_fit import JointFit, Linear, Member
+from .options import FitOptions
+from .parameters import Free
+from .pieces import SHARED, Pieces, shared_identity
 from .radar import FEWEST_PLOTS, Radar, with_settings, without_biases
-from .result import Calibration, proof_of, residuals_of
-from .samples import NO_ID, flights_of, joined
-from .scatter import from_scatter
-from .statistics import LeastSquares, Unknown
+from .result import Calibration, Findings, proof_of, residuals_of
+from .samples import NO_ID
+from .scatter import Scatter
+from .sites import doubt_sites
+from .statistics import Solution
 
-_TERMS = 4
-_SCANS_IN_A_PIECE = 5
-_MOST_PLOTS = 120_000
-_CHANNELS = 4  # room for a distance, two angles and a height
-_SHARED = IDENTITIES[:-1]
+# Of the pieces' squared residuals over the plots' own scatter: what slow errors may bring, and what they cannot.
+_WIDE_MISFIT, _MOST_MISFIT = 4.0, 200.0
+# The clock and the altitudes of all radars together could be wrong unseen, so the first one's are the reference.
+_OF_THE_REFERENCE = ("bias_time_s", "bias_altitude_m", "altitude_gain")
+_ALONE = "It shares no flights with the other radars, so its biases are as they were given."
 
 
 class UnsharedError(RadarconvError):
     """The radars see too few flights together."""
 
 
-class _Member(NamedTuple):
-    """One radar's part in the fit."""
-
-    radar: Radar
-    scatter: Calibration
-    rows: np.ndarray  # of its plots
-    places: np.ndarray  # of those among all the plots of the fit
-    unknowns: list[Unknown]
-    columns: slice  # of those among all the unknowns
-
-    @property
-    def sigmas(self) -> np.ndarray:
-        return np.array([self.scatter.estimates.get(channel.sigma_key, np.inf) for channel in self.radar.channels])
-
-    def sensor(self, values: np.ndarray) -> Sensor:
-        return parameters.fitted(without_biases(self.scatter.sensor), self.unknowns, values[self.columns])
-
-
-class _Pieces:
-    """The plots of the pieces that two or more radars see, in the order of the pieces."""
-
-    def __init__(self, radars: list[Radar]) -> None:
-        sizes = [len(radar.times) for radar in radars]
-        plots = joined(
-            [Chunk({n: radar.plots[n] for n in ("time_s", *_SHARED) if n in radar.plots}) for radar in radars]
-        )
-        owner, row = np.repeat(np.arange(len(radars)), sizes), np.concatenate(list(map(np.arange, sizes)))
-        by_identity = (
-            self._shared(flights_of(plots, [name]), plots.floats("time_s"), owner) for name in _SHARED if name in plots
-        )
-        chosen, pieces, flights, self.length_s = max(
-            by_identity,
-            key=lambda found: len(found[0]),
-            default=self._shared(np.full(plots.rows, NO_ID), plots.floats("time_s"), owner),
-        )
-        self.owner, self.row, self.flights, self.times = (
-            owner[chosen],
-            row[chosen],
-            flights,
-            plots.floats("time_s")[chosen],
-        )
-        self.starts, self.of_plot = (
-            np.flatnonzero(np.diff(pieces, prepend=-1)),
-            np.cumsum(np.diff(pieces, prepend=-1) != 0) - 1,
-        )
-        self._middles = (self.times // self.length_s + 0.5) * self.length_s
-
-    @staticmethod
-    def _shared(
-        flights: np.ndarray, times: np.ndarray, owner: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
-        order = np.lexsort((times, owner, flights))
-        order = order[flights[order] != NO_ID]
-        steps, same = np.diff(times[order]), (np.diff(flights[order]) == 0) & (np.diff(owner[order]) == 0)
-        scans = [
-            np.median(mine)
-            for radar in np.unique(owner)
-            if len(mine := steps[same & (steps > 0) & (owner[order][1:] == radar)])
-        ]
-        length_s = _SCANS_IN_A_PIECE * float(np.mean(scans or [4.0]))
-        piece = np.unique(flights[order] + 1j * (times[order] // length_s), return_inverse=True)[1]
-        seen = np.zeros((piece.max(initial=0) + 1, owner.max() + 1), int)
-        np.add.at(seen, (piece, owner[order]), 1)
-        good = (np.count_nonzero(seen >= 2, axis=1) >= 2) & (seen.sum(axis=1) >= _TERMS + 2)
-        good &= np.cumsum(good) % max(-(-seen[good].sum() // _MOST_PLOTS), 1) == 0
-        kept = np.flatnonzero(good[piece])
-        kept = kept[np.argsort(piece[kept], kind="stable")]
-        return order[kept], piece[kept], flights[order[kept]], length_s
-
-    def basis(self, places: np.ndarray, late_s: float) -> np.ndarray:
-        return np.vander(
-            2 * (self.times[places] - late_s - self._middles[places]) / self.length_s, _TERMS, increasing=True
-        )
-
-    def sums(self, values: np.ndarray) -> np.ndarray:
-        return np.asarray(np.add.reduceat(values, self.starts))
-
-
-class _Fit:
-    def __init__(self, pieces: _Pieces, members: list[_Member]) -> None:
-        self.pieces, self.members = pieces, members
-        self.unknowns = [unknown for member in members for unknown in member.unknowns]
-        self.paths = np.zeros((len(pieces.starts), _TERMS, 3))
-        points = np.empty((len(pieces.times), 3))
-        for member in members:
-            plots = member.radar.plots.take(member.rows)
-            sensor = with_settings(member.sensor(np.zeros(len(self.unknowns))), {"sigma_altitude_m": 1})
-            points[member.places] = np.nan_to_num(convert(plots, sensor, method="linear").position, nan=6.4e6)
-        basis = pieces.basis(np.arange(len(points)), 0.0)
-        normal = pieces.sums(basis[:, :, None] * basis[:, None]) + np.diag(
-            [0, 0, 1, 1]
-        )  # nearly straight, to begin with
-        self.paths = np.linalg.solve(normal + 1e-9 * np.eye(_TERMS), pieces.sums(basis[:, :, None] * points[:, None]))
-
-    def _residuals(self, member: _Member, sensor: Sensor, shift: np.ndarray | float = 0.0) -> np.ndarray:
-        basis = self.pieces.basis(member.places, si_value(sensor, "bias_time"))
-        positions = np.einsum("nk,nkj->nj", basis, self.paths[self.pieces.of_plot[member.places]])
-        return member.radar.residuals(sensor, member.rows, positions + shift)
-
-    def linearised(self, sensors: list[Sensor]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The residuals and the design, whitened and less the paths; and each piece's degrees of freedom.
-
-        The paths move on to where these sensors put them.
-        """
-        count, pieces = len(self.pieces.times), self.pieces
-        both, by_path = np.zeros((count, _CHANNELS, 1 + len(self.unknowns))), np.zeros((count, _CHANNELS, 3 * _TERMS))
-        known = np.zeros((count, _CHANNELS), bool)
-        for member, sensor in zip(self.members, sensors, strict=True):
-            residuals, radar, places = self._residuals(member, sensor), member.radar, member.places
-            weights, width = np.isfinite(residuals) / member.sigmas, len(radar.channels)
-            misses = functools.partial(self._residuals, member)
-            design = parameters.design(radar, member.rows, sensor, member.unknowns, residuals, misses)
-            slopes = np.stack(
-                [radar.wrapped(residuals - self._residuals(member, sensor, axis)) for axis in np.eye(3)], axis=-1
-            )
-            terms = (
-                np.nan_to_num(slopes)[:, :, None]
-                * pieces.basis(places, si_value(sensor, "bias_time"))[:, None, :, None]
-            )
-            both[places, :width, 0], known[places, :width] = np.nan_to_num(residuals) * weights, weights > 0
-            both[places, :width, 1 + member.columns.start : 1 + member.columns.stop] = design * weights[..., None]
-            by_path[places, :width] = terms.reshape(len(places), width, -1) * weights[..., None]
-        # Radars without a height leave a path's own nearly free, and a weak prior holds it.
-        inverse = np.linalg.inv(pieces.sums(by_path.mT @ by_path) + np.eye(3 * _TERMS) / 3000.0**2)
-        explained = inverse @ pieces.sums(by_path.mT @ both)
-        self.paths += explained[:, :, 0].reshape(self.paths.shape)
-        both -= by_path @ explained[pieces.of_plot]
-        leverage = np.einsum("nck,nck->n", by_path @ inverse[pieces.of_plot], by_path)
-        return both[..., 0], both[..., 1:], pieces.sums(known.sum(axis=1) - leverage)
-
-
-def register_radars(radars: Mapping[SensorId, Radar], fit_site: bool, fit_tilt: bool) -> dict[SensorId, Calibration]:
+def register_radars(scatters: Mapping[SensorId, Scatter], options: FitOptions) -> dict[SensorId, Calibration]:
     """Radars that share no flights with the others get only their sigmas."""
-    scatters = {}
-    for key, radar in radars.items():
-        try:
-            scatters[key] = from_scatter(radar)
-        except RadarconvError as error:
-            raise RadarconvError(f'sensor "{key}": {error}') from None
-    pieces, members, names = _Pieces(list(radars.values())), dict[SensorId, _Member](), list[Unknown]()
-    for number, (key, radar) in enumerate(radars.items()):
-        places = np.flatnonzero(pieces.owner == number)
-        if len(places):
-            member = _Member(radar, scatters[key], pieces.row[places], places, [], slice(0))
-            unknowns = parameters.unknowns_of(radar, member.sigmas, fit_site and bool(members), fit_tilt)
-            # The clock and the altitudes of all radars together could be wrong unseen, so the first one's are the
-            # reference.
-            unknowns = [
-                u for u in unknowns if members or not u.name.startswith(("bias_time", "bias_altitude", "altitude"))
-            ]
-            members[key] = member._replace(unknowns=unknowns, columns=slice(len(names), len(names) + len(unknowns)))
-            names += [u._replace(name=f'{u.name} of "{key}"', gain=f'{u.gain} of "{key}"') for u in unknowns]
+    starts = _without_gross_mistakes(scatters, options)
+    pieces = Pieces([scatter.radar for scatter in scatters.values()])
     if len(pieces.times) < 2 * FEWEST_PLOTS:
-        raise UnsharedError(
-            f"the radars see too few flights at the same time with the same {listed(_SHARED)}. "
-            "Check that they overlap, "
-            "that they use one clock, and that the plots have such a column."
-        )
-    alone = "It shares no flights with the other radars, so its biases are as they were given."
-    found = {key: dataclasses.replace(scatter, notes=(*scatter.notes, alone)) for key, scatter in scatters.items()}
-    return found | _solve(_Fit(pieces, list(members.values())), members, names)
+        raise _unshared([scatter.radar for scatter in scatters.values()])
+    members: list[Member] = []
+    for number, (key, scatter) in enumerate(scatters.items()):
+        if len(places := np.flatnonzero(pieces.owner == number)):
+            members.append(_member(key, scatter, starts[key], pieces, places, options, is_first=not members))
+    fit = JointFit(pieces, members)
+    fit.converge()
+    _refuse_disagreement(fit.linearised(), _MOST_MISFIT**2)
+    warnings = doubt_sites(fit, options.fit_site)
+    alone = {
+        key: dataclasses.replace(scatter.calibration, notes=(*scatter.calibration.notes, _ALONE))
+        for key, scatter in scatters.items()
+    }
+    return alone | _Result(fit, options).calibrations(scatters, warnings)
 
 
-def _solve(fit: _Fit, members: dict[SensorId, _Member], names: list[Unknown]) -> dict[SensorId, Calibration]:
-    pieces, values, everything = fit.pieces, np.zeros(len(names)), np.ones(len(names), bool)
+def _without_gross_mistakes(scatters: Mapping[SensorId, Scatter], options: FitOptions) -> dict[SensorId, Sensor]:
+    """Each radar is laid on the first one before it that it overlaps."""
+    starts, done = {key: scatter.radar.sensor for key, scatter in scatters.items()}, set[SensorId]()
+    for first, second in itertools.combinations(scatters, 2):
+        if second not in done and (both := overlap.Overlap(scatters[first].radar, scatters[second].radar)).is_usable:
+            noise_m = float(np.hypot(scatters[first].noise_m, scatters[second].noise_m))
+            sensors, names = (starts[first], starts[second]), (str(first), str(second))
+            starts[first], starts[second] = overlap.mended(both, sensors, names, noise_m, options.fit_site)
+            done.add(second)
+    return starts
 
-    def misfit(residuals: np.ndarray) -> np.ndarray:
-        return np.asarray(pieces.sums(np.sum(residuals**2, axis=1)) / np.maximum(freedom, 1))
 
-    for _ in range(8):
-        residuals, design, freedom = fit.linearised([member.sensor(values) for member in fit.members])
-        problem, before = LeastSquares(design, residuals + design @ values, names), values
-        for _ in range(5):
-            sizes = misfit(problem.left_over(values))
-            values = problem.fit(
-                everything, weights=(1 / (1 + sizes / (4 * np.quantile(sizes, 0.4) + 1e-9)))[pieces.of_plot]
+def _member(
+    key: SensorId,
+    scatter: Scatter,
+    start: Sensor,
+    pieces: Pieces,
+    places: np.ndarray,
+    options: FitOptions,
+    is_first: bool,
+) -> Member:
+    radar, rows = scatter.radar, pieces.row[places]
+    free = parameters.asked_by(options, radar) - {Free.PLACE, Free.HEIGHT}
+    unknowns = parameters.unknowns_of(radar, np.nan_to_num(scatter.noise, nan=np.inf), free)
+    stays = {name: getattr(start, name) or None for name in _OF_THE_REFERENCE} if is_first else {}
+    if abs(late_s := si_value(radar.sensor, "bias_time")) > limits.FAR_CLOCK_S:
+        stays["bias_time_s"] = late_s
+    unknowns = [unknown for unknown in unknowns if not (is_first and unknown.name in stays)]
+    base = with_settings(without_biases(start), stays)
+    return Member(key, radar, rows, places, scatter.sigmas_of(rows), base, start, unknowns)
+
+
+def _unshared(radars: list[Radar]) -> UnsharedError:
+    for name, radar in itertools.product(SHARED, radars):
+        known = radar.plots.numpy(name) != NO_ID if name in radar.plots else np.zeros(0, bool)
+        if known.any() and np.mean(shared_identity(radar, name)[known] == NO_ID) > 0.5:
+            return UnsharedError(
+                f"the identity is to blame: several targets use one {name} at once, as with a shared squawk. "
+                "Give each target its own address."
             )
-        if np.abs(design @ (values - before)).mean() < 0.01 and np.any(before):
-            break
-    for _ in range(2):
-        residuals, design, freedom = fit.linearised([member.sensor(values) for member in fit.members])
-        sizes = misfit(residuals)
-        # A piece with a wild plot or a sharp manoeuvre is left out whole.
-        wild = sizes > max(4.0, 6 * np.quantile(sizes, 0.3))
-        kept = ~wild[pieces.of_plot]
-        groups = statistics.groupings(pieces.flights[kept], pieces.times[kept])
-        problem = LeastSquares(design[kept], (residuals + design @ values)[kept], names)
-        solution = problem.solve(groups)
-        values = solution.values
-    if np.median(sizes[~wild]) > 200:
+    return UnsharedError(
+        f"the radars see too few flights at the same time with the same {listed(SHARED)}. "
+        "Check that they overlap, that they use one clock, and that the plots have such a column."
+    )
+
+
+def _misfit(linear: Linear) -> float:
+    return float(np.quantile(linear.misfits, 0.35))
+
+
+def _refuse_disagreement(linear: Linear, most: float) -> None:
+    if not _misfit(linear) <= most:
         raise RadarconvError(
-            "the radars' plots of the same flights do not agree even after the fit. Check the sites, "
-            "the units and the conventions."
+            f"the radars' plots of the same flights differ by {_misfit(linear) ** 0.5:,.0f} times their own scatter, even "
+            "after the fit. Check the sites, the clocks, the units, and that one identity is one target for all."
         )
 
-    unseen = np.empty(problem.errors.shape)
-    for held_back in statistics.folds(groups):
-        unseen[held_back] = problem.left_over(problem.fit(solution.applied, ~held_back))[held_back]
-    for _ in range(2):
-        given = fit.linearised([member.radar.sensor for member in fit.members])[0]
-    size = np.sum(residuals**2, axis=1)
-    outliers = ~kept & (size == np.maximum.reduceat(size, pieces.starts)[pieces.of_plot])
-    share, results = freedom[~wild].sum() / np.count_nonzero(residuals[kept]), {}
-    for key, member in members.items():
-        radar, width, own = member.radar, len(member.radar.channels), np.isin(np.flatnonzero(kept), member.places)
-        ideal = without_biases(member.scatter.sensor)
-        found = {
-            unknown.name: (parameters.start_of(ideal, unknown.name) + values[i], solution.errors[i])
-            for i, unknown in enumerate(member.unknowns, member.columns.start)
-            if solution.applied[i]
-        }
-        found |= {
-            name: (value, member.scatter.standard_errors[name]) for name, value in member.scatter.estimates.items()
-        }
-        notes = [
-            f"Biases from {len(np.unique(pieces.flights[member.places]))} flights that it "
-            "shares with other radars. The clock and "
-            f'the altitudes are relative to those of "{next(iter(members))}". '
-            "The sigmas are from its own scatter, and see no slow errors.",
-            *(note for i, note in solution.notes if member.columns.start <= i < member.columns.stop),
+
+class _Result:
+    """The least-squares solution, its errors on flights that it has not seen, and those of the given sensors."""
+
+    def __init__(self, fit: JointFit, options: FitOptions) -> None:
+        self._fit, self._options = fit, options
+        for _ in range(2):
+            self._linear, problem, groups = fit.problem()
+            self._solution: Solution = problem.solve(groups)
+            fit.move_to(self._solution.values)
+        _refuse_disagreement(self._linear, _MOST_MISFIT)
+        for member in fit.members:
+            distance_m = float(np.median(member.radar.measured[member.rows, 0]))
+            faults = [
+                *limits.impossible_values(member.radar, member.sensor, distance_m),
+                limits.clock_fault(member.radar.sensor, member.sensor.bias_time_s, f'that of "{fit.members[0].key}"'),
+            ]
+            if faults[0]:
+                raise RadarconvError(f'sensor "{member.key}": {faults[0]}')
+        self._unseen = np.zeros(self._linear.residuals.shape)
+        for held_back in statistics.folds(groups):
+            left = problem.left_over(problem.fit(self._solution.applied, ~held_back))
+            self._unseen[np.flatnonzero(self._linear.kept)[held_back]] = left[held_back]
+        for _ in range(2):
+            self._given = fit.linearised([member.radar.sensor for member in fit.members]).residuals
+
+    def calibrations(self, scatters: Mapping[SensorId, Scatter], warnings: list[str]) -> dict[SensorId, Calibration]:
+        linear, pieces, results = self._linear, self._fit.pieces, {}
+        size = np.sum(linear.residuals**2, axis=1)
+        outliers = ~linear.kept & (size == np.maximum.reduceat(size, pieces.starts)[pieces.of_plot])
+        share = linear.freedom[linear.kept[pieces.starts]].sum() / np.count_nonzero(linear.residuals[linear.kept])
+        for member in self._fit.members:
+            found = self._findings(member, scatters[member.key])
+            for warning in warnings if any(unknown.moves for unknown in member.unknowns) else ():
+                found.warn(warning)
+            kept, every = linear.kept[member.places], (self._given, self._unseen, linear.residuals / share**0.5)
+            before, after, left = (_in_units(member, whitened) for whitened in every)
+            proof = proof_of(member.radar, member.rows[kept], before[kept], after[kept], member.sigmas[kept], share)
+            noise = scatters[member.key].noise
+            shown = residuals_of(member.radar, member.rows, left, noise, outliers[member.places], member.sigmas)
+            results[member.key] = found.calibration(proof, shown)
+        return results
+
+    def _findings(self, member: Member, scatter: Scatter) -> Findings:
+        fit, solution, given = self._fit, self._solution, member.radar.sensor
+        columns, found = fit.columns(member), copy.deepcopy(scatter.findings)
+        kept = {name: getattr(found.sensor, name) for name in ("range_rate_direction", "sigma_tables")}
+        found.sensor = changed(member.base, {k: v for k, v in kept.items() if v != getattr(member.base, k)})
+        biases: dict[str, tuple[float, float]] = {}
+        for unknown, error, applied in zip(
+            member.unknowns, solution.errors[columns], solution.applied[columns], strict=True
+        ):
+            for name, size in unknown.settings if applied else ():
+                biases[name] = (
+                    parameters.value_of(member.sensor, name),
+                    np.hypot(error * size, biases.get(name, (0, 0))[1]),
+                )
+        found.estimates = biases | found.estimates
+        flights = len(np.unique(fit.pieces.flights[member.places]))
+        found.notes[:2] = [
+            f"Biases from {flights} flights that it shares with other radars, which hold "
+            f"{len(member.rows) / len(member.radar.times):.0%} of its plots. The clock and the altitudes are relative to "
+            f'those of "{fit.members[0].key}". The sigmas are from its own scatter, and see no slow errors.',
+            "The sites are trusted for the picture's bearing: a turn of all the radars alike cannot be seen.",
+            *(note for i, note in solution.notes if columns.start <= i < columns.stop),
         ]
+        for text in rivals.applied(rivals.conventions_changed(given, member.base)):
+            found.warn(text)
+        if member.base.site != given.site:
+            found.warn("The site was far off, and has been moved along the line from the first radar.")
+        elif self._options.fit_site and "lat_deg" not in biases and member is not fit.members[0]:
+            found.notes.append("The site is not moved: no move that the radars can see is clear of zero.")
+        if abs(turn := limits.turn_deg(member.sensor.bias_azimuth_deg, given.bias_azimuth_deg)) > limits.FAR_TURN_DEG:
+            found.warn(
+                f"The heading is far off: bias_azimuth_deg has taken up {turn:.1f}°. Better correct heading_deg."
+            )
+        if (misfit := _misfit(self._linear)) > _WIDE_MISFIT:
+            found.warn(
+                f"The radars still differ by {misfit**0.5:.1f} times their scatter, so the sigmas are too narrow."
+            )
+        return found
 
-        def in_units(whitened: np.ndarray, sigmas: np.ndarray = member.sigmas) -> np.ndarray:
-            return np.where(whitened[:, : len(sigmas)] == 0, np.nan, whitened[:, : len(sigmas)]) * sigmas
 
-        rows = pieces.row[kept][own]
-        proof = proof_of(radar, rows, in_units(given[kept][own]), in_units(unseen[own]), member.sigmas, share)
-        shown = residuals_of(
-            radar,
-            member.rows,
-            in_units(residuals[member.places]) / share**0.5,
-            member.sigmas[:width],
-            outliers[member.places],
-        )
-        results[key] = Calibration.of(ideal, found, notes, proof, shown)
-    return results
+def _in_units(member: Member, whitened: np.ndarray) -> np.ndarray:
+    own = whitened[member.places, : member.sigmas.shape[1]]
+    return np.asarray(np.where(own == 0, np.nan, own) * member.sigmas)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model.errors import printable
 from ..model.residuals import Residuals
-from ..model.sensor import UNNAMED, Sensor, SensorId
+from ..model.sensor import UNNAMED, Sensor, SensorId, is_unnamed
 from ..writers.sensors_file import sensor_keys, sensor_table
 from .radar import Channel, Radar, with_settings
 
@@ -38,15 +38,7 @@ class Calibration:
     notes: tuple[str, ...] = ()
     proof: Proof | None = None
     residuals: Residuals | None = field(default=None, repr=False, compare=False)
-
-    @classmethod
-    def of(
-        cls, sensor: Sensor, found: dict[str, tuple[float, float]], notes: list[str], proof: Proof, residuals: Residuals
-    ) -> "Calibration":
-        """`found` has each estimate with its standard error."""
-        estimates, errors = ({key: float(pair[i]) for key, pair in found.items()} for i in (0, 1))
-        counts = len(residuals.outliers), int(residuals.outliers.sum())
-        return cls(with_settings(sensor, estimates), estimates, errors, *counts, tuple(notes), proof, residuals)
+    warnings: tuple[str, ...] = ()
 
     def to_toml(self, sensor_id: SensorId = UNNAMED) -> str:
         """The [[sensor]] table, under comments that give the notes and the proof."""
@@ -67,7 +59,40 @@ class Calibration:
                 f"  ANEES: before {before}, after {self.proof.anees_after:.2f}",
                 f"  RMS error: before {self.proof.rms_before_m:.1f} m, after {self.proof.rms_after_m:.1f} m",
             ]
-        return comment(*lines) + sensor_table(sensor_keys(sensor_id, self.sensor) | rounded, errors)
+        return comment(*lines) + sensor_table(file_keys(sensor_id, self.sensor) | rounded, errors)
+
+
+@dataclass
+class Findings:
+    """A calibration in the making. `estimates` has each setting with its standard error, for `sensor` to take."""
+
+    sensor: Sensor
+    estimates: dict[str, tuple[float, float]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # the notes that must not be missed
+
+    def warn(self, note: str) -> None:
+        self.notes.append(note)
+        self.warnings.append(note)
+
+    def calibration(self, proof: Proof, residuals: Residuals) -> Calibration:
+        estimates = {key: float(value) for key, (value, _) in self.estimates.items()}
+        return Calibration(
+            sensor=with_settings(self.sensor, estimates),
+            estimates=estimates,
+            standard_errors={key: float(error) for key, (_, error) in self.estimates.items()},
+            plots=len(residuals.outliers),
+            outliers=int(residuals.outliers.sum()),
+            notes=tuple(self.notes),
+            proof=proof,
+            residuals=residuals,
+            warnings=tuple(self.warnings),
+        )
+
+
+def file_keys(sensor_id: SensorId, sensor: Sensor) -> dict[str, object]:
+    """A sensor that was given no id gets none, or it would no longer take every plot."""
+    return sensor_keys(None if is_unnamed(sensor_id, sensor) else sensor_id, sensor)
 
 
 def comment(*lines: str) -> str:
@@ -94,11 +119,15 @@ def proof_of(
 
 
 def residuals_of(
-    radar: Radar, rows: np.ndarray, errors: np.ndarray, sigmas: np.ndarray, outliers: np.ndarray
+    radar: Radar, rows: np.ndarray, errors: np.ndarray, sigmas: np.ndarray, outliers: np.ndarray, stated: np.ndarray
 ) -> Residuals:
     def label(channel: Channel) -> str:
-        return channel.quantity.replace("_", " ") + {"_m": " (m)", "_deg": " (°)", "": ""}[channel.unit]
+        return channel.name + {"_m": " (m)", "_deg": " (°)", "": ""}[channel.unit]
 
-    first, second = radar.measured[rows, :2].T
-    against = {"range (km)": first / 1000, label(radar.channels[1]): second, "time (s)": radar.times[rows]}
-    return Residuals(list(map(label, radar.channels)), errors, sigmas, outliers, against)
+    measured = radar.measured[rows]
+    against = {"range (km)": measured[:, 0] / 1000, label(radar.channels[1]): measured[:, 1]}
+    elevations = radar.elevations_deg(radar.sensor, rows, measured - np.nan_to_num(errors))
+    if np.isfinite(elevations).any():
+        against["elevation (°)"] = elevations
+    against["time (s)"] = radar.times[rows]
+    return Residuals(list(map(label, radar.channels)), errors, sigmas, outliers, against, stated)

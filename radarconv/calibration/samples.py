@@ -1,28 +1,34 @@
 """Plots and truth, cut down to what a fit needs: a few columns, and a bounded number of rows."""
 
 import hashlib
+import itertools
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from ..driver.intake import Intake, Taken
 from ..model.days import DAY_S
-from ..model.errors import RadarconvError
+from ..model.errors import RadarconvError, warn
 from ..model.sensor import id_text
 from ..model.table import Table
-from ..model.units import COLUMNS, IDENTITIES, MARKS, UNFIT
+from ..model.units import COLUMNS, IDENTITIES, LEVEL_DOUBTS, MARKS, UNFIT
 from ..readers.options import CHUNK_ROWS
 from ..tables import arrow
 from ..tables.binding import Binding
 from ..tables.chunk import Chunk
+from ..tables.headers import standard
 from ..tables.midnight import run_on
-from ..tables.times import seconds_of
+from ..tables.times import seconds_of, stamps_of
 
 MOST_PLOTS, MOST_TRUTH = 400_000, 1_500_000
 NO_ID = -1
 # A long recording is thinned to every second, fourth, … stretch of this length. A day holds 256.
 _STRETCH_S, _MARGIN_S = DAY_S / 256, 45.0
 _FLIGHT_GAP_S = 600.0
+_LATEST_S = 1e12  # a stray time beyond this has no digits left for fractions of a second
+# The ranges of one target do not zigzag by this much, nor by this share of their whole spread.
+_ZIGZAG_M, _ZIGZAG_SHARE = 300.0, 0.1
+_HARD_TURN_M_S2 = 10.0
 
 
 def chunks_of(table: Table, intake: Intake) -> Iterator[Taken]:
@@ -35,16 +41,18 @@ def common_columns(chunk: Chunk, binding: Binding, whose: str) -> tuple[Chunk, n
     times = seconds_of(chunk, binding, uncorrected=True)
     if times is None:
         raise RadarconvError(f"{whose} no times. Add a column time_s, or a timestamp called time.")
-    columns, usable = Chunk(time_s=times), np.isfinite(times)
+    columns, usable = Chunk(time_s=times), np.abs(times) < _LATEST_S
+    if (stamps := stamps_of(chunk, binding)) is not None:  # by the same clock as the times
+        columns["stamp_s"] = stamps + (times - np.asarray(seconds_of(chunk, binding)))
     for name, header in binding.sources.items():
         if name in IDENTITIES:
-            columns[name] = _codes(chunk[header], name)
+            columns[name] = codes_of(chunk[header], name)
         elif name in ("no_detection", *UNFIT) and chunk.numpy(header).dtype.kind in "biuf":
             usable &= ~(chunk.floats(header) > 0)
     return columns, usable
 
 
-def _codes(column: arrow.Column, name: str) -> np.ndarray:
+def codes_of(column: arrow.Column, name: str) -> np.ndarray:
     """One number for each identity, whether it is written as a number or as text."""
 
     def code(value: object) -> int:
@@ -63,27 +71,31 @@ def _codes(column: arrow.Column, name: str) -> np.ndarray:
 
 
 def plot_columns(taken: Taken) -> Chunk:
-    """`sensor` becomes the sensor's position among the sensors."""
+    """`sensor` becomes the sensor's position among the sensors, and doubtful values are missing."""
     chunk, binding, picker = taken
     assert picker
     columns, usable = common_columns(chunk, binding, "the plots have")
-    for name in (
-        name for name in chunk if name in COLUMNS and not COLUMNS[name].quantity.startswith(("time", "sigma"))
-    ):
-        if name not in MARKS and "rate" not in name:
-            columns[name] = chunk.floats(name)
-    for doubt in (
-        name for name in ("flight_level_garbled", "flight_level_unvalidated") if {name, "flight_level"} <= set(chunk)
-    ):
-        columns["flight_level"] = np.where(chunk.floats(doubt) > 0, np.nan, columns["flight_level"])
+    for name, header in binding.sources.items():
+        is_measure = name in COLUMNS and name not in MARKS and not name.startswith(("time", "sigma"))
+        if is_measure or name in ("snr_db", "on_surface"):
+            columns[name] = chunk.floats(header)
+    for quantity, doubts in (("flight_level", LEVEL_DOUBTS), ("range_rate", ("range_rate_doubtful",))):
+        for name, doubt in itertools.product(COLUMNS.names(quantity), doubts):
+            if name in columns and doubt in chunk:
+                columns[name] = np.where(chunk.floats(doubt) > 0, np.nan, columns[name])
     # Names without a unit are kept, so that the message can name them.
-    columns |= {
-        name: np.zeros(chunk.rows, np.int8)
-        for name in chunk
-        if name.strip().lower() in ("range", "azimuth", "elevation")
-    }
+    unitless = [header for header in binding.unused if standard(header) in ("range", "azimuth", "elevation")]
+    columns |= {header: np.zeros(chunk.rows, np.int8) for header in unitless}
     columns["sensor"] = picker.rows(chunk.get("sensor"), chunk.rows)
+    if "no_detection" in chunk and chunk.rows and not usable.any() and np.all(chunk.floats("no_detection") > 0):
+        warn('plots that are marked "no detection" are not used. If they are real plots, pass --assume-detected.')
     return columns.take(usable)
+
+
+def epoch_of(chunk: Chunk, times: np.ndarray) -> float:
+    """The moment that these times count from, in seconds from 1970. NaN without timestamps."""
+    offsets = chunk.floats("stamp_s") - times if "stamp_s" in chunk else np.empty(0)
+    return round(float(np.nanmedian(offsets))) if np.isfinite(offsets).any() else np.nan
 
 
 class Thinning:
@@ -144,3 +156,17 @@ def flights_of(chunk: Chunk, identities: Iterable[str] = IDENTITIES) -> np.ndarr
     flights = np.empty(chunk.rows, np.intp)
     flights[order] = np.cumsum(starts)
     return np.where(keys == NO_ID, NO_ID, flights)
+
+
+def is_crowded(flights: np.ndarray, times: np.ndarray, ranges: np.ndarray) -> np.ndarray:
+    """Which rows have an identity that several targets use at once, as they do the squawks 7000 and 1200."""
+    order = np.lexsort((times, flights))
+    crowded = np.zeros(len(flights), bool)
+    for rows in np.split(order, np.flatnonzero(np.diff(flights[order])) + 1):
+        if len(rows) > 8 and flights[rows[0]] != NO_ID:
+            t, r = times[rows], ranges[rows]
+            share = (t[1:-1] - t[:-2]) / np.maximum(t[2:] - t[:-2], 1e-9)
+            zigzag = np.median(np.abs(r[:-2] + share * (r[2:] - r[:-2]) - r[1:-1]))
+            bend = _HARD_TURN_M_S2 * np.median(np.diff(t)) ** 2 / 2
+            crowded[rows] = zigzag > max(_ZIGZAG_M + bend, _ZIGZAG_SHARE * np.std(r))
+    return crowded

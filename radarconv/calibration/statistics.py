@@ -66,6 +66,13 @@ class Unknown(NamedTuple):
     reach: float
     tolerance: float = 0.0
     gain: str = ""
+    moves: tuple[
+        tuple[str, float], ...
+    ] = ()  # if it is no setting itself: those that one unit of it changes, and by what
+
+    @property
+    def settings(self) -> tuple[tuple[str, float], ...]:
+        return self.moves or ((self.name, 1.0),)
 
 
 class Solution(NamedTuple):
@@ -102,25 +109,36 @@ class LeastSquares:
     def left_over(self, values: np.ndarray) -> np.ndarray:
         return np.asarray(self.errors - self.design @ (values / self._reach))
 
-    def solve(self, groups: list[np.ndarray]) -> Solution:
-        """Drops, one at a time, the unknowns that the data do not determine."""
-        normal, right = self._sums(slice(None))
-        parts = []
+    def _without_each(self, groups: list[np.ndarray]) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each grouping, the normal equations with each group left out in turn."""
+        (normal, right), parts = self._sums(slice(None)), []
         for group in groups:
             members = np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])
             normals, rights = map(np.array, zip(*(self._sums(rows) for rows in members if len(rows)), strict=True))
             parts.append((normal - normals, right - rights))
+        return parts
+
+    def _jackknives(self, parts: list[tuple[np.ndarray, np.ndarray]], applied: np.ndarray) -> list[np.ndarray]:
+        return [np.sqrt((len(part[1]) - 1) * np.var(self._solved(*part, applied), axis=0)) for part in parts]
+
+    def standard_errors(self, groups: list[np.ndarray], applied: np.ndarray | None = None) -> np.ndarray:
+        """With these unknowns fitted; by default, with all."""
+        applied = np.ones(len(self._reach), bool) if applied is None else applied
+        spread = np.sqrt(np.diag(_covariance(self._sums(slice(None))[0], applied)))
+        return np.asarray(
+            np.max([spread * self._reach, *self._jackknives(self._without_each(groups), applied)], axis=0)
+        )
+
+    def solve(self, groups: list[np.ndarray]) -> Solution:
+        """Drops, one at a time, the unknowns that the data do not determine."""
+        (normal, right), parts = self._sums(slice(None)), self._without_each(groups)
         limit = stats.t.isf(stats.norm.sf(3), max(len(parts[0][1]), 8) - 1)
         applied, notes, inherited = np.ones(len(right), bool), [], np.zeros(len(right))
         tolerances = np.array([unknown.tolerance for unknown in self.unknowns])
         while True:
-            covariance = np.eye(len(right))
-            covariance[np.ix_(applied, applied)] = np.linalg.inv(
-                normal[np.ix_(applied, applied)] + np.eye(applied.sum())
-            )
+            covariance = _covariance(normal, applied)
             values, spread = self._solved(normal, right, applied), np.sqrt(np.diag(covariance))
-            jackknives = [np.sqrt((len(part[1]) - 1) * np.var(self._solved(*part, applied), axis=0)) for part in parts]
-            errors = np.max([spread * self._reach, *jackknives], axis=0)
+            errors = np.max([spread * self._reach, *self._jackknives(parts, applied)], axis=0)
             significance = np.where(spread > _UNDETERMINED, -spread, np.abs(values) / errors)
             kept = {unknown.name for unknown, is_in in zip(self.unknowns, applied, strict=True) if is_in}
             is_wanted = (errors <= tolerances) | [unknown.gain in kept for unknown in self.unknowns]
@@ -150,3 +168,10 @@ class LeastSquares:
 
     def _name(self, position: int) -> str:
         return self.unknowns[position].name
+
+
+def _covariance(normal: np.ndarray, applied: np.ndarray) -> np.ndarray:
+    """In units of each unknown's reach, which is all that is known of one that is not applied."""
+    covariance, picked = np.eye(len(normal)), np.ix_(applied, applied)
+    covariance[picked] = np.linalg.inv(normal[picked] + np.eye(applied.sum()))
+    return covariance

@@ -4,102 +4,59 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ..driver import geoid
-from ..driver.intake import Taken
 from ..driver.transforms import ecef_to_geodetic, geodetic_to_ecef
-from ..model.earth import WGS84, Ellipsoid
-from ..model.errors import RadarconvError, listed
+from ..model.earth import WGS84
 from ..model.sensor import Sensor
-from ..model.units import ANGLE, FOOT, IDENTITIES, LENGTH, NUMBER, Vocabulary
+from ..model.units import FOOT, IDENTITIES
 from ..tables.chunk import Chunk
-from ..tables.headers import standard
-from . import glitches
+from . import glitches, sources
 from .radar import true_heights, without_biases
-from .samples import NO_ID, common_columns, flights_of, past_midnight
+from .samples import NO_ID, epoch_of, flights_of, is_crowded, past_midnight
 
-_POSITIONS = Vocabulary(
-    {
-        "lat": ANGLE,
-        "lon": ANGLE,
-        "flight_level": NUMBER,
-        **dict.fromkeys(("height", "altitude", "accuracy", *"xyz"), LENGTH),
-    }
-)
-# A report that claims less than this, for 95% of its positions, is left out if better ones are enough.
-WORST_ACCURACY_M = 150.0
 # Reports closer in time than this are copies from several receivers, and would make a spline swing.
 _LEAST_STEP_S = 0.2
 
 
-def truth_columns(taken: Taken, ellipsoid: Ellipsoid = WGS84) -> Chunk:
-    """Times, identities, `lat` and `lon` in degrees, and any height, altitude, flight level and accuracy."""
-    chunk, binding, _ = taken
-    columns, usable = common_columns(chunk, binding, "the truth has")
-    found: dict[str, np.ndarray] = {}
-    for header in chunk:
-        name = standard(header).replace("latitude", "lat").replace("longitude", "lon")
-        if name in _POSITIONS:
-            found.setdefault(_POSITIONS[name].quantity, chunk.floats(header) * _POSITIONS[name].size)
-    if {"lat", "lon"} <= set(found):
-        found |= {name: np.degrees(found[name]) for name in ("lat", "lon")}
-    elif set("xyz") <= set(found):
-        place = ecef_to_geodetic(np.column_stack([found[axis] for axis in "xyz"]), ellipsoid=ellipsoid)
-        found |= dict(zip(("lat", "lon", "height"), place, strict=True))
-    else:
-        raise RadarconvError(
-            "the truth needs the columns lat_deg and lon_deg, best with height_m, altitude_m or flight_level; "
-            f"or x_m, y_m and z_m. It has {listed(chunk, 'and')}."
-        )
-    columns |= {name: values for name, values in found.items() if name not in ("x", "y", "z")}
-    if "category" in chunk and "track_number" in columns:  # ASTERIX: these tracks are not the radar's
-        columns["own_track"] = columns.pop("track_number")
-    return columns.take(usable & (np.abs(found["lat"]) <= 90) & np.isfinite(found["lon"]))
+def _without_copies(order: np.ndarray, times: np.ndarray, flights: np.ndarray) -> np.ndarray:
+    def is_first(rows: np.ndarray) -> np.ndarray:
+        return np.asarray(np.diff(flights[rows], prepend=-2) != 0)
+
+    order = order[is_first(order) | (np.diff(times[order] // _LEAST_STEP_S, prepend=-np.inf) != 0)]
+    steps = np.diff(times[order], prepend=-np.inf)
+    usual = np.median(steps[steps > 0]) if len(order) > 1 else 0
+    return np.asarray(order[is_first(order) | (steps >= min(_LEAST_STEP_S, usual) / 2)])
 
 
 class Trajectories:
     """Each flight is cut into `stretches` without a gap. The rows are in the order of those, and then of time."""
 
     def __init__(self, reports: Chunk, sensor: Sensor, max_gap_s: float) -> None:
-        self.notes: list[str] = []
-        self._ellipsoid = sensor.site.ellipsoid if sensor.site else WGS84
-        reports = self._accurate(reports)
+        self._ellipsoid, self._max_gap_s = sensor.site.ellipsoid if sensor.site else WGS84, max_gap_s
+        reports, self.notes = sources.trusted(reports)
         times = past_midnight(reports.floats("time_s"))
-        self.is_time_of_day = "own_track" in reports or bool(np.any(times != reports.floats("time_s")))
-        own = {"track_number": reports["own_track"]} if "own_track" in reports else {}
-        flights = flights_of(
-            Chunk({**reports, **own, "time_s": times}), ("address", "target", "track_number", "callsign", "mode_3a")
-        )
-        order = np.lexsort((times, flights))
-        if np.any(flights != NO_ID):
-            order = order[flights[order] != NO_ID]
-        order = order[
-            (np.diff(times[order] // _LEAST_STEP_S, prepend=-np.inf) != 0) | (np.diff(flights[order], prepend=-2) != 0)
-        ]
-        steps = np.diff(times[order], prepend=-np.inf)
-        order = order[
-            (steps >= min(_LEAST_STEP_S, np.median(steps[steps > 0]) if len(order) > 1 else 0) / 2)
-            | (steps < 0)
-            | (np.diff(flights[order], prepend=-2) != 0)
-        ]
-
-        def stretches_of(rows: np.ndarray) -> np.ndarray:
-            is_new = np.diff(flights[rows], prepend=-2) != 0
-            return np.cumsum(is_new | (np.diff(times[rows], prepend=-np.inf) > max_gap_s)) - 1
-
+        self.epoch_s = epoch_of(reports, times)
+        self.is_time_of_day = sources.is_asterix(reports) or bool(np.any(times != reports.floats("time_s")))
         points = geodetic_to_ecef(reports["lat"], reports["lon"], 0.0, ellipsoid=self._ellipsoid)
-        for find, why in ((glitches.is_stale, "repeat an old position"), (glitches.is_wild, "jump off their flight")):
-            if len(order) and (found := find(points[order], times[order], stretches_of(order))).any():
-                self.notes.append(f"{found.sum():,} reports of the truth were left out, as they {why}.")
-                order = order[~found]
-        stretches = stretches_of(order)
-        order = order[np.bincount(stretches)[stretches] > 1]
-        stretches = stretches_of(order)
+        origins, flights = sources.sources_of(reports), flights_of(Chunk({**reports, "time_s": times}))
+        named = flights != NO_ID
+        flights = np.unique(flights * (origins.max(initial=0) + 1) + origins, return_inverse=True)[1]
+        order = np.lexsort((times, flights))
+        order = self._sound(order[named[order]] if named.any() else order, points, times, flights)
 
         reports, self.times, self.flights = reports.take(order), times[order], flights[order]
+        stretches = self._stretches(self.times, self.flights)
         self.firsts = np.flatnonzero(np.diff(stretches, prepend=-1))
         self.lasts = np.append(self.firsts[1:], len(order))[: len(self.firsts)] - 1
         self.identities = {name: reports.numpy(name) for name in IDENTITIES if name in reports}
+        if sources.is_asterix(reports):  # these tracks are not the radar's
+            self.identities.pop("track_number", None)
+        self.tells_only_sending = "time_of_sending" in reports and bool(np.any(reports.floats("time_of_sending") > 0))
         self._heights, self.is_geometric = self._height_of(reports, sensor)
         self._points = points[order]
+        # Each stretch's source, and about how far off each source is.
+        self.sources = origins[order][self.firsts]
+        roughness = glitches.roughness_m(self._points, self.times, stretches)
+        self.doubts_m = sources.doubts_m(reports, origins[order], roughness)
         self._slopes = np.empty(self._points.shape)
         for rows in map(slice, self.firsts, self.lasts + 1):
             self._slopes[rows] = CubicSpline(self.times[rows], self._points[rows])(self.times[rows], 1)
@@ -107,16 +64,33 @@ class Trajectories:
         self._shifts = np.cumsum(self.times[self.lasts] - self.times[self.firsts] + 1) - self.times[self.lasts]
         self._scale = self.times + self._shifts[stretches]
 
-    def _accurate(self, reports: Chunk) -> Chunk:
-        poor = reports.floats("accuracy") > WORST_ACCURACY_M if "accuracy" in reports else np.zeros(reports.rows, bool)
-        if poor.any() and np.count_nonzero(~poor) < max(0.02 * len(poor), 20):
-            self.notes.append(
-                f"The truth does not claim an accuracy of {WORST_ACCURACY_M:g} m. It was used all the same."
-            )
-        elif poor.any():
-            self.notes.append(f"{poor.sum():,} reports of the truth were left out for their stated accuracy.")
-            return reports.take(~poor)
-        return reports
+    def _stretches(self, times: np.ndarray, flights: np.ndarray) -> np.ndarray:
+        is_new = np.diff(flights, prepend=-2) != 0
+        return np.cumsum(is_new | (np.diff(times, prepend=-np.inf) > self._max_gap_s)) - 1
+
+    def _sound(self, order: np.ndarray, points: np.ndarray, times: np.ndarray, flights: np.ndarray) -> np.ndarray:
+        """Those of these rows that a spline may go through."""
+        distances = np.linalg.norm(points[order] - points[order[:1]], axis=1)
+        crowded = is_crowded(flights[order], times[order], distances)
+        self.crowded_share = float(crowded.mean()) if len(order) else 0.0
+        if crowded.any():
+            self.notes.append(f"{crowded.sum():,} reports of the truth were left out, as targets share their identity.")
+        order = _without_copies(order[~crowded], times, flights)
+        for find, why in ((glitches.is_stale, "repeat an old position"), (glitches.is_wild, "jump off their flight")):
+            stretches = self._stretches(times[order], flights[order])
+            if len(order) and (found := find(points[order], times[order], stretches)).any():
+                self.notes.append(f"{found.sum():,} reports of the truth were left out, as they {why}.")
+                order = order[~found]
+        stretches = self._stretches(times[order], flights[order])
+        return np.asarray(order[np.bincount(stretches)[stretches] > 1])
+
+    def covers(self, times: np.ndarray) -> np.ndarray:
+        """Whether any flight has a position at each of these times."""
+        starts, ends = np.sort(self.times[self.firsts]), np.sort(self.times[self.lasts])
+        return np.asarray(np.searchsorted(starts, times, "right") > np.searchsorted(ends, times))
+
+    def stretch_of(self, rows: np.ndarray) -> np.ndarray:
+        return np.asarray(np.searchsorted(self.firsts, rows, "right") - 1)
 
     def _height_of(self, reports: Chunk, sensor: Sensor) -> tuple[np.ndarray, np.ndarray]:
         """The geometric height where there is one. A flight level is read as the sensor's own are."""

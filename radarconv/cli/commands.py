@@ -173,16 +173,19 @@ def plot(converted: Path, output: Path, sensors: Path | None) -> None:
 @click.option(
     "--truth", multiple=True, type=_PATH, help="ADS-B, system tracks, or a table with time_s, lat_deg and lon_deg."
 )
+@click.option("--truth-column", "truth_columns", multiple=True, metavar="NAME=HEADER", callback=_column_pairs,
+              help="As --column, for the truth: lat_deg=latitude. May be repeated.")  # fmt: skip
 @click.option("--edition", help="Of CAT021, if the data do not tell: 0.23, 0.26, or one such as 2.4.")
 @click.option("--max-gap-s", default=15.0, show_default=True, help="The longest gap in the truth to bridge.")
 @click.option("--fit-site", is_flag=True, help="Also fit the site's position.")
-@click.option("--fit-tilt", is_flag=True, help="Also fit the antenna's pitch and roll.")
+@click.option("--fit-tilt", is_flag=True, help="Also fit the antenna's pitch and roll, or its mount's angles.")
 @click.option("--report", type=_PATH, metavar="OUT.png", help="Draw the residuals.")
 @_reading_options
 def calibrate(
     inputs: tuple[Path, ...],
     sensors: Path,
     truth: tuple[Path, ...],
+    truth_columns: dict[str, str],
     edition: str | None,
     max_gap_s: float,
     fit_site: bool,
@@ -196,6 +199,7 @@ def calibrate(
     several share flights; else it finds the sigmas alone, from each flight's own scatter.
     """
     from ..calibration.files import Request, calibrate_files
+    from ..calibration.options import FitOptions
     from ..pictures.canvas import check_picture
     from ..pictures.residuals import draw_report
     from ..storage.atomic import refuse_overwriting
@@ -203,7 +207,8 @@ def calibrate(
     if report:
         check_picture(report)
         refuse_overwriting(report, [*inputs, *truth, sensors])
-    request = Request(list(inputs), sensors, list(truth), reading, edition, max_gap_s, fit_site, fit_tilt)
+    options = FitOptions(max_gap_s, fit_site, fit_tilt)
+    request = Request(list(inputs), sensors, list(truth), reading, truth_columns, edition, options)
     with progress_bar("Calibrating") as progress:
         text, found = calibrate_files(request, progress)
     if report:

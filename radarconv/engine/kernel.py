@@ -29,7 +29,8 @@ step: Any = None  # Each build of `_sweep` gets its own formula under this name.
 
 def _sweep(columns: Any, per_call: Any, per_sensor: Any, outputs: Any, flags: Any, rows: int, bypass: bool) -> None:
     # Rows that are too few for one vector get a tile each.
-    for tile in prange(rows if rows < LANES else (rows + TILE - 1) // TILE):
+    tiles = rows if rows < LANES else (rows + TILE - 1) // TILE
+    for tile in prange(tiles):
         step(columns, per_call, per_sensor, outputs, flags, types.int64(tile) * TILE, rows, bypass)
 
 

@@ -13,3 +13,4 @@ class Residuals(NamedTuple):
     sigmas: np.ndarray
     outliers: np.ndarray
     against: dict[str, np.ndarray]
+    stated: np.ndarray | None = None  # each plot's own sigmas, which differ from `sigmas` where a table was fitted

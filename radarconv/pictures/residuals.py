@@ -1,4 +1,4 @@
-"""The picture that `calibrate --report` draws: residuals against range, azimuth and time, and their χ² plot."""
+"""The picture that `calibrate --report` draws: residuals against range, angles and time, and their χ² plot."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -21,7 +21,7 @@ _BINS = 24
 def draw_report(sensors: Mapping[str, Residuals], output: Path) -> None:
     shown = dict(list(sensors.items())[:_MOST_SENSORS])
     heights = [np.count_nonzero(np.isfinite(residuals.sigmas)) for residuals in shown.values()]
-    figure = new_figure((13, 2.2 * sum(heights) + 0.5 * len(shown)))
+    figure = new_figure((15, 2.2 * sum(heights) + 0.5 * len(shown)))
     panels = figure.subfigures(len(shown), 1, squeeze=False, height_ratios=heights)
     for panel, (name, residuals) in zip(panels[:, 0], shown.items(), strict=True):
         _draw_sensor(panel, name, residuals)
@@ -32,10 +32,11 @@ def draw_report(sensors: Mapping[str, Residuals], output: Path) -> None:
 
 def _draw_sensor(panel: "SubFigure", name: str, residuals: Residuals) -> None:
     channels = np.flatnonzero(np.isfinite(residuals.sigmas))
-    grid = panel.add_gridspec(len(channels), 4, width_ratios=[1, 1, 1, 1.1])
+    grid = panel.add_gridspec(len(channels), len(residuals.against) + 1)
+    stated = np.broadcast_to(residuals.sigmas, residuals.errors.shape) if residuals.stated is None else residuals.stated
     some = np.flatnonzero(~residuals.outliers)[:: len(residuals.outliers) // _MOST_DOTS + 1]
     for row, channel in enumerate(channels):
-        errors, sigma = residuals.errors[some, channel], residuals.sigmas[channel]
+        errors, sigma = residuals.errors[some, channel], stated[some, channel]
         for column, (label, values) in enumerate(residuals.against.items()):
             axes = panel.add_subplot(grid[row, column])
             _draw_errors(axes, values[some], errors, sigma)
@@ -44,27 +45,33 @@ def _draw_sensor(panel: "SubFigure", name: str, residuals: Residuals) -> None:
                 ylabel="" if column else f"error of {residuals.names[channel]}",
             )
             axes.tick_params(labelleft=not column, labelbottom=row == len(channels) - 1)
-    _draw_chi_squared(panel.add_subplot(grid[:, 3]), residuals.errors[some][:, channels] / residuals.sigmas[channels])
+    _draw_chi_squared(panel.add_subplot(grid[:, -1]), (residuals.errors / stated)[some][:, channels])
     panel.suptitle(
         f"{literal(name)}: {len(residuals.outliers):,} plots after the fit, "
-        f"outliers left out: {residuals.outliers.sum():,}. Dashed: ±2σ. Red: medians."
+        f"outliers left out: {residuals.outliers.sum():,}. "
+        "Dashed: twice the stated sigma. Solid: twice the running spread. Red: medians."
     )
 
 
-def _draw_errors(axes: "Axes", values: np.ndarray, errors: np.ndarray, sigma: float) -> None:
-    values, errors = values[np.isfinite(errors)], errors[np.isfinite(errors)]
-    axes.plot(values, errors, ".", color=COLOURS[0], markersize=2.5, markeredgewidth=0, alpha=0.5, rasterized=True)
-    bins = np.array_split(np.argsort(values), min(_BINS, max(len(values) // 20, 1)))
-    axes.plot(
-        *np.transpose([(np.median(values[rows]), np.median(errors[rows])) for rows in bins]),
-        "o",
-        color=RED,
-        markersize=2.5,
-    )
-    for level in (-2 * sigma, 2 * sigma):
-        axes.axhline(level, color=INK, linewidth=0.6, linestyle="--")
-    axes.set_ylim(-5 * sigma, 5 * sigma)
-    axes.locator_params(axis="x", nbins=5)
+def _draw_errors(axes: "Axes", values: np.ndarray, errors: np.ndarray, stated: np.ndarray) -> None:
+    known = np.isfinite(errors + values)
+    if not known.any():
+        return
+    values, errors, stated = values[known], errors[known], stated[known]
+    axes.plot(values, errors, ".", color=COLOURS[0], markersize=2.5, markeredgewidth=0, alpha=0.4, rasterized=True)
+    # Bins are narrow where plots are many, and also where they are few, so that the far ends show.
+    order, count = np.argsort(values), min(_BINS, max(len(values) // 20, 1))
+    places = np.linspace(0, 0.5, len(values)) + 0.5 * (values[order] - values.min()) / (np.ptp(values) or 1)
+    bins = np.split(order, np.searchsorted(places, np.arange(1, count) / count))
+    bins = [rows for rows in bins if len(rows) >= min(10, len(values))]
+    middles = [np.median(values[rows]) for rows in bins]
+    axes.plot(middles, [np.median(errors[rows]) for rows in bins], "o", color=RED, markersize=2.5)
+    for sizes, style in ((stated, "--"), (errors, "-")):
+        spread = np.array([np.sqrt(np.mean(sizes[rows] ** 2)) for rows in bins])
+        axes.plot(middles, np.outer(spread, [-2, 2]), color=INK, linewidth=0.7, linestyle=style)
+    reach = max(5 * np.median(stated), 2.5 * np.quantile(stated, 0.995))
+    axes.set_ylim(-reach, reach)
+    axes.locator_params(axis="x", nbins=4)
 
 
 def _draw_chi_squared(axes: "Axes", whitened: np.ndarray) -> None:
