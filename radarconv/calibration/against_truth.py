@@ -3,15 +3,15 @@
 import numpy as np
 
 from ..model.errors import listed
-from ..model.sensor import changed, si_value
-from . import mistakes, parameters, rivals, sigmas, statistics
+from ..model.sensor import Sensor, changed, si_value
+from . import bodies, mistakes, parameters, rivals, sigmas, statistics
 from .doppler import add_doppler
 from .options import FitOptions
 from .radar import Radar, with_settings, without_biases
 from .result import Calibration, Findings, proof_of, residuals_of
 from .slow import slow_errors
 from .spreads import axes_of, held_out_sigmas, refitted, sigmas_at, spread_of
-from .statistics import LeastSquares
+from .statistics import LeastSquares, Unknown
 from .trajectories import Trajectories
 from .trials import Trial
 from .truth_fit import TruthFit
@@ -46,12 +46,17 @@ class _Final:
         late_s = si_value(self.given, "bias_time")
         self.base = with_settings(without_biases(self.given), {"bias_time_s": late_s if abs(late_s) > 1 else None})
         radar.allow_for_hidden_step(np.diff(self.fit.residuals(self.base)[:, -1], 4))
-        self._solve(trial)
+        unknowns = parameters.unknowns_of(radar, trial.sigmas, trial.free)
+        self._solve(trial.sensor, unknowns)
+        speeds = np.linalg.norm(self.fit.velocities(self.sensor, parameters.CLOCK_STEP_S), axis=1)
+        self.offset_m = bodies.offset_m(self.problem, self.solution.applied, speeds[~self.outliers])
+        if self.offset_m:
+            start = with_settings(trial.sensor, {"bias_time_s": self.base.bias_time_s})
+            self._solve(start, [unknown for unknown in unknowns if unknown is not parameters.CLOCK])
         self._hold_out()
 
-    def _solve(self, trial: Trial) -> None:
-        fit, radar, sensor = self.fit, self.radar, trial.sensor
-        self.unknowns = unknowns = parameters.unknowns_of(radar, trial.sigmas, trial.free)
+    def _solve(self, sensor: Sensor, unknowns: list[Unknown]) -> None:
+        fit, radar, self.unknowns = self.fit, self.radar, unknowns
         rows, self.all_groups = fit.pairs.rows, statistics.groupings(fit.flights, fit.times)
         for turn in range(2):
             residuals, design = fit.linearised(sensor, unknowns)
@@ -108,12 +113,17 @@ class _Final:
             found.sensor = self.given
             found.notes.append("The biases stay as they were given: fitted ones did worse on unseen flights.")
             return
-        solution, unseen = self.solution, np.isnan(self.unseen).all(axis=0)
+        solution, unseen = self.solution, [np.isnan(errors).all() for errors in self.unseen.T]
         for unknown, error, applied in zip(self.unknowns, solution.errors, solution.applied, strict=True):
             if applied:
                 found.estimates[unknown.name] = parameters.value_of(self.sensor, unknown.name), error
         stays = [channel.bias_key for channel, is_unseen in zip(self.radar.channels, unseen, strict=True) if is_unseen]
         notes = [note for _, note in solution.notes]
+        if self.offset_m:
+            notes.append(
+                f"bias_time_s is not applied: the plots lie {abs(self.offset_m):.1f} m from the truth along its track "
+                "at every speed, as a target's middle does from its antenna."
+            )
         if self.fit.truth.tells_only_sending:
             found.estimates.pop("bias_time_s", None)
             stays, notes = [*stays, "bias_time_s"], [*(n for n in notes if not n.startswith("bias_time_s")), _SENDING]

@@ -9,7 +9,7 @@ import numpy as np
 from ..driver.intake import Intake, Taken
 from ..model.earth import WGS84
 from ..model.errors import RadarconvError, warn
-from ..model.sensor import Sensor, SensorId, Sensors, by_id
+from ..model.sensor import Sensor, SensorId, Sensors, by_id, sensor_of
 from ..model.table import Table
 from .against_truth import against_truth
 from .options import FitOptions
@@ -18,7 +18,8 @@ from .registration import UnsharedError, register_radars
 from .result import Calibration
 from .samples import Thinning, chunks_of, past_midnight, plot_columns
 from .scatter import from_scatter
-from .trajectories import Trajectories, truth_columns
+from .trajectories import Trajectories
+from .truth_columns import truth_columns
 
 Id = TypeVar("Id", bound=SensorId)
 
@@ -53,14 +54,17 @@ class Sample:
         if self.truth is None and (options.fit_site or options.fit_tilt):
             raise RadarconvError("a site or a tilt can be fitted only against the truth or other radars. Give one.")
         if self.truth is None:
-            return self._noted(from_scatter(radar).calibration)
-        return self._noted(against_truth(radar, Trajectories(self.truth, radar.sensor, options.max_gap_s), options))
+            return self._finished(from_scatter(radar).calibration, position)
+        return self._finished(
+            against_truth(radar, Trajectories(self.truth, radar.sensor, options.max_gap_s), options), position
+        )
 
-    def _noted(self, found: Calibration) -> Calibration:
-        return dataclasses.replace(found, notes=found.notes + self._notes)
+    def _finished(self, found: Calibration, position: int) -> Calibration:
+        sensor = sensor_of(found.sensor.site, found.sensor.settings, self.sensors[position].usage)
+        return dataclasses.replace(found, sensor=sensor, notes=found.notes + self._notes)
 
     def register(
-        self, ids: Iterable[SensorId], options: FitOptions
+        self, ids: list[SensorId], options: FitOptions
     ) -> tuple[dict[SensorId, Calibration], dict[SensorId, RadarconvError]]:
         """Also says of each radar that is left out why."""
         scatters, failures = {}, {}
@@ -72,7 +76,8 @@ class Sample:
         if len(scatters) < 2:
             key, why = next(iter(failures.items()))
             raise UnsharedError(f'fewer than two of the sensors have enough plots. Sensor "{key}": {why}')
-        return {key: self._noted(found) for key, found in register_radars(scatters, options).items()}, failures
+        found = register_radars(scatters, options)
+        return {key: self._finished(found[key], i) for i, key in enumerate(ids) if key in found}, failures
 
 
 def calibrate(
@@ -116,7 +121,7 @@ def register(
         raise RadarconvError("register needs a mapping of two or more sensors. For one, use calibrate.")
     known: dict[SensorId, Sensor] = dict(sensors.items())
     sample = Sample(chunks_of(plots, Intake(known)), known)
-    found, failures = sample.register(known, FitOptions(fit_site=fit_site, fit_tilt=fit_tilt))
+    found, failures = sample.register(list(known), FitOptions(fit_site=fit_site, fit_tilt=fit_tilt))
     for key, error in failures.items():
         warn(f'not calibrated: sensor "{key}": {error}')
     warn_of(found)

@@ -87,7 +87,7 @@ def _true_rates(sensor: Sensor, fit: TruthFit) -> np.ndarray | None:
     radar = fit.radar
     if not radar.is_fixed and not any(name.startswith("site_velocity") for name in radar.platform):
         return None
-    velocities = (fit.positions(sensor, _HALF_STEP_S) - fit.positions(sensor, -_HALF_STEP_S)) / (2 * _HALF_STEP_S)
+    velocities = fit.velocities(sensor, _HALF_STEP_S)
     states, platform = np.hstack([fit.positions(sensor), velocities]), radar.platform.take(fit.pairs.rows)
     receding = sensor.replace(range_rate_direction="receding")
     try:

@@ -173,8 +173,8 @@ def _moved_onto_the_truth(trial: Trial, sensor: Sensor) -> Sensor | None:
 def _verdict(best: Trial, asked: frozenset[Free], is_gross: bool) -> tuple[list[str], list[str]]:
     """The mistakes that stop the fit, and those that only widen its sigmas. `is_gross` if they widen them much."""
     assert best.fit
-    given, found, stops, advice = best.ways.radar.sensor, best.sensor, [], []
-    if late := limits.clock_fault(given, found.bias_time_s, "the truth's"):
+    given, found, stops, advice = best.ways.radar.sensor, best.sensor, list[str](), list[str]()
+    if (late := limits.clock_fault(given, found.bias_time_s, "the truth's")) and best.is_clock_seen:
         stops.append(late)
 
     def is_wrong(part: Free, size_m: float) -> bool:
@@ -187,7 +187,8 @@ def _verdict(best: Trial, asked: frozenset[Free], is_gross: bool) -> tuple[list[
         if is_moved and Free.PLACE not in asked:
             stops.append(
                 f"the place is to blame: the site is about {moved_m:,.0f} m off, at "
-                f"lat_deg = {found.site.lat_deg:.5f}, lon_deg = {found.site.lon_deg:.5f}. Correct it, or pass --fit-site."
+                f"lat_deg = {found.site.lat_deg:.5f}, lon_deg = {found.site.lon_deg:.5f}. "
+                "Correct it, or pass --fit-site."
             )
         if is_wrong(Free.HEIGHT, abs(up_m)):
             # A fit of the site would hide a wrong datum, so its height is taken only where the whole site was wrong.

@@ -181,8 +181,8 @@ def wrong_distance(both: str, along_m: float) -> str:
     )
 
 
-def _senses(overlay: Overlay) -> list[str]:
-    return [sensor.azimuth_direction for sensor in overlay.sensors]
+def _senses(overlay: Overlay) -> list[bool]:
+    return [sensor.azimuth_direction == "clockwise" for sensor in overlay.sensors]
 
 
 def _turned(sensor: Sensor, turn_deg: float) -> Sensor:

@@ -17,6 +17,7 @@ _MOST_CANDIDATES = 3_000_000
 MOVING_M_S = 2.0
 _CANDIDATES_AT_ONCE = 200_000
 _MOST_RANGE_ERROR_M = 5_000.0
+_FARTHEST_SITE_M = 30_000.0  # further off, a crowd is more likely other traffic on a like route
 _WIDEST_CROWD = (1000.0, 10.0)  # its sigmas in range and in angle
 _FAR_WORSE, _ENOUGH_OF_THE_BEST = 2.0, 0.3
 _LEVEL_CELLS = tuple((size, size) for size in (10.0, 30.0, 100.0, 300.0, 1000.0))
@@ -85,7 +86,7 @@ def site_offset(radar: Radar, truth: Trajectories, sensor: Sensor, times: np.nda
         return None
     theirs = ecef_to_enu(truth.positions(stretches, times[rows], radar.heights(sensor, rows)[0]), sensor.site)
     offsets = (theirs - radar.seen_from(sensor, rows, sensor.site))[:, :2]
-    crowd = _crowd(offsets[np.isfinite(offsets).all(axis=1)], _LEVEL_CELLS)
+    crowd = _crowd(offsets[np.hypot(*offsets.T) < _FARTHEST_SITE_M], _LEVEL_CELLS)
     return None if crowd is None else crowd[0]
 
 

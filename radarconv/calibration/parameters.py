@@ -15,7 +15,8 @@ from .statistics import Unknown
 _REACH = {"_m": 1e4, "_deg": 30.0, "": 0.5}
 _GAINS = {"bias_range_m": "range_gain", "bias_altitude_m": "altitude_gain"}
 _MOST_GAIN = 0.45  # just inside what a Sensor takes
-_CLOCK_STEP_S = 2.0  # long, so that the truth's own noise is not taken for speed
+CLOCK = Unknown("bias_time_s", 10.0)
+CLOCK_STEP_S = 2.0  # long, so that the truth's own noise is not taken for speed
 
 
 class Free(Enum):
@@ -58,7 +59,7 @@ def unknowns_of(radar: Radar, sigmas: np.ndarray, free: Collection[Free]) -> lis
     ]
     found += [Unknown(_GAINS[key], 0.05) for key in radar.keys if key in _GAINS]
     parts = [unknown for part in Free if part in free for unknown in unknowns_in(part, radar)]
-    return [*found, Unknown("bias_time_s", 10.0), *parts]
+    return [*found, CLOCK, *parts]
 
 
 def value_of(sensor: Sensor, name: str) -> float:
@@ -114,9 +115,9 @@ def design(
             predicted = radar.measured[rows, channel] - residuals[:, channel] - getattr(sensor, key)
             columns[:, channel, position] = predicted / (1 + getattr(sensor, name))
         elif name == "bias_time_s":
-            steps = (_CLOCK_STEP_S, -_CLOCK_STEP_S)
+            steps = (CLOCK_STEP_S, -CLOCK_STEP_S)
             after, before = (of(with_settings(sensor, {name: value_of(sensor, name) + step})) for step in steps)
-            columns[:, :, position] = radar.wrapped(before - after) / (2 * _CLOCK_STEP_S)
+            columns[:, :, position] = radar.wrapped(before - after) / (2 * CLOCK_STEP_S)
         else:
             step = unknown.reach * 1e-5
             after = of(fitted(sensor, [unknown], np.array([step])))

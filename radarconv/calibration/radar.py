@@ -13,7 +13,7 @@ from ..driver.transforms import ecef_to_geodetic
 from ..model.choices import FrameName
 from ..model.earth import SITE_KEYS, WGS84, Site
 from ..model.errors import RadarconvError
-from ..model.sensor import BIASES, SETTINGS, Sensor, changed, si_value
+from ..model.sensor import BIASES, SETTINGS, Sensor, changed, sensor_of, si_value
 from ..model.status import Status
 from ..model.units import COLUMNS, FOOT, IDENTITIES, PLATFORM, WEATHER
 from ..tables.binding import bind
@@ -81,7 +81,9 @@ class Radar:
     def __init__(self, plots: Chunk, sensor: Sensor) -> None:
         """`plots` are this sensor's, from `samples.plot_columns`."""
         columns = Selection(bind(Headers.of(plots), Wishes()))
-        self.sensor, self.ellipsoid = sensor, sensor.site.ellipsoid if sensor.site else WGS84
+        # The plots have our names already, so the file's [columns] must not be applied again.
+        self.sensor = sensor_of(sensor.site, sensor.settings)
+        self.ellipsoid = sensor.site.ellipsoid if sensor.site else WGS84
         self.coordinates, self._heights = _chosen(sensor, columns)
         usable = np.isfinite(np.array([plots.quantity(quantity) for quantity in self.coordinates[:2]])).all(axis=0)
         self.plots = plots = Chunk({name: plots[name] for name in plots if name != "sensor"}).take(usable)

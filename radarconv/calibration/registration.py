@@ -106,8 +106,8 @@ def _misfit(linear: Linear) -> float:
 def _refuse_disagreement(linear: Linear, most: float) -> None:
     if not _misfit(linear) <= most:
         raise RadarconvError(
-            f"the radars' plots of the same flights differ by {_misfit(linear) ** 0.5:,.0f} times their own scatter, even "
-            "after the fit. Check the sites, the clocks, the units, and that one identity is one target for all."
+            f"the radars' plots of the same flights differ by {_misfit(linear) ** 0.5:,.0f} times their own scatter, "
+            "even after the fit. Check the sites, the clocks, the units, and that one identity is one target for all."
         )
 
 
@@ -171,8 +171,8 @@ class _Result:
         flights = len(np.unique(fit.pieces.flights[member.places]))
         found.notes[:2] = [
             f"Biases from {flights} flights that it shares with other radars, which hold "
-            f"{len(member.rows) / len(member.radar.times):.0%} of its plots. The clock and the altitudes are relative to "
-            f'those of "{fit.members[0].key}". The sigmas are from its own scatter, and see no slow errors.',
+            f"{len(member.rows) / len(member.radar.times):.0%} of its plots. The clock and the altitudes are "
+            f'relative to those of "{fit.members[0].key}". The sigmas, from its own scatter, see no slow errors.',
             "The sites are trusted for the picture's bearing: a turn of all the radars alike cannot be seen.",
             *(note for i, note in solution.notes if columns.start <= i < columns.stop),
         ]

@@ -13,6 +13,8 @@ from .result import Calibration, Findings, proof_of, residuals_of
 from .spreads import Spread, axes_of, held_out_sigmas, refitted, sigmas_at, spread_of
 from .windows import Samples, Windows
 
+# A wild plot makes its windows rough, so a large error in a smooth one is the radar's own heavy tail, and counts.
+_TAIL_GATE = 8.0
 _BLIND = "With no truth this sees neither biases nor slow errors, so the sigmas are the least that a filter will meet."
 _TELL_APART = f"Give the plots a column {listed(IDENTITIES)} that tells the targets apart."
 
@@ -48,14 +50,16 @@ def from_scatter(radar: Radar) -> Scatter:
 
     # Which windows are smooth depends on the sigmas, so those are found again until they settle.
     noise = samples.every
-    for _ in range(2):
-        spreads = [spread_of(channel, errors, axes, groups) for channel, errors in zip(channels, noise.T, strict=True)]
-        for _ in range(3):
+    for gate in (statistics.GATE, _TAIL_GATE):
+        spreads = [
+            spread_of(channel, errors, axes, groups, gate) for channel, errors in zip(channels, noise.T, strict=True)
+        ]
+        for _ in range(4):
             noise = samples.smooth(sigmas_at(spreads, axes, len(rows)))
             spreads = [refitted(*each, axes) for each in zip(channels, noise.T, spreads, strict=True)]
     local = sigmas_at(spreads, axes, len(rows))
     gates = np.maximum(statistics.GATE * local, [1.5 * channel.step for channel in channels])
-    kept = np.where(np.abs(noise) > gates, np.nan, noise)
+    kept = np.where(np.abs(noise) > gates * _TAIL_GATE / statistics.GATE, np.nan, noise)
 
     found = Findings(radar.sensor)
     for channel, errors in zip(channels, kept.T, strict=True):

@@ -41,9 +41,9 @@ def doubt_sites(fit: JointFit, fit_site: bool) -> list[str]:
         member, first, size_m = move.member, fit.members[0], float(np.linalg.norm(move.values))
         if move.unknowns[0].name == "height_m":
             raise RadarconvError(
-                f'the height datum is to blame: against the others, the site of "{member.key}" lies about {size_m:,.0f} m '
-                f"{'higher' if move.values[0] > 0 else 'lower'} than was given. Check height_m, and what the plots' "
-                "heights count from."
+                f'the height datum is to blame: against the others, the site of "{member.key}" lies about '
+                f"{size_m:,.0f} m {'higher' if move.values[0] > 0 else 'lower'} than was given. Check height_m, and "
+                "what the plots' heights count from."
             )
         if len(fit.members) == 2 and not fit_site:
             raise RadarconvError(wrong_distance(f'"{first.key}" and "{member.key}"', move.values[0]))

@@ -25,7 +25,8 @@ def slow_errors(
     earlier, second, apart = earlier[apart > 0], second[apart > 0], apart[apart > 0]
     if len(later[0]) < _FEWEST_PAIRS or not len(apart):
         return {}
-    edges = np.geomspace(*np.quantile(apart, [0.02, 0.98]) * [1.2, 1.21], _BINS - 1)
+    shortest, longest = np.quantile(apart, [0.02, 0.98])
+    edges = np.geomspace(1.2 * shortest, 1.21 * longest, _BINS - 1)
     cells = groups[second] % _PARTS * _BINS + np.searchsorted(edges, apart)
 
     def summed(values: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from .radar import Channel, Radar
 _LAYOUTS = (
     (0.02, 0.5, 0.98),
     (0.01, 0.1, 0.35, 0.65, 0.9, 0.99),
-    (0.003, 0.02, 0.07, 0.17, 0.33, 0.5, 0.7, 0.85, 0.93, 0.965, 0.982, 0.991, 0.997),
+    (0.003, 0.02, 0.07, 0.17, 0.33, 0.5, 0.7, 0.85, 0.93, 0.965, 0.982, 0.989, 0.993, 0.9965, 1.0),
 )
 _FEWEST_AT_A_POINT = 40
 # A table must gain this much log-likelihood for each plot, and this many standard errors of that gain.
@@ -27,6 +27,7 @@ class Spread(NamedTuple):
     by: str | None = None
     points: tuple[float, ...] = ()
     sigmas: tuple[float, ...] = ()
+    gate: float = statistics.GATE  # in sigmas: larger errors do not count
 
     def at(self, axes: Mapping[str, np.ndarray], rows: int) -> np.ndarray:
         if not self.by:
@@ -44,15 +45,22 @@ def axes_of(radar: Radar, sensor: Sensor, rows: np.ndarray, smooth: np.ndarray) 
     return axes
 
 
-def spread_of(channel: Channel, errors: np.ndarray, axes: Mapping[str, np.ndarray], groups: list[np.ndarray]) -> Spread:
+def spread_of(
+    channel: Channel,
+    errors: np.ndarray,
+    axes: Mapping[str, np.ndarray],
+    groups: list[np.ndarray],
+    gate: float = statistics.GATE,
+) -> Spread:
     """`errors` are NaN where unknown, and may hold outliers."""
-    best = Spread(statistics.robust_sigma(errors, channel.step, channel.least_gate))
-    if channel.quantity == "altitude" or np.isfinite(errors).sum() < 3 * _FEWEST_AT_A_POINT:
+    best = Spread(statistics.robust_sigma(errors, channel.step, channel.least_gate, gate), gate=gate)
+    least = round(_FEWEST_AT_A_POINT * _plots_for_a_sample(errors, best.sigma))
+    if channel.quantity == "altitude" or np.isfinite(errors).sum() < 3 * least:
         return best
     constant, most = _held_out(channel, errors, best, axes, groups), 0.0
     for by, values in axes.items():
         for layout in _LAYOUTS:
-            points = _points(values[np.isfinite(values + errors)], layout)
+            points = _points(values[np.isfinite(values + errors)], layout, least)
             if len(points) < 2 or np.isfinite(values).mean() < 0.5:
                 continue
             table = best._replace(by=by, points=points)
@@ -64,6 +72,13 @@ def spread_of(channel: Channel, errors: np.ndarray, axes: Mapping[str, np.ndarra
     return refitted(channel, errors, found, axes) if most else best
 
 
+def _plots_for_a_sample(errors: np.ndarray, sigma: float) -> float:
+    """How many plots in a row tell as much of a variance as one independent plot would. Slow errors need many."""
+    usual = errors[np.abs(errors) <= statistics.GATE * sigma]
+    kept = float(np.clip(usual[1:] @ usual[:-1] / (usual @ usual + 1e-30), 0, 0.999))
+    return (1 + kept**2) / (1 - kept**2)
+
+
 def _doubt(gains: np.ndarray, groups: list[np.ndarray]) -> float:
     """The standard error of their sum. Losses alone count, or the few flights that gain most would seem a fluke."""
     sums = np.bincount(groups[-1], np.nan_to_num(gains))
@@ -71,12 +86,12 @@ def _doubt(gains: np.ndarray, groups: list[np.ndarray]) -> float:
     return float(np.sqrt(2 * np.sum(np.minimum(sums - expected, 0) ** 2)))
 
 
-def _points(values: np.ndarray, layout: tuple[float, ...]) -> tuple[float, ...]:
-    if len(values) < 3 * _FEWEST_AT_A_POINT:
+def _points(values: np.ndarray, layout: tuple[float, ...], least: int) -> tuple[float, ...]:
+    if len(values) < 3 * least:
         return ()
-    values, least = np.sort(values), _FEWEST_AT_A_POINT
+    values = np.sort(values)
     points, last = list[float](), -least
-    for rank in np.clip(np.array(layout) * len(values), least // 2, len(values) - least // 2).astype(int):
+    for rank in np.clip(np.array(layout) * len(values), least // 4, len(values) - least // 4).astype(int):
         point = float(f"{values[rank]:.3g}")
         if rank - last >= least and (not points or point > points[-1]):
             points, last = [*points, point], rank
@@ -85,7 +100,7 @@ def _points(values: np.ndarray, layout: tuple[float, ...]) -> tuple[float, ...]:
 
 def refitted(channel: Channel, errors: np.ndarray, spread: Spread, axes: Mapping[str, np.ndarray]) -> Spread:
     """Each point's sigma makes the errors about it, within the gate, one sigma in the mean square."""
-    spread = spread._replace(sigma=statistics.robust_sigma(errors, channel.step, channel.least_gate))
+    spread = spread._replace(sigma=statistics.robust_sigma(errors, channel.step, channel.least_gate, spread.gate))
     if not spread.by:
         return spread
     known = np.isfinite(errors + axes[spread.by])
@@ -93,7 +108,9 @@ def refitted(channel: Channel, errors: np.ndarray, spread: Spread, axes: Mapping
     place = np.interp(axes[spread.by][known], spread.points, np.arange(count))
     left = np.minimum(place.astype(int), count - 2)
     share, nearest = place - left, np.rint(place)
-    sigmas = np.array([statistics.robust_sigma(sizes[nearest == i], channel.step) for i in range(count)])
+    sigmas = np.array(
+        [statistics.robust_sigma(sizes[nearest == i], channel.step, gate=spread.gate) for i in range(count)]
+    )
     sigmas[np.bincount(nearest.astype(int), minlength=count) < 5] = spread.sigma
 
     def about_each(values: np.ndarray) -> np.ndarray:
@@ -101,7 +118,7 @@ def refitted(channel: Channel, errors: np.ndarray, spread: Spread, axes: Mapping
 
     for _ in range(8):
         local = sigmas[left] + share * (sigmas[left + 1] - sigmas[left])
-        weights = (sizes <= np.maximum(statistics.GATE * local, channel.least_gate)) / local
+        weights = (sizes <= np.maximum(spread.gate * local, channel.least_gate)) / local
         prior = 2 / sigmas  # as much as two plots that fit
         squares = (about_each(weights * (sizes / local) ** 2) + prior) / (about_each(weights) + prior)
         sigmas = np.maximum(sigmas * np.sqrt(squares), floor)
@@ -113,7 +130,7 @@ def _held_out(
 ) -> np.ndarray:
     """Each error's log-likelihood, by a spread that was fitted without its flight. An outlier's is held level."""
     sigmas = _unseen(channel, errors, spread, axes, groups)
-    outlier = -np.log(spread.sigma) - statistics.GATE**2 / 2
+    outlier = -np.log(spread.sigma) - spread.gate**2 / 2
     return np.asarray(np.maximum(-np.log(sigmas) - (errors / sigmas) ** 2 / 2, outlier))
 
 

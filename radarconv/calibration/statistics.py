@@ -15,12 +15,12 @@ _MOST_CORRELATION = 0.98
 _UNDETERMINED = 0.3  # a standard error, as a share of the unknown's reach
 
 
-def robust_sigma(errors: np.ndarray, step: float = 0.0, least_gate: float = 0.0) -> float:
-    """The root mean square of the errors within GATE of it. Never less than rounding to `step` brings."""
+def robust_sigma(errors: np.ndarray, step: float = 0.0, least_gate: float = 0.0, gate: float = GATE) -> float:
+    """The root mean square of the errors within `gate` of it. Never less than rounding to `step` brings."""
     sizes, floor = np.abs(errors[np.isfinite(errors)]), max(step / 12**0.5, 1e-9)
     sigma = max(float(np.quantile(sizes, 0.7)) / 1.036, floor) if len(sizes) else floor
     for _ in range(12 if len(sizes) else 0):
-        sigma = max(float(np.sqrt(np.mean(sizes[sizes <= max(GATE * sigma, least_gate)] ** 2))), floor)
+        sigma = max(float(np.sqrt(np.mean(sizes[sizes <= max(gate * sigma, least_gate)] ** 2))), floor)
     return sigma
 
 

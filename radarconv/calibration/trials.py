@@ -1,5 +1,6 @@
 """Holds one set-up against the truth: how much evidence it has, and what is wrong with it."""
 
+import dataclasses
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,7 +11,7 @@ from ..model.sensor import Sensor, si_value
 from . import limits, parameters, statistics
 from .pairing import MOVING_M_S, Pairs
 from .parameters import Free
-from .radar import FEWEST_PLOTS
+from .radar import FEWEST_PLOTS, with_settings
 from .rivals import CLEAR, UNLIKELY
 from .statistics import LeastSquares
 from .truth_fit import TruthFit
@@ -86,7 +87,7 @@ class Trial:
     def is_by_chance(self) -> bool:
         if not self.fit or not self.way:
             return True
-        covered = np.count_nonzero(self.ways.truth.covers(self.ways.true_times(self.sensor)))
+        covered = int(self.ways.truth.covers(self.ways.true_times(self.sensor)).sum())
         return self.way.keys is None and len(self.pairs.rows) < _LEAST_SHARE * covered and self._seen < _LEAST_SHARE
 
     @cached_property
@@ -103,8 +104,10 @@ class Trial:
         )
         if radar.coordinates[1] == "azimuth":
             cell[1] = 30
-        cells = [np.floor(np.nan_to_num(at) / cell) % [np.inf, 12] @ [1, 1j] for at in (seen, radar.measured[:, :2])]
-        in_view = np.isin(*cells) & (np.abs(times[rows] - when) < _IN_VIEW_S)
+        theirs, ours = (np.floor(np.nan_to_num(at) / cell).T for at in (seen, radar.measured[:, :2]))
+        in_view = np.isin(12 * theirs[0] + theirs[1] % 12, 12 * ours[0] + ours[1] % 12) & (
+            np.abs(times[rows] - when) < _IN_VIEW_S
+        )
         in_view &= (truth.speeds(stretches, when) > MOVING_M_S) & np.isin(
             truth.sources[stretches], truth.sources[self.pairs.stretches]
         )
@@ -122,6 +125,14 @@ class Trial:
         scatter = self.fit.scatter(self.residuals)
         wide = limits.impossible_sigmas(self.ways.radar, self.sigmas, scatter, self.fit.distance_m)
         return next(iter([*self._impossible, *wide]), None)
+
+    @property
+    def is_clock_seen(self) -> bool:
+        """Whether it differs from the given one, and no bias could stand in for it, as one can on steady courses."""
+        given = with_settings(self.sensor, {"bias_time_s": si_value(self.ways.radar.sensor, "bias_time")})
+        assert self.fit
+        held = dataclasses.replace(self, sensor=self.fit.rough(given, self.free, with_clock=False))
+        return bool(held.fault) or self.evidence > held.evidence + CLEAR * len(self.pairs.rows)
 
     def significance(self, part: Free) -> float:
         """By how many standard errors this part of the set-up differs from what was given."""

@@ -43,6 +43,9 @@ class TruthFit:
             return self.truth.positions(stretches, self.times - late_s, heights)
         return self.truth.positions(stretches, self.times - late_s, self._usual_heights)
 
+    def velocities(self, sensor: Sensor, half_step_s: float) -> np.ndarray:
+        return (self.positions(sensor, half_step_s) - self.positions(sensor, -half_step_s)) / (2 * half_step_s)
+
     def residuals(self, sensor: Sensor) -> np.ndarray:
         residuals = self.radar.residuals(sensor, self.pairs.rows, self.positions(sensor))
         residuals[~self.has_height, 2:] = np.nan
@@ -69,9 +72,10 @@ class TruthFit:
         design[np.isnan(residuals)] = 0
         return residuals, design
 
-    def rough(self, sensor: Sensor, free: Collection[Free]) -> Sensor:
+    def rough(self, sensor: Sensor, free: Collection[Free], with_clock: bool = True) -> Sensor:
         """All the unknowns, with Cauchy's weights, from `sensor` and the medians on."""
         unknowns = parameters.unknowns_of(self.radar, np.ones(len(self.radar.channels)), free)
+        unknowns = [unknown for unknown in unknowns if with_clock or unknown is not parameters.CLOCK]
         sensor = self._centred(sensor, [unknown.name for unknown in unknowns])
         for _ in range(_MOST_STEPS):
             errors, design = self.linearised(sensor, unknowns)

@@ -96,10 +96,20 @@ class Ways:
     def blame(self, max_gap_s: float) -> RadarconvError:
         """For plots that no way and no rival has paired."""
         radar, truth = self.radar, self.truth
+        if truth.crowded_share > 0.5 and not truth.identities:
+            return RadarconvError(
+                "the identity is to blame: the truth holds several targets, and no column tells them apart. "
+                "Name one, as in --truth-column target=id."
+            )
         if self._crowded or truth.crowded_share > 0.5:
             return RadarconvError(
                 f"the identity is to blame: several targets use one {listed(self._crowded or ['identity'])} at once, "
                 "as with a shared squawk. Give each target its own address or track_number, in the plots and the truth."
+            )
+        if not len(truth.times):
+            return RadarconvError(
+                f"the truth has no target with two usable reports within {max_gap_s:g} s of each other. "
+                "Give a longer or a denser one, or raise --max-gap-s."
             )
         covered = np.count_nonzero(truth.covers(self.true_times(radar.sensor)))
         if covered < FEWEST_PLOTS:
@@ -128,7 +138,7 @@ class Ways:
 
 
 def _span(times: np.ndarray) -> str:
-    return f"from {times.min():.0f} to {times.max():.0f} s" if len(times) else "for no time"
+    return f"from {times.min():.0f} to {times.max():.0f} s"
 
 
 def on_one_calendar(radar: Radar, truth: Trajectories) -> list[str]:

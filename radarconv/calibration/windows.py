@@ -9,7 +9,7 @@ from .samples import NO_ID, flights_of, is_crowded
 
 _WINDOW = 5
 _COPY_SHARE = 0.05  # of a scan
-_SMOOTH = 3.0  # sigmas by which a window may bend away from its path
+_SMOOTH = 5.0  # sigmas by which a window may bend away from its path
 _ENOUGH_STRAIGHT = 0.25  # of the windows
 _LEAST_SMOOTH = 0.05
 

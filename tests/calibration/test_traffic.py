@@ -8,8 +8,9 @@ import pytest
 
 import radarconv as rc
 from tests.studies.calibration import STUDIES, scores
-from tests.support import CASES, command
+from tests.support import CASES, attitude, command
 from tests.support.traffic import ERRORS, SITES, Traffic, together
+from tests.support.world import spherical
 
 RADAR = rc.Sensor(SITES["a"])
 
@@ -131,8 +132,8 @@ def test_a_wrong_site_is_found():
 def test_a_tilt_is_found():
     traffic = Traffic(3)
     truth = traffic.truth(step_s=2.0)
-    points = rc.geodetic_to_ecef(truth["lat_deg"], truth["lon_deg"], truth["height_m"])
-    seen = rc.to_spherical(points, None, RADAR.replace(pitch_deg=0.4, roll_deg=-0.2)).state
+    local = np.column_stack(pymap3d.geodetic2enu(truth["lat_deg"], truth["lon_deg"], truth["height_m"], 45, 10, 100))
+    seen = spherical(local @ attitude(0, 0.4, -0.2))
     seen += traffic.random.normal(0, [20, 1e-3, 2e-3], seen.shape)
     plots = dict(zip(("range_m", "azimuth_rad", "elevation_rad"), seen.T, strict=True))
     found = rc.calibrate(plots | {"time_s": truth["time_s"], "address": truth["address"]}, RADAR, truth, fit_tilt=True)
@@ -144,7 +145,11 @@ def test_a_tilt_is_found():
     [
         ("time", lambda truth: truth | {"time_s": truth["time_s"] + 7200}),
         ("identity", lambda truth: truth | {"address": truth["address"] + 999, "lat_deg": truth["lat_deg"] + 4}),
-        ("place", lambda truth: {k: v for k, v in truth.items() if k != "address"} | {"lat_deg": truth["lat_deg"] + 4}),
+        ("identity", lambda truth: {name: column for name, column in truth.items() if name != "address"}),
+        (
+            "place",
+            lambda truth: truth | {"lat_deg": truth["lat_deg"] + 4, "target": truth.pop("address"), "address": -1},
+        ),
     ],
 )
 def test_a_failure_says_what_is_to_blame(blame, change):
@@ -157,7 +162,7 @@ def test_plots_that_do_not_follow_the_truth_are_refused():
     traffic = Traffic(5)
     plots = traffic.plots()
     with pytest.raises(rc.RadarconvError, match=r"do not follow|to blame"):
-        rc.calibrate(plots | {"azimuth_deg": 360 - plots["azimuth_deg"]}, RADAR, traffic.truth())
+        rc.calibrate(plots | {"azimuth_deg": np.radians(plots["azimuth_deg"])}, RADAR, traffic.truth())
 
 
 def test_the_command_sets_radar_against_radar(tmp_path):

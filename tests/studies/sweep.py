@@ -337,7 +337,6 @@ if __name__ == "__main__":
             failures += 1
             print(*choice, error, sep=", ")
     passed = [anees for anees in found if anees]
-    print(
-        f"{len(passed)} hold, with an ANEES of {min(passed):.2f} to {max(passed):.2f}; {found.count(None)} are refused; {failures} fail"
-    )
+    print(f"{len(passed)} hold, with an ANEES of {min(passed):.2f} to {max(passed):.2f}")
+    print(f"{found.count(None)} are refused, and {failures} fail")
     sys.exit(failures > 0)
