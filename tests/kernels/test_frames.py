@@ -22,6 +22,7 @@ from tests.support import (
     to_ecef,
     whitened_error,
 )
+from tests.support.world import transport_rate
 
 TILT = (37.0, 8.0, -12.0)
 TILTED = dict(zip(("heading_deg", "pitch_deg", "roll_deg"), TILT, strict=True))
@@ -208,7 +209,10 @@ def test_moving_platform():
     m = rc.convert(plots, radar(None), method="linear", state="velocity")
     for row in range(50):
         expected = to_ecef(enu(POINTS[row]), rc.Site(*place[row]), tilt[row])
-        expected[3:] += enu_axes(*place[row, :2]) @ velocity[row]
+        axes, point = enu_axes(*place[row, :2]), support.ecef(*np.radians(place[row, :2]), place[row, 2])
+        expected[3:] += axes @ (
+            velocity[row] + np.cross(transport_rate(*place[row], velocity[row]), (expected[:3] - point) @ axes)
+        )
         np.testing.assert_allclose(m.state[row], expected, rtol=0, atol=1e-8)
     seen = rc.to_spherical(m.state, None, radar(None), platform=platform).state
     assert np.abs((seen - POINTS) / SIGMAS).max() < 1e-8

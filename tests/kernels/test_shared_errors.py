@@ -3,6 +3,7 @@
 import numpy as np
 import pymap3d
 import pytest
+from scipy.spatial.transform import Rotation
 
 import radarconv as rc
 from tests.support import (
@@ -18,7 +19,7 @@ from tests.support import (
     targets,
     whitened_error,
 )
-from tests.support.world import height, spherical, with_rates
+from tests.support.world import height, spherical, transport_rate, with_rates
 
 S = rc.Status
 DOUBTS = {
@@ -124,7 +125,11 @@ def test_a_turning_platform_with_its_antenna_elsewhere(direction, settings):
     platform_velocity, truth = np.array([9, 4, -1.0]), np.array([60, 35, 8, -3, 12, 1.0])
 
     def seen(time):
-        own = (truth[:3] + time * (truth[3:] - platform_velocity)) @ attitude(*(angles + time * rates)) - lever
+        level = Rotation.from_rotvec(
+            time * transport_rate(SITE.lat_deg, SITE.lon_deg, SITE.height_m, platform_velocity)
+        )
+        axes = level.as_matrix() @ attitude(*(angles + time * rates))
+        own = (truth[:3] + time * (truth[3:] - platform_velocity)) @ axes - lever
         return spherical(own * [1 if direction == "clockwise" else -1, 1, 1])
 
     measured = np.concatenate([seen(0), (seen(1e-5) - seen(-1e-5)) / 2e-5])

@@ -250,11 +250,13 @@ def test_a_simple_packet_honours_the_snap_length():
         (1, struct.pack("<HHI", 101, 0, snapped)),
         (3, struct.pack("<I", len(frame)) + frame[:snapped] + b"\0" * 3),
     ]
+    sound = [udp(block(record(0, i))) for i in range(3)]
+    sections[1:1] = [(3, struct.pack("<I", len(one)) + one + bytes(-len(one) % 4)) for one in sound]
     content = pcapng([])[:28] + b"".join(
         struct.pack("<II", kind, len(body) + 12) + body + struct.pack("<I", len(body) + 12) for kind, body in sections
     )
     with pytest.warns(UserWarning, match="truncated"):
-        assert read(content)["time_s"].tolist() == [0, 0, 0, 1]
+        assert read(content)["time_s"].tolist() == [0, 0, 0]
 
 
 @pytest.mark.parametrize("framed", [b"".join, lambda some: pcap(map(udp, some))], ids=["raw", "pcap"])

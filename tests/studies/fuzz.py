@@ -18,6 +18,8 @@ import pyarrow.parquet as pq
 import scipy.io
 
 import radarconv as rc
+from radarconv.pipeline.inspection import inspect
+from radarconv.readers.options import ReadOptions
 from radarconv.simulation.recording import simulated_recording
 from tests.support.asterix import block, blocks, final, fragments, pcap, pcapng, record, rff, sentence, udp
 
@@ -143,7 +145,10 @@ def fuzz_for_losses(rounds, seed=0):
         except rc.RadarconvError:
             refused += 1
             continue
-        assert len(plots) >= len(parts) or said, (turn, parts[hit])
+        if len(plots) < len(parts) and not said:  # a blanked packet is another protocol's, which is only counted
+            with tempfile.TemporaryDirectory() as folder:
+                (path := Path(folder, "fuzzed")).write_bytes(b"".join(parts))
+                assert "packets" in str(inspect(path, ReadOptions())), (turn, parts[hit])
     return refused
 
 

@@ -14,6 +14,14 @@ def radius(lat_deg):
     return A * np.sqrt(1 - E2) / (1 - E2 * np.sin(np.radians(lat_deg)) ** 2)
 
 
+def transport_rate(lat_deg, lon_deg, height_m, velocity):
+    """How fast a moving platform's east, north and up turn, in those axes: the textbook's formula."""
+    lat = np.radians(lat_deg)
+    normal = A / np.sqrt(1 - E2 * np.sin(lat) ** 2)
+    east, north = velocity[0] / (normal + height_m), velocity[1] / (normal**3 * (1 - E2) / A**2 + height_m)
+    return np.array([-north, east, east * np.tan(lat)])
+
+
 def spherical(own):
     """Range, azimuth and elevation of right, forward and up. It takes complex numbers too."""
     right, forward, up = np.moveaxis(own[..., :3], -1, 0)

@@ -37,7 +37,9 @@ class Sentences:
             self._findings.lose("lines that are no NMEA sentence", bool(line) and line[0] != "#" and not is_heading)
             return
         before, after = line[: matches[0].start()], line[matches[-1].end() :]
-        self._findings.lose("TTM sentences that break off", "TTM" in before or "TTM" in after)
+        rest = SENTENCE.sub("", line)
+        self._findings.lose("TTM sentences that break off", "TTM" in rest)
+        self._findings.lose("sentences that break off before their name ends", "$" in rest and "TTM" not in rest)
         if (tags := _TAG_BLOCK.search(before)) and _checksum(tags[1]) != tags[2].upper():
             self._findings.doubt("tag blocks with a wrong checksum, not used", 1)
             before = ""

@@ -1,0 +1,52 @@
+"""A calibration states the sigmas that the data support, and no others."""
+
+import numpy as np
+import pytest
+
+import radarconv as rc
+from tests.support.traffic import SITES, Traffic
+
+RADAR = rc.Sensor(SITES["a"])
+
+
+def test_turns_between_slow_scans_are_no_noise():
+    assert rc.calibrate(Traffic(0, flights=120).plots(scan_s=12), RADAR).sensor.sigma_range_m == pytest.approx(
+        20, rel=0.1
+    )
+
+
+@pytest.mark.parametrize(("given", "least"), [(None, 150), (2, 150), (400, 400)])
+def test_flight_levels_alone_keep_a_sigma_that_covers_the_weather(given, least):
+    plots = Traffic(1).plots(errors={})
+    plots["flight_level"] = np.rint(plots.pop("altitude_m") / 7.62) / 4
+    assert least <= rc.calibrate(plots, RADAR.replace(sigma_altitude_m=given)).sensor.sigma_altitude_m <= 400
+
+
+def test_scatter_keeps_the_slow_part_and_says_what_it_replaces():
+    given = RADAR.replace(sigma_range_m=50, slow_share_range=0.64, slow_time_s=30, sigma_azimuth_deg=0.5)
+    with pytest.warns(UserWarning, match="replaces the 0.5 that was given"):
+        found = rc.calibrate(Traffic(2).plots(), given).sensor
+    assert found.sigma_range_m == pytest.approx(np.hypot(40, 20), rel=0.03)
+    assert found.slow_share_range * found.sigma_range_m**2 == pytest.approx(40**2)
+
+
+@pytest.mark.parametrize("with_truth", [True, False])
+def test_a_sigma_that_varies_gets_a_table_and_a_constant_one_does_not(with_truth):
+    traffic = Traffic(3, flights=80)
+    plots = traffic.plots(errors={}, offset_m=0)
+    plots["snr_db"] = 22 + 14 * np.sin(plots["time_s"] / 90 + plots["address"])
+    plots["range_m"] += traffic.random.normal(0, np.interp(plots["snr_db"], [8, 36], [90, 0]))
+    (table,) = rc.calibrate(plots, RADAR, traffic.truth() if with_truth else None).sensor.sigma_tables
+    expected = np.hypot(20, np.interp(table["snr_db"], [8, 36], [90, 0]))
+    assert table["sigma_range_m"] == pytest.approx(expected, rel=0.25)
+
+
+def test_slow_errors_are_fitted_against_a_truth():
+    traffic = Traffic(4, flights=150)
+    plots, slow = traffic.plots(errors={}, offset_m=0), [traffic.random.normal(0, 40, 150)]
+    for _ in range(58):
+        slow.append(np.exp(-4 / 30) * slow[-1] + traffic.random.normal(0, 40 * np.sqrt(1 - np.exp(-8 / 30)), 150))
+    plots["range_m"] += np.transpose(slow).ravel()
+    found = rc.calibrate(plots, RADAR, traffic.truth()).sensor
+    assert (found.slow_share_range, found.slow_share_azimuth) == pytest.approx((0.8, 0), abs=0.05)
+    assert found.slow_time_s == pytest.approx(30, rel=0.25)
