@@ -9,8 +9,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 Result = TypeVar("Result")
-# Each thread holds a chunk, and the one writer cannot keep up with more.
-_MOST_THREADS = 8
+# Each thread holds a chunk, and beyond this the one that reads or appends cannot keep up. `threads=` may ask for more.
+_MOST_THREADS = 32
 
 
 def usual_threads() -> int:

@@ -1,9 +1,11 @@
 """Writes CSV."""
 
 import itertools
+import sys
 from collections.abc import Iterable
 from typing import BinaryIO
 
+import numba
 import numpy as np
 import pyarrow as pa
 
@@ -11,8 +13,10 @@ from ..model.errors import printable
 from ..tables import arrow
 from ..tables.chunk import Chunk
 from ..tables.schemas import conformed, empty_table
+from .digits.table import csv_of
 from .writer import Writer
 
+_WORTH_COMPILING = 8192  # rows. Fewer are written by pyarrow, to the same text
 _MAY_START_A_FORMULA = np.array([byte <= 32 or byte in b"-=+@" for byte in range(256)])
 
 
@@ -30,7 +34,10 @@ class CsvWriter(Writer[pa.Buffer]):
         import pyarrow.csv
 
         names = self._defused(arrow.from_strings(table.column_names)).to_pylist() if header else table.column_names
-        shown, sink = pa.Table.from_arrays([self._defused(c) for c in table.columns], names), pa.BufferOutputStream()
+        columns = [self._defused(column) for column in table.columns]
+        if len(table) >= _WORTH_COMPILING and sys.byteorder == "little" and not numba.config.DISABLE_JIT:
+            return csv_of(columns)
+        shown, sink = pa.Table.from_arrays(columns, names), pa.BufferOutputStream()
         pyarrow.csv.write_csv(shown, sink, pyarrow.csv.WriteOptions(include_header=header, batch_size=4096))
         return sink.getvalue()
 

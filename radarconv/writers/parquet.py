@@ -1,7 +1,6 @@
-"""Writes Parquet."""
+"""Writes Parquet. Each worker encodes its chunk as a small file, and one thread joins those."""
 
 import base64
-import itertools
 from collections.abc import Iterable, Iterator
 from typing import BinaryIO
 
@@ -10,38 +9,69 @@ import pyarrow as pa
 
 from ..tables import arrow
 from ..tables.chunk import Chunk
-from ..tables.schemas import conformed, empty_table
+from ..tables.schemas import conformed
+from . import footers
+from .footers import RowGroup
 from .writer import Writer
 
-_GROUP_ROWS = 100_000
-_GROUP_BYTES = 32 << 20
+# A chunk with fewer rows and bytes waits for others, as a reader pays for every row group.
+_FEWEST_ROWS, _FEWEST_BYTES = 16_384, 4 << 20
+_GROUP_ROWS, _GROUP_BYTES = 100_000, 32 << 20
 
 
-class ParquetWriter(Writer[pa.Table]):
-    def encode(self, chunk: Chunk) -> pa.Table:
-        return conformed(chunk.to_arrow(), self.schema, keep_codes=True)
+class ParquetWriter(Writer[RowGroup | pa.Table]):
+    def encode(self, chunk: Chunk) -> RowGroup | pa.Table:
+        table = conformed(chunk.to_arrow(), self.schema, keep_codes=True)
+        is_small = len(table) < _FEWEST_ROWS and (not len(table) or table.nbytes < _FEWEST_BYTES)
+        return table if is_small else self._row_group(table)
 
-    def write(self, file: BinaryIO, encoded: Iterable[pa.Table]) -> None:
+    def _row_group(self, table: pa.Table) -> RowGroup:
         import pyarrow.parquet as pq
 
         # Text is handed over as dictionary codes, which Parquet stores as they are. Readers get the schema's types.
-        groups = _grouped(encoded)
-        first = next(groups, empty_table(self.schema))
-        handed = pa.schema([field.with_type(first[field.name].type) for field in self.schema])
+        handed = pa.schema([field.with_type(table[field.name].type) for field in self.schema])
         flat = [field for field in handed if not pa.types.is_nested(field.type)]
-        coded = [field.name for field in flat if pa.types.is_dictionary(field.type)]
         settings = {
-            "use_dictionary": coded + [field.name for field in flat if arrow.is_text(field.type)],
-            "compression": {field.name: "snappy" if _compresses(first[field.name]) else "none" for field in flat},
+            "use_dictionary": [f.name for f in flat if pa.types.is_dictionary(f.type) or arrow.is_text(f.type)],
+            "compression": {field.name: "snappy" if _compresses(table[field.name]) else "none" for field in flat},
             "write_statistics": [field.name for field in flat if _is_searched(field)],
         }
-        with pq.ParquetWriter(file, handed, store_schema=False, write_batch_size=65_536, **settings) as writer:
-            for group in itertools.chain([first], groups):
-                if len(group):
-                    writer.write_table(pa.Table.from_arrays(conformed(group, handed).columns, schema=handed))
-            writer.add_key_value_metadata(
-                {**self.schema.metadata, b"ARROW:schema": base64.b64encode(self.schema.serialize())}
-            )
+        sink = pa.BufferOutputStream()
+        with pq.ParquetWriter(
+            sink, handed, store_schema=False, write_batch_size=65_536, write_page_index=False, **settings
+        ) as writer:
+            writer.write_table(pa.Table.from_arrays(table.columns, schema=handed), row_group_size=len(table))
+        return footers.row_group(memoryview(sink.getvalue()).cast("B"), len(table))
+
+    def _row_groups(self, encoded: Iterable[RowGroup | pa.Table]) -> Iterator[RowGroup]:
+        """Small tables are joined, and share their dictionaries."""
+        held: list[pa.Table] = []
+        rows = size = 0
+        for item in encoded:
+            is_full = rows >= _GROUP_ROWS or size >= _GROUP_BYTES or len(held) >= 1024
+            if held and (is_full or isinstance(item, RowGroup) or item.schema != held[0].schema):
+                yield self._row_group(pa.concat_tables(held).unify_dictionaries())
+                held, rows, size = [], 0, 0
+            if isinstance(item, RowGroup):
+                yield item
+            elif len(item):
+                held.append(item)
+                rows, size = rows + len(item), size + item.get_total_buffer_size()
+        if held:
+            yield self._row_group(pa.concat_tables(held).unify_dictionaries())
+
+    def write(self, file: BinaryIO, encoded: Iterable[RowGroup | pa.Table]) -> None:
+        import pyarrow.parquet as pq
+
+        empty = pa.BufferOutputStream()
+        with pq.ParquetWriter(empty, self.schema, store_schema=False) as writer:
+            stored = base64.b64encode(self.schema.serialize())
+            writer.add_key_value_metadata({**self.schema.metadata, b"ARROW:schema": stored})
+        position, rows, entries = file.write(footers.MAGIC), 0, []
+        for group in self._row_groups(encoded):
+            entries.append(group.entry(position))
+            position, rows = position + file.write(group.pages), rows + group.rows
+        file.write(footers.ending(memoryview(empty.getvalue()).cast("B"), entries, rows))
 
 
 def _is_searched(field: pa.Field) -> bool:
@@ -56,20 +86,3 @@ def _compresses(column: pa.ChunkedArray) -> bool:
         return True
     bits = arrow.to_numpy(column[:4096]).view(np.int64)
     return bool(2 * np.count_nonzero(bits[1:] == bits[:-1]) > len(bits))
-
-
-def _grouped(tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
-    """Small tables are joined, and share their dictionaries."""
-    held: list[pa.Table] = []
-    rows = size = 0
-    for table in tables:
-        if held and (
-            rows >= _GROUP_ROWS or size >= _GROUP_BYTES or len(held) >= 1024 or table.schema != held[0].schema
-        ):
-            yield pa.concat_tables(held).unify_dictionaries()
-            held, rows, size = [], 0, 0
-        if len(table):
-            held.append(table)
-            rows, size = rows + len(table), size + table.get_total_buffer_size()
-    if held:
-        yield pa.concat_tables(held).unify_dictionaries()

@@ -1,0 +1,1 @@
+"""Rows of CSV, written by compiled code."""
