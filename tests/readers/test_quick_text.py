@@ -3,12 +3,13 @@
 import io
 import re
 import warnings
+from decimal import Decimal
 
 import numpy as np
 import pytest
 
 import radarconv as rc
-from radarconv.readers.text import cells, lines, numbers
+from radarconv.readers.text import cells, lines, numbers, scanner
 from tests.support import radar
 
 ODD_CELLS = [
@@ -80,6 +81,7 @@ def slow_integers(column):
 def test_both_ways_agree(seed, monkeypatch):
     random = np.random.default_rng(seed)
     monkeypatch.setattr(lines, "BLOCK_BYTES", 2000)
+    monkeypatch.setattr(scanner, "WORTH_COMPILING", 0 if seed % 2 else 10**9)
     tables, quick, clean = [table(random) for _ in range(40)], [], cells._clean
     monkeypatch.setattr(cells, "_clean", lambda *a: quick.append(clean(*a)) or quick[-1])
     found = [outcome(content) for content in tables]
@@ -89,6 +91,30 @@ def test_both_ways_agree(seed, monkeypatch):
     monkeypatch.setattr(numbers, "integers", slow_integers)
     monkeypatch.setattr(numbers, "_may_be_codes", lambda column: np.ones(len(column), bool))
     assert found == [outcome(content) for content in tables]
+
+
+@pytest.mark.parametrize("form", ["{!r}", "{:.18e}", "{:.6f}", "{:.17G}", "{:.12f}"])
+def test_the_scanner_rounds_as_python_does(form, monkeypatch):
+    monkeypatch.setattr(scanner, "WORTH_COMPILING", 0)
+    random = np.random.default_rng(1)
+    values = random.normal(size=60_000) * 10.0 ** random.uniform(-2, 5, 60_000)
+    texts = [form.format(value) for value in values[abs(values) > 1e-3].tolist()]
+    block = "".join(f"{text};n{row}\r\n" for row, text in enumerate(texts)).replace(".", ",").encode()
+    found, notes = scanner.scanned(block, ";", ",", 2, [0])
+    assert found.to_pylist() == list(map(float, texts))
+    assert notes.to_pylist() == [f"n{row}" for row in range(len(texts))]
+
+
+def test_the_scanner_is_right_or_gives_up_on_hard_numbers(monkeypatch):
+    monkeypatch.setattr(scanner, "WORTH_COMPILING", 0)
+    random, texts = np.random.default_rng(2), [*ODD_CELLS, "9007199254740993", "1e", "1e+", "--1", "1e400", "1e23"]
+    for value in [*2.0 ** np.arange(-12, 64), *10 ** random.uniform(-6, 19, 600)]:
+        for neighbour in (np.nextafter(value, 0), np.nextafter(value, np.inf)):
+            halfway = (Decimal(value) + Decimal(neighbour)) / 2
+            texts += [f"{halfway:.{digits}e}" for digits in (15, 16, 17, 18, 19)]
+    read = {text: scanner.scanned(text.encode(), ";", ".", 1, [0]) for text in texts}
+    taken = {text: columns[0].to_pylist() for text, columns in read.items() if columns}
+    assert len(taken) > len(texts) / 3 and taken == {text: [float(text)] for text in taken}
 
 
 @pytest.mark.parametrize("output", ["out.parquet", "out.npy", "out.csv", "out.arrow"])

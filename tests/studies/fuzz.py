@@ -145,10 +145,10 @@ def fuzz_for_losses(rounds, seed=0):
         except rc.RadarconvError:
             refused += 1
             continue
-        if len(plots) < len(parts) and not said:  # a blanked packet is another protocol's, which is only counted
+        if len(plots) < len(parts) and not said:  # a packet with other headers is other traffic, which is counted
             with tempfile.TemporaryDirectory() as folder:
                 (path := Path(folder, "fuzzed")).write_bytes(b"".join(parts))
-                assert "packets" in str(inspect(path, ReadOptions())), (turn, parts[hit])
+                assert "note:" in str(inspect(path, ReadOptions())), (turn, parts[hit])
     return refused
 
 

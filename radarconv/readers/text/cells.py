@@ -14,6 +14,7 @@ from ...tables import arrow
 from . import aligned
 from .later_headers import is_repeated_header
 from .numbers import USUAL_MISSING, holds, is_number
+from .scanner import scanned
 from .shape import Shape, spanning, split
 
 _TOTALS = re.compile(r"(grand |sub)?(totals?|sum|summe|mean|average):?", re.IGNORECASE)
@@ -48,12 +49,14 @@ def _separated(block: bytes, shape: Shape, findings: Findings) -> bytes:
 
 
 def _clean(block: bytes, shape: Shape, is_last: bool, marks: Mapping[int, str]) -> list[pa.Array] | None:
-    """The quick way: pyarrow parses the numbers, and every row must be plain data."""
+    """The quick way: the numbers are parsed as the rows are split, and every row must be plain data."""
     if not marks or (is_last and _TOTALS.search(block[-4096:].rstrip().rpartition(b"\n")[2].decode(errors="ignore"))):
         return None
     decimal = min(marks.values())
     typed = [position for position, mark in marks.items() if mark == decimal]
-    columns = _regular(block, shape, typed, decimal)
+    is_plain = shape.width == len(shape.headers.names)
+    columns = scanned(block, shape.separator, decimal, shape.width, typed) if is_plain else None
+    columns = columns or _regular(block, shape, typed, decimal)
     if not columns:
         return None
     # Every row that the forgiving way would drop either has no number, or starts with a remark.
