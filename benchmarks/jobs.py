@@ -11,22 +11,23 @@ import pyarrow.csv
 import radarconv as rc
 
 from . import peers, released
-from .racing import Rows, Settings, race, row
+from .racing import Rows, Settings, race, row, shown
 from .suite import workloads as work
+from .suite.shares import busiest_share
 from .suite.workloads import RADAR
+
+
+def _tidy(settings: Settings) -> None:
+    """So that each job writes a new file, with nothing of an earlier one still on its way to the disk."""
+    for path in settings.folder.glob("out.*"):
+        path.unlink()
+    os.sync()
 
 
 def _race(
     ours: Callable[[], object], theirs: Callable[[], object], settings: Settings, plots: int
 ) -> tuple[float, float]:
-    """Each writes a new file, with nothing of an earlier one still on its way to the disk."""
-
-    def tidy() -> None:
-        for path in settings.folder.glob("out.*"):
-            path.unlink()
-        os.sync()
-
-    times = race({"ours": [ours], "theirs": [theirs]}, min(settings.rounds, 4), plots, tidy)
+    times = race({"ours": [ours], "theirs": [theirs]}, min(settings.rounds, 4), plots, partial(_tidy, settings))
     return times["ours"], times["theirs"]
 
 
@@ -34,23 +35,63 @@ def _against_the_release(job: str, source: Path, target: str, plots: int, settin
     output = settings.folder / target
     old = partial(released.package().convert_file, source, released.sensor(RADAR), output, **options)
     ours, theirs = _race(partial(rc.convert_file, source, RADAR, output, **options), old, settings, plots)
-    return row(job, ours, released.COMMIT, theirs)
+    return row(job, ours, released.COMMIT, theirs, as_time=True)
+
+
+def _against_polars(job: str, source: Path, target: str, settings: Settings) -> str:
+    output = settings.folder / target
+    calls = partial(rc.convert_file, source, RADAR, output), partial(peers.polars_script, source, output)
+    ours, theirs = _race(*calls, settings, settings.plots)
+    return row(job, ours, "a streaming Polars script", theirs)
 
 
 def csv(settings: Settings) -> Rows:
-    source, output = (
-        work.write_recording(settings.folder / "plots.csv", settings.plots),
-        settings.folder / "out.parquet",
-    )
-    calls = partial(rc.convert_file, source, RADAR, output), partial(peers.polars_script, source, output)
-    ours, theirs = _race(*calls, settings, settings.plots)
-    yield row("CSV of six numbers to Parquet", ours, "a streaming Polars script", theirs)
+    source = work.write_recording(settings.folder / "plots.csv", settings.plots)
+    yield _against_polars("CSV of six numbers to Parquet", source, "out.parquet", settings)
+    yield _against_polars("That CSV to CSV", source, "out.csv", settings)
     ours, theirs = _race(partial(rc.read, source), partial(pyarrow.csv.read_csv, source), settings, settings.plots)
     yield row("Reading that CSV", ours, "`pyarrow.csv.read_csv`", theirs, as_time=True)
-    yield _against_the_release("That CSV to CSV", source, "out.csv", settings.plots, settings)
 
 
-def untidy(settings: Settings) -> Rows:
+def parquet(settings: Settings) -> Rows:
+    source = work.write_recording(settings.folder / "plots.parquet", settings.plots)
+    yield _against_polars("Parquet to Parquet", source, "out.parquet", settings)
+    for name, extension in (("Arrow IPC", "arrow"), ("`.npy`", "npy")):
+        output = settings.folder / f"out.{extension}"
+        convert = partial(rc.convert_file, source, RADAR, output)
+        convert()
+        floor = partial(peers.read_and_write, source, output, output.stat().st_size)
+        ours, theirs = _race(convert, floor, settings, settings.plots)
+        yield row(f"Parquet to {name}", ours, "reading, and writing as many bytes", theirs, as_time=True)
+
+
+def asterix_file(settings: Settings) -> tuple[Path, int]:
+    """With the number of its plots."""
+    source, plots = settings.folder / "plots.ast", settings.plots
+    if not settings.recording:
+        return work.write_recording(source, plots), plots
+    count = len(rc.read(settings.recording))
+    plots += -plots % count
+    return work.repeat(b"", settings.recording.read_bytes(), plots // count, source), plots
+
+
+def threads(settings: Settings) -> Rows:
+    for name, extension in (("CSV", "csv"), ("ASTERIX", "ast"), ("ASTERIX in pcap", "pcap"), ("Parquet", "parquet")):
+        source, output = settings.folder / f"plots.{extension}", settings.folder / "out.parquet"
+        plots = asterix_file(settings)[1] if extension == "ast" else settings.plots
+        convert = partial(
+            rc.convert_file, source if source.exists() else work.write_recording(source, plots), RADAR, output
+        )
+        ours = race({"ours": [convert]}, 3, plots, partial(_tidy, settings))["ours"]
+        shares = []
+        for _ in range(3):
+            _tidy(settings)
+            shares.append(busiest_share(partial(convert, threads=8)))
+        share = f"{sorted(shares)[1]:.0%} of the CPU time"
+        yield f"| {name} to Parquet | {shown(ours)} | the busiest of 8 threads | | {share} |"
+
+
+def against_the_release(settings: Settings) -> Rows:
     source, plots = settings.folder / "plots.csv", settings.plots
     if settings.table:
         head, *lines = settings.table.read_bytes().splitlines(keepends=True)
@@ -60,37 +101,15 @@ def untidy(settings: Settings) -> Rows:
         work.write_untidy(source, plots)
     job = "CSV with decimal commas, `N/A` and text to Parquet"
     yield _against_the_release(job, source, "out.parquet", plots, settings, columns=work.UNTIDY_COLUMNS)
-
-
-def recording(settings: Settings) -> Rows:
-    source, plots = settings.folder / "plots.ast", settings.plots
-    if settings.recording:
-        count = len(rc.read(settings.recording))
-        plots += -plots % count
-        work.repeat(b"", settings.recording.read_bytes(), plots // count, source)
-    else:
-        work.write_recording(source, plots)
+    source, plots = asterix_file(settings)
     yield _against_the_release("ASTERIX to Parquet", source, "out.parquet", plots, settings)
+    for name, extension in (("CSV", "csv"), ("ASTERIX in pcap", "pcap"), ("Parquet", "parquet")):
+        source = work.write_recording(settings.folder / f"plots.{extension}", settings.plots)
+        yield _against_the_release(f"{name} to Parquet", source, "out.parquet", settings.plots, settings)
+    yield from _start(settings)
 
 
-def parquet(settings: Settings) -> Rows:
-    source = work.write_recording(settings.folder / "plots.parquet", settings.plots)
-    for name, extension in (("Parquet", "parquet"), ("Arrow IPC", "arrow"), ("`.npy`", "npy")):
-        output = settings.folder / f"out.{extension}"
-        convert = partial(rc.convert_file, source, RADAR, output)
-        convert()
-        if extension == "parquet":
-            other, floor = "pyarrow alone", peers.parquet(source, output)["pyarrow"][0]
-        else:
-            other, floor = (
-                "reading, and writing as many bytes",
-                partial(peers.read_and_write, source, output, output.stat().st_size),
-            )
-        ours, theirs = _race(convert, floor, settings, settings.plots)
-        yield row(f"Parquet to {name}", ours, other, theirs, as_time=True)
-
-
-def start(settings: Settings) -> Rows:
+def _start(settings: Settings) -> Rows:
     def run(command: list[str], code: Path, cache: str | None) -> None:
         cache = cache or tempfile.mkdtemp(dir=settings.folder)
         work.run(command, PYTHONPATH=str(code), PYTHONSAFEPATH="1", NUMBA_CACHE_DIR=cache)
@@ -104,4 +123,4 @@ def start(settings: Settings) -> Rows:
             yield row(f"{which} run, small {name} file", times["ours"], released.COMMIT, times["theirs"], as_time=True)
 
 
-SECTIONS = (csv, untidy, recording, parquet, start)
+SECTIONS = (csv, parquet, threads)

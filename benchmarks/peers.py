@@ -11,9 +11,9 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
+import numba
 import numpy as np
 import polars as pl
-import pyarrow as pa
 import pyarrow.parquet as pq
 import pyasteryx
 import pymap3d
@@ -23,7 +23,7 @@ from transforms84 import transforms as t84
 
 import radarconv as rc
 
-from .suite.workloads import ARRAY, POSITION, RADAR, SIGMAS, SITE, matrix
+from .suite.workloads import POSITION, RADAR, SIGMAS, SITE, array, matrix
 
 Calls = dict[str, list[Callable[[], Any]]]
 _PLACE = (np.radians(SITE.lat_deg), np.radians(SITE.lon_deg), SITE.height_m)
@@ -57,9 +57,10 @@ def positions(plots: np.ndarray) -> Calls:
 
 def cosines(plots: np.ndarray) -> Calls:
     """r-u-v to the antenna's own axes, debiased and with covariances."""
-    noise = np.diag(np.square([ARRAY.sigma_range_m, ARRAY.sigma_direction_u, ARRAY.sigma_direction_v]))
+    sensor = array()
+    noise = np.diag(np.square([sensor.sigma_range_m, sensor.sigma_direction_u, sensor.sigma_direction_v]))
     call = partial(pytcl.monostat_ruv2cart_taylor, np.ascontiguousarray(matrix(plots).T), noise, True)
-    ours = rc.convert(plots, ARRAY.replace(pitch_deg=0), frame="enu").position[:, [0, 2, 1]]
+    ours = rc.convert(plots, sensor.replace(pitch_deg=0), frame="enu").position[:, [0, 2, 1]]
     return _checked({"pytcl": [lambda: call().z]}, ours, 10)
 
 
@@ -123,6 +124,31 @@ def _jax(columns: np.ndarray) -> Callable[[], Any]:
     return lambda: jax.block_until_ready(convert(*on_device))
 
 
+@numba.njit(parallel=True, fastmath=True)
+def _by_hand(plots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As a careful user would write it: scalars only, and nothing allocated in the loop."""
+    state, covariance = np.empty((len(plots), 3)), np.empty((len(plots), 3, 3))
+    for n in numba.prange(len(plots)):
+        r, az, el = plots[n, 0], plots[n, 1], plots[n, 2]
+        sa, ca, se, ce = np.sin(az), np.cos(az), np.sin(el), np.cos(el)
+        sight, across, upwards = _turned(ce * sa, ce * ca, se), _turned(ca, -sa, 0.0), _turned(-se * sa, -se * ca, ce)
+        a, b, c = SIGMAS[0] ** 2, (r * ce * SIGMAS[1]) ** 2, (r * SIGMAS[2]) ** 2
+        for i in range(3):
+            state[n, i] = _ORIGIN[i] + r * sight[i]
+            for j in range(3):
+                covariance[n, i, j] = a * sight[i] * sight[j] + b * across[i] * across[j] + c * upwards[i] * upwards[j]
+    return state, covariance
+
+
+@numba.njit(fastmath=True)
+def _turned(east: float, north: float, up: float) -> tuple[float, float, float]:
+    return (
+        _ROTATION[0, 0] * east + _ROTATION[0, 1] * north + _ROTATION[0, 2] * up,
+        _ROTATION[1, 0] * east + _ROTATION[1, 1] * north + _ROTATION[1, 2] * up,
+        _ROTATION[2, 0] * east + _ROTATION[2, 1] * north + _ROTATION[2, 2] * up,
+    )
+
+
 def covariances(plots: np.ndarray) -> Calls:
     """The state and the linearised J R Jᵀ. NumPy runs on whole arrays, and in chunks that fit the cache."""
     columns = np.ascontiguousarray(matrix(plots).T)
@@ -130,6 +156,8 @@ def covariances(plots: np.ndarray) -> Calls:
     if importlib.util.find_spec("jax"):
         calls["JAX"] = [_jax(columns)]
     ours = rc.convert(plots[:1000], RADAR, method="linear", state="velocity" if len(columns) == 6 else "position")
+    if len(columns) == 3:
+        calls["a plain `prange` kernel"] = [partial(_by_hand, matrix(plots))]
     for name, ways in calls.items():
         for state, covariance in (call() for call in ways):
             assert np.allclose(state[:1000], ours.state) and np.allclose(covariance[:1000], ours.covariance), name
@@ -137,7 +165,7 @@ def covariances(plots: np.ndarray) -> Calls:
 
 
 def polars_script(source: Path, output: Path) -> None:
-    """CSV to Parquet with J R Jᵀ, streaming, as a user would write it by hand."""
+    """CSV or Parquet to either, with J R Jᵀ, streaming, as a user would write it by hand."""
     maths = SimpleNamespace(sin=pl.Expr.sin, cos=pl.Expr.cos)
     position, rows = _linearised(maths, *map(pl.col, POSITION))
     added = {f"{axis}_m": value for axis, value in zip("xyz", position, strict=True)}
@@ -146,8 +174,12 @@ def polars_script(source: Path, output: Path) -> None:
         f"cov_{'xyz'[i]}_{'xyz'[j]}": sum(pl.col(f"j{i}{k}") * pl.col(f"j{j}{k}") for k in range(3))
         for i, j in zip(*np.triu_indices(3), strict=True)
     }
-    frame = pl.scan_csv(source).with_columns(**added, **entries).with_columns(**cells).drop(list(entries))
-    frame.sink_parquet(output, compression="uncompressed", statistics=False)
+    frame = (pl.scan_csv if source.suffix == ".csv" else pl.scan_parquet)(source)
+    frame = frame.with_columns(**added, **entries).with_columns(**cells).drop(list(entries))
+    if output.suffix == ".csv":
+        frame.sink_csv(output)
+    else:
+        frame.sink_parquet(output, compression="uncompressed", statistics=False)
 
 
 def read_and_write(source: Path, output: Path, size: int) -> None:
@@ -165,16 +197,3 @@ def asterix(path: Path) -> Calls:
     calls: Calls = {"pyasteryx": [lambda: sum(1 for _ in decoder.iter_messages(data))]}
     assert calls["pyasteryx"][0]() >= len(rc.read(path, strict=True))
     return calls
-
-
-def parquet(source: Path, output: Path) -> Calls:
-    """Read `source`, and write `output` again. The columns that `source` lacks come from memory."""
-    with pq.ParquetFile(output) as file:
-        schema, added = file.schema_arrow, next(file.iter_batches(2**17)).drop_columns(pq.read_schema(source).names)
-
-    def copy() -> None:
-        with pq.ParquetWriter(output, schema, use_dictionary=["status"]) as writer:
-            for batch in pq.ParquetFile(source).iter_batches(2**17):
-                writer.write_batch(pa.record_batch([*batch.columns, *added[: len(batch)].columns], schema=schema))
-
-    return {"pyarrow": [copy]}

@@ -25,7 +25,7 @@ def race(
     return best
 
 
-def _shown(seconds: float) -> str:
+def shown(seconds: float) -> str:
     size, unit = (1, "s") if seconds > 1e-3 else (1e-6, "µs") if seconds > 5e-6 else (1e-9, "ns")
     value = seconds / size
     return f"{value:,.{0 if value >= 100 else 1 if value >= 10 else 2}f} {unit}"
@@ -33,4 +33,4 @@ def _shown(seconds: float) -> str:
 
 def row(job: str, ours: float, other: str, theirs: float, *, as_time: bool = False) -> str:
     ratio = f"{ours / theirs:.2f}× the time" if as_time else f"{theirs / ours:.2f}× as fast"
-    return f"| {job} | {_shown(ours)} | {other} | {_shown(theirs)} | {ratio} |"
+    return f"| {job} | {shown(ours)} | {other} | {shown(theirs)} | {ratio} |"

@@ -1,4 +1,4 @@
-"""The first release, under another name, so that it can take turns with today's code in one run."""
+"""The last release, under another name, so that it can take turns with today's code in one run."""
 
 import functools
 import importlib.util
@@ -11,7 +11,7 @@ from types import ModuleType
 
 import radarconv as rc
 
-COMMIT = "d651da2"
+COMMIT = "65709fd"
 _ROOT = Path(__file__).parents[1]
 
 

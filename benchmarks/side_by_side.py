@@ -57,34 +57,35 @@ def linearised(settings: Settings) -> Rows:
         plots = work.plots(names, settings.plots)
         ours, others = partial(rc.convert, plots, RADAR, state=state), peers.covariances(plots)
         times = race({"ours": [ours] * 2} | others, min(settings.rounds, 4), settings.plots)
-        yield row(f"{job}; peers give `J R Jᵀ`", times["ours"], "NumPy", times["NumPy"])
-        if "JAX" in times:
-            yield row("", times["ours"], "JAX `jit`", times["JAX"])
+        yield from _against(f"{job}; peers give `J R Jᵀ`", times, others)
 
 
 def variants(settings: Settings) -> Rows:
-    cases = {"plain": (work.POSITION, RADAR), **work.VARIANTS}
-    calls = {job: [partial(rc.convert, work.plots(names, settings.plots), by)] for job, (names, by) in cases.items()}
+    cases = {"plain": (work.POSITION, lambda: RADAR), **work.VARIANTS}
+    calls = {job: [partial(rc.convert, work.plots(names, settings.plots), by())] for job, (names, by) in cases.items()}
     times = race(calls, 3 * settings.rounds, settings.plots)
     yield from (row(job, times[job], "the plain case", times["plain"], as_time=True) for job in list(cases)[1:])
 
 
 def cosines(settings: Settings) -> Rows:
     plots = work.plots(work.COSINES, max(settings.plots // 100, 1))
-    calls = {"ours": [partial(rc.convert, plots, work.ARRAY)] * 5} | peers.cosines(plots)
+    calls = {"ours": [partial(rc.convert, plots, work.array())] * 5} | peers.cosines(plots)
     times = race(calls, min(settings.rounds, 3), len(plots))
     yield row("r-u-v with 3×3", times["ours"], "pytcl's `monostat_ruv2cart_taylor`", times["pytcl"])
 
 
-def reused(settings: Settings) -> Rows:
-    plots = work.plots(count=settings.plots)
-    ours, theirs = partial(rc.convert, plots, RADAR), partial(released.package().convert, plots, released.sensor(RADAR))
-    out, their_out = ours(), theirs()
-    # Both fill the same memory, as its place in the machine can count for more than the code.
-    their_out.state, their_out.covariance, their_out.status = out.state, out.covariance, out.status
-    calls = {"ours": [partial(ours, out=out)], "theirs": [partial(theirs, out=their_out)]}
-    times = race(calls, 5 * settings.rounds, settings.plots)
-    yield row("Position and 3×3 with `out=`", times["ours"], released.COMMIT, times["theirs"])
+def last_release(settings: Settings) -> Rows:
+    for job, names, state in (("3×3", work.POSITION, "position"), ("6×6", work.VELOCITY, "velocity")):
+        plots = work.plots(names, settings.plots)
+        ours = partial(rc.convert, plots, RADAR, state=state)
+        theirs = partial(released.package().convert, plots, released.sensor(RADAR), state=state)
+        out, their_out = ours(), theirs()
+        # Both fill the same memory, as its place in the machine can count for more than the code.
+        their_out.state, their_out.covariance, their_out.status = out.state, out.covariance, out.status
+        calls = {"ours": [partial(ours, out=out)], "theirs": [partial(theirs, out=their_out)]}
+        times = race(calls, 5 * settings.rounds, settings.plots)
+        yield row(f"{job} with `out=`", times["ours"], released.COMMIT, times["theirs"], as_time=True)
+    yield from jobs.against_the_release(settings)
 
 
 def frames(settings: Settings) -> Rows:
@@ -109,23 +110,31 @@ def geodetic(settings: Settings) -> Rows:
 def dwell(settings: Settings) -> Rows:
     plots = work.plots(count=100)
     calls = {"ours": [partial(rc.convert, plots, RADAR)]}
-    calls[released.COMMIT] = [partial(released.package().convert, plots, released.sensor(RADAR))]
     # Each runs a few times in a row, as the first call after another's code finds the processor's caches cold.
     times = race({name: ways * 3 for name, ways in (calls | peers.positions(plots)).items()}, 300 * settings.rounds, 1)
     yield row("One dwell of 100 plots; peers give positions alone", times["ours"], "pymap3d", times["pymap3d"])
-    yield from (row("", times["ours"], name, times[name]) for name in ("transforms84", "pytcl", released.COMMIT))
+    yield from (row("", times["ours"], name, times[name]) for name in ("transforms84", "pytcl"))
+
+
+def one_plot(settings: Settings) -> Rows:
+    plots = work.plots(count=100)
+    calls = {frame: [work.predicted_plot(plots[:1], frame)] * 3 for frame in work.FRAMES}
+    times = race(calls | {"dwell": [partial(rc.convert, plots, RADAR)] * 3}, 300 * settings.rounds, 1)
+    slowest = max(map(times.__getitem__, calls))
+    yield row("One plot with `decorrelated`, in the slowest frame", slowest, "that dwell", times["dwell"], as_time=True)
 
 
 def asterix(settings: Settings) -> Rows:
-    path = settings.recording or work.write_recording(settings.folder / "plots.ast", max(settings.plots // 100, 1))
-    calls = {"ours": [partial(rc.read, path)] * 5} | peers.asterix(path)
-    times = race(calls, min(settings.rounds, 3), len(rc.read(path)))
-    yield row("Decoding ASTERIX", times["ours"], "pyasteryx", times["pyasteryx"])
+    """The peer gets a hundredth of the plots, as it takes as long for each."""
+    (path, plots), rounds = jobs.asterix_file(settings), min(settings.rounds, 3)
+    ours = race({"ours": [lambda: sum(map(len, rc.read_chunks(path)))]}, rounds, plots)["ours"]
+    path = settings.recording or work.write_recording(path, max(settings.plots // 100, 1))
+    yield row("Decoding ASTERIX", ours, "pyasteryx", race(peers.asterix(path), rounds, len(rc.read(path)))["pyasteryx"])
 
 
-_IN_MEMORY = (position, reused, velocity, linearised, variants, cosines, frames, geodetic, dwell, asterix)
+_IN_MEMORY = (position, velocity, linearised, variants, cosines, frames, geodetic, dwell, one_plot, asterix)
 SECTIONS: dict[str, Callable[[Settings], Rows]] = {
-    section.__name__: section for section in (*jobs.SECTIONS, *_IN_MEMORY)
+    section.__name__: section for section in (*jobs.SECTIONS, *_IN_MEMORY, last_release)
 }
 
 

@@ -1,9 +1,11 @@
 """Simulated plots, sensors and files to measure with."""
 
 import os
+import struct
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -26,19 +28,25 @@ RADAR = rc.Sensor(SITE, sigma_altitude_m=30, **{f"sigma_{n}": s for n, s in zip(
 RADARS = {i: RADAR.replace(site=rc.Site(41 + i / 4, 2 - i / 3, 30 * i), sigma_range_m=20 + i) for i in range(8)}
 
 COSINES = ("range_m", "direction_u", "direction_v")
-ARRAY = rc.Sensor(SITE, sigma_range_m=5, sigma_direction_u=2e-3, sigma_direction_v=2e-3, pitch_deg=30)
+FRAMES = ("ecef", "enu", "ned", "geodetic", "stereographic", "platform")
 _TRANSMITTER = {"transmitter_lat_deg": 41.6, "transmitter_lon_deg": 2.3, "transmitter_height_m": 300}
 _LEVELS = ("range_m", "azimuth_rad", "flight_level")
-# Each kind of plot beside the plain one: its columns and its sensors.
+_TABLE = {"elevation_deg": [0.5, 2, 6, 15, 28, 40], "sigma_azimuth_deg": [0.02, 0.008, 0.005, 0.004, 0.01, 0.12]}
+array = partial(rc.Sensor, SITE, sigma_range_m=5, sigma_direction_u=2e-3, sigma_direction_v=2e-3, pitch_deg=30)
+# Each kind of plot beside the plain one: its columns, and what makes its sensors, which an old commit may not know.
 VARIANTS = {
-    "Eight sensors, shuffled": ((*POSITION, "sensor"), RADARS),
-    "Per-plot sigmas": (OWN_SIGMAS, RADAR),
-    "Range, azimuth and altitude": (ALTITUDE, RADAR),
-    "Flight levels with weather": (_LEVELS, RADAR.replace(qnh_hpa=1018, temperature_offset_k=10)),
-    "Refraction": (POSITION, RADAR.replace(surface_refractivity=313)),
-    "Refraction, with an altitude": (ALTITUDE, RADAR.replace(surface_refractivity=313)),
-    "r-u-v": (COSINES, ARRAY),
-    "Bistatic": (("bistatic_range_m", *POSITION[1:]), RADAR.replace(sigma_bistatic_range_m=10, **_TRANSMITTER)),
+    "Eight sensors, shuffled": ((*POSITION, "sensor"), lambda: RADARS),
+    "Per-plot sigmas": (OWN_SIGMAS, lambda: RADAR),
+    "A table of sigmas": (POSITION, partial(RADAR.replace, sigma_tables=[_TABLE])),
+    "Range, azimuth and altitude": (ALTITUDE, lambda: RADAR),
+    "Flight levels with weather": (_LEVELS, partial(RADAR.replace, qnh_hpa=1018, temperature_offset_k=10)),
+    "Refraction": (POSITION, partial(RADAR.replace, surface_refractivity=313)),
+    "Refraction, with an altitude": (ALTITUDE, partial(RADAR.replace, surface_refractivity=313)),
+    "r-u-v": (COSINES, array),
+    "Bistatic": (
+        ("bistatic_range_m", *POSITION[1:]),
+        partial(RADAR.replace, sigma_bistatic_range_m=10, **_TRANSMITTER),
+    ),
 }
 
 _SPANS = {
@@ -79,6 +87,12 @@ def matrix(table: np.ndarray) -> np.ndarray:
     return table.view(np.float64).reshape(len(table), -1)
 
 
+def predicted_plot(plot: np.ndarray, frame: str) -> Callable[[], object]:
+    """The call inside a filter."""
+    prediction = np.append(rc.convert(plot, RADAR, frame=frame).state[0], [0, 0, 0]), 1e4 * np.eye(6)
+    return partial(rc.convert, plot, RADAR, frame=frame, method="decorrelated", prediction=prediction)
+
+
 def earth_points(count: int = PLOTS) -> np.ndarray:
     """ECEF points all round the globe, up to 20 km high."""
     return rc.geodetic_to_ecef(*np.random.default_rng(0).uniform([-90, -180, 0], [90, 180, 2e4], (count, 3)).T)
@@ -111,6 +125,15 @@ def _asterix(table: np.ndarray, first: int) -> bytes:
     return blocks.tobytes()
 
 
+def _packets(blocks: bytes, per_packet: int = 8) -> bytes:
+    """As pcap records of raw IPv4. A last packet that would not be full is left out."""
+    size = 63 * per_packet
+    head = struct.pack("<4I", 1_700_006_400, 0, size + 28, size + 28)
+    head += struct.pack(">BxH4xBB10x3H2x", 0x45, size + 28, 64, 17, 5000, 8600, size + 8)
+    payloads = np.frombuffer(blocks[: len(blocks) // size * size], np.uint8).reshape(-1, size)
+    return np.hstack([np.tile(np.frombuffer(head, np.uint8), (len(payloads), 1)), payloads]).tobytes()
+
+
 def _chunks(names: tuple[str, ...], count: int) -> Iterator[tuple[int, np.ndarray]]:
     for first in range(0, count, 2**20):
         yield first, plots(names, min(2**20, count - first), seed=first)
@@ -140,13 +163,17 @@ def two_named_sensors(count: int = PLOTS) -> tuple[dict[str, np.ndarray], dict[s
 
 
 def write_recording(path: Path, count: int = PLOTS) -> Path:
-    """In the format that the extension names: .ast, .csv, .parquet or .npy. A table has six columns of numbers."""
+    """As .ast, .pcap, .csv, .parquet or .npy, by the extension. A table has six columns of numbers."""
     names = ("time_s", *POSITION, "range_rate_m_s", "snr_db")
     if path.suffix == ".npy":
         np.save(path, plots(names, count))
     elif path.suffix == ".ast":
         with path.open("wb") as file:
             file.writelines(_asterix(table, first) for first, table in _chunks(ALTITUDE, count))
+    elif path.suffix == ".pcap":
+        with path.open("wb") as file:
+            file.write(struct.pack("<IHH4I", 0xA1B2C3D4, 2, 4, 0, 0, 65_535, 101))
+            file.writelines(_packets(_asterix(table, first)) for first, table in _chunks(ALTITUDE, count))
     else:
         schema = pa.schema([(name, pa.float64()) for name in names])
         with {".csv": pyarrow.csv.CSVWriter, ".parquet": pq.ParquetWriter}[path.suffix](path, schema) as writer:
