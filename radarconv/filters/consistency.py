@@ -12,7 +12,18 @@ from ..model.measurements import Measurements
 
 
 class Anees(NamedTuple):
-    """An honest covariance gives a `value` near 1: between `lower` and `upper`, at the chosen confidence."""
+    """The average normalised estimation error squared, as `anees` gives it.
+
+    Attributes:
+        value: 1 for an honest covariance, and more for an overconfident one.
+        lower: The least value that an honest covariance gives, at the chosen confidence.
+        upper: The greatest.
+        samples: The number of rows that were used.
+
+    Examples:
+        >>> rc.Anees(value=1.3, lower=0.9, upper=1.1, samples=250).consistent
+        False
+    """
 
     value: float
     lower: float
@@ -21,17 +32,34 @@ class Anees(NamedTuple):
 
     @property
     def consistent(self) -> bool:
+        """Whether `value` lies between the bounds."""
         return self.lower <= self.value <= self.upper
 
 
 def anees(
     estimates: Measurements | tuple[ArrayLike, ArrayLike], truth: ArrayLike, *, confidence: float = 0.95
 ) -> Anees:
-    """The average of eᵀ C⁻¹ e, divided by the dimension, with its χ² bounds for Gaussian errors.
+    """Compare errors with their covariances: the mean of eᵀ C⁻¹ e, divided by the dimension.
 
-    `estimates` is a result of `convert`, or a pair (state, covariance) such as a filter's. `truth` is
-    (d,) or (n, d), in the same frame and order. For `m.horizontal()` it may also be a whole
-    position. Rows that are not finite are left out.
+    Args:
+        estimates: A result of `convert`, or a pair of states (n, d) and covariances (n, d, d), such as a filter's.
+            Rows that are not finite are left out.
+        truth: Shape (d,) or (n, d), in the same frame, order and units. For `m.horizontal()` it may be a whole
+            position.
+        confidence: The probability that lies between the χ² bounds, for independent Gaussian errors.
+
+    Returns:
+        The value with its bounds.
+
+    Raises:
+        RadarconvError: The shapes do not fit, no row is finite, or a covariance is singular.
+
+    Examples:
+        >>> plots, sensors, truth = rc.simulate()
+        >>> rc.anees(rc.convert(plots, sensors), truth[:, :3], confidence=0.99).consistent
+        True
+        >>> rc.anees(rc.convert(plots, sensors, method="linear"), truth[:, :3]).value > 10
+        True
     """
     from scipy.special import chdtri
 

@@ -30,11 +30,31 @@ def doppler_update(
     *,
     platform: Table | None = None,
 ) -> Track:
-    """Update predicted tracks, (6,) or (n, 6), each with its row of a conversion with state="doppler".
+    """Update predicted tracks with a position and the product of range and range rate.
 
-    The position comes first. The product then counts only as far as the track is known well enough across
-    the line of sight, so a young track loses nothing by it. A row that is not valid leaves its track as it is.
-    `platform` is as for `doppler_model`.
+    The position comes first. The product then counts only as far as the track is known across the line of sight,
+    so a young track loses nothing by it. A row that is not valid leaves its track as it is.
+
+    Args:
+        state: Shape (6,) or (n, 6): position in m, then velocity in m/s, in the measurements' frame.
+        covariance: Shape (6, 6) or (n, 6, 6).
+        measurements: One row for each track, converted with `state="doppler"`.
+        sensor: The `Sensor` that measured them, or a mapping from id to `Sensor`.
+        platform: As for `to_spherical`.
+
+    Returns:
+        The named tuple `state, covariance` after the update, of shapes (6,) and (6, 6), or (n, 6) and (n, 6, 6).
+
+    Raises:
+        RadarconvError: The shapes do not fit, the state is not Doppler, or the frame is geodetic.
+
+    Examples:
+        >>> radar = rc.Sensor(sigma_range_m=5, sigma_azimuth_deg=0.1, sigma_elevation_deg=0.1, sigma_range_rate_m_s=1)
+        >>> plot = {"range_m": 1000, "azimuth_deg": 0, "elevation_deg": 0, "range_rate_m_s": -20}
+        >>> z = rc.convert(plot, radar, frame="enu", state="doppler")
+        >>> x, p = rc.doppler_update([0, 1000, 0, 0, 0, 0], 100 * np.eye(6), z, radar)
+        >>> round(x[4])  # the speed north
+        -20
     """
     given = states("state", state, (6,))
     x, p, z, r = np.atleast_2d(given), matrix("covariance", covariance), measurements.state, measurements.covariance

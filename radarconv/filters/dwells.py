@@ -20,7 +20,19 @@ from ..tables.wishes import Wishes
 
 
 class Dwell(NamedTuple):
-    time_s: float  # of its first plot; NaN if the plots have no time
+    """Plots that belong together, as `dwells` gives them.
+
+    Attributes:
+        time_s: The time of the first plot, in seconds. NaN if the plots have none.
+        plots: A structured array of shape (n,), in time order.
+
+    Examples:
+        >>> time_s, plots = next(rc.dwells(rc.simulate(targets=3).plots))
+        >>> time_s, len(plots)
+        (0.0, 3)
+    """
+
+    time_s: float
     plots: np.ndarray
 
 
@@ -31,14 +43,27 @@ def dwells(
     sensors: Sensors | None = None,
     columns: Mapping[str, str] | None = None,
 ) -> Iterator[Dwell]:
-    """The plots of each dwell, as a structured array, in the order of the dwells' first plots.
+    """Regroup tables, or streams of them, into dwells in time order.
 
-    A stream is a table, or an iterable of tables such as `read_chunks` gives; several streams with the
-    same columns are merged. With `window_s`, a dwell is all sensors' plots in one such window of time.
-    Without, it is one sensor's plots with one `dwell` id; an id that comes back after a pause longer
-    than `max_delay_s` starts a new dwell. Plots may come up to `max_delay_s` out of order. Those that
-    come too late for their place, or have no time, are left out with a warning. With `sensors`, each
-    one's `bias_time_s` is taken out of its plots' times first. `columns` is as for `convert`.
+    Args:
+        *streams: Each is a table, or an iterable of tables such as `read_chunks` gives. All have the same columns.
+        window_s: A dwell is all sensors' plots in one window of this many seconds. Without it, a dwell is one
+            sensor's plots with one `dwell` id, and an id that comes back after `max_delay_s` starts a new one.
+        max_delay_s: How far plots may be out of order, in seconds. Those that come later, or have no time, are
+            left out with a warning.
+        sensors: If given, each one's `bias_time_s` is taken out of its plots' times first.
+        columns: As for `convert`.
+
+    Returns:
+        An iterator of `Dwell`, in the order of their first plots.
+
+    Raises:
+        RadarconvError: The plots lack the `dwell` column or the times that are needed, or their columns differ.
+
+    Examples:
+        >>> plots = {"time_s": [0.5, 4.1, 3.0], "range_m": [900, 950, 2000]}
+        >>> [dwell.plots["range_m"].tolist() for dwell in rc.dwells(plots, window_s=4)]
+        [[900, 2000], [950]]
     """
     if window_s is not None and number("window_s", window_s) <= 0:
         raise RadarconvError("window_s must be above zero.")

@@ -22,9 +22,23 @@ class _Vector(np.ndarray):
 
 
 def to_filterpy(measurements: Measurements) -> Batch:
-    """`zs` and `Rs` for `batch_filter(zs, Rs=Rs)`: copies, one of each for every row.
+    """Lay measurements out for FilterPy's `KalmanFilter.batch_filter(zs, Rs=Rs)`.
 
-    An invalid plot's z is None, so the filter only predicts. Its R is the identity, and is never used.
+    Args:
+        measurements: n converted plots of one target, in time order.
+
+    Returns:
+        The named tuple `zs, Rs` of copies, with n vectors (d,) and n covariances (d, d). An invalid plot's z is
+        None, so the filter only predicts. Its R is the identity, and is never used.
+
+    Raises:
+        RadarconvError: The frame is geodetic or the state is Doppler, which are not linear in the track.
+
+    Examples:
+        >>> plots, sensors, _ = rc.simulate(targets=1, scans=2)
+        >>> zs, rs = rc.to_filterpy(rc.convert(plots, sensors))
+        >>> len(zs), zs[0].shape, rs[0].shape
+        (4, (3,), (3, 3))
     """
     refuse_nonlinear(measurements.frame, measurements.state.shape[1])
     valid = measurements.valid
