@@ -24,8 +24,10 @@ if TYPE_CHECKING:
     from .driver.transforms import geodetic_to_ecef as geodetic_to_ecef
     from .driver.transforms import spherical_to_enu as spherical_to_enu
     from .driver.transforms import spherical_to_enu_jacobian as spherical_to_enu_jacobian
+    from .filters.consistency import Anees as Anees
     from .filters.consistency import anees as anees
     from .filters.doppler import doppler_update as doppler_update
+    from .filters.dwells import Dwell as Dwell
     from .filters.dwells import dwells as dwells
     from .filters.filterpy import to_filterpy as to_filterpy
     from .filters.stonesoup import to_stonesoup as to_stonesoup
@@ -39,6 +41,7 @@ if TYPE_CHECKING:
     from .pictures.drawing import plot as plot
     from .pipeline.dask_frames import convert_dask as convert_dask
     from .pipeline.files import convert_file as convert_file
+    from .pipeline.summary import Summary as Summary
     from .readers.converted import read_measurement_chunks as read_measurement_chunks
     from .readers.converted import read_measurements as read_measurements
     from .readers.reading import read as read
@@ -68,7 +71,7 @@ _MODULES = {
         "spherical_to_enu_jacobian",
     ),
     "filters.doppler": ("doppler_update",),
-    "filters.dwells": ("dwells",),
+    "filters.dwells": ("dwells", "Dwell"),
     "readers.converted": ("read_measurements", "read_measurement_chunks"),
     "readers.reading": ("read", "read_chunks"),
     "readers.sensors_file": ("load_sensors",),
@@ -76,7 +79,8 @@ _MODULES = {
     "calibration.calibrate": ("calibrate", "register"),
     "calibration.result": ("Calibration",),
     "readers.truth": ("read_truth",),
-    "filters.consistency": ("anees",),
+    "filters.consistency": ("anees", "Anees"),
+    "pipeline.summary": ("Summary",),
     "pictures.drawing": ("plot",),
     "pipeline.files": ("convert_file",),
     "filters.filterpy": ("to_filterpy",),

@@ -89,12 +89,33 @@ def calibrate(
     fit_site: bool = False,
     fit_tilt: bool = False,
 ) -> Calibration:
-    """Estimate one sensor's sigmas and, against a `truth`, its biases, gains and clock error in one joint fit.
+    """Estimate one sensor's sigmas and, against a truth, its biases, gains, clock error and slow errors.
 
-    Without a truth, the sigmas come from each flight's own scatter, which shows neither biases nor slow errors.
-    `truth` is a table such as `read_truth` gives. It is not interpolated across gaps longer than `max_gap_s`,
-    and is paired with the plots by any identity that both have, or else by position. `fit_site` and `fit_tilt`
-    also fit the site's position, and its pitch and roll. Only what the data determine is applied.
+    A convention that the data clearly contradict, such as the azimuth's direction, is corrected with a warning.
+
+    Args:
+        plots: A table of at least 20 plots with times, as for `convert`.
+        sensor: Its site and conventions. Sigmas are not needed.
+        truth: A table such as `read_truth` gives. It is paired with the plots by any identity that both have, or
+            else by position. Without it the sigmas come from each flight's own scatter, which shows neither biases
+            nor slow errors.
+        max_gap_s: The longest gap in the truth to bridge, in seconds.
+        fit_site: Also fit the site's position.
+        fit_tilt: Also fit the pitch and roll, or on a moving platform the mount's angles.
+
+    Returns:
+        The sensor with all that the data determine put in, and the evidence.
+
+    Raises:
+        RadarconvError: Too few plots pair with the truth, or the site, the clock or the heights are wrong. The
+            message says which.
+
+    Examples:
+        >>> plots, sensors, truth = rc.simulate()
+        >>> truth = dict(zip(["x_m", "y_m", "z_m"], truth.T), time_s=plots["time_s"], target=plots["target"])
+        >>> found = rc.calibrate(plots[plots["sensor"] == "west"], rc.Sensor(sensors["west"].site), truth)
+        >>> round(found.sensor.sigma_range_m), round(found.sensor.sigma_azimuth_deg, 1)
+        (5, 1.0)
     """
     if not isinstance(sensor, Sensor):
         raise RadarconvError("calibrate takes one Sensor. Pick it, and its plots, from the others; or use register.")
@@ -114,8 +135,23 @@ def register(
 ) -> dict[Id, Calibration]:
     """Estimate the biases of overlapping radars from the flights that they share, with no truth.
 
-    The plots need `sensor`, times, and an `address`, `target`, `callsign` or `mode_3a`. The first radar's clock,
-    altitudes and site are the reference. The result has a `Calibration` for each sensor with enough plots.
+    Args:
+        plots: A table with `sensor`, times, and an `address`, `target`, `callsign` or `mode_3a`.
+        sensors: Two or more, by id. The first one's clock, altitudes and site are the reference.
+        fit_site: Also fit the other sites' positions, as far as the radars can see them.
+        fit_tilt: Also fit each pitch and roll.
+
+    Returns:
+        A `Calibration` for each sensor with enough plots, by id. The others get a warning.
+
+    Raises:
+        RadarconvError: The radars share too few flights, or a site, a clock or the identities are wrong.
+
+    Examples:
+        >>> plots, sensors, _ = rc.simulate()
+        >>> plots["azimuth_deg"][plots["sensor"] == "east"] += 2
+        >>> round(rc.register(plots, sensors)["east"].sensor.bias_azimuth_deg)
+        2
     """
     if not isinstance(sensors, Mapping) or len(sensors) < 2:
         raise RadarconvError("register needs a mapping of two or more sensors. For one, use calibrate.")

@@ -24,10 +24,27 @@ class Proof(NamedTuple):
 
 @dataclass(frozen=True)
 class Calibration:
-    """`sensor` has the `estimates` put in. `standard_errors` has the same keys as they do.
+    """What `calibrate` or `register` found for one sensor.
 
-    `notes` say how the plots were paired, and what could not be determined. `proof` is from flights, or
-    if there are few from parts of flights, that were held back from the fit in turn.
+    Attributes:
+        sensor: The sensor with the estimates, and any convention or table of sigmas, put in.
+        estimates: The numbers that were applied, under their settings' names, which carry the units.
+        standard_errors: Of the estimates, under the same names.
+        plots: The number of plots in the fit.
+        outliers: How many of them were left out as outliers.
+        notes: How the plots were paired, and what could not be determined.
+        proof: `anees_before`, `anees_after`, `rms_before_m` and `rms_after_m`, from flights that were held back
+            in turn; or from parts of flights, if there are few.
+        residuals: What is left after the fit, as `--report` draws it.
+        warnings: The notes that must not be missed.
+
+    Examples:
+        >>> plots, sensors, _ = rc.simulate()
+        >>> found = rc.calibrate(plots[plots["sensor"] == "west"], sensors["west"])
+        >>> sorted(found.estimates)
+        ['sigma_azimuth_deg', 'sigma_elevation_deg', 'sigma_range_m']
+        >>> 'id = "west"' in found.to_toml("west")
+        True
     """
 
     sensor: Sensor

@@ -42,26 +42,39 @@ def convert(
     """Convert radar plots to Cartesian or geodetic measurements with their covariances.
 
     Args:
-        plots: A structured array, a dict of columns, a pandas or Polars frame, or an Arrow table.
-            Column names carry their units, as in `range_m` and `azimuth_deg`.
+        plots: n plots: a structured array, a dict of columns, a pandas or Polars frame, or an Arrow table. Column
+            names carry their units, as in `range_m` and `azimuth_deg`. In a dict, a single value stands for all rows.
         sensors: One `Sensor`, or a mapping from id to `Sensor`; the `sensor` column then picks.
-        frame: "ecef", "enu", "ned", "geodetic" or "stereographic".
+        frame: "ecef", "enu", "ned", "geodetic", "stereographic" or "platform".
         origin: Of "enu", "ned" and "stereographic". By default the one sensor's site.
-        method: "unbiased", "conditional", "areta", "additive", "linear" or "decorrelated".
+        method: "unbiased", "conditional", "areta", "additive", "linear" or, inside a filter, "decorrelated".
         state: "position" (d = 3), "velocity" (d = 6) or "doppler" (d = 4).
-        jacobian: Also give the derivative of the plain conversion by the measured quantities.
-        prediction: For "decorrelated": the predicted state and covariance in the output frame, one
-            for all plots or one for each. The order is position, then velocity.
-        sigma_cross_speed_m_s: With state="velocity", use no angle rates but this prior sigma of
-            the speed across the line of sight. This starts a track from a range rate alone.
-            With state="doppler" it says how much a doubtful site can add to the product.
-        common_errors: Keep only each plot's fresh noise in `covariance`, and give the errors that plots
-            share (an assumed altitude, the site's position and attitude) apart, in `common`.
+        jacobian: Also give the derivative of the plain conversion by the measured quantities, in m, rad and s.
+        prediction: For "decorrelated": the predicted state, (k,) or (n, k), and its covariance, (k, k) or
+            (n, k, k), in the output frame. k is 3 or 6: position, then velocity.
+        sigma_cross_speed_m_s: A prior sigma of the target's speed across the line of sight. With "velocity" it
+            stands in for angle rates. With "doppler" it scales the error that a doubt about the site brings.
+        common_errors: Keep only each plot's fresh noise in `covariance`, and give the errors that last from scan
+            to scan (an assumed altitude, the site, slow errors) apart, in `common`.
         columns: Plot columns and the headers to read them from, as in `{"range_nm": "RHO"}`.
-        out: An earlier result of the same shape, whose arrays are filled again.
-        threads: At most this many. By default, as many as Numba is set to use.
+        out: An earlier result of the same shape, whose arrays are filled again; `out[:n]` for fewer plots.
+        threads: At most this many. By default, as many as Numba is set to use. The result does not depend on it.
+        ground_range_rate: Also give the range rate less the antenna's own motion, in m/s.
+        assume_detected: Ignore the `no_detection` column, for a radar that sets it on every plot.
 
-    A bad plot gives a row of NaN and a `Status` flag. A bad setting raises `RadarconvError`.
+    Returns:
+        One row for each plot. A bad plot gives a row of NaN and a `Status` flag.
+
+    Raises:
+        RadarconvError: A column, a unit or a sigma is missing, or the options do not go together.
+
+    Examples:
+        >>> radar = rc.Sensor(rc.Site(41.3, 2.1, 27), sigma_range_m=30, sigma_azimuth_deg=1, sigma_elevation_deg=1)
+        >>> m = rc.convert({"range_km": [100, -1], "azimuth_deg": 90, "elevation_deg": 0}, radar, frame="enu")
+        >>> m.position.round().tolist()  # 30 m further out, as angle noise pulls plots in
+        [[100030.0, 0.0, 0.0], [nan, nan, nan]]
+        >>> rc.Status(int(m.status[1])).name
+        'NEGATIVE_RANGE'
     """
     prior, asked = sigma_cross_speed_m_s, mapped(columns)
     options = Options(

@@ -21,12 +21,29 @@ def plot_converter(
     origin: Site | None = None,
     state: StateName = "position",
 ) -> Callable[[Sequence[float] | np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray], int]:
-    """A Numba function that converts one plot by the decorrelated method, and allocates nothing.
+    """Make a Numba function that converts one plot by the decorrelated method, and allocates nothing.
 
-        status = convert_one(plot, predicted_state, predicted_covariance, z, R)
+    Args:
+        sensor: The one radar.
+        columns: The names, with their units, of a plot's values.
+        frame: As for `convert`.
+        origin: As for `convert`.
+        state: As for `convert`, which sets d.
 
-    `plot` is a tuple or vector of floats, named by `columns`. The prediction is in `frame`, position
-    first. The function fills `z` (d,) and `R` (d, d), and returns the `Status` flags as an integer.
+    Returns:
+        `convert_one(plot, predicted_state, predicted_covariance, z, R)`, for your own `@njit` loop. `plot` is a
+        tuple or vector of floats, and the prediction is in `frame`, position first. It fills `z` (d,) and
+        `R` (d, d), and returns the `Status` flags as an integer.
+
+    Raises:
+        RadarconvError: A sigma is missing, a column is not used, or a moving platform has a `geoid_grid`.
+
+    Examples:
+        >>> radar = rc.Sensor(sigma_range_m=5, sigma_azimuth_mrad=1, sigma_elevation_mrad=1)
+        >>> convert_one = rc.plot_converter(radar, frame="enu")
+        >>> z, r = np.empty(3), np.empty((3, 3))
+        >>> convert_one((1000.0, 0.0, 0.0), np.array([0.0, 990, 0]), np.eye(3), z, r), z.round().tolist()
+        (0, [0.0, 1000.0, 0.0])
     """
     if not isinstance(sensor, Sensor):
         raise RadarconvError("plot_converter takes one Sensor. Make a converter for each of your sensors.")

@@ -50,17 +50,32 @@ def to_spherical(
     coordinates: Sequence[str] | None = None,
     threads: int | None = None,
 ) -> Spherical:
-    """What `sensor` would measure of tracks in `frame`, with its conventions, biases and refraction.
+    """Predict what a sensor would measure of tracks, with its conventions, attitude, biases and refraction.
 
-    `state` is (k,) or (n, k), with k = 3 or 6. The result holds range, azimuth (0 to below 2π),
-    elevation and their rates in metres, radians and seconds. `covariance` is carried through the
-    Jacobian, without the sensor's own noise; it may be None. `platform` is a table of `site_*`
-    columns for a moving sensor, or with a `sensor` column to pick from a mapping of sensors.
-    What does not exist at the zenith or at zero range is NaN, as in `enu_to_spherical`.
+    Args:
+        state: Shape (k,) or (n, k), with k = 3 or 6: position in m, then velocity in m/s. For a planar sensor in a
+            level frame, k may be 2 or 4.
+        covariance: Shape (k, k) or (n, k, k), or None.
+        sensor: One `Sensor`, or a mapping from id to `Sensor`.
+        frame: The frame of the tracks, as for `convert`.
+        origin: As for `convert`.
+        platform: A table of `site_*` columns for a moving sensor, or with a `sensor` column to pick from a mapping.
+        coordinates: What to give, as in `("excess_range", "direction_u", "direction_v")`. By default a sensor
+            with `sigma_direction_u` gives direction cosines, and one with a transmitter the whole path.
+        threads: At most this many.
 
-    A sensor with `sigma_direction_u` gives direction cosines in place of the angles, and one with a
-    transmitter the whole path in place of the range. `coordinates` says otherwise, as in
-    `("excess_range", "direction_u", "direction_v")`.
+    Returns:
+        The named tuple `state, covariance`, in the shapes given. The state is range in m, azimuth (0 to below 2π)
+        and elevation in rad, and their rates per second. What does not exist at the zenith or at zero range is NaN.
+        The covariance is carried through the Jacobian, without the sensor's own noise.
+
+    Raises:
+        RadarconvError: The shapes do not fit, the frame needs a site, or a bistatic sensor is given velocities.
+
+    Examples:
+        >>> seen = rc.to_spherical([3000, 4000, 0], None, rc.Sensor(bias_range_m=20), "enu")
+        >>> seen.state.round(4).tolist()
+        [5020.0, 0.6435, 0.0]
     """
     is_flat = frame in FLAT_FRAMES and all(one.planar for one in by_id(sensor).values())
     state = states("state", state, (2, 3, 4, 6) if is_flat else (3, 6))
@@ -78,10 +93,26 @@ def doppler_model(
     platform: Table | None = None,
     threads: int | None = None,
 ) -> Linearised:
-    """The measurement function of state="doppler", and its Jacobian, for an extended Kalman filter.
+    """Evaluate the measurement function of `state="doppler"`, and its Jacobian.
 
-    `state` is (6,) or (n, 6): position, then velocity. The measurement is the position and the
-    product of range and range rate, (4,) or (n, 4); the Jacobian is (4, 6) or (n, 4, 6).
+    Args:
+        state: Shape (6,) or (n, 6): position in m, then velocity in m/s.
+        sensor: One `Sensor`, or a mapping from id to `Sensor`.
+        frame: The frame of the tracks, as for `convert`.
+        origin: As for `convert`.
+        platform: As for `to_spherical`.
+        threads: At most this many.
+
+    Returns:
+        The named tuple `measurement, jacobian`. The first is (4,) or (n, 4), the position in m and then range times
+        range rate in m²/s. The second is (4, 6) or (n, 4, 6).
+
+    Raises:
+        RadarconvError: The shape does not fit, or the frame needs a site.
+
+    Examples:
+        >>> rc.doppler_model([0, 1000, 0, 50, -20, 0], rc.Sensor(), "enu").measurement.round().tolist()
+        [0.0, 1000.0, 0.0, -20000.0]
     """
     state = states("state", state, (6,))
     measurement, jacobian = _run(sensor_view.doppler_measurement, state, None, sensor, frame, origin, platform, threads)

@@ -1,8 +1,4 @@
-"""The plain transforms. Each takes one point, of shape (k,), or n points, of shape (n, k).
-
-k is 3, 6 or 9: position, then velocity, then acceleration. Bare states are in metres, radians and
-seconds. Spherical states are range, azimuth (clockwise from north) and elevation.
-"""
+"""The plain transforms, of one point or of many, without sensors or noise."""
 
 import functools
 from collections.abc import Hashable, Sequence
@@ -54,37 +50,129 @@ def _jacobian(formula: Formula, state: ArrayLike, threads: int | None) -> np.nda
 
 
 def spherical_to_enu(state: ArrayLike, *, threads: int | None = None) -> np.ndarray:
-    """Range, azimuth, elevation and their derivatives to east, north, up and theirs."""
+    """Turn range, azimuth and elevation into east, north and up.
+
+    Args:
+        state: Shape (k,) or (n, k), with k = 3, 6 or 9: range in m, azimuth (clockwise from north) and elevation
+            in rad; then their rates per second, and their accelerations.
+        threads: At most this many.
+
+    Returns:
+        East, north and up in m, then m/s and m/s², in the shape given.
+
+    Raises:
+        RadarconvError: The state has another shape, or is not numbers.
+
+    Examples:
+        >>> rc.spherical_to_enu([1000, np.radians(30), 0]).round(1).tolist()
+        [500.0, 866.0, 0.0]
+    """
     return _transform(transforms.spherical_to_enu, state, threads)
 
 
 def enu_to_spherical(state: ArrayLike, *, threads: int | None = None) -> np.ndarray:
-    """East, north, up to range, azimuth (0 to below 2π) and elevation, with their derivatives.
+    """Turn east, north and up into range, azimuth and elevation.
 
-    At the zenith and nadir the azimuth is 0 and the derivatives of both angles are NaN. At zero
-    range both angles are 0 and all derivatives are NaN.
+    Args:
+        state: Shape (k,) or (n, k), with k = 3, 6 or 9: east, north and up in m, then m/s and m/s².
+        threads: At most this many.
+
+    Returns:
+        Range in m, azimuth (0 to below 2π) and elevation in rad, then their derivatives, in the shape given. At
+        the zenith and the nadir the azimuth is 0, and the derivatives of both angles are NaN. At zero range
+        both angles are 0, and all derivatives are NaN.
+
+    Raises:
+        RadarconvError: The state has another shape, or is not numbers.
+
+    Examples:
+        >>> rc.enu_to_spherical([3000, 4000, 0]).round(4).tolist()
+        [5000.0, 0.6435, 0.0]
     """
     return _transform(transforms.enu_to_spherical, state, threads)
 
 
 def spherical_to_enu_jacobian(state: ArrayLike, *, threads: int | None = None) -> np.ndarray:
-    """The 3×3 or 6×6 derivative of `spherical_to_enu`, at a spherical state."""
+    """Differentiate `spherical_to_enu`.
+
+    Args:
+        state: Shape (k,) or (n, k), with k = 3 or 6: range in m, azimuth and elevation in rad, then their rates.
+        threads: At most this many.
+
+    Returns:
+        Shape (k, k) or (n, k, k). The rows are east, north, up and their speeds.
+
+    Raises:
+        RadarconvError: The state has another shape, or is not numbers.
+
+    Examples:
+        >>> rc.spherical_to_enu_jacobian([1000, 0, 0])[0, 1].item()  # east moves 1 km for a radian of azimuth
+        1000.0
+    """
     return _jacobian(transforms.spherical_to_enu_jacobian, state, threads)
 
 
 def enu_to_spherical_jacobian(state: ArrayLike, *, threads: int | None = None) -> np.ndarray:
-    """The 3×3 or 6×6 derivative of `enu_to_spherical`, at an ENU state. What does not exist is NaN."""
+    """Differentiate `enu_to_spherical`.
+
+    Args:
+        state: Shape (k,) or (n, k), with k = 3 or 6: east, north and up in m, then m/s.
+        threads: At most this many.
+
+    Returns:
+        Shape (k, k) or (n, k, k). The rows are range, azimuth, elevation and their rates. What does not exist, at
+        the zenith or at zero range, is NaN.
+
+    Raises:
+        RadarconvError: The state has another shape, or is not numbers.
+
+    Examples:
+        >>> rc.enu_to_spherical_jacobian([3000, 4000, 0])[0].round(3).tolist()
+        [0.6, 0.8, 0.0]
+    """
     return _jacobian(transforms.enu_to_spherical_jacobian, state, threads)
 
 
 def enu_to_ecef(state: ArrayLike, site: Site, *, threads: int | None = None) -> np.ndarray:
-    """From east, north, up at `site`. Both frames turn with the Earth, so derivatives only rotate."""
+    """Turn east, north and up at a site into ECEF. Both frames turn with the Earth, so derivatives only rotate.
+
+    Args:
+        state: Shape (k,) or (n, k), with k = 3, 6 or 9: position in m, then m/s and m/s².
+        site: The origin of east, north and up.
+        threads: At most this many.
+
+    Returns:
+        x, y and z with their derivatives, in the shape and the units given.
+
+    Raises:
+        RadarconvError: The state has another shape, or `site` is no `Site`.
+
+    Examples:
+        >>> rc.enu_to_ecef([10, 20, 30], rc.Site(0, 0)).tolist()
+        [6378167.0, 10.0, 20.0]
+    """
     check_site("site", site)
     return _transform(transforms.enu_to_ecef, state, threads, site)
 
 
 def ecef_to_enu(state: ArrayLike, site: Site, *, threads: int | None = None) -> np.ndarray:
-    """To east, north, up at `site`."""
+    """Turn ECEF into east, north and up at a site.
+
+    Args:
+        state: Shape (k,) or (n, k), with k = 3, 6 or 9: position in m, then m/s and m/s².
+        site: The origin of east, north and up.
+        threads: At most this many.
+
+    Returns:
+        East, north and up with their derivatives, in the shape and the units given.
+
+    Raises:
+        RadarconvError: The state has another shape, or `site` is no `Site`.
+
+    Examples:
+        >>> rc.ecef_to_enu([6378167, 10, 20], rc.Site(0, 0)).tolist()
+        [10.0, 20.0, 30.0]
+    """
     check_site("site", site)
     return _transform(transforms.ecef_to_enu, state, threads, site)
 
@@ -97,7 +185,25 @@ def geodetic_to_ecef(
     ellipsoid: Ellipsoid = WGS84,
     threads: int | None = None,
 ) -> np.ndarray:
-    """The arguments broadcast, and the result has a last axis of 3. A latitude beyond ±90° gives NaN."""
+    """Turn latitude, longitude and height into ECEF.
+
+    Args:
+        lat_deg: Geodetic latitude in degrees, of any shape. The three arguments broadcast.
+        lon_deg: Longitude east, in degrees.
+        height_m: Height above the ellipsoid, in m.
+        ellipsoid: The Earth's shape.
+        threads: At most this many.
+
+    Returns:
+        x, y and z in m, along a last axis of 3. A latitude beyond ±90° gives NaN.
+
+    Raises:
+        RadarconvError: The shapes do not broadcast.
+
+    Examples:
+        >>> rc.geodetic_to_ecef(45, 10, 100).round().tolist()
+        [4449028.0, 784484.0, 4487419.0]
+    """
     check_ellipsoid(ellipsoid)
     arrays = [matrix("lat_deg", lat_deg), matrix("lon_deg", lon_deg), matrix("height_m", height_m)]
     try:
@@ -116,10 +222,25 @@ def ecef_to_geodetic(
     ellipsoid: Ellipsoid = WGS84,
     threads: int | None = None,
 ) -> Geodetic:
-    """The nearest point of the ellipsoid and the height above it, by "heikkinen" or "iterative".
+    """Turn ECEF into latitude, longitude and height.
 
-    Points where the method fails, as near the centre, are solved by bisection. On the axis the
-    longitude is 0; the centre itself lies below the north pole.
+    Args:
+        xyz: Shape (3,) or (n, 3), in m.
+        method: "heikkinen", a closed form, or "iterative". Points where it fails, as near the Earth's centre, are
+            solved by bisection.
+        ellipsoid: The Earth's shape.
+        threads: At most this many.
+
+    Returns:
+        The named tuple `lat_deg, lon_deg, height_m`, each of shape () or (n,), for the nearest point of the
+        ellipsoid. On the axis the longitude is 0, and the Earth's centre lies below the north pole.
+
+    Raises:
+        RadarconvError: `xyz` has another shape, or the method is not known.
+
+    Examples:
+        >>> np.round(rc.ecef_to_geodetic([4449028.159, 784483.702, 4487419.120]), 2).tolist()
+        [45.0, 10.0, 100.0]
     """
     check_ellipsoid(ellipsoid)
     xyz = states("xyz", xyz, (3,))

@@ -8,7 +8,19 @@ from .units import number
 
 @dataclass(frozen=True)
 class Ellipsoid:
-    """An oblate ellipsoid of revolution. `flattening` is (a - b)/a, and 0 for a sphere."""
+    """An oblate ellipsoid of revolution. `WGS84` is the usual one.
+
+    Attributes:
+        semi_major_m: The equatorial radius a, in m.
+        flattening: (a - b)/a, from 0 for a sphere to below 1.
+
+    Raises:
+        RadarconvError: A value is outside its range.
+
+    Examples:
+        >>> round(rc.Ellipsoid(6378137, 1 / 298.257223563).semi_minor_m, 3)
+        6356752.314
+    """
 
     semi_major_m: float
     flattening: float = 0.0
@@ -25,6 +37,7 @@ class Ellipsoid:
 
     @property
     def semi_minor_m(self) -> float:
+        """The polar radius b, in m."""
         return self.semi_major_m * (1 - self.flattening)
 
 
@@ -34,7 +47,21 @@ SITE_KEYS = ("lat_deg", "lon_deg", "height_m")
 
 @dataclass(frozen=True)
 class Site:
-    """A place: geodetic latitude and longitude, and height above the ellipsoid."""
+    """A place on the Earth.
+
+    Attributes:
+        lat_deg: Geodetic latitude, in degrees north.
+        lon_deg: Longitude, in degrees east.
+        height_m: Height above the ellipsoid, in m.
+        ellipsoid: The Earth's shape.
+
+    Raises:
+        RadarconvError: A value is not a finite number, or is outside its range.
+
+    Examples:
+        >>> rc.Site(41.3, 2.1, 27).height_m
+        27.0
+    """
 
     lat_deg: float
     lon_deg: float

@@ -14,7 +14,15 @@ _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 class RadarconvError(ValueError):
-    """A bad file or setting. The message names the cause and the fix."""
+    """A bad file or setting. The message names the cause and the fix.
+
+    Examples:
+        >>> try:
+        ...     rc.Site(lat_deg=95, lon_deg=0)
+        ... except rc.RadarconvError as error:
+        ...     print(error)
+        lat_deg is 95. A latitude lies between -90 and 90.
+    """
 
     def __str__(self) -> str:
         return printable(super().__str__())

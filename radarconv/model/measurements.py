@@ -40,12 +40,31 @@ class Common(NamedTuple):
 
 @dataclass(slots=True, eq=False, repr=False)
 class Measurements:
-    """Converted plots. Row i belongs to row i of the input.
+    """Converted plots, as `convert` gives them. Row i belongs to row i of the input, and `m[rows]` picks rows.
 
-    `state` is (n, d), `covariance` and `jacobian` are (n, d, d), and `status` holds `Status` flags.
-    `origin` is None for the frames that have none, and for a sensor without a site. `common` is
-    None unless `convert` was given `common_errors=True`. `bias_time_s` is each plot's sensor's, or None if
-    no sensor has one.
+    Attributes:
+        state: Shape (n, d): the position in m (geodetic: degrees, degrees and m), then the velocity in m/s or the
+            Doppler product in m²/s.
+        covariance: Shape (n, d, d), exactly symmetric. Geodetic ones are in m east, north and up.
+        status: Shape (n,), `Status` flags.
+        jacobian: Shape (n, d, d), or None if it was not asked for.
+        frame: The frame's name.
+        method: The method's name.
+        origin: None for the frames that have none, and for a sensor without a site.
+        is_interleaved: Whether the order is x, vx, y, vy, z, vz.
+        common: With `common_errors=True`, the k shared errors: their `names`, their `sigmas`, (k,) or (n, k), and
+            the state's `jacobian` by them, (n, d, k).
+        bias_time_s: Shape (n,): the clock error of each plot's sensor, or None if no sensor has one.
+        time_columns: Our names for the plots' times, each with its header, for `to_arrow` to correct them.
+        ground_range_rate: Shape (n,), in m/s, or None if it was not asked for.
+
+    Examples:
+        >>> plots, sensors, _ = rc.simulate(targets=2, scans=3)
+        >>> m = rc.convert(plots, sensors)
+        >>> m[plots["target"] == 0]
+        <Measurements: 6 plots, 6 valid, d=3, frame='ecef', method='unbiased'>
+        >>> m.to_records().dtype.names[:4]
+        ('x_m', 'y_m', 'z_m', 'cov_x_x')
     """
 
     state: np.ndarray
@@ -58,7 +77,7 @@ class Measurements:
     is_interleaved: bool = False
     common: Common | None = None
     bias_time_s: np.ndarray | None = None
-    time_columns: tuple[tuple[str, str], ...] = ()  # our names for the plots' times, each with its header
+    time_columns: tuple[tuple[str, str], ...] = ()
     ground_range_rate: np.ndarray | None = None
 
     @property

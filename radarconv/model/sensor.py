@@ -128,10 +128,23 @@ class Usage(NamedTuple):
 
 
 class Sensor(Settings):
-    """An immutable description of a radar: `Sensor(site, **settings)`. docs/sensors.md explains the settings.
+    """An immutable description of a radar. The manual's page on sensors explains each setting.
 
-    Each setting's name carries its unit, and it can be read back in any unit:
-    `Sensor(sigma_range_km=1).sigma_range_m` is 1000. One that is unset and has no default reads as None.
+    A setting's name carries its unit, and it can be read back in any unit. One that is unset and has no default
+    reads as None.
+
+    Args:
+        site (Site | None): Where the antenna stands. A sensor without one serves the frames "enu" and "platform",
+            and plots with `site_*` columns.
+        **settings (float | str | bool | list): Its noise, mounting, biases and air.
+
+    Raises:
+        RadarconvError: A setting is not known, lacks its unit, is outside its range, or contradicts another.
+
+    Examples:
+        >>> radar = rc.Sensor(rc.Site(41.3, 2.1, 27), sigma_range_km=1, sigma_azimuth_deg=0.08)
+        >>> radar.sigma_range_m, radar.replace(sigma_range_m=30).sigma_range_m, radar.sigma_elevation_deg
+        (1000.0, 30.0, None)
     """
 
     __slots__ = ("_hash", "_quantities", "settings", "site", "usage")
@@ -213,7 +226,7 @@ class Sensor(Settings):
 
 Sensor.__doc__ = "\n    ".join(
     [
-        f"{Sensor.__doc__}The settings are:\n",
+        f"{Sensor.__doc__}\n    The settings are:\n",
         *(f"    {', '.join(SETTINGS.names(quantity))}" for quantity in SETTINGS.quantities),
         *(f"    {name}: {' or '.join(map(repr, choices))}" for name, choices in CONVENTIONS.items()),
         f"    {', '.join(SWITCHES)}: True or False",

@@ -7,7 +7,15 @@ import numpy as np
 
 
 class Status(IntFlag):
-    """The flags of one row; 0 for an ordinary plot. The values are stored in files and never change."""
+    """The flags of one row; 0 for an ordinary plot. The values are stored in files and never change.
+
+    Flags below 1024 leave the row NaN. With the others it holds numbers. The manual's conventions give each cause.
+
+    Examples:
+        >>> status = np.array([0, 2, 1024], np.uint16)  # as in m.status
+        >>> (status & rc.Status.ASSUMED_ALTITUDE != 0).tolist()
+        [False, False, True]
+    """
 
     OK = 0
 

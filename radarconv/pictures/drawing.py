@@ -31,10 +31,24 @@ _BACKING = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
 def plot(
     converted: PathLike | Measurements, output: PathLike | None = None, *, sensors: Sensors | PathLike | None = None
 ) -> "Figure":
-    """Draw converted output or `Measurements` from above, with sites, range rings, flags and 95% error ellipses.
+    """Draw measurements from above, with sites, range rings, flags and 95% error ellipses.
 
-    Gives the matplotlib `Figure`, and saves it to `output` if that is given. Parquet and Arrow output know their
-    sites; for anything else, pass `sensors`.
+    Args:
+        converted: Converted output, or `Measurements`.
+        output: A `.png`, `.svg`, `.pdf` or `.jpg` file to save the picture to.
+        sensors: For the sites, which only Parquet and Arrow output record. It may be the path of a sensors file.
+
+    Returns:
+        The matplotlib figure.
+
+    Raises:
+        RadarconvError: matplotlib is not installed, or there is nothing to draw.
+
+    Examples:
+        >>> plots, sensors, _ = rc.simulate()
+        >>> figure = rc.plot(rc.convert(plots, sensors), "plan.png", sensors=sensors)
+        >>> Path("plan.png").exists()
+        True
     """
     source = converted if isinstance(converted, Measurements) else Path(converted)
     check_picture(None if output is None else Path(output))

@@ -20,10 +20,26 @@ if TYPE_CHECKING:
 
 
 def convert_dask(plots: "dd.DataFrame", sensors: Sensors, **options: Unpack[ConvertKeywords]) -> "dd.DataFrame":
-    """Convert a Dask DataFrame lazily, into one with the columns that the command writes.
+    """Convert a Dask DataFrame lazily.
 
-    The options are those of `convert`, and are checked at once. Each task uses one thread unless
-    `threads` says otherwise, as Dask runs tasks side by side.
+    Args:
+        plots: With the plot columns of `convert`.
+        sensors: One `Sensor`, or a mapping from id to `Sensor`.
+        **options: Those of `convert`. Each task uses one thread unless `threads` says otherwise, as Dask runs tasks
+            side by side.
+
+    Returns:
+        A Dask DataFrame with the same rows, and the columns that the command writes.
+
+    Raises:
+        RadarconvError: At once, as `convert` would; and for `out`, `prediction`, `jacobian` and `common_errors`.
+
+    Examples:
+        >>> import dask.dataframe as dd, pandas as pd
+        >>> plots, sensors, _ = rc.simulate()
+        >>> converted = rc.convert_dask(dd.from_pandas(pd.DataFrame(plots), npartitions=2), sensors)
+        >>> int((converted["status"] == 0).sum().compute())
+        2400
     """
     if not hasattr(plots, "map_partitions"):
         raise RadarconvError("convert_dask takes a Dask DataFrame. For a table in memory, use convert.")

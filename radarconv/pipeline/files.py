@@ -49,13 +49,38 @@ def convert_file(
     columns: Mapping[str, str] | None = None,
     **reading: Unpack[ReadKeywords],
 ) -> Summary:
-    """Convert files, or folders of them, into one Parquet, Arrow, CSV or .npy file, as the command does.
+    """Convert recordings into one file, as the command does. The output is written whole or not at all.
 
-    `sensors` may be the path of a sensors file. Plots of other sensors are flagged, dropped or an
-    error, as `unknown_sensors` says: "flag", "drop" or "error". `geometry` makes geodetic Parquet
-    output GeoParquet. `progress(done, total)` is called as the work goes on. With `scheduler` (a Dask
-    client, its address, or "local") `output` is a folder, which gets one Parquet part per recording.
-    The other options are those of `convert` and `read`. If no plot converts, there is a warning.
+    Args:
+        inputs: Files, or folders of them.
+        sensors: As for `convert`, or the path of a sensors file.
+        output: A `.parquet`, `.arrow`, `.csv` or `.npy` file.
+        frame: As for `convert`.
+        origin: As for `convert`.
+        method: As for `convert`, but for "decorrelated", which needs a filter's prediction.
+        state: As for `convert`.
+        sigma_cross_speed_m_s: As for `convert`.
+        ground_range_rate: Also write `ground_range_rate_m_s`.
+        unknown_sensors: What becomes of other radars' plots: "flag", "drop" or "error".
+        geometry: Make geodetic Parquet output GeoParquet.
+        scheduler: A Dask client, its address, or "local". `output` is then a folder, which gets one Parquet part
+            for each recording.
+        threads: At most this many. By default one for each core.
+        progress: Called as the work goes on, with the bytes done and their total.
+        columns: As for `convert`.
+        **reading: The options of `read`.
+
+    Returns:
+        The counts, and what reading turned up. If no plot converts, there is also a warning.
+
+    Raises:
+        RadarconvError: A file or a setting is bad, or the output cannot be written.
+
+    Examples:
+        >>> plots, sensors, _ = rc.simulate()
+        >>> np.save("plots.npy", plots)
+        >>> print(rc.convert_file("plots.npy", sensors, "out.parquet"))
+        2,400 plots read, 2,400 converted, 0 not
     """
     options = Options(
         frame, origin, method, state, sigma_cross_speed_m_s=sigma_cross_speed_m_s, ground_range_rate=ground_range_rate

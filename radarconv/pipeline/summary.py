@@ -12,10 +12,22 @@ MOST_UNKNOWN_SENSORS = 1_000_000
 
 @dataclass
 class Summary:
-    """What a conversion did. `str()` gives the text that the command prints.
+    """What `convert_file` did. `str()` gives the text that the command prints.
 
-    `converted` counts the rows that hold numbers, `flags` the rows with each `Status` flag, and `notes`
-    has what reading turned up. `unchanged` and `failures` concern the recordings of a dataset.
+    Attributes:
+        read: The number of plots read.
+        converted: The number of rows that hold numbers.
+        written: The number of rows in the output.
+        skipped_bytes: The size of the damaged stretches.
+        flags: The number of rows with each `Status` flag.
+        unknown_sensors: The ids that the sensors lack.
+        notes: What reading and converting turned up.
+        unchanged: On Dask, the number of recordings whose parts were up to date.
+        failures: On Dask, a message for each recording that failed.
+
+    Examples:
+        >>> print(rc.Summary(read=10, converted=10, written=10))
+        10 plots read, 10 converted, 0 not
     """
 
     read: int = 0
@@ -29,6 +41,7 @@ class Summary:
     failures: list[str] = field(default_factory=list)
 
     def add(self, other: "Summary") -> None:
+        """Count another conversion in."""
         for name in ("read", "converted", "written", "skipped_bytes", "flags", "unchanged", "failures"):
             setattr(self, name, getattr(self, name) + getattr(other, name))
         self.notes += [note for note in other.notes if note not in self.notes]
@@ -36,6 +49,7 @@ class Summary:
             self.unknown_sensors |= other.unknown_sensors
 
     def lines(self) -> list[str]:
+        """The lines of the text, with the counts first."""
         lines = [f"{self.read:,} plots read, {self.converted:,} converted, {self.read - self.converted:,} not"]
         lines += [f"{n:,} flagged {flag.name}: {MEANINGS[flag]}" for flag, n in sorted(self.flags.items())]
         if self.read and self.flags[Status.NO_DETECTION] == self.read:

@@ -104,14 +104,47 @@ def open_converted(path: PathLike, chunk_rows: int = CHUNK_ROWS) -> list[Convert
 
 
 def read_measurement_chunks(path: PathLike, *, chunk_rows: int = CHUNK_ROWS) -> Iterator[Measurements]:
-    """The rows of `read_measurements`, at most `chunk_rows` at a time."""
+    """Open converted output piece by piece.
+
+    Args:
+        path: Output in any format, or a folder of parts.
+        chunk_rows: The most rows in a piece.
+
+    Returns:
+        An iterator of `Measurements`, which together hold the rows of `read_measurements`.
+
+    Raises:
+        RadarconvError: As `read_measurements` does.
+
+    Examples:
+        >>> plots, sensors, _ = rc.simulate()
+        >>> np.save("plots.npy", plots)
+        >>> _ = rc.convert_file("plots.npy", sensors, "out.parquet")
+        >>> [len(m) for m in rc.read_measurement_chunks("out.parquet", chunk_rows=2000)]
+        [2000, 400]
+    """
     return (some for file in open_converted(path, chunk_rows) for _, some in file.chunks() if len(some))
 
 
 def read_measurements(path: PathLike) -> Measurements:
-    """Converted output in any format, or a folder of parts. Row i is row i of `read(path)`.
+    """Open converted output again.
 
-    CSV and .npy record no `origin`, which is then None, and no `method`, which is "unknown".
+    Args:
+        path: Output in any format, or a folder of parts.
+
+    Returns:
+        Row i is row i of `read(path)`. CSV and `.npy` record no `origin`, which is then None, and no `method`,
+        which is "unknown".
+
+    Raises:
+        RadarconvError: The file is not converted output, is damaged, or is of a later format.
+
+    Examples:
+        >>> plots, sensors, _ = rc.simulate()
+        >>> np.save("plots.npy", plots)
+        >>> _ = rc.convert_file("plots.npy", sensors, "out.parquet")
+        >>> rc.read_measurements("out.parquet").covariance.shape
+        (2400, 3, 3)
     """
     files = open_converted(path)
     parts = [files[0].measurements(files[0].recording.empty()), *(some for file in files for _, some in file.chunks())]

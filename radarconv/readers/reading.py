@@ -22,10 +22,26 @@ from .source import Piece, TypesChangedError
 def read(
     path: PathLike | BinaryIO, columns: Mapping[str, str] | None = None, **options: Unpack[ReadKeywords]
 ) -> np.ndarray:
-    """All the plots of a file, a folder or a binary file object, as one structured array.
+    """Read all the plots of a recording. Its format is told from its content.
 
-    `columns` maps plot columns to the file's headers, as in `{"range_nm": "RHO"}`. docs/formats.md lists the
-    formats and the other options. Damage and losses give a warning, or with `strict=True` a `RadarconvError`.
+    Args:
+        path: A file, a folder or a binary file object.
+        columns: Plot columns and the headers to read them from, as in `{"range_nm": "RHO"}`.
+        **options: `format`, `strict`, `date`, `dataset`, `assume_detected`, `drop_duplicates`, `port`,
+            `header_bytes`, `padding_bytes`, `encoding`, `decimal` and `date_order`. The manual's page on files
+            explains them.
+
+    Returns:
+        A structured array of shape (n,). Plot columns have our names, with their units, and the rest keep theirs.
+
+    Raises:
+        RadarconvError: The file cannot be read. With `strict=True` also for damage and losses, which otherwise
+            give a warning.
+
+    Examples:
+        >>> _ = Path("plots.csv").write_text("Range (km);AZ [deg]\\n90,5;262\\n")
+        >>> rc.read("plots.csv")[["range_km", "azimuth_deg"]].tolist()
+        [(90.5, 262.0)]
     """
     return all_records(open_all(path, ReadOptions.of({"columns": columns, **options})))
 
@@ -49,7 +65,24 @@ def all_records(found: list[Recording]) -> np.ndarray:
 def read_chunks(
     path: PathLike | BinaryIO, columns: Mapping[str, str] | None = None, **options: Unpack[ReadKeywords]
 ) -> Iterator[np.ndarray]:
-    """The plots of `read`, as structured arrays of at most `chunk_rows` rows. A pipe's come as they arrive."""
+    """Read a recording piece by piece. A pipe's plots come as they arrive.
+
+    Args:
+        path: A file, a folder or a binary file object.
+        columns: As for `read`.
+        **options: Those of `read`, and `chunk_rows`, the most plots in a piece.
+
+    Returns:
+        An iterator of structured arrays, which together hold the rows of `read`.
+
+    Raises:
+        RadarconvError: As `read` does.
+
+    Examples:
+        >>> np.save("plots.npy", rc.simulate().plots)
+        >>> [len(chunk) for chunk in rc.read_chunks("plots.npy", chunk_rows=1000)]
+        [1000, 1000, 400]
+    """
     settings = ReadOptions.of({"columns": columns, **options})
     found = open_all(path, settings, live=True)
 

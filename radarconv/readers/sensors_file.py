@@ -23,7 +23,22 @@ _LARGEST_FILE = 8 << 20
 
 
 def load_sensors(path: PathLike) -> SensorsFile:
-    """The sensors of a TOML file, or those that converted output records, by id. docs/sensors.md lists the keys."""
+    """Read a sensors file, or the sensors that converted output records.
+
+    Args:
+        path: A TOML file of `[[sensor]]` tables; Parquet or Arrow output; or a folder of parts.
+
+    Returns:
+        A dict of `Sensor` by id. A file's one sensor without an id has the key "radar".
+
+    Raises:
+        RadarconvError: The file is missing or no TOML, a setting is bad, or the output records no sensors.
+
+    Examples:
+        >>> _ = Path("sensors.toml").write_text('[[sensor]]\\nid = "20/129"\\nsigma_range_m = 30\\n')
+        >>> rc.load_sensors("sensors.toml")
+        {'20/129': Sensor(None, sigma_range_m=30.0)}
+    """
     with blaming(path):
         if Path(path).is_dir():
             return _recorded_sensors([part for part, _ in recordings_in(path)])

@@ -19,10 +19,24 @@ def read_truth(
     edition: str | None = None,
     **options: Unpack[ReadKeywords],
 ) -> np.ndarray:
-    """A truth table for `calibrate`: from ASTERIX CAT021 or CAT062 in any framing, or from any table.
+    """Read where the targets really were, for `calibrate`.
 
-    The edition of CAT021 is told from the data, unless `edition` gives it: "0.23", "0.26", or one such
-    as "2.4". The other options are those of `read`. docs/calibration.md lists the columns.
+    Args:
+        path: ASTERIX CAT021 or CAT062 in any framing, GPX, a GPS's NMEA log, or any table with times and positions.
+        columns: Our names for the table's headers, as in `{"lat_deg": "latitude"}`.
+        edition: Of CAT021, if the data do not tell: "0.23", "0.26", or one such as "2.4".
+        **options: Those of `read`.
+
+    Returns:
+        A structured array of shape (n,). Each column's name carries its unit.
+
+    Raises:
+        RadarconvError: The file cannot be read, or holds no positions.
+
+    Examples:
+        >>> _ = Path("gps.csv").write_text("time_s,Breite,lon_deg\\n0,41.3,2.1\\n")
+        >>> rc.read_truth("gps.csv", {"lat_deg": "Breite"})["lat_deg"].tolist()
+        [41.3]
     """
     reading = ReadOptions.of({"columns": columns, **options}, is_truth=True)
     recordings = open_all(path, dataclasses.replace(reading, edition=edition))

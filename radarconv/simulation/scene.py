@@ -21,10 +21,27 @@ class Simulation(NamedTuple):
 
 
 def simulate(targets: int = 20, scans: int = 60, seed: int = 0) -> Simulation:
-    """Simulated plots of aircraft in gentle turns, seen every 4 s by each of two radars, in time order.
+    """Simulate aircraft in gentle turns, seen every 4 s by each of two radars.
 
-    The radars measure range finely and angles coarsely, which is where debiasing matters. The plots have
-    `time_s`, `sensor`, `dwell` (the scan), `target`, `range_m`, `azimuth_deg` and `elevation_deg`.
+    The radars measure range finely and angles coarsely, which is where debiasing matters.
+
+    Args:
+        targets: The number of aircraft.
+        scans: The number of each radar's scans.
+        seed: Of the random numbers.
+
+    Returns:
+        The named tuple `plots, sensors, truth`. The n = 2 × targets × scans plots are in time order, with `time_s`,
+        `sensor`, `dwell` (the scan), `target`, `range_m`, `azimuth_deg` and `elevation_deg`. The sensors are "west"
+        and "east". The truth is (n, 6), each plot's ECEF position in m and velocity in m/s.
+
+    Raises:
+        RadarconvError: There is no target or no scan.
+
+    Examples:
+        >>> plots, sensors, truth = rc.simulate(targets=3, scans=10)
+        >>> len(plots), list(sensors), truth.shape
+        (60, ['west', 'east'], (60, 6))
     """
     if targets < 1 or scans < 1:
         raise RadarconvError("a simulation needs at least one target and one scan.")

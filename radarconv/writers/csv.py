@@ -13,7 +13,6 @@ from ..model.errors import printable
 from ..tables import arrow
 from ..tables.chunk import Chunk
 from ..tables.schemas import conformed, empty_table
-from .digits.table import csv_of
 from .writer import Writer
 
 _WORTH_COMPILING = 8192  # rows. Fewer are written by pyarrow, to the same text
@@ -36,6 +35,8 @@ class CsvWriter(Writer[pa.Buffer]):
         names = self._defused(arrow.from_strings(table.column_names)).to_pylist() if header else table.column_names
         columns = [self._defused(column) for column in table.columns]
         if len(table) >= _WORTH_COMPILING and sys.byteorder == "little" and not numba.config.DISABLE_JIT:
+            from .digits.table import csv_of
+
             return csv_of(columns)
         shown, sink = pa.Table.from_arrays(columns, names), pa.BufferOutputStream()
         pyarrow.csv.write_csv(shown, sink, pyarrow.csv.WriteOptions(include_header=header, batch_size=4096))
