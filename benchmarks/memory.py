@@ -1,4 +1,4 @@
-"""Peak memory of `radarconv convert` on a recording and on one ten times as long, as a Markdown table.
+"""Peak memory of `radarconv convert` on a recording, on one ten times as long, and on many small ones.
 
     python -m benchmarks.memory [PLOTS]
 
@@ -28,9 +28,19 @@ def _peak_mb(command: list[str]) -> float:
     return int(run([sys.executable, "-c", _MEASURE, *command]).split()[-1]) / 1e6
 
 
-def peak_mb(extension: str, plots: int) -> float:
+def peak_mb(extension: str, plots: int, *flags: str) -> float:
     with tempfile.TemporaryDirectory() as folder:
-        return _peak_mb(convert_command(write_recording(Path(folder, f"plots.{extension}"), plots)))
+        return _peak_mb([*convert_command(write_recording(Path(folder, f"plots.{extension}"), plots)), *flags])
+
+
+def small_files_mb(extension: str, files: int = 2000) -> float:
+    """Of a folder of recordings with about 100 plots each."""
+    with tempfile.TemporaryDirectory() as name:
+        content, folder = write_recording(Path(name, f"one.{extension}"), 104).read_bytes(), Path(name, "day")
+        folder.mkdir()
+        for number in range(files):
+            (folder / f"{number}.{extension}").write_bytes(content)
+        return _peak_mb(convert_command(folder))
 
 
 def calibration_mb(plots: int) -> float:
@@ -53,11 +63,14 @@ def calibration_mb(plots: int) -> float:
 
 
 def main(plots: int = 5_000_000) -> None:
-    print(f"| To Parquet from | {plots:,} plots | {10 * plots:,} plots | Ratio |\n|---|--:|--:|--:|")
-    for name, extension in (("ASTERIX", "ast"), ("CSV", "csv"), ("Parquet", "parquet")):
+    print(f"| To Parquet from | {plots:,} plots | {10 * plots:,} plots | Each further thread | 2,000 small files |")
+    print("|---|--:|--:|--:|--:|")
+    for name, extension in (("ASTERIX", "ast"), ("ASTERIX in pcap", "pcap"), ("CSV", "csv"), ("Parquet", "parquet")):
         peak_mb(extension, 100_000)  # compiles
-        short, long = peak_mb(extension, plots), peak_mb(extension, 10 * plots)
-        print(f"| {name} | {short:.0f} MB | {long:.0f} MB | {long / short:.2f} |", flush=True)
+        short, long = (peak_mb(extension, count, "--threads", "2") for count in (plots, 10 * plots))
+        per_thread = (peak_mb(extension, 2 * plots, "--threads", "16") - short) / 14
+        figures = " | ".join(f"{mb:.0f} MB" for mb in (short, long, per_thread, small_files_mb(extension)))
+        print(f"| {name} | {figures} |", flush=True)
     print(f"\nCalibrating {plots:,} plots: {calibration_mb(plots):.0f} MB")
 
 

@@ -1,9 +1,14 @@
 """What the suite's benchmarks share."""
 
+import contextlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
+import radarconv as rc
 from radarconv import convert_file  # noqa: F401 (so that asv's fork server loads the package only once)
+
+# Later commits have every case, so there a refusal is a failure. Raise this when a release lacks a new case.
+_MAY_LACK_CASES = tuple(map(int, rc.__version__.split(".")[:2])) < (0, 3)
 
 
 class Job(ABC):
@@ -23,12 +28,23 @@ class Job(ABC):
     def warm_up(self) -> None:
         """Compile in another process, so that it counts towards neither time nor memory."""
         for case in self.params:
-            self.prepare(case)()
+            with contextlib.suppress(NotImplementedError):
+                self._first_call(case)
 
     def setup(self, case: str) -> None:
         if not hasattr(self, "call"):  # asv sets up again before each repeat
-            self.call = self.prepare(case)
-            self.call()
+            self.call = self._first_call(case)
+
+    def _first_call(self, case: str) -> Callable[[], object]:
+        """asv skips a case that raises NotImplementedError."""
+        try:
+            call = self.prepare(case)
+            call()
+        except rc.RadarconvError as refusal:
+            if _MAY_LACK_CASES:
+                raise NotImplementedError(str(refusal)) from None
+            raise
+        return call
 
     def time_call(self, case: str) -> None:
         self.call()

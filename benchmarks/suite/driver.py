@@ -9,7 +9,7 @@ import numpy as np
 import radarconv as rc
 
 from . import base
-from .workloads import OWN_SIGMAS, POSITION, RADAR, RADARS, plots, two_named_sensors
+from .workloads import FRAMES, OWN_SIGMAS, POSITION, RADAR, RADARS, plots, predicted_plot, two_named_sensors
 
 
 def _text_ids() -> Callable[[], object]:
@@ -55,3 +55,16 @@ class Driver(base.Job):
 
     def prepare(self, case: str) -> Callable[[], object]:
         return _CASES[case]()
+
+
+class ThousandPredictedPlots(base.Job):
+    """One at a time, as inside a filter."""
+
+    params = list(FRAMES)
+
+    def setup_cache(self) -> None:
+        self.warm_up()
+
+    def prepare(self, case: str) -> Callable[[], object]:
+        call = predicted_plot(plots(count=1), case)
+        return lambda: [len(call()) for _ in range(1000)]

@@ -1,5 +1,8 @@
 """The readers and writers. asv runs `setup_cache` and then the benchmarks in one temporary folder."""
 
+import statistics
+import sys
+import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -7,6 +10,7 @@ from pathlib import Path
 import radarconv as rc
 
 from . import base
+from .shares import busiest_share
 from .workloads import PLOTS, RADAR, UNTIDY_COLUMNS, write_recording, write_untidy
 
 
@@ -28,7 +32,7 @@ class Read(base.Job):
 
 class ConvertFile(base.Job):
     params = ["ast to parquet", "csv to parquet", "parquet to parquet", "parquet to csv", "npy to npy"]
-    params += ["untidy to parquet", "csv to csv", "parquet to arrow", "parquet to npy"]
+    params += ["untidy to parquet", "csv to csv", "parquet to arrow", "parquet to npy", "pcap to parquet"]
 
     def setup_cache(self) -> None:
         self.warm_up()
@@ -37,3 +41,23 @@ class ConvertFile(base.Job):
         source, _, target = case.split()
         columns = UNTIDY_COLUMNS if source == "untidy" else None
         return partial(rc.convert_file, _recording(source), RADAR, f"out.{target}", columns=columns)
+
+
+class BusiestThread:
+    """Its share of the CPU time, on the way to Parquet with eight threads."""
+
+    param_names = ("format",)
+    params = ["csv", "ast", "pcap", "parquet"]
+
+    def setup(self, extension: str) -> None:
+        if sys.platform != "linux":
+            raise NotImplementedError
+
+    def track_share(self, extension: str) -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            source = write_recording(Path(folder, f"plots.{extension}"))
+            call = partial(rc.convert_file, source, RADAR, Path(folder, "out.parquet"), threads=8)
+            call()
+            return 100 * statistics.median(busiest_share(call) for _ in range(3))
+
+    track_share.unit = "percent"

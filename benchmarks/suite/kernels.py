@@ -54,7 +54,7 @@ class Variant(base.Job):
 
     def prepare(self, case: str) -> Callable[[], object]:
         names, sensors = VARIANTS[case]
-        return partial(rc.convert, plots(names), sensors)
+        return partial(rc.convert, plots(names), sensors())
 
 
 class Transform(base.Job):
