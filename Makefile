@@ -5,7 +5,8 @@ ASV = cd benchmarks && ../.venv-dev/bin/asv
 # Bytecode is compiled when first used, and must be kept: the tests start many processes.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all lint side-by-side memory bench bench-quick bench-compare bench-publish asv-machine clean
+.PHONY: demo test test-all lint docs side-by-side memory clean
+.PHONY: bench bench-quick bench-oldest bench-compare bench-publish asv-machine
 
 demo: .venv-demo/ready
 	.venv-demo/bin/radarconv demo
@@ -22,6 +23,12 @@ lint: .venv-dev/ready
 	.venv-dev/bin/mypy
 	.venv-dev/bin/lint-imports
 
+# The site, in build/site. A broken link is an error.
+docs: .venv-dev/ready
+	rm -rf build/manual build/site && mkdir -p build/manual
+	cp -R docs notebooks build/manual && cp README.md build/manual/index.md
+	PATH="$(CURDIR)/.venv-dev/bin:$$PATH" sphinx-build -q -W --keep-going -c docs build/manual build/site
+
 side-by-side: .venv-peers/ready
 	.venv-peers/bin/python -m benchmarks.side_by_side $(ARGS)
 
@@ -36,6 +43,10 @@ bench: asv-machine
 bench-quick: asv-machine
 	export RADARCONV_BENCH_PLOTS=2000; $(ASV) run --python=same --quick --dry-run --launch-method=forkserver --show-stderr $(ARGS)
 
+# A part of the suite on the first release, to see that it still runs there.
+bench-oldest: asv-machine
+	export RADARCONV_BENCH_PLOTS=2000; $(ASV) run --quick --dry-run --show-stderr --bench 'Variant.time' 'd651da2^!'
+
 # Fails if HEAD is significantly slower, or needs more memory, than BASE.
 bench-compare: asv-machine
 	$(ASV) continuous --factor 1.25 --interleave-rounds --show-stderr $(ARGS) $(BASE) HEAD
@@ -49,7 +60,7 @@ asv-machine: .venv-dev/ready
 clean:
 	rm -rf .venv-* build dist *.egg-info
 
-.venv-dev/ready: EXTRAS = [test,lint,bench]
+.venv-dev/ready: EXTRAS = [test,lint,bench,docs]
 .venv-peers/ready: EXTRAS = [peers]
 .venv-%/ready: pyproject.toml
 	$(PYTHON) -m venv $(@D)

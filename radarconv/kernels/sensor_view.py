@@ -33,6 +33,10 @@ class View(NamedTuple):
     covariance: bool = False
     curved: bool = False  # some sensor reports cosines or a path
 
+    @property
+    def title(self) -> str:
+        return "what these sensors would measure of a track"
+
 
 def as_measured(inputs: Inputs, view: View) -> tuple[list[list[Real]], None]:
     """The sensor's own three coordinates and their rates, with its conventions and biases put in."""

@@ -86,5 +86,5 @@ def _draw_chi_squared(axes: "Axes", whitened: np.ndarray) -> None:
     axes.plot(
         expected, found, ".", color=COLOURS[0], markersize=4, markeredgewidth=0, rasterized=True, label="the plots"
     )
-    axes.set(xlabel=f"quantile of χ² with {freedom} degrees of freedom", ylabel="squared errors, in sigmas")
+    axes.set(xlabel=f"χ² quantile, {freedom} degrees of freedom", ylabel="squared errors, in sigmas")
     axes.legend(frameon=False, loc="upper left")

@@ -82,3 +82,8 @@ def test_links_lead_somewhere():
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if anchor else []
             anchors = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
             assert not anchor or anchor in anchors, (page.name, anchor)
+
+
+def test_the_files_that_the_architecture_names_exist():
+    for path in re.findall(r"`(\w+/[\w/]+\.pyi?)`", (ROOT / "docs" / "architecture.md").read_text()):
+        assert (ROOT / "radarconv" / path).exists(), path

@@ -170,6 +170,12 @@ def test_this_machines_kernel_is_vectorised(tmp_path):
     assert not re.findall(r"(?:mul|add|fmadd\d+)sd|scatter|\b(?:sin|cos|exp)\b", assembly)
 
 
+def test_a_large_call_really_runs_a_parallel_loop(tmp_path):
+    script = ASSEMBLY.replace("job(100)", "job()")
+    done = run(tmp_path, script, NUMBA_CACHE_DIR=str(tmp_path))
+    assert "parallel_for" in done.stdout and "NumbaPerformanceWarning" not in done.stderr
+
+
 @pytest.mark.parametrize(
     ("triple", "cpu", "lanes", "instruction"),
     [

@@ -21,6 +21,21 @@ def test_decorrelated_keeps_a_filter_honest_and_is_the_most_accurate():
     assert results["unbiased"][0] > 3
 
 
+def test_the_stored_covariance_is_good_enough_where_the_manual_says():
+    angle = (0.1 * 5 / 1e5) ** 0.5
+    assert 0.9 < filter_scenario.run("unbiased", sigmas=np.array([5, angle, angle]))[0] < 1.1
+
+
+def test_stored_rows_convert_again_as_the_plots_did(tmp_path):
+    plots, sensors, truth = rc.simulate()
+    sensors["west"] = sensors["west"].replace(bias_range_m=80, bias_time_s=1.5)
+    np.save(tmp_path / "plots.npy", plots)
+    rc.convert_file(tmp_path / "plots.npy", sensors, out := tmp_path / "out.parquet", frame="geodetic")
+    inside = {"method": "decorrelated", "prediction": (truth, 1e4 * np.eye(6))}
+    again, direct = rc.convert(rc.read(out), rc.load_sensors(out), **inside), rc.convert(plots, sensors, **inside)
+    assert again.to_records().tolist() == direct.to_records().tolist()
+
+
 @pytest.mark.parametrize(("state", "size"), [("position", 3), ("doppler", 4)])
 def test_single_plot_form_matches_the_batch_inside_compiled_code(state, size):
     points, sensor = targets(20), radar(heading_deg=20, bias_range_m=3)

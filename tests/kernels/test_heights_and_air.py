@@ -1,5 +1,6 @@
 """True heights, the geoid and refraction."""
 
+import re
 import struct
 from pathlib import Path
 
@@ -115,8 +116,11 @@ def test_egm96():
     assert heights({"altitude_m": 0}, sensor).position[0, 2] == pytest.approx(17.16, abs=0.01)  # NGA's own test value
 
 
-def test_refraction_agrees_with_a_traced_ray():
-    assert np.all(refraction.errors(*refraction.NEAR) < [2, 15, 2])
+@pytest.mark.parametrize("reach", refraction.DOMAINS)
+def test_refraction_is_as_near_to_a_traced_ray_as_the_manual_says(reach):
+    page = (Path(__file__).parents[2] / "docs" / "heights-and-air.md").read_text()
+    stated = re.search(rf"\| {reach} \| (.*) m \| (.*) m \| (.*) m \|", page).groups()
+    assert np.all(refraction.errors(*refraction.DOMAINS[reach]) <= np.array(stated, float))
 
 
 def test_air_under_a_moving_and_tilted_radar():

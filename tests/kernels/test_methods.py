@@ -33,12 +33,12 @@ def test_reference(case, state, size):
     sensor = radar(None, case["sigma"])
     m = rc.convert(columns(case["measurement"]), sensor, frame="enu", method=case["method"], state=state)
     expected = np.array(case["covariance"])[:size, :size]
-    np.testing.assert_allclose(m.state[0], case["state"][:size], rtol=0, atol=1e-6)
+    np.testing.assert_allclose(m.state[0], case["state"][:size], rtol=0, atol=6e-9)
     np.testing.assert_array_equal(m.covariance[0], m.covariance[0].T)
     if (case["case"], case["method"]) == ("zenith", "linear"):  # singular, so it cannot be whitened
         np.testing.assert_allclose(m.covariance[0], expected, rtol=1e-12, atol=1e-12)
     else:
-        assert whitened_error(m.covariance[0], expected) < 1e-6
+        assert whitened_error(m.covariance[0], expected) < 1.1e-10
 
 
 @pytest.mark.parametrize("method", ["unbiased", "conditional", "areta", "additive"])

@@ -5,7 +5,7 @@ import pytest
 
 import radarconv as rc
 from tests.support import SITE, assert_same, columns, nees, radar, targets, whitened_error
-from tests.support.slow_filter import follow
+from tests.support.recipes import follow
 
 PLOTS = columns(targets(300)[:, :3]) | {"snr_db": np.linspace(0, 40, 300)}
 

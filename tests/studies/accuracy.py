@@ -57,13 +57,13 @@ def errors():
     yield "spherical_to_enu_jacobian (relative)", relative(rc.spherical_to_enu_jacobian(POINTS), forward)
     yield "enu_to_spherical_jacobian (from I)", np.abs(forward @ rc.enu_to_spherical_jacobian(local) - np.eye(6)).max()
     far = wide_ecef(local[:, :3])
-    yield "enu_to_ecef (m)", worst(rc.enu_to_ecef(local[:, :3], SITE), far)
-    yield "ecef_to_enu (m)", worst(rc.ecef_to_enu(far, SITE), local[:, :3])
+    there, back = worst(rc.enu_to_ecef(local[:, :3], SITE), far), worst(rc.ecef_to_enu(far, SITE), local[:, :3])
+    yield "enu_to_ecef, ecef_to_enu (m)", max(there, back)
     seen = rc.to_spherical(far, None, radar()).state
     yield "to_spherical (m)", worst(enu(seen.astype(np.longdouble)), local[:, :3])
-    for method in METHODS:
-        yield f"geodetic round trip, {method} (m)", round_trip_errors(sample(-1e4, 5e6, 5000), method)[0].max()
-        yield "the same beyond 5,000 km (relative)", round_trip_errors(sample(5e6, 1e13, 5000), method)[1].max()
+    near, beyond = sample(-1e4, 5e6, 5000), sample(5e6, 1e13, 5000)
+    yield "geodetic round trip (m)", max(round_trip_errors(near, method)[0].max() for method in METHODS)
+    yield "the same beyond 5,000 km (relative)", max(round_trip_errors(beyond, method)[1].max() for method in METHODS)
 
 
 if __name__ == "__main__":

@@ -24,24 +24,25 @@ def spherical(x):
     return np.stack([np.hypot(ground, up), np.arctan2(east, north), np.arctan2(up, ground)], axis=-1)
 
 
-def innovate(method, x, p, z):
+def innovate(method, x, p, z, sigmas):
     """The innovation, its covariance, and the state's covariance with it."""
     if method == "EKF":
         h = np.stack([(spherical(x[:, :3] + d) - spherical(x[:, :3] - d)) / 2 for d in np.eye(3)], axis=-1)
         cross = p[:, :, :3] @ h.mT
-        return z - spherical(x), h @ cross[:, :3] + np.diag(SIGMAS**2), cross
+        return z - spherical(x), h @ cross[:, :3] + np.diag(sigmas**2), cross
     if method == "UKF":  # 12 points at ±√6 sigmas
         spread = np.sqrt(6) * np.linalg.cholesky(p).mT
         spread = np.concatenate([spread, -spread], axis=1)
         seen = spherical(x[:, None] + spread)
         deviations = seen - seen.mean(axis=1, keepdims=True)
-        return z - seen.mean(axis=1), deviations.mT @ deviations / 12 + np.diag(SIGMAS**2), spread.mT @ deviations / 12
+        return z - seen.mean(axis=1), deviations.mT @ deviations / 12 + np.diag(sigmas**2), spread.mT @ deviations / 12
     plots = dict(zip(("range_m", "azimuth_rad", "elevation_rad"), z.T, strict=True))
-    m = rc.convert(plots, RADAR, frame="enu", method=method, prediction=(x, p) if method == "decorrelated" else None)
+    prediction = (x, p) if method == "decorrelated" else None
+    m = rc.convert(plots, radar(None, sigmas), frame="enu", method=method, prediction=prediction)
     return m.position - x[:, :3], p[:, :3, :3] + m.covariance, p[:, :, :3]
 
 
-def run(method, runs=2000):
+def run(method, runs=2000, sigmas=SIGMAS):
     """The final ANEES and the RMS position error. Every method meets the same noise."""
     random = np.random.default_rng(0)
     truth = np.tile(START, (runs, 1))
@@ -49,7 +50,7 @@ def run(method, runs=2000):
     for _ in range(100):
         truth = truth @ STEP.T + random.standard_normal((runs, 6)) @ np.linalg.cholesky(PROCESS).T
         x, p = x @ STEP.T, STEP @ p @ STEP.T + PROCESS
-        innovation, s, cross = innovate(method, x, p, spherical(truth) + random.normal(0, SIGMAS, (runs, 3)))
+        innovation, s, cross = innovate(method, x, p, spherical(truth) + random.normal(0, sigmas, (runs, 3)), sigmas)
         gain = np.linalg.solve(s, cross.mT).mT
         x, p = x + (gain @ innovation[..., None])[..., 0], p - gain @ cross.mT
         p = (p + p.mT) / 2
@@ -63,3 +64,7 @@ if __name__ == "__main__":
         m = rc.convert(plots, RADAR, frame="enu", method=name) if name in METHODS[:-1] else None
         single = f"{nees(m.position - START[:3], m.covariance):.2f}" if m else ""
         print("| {} | {} | {:.2f} | {:.0f} m |".format(name, single, *run(name)))
+    for bend in (0.1, 0.3, 1):
+        angle = (bend * SIGMAS[0] / 1e5) ** 0.5
+        anees, _ = run("unbiased", sigmas=np.array([SIGMAS[0], angle, angle]))
+        print(f"With r σa² / σr = {bend}, the default gives a filter an ANEES of {anees:.2f}.")

@@ -34,12 +34,15 @@ def errors(ranges_km, heights_m, sites_m=(0, 2000, 12_000), refractivities=(250,
     return worst
 
 
-NEAR = (1, 10, 31, 60, 120, 200, 300, 350, 400), (10, 500, 2000, 4000, 7000, 10_000, 15_000, 22_000, 30_000)
+DOMAINS = {  # ranges in km, and heights in m
+    "400 km, 30 km high": (
+        (1, 10, 31, 60, 120, 200, 300, 350, 400),
+        (10, 500, 2000, 4000, 7000, 10_000, 15_000, 22_000, 30_000),
+    ),
+    "600 km, 60 km high": ((100, 300, 450, 600), (500, 10_000, 20_000, 30_000, 45_000, 60_000)),
+    "3,000 km, 1,000 km high": ((500, 1000, 2000, 3000), (1e5, 2e5, 4e5, 7e5, 1e6)),
+}
 
 if __name__ == "__main__":
-    for name, domain in {
-        "400 km, 30 km high": NEAR,
-        "600 km, 60 km high": ((100, 300, 450, 600), (500, 10_000, 20_000, 30_000, 45_000, 60_000)),
-        "3,000 km, 1,000 km high": ((500, 1000, 2000, 3000), (1e5, 2e5, 4e5, 7e5, 1e6)),
-    }.items():
-        print("| {} | {:.1f} m | {:.0f} m | {:.1f} m |".format(name, *errors(*domain)))
+    for name, domain in DOMAINS.items():
+        print("| {} | {:.2f} m | {:.2f} m | {:.2f} m |".format(name, *errors(*domain)))

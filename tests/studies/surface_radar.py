@@ -11,7 +11,7 @@ import pymap3d
 
 import radarconv as rc
 from tests.support import nees
-from tests.support.slow_filter import follow
+from tests.support.recipes import follow
 
 _NEAR_M = 50
 # The wider gate also takes in take-off runs, on which the ADS-B positions lie about a second off along the track.

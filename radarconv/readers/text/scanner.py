@@ -100,7 +100,7 @@ def _number(data: Any, at: int, decimal: int) -> tuple[int, float]:
         end, power = _digits(data, start, _U(0))
         if not 0 < end - start < 4:
             return _GIVEN_UP, np.nan
-        places += np.int64(power) if sign == _MINUS else -np.int64(power)
+        places += int(np.int64(power)) * (1 if sign == _MINUS else -1)
     value = _nearest(digits, places)
     return _GIVEN_UP if np.isnan(value) else end, -value if is_negative else value
 

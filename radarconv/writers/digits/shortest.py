@@ -39,7 +39,7 @@ def _scaled(high: Any, low: Any, value: Any) -> Any:
 def shortest(bits: Any, powers: Any) -> tuple[Any, int]:
     """Of a finite float above zero: 17 digits, padded with zeros, and how many of them stand before the point."""
     fraction, exponent = bits & _U(2**_FRACTION_BITS - 1), np.int64(bits >> _U(_FRACTION_BITS))
-    whole, two = fraction | _U(exponent > 0) << _U(_FRACTION_BITS), max(exponent, 1) - _BIAS
+    whole, two = fraction | _U(exponent > 0) << _U(_FRACTION_BITS), max(int(exponent), 1) - _BIAS
     is_closer_below = (fraction == 0) & (exponent > 1)
     ten = (two * 1262611 - 524031 * is_closer_below) >> 22  # log10 of the interval's width, rounded down
     shift = _U(two + (-ten * 1741647 >> 19) + 1)  # 1741647 / 2**19 is log2(10)
