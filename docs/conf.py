@@ -11,7 +11,8 @@ html_theme, html_show_copyright, html_show_sourcelink = "furo", False, False
 default_role = "literal"
 myst_enable_extensions, myst_heading_anchors = ["html_image", "dollarmath"], 3
 nb_execution_timeout, nb_execution_raise_on_error, nb_output_stderr = 300, True, "remove"
-autodoc_typehints, autodoc_member_order, napoleon_use_ivar = "none", "bysource", True
+autodoc_typehints, autodoc_member_order = "none", "bysource"
+autodoc_preserve_defaults = napoleon_use_ivar = True
 
 _PAGES = ["first-day", "conventions", "sensors", "formats", "asterix", "calibration", "heights-and-air"]
 _PAGES += ["arrays-and-bistatic", "filters", "archives", "python", "reference", "mathematics", "performance"]

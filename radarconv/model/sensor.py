@@ -226,7 +226,7 @@ class Sensor(Settings):
 
 Sensor.__doc__ = "\n    ".join(
     [
-        f"{Sensor.__doc__}\n    The settings are:\n",
+        f"{Sensor.__doc__}\n    The settings are::\n",
         *(f"    {', '.join(SETTINGS.names(quantity))}" for quantity in SETTINGS.quantities),
         *(f"    {name}: {' or '.join(map(repr, choices))}" for name, choices in CONVENTIONS.items()),
         f"    {', '.join(SWITCHES)}: True or False",
