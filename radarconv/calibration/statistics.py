@@ -20,7 +20,9 @@ def robust_sigma(errors: np.ndarray, step: float = 0.0, least_gate: float = 0.0,
     sizes, floor = np.abs(errors[np.isfinite(errors)]), max(step / 12**0.5, 1e-9)
     sigma = max(float(np.quantile(sizes, 0.7)) / 1.036, floor) if len(sizes) else floor
     for _ in range(12 if len(sizes) else 0):
-        sigma = max(float(np.sqrt(np.mean(sizes[sizes <= max(gate * sigma, least_gate)] ** 2))), floor)
+        last, sigma = sigma, max(float(np.sqrt(np.mean(sizes[sizes <= max(gate * sigma, least_gate)] ** 2))), floor)
+        if sigma == last:
+            break
     return sigma
 
 

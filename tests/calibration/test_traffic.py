@@ -175,4 +175,4 @@ def test_the_command_sets_radar_against_radar(tmp_path):
     (tmp_path / "s.toml").write_text(done.stdout)
     for name, sensor in rc.load_sensors(tmp_path / "s.toml").items():
         assert sensor.bias_azimuth_deg == pytest.approx(ERRORS[name]["bias_azimuth_deg"], abs=0.02)
-    assert "quantile of χ²" in (tmp_path / "r.svg").read_text()
+    assert "χ² quantile" in (tmp_path / "r.svg").read_text()

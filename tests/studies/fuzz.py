@@ -19,6 +19,7 @@ import scipy.io
 
 import radarconv as rc
 from radarconv.pipeline.inspection import inspect
+from radarconv.readers.asterix.signatures import is_capture
 from radarconv.readers.options import ReadOptions
 from radarconv.simulation.recording import simulated_recording
 from tests.support.asterix import block, blocks, final, fragments, pcap, pcapng, record, rff, sentence, udp
@@ -146,6 +147,7 @@ def fuzz_for_losses(rounds, seed=0):
             refused += 1
             continue
         if len(plots) < len(parts) and not said:  # a packet with other headers is other traffic, which is counted
+            assert is_capture(parts[0]), (turn, parts[hit])
             with tempfile.TemporaryDirectory() as folder:
                 (path := Path(folder, "fuzzed")).write_bytes(b"".join(parts))
                 assert "note:" in str(inspect(path, ReadOptions())), (turn, parts[hit])

@@ -27,10 +27,12 @@ def _lines(stream: Stream, encoding: str | None, findings: Findings) -> Iterator
     data = stream.read(_PIECE_BYTES)
     decoder = codecs.getincrementaldecoder(wide_encoding(data[:4096]) or encoding or "utf-8")("replace")
     parser, text, passed, is_closed = json.JSONDecoder(parse_float=str, parse_int=str), "", 0, False
+    commas = 0  # since the last object
     while data and len(text) <= LONGEST_LINE:
         text, start, objects = text + decoder.decode(data), 0, []
         while between := _BETWEEN.match(text, start):
             start, is_closed = between.end(), between[0].rstrip().endswith("]") if between[0].strip() else is_closed
+            commas += between[0].count(",")
             try:
                 _, end = parser.raw_decode(text, start)
             except ValueError:
@@ -40,7 +42,9 @@ def _lines(stream: Stream, encoding: str | None, findings: Findings) -> Iterator
             if text[start] != "{":
                 raise RadarconvError('this JSON array holds no objects. Write [{"range_m": 900, ...}, ...].')
             objects.append(text[start:end].replace("\n", " ").replace("\r", " ") + "\n")
-            start, is_closed = end, False
+            if commas > 1:  # an object is missing
+                findings.add_damage(passed + start, 0)
+            start, is_closed, commas = end, False, 0
         yield "".join(objects).encode(errors="replace")
         text, passed, data = text[start:], passed + start, stream.read(_PIECE_BYTES)
     if text or data or not is_closed:
