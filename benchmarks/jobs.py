@@ -1,6 +1,7 @@
 """The sections of the side-by-side table that time whole jobs, from file to file."""
 
 import os
+import statistics
 import tempfile
 from collections.abc import Callable
 from functools import partial
@@ -11,6 +12,7 @@ import pyarrow.csv
 import radarconv as rc
 
 from . import peers, released
+from .memory import command_mb
 from .racing import Rows, Settings, race, row, shown
 from .suite import workloads as work
 from .suite.shares import busiest_share
@@ -106,7 +108,19 @@ def against_the_release(settings: Settings) -> Rows:
     for name, extension in (("CSV", "csv"), ("ASTERIX in pcap", "pcap"), ("Parquet", "parquet")):
         source = work.write_recording(settings.folder / f"plots.{extension}", settings.plots)
         yield _against_the_release(f"{name} to Parquet", source, "out.parquet", settings.plots, settings)
+    yield from _peak_memory(settings)
     yield from _start(settings)
+
+
+def _peak_memory(settings: Settings) -> Rows:
+    apart = {"PYTHONSAFEPATH": "1", "NUMBA_CACHE_DIR": str(settings.folder / "cache")}
+    for name, extension in (("CSV", "csv"), ("ASTERIX", "ast"), ("Parquet", "parquet")):
+        command = work.convert_command(settings.folder / f"plots.{extension}")
+        ours, theirs = (
+            statistics.median(command_mb(command, PYTHONPATH=str(code), **apart) for _ in range(5))
+            for code in (Path(rc.__file__).parents[1], released.folder())
+        )
+        yield f"| Peak memory, {name} | {ours:.0f} MB | {released.COMMIT} | {theirs:.0f} MB | {ours / theirs:.2f}× |"
 
 
 def _start(settings: Settings) -> Rows:

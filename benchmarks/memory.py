@@ -24,13 +24,13 @@ _MEASURE = (
 )
 
 
-def _peak_mb(command: list[str]) -> float:
-    return int(run([sys.executable, "-c", _MEASURE, *command]).split()[-1]) / 1e6
+def command_mb(command: list[str], **environment: str) -> float:
+    return int(run([sys.executable, "-c", _MEASURE, *command], **environment).split()[-1]) / 1e6
 
 
 def peak_mb(extension: str, plots: int, *flags: str) -> float:
     with tempfile.TemporaryDirectory() as folder:
-        return _peak_mb([*convert_command(write_recording(Path(folder, f"plots.{extension}"), plots)), *flags])
+        return command_mb([*convert_command(write_recording(Path(folder, f"plots.{extension}"), plots)), *flags])
 
 
 def small_files_mb(extension: str, files: int = 2000) -> float:
@@ -40,7 +40,7 @@ def small_files_mb(extension: str, files: int = 2000) -> float:
         folder.mkdir()
         for number in range(files):
             (folder / f"{number}.{extension}").write_bytes(content)
-        return _peak_mb(convert_command(folder))
+        return command_mb(convert_command(folder))
 
 
 def calibration_mb(plots: int) -> float:
@@ -59,7 +59,7 @@ def calibration_mb(plots: int) -> float:
         site = "".join(f"{key} = {getattr(SITE, key)}\n" for key in ("lat_deg", "lon_deg", "height_m"))
         (folder / "s.toml").write_text(f'[[sensor]]\nid = "1/7"\n{site}')
         files = [folder / "plots.parquet", "--sensors", folder / "s.toml", "--truth", folder / "truth.parquet"]
-        return _peak_mb([sys.executable, "-m", "radarconv", "calibrate", *map(str, files)])
+        return command_mb([sys.executable, "-m", "radarconv", "calibrate", *map(str, files)])
 
 
 def main(plots: int = 5_000_000) -> None:
