@@ -17,6 +17,7 @@ from .writer import Writer
 # A chunk with fewer rows and bytes waits for others, as a reader pays for every row group.
 _FEWEST_ROWS, _FEWEST_BYTES = 16_384, 4 << 20
 _GROUP_ROWS, _GROUP_BYTES = 100_000, 32 << 20
+_ROOM_FOR_A_COLUMN = 4096  # bytes, for its page headers and its part of the footer
 
 
 class ParquetWriter(Writer[RowGroup | pa.Table]):
@@ -35,13 +36,25 @@ class ParquetWriter(Writer[RowGroup | pa.Table]):
             "use_dictionary": [f.name for f in flat if pa.types.is_dictionary(f.type) or arrow.is_text(f.type)],
             "compression": {field.name: "snappy" if _compresses(table[field.name]) else "none" for field in flat},
             "write_statistics": [field.name for field in flat if _is_searched(field)],
+            "data_page_version": "1.0",  # whose booleans are quicker to write
         }
-        sink = pa.BufferOutputStream()
-        with pq.ParquetWriter(
-            sink, handed, store_schema=False, write_batch_size=65_536, write_page_index=False, **settings
-        ) as writer:
-            writer.write_table(pa.Table.from_arrays(table.columns, schema=handed), row_group_size=len(table))
-        return footers.row_group(memoryview(sink.getvalue()).cast("B"), len(table))
+        table = pa.Table.from_arrays(table.columns, schema=handed)
+
+        def write_to(sink: pa.NativeFile) -> int:
+            with pq.ParquetWriter(
+                sink, handed, store_schema=False, write_batch_size=65_536, write_page_index=False, **settings
+            ) as writer:
+                writer.write_table(table, row_group_size=len(table))
+            return int(sink.tell())
+
+        # A buffer that grows is copied again and again, and leaves its smaller selves with the allocator.
+        file = pa.allocate_buffer(table.get_total_buffer_size() * 9 // 8 + _ROOM_FOR_A_COLUMN * len(handed))
+        try:
+            file = file[: write_to(pa.FixedSizeBufferWriter(file))]
+        except OSError:  # Parquet widens small numbers
+            write_to(growing := pa.BufferOutputStream())
+            file = growing.getvalue()
+        return footers.row_group(memoryview(file).cast("B"), len(table))
 
     def _row_groups(self, encoded: Iterable[RowGroup | pa.Table]) -> Iterator[RowGroup]:
         """Small tables are joined, and share their dictionaries."""
