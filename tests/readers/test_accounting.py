@@ -17,6 +17,8 @@ import pytest
 import scipy.io
 
 import radarconv as rc
+from radarconv.readers.asterix import containers
+from radarconv.readers.asterix.blocks import LOOKAHEAD
 from tests.support import CASES, command, radar
 from tests.support.asterix import block, blocks, pcap, pcapng, record, udp
 
@@ -260,7 +262,8 @@ def test_a_simple_packet_honours_the_snap_length():
 
 
 @pytest.mark.parametrize("framed", [b"".join, lambda some: pcap(map(udp, some))], ids=["raw", "pcap"])
-def test_any_number_of_threads_gives_the_same_plots_and_damage(framed, tmp_path):
+def test_any_number_of_threads_gives_the_same_plots_and_damage(framed, tmp_path, monkeypatch):
+    monkeypatch.setattr(containers, "_WINDOW", (1 << 20) + LOOKAHEAD)  # a seam at every MiB
     random = np.random.default_rng(0)
     some = [
         block(record(i / 9, i % 60_000), category=48 if i % 1000 else 99)

@@ -95,8 +95,10 @@ def _text(keys: np.ndarray, spell: Callable[[np.ndarray], list[str] | np.ndarray
         distinct, codes = arrow.to_numpy(encoded.dictionary), arrow.to_numpy(encoded.indices)
     texts = np.array(spell(distinct), dtype=str)
     # Two keys may have one text, and a dictionary must not repeat a value.
-    texts, position = np.unique(texts, return_inverse=True)
-    return arrow.coded(position.astype(np.int32).take(codes), arrow.from_numpy(texts))
+    if len(set(texts.tolist())) < len(texts):
+        texts, position = np.unique(texts, return_inverse=True)
+        codes = position.astype(np.int32).take(codes)
+    return arrow.coded(codes, arrow.from_numpy(texts))
 
 
 def _squawks(codes: np.ndarray) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +19,7 @@ from .flows import Flows
 from .fragments import Fragments
 from .spacing import Sample, Spacing, is_file_header
 
-_WINDOW = 4 << 20
-_PART = 1 << 20  # of a window, for one thread
+_WINDOW = 7 << 20  # a Mode S radar's plots in one nearly fill a chunk
 _SPANS = 1 << 14
 _HEAD_BYTES = 1 << 19
 
@@ -79,14 +77,12 @@ class Blocks(Container):
         window, spacing = _Window(stream), self.spacing or Spacing()
         findings.count("bytes of file header", self.start)
         lead = self.start + spacing.lead
-        yield from (self._as_they_arrive if stream.live else self._in_parts)(window, spacing._replace(lead=lead))
+        yield from (self._as_they_arrive if stream.live else self._by_window)(window, spacing._replace(lead=lead))
 
-    def _in_parts(self, window: _Window, spacing: Spacing) -> Iterator[Buffer]:
+    def _by_window(self, window: _Window, spacing: Spacing) -> Iterator[Buffer]:
         while True:
             end, limit = len(window.data), window.limit(LOOKAHEAD)
-            for start, stop in pairwise([*range(0, max(limit - LOOKAHEAD, 1), _PART), limit]):
-                span = spans_of([(start, stop, end, window.offset + start)], spacing)
-                yield Buffer(window.data, span, continues=window.offset + start > 0)
+            yield Buffer(window.data, spans_of([(0, limit, end, window.offset)], spacing), continues=window.offset > 0)
             if window.is_last:
                 return
             window.advance(limit)

@@ -14,6 +14,7 @@ import numpy as np
 from ...model.earth import Site
 from ...storage.findings import Findings
 from ...storage.parallel import in_order
+from ..options import CHUNK_ROWS
 from . import notation as slot
 from . import reports as counted
 from . import ticks
@@ -22,11 +23,12 @@ from .columns import Reports
 from .containers import Buffer
 from .far_ranges import extend_ranges
 
+_FEWEST_BYTES = 8  # of a usual record
 _scratch = threading.local()
 
 
 class Batch(NamedTuple):
-    """A few thousand records. Their reports still lack their sensors and times."""
+    """The records of a buffer, or as many as there was room for. Their reports still lack their sensors and times."""
 
     reports: Reports
     ticks: np.ndarray
@@ -40,6 +42,28 @@ class _Attempt(NamedTuple):
     batches: list[Batch]
     walk: np.ndarray
     first: int  # where it began, in a buffer that continues the one before
+
+
+class _Filling:
+    """A batch in the making. Records are walked a few thousand at a time, which stay in the cache."""
+
+    def __init__(self, records: int, position: int, last_slot: int) -> None:
+        self.room, self._position = records, position
+        self._reports, self._ticks = Reports.room(records, last_slot), np.empty((records, ticks.WIDTH))
+        self._counts, self._sites = np.zeros(counted.COUNTS, np.int64), dict[str, Site]()
+
+    def add(self, records: np.ndarray) -> None:
+        times, sites = self._ticks[-self.room :], self._counts[counted.SITES]
+        arrays = self._reports.codes, self._reports.numbers, times, times.view(np.uint64), self._counts
+        counted.lay_out(records, records.view(np.uint64), self._position, *arrays)
+        self.room -= len(records)
+        if self._counts[counted.SITES] > sites:
+            self._sites |= _sites(records)
+
+    def batch(self, data: np.ndarray) -> Batch:
+        reports = self._reports.take(slice(self._counts[counted.REPORTS]))
+        lacking = extend_ranges(data, reports) if self._counts[counted.FAR] else 0
+        return Batch(reports, self._ticks[: len(self._ticks) - self.room], self._counts, self._sites, lacking)
 
 
 class Decoder:
@@ -91,21 +115,16 @@ class Decoder:
         return before + batches
 
     def _decode(self, data: np.ndarray, spans: np.ndarray, walk: np.ndarray, gives_up: bool = False) -> list[Batch]:
-        batches, values, state = [], _values(), walk[0]
+        fillings, values, state = list[_Filling](), _values(), walk[0]
+        likely = min(int(np.sum(spans["limit"] - spans["start"])) // _FEWEST_BYTES, CHUNK_ROWS)
         state["span"] = 0
         while state["span"] < len(spans) and not (gives_up and (state["doubted"] or state["damaged_places"])):
             if count := walk_spans(data, spans, walk, values):
-                batches.append(self._batch(data, values[:count]))
-        return batches
-
-    def _batch(self, data: np.ndarray, records: np.ndarray) -> Batch:
-        reports, times = Reports.room(len(records), self._last_slot), np.empty((len(records), ticks.WIDTH))
-        counts = np.zeros(counted.COUNTS, np.int64)
-        arrays = reports.codes, reports.numbers, times, times.view(np.uint64), counts
-        counted.lay_out(records, records.view(np.uint64), self._position, *arrays)
-        reports = reports.take(slice(counts[counted.REPORTS]))
-        lacking = extend_ranges(data, reports) if counts[counted.FAR] else 0
-        return Batch(reports, times, counts, _sites(records) if counts[counted.SITES] else {}, lacking)
+                if not fillings or fillings[-1].room < count:
+                    is_last = state["span"] >= len(spans)
+                    fillings.append(_Filling(count if is_last else max(count, likely), self._position, self._last_slot))
+                fillings[-1].add(values[:count])
+        return [filling.batch(data) for filling in fillings]
 
 
 def _values() -> np.ndarray:

@@ -8,11 +8,12 @@ import numpy as np
 import pyarrow as pa
 
 from ...storage.media import Medium
+from ...storage.parallel import usual_threads
 from ...storage.streams import Stream
 from ...tables.chunk import Chunk
 from ...tables.headers import Headers
 from ...tables.midnight import EARLIEST_RECORDING_S, Clock
-from ..options import CHUNK_ROWS, ReadOptions
+from ..options import ReadOptions
 from ..source import Piece, Source
 from . import columns, layouts
 from . import notation as slot
@@ -24,6 +25,7 @@ from .order import MEMORY, put_in_order
 
 # A recorder's clock that is further than this from the radar's is in doubt.
 _REPLAY_LAG_S = 3 * 3600
+_ENOUGH_RECORDS = 32_768  # for a piece
 _SMALL_BYTES = 1 << 18  # a file that is decoded before threads could start
 
 
@@ -62,7 +64,10 @@ class AsterixSource(Source):
                 )
 
     def _dated(self, parts: list[tuple[Reports, np.ndarray]], clock: Clock, lag_s: float | None) -> Chunk:
-        reports = Reports.joined([some if kept.all() else some.take(kept) for some, kept in parts], self.LAST_SLOT)
+        taken = [some if kept.all() else some.take(kept) for some, kept in parts]
+        # A few reports are copied, or they would keep their batch's whole room alive.
+        is_large = len(taken) == 1 and len(taken[0]) >= _ENOUGH_RECORDS
+        reports = taken.pop() if is_large else Reports.joined(taken, self.LAST_SLOT)
         parts.clear()  # so that their memory is free for the results
         chunk = self._columns(reports)
         if lag_s is not None:
@@ -80,15 +85,17 @@ class AsterixSource(Source):
         memory["latest"], self._lag_s = self.clock.latest_s, None
         counts, rows = np.zeros(counted.COUNTS, np.int64), 0
         parts: list[tuple[Reports, np.ndarray]] = []
-        threads = 1 if self.medium.live or self.medium.size < _SMALL_BYTES else self.options.threads
+        # Decoding is less than half of a job's work, and the rest has threads of its own.
+        is_small = self.medium.live or self.medium.size < _SMALL_BYTES
+        threads = 1 if is_small else ((self.options.threads or usual_threads()) + 1) // 2
         with self.stream() as stream:
             for batches in decoder.batches(self._container.buffers(stream, self.findings), self.findings, threads):
                 for batch in batches:
-                    if rows + len(batch.reports) > CHUNK_ROWS:
-                        yield self._piece(parts)
-                        parts, rows = [], 0
                     parts.append((batch.reports, self._kept(batch, memory)))
                     counts, rows = counts + batch.counts, rows + len(batch.ticks)
+                    if rows >= _ENOUGH_RECORDS:
+                        yield self._piece(parts)
+                        parts, rows = [], 0
                 if stream.live and rows:
                     yield self._piece(parts)
                     parts, rows = [], 0

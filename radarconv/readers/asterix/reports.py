@@ -35,9 +35,10 @@ def lay_out(
 ) -> None:
     """Put the records that have the slot `position` into `codes` and `numbers`, which have a row for each slot.
 
-    Every record gets its tick in `times`. `bits` is `values` seen as integers, and `prints` is `times` seen so.
+    They follow the reports that `counts` has already. Every record gets its tick in `times`.
+    `bits` is `values` seen as integers, and `prints` is `times` seen so.
     """
-    count = 0
+    count = counts[REPORTS]
     for row in range(len(values)):
         record, tick = values[row], times[row]
         tick[ticks.CATEGORY], tick[ticks.SENSOR] = record[slot.CATEGORY], record[slot.SENSOR]
