@@ -29,7 +29,9 @@ def _tidy(settings: Settings) -> None:
 def _race(
     ours: Callable[[], object], theirs: Callable[[], object], settings: Settings, plots: int
 ) -> tuple[float, float]:
-    times = race({"ours": [ours], "theirs": [theirs]}, min(settings.rounds, 4), plots, partial(_tidy, settings))
+    # Each runs twice in a row: a job that writes in larger pieces than the one before it gets slower, fresh pages.
+    calls = {"ours": [ours] * 2, "theirs": [theirs] * 2}
+    times = race(calls, min(settings.rounds, 3), plots, partial(_tidy, settings))
     return times["ours"], times["theirs"]
 
 
