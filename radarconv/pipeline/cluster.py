@@ -17,7 +17,6 @@ import pyarrow as pa
 from ..driver.picking import refuse_second_radar
 from ..model.errors import RadarconvError, missing_extra
 from ..readers.metadata import read_metadata
-from ..readers.recording import Recording
 from ..storage.atomic import remove_leftovers
 from ..storage.folders import Partition
 from ..storage.media import blaming
@@ -54,7 +53,7 @@ class _Part:
         if stored.get("stamp") == self._stamp() and "own_schema" in stored:
             schema = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(str(stored["own_schema"]))))
             return _Survey(schema, cast(list[str], stored["radars"]))
-        recording = Recording(self.source, self.job.reading, self.partition)
+        recording = self.job.recording(self.source, self.partition)
         recording.survey()
         schema, converted = schema_of(self.job, recording)
         picker, radars = converted.plan.picker, set()
@@ -70,10 +69,8 @@ class _Part:
         facts = {"stamp": self._stamp(), **schemas, "radars": own.radars}
         if read_metadata(self.path).items() >= facts.items():
             return Summary(unchanged=1), False
-        job, recording = (
-            dataclasses.replace(self.job, must_convert=must_convert),
-            Recording(self.source, self.job.reading, self.partition),
-        )
+        job = dataclasses.replace(self.job, must_convert=must_convert)
+        recording = job.recording(self.source, self.partition)
         try:
             return run(job, [recording], self.path, others=[common], extra=facts), False
         except NothingConvertedError as error:

@@ -1,6 +1,5 @@
 """`convert_file`: recordings in, one converted file out."""
 
-import dataclasses
 import functools
 import os
 from collections.abc import Iterable, Mapping
@@ -15,7 +14,6 @@ from ..model.errors import RadarconvError, one_of, warn
 from ..model.sensor import Sensors, by_id
 from ..readers.detection import open_source
 from ..readers.options import ReadKeywords, ReadOptions
-from ..readers.recording import Recording
 from ..readers.sensors_file import load_sensors
 from ..storage.atomic import refuse_overwriting
 from ..storage.folders import recordings_in
@@ -122,8 +120,7 @@ def convert_recordings(
 
         return run_on_cluster(job, found, output, scheduler, progress)
     live = output == STANDARD_OUTPUT and len(found) == 1
-    reading = dataclasses.replace(job.reading, threads=job.threads)
-    return run(job, [Recording(path, reading, partition, live) for path, partition in found], output, progress)
+    return run(job, [job.recording(path, partition, live) for path, partition in found], output, progress)
 
 
 def _check(job: Job, output: Path, on_cluster: bool) -> None:

@@ -1,7 +1,8 @@
 """The settings of a conversion, and its work on one chunk."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,9 @@ from ..model.sensor import Sensors, Takes, by_id, is_unnamed, without_columns
 from ..model.status import FATAL, Status, count_flags
 from ..model.version import FORMAT_VERSION, VERSION
 from ..readers.options import ReadOptions
+from ..readers.recording import Recording
+from ..storage.folders import Partition
+from ..storage.parallel import usual_threads
 from ..tables.chunk import Chunk
 from ..tables.results import joined
 from ..tables.times import true_times
@@ -41,6 +45,9 @@ class Job:
     geometry: bool = False
     threads: int | None = None
     must_convert: bool = False  # if no plot converts, fail and write nothing
+
+    def recording(self, path: Path, partition: Partition, live: bool = False) -> Recording:
+        return Recording(path, replace(self.reading, threads=self.threads or usual_threads()), partition, live)
 
     def metadata(self, origin: Site | None) -> dict[str, object]:
         sensors, takes_all = by_id(self.sensors), self.reading.wishes.takes is Takes.EVERY_PLOT

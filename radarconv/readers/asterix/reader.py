@@ -85,11 +85,9 @@ class AsterixSource(Source):
         memory["latest"], self._lag_s = self.clock.latest_s, None
         counts, rows = np.zeros(counted.COUNTS, np.int64), 0
         parts: list[tuple[Reports, np.ndarray]] = []
-        # Decoding is less than half of a job's work, and the rest has threads of its own.
-        is_small = self.medium.live or self.medium.size < _SMALL_BYTES
-        threads = 1 if is_small else ((self.options.threads or usual_threads()) + 1) // 2
         with self.stream() as stream:
-            for batches in decoder.batches(self._container.buffers(stream, self.findings), self.findings, threads):
+            buffers = self._container.buffers(stream, self.findings)
+            for batches in decoder.batches(buffers, self.findings, self._threads()):
                 for batch in batches:
                     parts.append((batch.reports, self._kept(batch, memory)))
                     counts, rows = counts + batch.counts, rows + len(batch.ticks)
@@ -102,6 +100,12 @@ class AsterixSource(Source):
         self._note_counts(decoder.walk[0], memory[0], counts)
         self.clock.latest_s = float(memory["latest"][0])
         yield self._piece(parts)
+
+    def _threads(self) -> int:
+        """Decoding is less than half of a job's work, and the rest has threads of its own."""
+        if self.medium.live or self.medium.size < _SMALL_BYTES:
+            return 1
+        return (self.options.threads + 1) // 2 if self.options.threads else usual_threads()
 
     def _kept(self, batch: Batch, memory: np.ndarray) -> np.ndarray:
         """Also gives its reports their sensors and times."""
