@@ -28,7 +28,8 @@ def in_order(tasks: Iterable[Callable[[], Result]], threads: int | None = None) 
     if threads == 1:
         yield from (task() for task in tasks)
         return
-    pending: queue.Queue[Future[Result] | BaseException | None] = queue.Queue(threads)
+    # With the task that waits to enter and the one that has left, each thread has one, and one result is in use.
+    pending: queue.Queue[Future[Result] | BaseException | None] = queue.Queue(threads - 1)
     stopped, pool = threading.Event(), ThreadPoolExecutor(threads)
 
     def hand_out() -> None:

@@ -84,6 +84,7 @@ class ParquetWriter(Writer[RowGroup | pa.Table]):
         for group in self._row_groups(encoded):
             entries.append(group.entry(position))
             position, rows = position + file.write(group.pages), rows + group.rows
+            group.pages.release()  # or they would be held while the next group is awaited
         file.write(footers.ending(memoryview(empty.getvalue()).cast("B"), entries, rows))
 
 
