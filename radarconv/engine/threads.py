@@ -52,12 +52,6 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_after_fork)
 
 
-def all_but_one() -> int:
-    """A number of threads that leaves a core for other work. Idle threads of the pool spin, and would slow it."""
-    threads = numba.get_num_threads() if _pool_started() else numba.config.NUMBA_NUM_THREADS
-    return max(threads - 1, 1)
-
-
 def launch(build: Callable[[bool], Any], arguments: tuple[Any, ...], rows: int, threads: int | None) -> None:
     """Call `build(parallel)(*arguments)`, in parallel if that is both safe and worthwhile."""
     wanted = rows >= PARALLEL_ROWS and threads != 1 and numba.config.NUMBA_NUM_THREADS > 1
