@@ -114,27 +114,32 @@ def against_the_release(settings: Settings) -> Rows:
     yield from _start(settings)
 
 
+def _environments() -> dict[str, dict[str, str]]:
+    """In which the command runs today's code, and the release's."""
+    folders = {"ours": Path(rc.__file__).parents[1], "theirs": released.folder()}
+    return {who: {"PYTHONPATH": str(folder), "PYTHONSAFEPATH": "1"} for who, folder in folders.items()}
+
+
 def _peak_memory(settings: Settings) -> Rows:
-    apart = {"PYTHONSAFEPATH": "1", "NUMBA_CACHE_DIR": str(settings.folder / "cache")}
+    cache = str(settings.folder / "cache")
     for name, extension in (("CSV", "csv"), ("ASTERIX", "ast"), ("Parquet", "parquet")):
         command = work.convert_command(settings.folder / f"plots.{extension}")
         ours, theirs = (
-            statistics.median(command_mb(command, PYTHONPATH=str(code), **apart) for _ in range(5))
-            for code in (Path(rc.__file__).parents[1], released.folder())
+            statistics.median(command_mb(command, NUMBA_CACHE_DIR=cache, **environment) for _ in range(5))
+            for environment in _environments().values()
         )
         yield f"| Peak memory, {name} | {ours:.0f} MB | {released.COMMIT} | {theirs:.0f} MB | {ours / theirs:.2f}× |"
 
 
 def _start(settings: Settings) -> Rows:
-    def run(command: list[str], code: Path, cache: str | None) -> None:
+    def run(command: list[str], environment: dict[str, str], cache: str | None) -> None:
         cache = cache or tempfile.mkdtemp(dir=settings.folder)
-        work.run(command, PYTHONPATH=str(code), PYTHONSAFEPATH="1", NUMBA_CACHE_DIR=cache)
+        work.run(command, NUMBA_CACHE_DIR=cache, **environment)
 
-    code = {"ours": Path(rc.__file__).parents[1], "theirs": released.folder()}
     for name, extension in (("CSV", "csv"), ("ASTERIX", "ast")):
         command = work.convert_command(work.write_recording(settings.folder / f"small.{extension}", 1000))
         for which, cache, rounds in (("First", None, 3), ("Second", str(settings.folder / "cache"), 8)):
-            calls = {who: [partial(run, command, path, cache)] for who, path in code.items()}
+            calls = {who: [partial(run, command, environment, cache)] for who, environment in _environments().items()}
             times = race(calls, min(settings.rounds, rounds), 1)
             yield row(f"{which} run, small {name} file", times["ours"], released.COMMIT, times["theirs"], as_time=True)
 
