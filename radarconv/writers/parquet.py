@@ -27,33 +27,9 @@ class ParquetWriter(Writer[RowGroup | pa.Table]):
         return table if is_small else self._row_group(table)
 
     def _row_group(self, table: pa.Table) -> RowGroup:
-        import pyarrow.parquet as pq
-
         # Text is handed over as dictionary codes, which Parquet stores as they are. Readers get the schema's types.
         handed = pa.schema([field.with_type(table[field.name].type) for field in self.schema])
-        flat = [field for field in handed if not pa.types.is_nested(field.type)]
-        settings = {
-            "use_dictionary": [f.name for f in flat if pa.types.is_dictionary(f.type) or arrow.is_text(f.type)],
-            "compression": {field.name: "snappy" if _compresses(table[field.name]) else "none" for field in flat},
-            "write_statistics": [field.name for field in flat if _is_searched(field)],
-            "data_page_version": "1.0",  # whose booleans are quicker to write
-        }
-        table = pa.Table.from_arrays(table.columns, schema=handed)
-
-        def write_to(sink: pa.NativeFile) -> int:
-            with pq.ParquetWriter(
-                sink, handed, store_schema=False, write_batch_size=65_536, write_page_index=False, **settings
-            ) as writer:
-                writer.write_table(table, row_group_size=len(table))
-            return int(sink.tell())
-
-        # A buffer that grows is copied again and again, and leaves its smaller selves with the allocator.
-        file = pa.allocate_buffer(table.get_total_buffer_size() * 9 // 8 + _ROOM_FOR_A_COLUMN * len(handed))
-        try:
-            file = file[: write_to(pa.FixedSizeBufferWriter(file))]
-        except OSError:  # Parquet widens small numbers
-            write_to(growing := pa.BufferOutputStream())
-            file = growing.getvalue()
+        file = _in_memory(pa.Table.from_arrays(table.columns, schema=handed))
         return footers.row_group(memoryview(file).cast("B"), len(table))
 
     def _row_groups(self, encoded: Iterable[RowGroup | pa.Table]) -> Iterator[RowGroup]:
@@ -86,6 +62,36 @@ class ParquetWriter(Writer[RowGroup | pa.Table]):
             position, rows = position + file.write(group.pages), rows + group.rows
             group.pages.release()  # or they would be held while the next group is awaited
         file.write(footers.ending(memoryview(empty.getvalue()).cast("B"), entries, rows))
+
+
+def _in_memory(table: pa.Table) -> pa.Buffer:
+    """As a Parquet file."""
+    # A buffer that grows is copied again and again, and leaves its smaller selves with the allocator.
+    file = pa.allocate_buffer(table.get_total_buffer_size() * 9 // 8 + _ROOM_FOR_A_COLUMN * table.num_columns)
+    try:
+        _write_one_group(table, fixed := pa.FixedSizeBufferWriter(file))
+    except OSError:  # Parquet widens small numbers
+        _write_one_group(table, growing := pa.BufferOutputStream())
+        return growing.getvalue()
+    return file[: fixed.tell()]
+
+
+def _write_one_group(table: pa.Table, sink: pa.NativeFile) -> None:
+    import pyarrow.parquet as pq
+
+    flat = [field for field in table.schema if not pa.types.is_nested(field.type)]
+    with pq.ParquetWriter(
+        sink,
+        table.schema,
+        use_dictionary=[f.name for f in flat if pa.types.is_dictionary(f.type) or arrow.is_text(f.type)],
+        compression={field.name: "snappy" if _compresses(table[field.name]) else "none" for field in flat},
+        write_statistics=[field.name for field in flat if _is_searched(field)],
+        data_page_version="1.0",  # whose booleans are quicker to write
+        store_schema=False,
+        write_batch_size=65_536,
+        write_page_index=False,
+    ) as writer:
+        writer.write_table(table, row_group_size=len(table))
 
 
 def _is_searched(field: pa.Field) -> bool:
