@@ -16,14 +16,6 @@ if TYPE_CHECKING:
     from .driver.plot_converter import plot_converter as plot_converter
     from .driver.sensor_view import doppler_model as doppler_model
     from .driver.sensor_view import to_spherical as to_spherical
-    from .driver.transforms import ecef_to_enu as ecef_to_enu
-    from .driver.transforms import ecef_to_geodetic as ecef_to_geodetic
-    from .driver.transforms import enu_to_ecef as enu_to_ecef
-    from .driver.transforms import enu_to_spherical as enu_to_spherical
-    from .driver.transforms import enu_to_spherical_jacobian as enu_to_spherical_jacobian
-    from .driver.transforms import geodetic_to_ecef as geodetic_to_ecef
-    from .driver.transforms import spherical_to_enu as spherical_to_enu
-    from .driver.transforms import spherical_to_enu_jacobian as spherical_to_enu_jacobian
     from .filters.consistency import Anees as Anees
     from .filters.consistency import anees as anees
     from .filters.doppler import doppler_update as doppler_update
@@ -38,6 +30,7 @@ if TYPE_CHECKING:
     from .model.measurements import Measurements as Measurements
     from .model.sensor import Sensor as Sensor
     from .model.status import Status as Status
+    from .navigation.log import Navigation as Navigation
     from .pictures.drawing import plot as plot
     from .pipeline.dask_frames import convert_dask as convert_dask
     from .pipeline.files import convert_file as convert_file
@@ -49,6 +42,14 @@ if TYPE_CHECKING:
     from .readers.sensors_file import load_sensors as load_sensors
     from .readers.truth import read_truth as read_truth
     from .simulation.scene import simulate as simulate
+    from .transforms.points import ecef_to_enu as ecef_to_enu
+    from .transforms.points import ecef_to_geodetic as ecef_to_geodetic
+    from .transforms.points import enu_to_ecef as enu_to_ecef
+    from .transforms.points import enu_to_spherical as enu_to_spherical
+    from .transforms.points import enu_to_spherical_jacobian as enu_to_spherical_jacobian
+    from .transforms.points import geodetic_to_ecef as geodetic_to_ecef
+    from .transforms.points import spherical_to_enu as spherical_to_enu
+    from .transforms.points import spherical_to_enu_jacobian as spherical_to_enu_jacobian
 
 __version__ = _version.VERSION
 _MODULES = {
@@ -57,10 +58,11 @@ _MODULES = {
     "model.measurements": ("Measurements",),
     "model.sensor": ("Sensor",),
     "model.status": ("Status",),
+    "navigation.log": ("Navigation",),
     "driver.convert": ("convert",),
     "driver.plot_converter": ("plot_converter",),
     "driver.sensor_view": ("doppler_model", "to_spherical"),
-    "driver.transforms": (
+    "transforms.points": (
         "ecef_to_enu",
         "ecef_to_geodetic",
         "enu_to_ecef",

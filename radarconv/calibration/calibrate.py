@@ -6,17 +6,19 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..driver.intake import Intake, Taken
+from ..ingest.lookup import refuse_second_radar
+from ..ingest.plots import Plots
 from ..model.earth import WGS84
 from ..model.errors import RadarconvError, warn
 from ..model.sensor import Sensor, SensorId, Sensors, by_id, sensor_of
 from ..model.table import Table
+from ..tables.chunk import Chunk
 from .against_truth import against_truth
 from .options import FitOptions
 from .radar import FEWEST_PLOTS, Radar
 from .registration import UnsharedError, register_radars
 from .result import Calibration
-from .samples import Thinning, chunks_of, past_midnight, plot_columns
+from .samples import Epoch, Thinning, chunks_of, past_midnight, plot_columns
 from .scatter import from_scatter
 from .trajectories import Trajectories
 from .truth_columns import truth_columns
@@ -27,13 +29,22 @@ Id = TypeVar("Id", bound=SensorId)
 class Sample:
     """The plots, and the truth, that the fits are made on. Of a long recording these are evenly spread parts."""
 
-    def __init__(self, plots: Iterable[Taken], sensors: Sensors, truth: Iterable[Taken] | None = None) -> None:
+    def __init__(self, plots: Iterable[Plots], sensors: Sensors, truth: Iterable[Plots] | None = None) -> None:
         self.sensors, thinning = list(by_id(sensors).values()), Thinning()
-        self._plots = thinning.gather(plot_columns(chunk) for chunk in plots)
+        self._epoch, self._truth_epoch, radars = Epoch(), Epoch(), set[str]()
+
+        def columns(chunk: Plots) -> Chunk:
+            radars.update(chunk.radars)
+            refuse_second_radar(radars)
+            return plot_columns(chunk, self._epoch)
+
+        self._plots = thinning.gather(map(columns, plots))
         self.truth = None
         if truth is not None:
             ellipsoid = self.sensors[0].site.ellipsoid if self.sensors[0].site else WGS84
-            self.truth = thinning.gather((truth_columns(chunk, ellipsoid) for chunk in truth), is_truth=True)
+            self.truth = thinning.gather(
+                (truth_columns(chunk, self._truth_epoch, ellipsoid) for chunk in truth), is_truth=True
+            )
         self._plots = thinning.keep(self._plots)
         self._plots["time_s"] = past_midnight(self._plots.floats("time_s"))
         self.unknown = int(np.count_nonzero(self._plots["sensor"] == len(self.sensors)))
@@ -42,7 +53,7 @@ class Sample:
             self._notes = (f"To bound the memory, {self._plots.rows:,} of {thinning.seen:,} plots were used.",)
 
     def radar(self, position: int) -> Radar:
-        radar = Radar(self._plots.take(self._plots["sensor"] == position), self.sensors[position])
+        radar = Radar(self._plots.take(self._plots["sensor"] == position), self.sensors[position], self._epoch.seconds)
         if len(radar.times) < FEWEST_PLOTS:
             raise RadarconvError(
                 f"it has {len(radar.times)} plots with a time and a position, and {FEWEST_PLOTS} are needed."
@@ -56,7 +67,10 @@ class Sample:
         if self.truth is None:
             return self._finished(from_scatter(radar).calibration, position)
         return self._finished(
-            against_truth(radar, Trajectories(self.truth, radar.sensor, options.max_gap_s), options), position
+            against_truth(
+                radar, Trajectories(self.truth, radar.sensor, options.max_gap_s, self._truth_epoch.seconds), options
+            ),
+            position,
         )
 
     def _finished(self, found: Calibration, position: int) -> Calibration:
@@ -120,9 +134,9 @@ def calibrate(
     if not isinstance(sensor, Sensor):
         raise RadarconvError("calibrate takes one Sensor. Pick it, and its plots, from the others; or use register.")
     sample = Sample(
-        chunks_of(plots, Intake(sensor)),
+        chunks_of(plots, sensor),
         sensor,
-        None if truth is None else chunks_of(truth, Intake(None, is_truth=True)),
+        None if truth is None else chunks_of(truth, None),
     )
     found = sample.calibrate(0, FitOptions(max_gap_s, fit_site, fit_tilt))
     for warning in found.warnings:
@@ -156,7 +170,7 @@ def register(
     if not isinstance(sensors, Mapping) or len(sensors) < 2:
         raise RadarconvError("register needs a mapping of two or more sensors. For one, use calibrate.")
     known: dict[SensorId, Sensor] = dict(sensors.items())
-    sample = Sample(chunks_of(plots, Intake(known)), known)
+    sample = Sample(chunks_of(plots, known), known)
     found, failures = sample.register(list(known), FitOptions(fit_site=fit_site, fit_tilt=fit_tilt))
     for key, error in failures.items():
         warn(f'not calibrated: sensor "{key}": {error}')

@@ -1,22 +1,26 @@
 """The work of `radarconv calibrate`: recordings and a sensors file in, a sensors file out."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from ..driver.intake import Intake
+import numpy as np
+
+from ..ingest.plots import Plots, ingest
 from ..model.errors import RadarconvError, listed, warn
-from ..model.sensor import SensorId
+from ..model.sensor import SensorId, Sensors
 from ..readers.options import ReadOptions
 from ..readers.reading import in_turn, open_all, tell
 from ..readers.recording import Recording
 from ..readers.sensors_file import load_sensors
+from ..readers.source import Piece
 from ..readers.truth import no_truth_in
 from ..storage.media import blaming
 from ..storage.parallel import in_order
 from ..tables.chunk import Chunk
-from ..tables.wishes import Wishes, mapped
+from ..tables.mapping import ColumnMapping, Role, mapped
 from ..writers.sensors_file import columns_table, sensor_table
 from .calibrate import Sample, warn_of
 from .options import FitOptions
@@ -44,12 +48,19 @@ def calibrate_files(request: Request, progress: Callable[[int, int], None]) -> t
     truths = _truths(request, recordings)
     total, done = sum(recording.source.medium.size for recording in (*recordings, *truths)), 0
 
-    def chunks(some: list[Recording]) -> Iterator[Chunk]:
+    def chunks(some: list[Recording], of: Sensors | None) -> Iterator[Plots]:
+        def ingested(recording: Recording, piece: Piece) -> Plots:
+            with blaming(recording.name):
+                chunk = piece()
+                if reading.assume_detected and "no_detection" in chunk:
+                    chunk = Chunk({**chunk, "no_detection": np.zeros(chunk.rows, bool)})
+                return ingest(chunk, of, threads=1, binding=recording.delivered)
+
         nonlocal done
         for recording in some:
             recording.survey()
-        yield some[0].empty()
-        for chunk in in_order(piece for _, piece in in_turn(some)):
+        yield ingested(some[0], some[0].empty)
+        for chunk in in_order(functools.partial(ingested, *pair) for pair in in_turn(some)):
             yield chunk
             progress(int(_READING_SHARE * (done + sum(recording.source.bytes_done for recording in some))), total)
         done += sum(recording.source.medium.size for recording in some)
@@ -57,9 +68,9 @@ def calibrate_files(request: Request, progress: Callable[[int, int], None]) -> t
     names = listed([*dict.fromkeys([*request.inputs, *request.truth])], "and", 3)
     with blaming(names):
         sample = Sample(
-            map(Intake(sensors).delivered, chunks(recordings)),
+            chunks(recordings, sensors),
             sensors,
-            map(Intake(None, is_truth=True).delivered, chunks(truths)) if truths else None,
+            chunks(truths, None) if truths else None,
         )
     if sample.truth is not None and not sample.truth.rows:
         if request.truth and truths[0].source.may_hold_truth:
@@ -88,7 +99,7 @@ def calibrate_files(request: Request, progress: Callable[[int, int], None]) -> t
     for failure in failures:
         warn(f"not calibrated: {failure}")
     warn_of(found)
-    parts = [comment(f"Calibrated {way}."), *entries, columns_table(reading.wishes.columns)]
+    parts = [comment(f"Calibrated {way}."), *entries, columns_table(reading.mapping.columns)]
     return "\n".join(filter(None, parts)), found
 
 
@@ -106,11 +117,14 @@ def _without_truth(sample: Sample, ids: list[SensorId], options: FitOptions) -> 
 
 def _truths(request: Request, recordings: list[Recording]) -> list[Recording]:
     """Those that were given; else the ASTERIX inputs themselves, which may hold ADS-B or system tracks."""
-    given, wishes = ReadOptions.of(request.reading), Wishes(mapped(request.truth_columns, is_truth=True), is_truth=True)
-    options = ReadOptions(wishes, strict=given.strict, encoding=given.encoding, date_order=given.date_order)
+    given, mapping = (
+        ReadOptions.of(request.reading),
+        ColumnMapping(mapped(request.truth_columns, Role.TRUTH), role=Role.TRUTH),
+    )
+    options = ReadOptions(mapping, strict=given.strict, encoding=given.encoding, date_order=given.date_order)
     mixed = [recording for recording in recordings if recording.source.may_hold_truth]
     if request.truth and not (mixed and set(request.truth) <= set(request.inputs)):
         return open_all(list(request.truth), dataclasses.replace(options, edition=request.edition))
     strict = given.strict and bool(request.truth)
-    options = dataclasses.replace(given, wishes=wishes, port=None, strict=strict, edition=request.edition)
+    options = dataclasses.replace(given, mapping=mapping, port=None, strict=strict, edition=request.edition)
     return [Recording(recording.source.medium, options) for recording in mixed]

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..driver.transforms import ecef_to_enu, ecef_to_geodetic, enu_to_ecef, geodetic_to_ecef
 from ..model.earth import Site
 from ..model.errors import RadarconvError
 from ..model.sensor import Sensor, changed, has_setting, si_value
+from ..transforms.points import ecef_to_enu, ecef_to_geodetic, enu_to_ecef, geodetic_to_ecef
 from . import limits, pairing, parameters, rivals
 from .options import FitOptions
 from .parameters import Free

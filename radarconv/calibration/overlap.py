@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..driver.transforms import ecef_to_enu, ecef_to_geodetic, enu_to_ecef, geodetic_to_ecef
 from ..model.earth import Site
 from ..model.errors import RadarconvError
 from ..model.sensor import Sensor, si_value
+from ..transforms.points import ecef_to_enu, ecef_to_geodetic, enu_to_ecef, geodetic_to_ecef
 from . import limits, rivals
 from .pieces import SHARED, shared_identity
 from .radar import FEWEST_PLOTS, Radar, with_settings

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..driver.transforms import ecef_to_enu
 from ..model.sensor import Sensor
+from ..transforms.points import ecef_to_enu
 from . import statistics
 from .radar import FEWEST_PLOTS, Radar
 from .samples import NO_ID, flights_of

@@ -9,17 +9,16 @@ from ..driver.convert import convert
 from ..driver.kinds import kind_of
 from ..driver.selection import Selection
 from ..driver.sensor_view import to_spherical
-from ..driver.transforms import ecef_to_geodetic
+from ..ingest.setup import binding_for
 from ..model.choices import FrameName
 from ..model.earth import SITE_KEYS, WGS84, Site
 from ..model.errors import RadarconvError
-from ..model.sensor import BIASES, SETTINGS, Sensor, changed, sensor_of, si_value
+from ..model.sensor import Sensor, changed, sensor_of, si_value
+from ..model.setting_rules import BIASES, SETTINGS
 from ..model.status import Status
 from ..model.units import COLUMNS, FOOT, IDENTITIES, PLATFORM, WEATHER
-from ..tables.binding import bind
 from ..tables.chunk import Chunk
-from ..tables.headers import Headers
-from ..tables.wishes import Wishes
+from ..transforms.points import ecef_to_geodetic
 
 FEWEST_PLOTS = 20
 _DEGREE = np.pi / 180
@@ -78,9 +77,10 @@ def without_biases(sensor: Sensor) -> Sensor:
 class Radar:
     """One sensor's usable plots. `measured` is (n, channels): a distance, one or two angles, and any height."""
 
-    def __init__(self, plots: Chunk, sensor: Sensor) -> None:
+    def __init__(self, plots: Chunk, sensor: Sensor, epoch_s: float) -> None:
         """`plots` are this sensor's, from `samples.plot_columns`."""
-        columns = Selection(bind(Headers.of(plots), Wishes()))
+        columns = Selection(binding_for(tuple(plots), None, None))
+        self.epoch_s = epoch_s
         # The plots have our names already, so the file's [columns] must not be applied again.
         self.sensor = sensor_of(sensor.site, sensor.settings)
         self.ellipsoid = sensor.site.ellipsoid if sensor.site else WGS84

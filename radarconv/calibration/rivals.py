@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterable
 from typing import Protocol, TypeVar
 
 from ..model.errors import listed
-from ..model.sensor import CONVENTIONS, Sensor, changed
+from ..model.sensor import Sensor, changed
+from ..model.setting_rules import CONVENTIONS
 
 # Evidence for each plot. It is what halving one sigma brings.
 CLEAR = math.log(2)

@@ -3,22 +3,24 @@
 import hashlib
 import itertools
 from collections.abc import Iterable, Iterator
+from typing import cast
 
 import numpy as np
 
-from ..driver.intake import Intake, Taken
+from ..ingest.plots import Plots, ingest
+from ..ingest.stream import delivered
 from ..model.days import DAY_S
 from ..model.errors import RadarconvError, warn
-from ..model.sensor import id_text
+from ..model.sensor import Sensors, id_text
 from ..model.table import Table
 from ..model.units import COLUMNS, IDENTITIES, LEVEL_DOUBTS, MARKS, UNFIT
+from ..navigation.platform import PlatformLog
 from ..readers.options import CHUNK_ROWS
 from ..tables import arrow
-from ..tables.binding import Binding
-from ..tables.chunk import Chunk
+from ..tables.chunk import Chunk, floats
 from ..tables.headers import standard
+from ..tables.mapping import Role
 from ..tables.midnight import run_on
-from ..tables.times import seconds_of, stamps_of
 
 MOST_PLOTS, MOST_TRUTH = 400_000, 1_500_000
 NO_ID = -1
@@ -31,20 +33,32 @@ _ZIGZAG_M, _ZIGZAG_SHARE = 300.0, 0.1
 _HARD_TURN_M_S2 = 10.0
 
 
-def chunks_of(table: Table, intake: Intake) -> Iterator[Taken]:
-    plots, binding, picker = intake(table)
-    return (Taken(chunk, binding, picker) for chunk in (plots.split(CHUNK_ROWS) if plots.rows else [plots]))
+def chunks_of(table: Table, sensors: Sensors | None, log: PlatformLog | None = None) -> Iterator[Plots]:
+    """Of plots or, without sensors, of a truth."""
+    for whole, binding in delivered([table], sensors, role=Role.TRUTH if sensors is None else Role.PLOTS):
+        for chunk in whole.split(CHUNK_ROWS) if whole.rows else [whole]:
+            yield ingest(chunk, sensors, log=log, binding=binding)
 
 
-def common_columns(chunk: Chunk, binding: Binding, whose: str) -> tuple[Chunk, np.ndarray]:
-    """The time and the identities, as numbers; and which rows are real measurements."""
-    times = seconds_of(chunk, binding, uncorrected=True)
-    if times is None:
+class Epoch:
+    """The moment that the `time_s` of one stream's samples counts from: the first that any of its chunks states."""
+
+    seconds = np.nan  # from 1970
+
+
+def common_columns(plots: Plots, epoch: Epoch, whose: str) -> tuple[Chunk, np.ndarray]:
+    """The times and the identities, as numbers; and which rows are real measurements."""
+    if (recorded := plots.recorded) is None:
         raise RadarconvError(f"{whose} no times. Add a column time_s, or a timestamp called time.")
-    columns, usable = Chunk(time_s=times), np.abs(times) < _LATEST_S
-    if (stamps := stamps_of(chunk, binding)) is not None:  # by the same clock as the times
-        columns["stamp_s"] = stamps + (times - np.asarray(seconds_of(chunk, binding)))
-    for name, header in binding.sources.items():
+    chunk, own_epoch_s = cast(Chunk, plots.table), recorded.epoch_s
+    epoch.seconds = own_epoch_s if np.isnan(epoch.seconds) else epoch.seconds
+    times = recorded.seconds + recorded.shift_s(own_epoch_s, epoch.seconds)
+    columns, usable = Chunk(time_s=times, true_s=times), np.abs(times) < _LATEST_S
+    if (errors_s := plots.time_errors_s) is not None:
+        # The fit takes the clock's error out itself. A plot's time within its scan is no part of that.
+        columns["true_s"] = times - errors_s
+        columns["time_s"] = times - errors_s + plots.of_settings(plots.setup.lookup.time_biases)
+    for name, header in plots.binding.sources.items():
         if name in IDENTITIES:
             columns[name] = codes_of(chunk[header], name)
         elif name in ("no_detection", *UNFIT) and chunk.numpy(header).dtype.kind in "biuf":
@@ -70,15 +84,13 @@ def codes_of(column: arrow.Column, name: str) -> np.ndarray:
     return np.array(list(map(code, values)), np.int64)[rows]
 
 
-def plot_columns(taken: Taken) -> Chunk:
+def plot_columns(plots: Plots, epoch: Epoch) -> Chunk:
     """`sensor` becomes the sensor's position among the sensors, and doubtful values are missing."""
-    chunk, binding, picker = taken
-    assert picker
-    columns, usable = common_columns(chunk, binding, "the plots have")
-    for name, header in binding.sources.items():
-        is_measure = name in COLUMNS and name not in MARKS and not name.startswith(("time", "sigma"))
-        if is_measure or name in ("snr_db", "on_surface"):
-            columns[name] = chunk.floats(header)
+    chunk, binding = cast(Chunk, plots.table), plots.binding
+    columns, usable = common_columns(plots, epoch, "the plots have")
+    names = [n for n in binding.sources if n in COLUMNS and n not in MARKS and not n.startswith(("time", "sigma"))]
+    names += [name for name in ("snr_db", "on_surface") if name in binding.sources]
+    columns |= {name: floats(column, name) for name, column in zip(names, plots.columns(names), strict=True)}
     for quantity, doubts in (("flight_level", LEVEL_DOUBTS), ("range_rate", ("range_rate_doubtful",))):
         for name, doubt in itertools.product(COLUMNS.names(quantity), doubts):
             if name in columns and doubt in chunk:
@@ -86,16 +98,11 @@ def plot_columns(taken: Taken) -> Chunk:
     # Names without a unit are kept, so that the message can name them.
     unitless = [header for header in binding.unused if standard(header) in ("range", "azimuth", "elevation")]
     columns |= {header: np.zeros(chunk.rows, np.int8) for header in unitless}
-    columns["sensor"] = picker.rows(chunk.get("sensor"), chunk.rows)
+    columns["sensor"] = plots.sensor_rows.astype(np.intp)
+    columns = Chunk({name: np.broadcast_to(column, chunk.rows) for name, column in columns.items()})
     if "no_detection" in chunk and chunk.rows and not usable.any() and np.all(chunk.floats("no_detection") > 0):
         warn('plots that are marked "no detection" are not used. If they are real plots, pass --assume-detected.')
     return columns.take(usable)
-
-
-def epoch_of(chunk: Chunk, times: np.ndarray) -> float:
-    """The moment that these times count from, in seconds from 1970. NaN without timestamps."""
-    offsets = chunk.floats("stamp_s") - times if "stamp_s" in chunk else np.empty(0)
-    return round(float(np.nanmedian(offsets))) if np.isfinite(offsets).any() else np.nan
 
 
 class Thinning:
@@ -107,7 +114,7 @@ class Thinning:
     def keep(self, chunk: Chunk, margin_s: float = 0.0) -> Chunk:
         if self.stride == 1:
             return chunk
-        since = (chunk.floats("time_s") - self._first * _STRETCH_S + margin_s) % (self.stride * _STRETCH_S)
+        since = (chunk.floats("true_s") - self._first * _STRETCH_S + margin_s) % (self.stride * _STRETCH_S)
         return chunk.take(since < _STRETCH_S + 2 * margin_s)
 
     def gather(self, chunks: Iterable[Chunk], is_truth: bool = False) -> Chunk:
@@ -115,7 +122,7 @@ class Thinning:
         held: list[Chunk] = []
         for chunk in chunks:
             if not is_truth and chunk.rows:
-                self._first = self._first if self.seen else int(np.median(chunk.floats("time_s")) // _STRETCH_S)
+                self._first = self._first if self.seen else int(np.median(chunk.floats("true_s")) // _STRETCH_S)
                 self.seen += chunk.rows
             held.append(self.keep(chunk, margin_s))
             while sum(part.rows for part in held) > most and self.stride < 256:

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..model.sensor import SETTINGS, changed, has_setting, tables_of
+from ..model.sensor import changed, has_setting, tables_of
+from ..model.setting_rules import SETTINGS
 from ..model.sigma_tables import as_lists, curves_of, without_sigmas
 from ..model.units import SLOW
 from .radar import Channel, Radar

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..driver.transforms import ecef_to_enu, geodetic_to_ecef
 from ..model.errors import RadarconvError
+from ..transforms.points import ecef_to_enu, geodetic_to_ecef
 from .joint_fit import JointFit, Member
 from .overlap import wrong_distance
 from .statistics import Unknown

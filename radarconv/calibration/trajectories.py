@@ -3,15 +3,15 @@
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ..driver import geoid
-from ..driver.transforms import ecef_to_geodetic, geodetic_to_ecef
+from ..model import geoid
 from ..model.earth import WGS84
 from ..model.sensor import Sensor
 from ..model.units import FOOT, IDENTITIES
 from ..tables.chunk import Chunk
+from ..transforms.points import ecef_to_geodetic, geodetic_to_ecef
 from . import glitches, sources
 from .radar import true_heights, without_biases
-from .samples import NO_ID, epoch_of, flights_of, is_crowded, past_midnight
+from .samples import NO_ID, flights_of, is_crowded, past_midnight
 
 # Reports closer in time than this are copies from several receivers, and would make a spline swing.
 _LEAST_STEP_S = 0.2
@@ -30,11 +30,11 @@ def _without_copies(order: np.ndarray, times: np.ndarray, flights: np.ndarray) -
 class Trajectories:
     """Each flight is cut into `stretches` without a gap. The rows are in the order of those, and then of time."""
 
-    def __init__(self, reports: Chunk, sensor: Sensor, max_gap_s: float) -> None:
+    def __init__(self, reports: Chunk, sensor: Sensor, max_gap_s: float, epoch_s: float) -> None:
         self._ellipsoid, self._max_gap_s = sensor.site.ellipsoid if sensor.site else WGS84, max_gap_s
         reports, self.notes = sources.trusted(reports)
         times = past_midnight(reports.floats("time_s"))
-        self.epoch_s = epoch_of(reports, times)
+        self.epoch_s = epoch_s
         self.is_time_of_day = sources.is_asterix(reports) or bool(np.any(times != reports.floats("time_s")))
         points = geodetic_to_ecef(reports["lat"], reports["lon"], 0.0, ellipsoid=self._ellipsoid)
         origins, flights = sources.sources_of(reports), flights_of(Chunk({**reports, "time_s": times}))

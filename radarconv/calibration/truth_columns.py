@@ -1,28 +1,29 @@
 """A truth's table, cut down to numbers."""
 
 import re
+from typing import cast
 
 import numpy as np
 
-from ..driver.intake import Taken
-from ..driver.transforms import ecef_to_geodetic
+from ..ingest.plots import Plots
 from ..model.earth import WGS84, Ellipsoid
 from ..model.errors import RadarconvError, listed, warn
 from ..model.units import FOOT
 from ..tables.binding import Binding
 from ..tables.chunk import Chunk
 from ..tables.headers import standard
-from .samples import codes_of, common_columns
+from ..transforms.points import ecef_to_geodetic
+from .samples import Epoch, codes_of, common_columns
 
 _QUANTITIES = ("lat", "lon", "height", "altitude", "flight_level", "accuracy", "x", "y", "z")
 _A_HEIGHT = re.compile(r"(^|_)(height|hgt|hae|altitude|ele|elevation|geoaltitude|baroaltitude|msl|agl)(_|$)|^[hz]$")
 _NO_HEIGHT = re.compile(r"sigma|accuracy|error|rate|speed|source|type|valid|geoid|_deg$|_rad$|^input_|^site_")
 
 
-def truth_columns(taken: Taken, ellipsoid: Ellipsoid = WGS84) -> Chunk:
+def truth_columns(reports: Plots, epoch: Epoch, ellipsoid: Ellipsoid = WGS84) -> Chunk:
     """Times, identities, `lat` and `lon` in degrees, and what it has of heights, accuracies and sources."""
-    chunk, binding, _ = taken
-    columns, usable = common_columns(chunk, binding, "the truth has")
+    chunk, binding = cast(Chunk, reports.table), reports.binding
+    columns, usable = common_columns(reports, epoch, "the truth has")
     found = {name: values for name in _QUANTITIES if (values := binding.quantity(chunk, name)) is not None}
     if {"lat", "lon"} <= set(found):
         found |= {name: np.degrees(found[name]) for name in ("lat", "lon")}

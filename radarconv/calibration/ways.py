@@ -11,7 +11,7 @@ from . import pairing
 from .limits import USUAL_CLOCKS_S
 from .pairing import Pairs
 from .radar import FEWEST_PLOTS, Radar
-from .samples import NO_ID, epoch_of, flights_of, is_crowded
+from .samples import NO_ID, flights_of, is_crowded
 from .trajectories import Trajectories
 
 CHECK = "Check the site, the units and the conventions, and that both are of the same targets."
@@ -145,7 +145,7 @@ def on_one_calendar(radar: Radar, truth: Trajectories) -> list[str]:
     """Moves the truth's times to count as the plots' do. Without dates on both, that is an assumption, and is noted."""
     if not len(truth.times) or not len(radar.times):
         return []
-    if np.isfinite(apart_s := truth.epoch_s - epoch_of(radar.plots, radar.times)):
+    if np.isfinite(apart_s := truth.epoch_s - radar.epoch_s):
         truth.shift(apart_s)
         return []
     days = round((float(np.median(radar.times)) - float(np.median(truth.times))) / DAY_S)

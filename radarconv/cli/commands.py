@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, Unpack
+from typing import TYPE_CHECKING, Literal, Unpack, cast
 
 import click
 
@@ -15,6 +15,7 @@ from .messages import as_a_command, progress_bar, say, until_the_pipe_closes
 
 if TYPE_CHECKING:
     from ..model.earth import Site
+    from ..navigation.platform import PlatformLog
 
 _PATH = click.Path(path_type=Path, readable=False, allow_dash=True)
 
@@ -64,6 +65,35 @@ def _reading_options(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
+def _navigation_options(command: Callable[..., None]) -> Callable[..., None]:
+    options = [
+        click.option("--navigation", multiple=True, type=_PATH, metavar="FILE",
+                     help="A moving platform's log of its place or attitude. May be repeated."),
+        click.option("--navigation-column", "navigation_columns", multiple=True, metavar="NAME=HEADER",
+                     callback=_column_pairs, help="As --column, for the logs: heading_deg=HDG. May be repeated."),
+        click.option("--navigation-axes", type=click.Choice(["ros", "ned"]),
+                     help="The convention of a log's yaw, pitch or quaternion."),
+        click.option("--navigation-delay-s", default=0.0, help="How late the logs' time stamps are."),
+        click.option("--navigation-max-gap-s", type=float, help="The longest gap to bridge. By default 5 usual steps."),
+    ]  # fmt: skip
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def _navigation(flags: dict[str, object]) -> "tuple[PlatformLog | None, list[Path]]":
+    """The logs that these flags name, and their paths. The flags are removed."""
+    paths = list(cast(tuple[Path, ...], flags.pop("navigation")))
+    options = {name.removeprefix("navigation_"): flags.pop(name) for name in list(flags) if "navigation_" in name}
+    if not paths and any(options.values()):
+        raise RadarconvError("the --navigation-* flags describe a log. Name it with --navigation FILE.")
+    if not paths:
+        return None, []
+    from ..navigation.log import logs_at
+
+    return logs_at(paths, **options), paths  # type: ignore[arg-type]
+
+
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(VERSION, prog_name="radarconv")
 def cli() -> None:
@@ -84,6 +114,13 @@ def cli() -> None:
 @click.option("--unknown-sensors", type=click.Choice(["flag", "drop", "error"]),
               help="Plots of radars not in the sensors file. By default: flag, if any plot converts.")  # fmt: skip
 @click.option("--geometry", is_flag=True, help="With --frame geodetic: write GeoParquet, with a point for each plot.")
+@click.option("--jacobian", is_flag=True, help="Also write the Jacobian of the state by the measured quantities.")
+@click.option("--common-errors", is_flag=True, help="Write the errors that plots share apart from the covariance.")
+@click.option("--merge", is_flag=True, help="Write the plots of all inputs in order of their true times.")
+@click.option(
+    "--max-delay-s", default=10.0, show_default=True, help="With --merge: how far a file may be out of order."
+)
+@_navigation_options
 @_reading_options
 @click.option("--chunk-rows", type=int, help="The most plots to convert at a time.")
 @click.option("--threads", type=int, help="The most threads to convert with. By default, one for each core.")
@@ -92,17 +129,13 @@ def convert(
     inputs: tuple[Path, ...],
     sensors: Path,
     output: Path,
-    frame: str,
-    origin: "Site | None",
-    method: str,
-    state: str,
-    sigma_cross_speed_m_s: float | None,
-    ground_range_rate: bool,
+    merge: bool,
+    max_delay_s: float,
     unknown_sensors: Literal["flag", "drop", "error"] | None,
     geometry: bool,
     threads: int | None,
     scheduler: str | None,
-    **reading: Unpack[ReadKeywords],
+    **flags: object,
 ) -> None:
     """Convert recordings, folders of them, or - for standard input."""
     from ..driver.options import Options
@@ -110,14 +143,14 @@ def convert(
     from ..pipeline.job import Job
     from ..readers.sensors_file import load_sensors
 
-    options = Options(
-        frame, origin, method, state, sigma_cross_speed_m_s=sigma_cross_speed_m_s, ground_range_rate=ground_range_rate
-    )
+    options, (log, logs) = Options.taken_from(flags), _navigation(flags)
     radars = load_sensors(sensors)
     job = Job(
         sensors=radars,
         options=options,
-        reading=ReadOptions.of(reading, radars),
+        reading=ReadOptions.of(flags, radars),
+        log=log,
+        merge_delay_s=max_delay_s if merge else None,
         unknown_sensors=unknown_sensors or "flag",
         geometry=geometry,
         threads=threads,
@@ -126,7 +159,7 @@ def convert(
     printed = output == Path("-")
     with until_the_pipe_closes():
         with progress_bar("Converting", hidden=printed and sys.stdout.isatty()) as progress:
-            summary = convert_recordings(job, inputs, output, [sensors], scheduler, progress)
+            summary = convert_recordings(job, inputs, output, [sensors, *logs], scheduler, progress)
         say(summary if printed else f"{summary}\nWrote {output}", err=printed)
         for failure in summary.failures:
             say(f"Error: {failure}", err=True)

@@ -1,22 +1,24 @@
 """`convert`: plots in, measurements out."""
 
 from collections.abc import Mapping
-from typing import NamedTuple, TypedDict
+from typing import NamedTuple, TypedDict, cast
 
 import numpy as np
 
+from ..ingest.lookup import refuse_second_radar
+from ..ingest.plots import Plots, ingest
 from ..model.choices import GROUND_RANGE_RATE, FrameName, MethodName, StateName
 from ..model.earth import Site
 from ..model.errors import RadarconvError, warn
 from ..model.measurements import Common, Measurements, column_names
 from ..model.sensor import Sensors
 from ..model.table import Table
+from ..navigation.log import Navigations, log_of
 from ..tables.arrow import Column
-from ..tables.chunk import Chunk, aligned, names_of
-from ..tables.wishes import mapped
-from .feeding import check_threads
+from ..tables.chunk import Chunk, aligned
+from ..tables.mapping import mapped
+from ..transforms.feeding import check_threads
 from .options import Options
-from .picking import refuse_second_radar
 from .plan import Plan, plan_for
 from .predictions import Prediction
 
@@ -38,6 +40,7 @@ def convert(
     threads: int | None = None,
     ground_range_rate: bool = False,
     assume_detected: bool = False,
+    navigation: Navigations | None = None,
 ) -> Measurements:
     """Convert radar plots to Cartesian or geodetic measurements with their covariances.
 
@@ -61,7 +64,7 @@ def convert(
         threads: At most this many. By default, as many as Numba is set to use. The result does not depend on it.
         ground_range_rate: Also give the range rate less the antenna's own motion, in m/s.
         assume_detected: Ignore the `no_detection` column, for a radar that sets it on every plot.
-
+        navigation: A `Navigation`, or a list of them, which gives the platform's `site_*` columns at each plot's time.
     Returns:
         One row for each plot. A bad plot gives a row of NaN and a `Status` flag.
 
@@ -76,17 +79,24 @@ def convert(
         >>> rc.Status(int(m.status[1])).name
         'NEGATIVE_RANGE'
     """
-    prior, asked = sigma_cross_speed_m_s, mapped(columns)
     options = Options(
-        frame, origin, method, state, jacobian, prior, asked, common_errors, ground_range_rate, assume_detected
+        frame=frame,
+        origin=origin,
+        method=method,
+        state=state,
+        jacobian=jacobian,
+        sigma_cross_speed_m_s=sigma_cross_speed_m_s,
+        common_errors=common_errors,
+        ground_range_rate=ground_range_rate,
+        assume_detected=assume_detected,
     )
     if threads is not None:
         check_threads(threads)
-    plan = plan_for(names_of(plots), sensors, options)
-    inputs = _inputs(plots, plan, prediction)
-    if plan.picker.is_on_trust:
-        refuse_second_radar(plan.picker.radars(plan.ids(inputs)))
-
+    ingested = ingest(plots, sensors, mapped(columns), None if navigation is None else log_of(navigation), threads)
+    plan = plan_for(ingested.setup, options)
+    inputs = _inputs(ingested, plan, prediction)
+    if plan.lookup.assumes_one_radar:
+        refuse_second_radar(ingested.radars)
     rows, size = len(inputs[0]), plan.size
     if out is None:
         out = Measurements(
@@ -119,8 +129,13 @@ def convert(
         warn(message)
     if plan.common is not None:
         out.common = Common.of(plan.common, sigmas, effects)
-    out.bias_time_s = plan.picker.time_biases(plan.ids(inputs), rows) if plan.picker.has_time_bias else None
-    out.time_columns = plan.time_columns
+    out.bias_time_s, out.time_columns, out.navigated = None, plan.time_columns, None
+    if plan.lookup.corrects_times:
+        out.bias_time_s = np.broadcast_to(cast(np.ndarray, ingested.time_errors_s), rows).copy()
+    if navigation is not None and ingested.navigated:
+        out.navigated = ingested.navigated.for_rows(rows)
+        for message in ingested.navigated.misses(out.status):
+            warn(message)
     return out
 
 
@@ -136,34 +151,33 @@ class ConvertKeywords(TypedDict, total=False):
     threads: int | None
     ground_range_rate: bool
     assume_detected: bool
+    navigation: Navigations | None
 
 
 class Converted(NamedTuple):
     columns: Chunk
     plan: Plan
-    bias_time_s: np.ndarray | None
-    radars: set[str]  # see `Picker.radars`
     warnings: list[str]
 
 
-def convert_to_columns(plots: Table, sensors: Sensors, options: Options, threads: int | None = 1) -> Converted:
+def convert_to_columns(plots: Plots, options: Options) -> Converted:
     """The same numbers, in the columns of an output file."""
-    plan = plan_for(names_of(plots), sensors, options._replace(columnar=True))
+    plan = plan_for(plots.setup, options._replace(columnar=True))
     inputs = _inputs(plots, plan, None)
-    rows, names, ids = len(inputs[0]), column_names(options.frame, plan.size), plan.ids(inputs)
-    names = [GROUND_RANGE_RATE, *names] if options.ground_range_rate else names
+    rows, (*names, _) = len(inputs[0]), column_names(options.frame, plan.size)
+    rates = [GROUND_RANGE_RATE] if options.ground_range_rate else []
+    in_kernels_order = [*names, *rates]
     # One allocation is large enough for huge pages. The odd length keeps the columns from sharing cache sets.
-    arrays, status = list(np.empty((len(names) - 1, rows + 72))[:, :rows]), np.empty(rows, np.uint16)
-    in_kernels_order = [*arrays[1:], arrays[0]] if options.ground_range_rate else arrays
-    warnings = plan.warnings + plan.run(inputs, in_kernels_order, status, threads, reused=False)
-    results = Chunk(zip(names, [*arrays, status], strict=True))
-    return Converted(results, plan, plan.picker.time_biases(ids, rows), plan.picker.radars(ids), warnings)
+    arrays, status = list(np.empty((len(in_kernels_order), rows + 72))[:, :rows]), np.empty(rows, np.uint16)
+    warnings = plan.warnings + plan.run(inputs, arrays, status, plots.threads, reused=False)
+    filled = dict(zip(in_kernels_order, arrays, strict=True))
+    return Converted(Chunk({name: filled[name] for name in (*rates, *names)}, status=status), plan, warnings)
 
 
-def _inputs(plots: Table, plan: Plan, prediction: Prediction | None) -> list[Column]:
+def _inputs(plots: Plots, plan: Plan, prediction: Prediction | None) -> list[Column]:
     """The columns that the plan names."""
     own = plan.own_names
-    found = _plain_columns(plots, own) if plan.is_direct else []
+    found = _plain_columns(plots.table, own) if plan.is_direct else []
     if len(found) < len(own):
         found = aligned(plan.deployment.gather(plots, own), own)
     if plan.predicted:
@@ -180,7 +194,7 @@ def _plain_columns(plots: Table, names: list[str]) -> list[Column]:
     if type(plots) is np.ndarray and plots.ndim == 1:
         return [column for name in names if (column := plots[name]).ndim == 1]
     if type(plots) is dict:
-        numbers = [value for name in names if name != "sensor" and isinstance(value := plots[name], float | int)]
+        numbers = [value for name in names if isinstance(value := plots[name], float | int)]
         return list(np.array(numbers, float, ndmin=2).T) if len(numbers) == len(names) else []
     return []
 

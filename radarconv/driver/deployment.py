@@ -4,60 +4,42 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ..ingest.lookup import SensorKey
+from ..ingest.plots import SETTINGS_ROW, Plots
+from ..ingest.setup import POSITION, Platform, Setup
+from ..model import geoid
 from ..model.choices import FRAMES
 from ..model.earth import WGS84, Ellipsoid, Site, check_site
 from ..model.errors import RadarconvError, listed, one_of
 from ..model.sensor import Sensor, has_setting
-from ..model.table import Table
 from ..model.units import COLUMNS
 from ..tables.arrow import Column
-from ..tables.binding import Binding
 from ..tables.chunk import Chunk, aligned
 from ..tables.headers import quantity_of
 from ..tables.near_misses import near_misses
-from . import geoid
-from .picking import Picker
-from .selection import Selection, gather
+from .selection import Selection
 
 # The altitude solution and the stereographic series are accurate up to here. The Earth's is 0.0034.
 MOST_FLATTENING = 0.01
-POSITION = ("site_lat", "site_lon", "site_height")
 GEOID = "geoid_height"
 NOWHERE = Site(0, 0, 0)
-
-
-def earth_options(ellipsoid: Ellipsoid, origin: Site | None = None) -> dict[str, float]:
-    origin = origin or NOWHERE
-    return {
-        "semi_major": ellipsoid.semi_major_m,
-        "flattening": ellipsoid.flattening,
-        **{f"origin_{name}": getattr(origin, name) for name in ("lat_deg", "lon_deg", "height_m")},
-    }
-
-
-def describe(sensor_id: str | None) -> str:
-    return "the sensor" if sensor_id is None else f'sensor "{sensor_id}"'
 
 
 class Deployment:
     """Where all the sensors of one call stand, which plots are whose, and where the results are wanted."""
 
-    def __init__(self, sensors: dict[str | None, Sensor], binding: Binding, frame: str, origin: Site | None) -> None:
-        self.sensors, self.binding = sensors, binding
+    def __init__(self, setup: Setup, frame: str, origin: Site | None) -> None:
+        self.setup, self.binding, self.lookup = setup, setup.binding, setup.lookup
+        self.sensors = sensors = self.lookup.settings
         self.frame = one_of("frame", frame, FRAMES)
-        self.picker = Picker(sensors, binding)
         self.reads_platform = not all(sensor.stationary for sensor in sensors.values())
-        self._placed = [name for name in POSITION if self.reads_platform and Selection(binding).take(name)]
+        self._placed = [name for name in POSITION if self.reads_platform and Selection(self.binding).take(name)]
         self.moving = bool(self._placed)
         self.origin = self._origin(origin)
+        if setup.platform is Platform.LOCAL and frame != "platform":
+            self._need_local_frame()
         if frame == "platform":
             self._need_one_platform()
-        elif frame != "enu":
-            self.need_sites(f'frame="{frame}"', sensors)
-        elif self.origin or self.moving:
-            self.need_sites('frame="enu" at an origin', sensors)
-        for name in ("k_factor", "surface_refractivity"):
-            self.need_sites(name, {key: sensor for key, sensor in sensors.items() if has_setting(sensor, name)})
         self.ellipsoid = self._ellipsoid()
         self.geoids = [geoid.at_site(sensor) for sensor in sensors.values()]
         # Under a moving platform the geoid is sampled for each plot, and is then a column.
@@ -66,29 +48,46 @@ class Deployment:
         if frame in ("geodetic", "stereographic"):
             self.need_round_earth(f'frame="{frame}"')
 
+    def check_sites(self, sensors: Mapping[SensorKey, Sensor]) -> None:
+        """That these sensors have the sites that the frame and their own settings need."""
+        if self.frame not in ("enu", "platform"):
+            self.need_sites(f'frame="{self.frame}"', sensors)
+        elif self.frame == "enu" and (self.origin or self.moving):
+            self.need_sites('frame="enu" at an origin', sensors)
+        for name in ("k_factor", "surface_refractivity"):
+            self.need_sites(name, {key: sensor for key, sensor in sensors.items() if has_setting(sensor, name)})
+
     def gather(
-        self, table: Table, names: Sequence[str], others: Mapping[str, np.ndarray] | None = None
+        self, plots: Plots, names: Sequence[str], others: Mapping[str, np.ndarray] | None = None
     ) -> list[Column]:
-        """These columns, from the table unless they are among the `others`. Some may be single values."""
+        """These columns, from the plots unless they are among the `others`. Some may be single values."""
         columns: dict[str, Column] = dict(others or {})
         if GEOID in names:
-            columns[GEOID] = self._geoid_column(table)
+            columns[GEOID] = self._geoid_column(plots)
         own = [name for name in names if name not in columns]
-        columns |= zip(own, gather(table, self.binding, own), strict=True)
+        columns |= zip(own, plots.columns(own), strict=True)
         return [columns[name] for name in names]
 
-    def _geoid_column(self, table: Table) -> np.ndarray:
-        names = [name for name in self.binding.sources if quantity_of(name) in (*POSITION, "sensor")]
-        plots = Chunk(zip(names, aligned(gather(table, self.binding, names), names), strict=True))
-        rows, heights = self.picker.rows(plots.get("sensor"), plots.rows), np.zeros(plots.rows)
+    def _geoid_column(self, plots: Plots) -> np.ndarray:
+        names = [SETTINGS_ROW, *(name for name in self.binding.sources if quantity_of(name) in POSITION)]
+        places = Chunk(zip(names, aligned(plots.columns(names), names), strict=True))
+        rows = places.floats(SETTINGS_ROW).astype(np.intp)
+        heights = np.append(self.geoids, [0.0] * len(self.lookup.faults))[rows]
         for row, sensor in enumerate(self.sensors.values()):
-            own, heights[rows == row] = plots.take(rows == row), self.geoids[row]
-            if sensor.geoid_grid and own.rows and not sensor.stationary:
+            if sensor.geoid_grid and not sensor.stationary and (own := places.take(rows == row)).rows:
                 site = sensor.site or NOWHERE
                 fixed = zip(map(own.quantity, POSITION), (site.lat_deg, site.lon_deg), strict=False)
                 lat, lon = (np.full(own.rows, usual) if given is None else np.degrees(given) for given, usual in fixed)
                 heights[rows == row] = geoid.sample(str(sensor.geoid_grid), lat, lon)
-        return heights if plots.rows != 1 else heights[0, ...]
+        return heights if places.rows != 1 else heights[0, ...]
+
+    def _need_local_frame(self) -> None:
+        if self.frame != "enu" or self.origin or any(sensor.site for sensor in self.sensors.values()):
+            raise RadarconvError(
+                "site_east, site_north and site_up place the platform in a local frame, which has no place on the "
+                'Earth. Convert with frame="enu", no origin and sensors without a site; or give site_lat_deg and '
+                "site_lon_deg in their place."
+            )
 
     def _origin(self, origin: Site | None) -> Site | None:
         if self.frame in ("ecef", "geodetic", "platform"):
@@ -98,7 +97,7 @@ class Deployment:
         if origin is not None:
             check_site("origin", origin)
             return origin
-        sites = {sensor.site for sensor in self.sensors.values()}
+        sites = {sensor.site for sensor in self.lookup.sensors.values()}
         if len(sites) > 1 or (self.moving and sites == {None}):
             why = "the sensors stand at different sites" if len(sites) > 1 else "the sensor moves"
             raise RadarconvError(
@@ -108,7 +107,9 @@ class Deployment:
         return sites.pop()
 
     def _need_one_platform(self) -> None:
-        places = {None if self.moving and not sensor.stationary else sensor.site for sensor in self.sensors.values()}
+        places = {
+            None if self.moving and not sensor.stationary else sensor.site for sensor in self.lookup.sensors.values()
+        }
         if len(places) > 1:
             raise RadarconvError(
                 'frame="platform" is for sensors on one platform, and these have different sites. Give them one site '
@@ -122,13 +123,13 @@ class Deployment:
             raise RadarconvError("the sites and the origin lie on different ellipsoids. Give all the same one.")
         return ellipsoids.pop()
 
-    def need_sites(self, purpose: str, sensors: Mapping[str | None, Sensor]) -> None:
+    def need_sites(self, purpose: str, sensors: Mapping[SensorKey, Sensor]) -> None:
         lacking = [COLUMNS.names(name)[0] for name in POSITION if name not in self._placed]
         for sensor_id, sensor in sensors.items():
             if sensor.site is None and lacking:
                 hints = [miss.message for miss in near_misses(self.binding) if miss.quantity in POSITION]
                 raise RadarconvError(
-                    f"{purpose} needs a site, and {describe(sensor_id)} has none. Give it lat_deg, lon_deg and "
+                    f"{purpose} needs a site, and {sensor_id} has none. Give it lat_deg, lon_deg and "
                     f"height_m, or give the plots {listed(lacking, 'and')}. Without a site, plots with an "
                     'elevation, and those of a sensor with planar = true, convert to frame="enu" or "platform".'
                     + "".join(f" {hint}" for hint in hints)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from enum import Enum, auto
 from typing import NamedTuple
 
+from ..ingest.lookup import SensorKey
 from ..model.sensor import Sensor, has_setting, tables_of
 from ..model.sigma_tables import curves_of
 from ..model.units import TRANSMITTER
@@ -28,14 +29,14 @@ class PlotKind(NamedTuple):
     elevation: Elevation = Elevation.READ
 
 
-def kinds_of(sensors: Mapping[str | None, Sensor], columns: Selection) -> dict[PlotKind, dict[str | None, Sensor]]:
+def kinds_of(sensors: Mapping[SensorKey, Sensor], columns: Selection) -> dict[PlotKind, dict[SensorKey, Sensor]]:
     is_measured = columns.has("elevation") and (
         columns.has("sigma_elevation") or any(has_sigma(sensor, "elevation") for sensor in sensors.values())
     )
-    kinds: dict[PlotKind, dict[str | None, Sensor]] = defaultdict(dict)
+    kinds: dict[PlotKind, dict[SensorKey, Sensor]] = defaultdict(dict)
     for key, sensor in sensors.items():
         kind = kind_of(sensor, columns)
-        if is_measured and len(sensors) > 1 and kind == PlotKind("range", False, False):
+        if is_measured and len({key.id for key in sensors}) > 1 and kind == PlotKind("range", False, False):
             kind = kind._replace(elevation=_elevation(sensor, columns))
         kinds[kind][key] = sensor
     return kinds

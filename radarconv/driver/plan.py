@@ -3,31 +3,32 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Hashable, Sequence
+from collections import defaultdict
 from typing import cast
 
 import numpy as np
 
+from ..ingest.lookup import SensorKey
+from ..ingest.plots import SETTINGS_ROW
+from ..ingest.setup import POSITION, Setup
 from ..kernels.angle_plots import ASSUMED_HEIGHT_ERRORS
 from ..kernels.fused import HIGHEST_FOR_K_FACTOR_M
 from ..model.choices import FLAT_FRAMES, METHODS, STATES
 from ..model.errors import RadarconvError, one_of
-from ..model.sensor import Sensor, SensorId, Sensors, by_id
+from ..model.sensor import Sensor
 from ..model.status import Status
 from ..model.units import SITE_SIGMAS, SLOW
 from ..tables import arrow
 from ..tables.arrow import Column
-from ..tables.binding import bind
 from ..tables.chunk import Chunk
-from ..tables.headers import Headers, quantity_of
+from ..tables.headers import quantity_of
 from ..tables.near_misses import passed_over
-from ..tables.wishes import wishes_of
-from .content import check_prior
+from ..transforms.feeding import feed, track_columns
 from .conversion import Conversion
-from .deployment import GEOID, POSITION, Deployment, describe
-from .feeding import feed, track_columns
+from .deployment import GEOID, Deployment
 from .group import Group
-from .kinds import Elevation, kinds_of
+from .kinds import Elevation, PlotKind, kinds_of
+from .layout import check_prior
 from .options import Options
 from .predictions import PredictionColumns
 from .selection import Selection
@@ -47,15 +48,15 @@ class Plan:
     `run` takes the columns that `names` lists.
     """
 
-    def __init__(self, headers: tuple[Hashable, ...], sensors: Sensors, options: Options) -> None:
+    def __init__(self, setup: Setup, options: Options) -> None:
         self.method, self.size = (
             one_of("method", options.method, METHODS),
             STATES[one_of("state", options.state, STATES)],
         )
         check_prior(options)
-        self.binding = binding = bind(Headers.of(headers), wishes_of(options.columns, sensors))
-        self.deployment = Deployment(by_id(sensors), binding, options.frame, options.origin)
-        self.picker = self.deployment.picker
+        self.binding = binding = setup.binding
+        self.deployment, self.lookup = Deployment(setup, options.frame, options.origin), setup.lookup
+        self.lookup.check_times(binding)
         self.conversions, self._refusals = _conversions(self.deployment, options)
 
         shared = {name for conversion in self.conversions for name in conversion.shared_errors}
@@ -68,25 +69,28 @@ class Plan:
         self._is_mixed = len(self.conversions) > 1 or bool(self._refusals)
         self._kernel_columns = len(self.conversions[0].names)
         self.names = self._names()
-        self.own_names = [name for name in self.names if name in binding.sources or name == GEOID]
-        self.is_flat = options.frame in FLAT_FRAMES and all(c.content.planar for c in self.conversions)
+        self.own_names = [name for name in self.names if name in binding.sources or name in (GEOID, SETTINGS_ROW)]
+        self.is_flat = options.frame in FLAT_FRAMES and all(c.layout.planar for c in self.conversions)
         self.prediction = PredictionColumns(self.names, self.own_names, self.predicted, self.is_flat)
         self._has_k_factor = any(conversion.group.route.k_factor for conversion in self.conversions)
         # Whether each is the field of that name in a structured array.
-        self.is_direct = binding.headers_of([name for name in self.own_names if name != GEOID]) == self.own_names
+        self.is_direct = not setup.navigated and all(
+            binding.sources.get(name) == name != SETTINGS_ROW for name in self.own_names
+        )
         self.time_columns = tuple((name, binding.sources[name]) for name in binding.times)
-        self.warnings = self._warnings(isinstance(sensors, Sensor))
+        self.warnings = self._warnings(isinstance(setup.given, Sensor))
+        self._reads_sites = self.deployment.moving and not setup.navigated
         # Sensors with a site of their own, whose plots need the table's all the same.
         self._may_stand = [
             row
             for row, sensor in enumerate(self.deployment.sensors.values())
-            if sensor.site and not sensor.stationary and self.deployment.moving and len(self.deployment.sensors) > 1
+            if sensor.site and not sensor.stationary and self._reads_sites and len(self.lookup.sensors) > 1
         ]
 
     def _names(self) -> list[str]:
         names = [name for conversion in self.conversions for name in conversion.names]
-        if self.picker.is_on_trust or self.picker.index:
-            names.append("sensor")
+        if self.lookup.varies:
+            names.append(SETTINGS_ROW)
         if any(conversion.kind.elevation is Elevation.UNREAD for conversion in self.conversions):
             names += [name for name in self.binding.sources if quantity_of(name) == "elevation"]
         return list(dict.fromkeys(names))
@@ -97,9 +101,6 @@ class Plan:
         if not is_lone and "sensor" not in self.binding.sources:
             found += passed_over(self.binding, "sensor")
         return list(dict.fromkeys(found))
-
-    def ids(self, columns: Sequence[Column]) -> Column | None:
-        return columns[self.names.index("sensor")] if "sensor" in self.names else None
 
     def run(
         self, columns: list[Column], outputs: list[np.ndarray], status: np.ndarray, threads: int | None, reused: bool
@@ -128,7 +129,7 @@ class Plan:
         threads: int | None,
         reused: bool = False,
     ) -> None:
-        feed(conversion.kernel, columns, conversion.names, outputs, status, self.picker.index, threads, reused)
+        feed(conversion.kernel, columns, conversion.names, outputs, status, threads, reused)
         if conversion.unset:
             conversion.refuse_unset_sigmas(columns, status)
 
@@ -137,24 +138,27 @@ class Plan:
     ) -> list[str]:
         """Each kind's rows are gathered, converted and put back. The first kind also gets those of unknown sensors."""
         plots, ids, warnings = Chunk(zip(self.names, columns, strict=True)), list(self.deployment.sensors), []
-        rows = self.picker.rows(plots["sensor"], len(status))
-        for sensor_id, refusal in self._refusals.items():
-            if np.any(rows == ids.index(sensor_id)):
-                raise RadarconvError(refusal if describe(sensor_id) in refusal else f"{describe(sensor_id)}: {refusal}")
-        kinds = np.zeros(len(ids) + 1, np.intp)
+        rows = plots.floats(SETTINGS_ROW).astype(np.intp)
+        for key, count in zip(ids, np.bincount(rows), strict=False):
+            if count and (refusal := self._refusals.get(key)):
+                raise RadarconvError(refusal if str(key) in refusal else f"{key}: {refusal}")
+        kinds = np.zeros(len(ids) + len(self.lookup.faults), np.intp)
         for number, conversion in enumerate(self.conversions):
             kinds[[row for row, key in enumerate(ids) if key in conversion.group.sensors]] = number
         for number, conversion in enumerate(self.conversions):
             picked = np.flatnonzero(kinds[rows] == number)
-            own = [np.empty((len(picked), *whole.shape[1:]), whole.dtype) for whole in (*outputs, status)]
-            *results, flags = own
-            self._run_one(conversion, [arrow.take(plots[n], picked) for n in conversion.names], results, flags, threads)
-            for whole, part in zip((*outputs, status), own, strict=True):
-                whole[picked] = part
+            if len(picked) == len(status):
+                self._run_one(conversion, [plots[name] for name in conversion.names], outputs, status, threads)
+            else:
+                own = [np.empty((len(picked), *whole.shape[1:]), whole.dtype) for whole in (*outputs, status)]
+                some = [arrow.take(plots[name], picked) for name in conversion.names]
+                self._run_one(conversion, some, own[:-1], own[-1], threads)
+                for whole, part in zip((*outputs, status), own, strict=True):
+                    whole[picked] = part
             if conversion.kind.elevation is Elevation.UNREAD:
                 measured = picked[np.isfinite(cast(np.ndarray, plots.quantity("elevation"))[picked])]
                 warnings += [
-                    f"{describe(ids[row])} has no sigma_elevation, so the elevations in its plots are not used."
+                    f"{ids[row]} has no sigma_elevation, so the elevations in its plots are not used."
                     for row in np.unique(rows[measured]).tolist()
                     if row < len(ids)
                 ]
@@ -164,24 +168,29 @@ class Plan:
         lost = np.flatnonzero(status & Status.BAD_SITE.value)
         if not len(lost):
             return []
-        names = [name for name in self.names if name == "sensor" or quantity_of(name) in POSITION]
+        names = [name for name in self.names if name == SETTINGS_ROW or quantity_of(name) in POSITION]
         plots = Chunk({name: columns[self.names.index(name)] for name in names}).take(np.asarray(lost))
-        is_empty = np.all([np.isnan(plots.floats(name)) for name in names if name != "sensor"], axis=0)
-        rows, ids = self.picker.rows(plots["sensor"], plots.rows)[is_empty], list(self.deployment.sensors)
+        is_empty = np.all([np.isnan(plots.floats(name)) for name in names if name != SETTINGS_ROW], axis=0)
+        rows, ids = plots.floats(SETTINGS_ROW)[is_empty], list(self.deployment.sensors)
         return [
-            f"plots of {describe(ids[row])} have empty site_* cells, and are flagged BAD_SITE. "
+            f"plots of {ids[row]} have empty site_* cells, and are flagged BAD_SITE. "
             "If it stands at its own site, give it stationary = true."
             for row in self._may_stand
             if row in rows
         ]
 
 
-def _conversions(deployment: Deployment, options: Options) -> tuple[list[Conversion], dict[str | None, str]]:
+def _conversions(deployment: Deployment, options: Options) -> tuple[list[Conversion], dict[SensorKey, str]]:
     """Also why some sensors cannot read this table. That is an error only if all cannot, or if one has plots in it."""
-    conversions, refusals = [], dict[str | None, str]()
+    conversions, refusals = [], dict[SensorKey, str]()
+    needs_rates = options.state != "position" or options.ground_range_rate
+    groups: dict[tuple[PlotKind, bool], dict[SensorKey, Sensor]] = defaultdict(dict)
     for kind, sensors in kinds_of(deployment.sensors, Selection(deployment.binding)).items():
+        for key, sensor in sensors.items():  # one without a site may have its plots in another file
+            groups[kind, deployment.moving or sensor.site is not None][key] = sensor
+    for (kind, _), sensors in groups.items():
         try:
-            conversions.append(Conversion(Group(deployment, sensors), kind, options))
+            conversions.append(Conversion(Group(deployment, sensors, needs_rates), kind, options))
         except RadarconvError as error:
             refusals |= dict.fromkeys(sensors, str(error))
     if not conversions:
@@ -189,20 +198,11 @@ def _conversions(deployment: Deployment, options: Options) -> tuple[list[Convers
     return conversions, refusals
 
 
-@functools.lru_cache(maxsize=64)
-def _kept_plan(
-    headers: tuple[Hashable, ...],
-    sensors: Sensor | tuple[tuple[SensorId, Sensor], ...],
-    options: Options,
-    usages: Hashable,  # equal sensors may differ in these
-) -> Plan:
-    return Plan(headers, sensors if isinstance(sensors, Sensor) else dict(sensors), options)
+_kept_plan = functools.lru_cache(maxsize=64)(Plan)
 
 
-def plan_for(headers: tuple[Hashable, ...], sensors: Sensors, options: Options) -> Plan:
+def plan_for(setup: Setup, options: Options) -> Plan:
     try:
-        if isinstance(sensors, Sensor):
-            return _kept_plan(headers, sensors, options, sensors.usage.columns)
-        return _kept_plan(headers, tuple(sensors.items()), options, tuple([s.usage for s in sensors.values()]))
-    except (TypeError, AttributeError):  # an argument of the wrong type: let the checks name it
-        return Plan(headers, sensors, options)
+        return _kept_plan(setup, options)
+    except TypeError:  # an argument of the wrong type: let the checks name it
+        return Plan(setup, options)

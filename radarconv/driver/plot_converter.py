@@ -5,10 +5,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..engine.one_row import plot_function
+from ..ingest.setup import setup_for
 from ..model.choices import FrameName, StateName
 from ..model.earth import Site
 from ..model.errors import RadarconvError, listed
-from ..model.sensor import Sensor, without_columns
+from ..model.sensor import Sensor
 from .options import Options
 from .plan import Plan
 
@@ -47,10 +48,10 @@ def plot_converter(
     """
     if not isinstance(sensor, Sensor):
         raise RadarconvError("plot_converter takes one Sensor. Make a converter for each of your sensors.")
-    plan = Plan(tuple(columns), without_columns(sensor), Options(frame, origin, "decorrelated", state))
+    plan = Plan(setup_for(tuple(columns), sensor, None), Options(frame, origin, "decorrelated", state))
     (conversion,) = plan.conversions
-    if conversion.unset:
-        raise conversion.no_sigma(*conversion.unset[0])
+    for key, quantities in conversion.unset.items():
+        raise conversion.no_sigma(key, quantities[0])
     if plan.deployment.samples_geoid:
         raise RadarconvError("plot_converter does not support geoid_grid on a moving platform. Give geoid_height_m.")
     unused = [name for name in columns if name not in plan.names]

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..model.choices import FLAT_AXES
 from ..model.errors import RadarconvError
 from ..tables.arrow import Column
-from .feeding import covariances, states
+from ..transforms.feeding import covariances, states
 
 Prediction = tuple[ArrayLike, ArrayLike]
 

@@ -1,14 +1,10 @@
 """Decides which of a table's columns a kernel reads."""
 
-from collections.abc import Sequence
 from functools import cached_property
 
 from ..model.errors import RadarconvError, listed
-from ..model.table import Table
-from ..model.units import COLUMNS, LEVEL_DOUBTS
-from ..tables.arrow import Column
+from ..model.units import COLUMNS, LEVEL_DOUBTS, PRESSURE_HEIGHTS
 from ..tables.binding import Binding
-from ..tables.chunk import column_at, names_of
 from ..tables.near_misses import NearMiss, near_misses, passed_over
 
 
@@ -40,12 +36,16 @@ class Selection:
 
     def altitudes(self) -> tuple[str, ...]:
         """All the columns of height, in the order in which a row prefers them."""
-        return (*self._of("altitude"), *self._of("height_above_site"), *self._of("flight_level"))
+        return (
+            *self._of("altitude"),
+            *self._of("height_above_site"),
+            *(n for q in PRESSURE_HEIGHTS for n in self._of(q)),
+        )
 
     def take_altitudes(self) -> tuple[str, ...]:
         found = self.altitudes()
         self.chosen |= {name: name for name in found}
-        if "flight_level" in found:
+        if self.has(*PRESSURE_HEIGHTS):
             self.take(*LEVEL_DOUBTS)
         return found
 
@@ -80,14 +80,3 @@ class Selection:
         return [
             m.message for m in self._near_misses if m.quantity in self.sought or m.quantity not in COLUMNS.quantities
         ]
-
-
-def gather(table: Table, binding: Binding, names: Sequence[str]) -> list[Column]:
-    """These columns of a table. Some may be single values."""
-    keys, positions = names_of(table), binding.headers.names
-    own = {header: column_at(table, keys, positions.index(header)) for header in binding.headers_of(names)}
-    columns = [binding.column(own, name) for name in names]
-    for name, column in zip(names, columns, strict=True):
-        if getattr(column, "ndim", 1) > 1:
-            raise RadarconvError(f'column "{name}" has shape {column.shape}. Give one value per plot.')
-    return columns

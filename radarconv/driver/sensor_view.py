@@ -1,13 +1,15 @@
 """What a sensor would measure of a track: for gating, cueing and filter updates."""
 
 import functools
-from collections.abc import Hashable, Sequence
-from typing import NamedTuple, cast
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..engine.kernel import Kernel
+from ..ingest.plots import ingest
+from ..ingest.setup import Setup
 from ..kernels import sensor_view
 from ..kernels.inputs import Formula
 from ..model.choices import FLAT_FRAMES, FrameName
@@ -16,12 +18,9 @@ from ..model.errors import RadarconvError
 from ..model.sensor import Sensor, Sensors, by_id, has_setting, tables_of
 from ..model.sigma_tables import curves_of
 from ..model.table import Table
-from ..tables.binding import bind
-from ..tables.chunk import aligned, names_of
-from ..tables.headers import Headers
-from ..tables.wishes import wishes_of
+from ..tables.chunk import aligned
+from ..transforms.feeding import check_threads, feed, states, track_columns
 from .deployment import Deployment
-from .feeding import check_threads, feed, states, track_columns
 from .group import Group
 from .selection import Selection
 
@@ -123,16 +122,13 @@ def doppler_model(
 def _prepare(
     formula: Formula,
     inputs: tuple[str, ...],
-    sensors: tuple[tuple[str | None, Sensor], ...],
-    headers: tuple[Hashable, ...],
+    setup: Setup,
     frame: str,
     origin: Site | None,
     coordinates: tuple[str, ...] | None,
-    usages: Hashable,  # equal sensors may differ in these
 ) -> tuple[Group, Kernel]:
-    known = dict(sensors)
-    wishes = wishes_of((), known.get(None) or cast(Sensors, known))._replace(usual=())
-    group = Group(Deployment(known, bind(Headers.of(headers), wishes), frame, origin), known)
+    deployment = Deployment(setup, frame, origin)
+    group, sensors = Group(deployment, deployment.sensors), deployment.sensors.items()
     size = sum(name.startswith("state") for name in inputs)
     own = {key: coordinates or _coordinates(sensor, group.columns) for key, sensor in sensors}
     bistatic = {key: sensor for key, sensor in sensors if own[key][0] != "range"}
@@ -184,15 +180,14 @@ def _run(
             "azimuth and elevation, or direction_u and direction_v."
         )
     inputs = track_columns(state, covariance)
-    table_names = () if platform is None else names_of(platform)
+    plots = ingest({} if platform is None else platform, sensors, None, threads=threads)
     prepare = _prepare if isinstance(origin, Site | None) else _prepare.__wrapped__
-    known = by_id(sensors)
-    usages = tuple(sensor.usage for sensor in known.values())
-    group, kernel = prepare(formula, tuple(inputs), tuple(known.items()), table_names, frame, origin, asked, usages)
+    group, kernel = prepare(formula, tuple(inputs), plots.setup, frame, origin, asked)
     names = group.names(kernel)
-    columns = group.deployment.gather({} if platform is None else platform, names, inputs)
-    single = all(getattr(column, "ndim", 1) == 0 for column in columns)
+    columns = group.deployment.gather(plots, names, inputs)
+    ids = [plots.own("sensor")] if group.deployment.lookup.index else []
+    single = all(getattr(column, "ndim", 1) == 0 for column in (*columns, *ids))
     columns = aligned(columns, names)
     outputs = [np.empty((len(columns[0]), width)) for width in kernel.widths]
-    feed(kernel, columns, names, outputs, index=group.deployment.picker.index, threads=threads)
+    feed(kernel, columns, names, outputs, threads=threads)
     return [output[0] for output in outputs] if single else outputs

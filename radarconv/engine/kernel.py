@@ -1,7 +1,9 @@
 """The one parallel loop, which every formula runs in."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numba
@@ -11,7 +13,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from .cache import compiled
 from .program import Body, Program, Step, evaluate
-from .threads import launch
+from .threads import COLUMN, launch
 from .tiles import LANES, TILE, padded, tile_step
 
 NO_FLAGS = np.empty(0, np.uint16)
@@ -21,8 +23,23 @@ _BYPASS_ROWS = 1 << 18
 _WAITS_ON_MEMORY = LANES == 8
 _FEW_SENSORS = 3
 
-# Strided, unaligned and read-only, so that one signature serves a field of any record layout.
-_COLUMN = types.Array(types.float64, 1, "A", readonly=True, aligned=False)
+
+_INTERPRETED_BLOCK = 4096
+_most_interpreted_rows = ContextVar("most_interpreted_rows", default=0)
+
+
+@contextmanager
+def without_compiling(most_rows: int) -> Iterator[None]:
+    """For work that uses many formulas briefly: calls of up to this many rows run in NumPy.
+
+    That is some thirty times slower, and rounds a little differently, but it starts at once.
+    """
+    token = _most_interpreted_rows.set(most_rows)
+    try:
+        yield
+    finally:
+        _most_interpreted_rows.reset(token)
+
 
 step: Any = None  # Each build of `_sweep` gets its own formula under this name.
 
@@ -46,7 +63,7 @@ class _Builds:
         if parallel not in self._entries:
             with global_compiler_lock:  # threads that start together must not each compile
                 if parallel not in self._entries:
-                    self._entries[parallel] = self._interpret if numba.config.DISABLE_JIT else self._compile(parallel)
+                    self._entries[parallel] = self.interpret if numba.config.DISABLE_JIT else self._compile(parallel)
         return self._entries[parallel]
 
     def _compile(self, parallel: bool) -> Any:
@@ -54,27 +71,32 @@ class _Builds:
         dispatcher = self.dispatchers.setdefault(
             parallel, compiled(_sweep, self.title, parallel=parallel, key=(body, LANES), step=tile_step(body))
         )
-        columns = types.UniTuple(_COLUMN, body.columns)
+        columns = types.UniTuple(COLUMN, body.columns)
         outputs = types.UniTuple(types.float64[::1], len(body.outputs))
         flat, table = types.float64[::1], types.float64[:, ::1]
         return dispatcher.compile((columns, flat, table, outputs, types.uint16[::1], types.int64, types.boolean))
 
-    def _interpret(
+    def interpret(
         self, columns: Any, per_call: Any, per_sensor: Any, outputs: Any, flags: Any, rows: int, _: bool
     ) -> None:
-        def fetch(step: Step) -> Any:
-            if step.operation == "per_sensor":
-                return per_sensor[columns[-1].astype(np.intp), step.source]
-            return columns[step.source] if step.operation == "column" else per_call[step.source * LANES]
+        """In NumPy, a block of rows at a time."""
 
-        done = evaluate(self.body.steps, fetch)
-        for output, stored in zip(outputs, self.body.outputs, strict=True):
-            for column, position in enumerate(stored):
-                output.reshape(rows, -1)[:, column] = done[position]
-            for lost in self.body.flags[1:]:
-                output.reshape(rows, -1)[done[lost]] = np.nan
-        if self.body.flags:
-            flags[:] = done[self.body.flags[0]]
+        def fetch(block: slice, step: Step) -> Any:
+            if step.operation == "per_sensor":
+                return per_sensor[columns[-1][block].astype(np.intp), step.source]
+            return columns[step.source][block] if step.operation == "column" else per_call[step.source * LANES]
+
+        for start in range(0, rows, _INTERPRETED_BLOCK):
+            block = slice(start, start + _INTERPRETED_BLOCK)
+            done = evaluate(self.body.steps, functools.partial(fetch, block))
+            for output, stored in zip(outputs, self.body.outputs, strict=True):
+                table = output.reshape(rows, -1)[block]
+                for column, position in enumerate(stored):
+                    table[:, column] = done[position]
+                for lost in self.body.flags[1:]:
+                    table[done[lost]] = np.nan
+            if self.body.flags:
+                flags[block] = done[self.body.flags[0]]
 
 
 builds = functools.cache(_Builds)
@@ -94,7 +116,8 @@ class Kernel:
     def __init__(self, program: Program, setting: Callable[[str], Any]) -> None:
         self.columns = program.columns
         self.widths = tuple(len(output) for output in program.body.outputs)
-        self.per_call, table = program.constants(setting)
+        self.per_call, self.per_sensor = program.constants(setting)
+        table = self.per_sensor
         few_sensors = len(table) if len(table) <= _FEW_SENSORS else 0
         may_bypass = _WAITS_ON_MEMORY and max(self.widths) > 1  # single columns are never filled again
         self.builds = builds(program.body._replace(few_sensors=few_sensors, may_bypass=may_bypass))
@@ -123,4 +146,7 @@ class Kernel:
             flat = tuple([output.ravel() for output in outputs])
             bypass = reused and rows >= _BYPASS_ROWS and not any(output.ctypes.data % 16 for output in flat)
             arguments = (tuple(columns), self._per_call, self._per_sensor, flat, flags, rows, bypass)
-            launch(self.builds, arguments, rows, threads)
+            if rows <= _most_interpreted_rows.get():
+                self.builds.interpret(*arguments)
+            else:
+                launch(self.builds, arguments, rows, threads)

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from numba import prange, types
 
-from .cache import compiled
-from .threads import launch
+from .threads import loop
 
 _MIXER = 0x9E3779B97F4A7C15
 # Arrow's view of a short text is four words: its length, and its bytes padded with zeros.
@@ -66,14 +65,10 @@ _LATER_BYTES = np.array([256 ** max(size - 8, 0) - 1 for size in range(SHORT_TEX
 
 
 @functools.cache
-def _build(function: Callable[..., None], inputs: tuple[Any, ...], length: int, parallel: bool) -> Any:
-    dispatcher = compiled(function, "the lookup of sensor ids", parallel=parallel, key=length, words=length)
-    if not hasattr(dispatcher, "compile"):  # NUMBA_DISABLE_JIT
-        return np.errstate(over="ignore")(dispatcher)
+def _loop(function: Callable[..., None], inputs: tuple[Any, ...], length: int) -> Callable[..., None]:
     flat = types.float64[::1]
-    dispatcher.compile((*inputs, types.uint32[:, ::1], types.uint32[::1], types.int64, flat, flat))
-    dispatcher.disable_compile()
-    return dispatcher
+    signature = (*inputs, types.uint32[:, ::1], types.uint32[::1], types.int64, flat, flat)
+    return loop(function, "the lookup of sensor ids", signature, words=length)
 
 
 class Lookup:
@@ -109,6 +104,6 @@ class Lookup:
         rows: int,
         threads: int | None,
     ) -> np.ndarray:
-        found, build = np.empty(rows), functools.partial(_build, function, kinds, self._known.shape[1])
-        launch(build, (*ids, self._known, self._slots, self._shift, self._rows, found), rows, threads)
+        found, run = np.empty(rows), _loop(function, kinds, self._known.shape[1])
+        run((*ids, self._known, self._slots, self._shift, self._rows, found), rows, threads)
         return found

@@ -14,12 +14,15 @@ from .tiles import scalar_step
 def plot_function(kernel: Kernel, names: list[str], columns: list[str], predicted: int, is_flat: bool) -> Any:
     """`names` are those of the kernel's columns, and `columns` those of the numbers in a plot.
 
-    With `is_flat`, a prediction of 2 or 4 numbers lacks the third axis.
+    With `is_flat`, a prediction of 2 or 4 numbers lacks the third axis. A plot's "sensor" is a row of the
+    kernel's table, whose last row serves any other value.
     """
     pairs = itertools.product(range(predicted), repeat=2)
     inputs = [*columns, *(f"state.{i}" for i in range(predicted)), *(f"covariance.{i}.{j}" for i, j in pairs)]
     step = scalar_step(kernel.builds.body, kernel.per_call.tolist(), [inputs.index(name) for name in names])
-    count, size, blank = len(columns), kernel.widths[0], (0.0,) * len(inputs)
+    count, size, blank = len(columns), kernel.widths[0], (0.0,) * (len(inputs) + kernel.builds.body.per_sensor)
+    table, first_constant = kernel.per_sensor, len(inputs)
+    sensor_place = columns.index("sensor") if kernel.builds.body.per_sensor else -1
 
     @numba.njit(nogil=True, error_model="numpy")
     def convert_one(plot: Any, state: Any, covariance: Any, z: Any, r: Any) -> int:
@@ -39,6 +42,11 @@ def plot_function(kernel: Kernel, names: list[str], columns: list[str], predicte
                 if i % 3 < axes and j % 3 < axes:
                     cell = np.float64(covariance[row, j // 3 * axes + j % 3])
                     numbers = tuple_setitem(numbers, count + predicted * (i + 1) + j, cell)
+        if sensor_place >= 0:
+            given, unknown = numbers[sensor_place], len(table) - 1
+            sensor = int(given) if 0 <= given < unknown and given == np.floor(given) else unknown
+            for i in range(table.shape[1]):
+                numbers = tuple_setitem(numbers, first_constant + i, table[sensor, i])
         results = step(numbers)
         for i in range(size):
             z[i] = results[i]

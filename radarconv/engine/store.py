@@ -38,7 +38,7 @@ class CheckedCache(FunctionCache):
                 # Numba's own loader first imports all that compiling could need, SciPy included. This is enough.
                 rtsys.initialize(target_context)
                 return self._impl.rebuild(target_context, pickle.loads(stored[_DIGEST_BYTES:]))
-        log.info("Compiling %s. It is kept for later runs.", self._what)
+        log.info("Compiling %s. It is kept for later runs.", self._what, extra={"compiling": self._what})
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
@@ -47,6 +47,7 @@ class CheckedCache(FunctionCache):
                 _write(self._path(sig), serialize.dumps(self._impl.reduce(data)))
         except Exception as error:
             log.debug("The compiled code was not saved: %s", error)
+        log.debug("Compiled %s.", self._what, extra={"compiled": self._what})
 
 
 def _digest(path: Path, content: bytes) -> bytes:

@@ -5,6 +5,7 @@ started the pool. Under the workqueue layer, two threads that enter it at once a
 In both cases the call runs the serial build instead, which gives the same bits.
 """
 
+import functools
 import os
 import sys
 import threading
@@ -12,9 +13,14 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
+
+from .cache import compiled
 
 # Below this many rows, waking the other threads costs more than they save.
 PARALLEL_ROWS = 16_384
+# Strided, unaligned and read-only, so that one signature serves a field of any record layout.
+COLUMN = numba.types.Array(numba.types.float64, 1, "A", readonly=True, aligned=False)
 
 
 def _pool_started() -> bool:
@@ -67,3 +73,20 @@ def launch(build: Callable[[bool], Any], arguments: tuple[Any, ...], rows: int, 
             numba.set_num_threads(before)
     finally:
         _pool.release()
+
+
+def loop(
+    function: Callable[..., None], what: str, signature: tuple[Any, ...], **names: Any
+) -> Callable[[tuple[Any, ...], int, int | None], None]:
+    """For a function with a `prange` loop: `run(arguments, rows, threads)`. `names` become its globals."""
+
+    @functools.cache
+    def build(parallel: bool) -> Any:
+        dispatcher = compiled(function, what, parallel=parallel, key=tuple(names.items()), **names)
+        if not hasattr(dispatcher, "compile"):  # NUMBA_DISABLE_JIT
+            return np.errstate(all="ignore")(dispatcher)
+        dispatcher.compile(signature)
+        dispatcher.disable_compile()
+        return dispatcher
+
+    return functools.partial(launch, build)

@@ -257,7 +257,8 @@ def tile_step(body: Body) -> Any:
 def scalar_step(body: Body, per_call: Sequence[float], order: Sequence[int]) -> Any:
     """An intrinsic for one plot: a tuple of floats in, the outputs and then the flags out.
 
-    Column i of the body is item `order[i]` of the tuple. The constants are compiled in.
+    Column i of the body is item `order[i]` of the tuple, which ends in the sensor's own constants. The others are
+    compiled in.
     """
     (bits, lost), stored = body.flags, [i for output in body.outputs for i in output]
 
@@ -267,6 +268,8 @@ def scalar_step(body: Body, per_call: Sequence[float], order: Sequence[int]) -> 
         for step in schedule.fuse_products(body.steps):
             if step.operation == "column":
                 done.append(lanes.pack([numbers[order[step.source]]]))
+            elif step.operation == "per_sensor":
+                done.append(lanes.pack([numbers[len(numbers) - body.per_sensor + step.source]]))
             elif step.operation == "per_call":
                 done.append(lanes.pack([DOUBLE(per_call[step.source])]))
             else:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..driver.feeding import matrix
-from ..driver.transforms import enu_axes, geodetic_to_ecef
 from ..model.errors import RadarconvError
 from ..model.measurements import Measurements
+from ..transforms.feeding import matrix
+from ..transforms.points import enu_axes, geodetic_to_ecef
 
 
 class Anees(NamedTuple):

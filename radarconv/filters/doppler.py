@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..driver.feeding import matrix, states
 from ..driver.sensor_view import doppler_model
 from ..model.errors import RadarconvError
 from ..model.measurements import Measurements
 from ..model.sensor import Sensors
 from ..model.table import Table
+from ..transforms.feeding import matrix, states
 
 # The term that a linear update omits hardly changes from one scan to the next, so a filter must not
 # average it away as it does fresh noise. Its variance counts this many times; tests/studies/consistency.py shows why.

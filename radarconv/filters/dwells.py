@@ -1,22 +1,18 @@
 """Regroups streams of chunks into dwells, in time order."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping
-from typing import NamedTuple, cast
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from ..driver.intake import Intake
-from ..model.days import DAY_S
 from ..model.errors import RadarconvError, warn
 from ..model.sensor import Sensors
-from ..model.table import Table
-from ..model.units import number
-from ..tables.binding import Binding, bind
-from ..tables.chunk import Chunk, names_of
-from ..tables.headers import Headers
-from ..tables.times import seconds_of, stamps_of, true_times
-from ..tables.wishes import Wishes
+from ..model.units import COLUMNS, number
+from ..tables.binding import Binding
+from ..tables.mapping import mapped, mapping_of
+from .batches import Batch, Stream, Streams
+from .sectors import with_sectors
 
 
 class Dwell(NamedTuple):
@@ -37,28 +33,35 @@ class Dwell(NamedTuple):
 
 
 def dwells(
-    *streams: Table | Iterable[Table],
+    *streams: Stream,
     window_s: float | None = None,
     max_delay_s: float = 10.0,
     sensors: Sensors | None = None,
     columns: Mapping[str, str] | None = None,
+    sector_deg: float | None = None,
 ) -> Iterator[Dwell]:
-    """Regroup tables, or streams of them, into dwells in time order.
+    """Regroup tables, files or streams into dwells in time order.
+
+    By default a dwell is one sensor's plots with one `dwell` id. An id that comes back after `max_delay_s` starts a
+    new dwell.
 
     Args:
-        *streams: Each is a table, or an iterable of tables such as `read_chunks` gives. All have the same columns.
-        window_s: A dwell is all sensors' plots in one window of this many seconds. Without it, a dwell is one
-            sensor's plots with one `dwell` id, and an id that comes back after `max_delay_s` starts a new one.
+        *streams: Each is a table, the path of a recording, or an iterable of tables such as `read_chunks` gives.
+            Their columns and units may differ: a dwell has the columns of all, in the units of the first.
+        window_s: A dwell is all sensors' plots in one window of this many seconds.
         max_delay_s: How far plots may be out of order, in seconds. Those that come later, or have no time, are
             left out with a warning.
-        sensors: If given, each one's `bias_time_s` is taken out of its plots' times first.
+        sensors: If given, the plots get their true times, by each one's `bias_time_s` and `stamped_at`. Their
+            `files` and `scan_period_s` are used too.
         columns: As for `convert`.
+        sector_deg: A dwell is one sensor's plots in one pass of its antenna over a sector of this width, counted
+            from azimuth 0. With 360 it is a scan.
 
     Returns:
         An iterator of `Dwell`, in the order of their first plots.
 
     Raises:
-        RadarconvError: The plots lack the `dwell` column or the times that are needed, or their columns differ.
+        RadarconvError: The plots lack the `dwell` column or the times that are needed, or a radar does not rotate.
 
     Examples:
         >>> plots = {"time_s": [0.5, 4.1, 3.0], "range_m": [900, 950, 2000]}
@@ -67,122 +70,135 @@ def dwells(
     """
     if window_s is not None and number("window_s", window_s) <= 0:
         raise RadarconvError("window_s must be above zero.")
+    if sector_deg is not None and not 0 < number("sector_deg", sector_deg) <= 360:
+        raise RadarconvError(f"sector_deg is {sector_deg:g}. Give a width above 0, and up to 360 for whole scans.")
+    if window_s is not None and sector_deg is not None:
+        raise RadarconvError("window_s and sector_deg are two ways to make dwells. Pass one.")
     if number("max_delay_s", max_delay_s) < 0:
         raise RadarconvError("max_delay_s cannot be negative.")
-    intake, days = Intake(sensors, columns), _Days()
-    return _regroup([_chunks(stream, intake.of_another_stream(), days) for stream in streams], window_s, max_delay_s)
+    mapping_of(mapped(columns), sensors)  # so that bad arguments are refused at once
 
-
-class _Days:
-    """Streams that know their dates may count `time_s` from different midnights. This counts from the first one's."""
-
-    def __init__(self) -> None:
-        self._midnight_s: float | None = None
-
-    def aligned(self, plots: Chunk, binding: Binding) -> Chunk:
-        stamps = stamps_of(plots, binding)
-        if stamps is None or "time_s" not in plots:
-            return plots
-        midnights = stamps - plots.floats("time_s")
-        if self._midnight_s is None and np.isfinite(midnights).any():
-            self._midnight_s = float(midnights[np.isfinite(midnights)][0])
-        apart = midnights - (self._midnight_s or 0.0)
-        whole_days = DAY_S * np.rint(apart / DAY_S)
-        shift = np.where(np.abs(apart - whole_days) < 1, whole_days, 0.0)
-        if not shift.any():
-            return plots
-        headers = {"time_s", binding.raw_times.get("time_s", "time_s")}
-        return Chunk(plots | {header: plots.floats(header) + shift for header in headers})
-
-
-def _chunks(stream: Table | Iterable[Table], intake: Intake, days: _Days) -> Iterator[np.ndarray]:
-    is_table = isinstance(stream, np.ndarray | Mapping) or hasattr(stream, "columns")
-    for table in [cast(Table, stream)] if is_table else cast(Iterable[Table], stream):
-        plots, binding, picker = intake(table)
-        plots = days.aligned(plots, binding)
-        if picker and (bias_s := picker.time_biases(plots.get("sensor"), plots.rows)) is not None:
-            plots = Chunk(plots | true_times(plots, binding, bias_s))
-        if plots.rows:
-            yield plots.to_records()
-
-
-def _seconds(plots: np.ndarray) -> np.ndarray | None:
-    binding = bind(Headers.of(names_of(plots)), Wishes())
-    return seconds_of(Chunk({header: plots[header] for header in binding.headers_of(binding.times)}), binding)
-
-
-def _regroup(streams: list[Iterator[np.ndarray]], window_s: float | None, delay_s: float) -> Iterator[Dwell]:
-    clocks = dict.fromkeys(streams, -np.inf)
-    held: list[np.ndarray] = []
-    given_until, lost = -np.inf, 0
-    while clocks:
-        stream = min(clocks, key=clocks.__getitem__)
-        chunk = next(stream, None)
-        if chunk is None:
-            del clocks[stream]
+    def regrouped() -> Iterator[Dwell]:
+        opened = Streams(streams, sensors, columns)
+        for binding in opened.bindings:
+            _check_columns(binding, window_s, sector_deg, is_timed=any(other.times for other in opened.bindings))
+        arrivals = _Arrivals(opened.batches, max_delay_s, is_timed=any(binding.times for binding in opened.bindings))
+        if sector_deg is not None:
+            yield from _by_sector(with_sectors(arrivals.in_time_order(), sector_deg, opened.ids))
         else:
-            _check_columns(chunk, held, window_s)
-            times = _seconds(chunk)
-            if times is not None:
-                usable = np.isfinite(times) & (times >= given_until)
-                lost += int(np.count_nonzero(~usable))
-                chunk = chunk[usable]
+            yield from _by_id_or_window(arrivals, window_s, max_delay_s)
+        if arrivals.lost:
+            warn(
+                f"{arrivals.lost} plots were left out: they have no time, or came too late for max_delay_s. "
+                "Give each recording as a stream of its own, or convert them with --merge"
+            )
+
+    return regrouped()
+
+
+def _check_columns(binding: Binding, window_s: float | None, sector_deg: float | None, is_timed: bool) -> None:
+    if window_s is None and sector_deg is None and "dwell" not in binding.sources:
+        raise RadarconvError('the plots have no "dwell" column. Add one, or pass window_s or sector_deg.')
+    if not binding.times and (is_timed or window_s is not None or sector_deg is not None):
+        needs = "window_s" if window_s else "sector_deg" if sector_deg else "merging streams"
+        raise RadarconvError(f"{needs} needs the plots' times. Give them a time_s or time column.")
+    if sector_deg is not None and not set(COLUMNS.names("azimuth")) & set(binding.sources):
+        raise RadarconvError(
+            "sector_deg needs the azimuths of a rotating radar, and the plots have none. Use window_s."
+        )
+
+
+class _Arrivals:
+    """The streams' batches, each from the stream that is furthest behind. Plots before `given_until` are too late."""
+
+    def __init__(self, streams: list[Iterator[Batch]], delay_s: float, is_timed: bool) -> None:
+        self._clocks, self._delay_s, self.is_timed = dict.fromkeys(streams, -np.inf), delay_s, is_timed
+        self.given_until, self.lost = -np.inf, 0
+
+    def __iter__(self) -> Iterator[tuple[list[Batch], float]]:
+        """Each new batch, if there is one, with the time before which no more plots are awaited."""
+        clocks = self._clocks
+        while clocks:
+            stream = min(clocks, key=clocks.__getitem__)
+            if (batch := next(stream, None)) is None:
+                del clocks[stream]
+            elif self.is_timed:
+                usable = np.isfinite(batch.times) & (batch.times >= self.given_until)
+                self.lost += int(np.count_nonzero(~usable))
+                batch = batch.take(usable)
                 # The median, so that one corrupt time cannot make all that follows seem late.
-                clocks[stream] = np.median(times[usable]) if len(chunk) else clocks[stream]
-            held.append(chunk)
-        if not held:
+                clocks[stream] = np.median(batch.times) if usable.any() else clocks[stream]
+            yield [] if batch is None else [batch], min(clocks.values(), default=np.inf) - self._delay_s
+
+    def in_time_order(self) -> Iterator[Batch]:
+        held: list[Batch] = []
+        for new, horizon in self:
+            if held or new:
+                waiting = Batch.joined(held + new)
+                order = np.argsort(waiting.times, kind="stable")
+                count = int(np.searchsorted(waiting.times[order], horizon))
+                held = [waiting.take(order[count:])]
+                if count:
+                    self.given_until = waiting.times[order[count - 1]]
+                    yield waiting.take(order[:count])
+
+
+def _by_id_or_window(arrivals: _Arrivals, window_s: float | None, delay_s: float) -> Iterator[Dwell]:
+    held: list[Batch] = []
+    for new, horizon in arrivals:
+        if not held and not new:
             continue
-        plots = np.concatenate(held)
-        horizon = min(clocks.values(), default=np.inf) - delay_s
-        rows, starts, finished = _group(plots, window_s, delay_s, horizon, ended=not clocks)
-        times = _seconds(plots)
-        for first, stop in itertools.pairwise(starts[: finished + 1]):
-            start = np.nan if times is None else float(times[rows[first]])
-            given_until = start if window_s is None else (start // window_s + 1) * window_s
-            yield Dwell(start, plots[rows[first:stop]])
-        held = [plots[np.sort(rows[starts[finished] :])]]
-    if lost:
-        warn(f"{lost} plots were left out: they have no time, or came too late for max_delay_s")
+        batch = Batch.joined(held + new)
+        times = batch.times
+        if not arrivals.is_timed:
+            # Without times, a dwell ends when its sensor's next one begins.
+            times, order = np.arange(len(times), dtype=float), np.argsort(batch.sensors, kind="stable")
+            ends, is_open = _changes(order, batch.sensors, batch.dwells), _changes(order, batch.sensors)
+        elif window_s is None:
+            order = np.lexsort((times, batch.dwells, batch.sensors))
+            ends = _changes(order, batch.sensors, batch.dwells) | (np.diff(times[order], append=np.inf) > delay_s)
+            is_open = times[order] + delay_s >= horizon
+        else:
+            order = np.argsort(times, kind="stable")
+            ends, is_open = _changes(order, times // window_s), (times[order] // window_s + 1) * window_s > horizon
+        finished, rest = _finished(batch, times, order, ends, is_open & (horizon < np.inf))
+        for dwell in finished:
+            arrivals.given_until = dwell.time_s if window_s is None else (dwell.time_s // window_s + 1) * window_s
+            yield dwell
+        held = [rest]
 
 
-def _check_columns(chunk: np.ndarray, held: list[np.ndarray], window_s: float | None) -> None:
-    if held and held[0].dtype.names != chunk.dtype.names:
-        raise RadarconvError("the chunks have different columns. Give all the same ones, in the same order.")
-    if window_s is None and "dwell" not in names_of(chunk):
-        raise RadarconvError('the plots have no "dwell" column. Add one, or pass window_s to group by time.')
-    if window_s is not None and _seconds(chunk[:0]) is None:
-        raise RadarconvError("window_s needs the plots' times. Give them a time_s or time column.")
+def _by_sector(batches: Iterator[tuple[Batch, float]]) -> Iterator[Dwell]:
+    held: list[Batch] = []
+    for new, period_s in itertools.chain(batches, [(None, -np.inf)]):
+        if new or held:
+            batch = Batch.joined([*held, new] if new else held)
+            order = np.lexsort((batch.times, batch.dwells, batch.sensors))
+            # A pass lasts no longer than a turn, and noise in the times adds less than half of one.
+            is_open = batch.times[order] + 1.5 * period_s >= batch.times.max(initial=-np.inf)
+            finished, rest = _finished(batch, batch.times, order, _changes(order, batch.sensors, batch.dwells), is_open)
+            yield from finished
+            held = [rest]
 
 
-def _group(
-    plots: np.ndarray, window_s: float | None, delay_s: float, horizon: float, ended: bool
-) -> tuple[np.ndarray, np.ndarray, int]:
-    """The rows in order, where each dwell starts among them, and how many dwells can gain no more plots."""
-    if not len(plots):
-        return np.empty(0, np.intp), np.zeros(1, np.intp), 0
-    times = _seconds(plots)
-    sensors = plots["sensor"] if "sensor" in names_of(plots) else np.zeros(len(plots))
-    if times is None:
-        # Without times, a dwell ends when its sensor's next one begins.
-        times, order = np.arange(len(plots), dtype=float), np.argsort(sensors, kind="stable")
-        last_of_sensor = np.append(_changes(sensors[order]), True)
-        is_last, is_open = last_of_sensor | np.append(_changes(plots["dwell"][order]), True), last_of_sensor
-    elif window_s is None:
-        order = np.lexsort((times, plots["dwell"], sensors))
-        ends = _changes(sensors[order]) | _changes(plots["dwell"][order]) | (np.diff(times[order]) > delay_s)
-        is_last, is_open = np.append(ends, True), times[order] + delay_s >= horizon
-    else:
-        order = np.argsort(times, kind="stable")
-        windows = times[order] // window_s
-        is_last, is_open = np.append(_changes(windows), True), (windows + 1) * window_s > horizon
-    stops = np.flatnonzero(is_last) + 1
+def _finished(
+    batch: Batch, times: np.ndarray, order: np.ndarray, ends: np.ndarray, is_open: np.ndarray
+) -> tuple[Iterator[Dwell], Batch]:
+    """The dwells up to the first that may gain more plots, and the other rows.
+
+    In this `order` each dwell's rows stand together. `ends` marks its last one, and `is_open` tells of that one.
+    """
+    stops = np.flatnonzero(ends) + 1
     sizes = np.diff(stops, prepend=0)
     first_rows = order[stops - sizes]
     ranking = np.lexsort((first_rows, times[first_rows]))
     rows = order[np.argsort(np.repeat(np.argsort(ranking), sizes), kind="stable")]
-    waiting = np.append(is_open[stops - 1][ranking] & (not ended), True)
-    return rows, np.append(0, np.cumsum(sizes[ranking])), int(waiting.argmax())
+    starts = np.append(0, np.cumsum(sizes[ranking]))[: np.append(is_open[stops - 1][ranking], True).argmax() + 1]
+    found = (Dwell(float(batch.times[rows[a]]), batch.plots[rows[a:b]]) for a, b in itertools.pairwise(starts))
+    return found, batch.take(np.sort(rows[starts[-1] :]))
 
 
-def _changes(values: np.ndarray) -> np.ndarray:
-    return np.asarray(values[1:] != values[:-1])
+def _changes(order: np.ndarray, *columns: np.ndarray) -> np.ndarray:
+    """For each row in this order, whether the next one differs in any of the columns. The last one does."""
+    differs = np.any([column[order][1:] != column[order][:-1] for column in columns], axis=0)
+    return np.append(differs, True)[: len(order)]

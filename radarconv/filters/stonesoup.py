@@ -26,6 +26,7 @@ def to_stonesoup(
     epoch: datetime.datetime | None = None,
     horizontal: bool = False,
     simultaneous: bool = False,
+    sector_deg: float | None = None,
     **options: Unpack[ConvertKeywords],
 ) -> "DetectionReader":
     """Make a Stone Soup detector of plots.
@@ -42,6 +43,7 @@ def to_stonesoup(
         horizontal: Model the state x, vx, y, vy alone.
         simultaneous: Give one set for each sensor and instant. PDA and JPDA trackers need this, as they merge a
             set as if it had one time. `window_s` and a `dwell` column are then not needed.
+        sector_deg: As for `dwells`: each pass of an antenna over such a sector makes one set.
         **options: Those of `convert`, such as `frame`.
 
     Returns:
@@ -65,7 +67,8 @@ def to_stonesoup(
     return PlotReader(
         plots=plots,
         sensors=sensors,
-        window_s=_BATCH_S if simultaneous and window_s is None else window_s,
+        window_s=_BATCH_S if simultaneous and window_s is None and sector_deg is None else window_s,
+        sector_deg=sector_deg,
         max_delay_s=max_delay_s,
         epoch=epoch,
         horizontal=horizontal,

@@ -14,14 +14,10 @@ from stonesoup.reader import DetectionReader
 from stonesoup.types.detection import Detection
 
 from ..driver.convert import ConvertKeywords, convert
+from ..ingest.plots import ingest
 from ..model.errors import RadarconvError, warn
 from ..model.sensor import Sensors
 from ..model.table import Table
-from ..tables.binding import bind
-from ..tables.chunk import Chunk
-from ..tables.headers import Headers
-from ..tables.times import seconds_of, stamps_of
-from ..tables.wishes import Wishes
 from .dwells import dwells
 
 _EPOCH = datetime.datetime(1970, 1, 1)
@@ -41,6 +37,7 @@ class PlotReader(DetectionReader):
     plots: Table | Iterable[Table] = Property()
     sensors: Sensors = Property()
     window_s: float | None = Property()
+    sector_deg: float | None = Property()
     max_delay_s: float = Property()
     epoch: datetime.datetime | None = Property()
     horizontal: bool = Property()
@@ -52,7 +49,12 @@ class PlotReader(DetectionReader):
         held: list[_Scan] = []
         count, columns = 0, self.options.get("columns")
         for dwell in dwells(
-            self.plots, window_s=self.window_s, max_delay_s=self.max_delay_s, sensors=self.sensors, columns=columns
+            self.plots,
+            window_s=self.window_s,
+            max_delay_s=self.max_delay_s,
+            sensors=self.sensors,
+            columns=columns,
+            sector_deg=self.sector_deg,
         ):
             plots, times = self._dated(dwell.plots)
             if not times:
@@ -69,13 +71,15 @@ class PlotReader(DetectionReader):
 
     def _dated(self, plots: np.ndarray) -> tuple[np.ndarray, list[datetime.datetime]]:
         """The plots whose times a calendar can hold, and those times."""
-        columns = Chunk.of(plots)
-        binding = bind(Headers.of(columns), Wishes())
-        seconds, stamps = seconds_of(columns, binding), stamps_of(columns, binding)
-        if seconds is None:
+        ingested = ingest(plots, None)
+        if ingested.true is None:
             raise RadarconvError("Stone Soup needs the plots' times. Give them a time_s or time column.")
-        zero = self.epoch or _EPOCH
-        if stamps is not None and np.isfinite(stamps).all() and (self.epoch is None or binding.times[0] == "time"):
+        (seconds, stamps), zero = ingested.true, self.epoch or _EPOCH
+        if (
+            stamps is not None
+            and np.isfinite(stamps).all()
+            and (self.epoch is None or ingested.binding.times[0] == "time")
+        ):
             seconds, zero = stamps, _EPOCH
         first, last = ((datetime.datetime(year, 1, 1, tzinfo=zero.tzinfo) - zero).total_seconds() for year in (2, 9999))
         fits = (first <= seconds) & (seconds <= last)

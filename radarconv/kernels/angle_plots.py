@@ -42,10 +42,10 @@ class AnglePlot(Plot):
     """One plot as the sensor reported it: checked, corrected, and brought to one convention."""
 
     def __init__(self, inputs: Inputs, recipe: Recipe, mount: Mount) -> None:
-        super().__init__(inputs, content := recipe.content)
+        super().__init__(inputs, layout := recipe.layout)
         self.recipe, self.mount = recipe, mount
-        self.planar = content.planar
-        has_elevation = self.present("elevation") if content.elevation and content.heights else content.elevation
+        self.planar = layout.planar
+        has_elevation = self.present("elevation") if layout.elevation and layout.heights else layout.elevation
         self.by_elevation = self.planar | has_elevation
         self.height: Height | None = None
         self.found: altitude.Solution | None = None
@@ -59,18 +59,18 @@ class AnglePlot(Plot):
         self.sight = Sight(self.distance(), self.azimuth(), Angle(0.0, 1.0))
         self.table_axes |= {
             "range": self.sight.range,
-            "elevation": self.elevation_angle() if content.elevation else 0.0,
+            "elevation": self.elevation_angle() if layout.elevation else 0.0,
         }
-        if content.elevation:
+        if layout.elevation:
             self._set_elevation(True, self.elevation(has_elevation))
         if self.by_elevation is not True:
             self._read_height()
 
         sigma_range = self.sigma("range") * self.per_gain
         self.noise = Noise(sigma_range**2, self.sigma("azimuth") ** 2, 0.0)
-        if content.elevation:
+        if layout.elevation:
             self.noise = self.noise._replace(elevation=self.sigma("elevation", has_elevation) ** 2)
-        if content.range_rate:
+        if layout.range_rate:
             self._read_rates(sigma_range)
         self._height_variance: Real = 0.0  # of a measured one
         if self.height and self.found:
@@ -85,13 +85,13 @@ class AnglePlot(Plot):
         rate = rate * (1.0 / self._shortening if self.recipe.state == "doppler" else self._shortening)
         self.sight = self.sight._replace(range_rate=rate)
         self.noise = self.noise._replace(range_rate=sigma**2, range_with_rate=correlation * sigma_range * sigma)
-        if self.content.cross_speed_prior:
+        if self.layout.cross_speed_prior:
             variance = self.sigma("cross_speed") ** 2
             self.noise = self.noise._replace(across_speed=variance, up_speed=where(self.planar, 0.0, variance))
-        if self.content.angle_rates:
+        if self.layout.angle_rates:
             self.sight = self.sight._replace(azimuth_rate=self.number("azimuth_rate"))
             self.noise = self.noise._replace(azimuth_rate=self.sigma("azimuth_rate") ** 2)
-        if self.content.angle_rates and self.content.elevation:
+        if self.layout.angle_rates and self.layout.elevation:
             self.sight = self.sight._replace(elevation_rate=self.number("elevation_rate") * self.elevation_sign)
             self.noise = self.noise._replace(elevation_rate=self.sigma("elevation_rate") ** 2)
 
@@ -160,7 +160,7 @@ class AnglePlot(Plot):
     def _target(self, sight: Sight, vertical: Vector) -> Target:
         """What the moments need to know of this plot's geometry, were it seen along `sight`."""
         target = Target(sight, self._slope(sight, vertical))
-        if self.content.cross_speed_prior:
+        if self.layout.cross_speed_prior:
             # The prior is centred on rest over the ground, not on moving with the platform.
             across, upwards = (-dot(axis, self.mount.own_velocity) for axis in sight.axes[1:])
             target = target._replace(cross_velocity=[across, where(self.planar, 0.0, upwards)])
@@ -196,7 +196,7 @@ class AnglePlot(Plot):
         problem = Problem(recipe.state, plain, target, self.noise, prediction_noise)
         factors, covariance = METHODS[recipe.method](problem)
         shared = self._assumed_height_errors(target) if recipe.common else {}
-        if self.content.slow:
+        if self.layout.slow:
             variances = {"range": self.noise.range, "azimuth": self.noise.azimuth, "elevation": self.noise.elevation}
             covariance, slow = slow_apart(self, problem, recipe.method, variances | {"altitude": self._height_variance})
             shared |= slow

@@ -58,13 +58,13 @@ class _Geometry(NamedTuple):
 
 class CurvedPlot(Plot):
     def __init__(self, inputs: Inputs, recipe: Recipe, mount: Mount) -> None:
-        super().__init__(inputs, content := recipe.content)
-        self.recipe, self.mount, self.is_bistatic = recipe, mount, content.distance != "range"
+        super().__init__(inputs, layout := recipe.layout)
+        self.recipe, self.mount, self.is_bistatic = recipe, mount, layout.distance != "range"
         self.transmitter = mount.transmitter() if self.is_bistatic else ZERO
         self.baseline = sqrt(dot(self.transmitter, self.transmitter))
         distance = self.distance() - where(self.is_excess, 0.0, self.baseline if self.is_bistatic else 0.0)
-        names = ("direction_u", "direction_v") if content.cosines else ("azimuth", "elevation")
-        if content.cosines:
+        names = ("direction_u", "direction_v") if layout.cosines else ("azimuth", "elevation")
+        if layout.cosines:
             u, v = (self.number(name) - inputs.raw(f"bias_{name}") for name in names)
             self.flag(Status.IMPOSSIBLE_GEOMETRY, u * u + v * v > 1.0)
             self.point, elevation = _Point(distance, (u, v)), atan2(v, sqrt(at_least(1.0 - v * v, 0.0)))
@@ -77,7 +77,7 @@ class CurvedPlot(Plot):
             self.flag(Status.POOR_GEOMETRY, distance < FEWEST_SIGMAS_OF_EXCESS * sigma_distance)
         # Of the quantities as they were measured.
         self.noise = diagonal([sigma_distance**2, *(self.sigma(name) ** 2 for name in names), 0.0])
-        if content.range_rate:
+        if layout.range_rate:
             rate, sigma, correlation = self.range_rate()
             sigma = sigma / self.per_gain
             self.point, self.noise[3][3] = self.point._replace(rate=rate), sigma**2
@@ -96,7 +96,7 @@ class CurvedPlot(Plot):
         forward2 = Jet(1.0) - u * u - v * v
         # On the very edge the series has no terms, and a wide covariance must do.
         forward = Jet(at_least(forward2.value, 1e-12), forward2.first, forward2.second).root()
-        if not (self.content.angle_biases and is_measured):
+        if not (self.layout.angle_biases and is_measured):
             return [u, forward, v], [forward2]
         azimuth, elevation = (
             sincos(self.inputs["bias_azimuth"]),
@@ -116,7 +116,7 @@ class CurvedPlot(Plot):
             distance = distance * (distance * 0.5 + self.baseline) * divisors[-1].reciprocal()
         rate = Jet.variable(3, point.rate, self.per_gain * self.rate_sign)
         # A prior is centred on rest over the ground, not on moving with the platform.
-        own = self.mount.own_velocity if self.content.cross_speed_prior else ZERO
+        own = self.mount.own_velocity if self.layout.cross_speed_prior else ZERO
         radial = rate + taylor.weighted(direction, own)
         velocity = [radial * d - v for d, v in zip(direction, own, strict=True)]
         return _Geometry(
@@ -130,8 +130,8 @@ class CurvedPlot(Plot):
         sight, onwards = spherical.sight_of(position), subtract(position, self.transmitter)
         unit = scaled(1.0 / sight.range, position)
         distance = sight.range + (sqrt(dot(onwards, onwards)) - self.baseline if self.is_bistatic else 0.0)
-        direction = (unit[0] * self.mount.mirror, unit[2]) if self.content.cosines else (sight.azimuth, sight.elevation)
-        self.flag(Status.BAD_PREDICTION, self.content.cosines and not_(unit[1] > 0.0))
+        direction = (unit[0] * self.mount.mirror, unit[2]) if self.layout.cosines else (sight.azimuth, sight.elevation)
+        self.flag(Status.BAD_PREDICTION, self.layout.cosines and not_(unit[1] > 0.0))
         geometry = self._geometry(_Point(distance, direction, dot(unit, velocity)), is_measured=False)
         back = inverse([jet.first[:3] for jet in geometry.motion[:3]])
         rate = dot(unit, times([row[3:] for row in own[3:]], unit)) if len(state) == 6 else 0.0
@@ -158,7 +158,7 @@ class CurvedPlot(Plot):
         at = [geometry.motion[i] for i in picked]
         covariance = taylor.first_order(at, noise) if method == "linear" else taylor.covariance(at, noise, wider)
         shared: dict[str, Shared] = {}
-        if self.content.slow:
+        if self.layout.slow:
             covariance, shared = self._slow_apart(covariance, at)
         # Given the plot, the truth lies at plain + shift on average; given the truth, the plot lies at truth + shift.
         sign = {"linear": 0.0, "conditional": 1.0}.get(method, -1.0)
@@ -191,7 +191,7 @@ class CurvedPlot(Plot):
         return symmetric([subtract(*rows) for rows in zip(covariance, less, strict=True)]), {
             f"slow_{name}": Shared(sqrt(share * self.noise[i][i]), [jet.first[i] for jet in jets])
             for i, (name, share) in enumerate(shares.items())
-            if name in self.content.slow
+            if name in self.layout.slow
         }
 
     def _with_prior(self, covariance: Matrix, direction: list[Jet]) -> Matrix:

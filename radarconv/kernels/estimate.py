@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..engine.expression import Condition, Real
 from .matrix import Matrix, Vector
 from .mount import Route
-from .plot import Content
+from .plot import Layout
 
 
 class Recipe(NamedTuple):
@@ -15,7 +15,7 @@ class Recipe(NamedTuple):
     method: str
     state: str
     route: Route
-    content: Content
+    layout: Layout
     site_noise: bool
     jacobian: bool
     columnar: bool

@@ -20,7 +20,7 @@ HIGHEST_FOR_K_FACTOR_M = 30_000.0
 def convert_plot(inputs: Inputs, recipe: Recipe) -> tuple[list[list[Real]], Flags]:
     """The state and covariance; on request the ground range rate, the Jacobian and the shared errors; the status."""
     mount = Mount(inputs, recipe.route)
-    is_curved = recipe.content.cosines or recipe.content.distance != "range"
+    is_curved = recipe.layout.cosines or recipe.layout.distance != "range"
     plot = (CurvedPlot if is_curved else AnglePlot)(inputs, recipe, mount)
     estimate = plot.estimate()
     covariance, shared = estimate.covariance, estimate.shared
@@ -38,6 +38,7 @@ def convert_plot(inputs: Inputs, recipe: Recipe) -> tuple[list[list[Real]], Flag
     if recipe.columnar:
         outputs = [[x] for x in (*state, *(x for i, row in enumerate(covariance) for x in row[i:]))]
     if recipe.ground_range_rate:
+        plot.flag(Status.DOUBTFUL_RANGE_RATE, inputs.marked("range_rate_doubtful"))
         outputs.append([plot.measured_rate() + dot(mount.own_velocity, estimate.direction)])
     if recipe.jacobian:
         outputs.append(flat(product(_to_frame(stages, estimate.axes, estimate.plain)[1], estimate.jacobian())))
@@ -77,4 +78,4 @@ def _status(plot: Plot, computed: Condition) -> Flags:
         fatal, advisory = (fatal + bit, advisory) if flag & FATAL else (fatal, advisory + bit)
     status = where(fatal > 0.0, fatal, where(computed, advisory, float(Status.UNDEFINED)))
     unknown = plot.inputs.unknown_sensor
-    return Flags(where(unknown, float(Status.UNKNOWN_SENSOR), status), (fatal > 0.0) | not_(computed) | unknown)
+    return Flags(where(unknown, plot.inputs.raw("unknown"), status), (fatal > 0.0) | not_(computed) | unknown)

@@ -27,6 +27,11 @@ class Earth(NamedTuple):
         """N, the radius of curvature from east to west."""
         return self.a / sqrt(1.0 - self.e2 * sin_lat**2)
 
+    def radii(self, sin_lat: Real) -> tuple[Real, Real]:
+        """N, and M, the radius of curvature from north to south."""
+        prime = self.prime_vertical(sin_lat)
+        return prime, prime**3 * ((1.0 - self.e2) / self.a**2)
+
     def mean_radius(self, sin_lat: Real) -> Real:
         """The geometric mean of the two radii of curvature."""
         return self.b / (1.0 - self.e2 * sin_lat**2)
@@ -37,8 +42,7 @@ class Earth(NamedTuple):
 
     def turning(self, place: "Place", velocity: Vector) -> Vector:
         """The transport rate: how fast east, north and up turn for one who moves at this velocity. All are in those."""
-        prime = self.prime_vertical(place.lat.sin)
-        meridian = prime**3 * ((1.0 - self.e2) / self.a**2)
+        prime, meridian = self.radii(place.lat.sin)
         eastwards = velocity[0] * (1.0 / (prime + place.height))
         tan_lat = place.lat.sin / at_least(place.lat.cos, 1e-12)
         return [velocity[1] * (-1.0 / (meridian + place.height)), eastwards, eastwards * tan_lat]

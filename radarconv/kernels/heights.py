@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ..engine.calculus import rates_of, variable
 from ..engine.expression import Condition, Real, absolute, finite, not_, where
 from ..model.status import Status
-from ..model.units import LEVEL_DOUBTS, WEATHER_LIMITS
+from ..model.units import LEVEL_DOUBTS, PRESSURE_HEIGHTS, WEATHER_LIMITS
 from .plot import Plot
 from .weather import true_height
 
@@ -24,14 +24,14 @@ def height_of(plot: Plot, needed: Condition, antenna_height: Real) -> Height:
     lacking = needed
     from_antenna: Condition = False
     by_measured: Real = 1.0
-    for name in plot.content.altitudes:
+    for name in plot.layout.altitudes:
         used = lacking & plot.present(name)
         lacking = lacking & not_(used)
         value, slope = _corrected(plot, name, used)
         is_local = name.startswith("height_above_site")
         metres = where(used, value + (antenna_height if is_local else geoid), metres)
         by_measured, from_antenna = where(used, slope, by_measured), from_antenna | (used & is_local)
-    measured = needed & not_(lacking) if plot.content.altitudes else False
+    measured = needed & not_(lacking) if plot.layout.altitudes else False
     plot.flag(Status.NOT_FINITE, measured & not_(finite(metres)))
     plot.flag(Status.ASSUMED_ALTITUDE, lacking)
     return Height(metres, by_measured, measured, lacking, from_antenna)
@@ -48,14 +48,14 @@ def _corrected(plot: Plot, name: str, used: Condition) -> tuple[Real, Real]:
     """This column's height, and its derivative by the measured one."""
     inputs, value = plot.inputs, plot.inputs[name]
     slope: Real = 1.0
-    if plot.content.height_biases:
+    if plot.layout.height_biases:
         slope = 1.0 / (1.0 + inputs.raw("altitude_gain"))
         value = (value - inputs["bias_altitude"]) * slope
-    if name != "flight_level":
+    if not name.startswith(PRESSURE_HEIGHTS):
         return value, slope
     for doubt in LEVEL_DOUBTS:
         plot.flag(Status.DOUBTFUL_ALTITUDE, used & inputs.marked(doubt))
-    if not plot.content.weather:
+    if not plot.layout.weather:
         return value, slope
     applies = inputs.is_set("weather")
     for quantity, (low, high) in WEATHER_LIMITS.items():

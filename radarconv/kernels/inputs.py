@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from ..engine.expression import Condition, Real, Value, Varies, equal, where
 from ..engine.program import Flags, Program
-from ..model.units import PLATFORM, SIGMAS, TRANSMITTER, WEATHER
+from ..model.earth import SITE_KEYS, Ellipsoid, Site
+from ..model.units import OVERRIDES, PLATFORM, TRANSMITTER
 from .elementary import DEGREE, Angle, sincos
 from .geodesy import Earth, Place
 from .matrix import symmetric
@@ -18,7 +19,6 @@ Formula = Callable[..., tuple[Sequence[Sequence[Real]], Flags | None]]
 
 # Before a column's name: the sensor's own value for it, in the column's unit.
 OWN = "own."
-_OVERRIDES = {*SIGMAS, *WEATHER, *TRANSMITTER, "range_rate_correlation"}
 
 
 class Sources(NamedTuple):
@@ -26,6 +26,8 @@ class Sources(NamedTuple):
 
     many_sensors: bool = False
     some_stationary: bool = False
+    # For one sensor with periods: the settings that change. The others cost nothing for each plot.
+    changing: frozenset[str] = frozenset()
 
 
 class Inputs:
@@ -33,16 +35,16 @@ class Inputs:
 
     def __init__(self, columns: frozenset[str], sources: Sources) -> None:
         self.columns, self.sources = columns, sources
-        self._settings = Varies.PER_SENSOR if sources.many_sensors else Varies.PER_CALL
 
     def setting(self, name: str) -> Real:
-        return Value("input", (), self._settings, name)
+        varies = self.sources.many_sensors or name in self.sources.changing
+        return Value("input", (), Varies.PER_SENSOR if varies else Varies.PER_CALL, name)
 
     def raw(self, name: str) -> Real:
         if name not in self.columns:
             return self.setting(name)
         cell = Value("input", (), Varies.PER_PLOT, name)
-        if name in _OVERRIDES and self.sources.many_sensors:
+        if name in OVERRIDES and self.sources.many_sensors:
             # The column may be there for another sensor's sake.
             return where(equal(cell, cell), cell, self.setting(OWN + name))
         if name in PLATFORM and name not in TRANSMITTER and self.sources.some_stationary:
@@ -74,7 +76,8 @@ class Inputs:
 
     @property
     def unknown_sensor(self) -> Condition:
-        return self.sources.many_sensors and self.is_set("unknown")
+        """Whether the row has no settings. The setting "unknown" is then its status."""
+        return (self.sources.many_sensors or bool(self.sources.changing)) and self.is_set("unknown")
 
     def angle(self, name: str, bias: Real = 0.0, complement: Condition = False) -> Angle:
         """The angle less `bias`, which is in radians; or, with `complement`, a right angle less that."""
@@ -109,3 +112,9 @@ def record(formula: Formula, recipe: Hashable, columns: frozenset[str], sources:
     """`formula(inputs, recipe)` returns its outputs, a list of values for each array, and its flags."""
     title = recipe.title if hasattr(recipe, "title") and not isinstance(recipe, str) else formula.__name__
     return Program(*formula(Inputs(columns, sources or Sources()), recipe), title)
+
+
+def earth_options(ellipsoid: Ellipsoid, origin: Site | None = None) -> dict[str, float]:
+    """The options behind `Inputs.earth` and `Inputs.origin`."""
+    place = {f"origin_{name}": getattr(origin, name, 0.0) for name in SITE_KEYS}
+    return {"semi_major": ellipsoid.semi_major_m, "flattening": ellipsoid.flattening, **place}

@@ -123,6 +123,8 @@ class Mount:
         right, forward, up = self.body
         is_platform = route.surface == "platform"
         rotation, offset = ([forward, scaled(-1.0, right), up], ZERO) if is_platform else _site_to_frame(inputs)
+        if not is_platform:
+            offset = add(offset, self._columns("site_{}", "east", "north", "up"))
         offset, velocity = add(offset, times(rotation, self.lever)), times(rotation, self.velocity)
         stages: list[Stage] = []
         if route.k_factor and refracted is not False:

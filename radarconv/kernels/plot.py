@@ -17,7 +17,7 @@ from .stages import Chain
 _RIGHT_ANGLE = math.pi / 2 * (1 + 3e-8)
 
 
-class Content(NamedTuple):
+class Layout(NamedTuple):
     """What the plots hold, and which corrections any of their sensors asks for."""
 
     distance: str = "range"  # or "bistatic_range", or "excess_range"
@@ -40,8 +40,8 @@ class Content(NamedTuple):
 class Plot:
     """The base of each kind of plot. It reads the row's numbers, and gathers the `faults` that they show."""
 
-    def __init__(self, inputs: Inputs, content: Content) -> None:
-        self.inputs, self.content = inputs, content
+    def __init__(self, inputs: Inputs, layout: Layout) -> None:
+        self.inputs, self.layout = inputs, layout
         self.faults: dict[Status, Condition] = defaultdict(bool)
         self.per_gain = 1.0 / (1.0 + inputs.raw("range_gain"))
         self.elevation_sign = where(inputs.is_set("from_zenith"), -1.0, 1.0)
@@ -71,7 +71,7 @@ class Plot:
         """The plot's own; else from its sensor's table; else its sensor's constant."""
         inputs, name = self.inputs, f"sigma_{name}"
         checked, sigma = inputs.raw(name), inputs[name]
-        for shape in (shape for shape in self.content.tables if shape.sigma == name):
+        for shape in (shape for shape in self.layout.tables if shape.sigma == name):
             found = looked_up(inputs, shape, self.table_axes[shape.by])
             checked = sigma = where(equal(found, found) & not_(inputs.has_cell(name)), found, sigma)
         self.flag(Status.BAD_SIGMA, needed & not_((checked >= 0.0) & (checked < math.inf)))
@@ -79,11 +79,11 @@ class Plot:
 
     def slow_share(self, name: str) -> Real:
         """Of this measurement's variance, the share that is given apart."""
-        return self.inputs.raw(f"slow_share_{name}") if name in self.content.slow else 0.0
+        return self.inputs.raw(f"slow_share_{name}") if name in self.layout.slow else 0.0
 
     def measured_rate(self) -> Real:
         """The range rate, positive for a receding target. Unlike `range_rate`, this leaves the flags alone."""
-        return self.inputs["range_rate"] * self.per_gain * self.rate_sign
+        return (self.inputs["range_rate"] - self.inputs["bias_range_rate"]) * self.per_gain * self.rate_sign
 
     def prediction(self, stages: Chain, size: int) -> tuple[list[Real], Matrix]:
         """The predicted state and its covariance, in the sensor's own axes."""
@@ -99,14 +99,12 @@ class Plot:
     @property
     def is_excess(self) -> Condition:
         """Whether the distance is a path less the baseline."""
-        return (
-            not_(self.present("bistatic_range")) if self.content.or_excess else self.content.distance == "excess_range"
-        )
+        return not_(self.present("bistatic_range")) if self.layout.or_excess else self.layout.distance == "excess_range"
 
     def distance(self) -> Real:
         """Less its bias and gain."""
-        name = self.content.distance
-        if self.content.or_excess:
+        name = self.layout.distance
+        if self.layout.or_excess:
             measured = where(
                 self.is_excess, self.number("excess_range", self.is_excess), self.number(name, not_(self.is_excess))
             )

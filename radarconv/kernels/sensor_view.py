@@ -47,7 +47,8 @@ def as_measured(inputs: Inputs, view: View) -> tuple[list[list[Real]], None]:
     state, jacobian = _curved(mount, own) if view.curved else _angles(inputs, own)
     if len(own) == 6:
         sign = where(inputs.is_set("approaching"), -1.0, 1.0)
-        state[3], jacobian = state[3] * sign, product(diagonal([1.0, 1.0, 1.0, sign, 1.0, 1.0]), jacobian)
+        state[3] = state[3] * sign + inputs["bias_range_rate"]
+        jacobian = product(diagonal([1.0, 1.0, 1.0, sign, 1.0, 1.0]), jacobian)
     kept = FLAT_AXES.get(view.size, range(view.size))
     outputs = [[state[i] for i in kept]]
     if view.covariance:

@@ -55,7 +55,7 @@ def site_errors(
                 covariance = symmetric([add(*rows) for rows in zip(covariance, swung, strict=True)])
                 covariance = plus_outer(covariance, scaled(0.75**0.5 * sigma**2, times(effect, times(turn, pose.mean))))
             covariance = plus_outer(covariance, scaled(sigma, errors[name].effect))
-        elif recipe.state == "velocity" and recipe.content.cross_speed_prior:
+        elif recipe.state == "velocity" and recipe.layout.cross_speed_prior:
             # The turn swings the unknown speed too. That is no part of its effect, which is taken at the mean.
             speeds = block_diagonal([ZERO] * 3, [scaled(sigma**2, row[3:]) for row in covariance[3:]])
             covariance = symmetric([add(*rows) for rows in zip(covariance, sandwich(effect, speeds), strict=True)])
@@ -73,7 +73,7 @@ def site_errors(
         unknown_speed += sigma**2 * (1.0 - dot(step, position) ** 2 / at_least(dot(position, position), 1e-60))
     if DOPPLER in picked and recipe.method != "decorrelated":
         # Seen from another place, a part of the speed across the line of sight lies along it.
-        if recipe.content.cross_speed_prior:
+        if recipe.layout.cross_speed_prior:
             added = block_diagonal([ZERO] * 3, [[unknown_speed * plot.sigma("cross_speed") ** 2]])
             covariance = symmetric([add(*rows) for rows in zip(covariance, added, strict=True)])
         else:

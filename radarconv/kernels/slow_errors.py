@@ -34,7 +34,7 @@ def slow_apart(
             covariance = plus_outer(covariance, scaled(sqrt(at_least(more, 0.0)), [arm[i] for i in picked]))
     effects = _effects(problem.target, motion, plot.elevation_sign)
     return covariance, {
-        f"slow_{name}": Shared(sqrt(slow[name]), [effects[name][i] for i in picked]) for name in plot.content.slow
+        f"slow_{name}": Shared(sqrt(slow[name]), [effects[name][i] for i in picked]) for name in plot.layout.slow
     }
 
 

@@ -2,7 +2,7 @@
 
 import html
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
@@ -38,6 +38,14 @@ class Common(NamedTuple):
         return cls(names, valid[0] if len(valid) and (valid == valid[0]).all() else sigmas, jacobian)
 
 
+class Navigated(Protocol):
+    """A navigation log at the times of some plots."""
+
+    def columns(self) -> dict[str, np.ndarray]: ...
+
+    def take(self, rows: slice | np.ndarray) -> "Navigated": ...
+
+
 @dataclass(slots=True, eq=False, repr=False)
 class Measurements:
     """Converted plots, as `convert` gives them. Row i belongs to row i of the input, and `m[rows]` picks rows.
@@ -54,9 +62,10 @@ class Measurements:
         is_interleaved: Whether the order is x, vx, y, vy, z, vz.
         common: With `common_errors=True`, the k shared errors: their `names`, their `sigmas`, (k,) or (n, k), and
             the state's `jacobian` by them, (n, d, k).
-        bias_time_s: Shape (n,): the clock error of each plot's sensor, or None if no sensor has one.
+        bias_time_s: Shape (n,): each plot's recorded time less its true one, or None if no sensor corrects its times.
         time_columns: Our names for the plots' times, each with its header, for `to_arrow` to correct them.
         ground_range_rate: Shape (n,), in m/s, or None if it was not asked for.
+        navigated: With `navigation=`, its `columns()` are the platform's `site_*` columns at each plot.
 
     Examples:
         >>> plots, sensors, _ = rc.simulate(targets=2, scans=3)
@@ -79,6 +88,7 @@ class Measurements:
     bias_time_s: np.ndarray | None = None
     time_columns: tuple[tuple[str, str], ...] = ()
     ground_range_rate: np.ndarray | None = None
+    navigated: Navigated | None = None
 
     @property
     def position(self) -> np.ndarray:
@@ -110,7 +120,8 @@ class Measurements:
             sigmas=self.common.sigmas[rows if self.common.sigmas.ndim == 2 else ...],
             jacobian=self.common.jacobian[rows],
         )
-        return replace(self, common=common, **{name: a[rows] for name, a in arrays.items() if a is not None})
+        picked = {name: array[rows] for name, array in arrays.items() if array is not None}
+        return replace(self, common=common, navigated=self.navigated and self.navigated.take(rows), **picked)
 
     def __repr__(self) -> str:
         counts = f"{len(self)} plots, {np.count_nonzero(self.valid)} valid"

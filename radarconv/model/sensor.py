@@ -1,29 +1,32 @@
 """One radar: where it stands, how it measures, and how well."""
 
+import functools
 import math
 import os
 from collections.abc import Callable, Mapping
 from enum import Enum, auto
+from pathlib import PurePath
 from types import MappingProxyType
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias, cast
 
+from . import ros_mount
 from .earth import Site, check_site
-from .errors import RadarconvError, one_of, suggestion
+from .errors import RadarconvError, listed, one_of, suggestion
+from .periods import Periods, checked_periods
+from .setting_rules import (
+    CONVENTIONS,
+    DEFAULTS,
+    EXCLUSIVE,
+    LEVER,
+    OTHER_SETTINGS,
+    SETTINGS,
+    SWITCHES,
+    checked_number,
+    quantity_of_setting,
+)
 from .sigma_tables import SigmaTables, as_lists, checked_tables
 from .units import (
-    ANGLE,
-    ATTITUDE,
-    LENGTH,
     MOUNT,
-    NUMBER,
-    SIGMAS,
-    SITE_SIGMAS,
-    SLOW,
-    TRANSMITTER,
-    WEATHER,
-    WEATHER_LIMITS,
-    Vocabulary,
-    number,
 )
 
 if TYPE_CHECKING:
@@ -34,81 +37,6 @@ else:
 MOST_SENSORS = 4096
 # The id of a file's one sensor, if it has none.
 UNNAMED = "radar"
-LEVER = ("antenna_forward", "antenna_right", "antenna_up")
-SLOW_SHARES = tuple(f"slow_share_{quantity}" for quantity in SLOW)
-SETTINGS = Vocabulary(
-    {
-        **SIGMAS,
-        **ATTITUDE,
-        "range_rate_correlation": NUMBER,
-        "bias_range": LENGTH,
-        "bias_azimuth": ANGLE,
-        "bias_elevation": ANGLE,
-        "range_gain": NUMBER,
-        "k_factor": NUMBER,
-        "geoid_height": LENGTH,
-        "assumed_altitude": LENGTH,
-        "bias_altitude": LENGTH,
-        "altitude_gain": NUMBER,
-        "bias_direction_u": NUMBER,
-        "bias_direction_v": NUMBER,
-        "bias_time": {"s": 1.0, "ms": 1e-3},
-        "surface_refractivity": NUMBER,
-        **WEATHER,
-        **dict.fromkeys(LEVER, LENGTH),
-        **TRANSMITTER,
-        **MOUNT,
-        **dict.fromkeys(SLOW_SHARES, NUMBER),
-        "slow_time": {"s": 1.0},
-    }
-)
-CONVENTIONS = {
-    "azimuth_direction": ("clockwise", "counterclockwise"),
-    "elevation_from": ("horizon", "zenith"),
-    "range_rate_direction": ("receding", "approaching"),
-}
-
-SWITCHES = ("planar", "stationary")
-# The settings that are not numbers, with their defaults.
-OTHER_SETTINGS = {
-    **{name: choices[0] for name, choices in CONVENTIONS.items()},
-    **dict.fromkeys(SWITCHES, False),
-    "geoid_grid": None,
-    "sigma_tables": None,
-}
-_RIVALS = (
-    ("k_factor", "surface_refractivity"),
-    ("geoid_height", "geoid_grid"),
-    *(("planar", other) for other in ("k_factor", "surface_refractivity")),
-)
-
-BIASES = tuple(
-    quantity for quantity in SETTINGS.quantities if quantity.startswith("bias_") or quantity.endswith("_gain")
-)
-_DEFAULTS = {
-    **dict.fromkeys((*ATTITUDE, *MOUNT, *SITE_SIGMAS, *BIASES, *LEVER, *SLOW_SHARES), 0.0),
-    **dict.fromkeys(("range_rate_correlation", "geoid_height"), 0.0),
-    "sigma_assumed_altitude": 5000.0,
-}
-# In place of that default, for a target that is known to be on the ground or the sea: about a mast's height.
-SIGMA_SURFACE_M = 30.0
-_LIMITS = {
-    **dict.fromkeys(SIGMAS, (0.0, math.inf, "A sigma cannot be negative.")),
-    "range_rate_correlation": (-1.0, 1.0, "A correlation lies between -1 and 1."),
-    **dict.fromkeys(SLOW_SHARES, (0.0, 1.0, "Give the share of the variance, from 0 to 1.")),
-    "slow_time": (1e-9, math.inf, "Give a correlation time above zero."),
-    "range_gain": (-0.5, 0.5, "Give the range's fractional error: 0.001 if it reads 0.1% long, 0 if true."),
-    "altitude_gain": (-0.5, 0.5, "Give the altitude's fractional error: 0.01 if it reads 1% high, 0 if true."),
-    "surface_refractivity": (150.0, 500.0, "Give N-units at sea level, between 150 and 500; 313 is usual."),
-    "qnh": (*WEATHER_LIMITS["qnh"], "Give the pressure at sea level in hectopascals, such as 1013.25."),
-    "temperature_offset": (
-        *WEATHER_LIMITS["temperature_offset"],
-        "Give how much warmer than the standard atmosphere the air is.",
-    ),
-    "transmitter_lat": (-math.pi / 2, math.pi / 2, "A latitude lies between -90° and 90°."),
-    "k_factor": (0.1, 1000.0, "Give a factor between 0.1 and 1000; 4/3 is usual."),
-    "bias_azimuth": (-math.tau, math.tau, "Give a bias of at most one turn."),
-}
 
 
 class Takes(Enum):
@@ -147,10 +75,10 @@ class Sensor(Settings):
         (1000.0, 30.0, None)
     """
 
-    __slots__ = ("_hash", "_quantities", "settings", "site", "usage")
-    settings: Mapping[str, float | str | SigmaTables]
+    __slots__ = ("_hash", "_numbers", "settings", "site", "usage")
+    settings: Mapping[str, object]
     usage: Usage
-    _quantities: dict[str, str]
+    _numbers: dict[str, tuple[float, float]]  # by quantity: the value as it was given, and the size of its unit
     _hash: int
 
     # Type checkers take these three from the declared settings.
@@ -164,10 +92,12 @@ class Sensor(Settings):
 
         def __init__(self, site: Site | None = None, **settings: float | str | None) -> None:
             self._fill(site, settings, Usage())
+            in_periods(self)
 
         def replace(self, **changes: Site | float | str | None) -> "Sensor":
             """A copy with these settings, or `site`, changed. None unsets a setting."""
-            return changed(self, changes)
+            in_periods(copy := changed(self, changes))
+            return copy
 
         def __getattr__(self, name: str) -> object:
             return self._setting(name)
@@ -176,30 +106,31 @@ class Sensor(Settings):
         if site is not None:
             check_site("site", site)
         checked = {name: _checked(name, value) for name, value in settings.items() if value is not None}
-        if checked.get("sigma_tables") == ():
-            del checked["sigma_tables"]
+        checked = {name: value for name, value in checked.items() if value != ()}
         quantities: dict[str, str] = {}
         for name in checked:
-            first = quantities.setdefault(_quantity(name), name)
+            first = quantities.setdefault(quantity_of_setting(name), name)
             if first != name:
                 raise RadarconvError(f"{first} and {name} are the same setting. Keep one.")
         in_force = {quantity: name for quantity, name in quantities.items() if checked[name] is not False}
-        for one, other in _RIVALS:
+        for one, other in EXCLUSIVE:
             if one in in_force and other in in_force:
                 raise RadarconvError(f"{in_force[one]} and {in_force[other]} do not go together. Keep one.")
         if "stationary" in in_force and site is None:
             raise RadarconvError("a stationary sensor needs a site. Give it lat_deg, lon_deg and height_m.")
+        numbers = {SETTINGS[n].quantity: (v, SETTINGS[n].size) for n, v in checked.items() if n in SETTINGS}
+        numbers |= ros_mount.as_settings(cast(ros_mount.RosMount, checked.get("ros_mount", ())))
+        if checked.get("stamped_at", "plot") != "plot" and "scan_period" not in numbers:
+            raise RadarconvError("stamped_at needs scan_period_s, the time of one turn of the antenna. Give that too.")
         object.__setattr__(self, "site", site)
         object.__setattr__(self, "settings", MappingProxyType(checked))
         object.__setattr__(self, "usage", usage)
-        object.__setattr__(self, "_quantities", quantities)
+        object.__setattr__(self, "_numbers", numbers)
         object.__setattr__(self, "_hash", hash((site, frozenset(checked.items()))))
 
     def _setting(self, name: str) -> object:
-        if name == "sigma_tables":
-            return as_lists(tables_of(self)) or None
         if name in OTHER_SETTINGS:
-            return self.settings.get(name, OTHER_SETTINGS[name])
+            return _plain(name, self.settings[name]) if name in self.settings else OTHER_SETTINGS[name]
         if name not in SETTINGS:
             raise AttributeError(f"a Sensor has no {name}.{suggestion(name, SETTINGS)}")
         value, size = as_given(self, SETTINGS[name].quantity)
@@ -218,7 +149,7 @@ class Sensor(Settings):
         return isinstance(other, Sensor) and (self.site, self.settings) == (other.site, other.settings)
 
     def __reduce__(self) -> tuple[Callable[..., "Sensor"], tuple[object, ...]]:
-        return sensor_of, (self.site, dict(self.settings), self.usage)
+        return sensor_of, (self.site, plain_settings(self), self.usage)
 
     def __repr__(self) -> str:
         return f"Sensor({', '.join([repr(self.site), *(f'{k}={v!r}' for k, v in plain_settings(self).items())])})"
@@ -231,7 +162,9 @@ Sensor.__doc__ = "\n    ".join(
         *(f"    {name}: {' or '.join(map(repr, choices))}" for name, choices in CONVENTIONS.items()),
         f"    {', '.join(SWITCHES)}: True or False",
         "    geoid_grid: a path",
-        "    sigma_tables: a list of dicts",
+        "    sigma_tables, periods: a list of dicts",
+        "    files: a list of patterns",
+        "    ros_mount: a dict",
     ]
 )
 SensorId: TypeAlias = str | int
@@ -249,10 +182,25 @@ class SensorsFile(dict[SensorId, Sensor]):
 
 def as_given(sensor: Sensor, quantity: str, default: float | None = None) -> tuple[float | None, float]:
     """The number as it was given, or else its default; and the size of its unit."""
-    name = sensor._quantities.get(quantity)
-    if name is None:
-        return _DEFAULTS.get(quantity) if default is None else default, 1.0
-    return cast(float, sensor.settings[name]), SETTINGS[name].size
+    return sensor._numbers.get(quantity) or (DEFAULTS.get(quantity) if default is None else default, 1.0)
+
+
+def numbers_of(sensor: Sensor) -> Mapping[str, tuple[float, float]]:
+    """By quantity: each number that was given, and the size of its unit."""
+    return sensor._numbers
+
+
+def own_value(sensor: Sensor, quantity: str, unit_size: float) -> float:
+    """What stands for a plot column in the sensor's own settings, in that column's unit. NaN if nothing does."""
+    site, degree = sensor.site or Site(0, 0), math.pi / 180
+    place = {
+        "site_lat": (site.lat_deg, degree),
+        "site_lon": (site.lon_deg, degree),
+        "site_height": (site.height_m, 1.0),
+    }
+    is_motion = quantity.startswith("site_")
+    value, size = place.get(quantity) or as_given(sensor, quantity.removeprefix("site_"), 0.0 if is_motion else None)
+    return math.nan if value is None else value * (size / unit_size)
 
 
 def si_value(sensor: Sensor, quantity: str) -> float:
@@ -263,22 +211,65 @@ def si_value(sensor: Sensor, quantity: str) -> float:
 
 def has_setting(sensor: Sensor, *quantities: str) -> bool:
     """Whether it was given any of these settings, even as zero."""
-    return any(quantity in sensor._quantities for quantity in quantities)
+    return any(quantity in sensor._numbers for quantity in quantities)
 
 
 def tables_of(sensor: Sensor) -> SigmaTables:
     return cast(SigmaTables, sensor.settings.get("sigma_tables", ()))
 
 
+def periods_of(sensor: Sensor) -> Periods:
+    return cast(Periods, sensor.settings.get("periods", ()))
+
+
+def in_periods(sensor: Sensor) -> tuple[Sensor, ...]:
+    """The sensor as it is before its first period, and in each one. These have no periods themselves."""
+    return _in_periods(sensor) if "periods" in sensor.settings else (sensor,)
+
+
+@functools.lru_cache(maxsize=32)
+def _in_periods(sensor: Sensor) -> tuple[Sensor, ...]:
+    found = [own := changed(sensor, {"periods": None})]
+    for period in periods_of(sensor):
+        try:
+            found.append(changed(own, {"site": period.site(own.site), **dict(period.settings)}))
+        except RadarconvError as error:
+            ((key, start),) = period.start.items()
+            raise RadarconvError(f"the period with {key} = {start}: {error}") from None
+    return tuple(found)
+
+
 def plain_settings(sensor: Sensor) -> dict[str, object]:
     """As a user would write them."""
-    return {name: as_lists(value) if isinstance(value, tuple) else value for name, value in sensor.settings.items()}
+    return {name: _plain(name, value) for name, value in sensor.settings.items()}
+
+
+def _plain(name: str, value: object) -> object:
+    match name:
+        case "sigma_tables":
+            return as_lists(cast(SigmaTables, value))
+        case "periods":
+            return [period.as_table() for period in cast(Periods, value)]
+        case "files":
+            return list(cast(tuple[str, ...], value))
+        case "ros_mount":
+            return dict(cast(ros_mount.RosMount, value))
+    return value
 
 
 def changed(sensor: Sensor, changes: Mapping[str, object]) -> Sensor:
     """`Sensor.replace`, for settings whose names are not known until they are read."""
-    replaced = {_quantity(name) for name in changes}
-    kept = {name: value for name, value in sensor.settings.items() if _quantity(name) not in replaced}
+    changes = dict(changes)
+    moves = [
+        name for name, value in changes.items() if quantity_of_setting(name) in (*LEVER, *MOUNT) and value is not None
+    ]
+    if moves and "ros_mount" in sensor.settings and "ros_mount" not in changes:
+        pose = {
+            quantity_of_setting(name): checked_number(name, changes.pop(name)) * SETTINGS[name].size for name in moves
+        }
+        changes["ros_mount"] = ros_mount.with_changes(cast(ros_mount.RosMount, sensor.settings["ros_mount"]), pose)
+    replaced = {quantity_of_setting(name) for name in changes}
+    kept = {name: value for name, value in sensor.settings.items() if quantity_of_setting(name) not in replaced}
     settings = {**kept, **changes}
     return sensor_of(cast(Site | None, settings.pop("site", sensor.site)), settings, sensor.usage)
 
@@ -293,13 +284,18 @@ def sensor_of(site: Site | None, settings: Mapping[str, object], usage: Usage | 
 _rebuild = sensor_of  # the name in the pickles of released versions
 
 
-def _quantity(name: str) -> str:
-    return SETTINGS[name].quantity if name in SETTINGS else name
-
-
-def _checked(name: str, value: object) -> float | str | SigmaTables:
+def _checked(name: str, value: object) -> object:
     if name == "sigma_tables":
         return checked_tables(value)
+    if name == "periods":
+        return checked_periods(value)
+    if name == "ros_mount":
+        return ros_mount.checked_mount(dict(value) if isinstance(value, tuple) else value)
+    if name == "files":
+        patterns = [value] if isinstance(value, str) else value
+        if not isinstance(patterns, list | tuple) or not all(isinstance(one, str) and one for one in patterns):
+            raise RadarconvError(f'files is {value!r}. Give a list of patterns of file names, such as ["ssr_*.csv"].')
+        return tuple(patterns)
     if name in CONVENTIONS:
         return one_of(name, value, CONVENTIONS[name])
     if name in SWITCHES:
@@ -310,16 +306,7 @@ def _checked(name: str, value: object) -> float | str | SigmaTables:
         if not isinstance(value, str | os.PathLike):
             raise RadarconvError(f"geoid_grid is {value!r}. Give the path of a PROJ grid, such as egm96_15.gtx.")
         return str(os.fspath(value))
-    if name in SETTINGS.quantities and name not in SETTINGS:
-        raise RadarconvError(f"{name} has no unit. Call it {SETTINGS.choices(name)}.")
-    if name not in SETTINGS:
-        hint = suggestion(name, [*SETTINGS, *OTHER_SETTINGS]) or " docs/sensors.md lists the settings."
-        raise RadarconvError(f"{name} is not a setting of a sensor.{hint}")
-    value = number(name, value)
-    low, high, advice = _LIMITS.get(SETTINGS[name].quantity, (-math.inf, math.inf, ""))
-    if not low <= value * SETTINGS[name].size <= high:
-        raise RadarconvError(f"{name} is {value:g}. {advice}")
-    return value
+    return checked_number(name, value)
 
 
 def by_id(sensors: Sensors) -> dict[str | None, Sensor]:
@@ -350,8 +337,18 @@ def is_unnamed(sensor_id: object, sensor: Sensor) -> bool:
     return sensor_id == UNNAMED and sensor.usage.takes is not Takes.ITS_ID
 
 
-def without_columns(sensors: Sensors) -> Sensors:
-    """For plots that have their names already: the sensors file's [columns] must not be applied twice."""
-    if isinstance(sensors, Sensor):
-        return sensor_of(sensors.site, sensors.settings, sensors.usage._replace(columns=()))
-    return {key: cast(Sensor, without_columns(sensor)) for key, sensor in sensors.items()}
+def owner_of(path: str, sensors: Sensors | None) -> str | None:
+    """The id of the sensor whose `files` name this file. None if no sensor has `files`."""
+    patterns = {key: sensor.files or () for key, sensor in by_id(sensors).items()} if sensors is not None else {}
+    if not any(patterns.values()) or None in patterns:
+        return None
+    file = PurePath(os.path.abspath(path))
+    owners = [key for key, own in patterns.items() if any(file.name == one or file.match(one) for one in own)]
+    if len(owners) > 1:
+        raise RadarconvError(f"it is among the files of sensors {listed(owners, 'and')}. Narrow their patterns.")
+    if not owners:
+        raise RadarconvError(
+            'it has no "sensor" column, and is among no sensor\'s files '
+            f"({listed([one for own in patterns.values() for one in own], 'and')}). Add its name to its sensor's files."
+        )
+    return owners[0]

@@ -93,6 +93,9 @@ class Settings:
     bias_elevation_deg: _Defaulted = _Defaulted()
     bias_elevation_rad: _Defaulted = _Defaulted()
     bias_elevation_mrad: _Defaulted = _Defaulted()
+    bias_range_rate_m_s: _Defaulted = _Defaulted()
+    bias_range_rate_km_h: _Defaulted = _Defaulted()
+    bias_range_rate_kt: _Defaulted = _Defaulted()
     range_gain: _Defaulted = _Defaulted()
     k_factor: float | None = None
     geoid_height_m: _Defaulted = _Defaulted()
@@ -151,6 +154,11 @@ class Settings:
     slow_share_elevation: _Defaulted = _Defaulted()
     slow_share_altitude: _Defaulted = _Defaulted()
     slow_time_s: float | None = None
+    scan_period_s: float | None = None
+    stamped_at: Literal["plot", "scan_start", "scan_end"] | None = None
+    periods: Sequence[Mapping[str, object]] | None = None
+    files: Sequence[str] | None = None
+    ros_mount: Mapping[str, float] | None = None
     azimuth_direction: Literal["clockwise", "counterclockwise"] | None = None
     elevation_from: Literal["horizon", "zenith"] | None = None
     range_rate_direction: Literal["receding", "approaching"] | None = None

@@ -46,15 +46,32 @@ SIGMAS = {
     "sigma_assumed_altitude": LENGTH,
     **SITE_SIGMAS,
 }
+# The place of a platform that has no latitude, in a level frame of its own.
+LOCAL_PLACE = {f"site_{axis}": LENGTH for axis in ("east", "north", "up")}
+QUATERNION = dict.fromkeys(("qw", "qx", "qy", "qz"), NUMBER)
 PLATFORM = {
     "site_lat": ANGLE,
     "site_lon": ANGLE,
     "site_height": LENGTH,
+    **LOCAL_PLACE,
     **{f"site_{angle}": ANGLE for angle in ATTITUDE},
     **{f"site_velocity_{axis}": SPEED for axis in ("east", "north", "up", "forward", "right")},
     **{f"site_{angle}_rate": ANGLE_RATE for angle in ATTITUDE},
     **TRANSMITTER,
 }
+# What an aircraft says of itself in its Mode S registers.
+REPORTED: Mapping[str, Units] = {
+    "reported_qnh": {"hpa": 1.0},
+    "reported_track": ANGLE,
+    "reported_ground_speed": SPEED,
+    "reported_airspeed": SPEED,
+    "reported_mach": NUMBER,
+    "reported_roll": ANGLE,
+}
+# The heights that are pressures, which the weather moves.
+PRESSURE_HEIGHTS = ("flight_level", "pressure_altitude")
+# The plot columns that replace a sensor's setting, besides those of its platform.
+OVERRIDES = frozenset({*SIGMAS, *WEATHER, *TRANSMITTER, "range_rate_correlation"})
 # Columns that are true or false.
 LEVEL_DOUBTS = ("flight_level_garbled", "flight_level_unvalidated", "flight_level_abnormal")
 MARKS = (*LEVEL_DOUBTS, "range_rate_doubtful", "no_detection", "on_surface")
@@ -88,6 +105,8 @@ COLUMNS = Vocabulary(
         "height_above_site": LENGTH,
         **WEATHER,
         "flight_level": {"": 100 * FOOT},
+        "pressure_altitude": LENGTH,
+        **REPORTED,
         **dict.fromkeys(MARKS, NUMBER),
         "range_rate_correlation": NUMBER,
         "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9},
@@ -105,6 +124,18 @@ UNFIT = ("simulated", "test_target", "field_monitor", "ghost", "false_echo", "su
 TAGS = (*IDENTITIES, *UNFIT, "date", "snr_db", "time_of_sending")
 # The columns that a truth has, besides times, altitudes and identities. They are read where they stand too.
 TRUTH = Vocabulary({"lat": ANGLE, "lon": ANGLE, **dict.fromkeys(("height", "accuracy", "x", "y", "z"), LENGTH)})
+
+
+HEIGHT = Vocabulary({"height": LENGTH})
+_MOTION = {
+    **dict.fromkeys(("height", "altitude", "east", "north", "up", "down", "x", "y", "z"), LENGTH),
+    **dict.fromkeys(("lat", "lon", "yaw", *ATTITUDE), ANGLE),
+    **QUATERNION,
+    **{f"velocity_{axis}": SPEED for axis in ("east", "north", "up", "down", "forward", "right", "left")},
+    **{f"{angle}_rate": ANGLE_RATE for angle in ("yaw", *ATTITUDE)},
+}
+# The columns that a navigation log has, besides times and overrides. The prefix is optional.
+NAVIGATION = Vocabulary({prefix + name: units for name, units in _MOTION.items() for prefix in ("", "site_")})
 
 
 def number(name: str, value: object) -> float:

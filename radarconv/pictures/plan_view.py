@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..driver.convert import convert
-from ..driver.sensor_index import SensorIndex
-from ..driver.transforms import ecef_to_enu, ecef_to_geodetic, enu_axes, geodetic_to_ecef
+from ..ingest.sensor_index import SensorIndex
 from ..model.choices import FrameName
 from ..model.earth import Site
 from ..model.errors import RadarconvError
@@ -16,6 +15,7 @@ from ..model.measurements import Measurements
 from ..model.sensor import UNNAMED, Sensor, Sensors, by_id, id_text
 from ..readers.converted import open_converted
 from ..tables.chunk import Chunk
+from ..transforms.points import ecef_to_enu, ecef_to_geodetic, enu_axes, geodetic_to_ecef
 
 # Beyond this, every second, fourth, … plot is drawn.
 MOST_PLOTS = 2_000_000

@@ -4,10 +4,12 @@ import numpy as np
 
 from ..driver.convert import convert_to_columns
 from ..driver.options import Options
+from ..engine.kernel import without_compiling
+from ..ingest.plots import Plots, ingest
 from ..model.choices import FRAMES
-from ..model.sensor import Sensor, Sensors
 from ..model.status import Status
 from ..tables.chunk import Chunk
+from ..tables.headers import quantity_of
 
 _SAMPLE_ROWS = 256
 NARROW_THE_HEIGHT = (
@@ -16,15 +18,15 @@ NARROW_THE_HEIGHT = (
 )
 
 
-def height_doubt_dominates(plots: Chunk, results: Chunk, sensors: Sensors, options: Options) -> list[str]:
+def height_doubt_dominates(plots: Plots, results: Chunk, options: Options) -> list[str]:
     """Judged by converting a sample of the plots again, without that doubt."""
     rows = np.flatnonzero(results.numpy("status") & Status.ASSUMED_ALTITUDE.value)
     rows = rows[:: -(-len(rows) // _SAMPLE_ROWS)]
-    if isinstance(sensors, Sensor):
-        sure: Sensors = sensors.replace(sigma_assumed_altitude_m=0)
-    else:
-        sure = {key: sensor.replace(sigma_assumed_altitude_m=0) for key, sensor in sensors.items()}
-    without = convert_to_columns(plots.take(rows), sure, options).columns
+    sample = plots.completed().take(rows)
+    sample = Chunk({name: sample[name] for name in sample if quantity_of(name) != "sigma_assumed_altitude"})
+    sample["sigma_assumed_altitude_m"] = np.zeros(len(rows))
+    with without_compiling(_SAMPLE_ROWS):
+        without = convert_to_columns(ingest(sample, plots.setup.given, None, threads=1), options).columns
     doubt, rest = (_level_variance(columns, options.frame) for columns in (results.take(rows), without))
     return [NARROW_THE_HEIGHT] if np.any(doubt > 2 * rest) else []
 

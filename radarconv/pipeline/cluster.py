@@ -14,15 +14,16 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar, cast
 
 import pyarrow as pa
 
-from ..driver.picking import refuse_second_radar
+from ..ingest.lookup import refuse_second_radar
 from ..model.errors import RadarconvError, missing_extra
+from ..navigation.log import digest_of
 from ..readers.metadata import read_metadata
 from ..storage.atomic import remove_leftovers
 from ..storage.folders import Partition
 from ..storage.media import blaming
 from ..tables.schemas import common_schema
 from .job import Job
-from .run import NothingConvertedError, Progress, run, schema_of
+from .run import NothingConvertedError, Progress, no_plots_of, run, schema_of
 from .summary import Summary
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ class _Survey(NamedTuple):
     """What must be known of every recording before the first is converted."""
 
     schema: pa.Schema
-    radars: list[str]  # see `Picker.radars`
+    radars: list[str]  # see `SensorLookup.radars`
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -55,10 +56,10 @@ class _Part:
             return _Survey(schema, cast(list[str], stored["radars"]))
         recording = self.job.recording(self.source, self.partition)
         recording.survey()
-        schema, converted = schema_of(self.job, recording)
-        picker, radars = converted.plan.picker, set()
-        for chunk in recording.chunks() if picker.is_on_trust else ():
-            radars |= picker.radars(chunk["sensor"])
+        schema, outcome = schema_of(self.job, recording, no_plots_of(self.job, recording))
+        lookup, radars = outcome.plan.lookup, set()
+        for chunk in recording.chunks() if lookup.assumes_one_radar else ():
+            radars |= lookup.radars(chunk["sensor"])
             with blaming(self.source):
                 refuse_second_radar(radars)
         return _Survey(schema, sorted(radars))
@@ -80,14 +81,15 @@ class _Part:
         """Changes whenever the part's rows would."""
         with blaming(self.source):
             status, job = self.source.stat(), self.job
-        reading = vars(job.reading) | {"chunk_rows": None}
+        reading = vars(job.reading) | {"chunk_rows": None, "sensors": None}
         facts = [
             status.st_size,
             status.st_mtime_ns,
             job.metadata(job.options.origin),
             job.unknown_sensors,
             job.geometry,
-            job.options.ground_range_rate,
+            job.options,
+            job.log and digest_of(job.log),
             reading,
         ]
         return hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode()).hexdigest()

@@ -5,14 +5,11 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Unpack
 
 from ..driver.convert import ConvertKeywords, convert
-from ..driver.picking import Picker, refuse_second_radar
-from ..driver.selection import gather
+from ..ingest.lookup import refuse_second_radar
+from ..ingest.plots import Plots, ingest
 from ..model.errors import RadarconvError
-from ..model.sensor import Sensors, by_id
-from ..tables.binding import Binding, bind
-from ..tables.chunk import names_of
-from ..tables.headers import Headers
-from ..tables.wishes import mapped, wishes_of
+from ..model.sensor import Sensors
+from ..tables.mapping import mapped
 
 if TYPE_CHECKING:
     import dask.dataframe as dd
@@ -50,8 +47,7 @@ def convert_dask(plots: "dd.DataFrame", sensors: Sensors, **options: Unpack[Conv
         dict(sensors) if isinstance(sensors, Mapping) and not isinstance(sensors, dict) else sensors, options
     )
     meta = task(plots._meta)
-    picker, _ = task.picker(plots._meta)
-    if not picker.is_on_trust:
+    if not task.ingest(plots._meta).setup.lookup.assumes_one_radar:
         return plots.map_partitions(task, meta=meta)
     # Every task is shown the ids of all partitions, so that a second radar is refused wherever they are cut.
     radars = plots.map_partitions(task.radars, meta=task.radars(plots._meta)).reset_index(drop=True)
@@ -67,12 +63,10 @@ class _Partition:
         refuse_second_radar(set(() if radars is None else radars))
         return convert(plots, self.sensors, **self.options).to_pandas(plots)
 
-    def picker(self, plots: "pd.DataFrame") -> tuple[Picker, Binding]:
-        binding = bind(Headers.of(names_of(plots)), wishes_of(mapped(self.options.get("columns")), self.sensors))
-        return Picker(by_id(self.sensors), binding), binding
+    def ingest(self, plots: "pd.DataFrame") -> Plots:
+        return ingest(plots, self.sensors, mapped(self.options.get("columns")))
 
     def radars(self, plots: "pd.DataFrame") -> "pd.Series":
         import pandas as pd
 
-        picker, binding = self.picker(plots)
-        return pd.Series(sorted(picker.radars(*gather(plots, binding, ["sensor"]))), dtype=object)
+        return pd.Series(sorted(self.ingest(plots).radars), dtype=object)

@@ -6,12 +6,13 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, Unpack
 
-from ..driver.feeding import check_threads
 from ..driver.options import Options
 from ..model.choices import FrameName, MethodName, StateName
 from ..model.earth import Site
 from ..model.errors import RadarconvError, one_of, warn
 from ..model.sensor import Sensors, by_id
+from ..model.units import number
+from ..navigation.log import Navigations, log_of
 from ..readers.detection import open_source
 from ..readers.options import ReadKeywords, ReadOptions
 from ..readers.sensors_file import load_sensors
@@ -19,6 +20,7 @@ from ..storage.atomic import refuse_overwriting
 from ..storage.folders import recordings_in
 from ..storage.media import File, PathLike
 from ..tables.binding import is_converted
+from ..transforms.feeding import check_threads
 from ..writers.output import STANDARD_OUTPUT, check_extension
 from .job import Job
 from .run import Progress, run
@@ -45,6 +47,11 @@ def convert_file(
     threads: int | None = None,
     progress: Progress | None = None,
     columns: Mapping[str, str] | None = None,
+    navigation: Navigations | None = None,
+    merge: bool = False,
+    max_delay_s: float = 10.0,
+    jacobian: bool = False,
+    common_errors: bool = False,
     **reading: Unpack[ReadKeywords],
 ) -> Summary:
     """Convert recordings into one file, as the command does. The output is written whole or not at all.
@@ -66,6 +73,11 @@ def convert_file(
         threads: At most this many. By default one for each core.
         progress: Called as the work goes on, with the bytes done and their total.
         columns: As for `convert`.
+        navigation: As for `convert`.
+        merge: Write the rows of all inputs in order of their true times, and not file after file.
+        max_delay_s: With `merge`: how far each input may be out of order, in seconds.
+        jacobian: Also write the Jacobian.
+        common_errors: As for `convert`: write the errors that plots share apart from the covariance.
         **reading: The options of `read`.
 
     Returns:
@@ -81,7 +93,15 @@ def convert_file(
         2,400 plots read, 2,400 converted, 0 not
     """
     options = Options(
-        frame, origin, method, state, sigma_cross_speed_m_s=sigma_cross_speed_m_s, ground_range_rate=ground_range_rate
+        frame=frame,
+        origin=origin,
+        method=method,
+        state=state,
+        jacobian=jacobian,
+        sigma_cross_speed_m_s=sigma_cross_speed_m_s,
+        common_errors=common_errors,
+        ground_range_rate=ground_range_rate,
+        assume_detected=bool(reading.get("assume_detected")),
     )
     protected = []
     if isinstance(sensors, str | os.PathLike):
@@ -90,6 +110,8 @@ def convert_file(
         sensors=sensors,
         options=options,
         reading=ReadOptions.of({"columns": columns, **reading}, sensors),
+        log=None if navigation is None else log_of(navigation),
+        merge_delay_s=max_delay_s if merge else None,
         unknown_sensors=unknown_sensors,
         geometry=geometry,
         threads=threads,
@@ -119,7 +141,7 @@ def convert_recordings(
         from .cluster import run_on_cluster
 
         return run_on_cluster(job, found, output, scheduler, progress)
-    live = output == STANDARD_OUTPUT and len(found) == 1
+    live = output == STANDARD_OUTPUT and len(found) == 1 and job.merge_delay_s is None
     return run(job, [job.recording(path, partition, live) for path, partition in found], output, progress)
 
 
@@ -134,6 +156,10 @@ def _check(job: Job, output: Path, on_cluster: bool) -> None:
         )
     if on_cluster and output == STANDARD_OUTPUT:
         raise RadarconvError("with a scheduler the output is a folder, and cannot be standard output. Name one.")
+    if job.merge_delay_s is not None and number("max_delay_s", job.merge_delay_s) < 0:
+        raise RadarconvError("max_delay_s cannot be negative.")
+    if on_cluster and job.merge_delay_s is not None:
+        raise RadarconvError("--merge writes one file, and a scheduler a part for each recording. Leave one out.")
     if not on_cluster:
         check_extension(output)
     if job.geometry and (job.options.frame != "geodetic" or not (on_cluster or output.suffix.lower() == ".parquet")):

@@ -6,23 +6,26 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..driver.sensor_index import count_ids
+from ..ingest.scans import SEARCH_PLOTS, SEARCH_S, turn_rate
+from ..ingest.sensor_index import count_ids
 from ..model.earth import Site
 from ..model.errors import RadarconvError, printable
-from ..model.sensor import MOST_SENSORS, UNNAMED
+from ..model.sensor import MOST_SENSORS, UNNAMED, id_text
 from ..model.units import COLUMNS
 from ..readers.options import ReadOptions
 from ..readers.reading import in_turn, open_all
 from ..readers.recording import Recording
 from ..storage.media import PathLike, blaming
 from ..storage.parallel import in_order
+from ..tables import arrow
 from ..tables.chunk import Chunk
 from ..tables.headers import is_plot_column
 from ..tables.near_misses import near_misses, passed_over
 from ..tables.times import as_text
 from ..writers.sensors_file import columns_table, sensor_table, site_keys
 
-_HEIGHTS = ("elevation", "altitude", "flight_level", "height_above_site", "direction_v")
+_HEIGHTS = ("elevation", "altitude", "flight_level", "height_above_site", "direction_v", "pressure_altitude")
+_MOST_SCANNED, _ENOUGH_FOR_A_PERIOD = 64, 20_000  # sensors; plots
 
 
 @dataclass
@@ -34,6 +37,13 @@ class Contents:
     without_height: int = 0
     sensors: Counter[str] = field(default_factory=Counter)
     span: list[np.float64 | np.datetime64] = field(default_factory=list)  # the first and the last time
+    first_plots: dict[str, np.ndarray] = field(default_factory=dict)  # each sensor's times, and azimuths in turns
+
+    def scan_period_s(self, sensor: str) -> float | None:
+        """Of a sensor whose antenna rotates."""
+        times, azimuths = self.first_plots.get(sensor, np.empty((2, 0)))
+        rate = turn_rate(times, azimuths)
+        return None if rate is None else float(f"{1 / abs(rate):.4g}")
 
     @property
     def columns(self) -> dict[str, str]:
@@ -61,6 +71,9 @@ class Contents:
             site = sites.get(sensor)
             where = f", at {site.lat_deg:.7f}, {site.lon_deg:.7f}, {site.height_m:g} m" if site else ""
             lines.append(f"sensor:  {sensor or '(blank)'}: {self.sensors[sensor]:,} plots{where}")
+        for sensor in sorted(self.first_plots):
+            if period_s := self.scan_period_s(sensor):
+                lines.append(f"scan:    {f'{sensor}: ' if sensor else ''}the antenna turns once in {period_s:g} s")
         used = [n if n == h else f"{n} (from {h})" for n, h in self.columns.items() if is_plot_column(n)]
         others = [name for name in self.columns if not is_plot_column(name)]
         lines += [
@@ -86,7 +99,7 @@ class Contents:
 
     def _sigmas(self) -> list[str]:
         measured = self.quantities - {"time"}
-        if measured & {"flight_level", "height_above_site"} or not measured & set(_HEIGHTS):
+        if measured & {"flight_level", "pressure_altitude", "height_above_site"} or not measured & set(_HEIGHTS):
             measured.add("altitude")
         measured |= {"bistatic_range"} if measured & {"bistatic_range", "excess_range"} else {"range"}
         measured |= set() if "direction_u" in measured else {"azimuth"}
@@ -105,7 +118,9 @@ class Contents:
         for sensor in sorted(filter(None, self.sensors)) or [UNNAMED]:
             site = site_keys(self.sites.get(sensor)) or dict.fromkeys(("lat_deg", "lon_deg", "height_m"))
             own_site = {} if {"site_lat", "site_lon", "site_height"} <= self.quantities else site
-            entries.append(sensor_table({"id": sensor, **own_site, **dict.fromkeys(keys)}))
+            period_s = self.scan_period_s(sensor if self.sensors else "")
+            scan = {"scan_period_s": period_s} if period_s else {}
+            entries.append(sensor_table({"id": sensor, **own_site, **scan, **dict.fromkeys(keys)}))
             if self.without_height:
                 entries[-1] += (
                     f"# Optional: {self.without_height:,} plots have no height. Near the radar, the doubt about it is "
@@ -118,7 +133,7 @@ class Contents:
 
 def inspect(path: PathLike, options: ReadOptions) -> Contents:
     recordings = open_all(path, options)
-    contents = Contents(recordings[0].name if len(recordings) == 1 else str(path), recordings, options.wishes.columns)
+    contents = Contents(recordings[0].name if len(recordings) == 1 else str(path), recordings, options.mapping.columns)
     for recording in recordings:
         recording.survey()
     for chunk in in_order(piece for _, piece in in_turn(recordings)):
@@ -139,6 +154,19 @@ def _count(chunk: Chunk, contents: Contents) -> None:
             raise RadarconvError(f"it has more than the limit of {MOST_SENSORS} sensors. Check that column.")
     is_dated = "time" in chunk and as_text(chunk["time"][:0]) is None and chunk.numpy("time").dtype.kind == "M"
     times = chunk.numpy("time") if is_dated else chunk.quantity("time")
+    if times is not None and (azimuths := chunk.quantity("azimuth")) is not None:
+        seconds = (times - np.datetime64("1970-01-01")) / np.timedelta64(1, "s") if is_dated else times
+        _keep_first_plots(contents, chunk, np.array([seconds, azimuths / (2 * np.pi)]))
     if times is not None and times.dtype.kind in "fM" and len(times := times[np.isfinite(times)]):
         earlier = [time for time in contents.span if time.dtype.kind == times.dtype.kind]
         contents.span = [min([*earlier, times.min()]), max([*earlier, times.max()])]
+
+
+def _keep_first_plots(contents: Contents, chunk: Chunk, plots: np.ndarray) -> None:
+    ids, codes = arrow.distinct(chunk["sensor"]) if "sensor" in chunk else ([""], np.zeros(chunk.rows, int))
+    for code, sensor in enumerate("" if one is None else id_text(one) for one in ids[:_MOST_SCANNED]):
+        kept = contents.first_plots.get(sensor, np.empty((2, 0)))
+        if kept.shape[1] < _ENOUGH_FOR_A_PERIOD:
+            kept = np.hstack([kept, plots[:, (codes == code) & np.isfinite(plots).all(axis=0)]])
+            is_early = np.abs(kept[0] - np.median(kept[0, :5]) if kept.size else kept[0]) <= SEARCH_S
+            contents.first_plots[sensor] = kept[:, is_early | (np.arange(len(is_early)) < SEARCH_PLOTS)]

@@ -1,27 +1,30 @@
 """The settings of a conversion, and its work on one chunk."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from ..driver.convert import Converted, convert_to_columns
+from ..driver.convert import convert_to_columns
 from ..driver.options import Options
-from ..driver.sensor_index import count_ids
+from ..driver.plan import Plan
+from ..ingest.joining import CommonColumns
+from ..ingest.plots import Plots, ingest
+from ..ingest.sensor_index import count_ids
 from ..model.earth import Site
 from ..model.errors import RadarconvError, listed
-from ..model.sensor import Sensors, Takes, by_id, is_unnamed, without_columns
+from ..model.sensor import Sensors, Takes, by_id, is_unnamed
 from ..model.status import FATAL, Status, count_flags
 from ..model.version import FORMAT_VERSION, VERSION
+from ..navigation.platform import PlatformLog
 from ..readers.options import ReadOptions
 from ..readers.recording import Recording
 from ..storage.folders import Partition
 from ..storage.parallel import usual_threads
+from ..tables.binding import Binding
 from ..tables.chunk import Chunk
 from ..tables.results import joined
-from ..tables.times import true_times
 from ..writers.geoparquet import with_points
 from ..writers.sensors_file import sensor_keys, site_keys
 from .advice import height_doubt_dominates
@@ -31,7 +34,10 @@ from .summary import Summary
 class Outcome(NamedTuple):
     rows: Chunk  # as they are written
     summary: Summary
-    converted: Converted
+    plots: Plots
+    plan: Plan
+    results: list[str]  # the names of the columns that the conversion adds
+    kept: np.ndarray | slice  # which of the plots are among the rows
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,8 @@ class Job:
     sensors: Sensors
     options: Options
     reading: ReadOptions
+    log: PlatformLog | None = None
+    merge_delay_s: float | None = None  # if the recordings are merged: how far each may be out of order
     unknown_sensors: str = "flag"
     geometry: bool = False
     threads: int | None = None
@@ -50,7 +58,7 @@ class Job:
         return Recording(path, replace(self.reading, threads=self.threads or usual_threads()), partition, live)
 
     def metadata(self, origin: Site | None) -> dict[str, object]:
-        sensors, takes_all = by_id(self.sensors), self.reading.wishes.takes is Takes.EVERY_PLOT
+        sensors, takes_all = by_id(self.sensors), self.reading.mapping.takes is Takes.EVERY_PLOT
         return {
             "format_version": FORMAT_VERSION,
             "radarconv_version": VERSION,
@@ -60,34 +68,31 @@ class Job:
             "unnamed": any(is_unnamed(*pair) for pair in sensors.items()),
         }
 
-    @cached_property
-    def _plain_sensors(self) -> Sensors:
-        return without_columns(self.sensors)
+    def ingest(self, chunk: Chunk, binding: Binding) -> Plots:
+        """Of a chunk as a `Recording` gives it."""
+        return ingest(chunk, self.sensors, log=self.log, threads=1, binding=binding)
 
-    def convert(self, plots: Chunk) -> Outcome:
-        """`plots` are as a `Recording` gives them."""
-        converted = convert_to_columns(plots, self._plain_sensors, self.options)
+    def convert(self, plots: Plots, common: CommonColumns | None = None) -> Outcome:
+        converted = convert_to_columns(plots, self.options)
         results, status = converted.columns, converted.columns.numpy("status")
         summary = Summary(len(status), len(status), len(status))
         summary.converted -= int(np.count_nonzero(status & FATAL))
         summary.flags.update(count_flags(status))
         summary.notes += converted.warnings
         if summary.flags[Status.ASSUMED_ALTITUDE]:
-            summary.notes += height_doubt_dominates(plots, results, self._plain_sensors, self.options)
-        if converted.bias_time_s is not None:
-            plots = Chunk(plots | true_times(plots, converted.plan.binding, converted.bias_time_s))
-        rows = joined(plots, with_points(results) if self.geometry else results)
+            summary.notes += height_doubt_dominates(plots, results, self.options)
+        rows = common.applied(plots.completed(), plots) if common else plots.completed()
+        rows = joined(rows, with_points(results) if self.geometry else results)
+        kept: np.ndarray | slice = slice(None)
         if summary.flags[Status.UNKNOWN_SENSOR]:
             unknown = status == Status.UNKNOWN_SENSOR.value
-            summary.unknown_sensors = {
-                i or "(blank)" for i in count_ids(Chunk(ids=plots["sensor"]).take(unknown)["ids"])
-            }
+            summary.unknown_sensors = {i or "(blank)" for i in count_ids(Chunk(ids=plots.ids).take(unknown)["ids"])}
             if self.unknown_sensors == "error":
                 raise RadarconvError(
                     f"the sensors file lacks {listed(sorted(summary.unknown_sensors), 'and')}. "
                     "Add them, or pass --unknown-sensors flag or drop."
                 )
             if self.unknown_sensors == "drop":
-                rows = rows.take(~unknown)
+                rows = rows.take(kept := ~unknown)
                 summary.written = rows.rows
-        return Outcome(rows, summary, converted)
+        return Outcome(rows, summary, plots, converted.plan, list(results), kept)

@@ -36,7 +36,7 @@ class _ArrowSource(Source):
 
     def _describe(self, schema: pa.Schema) -> None:
         self.schema, self.findings.format = schema, self.FORMAT
-        self._dotted = dotted_fields(schema, self.options.wishes)
+        self._dotted = dotted_fields(schema, self.options.mapping)
         self.headers = Headers.of([*schema.names, *self._dotted], [_unit_of(field) for field in schema])
         self._piece_rows = min(max(self.options.chunk_rows, 4096), max(_PIECE_BYTES // (8 * len(schema) or 1), 1))
 

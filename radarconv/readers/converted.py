@@ -39,7 +39,9 @@ class ConvertedFile:
             sensors = cast(list[Mapping[str, object]], metadata.get("sensors", []))
             # Only where they stand, so that no setting of theirs can keep the file from opening.
             self.sensors = {
-                id_text(keys.get("id", UNNAMED)): sensor_of(site_of(keys), {n: keys[n] for n in keys if "antenna" in n})
+                id_text(keys.get("id", UNNAMED)): sensor_of(
+                    site_of(keys), {n: keys[n] for n in keys if n.startswith(("antenna", "ros_mount"))}
+                )
                 for keys in sensors
             }
 

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 
 from ..model.errors import RadarconvError, listed
-from ..model.units import COLUMNS, LABELS, TRUTH
+from ..model.units import COLUMNS, LABELS
 from ..storage.findings import Findings
 from ..tables.headers import standard
 from .options import ReadOptions
@@ -15,8 +15,8 @@ LOOSE = "/"
 
 def plot_names(names: Iterable[str], options: ReadOptions) -> list[str]:
     """Those that are, or were asked for as, columns of a plot or a truth."""
-    asked = {header.casefold() for header in options.wishes.columns.values()}
-    known = {*COLUMNS, *COLUMNS.quantities, *LABELS, *(TRUTH if options.wishes.is_truth else ())}
+    asked = {header.casefold() for header in options.mapping.columns.values()}
+    known = {*options.mapping.role.numbers, *COLUMNS.quantities, *LABELS}
     return [name for name in names if standard(name) in known or name.casefold() in asked]
 
 

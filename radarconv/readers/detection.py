@@ -8,6 +8,7 @@ from ..model.errors import RadarconvError
 from ..storage.compression import wrapper_of
 from ..storage.media import Medium, Pipe
 from ..storage.streams import Stream, unpacked
+from ..tables.mapping import Role
 from .asterix import signatures
 from .mat_check import is_version_4
 from .options import ReadOptions
@@ -123,7 +124,7 @@ def open_source(medium: Medium, options: ReadOptions, live: bool = False) -> Sou
 
 
 def _reader(kind: str, medium: Medium, options: ReadOptions) -> Source:
-    if kind not in _READERS and options.wishes.is_truth:
+    if kind not in _READERS and options.mapping.role is not Role.PLOTS:
         from .asterix.truth_reader import open_truth
 
         return open_truth(medium, options, kind, options.edition)

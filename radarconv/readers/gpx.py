@@ -14,6 +14,7 @@ from ..storage.media import Medium
 from ..tables import arrow, dates
 from ..tables.chunk import Chunk
 from ..tables.headers import Headers
+from ..tables.mapping import Role
 from .options import CHUNK_ROWS, ReadOptions
 from .source import Piece, Source, ready
 
@@ -25,8 +26,8 @@ class GpxSource(Source):
 
     def __init__(self, medium: Medium, options: ReadOptions) -> None:
         super().__init__(medium, options)
-        if not options.wishes.is_truth:
-            raise RadarconvError("this is a GPX track, which holds no plots. Give it as --truth, or to read_truth.")
+        if options.mapping.role is Role.PLOTS:
+            raise RadarconvError("this is a GPX track, which holds no plots. Give it as --truth or --navigation.")
         self.findings.format = "GPX"
         self._points, self._tracks, self._times = array.array("d"), array.array("i"), list[str]()
         self._track, self._others = 0, 0

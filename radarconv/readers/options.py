@@ -10,7 +10,7 @@ from ..model.days import day_of
 from ..model.errors import RadarconvError, one_of, suggestion
 from ..model.sensor import Sensors
 from ..storage.folders import Partition
-from ..tables.wishes import Wishes, mapped, wishes_of
+from ..tables.mapping import ColumnMapping, Role, mapped, mapping_of
 
 FormatName = Literal[
     "auto",
@@ -64,7 +64,8 @@ class ReadKeywords(TypedDict, total=False):
 class ReadOptions:
     """docs/formats.md describes each option."""
 
-    wishes: Wishes = field(default_factory=Wishes)
+    mapping: ColumnMapping = field(default_factory=ColumnMapping)
+    sensors: Sensors | None = field(default=None, repr=False)  # whose `files` say whose plots a file holds
     format: str = "auto"
     chunk_rows: int = CHUNK_ROWS
     strict: bool = False
@@ -83,15 +84,17 @@ class ReadOptions:
     partition: Partition = field(default_factory=dict)  # of the one file that these options are for
 
     @classmethod
-    def of(cls, options: Mapping[str, object], sensors: Sensors | None = None, is_truth: bool = False) -> "ReadOptions":
+    def of(
+        cls, options: Mapping[str, object], sensors: Sensors | None = None, role: Role = Role.PLOTS
+    ) -> "ReadOptions":
         """From the keywords of `read`. The `sensors` may bring columns of their own."""
         known = ["columns", *ReadKeywords.__annotations__]
         for name in options:
             if name not in known:
                 raise RadarconvError(f"{name} is not an option.{suggestion(name, known)}")
         given = {name: value for name, value in options.items() if value is not None}
-        asked = mapped(cast(Mapping[str, str] | None, given.pop("columns", None)), is_truth)
-        return cls(wishes_of(asked, sensors)._replace(is_truth=is_truth), **given)  # type: ignore[arg-type]
+        asked = mapped(cast(Mapping[str, str] | None, given.pop("columns", None)), role)
+        return cls(mapping_of(asked, sensors, role), sensors, **given)  # type: ignore[arg-type]
 
     @property
     def spacing(self) -> tuple[int, int] | None:

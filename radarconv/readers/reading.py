@@ -2,7 +2,8 @@
 
 import functools
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Generator, Iterable, Iterator, Mapping
 from typing import BinaryIO, Unpack
 
 import numpy as np
@@ -89,7 +90,7 @@ def read_chunks(
     def arrays(piece: Piece) -> list[np.ndarray]:
         return [records([_columns(chunk, found)]) for chunk in piece().split(settings.chunk_rows)]
 
-    def stream() -> Iterator[np.ndarray]:
+    def stream() -> Generator[np.ndarray, None, None]:
         for recording in found:
             recording.survey()
         any_plots = False
@@ -98,7 +99,20 @@ def read_chunks(
             yield from some
         tell(found, any_plots)
 
-    return stream()
+    return FileChunks(stream(), found[0].name if len(found) == 1 else None)
+
+
+class FileChunks(Generator[np.ndarray, None, None]):
+    """What `read_chunks` gives. It remembers its file's `name`, which a sensor's `files` may claim."""
+
+    def __init__(self, chunks: Generator[np.ndarray, None, None], name: str | None) -> None:
+        self._chunks, self.name = chunks, name
+
+    def send(self, value: None) -> np.ndarray:
+        return self._chunks.send(value)
+
+    def throw(self, *error: object) -> np.ndarray:
+        return self._chunks.throw(*error)  # type: ignore[call-overload]
 
 
 def open_all(given: PathLike | BinaryIO | list[PathLike], options: ReadOptions, live: bool = False) -> list[Recording]:
@@ -109,10 +123,10 @@ def open_all(given: PathLike | BinaryIO | list[PathLike], options: ReadOptions, 
 
 
 def in_turn(recordings: Iterable[Recording]) -> Iterator[tuple[Recording, Piece]]:
-    """All their pieces. A time of day runs on from each file to the next."""
-    clock = Clock()
+    """All their pieces. A time of day runs on from each file to the next, among the `files` of each sensor."""
+    clocks: dict[str | None, Clock] = defaultdict(Clock)
     for recording in recordings:
-        yield from ((recording, piece) for piece in recording.pieces(clock))
+        yield from ((recording, piece) for piece in recording.pieces(clocks[recording.owner]))
 
 
 def pieces_of(recordings: list[Recording]) -> Iterator[Piece]:
@@ -139,6 +153,8 @@ def _in_numpy(piece: Piece, recordings: list[Recording]) -> Part:
 
 
 def _columns(chunk: Chunk, recordings: list[Recording]) -> Part:
+    if recordings[0].options.assume_detected and "no_detection" in chunk:
+        chunk = Chunk({**chunk, "no_detection": np.zeros(chunk.rows, bool)})
     widths = recordings[0].source.text_types if len(recordings) == 1 else {}
     return {
         name: chunk.numpy(name).astype(widths[name], copy=False) if name in widths else chunk.numpy(name)

@@ -9,13 +9,15 @@ from typing import BinaryIO
 import numpy as np
 
 from ..model.days import day_of
+from ..model.sensor import owner_of
 from ..model.units import COLUMNS, MARKS
 from ..storage.findings import Findings
 from ..storage.folders import Partition
 from ..storage.media import Medium, PathLike, blaming, medium_of
 from ..storage.parallel import in_order
 from ..tables import arrow
-from ..tables.chunk import Chunk
+from ..tables.binding import Binding, after_delivery
+from ..tables.chunk import Chunk, with_owner
 from ..tables.dating import Dating, dating_of
 from ..tables.midnight import Clock
 from .detection import open_source
@@ -33,17 +35,18 @@ class Recording:
         partition: Partition | None = None,
         live: bool = False,
     ) -> None:
-        self._options = dataclasses.replace(options, partition=partition or {})
+        self.options = dataclasses.replace(options, partition=partition or {})
         with blaming(given if not hasattr(given, "read") else "the file object"):
             medium = given if isinstance(given, Medium) else medium_of(given)
         self.name = medium.name
         with blaming(self.name):
-            self.source = open_source(medium, self._options, live)
+            self.source = open_source(medium, self.options, live)
             self.binding = self.source.binding
+            self.owner = None if "sensor" in self.binding.sources else owner_of(self.name, options.sensors)
             self._dating = Dating()
             if not self.source.keeps_time and (self.binding.times or options.date):
                 self._dating = dating_of(
-                    self._named(self.source.empty), self._samples, options.date, options.date_order
+                    self._named(self.source.empty), self.binding, self._samples, options.date, options.date_order
                 )
         for note in (*self.binding.notes, *self._dating.notes):
             self.findings.note(note)
@@ -51,6 +54,17 @@ class Recording:
     @property
     def findings(self) -> Findings:
         return self.source.findings
+
+    @functools.cached_property
+    def delivered(self) -> Binding:
+        """The binding of its chunks."""
+        return after_delivery(self.binding, tuple(self.empty()))
+
+    @property
+    def counts_from_midnight(self) -> bool:
+        """Whether its times are times of day."""
+        dating = self._dating
+        return self.source.keeps_time or bool(dating.clock and not dating.is_duration) or bool(self.options.date)
 
     @property
     def columns(self) -> dict[str, str]:
@@ -61,15 +75,13 @@ class Recording:
         with blaming(self.name):
             chunk = piece()
             self._check()
-            for key, value in self._options.partition.items():
+            for key, value in self.options.partition.items():
                 if key not in chunk:
                     chunk = Chunk({**chunk, key: _repeated(value, chunk.rows, self.binding.name_of(key))})
             chunk = self.binding.deliver(chunk)
             if "sensor" in chunk:
                 chunk["sensor"] = _ids_as_text(chunk["sensor"])
-            if self._options.assume_detected and "no_detection" in chunk:
-                chunk["no_detection"] = np.zeros(chunk.rows, bool)
-            return chunk
+            return chunk if self.owner is None else with_owner(chunk, self.owner)
 
     def _samples(self) -> Iterator[Chunk]:
         self.source.survey()
@@ -94,14 +106,14 @@ class Recording:
         `clock` is where the time stood at the end of the file before.
         """
         self._start()
-        self.source.clock, size = clock or Clock(), self._options.chunk_rows
-        if self._options.date and self.source.keeps_time and self.source.clock.midnight_s is None:
-            self.source.clock.midnight_s = day_of(self._options.date)
+        self.source.clock, size = clock or Clock(), self.options.chunk_rows
+        if self.options.date and self.source.keeps_time and self.source.clock.midnight_s is None:
+            self.source.clock.midnight_s = day_of(self.options.date)
         self.source.medium.flow()
         with blaming(self.name):
             pieces: Iterator[Piece] = (functools.partial(self._named, piece) for piece in self.source.pieces())
             if self._dating.is_needed:
-                pieces = (ready(self._dated(chunk)) for chunk in in_order(pieces, self._options.threads))
+                pieces = (ready(self._dated(chunk)) for chunk in in_order(pieces, self.options.threads))
             for piece in pieces:
                 yield from map(ready, piece().split(size)) if size < CHUNK_ROWS else [piece]
             self.source.medium.account(self.source.bytes_done, self.findings)
@@ -119,7 +131,7 @@ class Recording:
         return in_order(self.pieces())
 
     def _check(self) -> None:
-        if self._options.strict:
+        if self.options.strict:
             self.findings.refuse_harm()
 
 

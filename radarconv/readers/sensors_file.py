@@ -8,17 +8,17 @@ from pathlib import Path
 
 from ..model.earth import SITE_KEYS, WGS84, Ellipsoid, Site
 from ..model.errors import RadarconvError, listed, suggestion
-from ..model.sensor import OTHER_SETTINGS, SETTINGS, UNNAMED, Sensor, SensorsFile, Takes, Usage, id_text, sensor_of
-from ..model.units import LENGTH, number
+from ..model.sensor import UNNAMED, Sensor, SensorsFile, Takes, Usage, id_text, in_periods, sensor_of
+from ..model.setting_rules import OTHER_SETTINGS, SETTINGS
+from ..model.units import HEIGHT, number
 from ..storage.folders import recordings_in
 from ..storage.media import PathLike, blaming
-from ..tables.wishes import Mapped, mapped
+from ..tables.mapping import Mapped, mapped
 from .text.lines import decode
 
 _ELLIPSOID_KEYS = ("semi_major_m", "flattening")
-_HEIGHTS = {f"height_{unit}": size for unit, size in LENGTH.items()}
 _HEMISPHERES = {"lat_deg": "NS", "lon_deg": "EW", "transmitter_lat_deg": "NS", "transmitter_lon_deg": "EW"}
-_KEYS = ("id", *SITE_KEYS, *_HEIGHTS, *_ELLIPSOID_KEYS, *SETTINGS, *OTHER_SETTINGS)
+_KEYS = ("id", *SITE_KEYS, *HEIGHT, *_ELLIPSOID_KEYS, *SETTINGS, *OTHER_SETTINGS)
 _LARGEST_FILE = 8 << 20
 
 
@@ -122,23 +122,34 @@ def _entries(document: dict[str, object]) -> list[dict[str, object]]:
 
 
 def _sensor(entry: dict[str, object], usage: Usage) -> Sensor:
-    for key, value in entry.items():
+    for key in entry:
         if key in ("height", "lat", "lon"):
-            raise RadarconvError(f"{key} has no unit. Call it {listed(_HEIGHTS) if key == 'height' else f'{key}_deg'}.")
+            raise RadarconvError(f"{key} has no unit. Call it {listed(HEIGHT) if key == 'height' else f'{key}_deg'}.")
         if key not in _KEYS and key not in SETTINGS.quantities:
             hint = suggestion(key, _KEYS) or " docs/sensors.md lists the keys."
             raise RadarconvError(f"{key} is not a known key.{hint}")
-        if isinstance(value, str) and re.fullmatch(r"\s*[-+]?\d+\.?\d*([eE][-+]?\d+)?\s*", value):
-            entry[key] = float(value)
-        elif isinstance(value, str) and key in _HEMISPHERES:
-            entry[key] = _degrees(key, value)
-    heights = [key for key in _HEIGHTS if key in entry]
+    _read_text_as_numbers(entry)
+    if isinstance(periods := entry.get("periods"), list):
+        for period in periods:
+            _read_text_as_numbers(period)
+    heights = [key for key in HEIGHT if key in entry]
     if len(heights) > 1:
         raise RadarconvError(f"{listed(heights, 'and')} are the same setting. Keep one.")
     for key in heights:
-        entry["height_m"] = number(key, entry.pop(key)) * _HEIGHTS[key]
+        entry["height_m"] = number(key, entry.pop(key)) * HEIGHT[key].size
     settings = {key: value for key, value in entry.items() if key not in SITE_KEYS + _ELLIPSOID_KEYS}
-    return sensor_of(site_of(entry), settings, usage)
+    in_periods(sensor := sensor_of(site_of(entry), settings, usage))
+    return sensor
+
+
+def _read_text_as_numbers(table: object) -> None:
+    if not isinstance(table, dict):
+        return
+    for key, value in table.items():
+        if isinstance(value, str) and re.fullmatch(r"\s*[-+]?\d+\.?\d*([eE][-+]?\d+)?\s*", value):
+            table[key] = float(value)
+        elif isinstance(value, str) and key in _HEMISPHERES:
+            table[key] = _degrees(key, value)
 
 
 def _degrees(key: str, text: str) -> float:

@@ -59,7 +59,7 @@ class Source(ABC):
     @cached_property
     def binding(self) -> Binding:
         """Of its headers, and those of its Hive folders."""
-        binding = bind(self.headers.plus(self.options.partition), self.options.wishes)
+        binding = bind(self.headers.plus(self.options.partition), self.options.mapping)
         if binding.rivals:
             raise RadarconvError(binding.rivals[0])
         return binding

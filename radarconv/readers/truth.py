@@ -8,6 +8,7 @@ import numpy as np
 
 from ..model.errors import RadarconvError
 from ..storage.media import PathLike
+from ..tables.mapping import Role
 from .options import ReadKeywords, ReadOptions
 from .reading import all_records, open_all
 
@@ -38,7 +39,7 @@ def read_truth(
         >>> rc.read_truth("gps.csv", {"lat_deg": "Breite"})["lat_deg"].tolist()
         [41.3]
     """
-    reading = ReadOptions.of({"columns": columns, **options}, is_truth=True)
+    reading = ReadOptions.of({"columns": columns, **options}, role=Role.TRUTH)
     recordings = open_all(path, dataclasses.replace(reading, edition=edition))
     truth = all_records(recordings)
     if not len(truth) and recordings[0].source.may_hold_truth:

@@ -23,7 +23,7 @@ _HEADER_ROWS = 50
 
 class WorkbookSource(TextSource):
     def __init__(self, medium: Medium, options: ReadOptions) -> None:
-        wanted = {str(header).casefold() for header in options.wishes.columns.values()}
+        wanted = {str(header).casefold() for header in options.mapping.columns.values()}
         with open_sheets(medium) as sheets:
             heads = {title: head for title, rows in sheets.items() if (head := list(islice(rows(), _HEADER_ROWS)))}
             if not heads:
@@ -35,7 +35,7 @@ class WorkbookSource(TextSource):
         super().__init__(spooled(medium.name, sheet.text(decimal)), replace(options, encoding=None, decimal=decimal))
         for position, header in enumerate(self.headers.names):
             is_in_doubt = position in sheet.in_doubt and not options.decimal and not sheet.decimal
-            if is_in_doubt and self.binding.name_of(header) in COLUMNS:
+            if is_in_doubt and self.binding.is_number(header):
                 raise unclear_comma(header)
         self.findings.format = f'Excel workbook, sheet "{title}"'
         self._unread = {other: other in with_plots and not options.dataset for other in heads if other != title}

@@ -5,10 +5,10 @@ import struct
 import numpy as np
 
 from ..driver.sensor_view import to_spherical
-from ..driver.transforms import ecef_to_geodetic
 from ..model.earth import Site
 from ..model.sensor import Sensor
 from ..model.units import FOOT, NAUTICAL_MILE
+from ..transforms.points import ecef_to_geodetic
 from .scene import simulate
 
 SITE = Site(48.1, 11.0, 600)

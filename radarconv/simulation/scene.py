@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..driver.sensor_view import to_spherical
-from ..driver.transforms import enu_to_ecef
 from ..model.earth import Site
 from ..model.errors import RadarconvError
 from ..model.sensor import Sensor
 from ..tables.chunk import Chunk
+from ..transforms.points import enu_to_ecef
 
 _SCAN_S = 4.0
 

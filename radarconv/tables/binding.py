@@ -1,32 +1,32 @@
 """The one rule for "which column is this, and whose plot?", for files and tables in memory alike.
 
-It goes by the headers and the user's wishes alone, so no row's result depends on any other row.
+It goes by the headers and the user's mapping alone, so no row's result depends on any other row.
 """
 
 import functools
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..model.errors import RadarconvError, listed, suggestion
 from ..model.sensor import Takes
-from ..model.units import COLUMNS, TAGS, TRUTH
+from ..model.units import COLUMNS, TAGS
 from . import arrow
 from .arrow import Column
 from .chunk import Chunk, aligned
 from .headers import Headers, check_count, free_name, is_known, is_plot_column, quantity_of, standard, unit_in
-from .wishes import Wishes
+from .mapping import ColumnMapping, Role
 
 # The columns of time, in the order in which they are preferred. The last two count only where they stand alone.
 TIMES = ("time_s", "time_ms", "time", "time_us", "time_ns")
 _FINE_TIMES = TIMES[3:]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Binding:
     """Which header is which of our columns, and how a row finds its sensor."""
 
@@ -38,6 +38,7 @@ class Binding:
     raw_times: Mapping[str, str]  # times that a clock error has been taken out of, each with the header of the original
     rivals: tuple[str, ...]  # messages about quantities that several headers could be. None of those is used
     notes: tuple[str, ...]
+    role: Role
 
     @property
     def times(self) -> list[str]:
@@ -47,10 +48,14 @@ class Binding:
         """Our name for a header, or else the name that it is delivered under."""
         return self._names[header]
 
+    def is_number(self, header: str) -> bool:
+        """Whether it is read as a column of numbers or marks, in which an unreadable cell is only missing."""
+        return self.name_of(header) in self.role.numbers
+
     @cached_property
     def _names(self) -> dict[str, str]:
         return {header: name for name, header in (*self.delivered.items(), *self.sources.items())} | {
-            header: header for header in self.codes
+            header: header for header in (*self.codes, *self.raw_times.values())
         }
 
     @cached_property
@@ -70,11 +75,12 @@ class Binding:
     def quantity(self, chunk: Chunk, quantity: str) -> np.ndarray | None:
         """In metres, radians and seconds, whatever its column's unit."""
         for name, header in self.sources.items():
-            if (named := COLUMNS.get(name) or TRUTH.get(name)) and named.quantity == quantity:
+            if (named := self.role.numbers.get(name)) and named.quantity == quantity:
                 return chunk.floats(header) * named.size
         return None
 
     def deliver(self, table: Mapping[str, Column]) -> Chunk:
+        """The table's columns under their delivered names."""
         return Chunk(
             {
                 name: self.column(table, name) if name == "sensor" else table[header]
@@ -84,11 +90,29 @@ class Binding:
 
 
 @functools.lru_cache(maxsize=256)
-def bind(headers: Headers, wishes: Wishes) -> Binding:
+def after_delivery(binding: Binding, names: tuple[str, ...]) -> Binding:
+    """The same facts about the delivered table, which has these names: any that were added are plot columns."""
+    places = {header: name for name, header in list(binding.delivered.items())[::-1]}
+    sources = {name: name if binding.delivered.get(name) == h else places[h] for name, h in binding.sources.items()}
+    sources |= {name: name for name in names if name in ("time_s", "time", "sensor")}
+    return replace(
+        binding,
+        headers=Headers(names),
+        sources=sources,
+        delivered={name: name for name in names},
+        codes=(),
+        raw_times=raw_times_of(sources, names),
+        rivals=(),
+        notes=(),
+    )
+
+
+@functools.lru_cache(maxsize=256)
+def bind(headers: Headers, mapping: ColumnMapping) -> Binding:
     check_count(len(headers.names))
-    chosen, notes = _chosen(headers, wishes)
+    chosen, notes = _chosen(headers, mapping)
     kept = _kept(headers.names, chosen)
-    found, rivals = _found(headers, kept, chosen, wishes.is_truth)
+    found, rivals = _found(headers, kept, chosen, mapping.role)
     sources = found | chosen
     delivered = kept | chosen | {name: header for name, header in found.items() if is_plot_column(name)}
 
@@ -96,23 +120,25 @@ def bind(headers: Headers, wishes: Wishes) -> Binding:
     made_of = (codes["sac"], codes["sic"]) if len(codes) == 2 and "sensor" not in sources else ()
     if made_of:
         sources["sensor"] = delivered["sensor"] = codes["sac"]
-    takes = wishes.takes
-    if takes is Takes.ITS_ID and wishes.has_plain_id and len(codes) == 2:
+    takes = mapping.takes
+    if takes is Takes.ITS_ID and mapping.has_plain_id and len(codes) == 2:
         takes = Takes.ITS_CODES
-    if takes is Takes.ONE_RADAR and wishes.is_unplaced and any(quantity_of(name) == "site_lat" for name in sources):
+    if takes is Takes.ONE_RADAR and mapping.is_unplaced and any(quantity_of(name) == "site_lat" for name in sources):
         takes = Takes.EVERY_PLOT  # each plot brings its site, so a second radar cannot be misplaced
-    raw_times = {name: raw for name in TIMES if name in sources and (raw := _raw_time(sources[name], headers.names))}
-    return Binding(headers, sources, delivered, made_of, takes, raw_times, tuple(rivals), tuple(notes))
+    raw_times = raw_times_of(sources, headers.names)
+    # A corrected time that is repeated under our name takes its original along.
+    delivered |= {free_name(n, delivered): raw for n, raw in raw_times.items() if sources[n] != n}
+    return Binding(headers, sources, delivered, made_of, takes, raw_times, tuple(rivals), tuple(notes), mapping.role)
 
 
-def _chosen(headers: Headers, wishes: Wishes) -> tuple[dict[str, str], list[str]]:
+def _chosen(headers: Headers, mapping: ColumnMapping) -> tuple[dict[str, str], list[str]]:
     """The columns that the user has named, and any doubts about them."""
-    names, flag = headers.names, "--truth-column" if wishes.is_truth else "--column"
+    names, flag = headers.names, mapping.role.value
     present = {quantity_of(standard(header)) for header in names}
     chosen: dict[str, str] = {}
     notes = []
-    for name, wanted in (*wishes.asked, *wishes.usual):
-        is_usual, is_present = (name, wanted) not in wishes.asked, quantity_of(name) in present
+    for name, wanted in (*mapping.asked, *mapping.usual):
+        is_usual, is_present = (name, wanted) not in mapping.asked, quantity_of(name) in present
         if name in names and (f"input_{wanted}" in names or (is_usual and is_converted(names))):
             continue  # this table has been through here before
         header = _header(wanted, names, by_number=not (is_usual and is_present))
@@ -138,7 +164,7 @@ def _chosen(headers: Headers, wishes: Wishes) -> tuple[dict[str, str], list[str]
 
 def _clash(one: str, other: str) -> bool:
     """Whether two sensors files disagree. One file may well give altitudes in two units."""
-    return one == other or quantity_of(one) not in ("altitude", "height_above_site")
+    return one == other or quantity_of(one) not in ("altitude", "height_above_site", "pressure_altitude")
 
 
 def _header(wanted: str, names: Sequence[str], by_number: bool) -> str | None:
@@ -178,7 +204,7 @@ def _kept(names: Sequence[str], chosen: Mapping[str, str]) -> dict[str, str]:
 
 
 def _found(
-    headers: Headers, kept: Mapping[str, str], chosen: Mapping[str, str], is_truth: bool
+    headers: Headers, kept: Mapping[str, str], chosen: Mapping[str, str], role: Role
 ) -> tuple[dict[str, str], list[str]]:
     """The headers that spell a name of ours, and messages about those that have rivals."""
     settled, repeats, units = {quantity_of(name) for name in chosen}, dict(headers.repeats), dict(headers.units)
@@ -186,8 +212,8 @@ def _found(
     for delivered, header in kept.items():
         name = standard(repeats.get(header, header))
         with_unit = f"{name}_{standard(units.get(header, ''))}"
-        name = with_unit if with_unit in COLUMNS or with_unit in TRUTH else name
-        is_ours = is_plot_column(name) or name in TAGS or (is_truth and name in TRUTH)
+        name = with_unit if with_unit in role.numbers else name
+        is_ours = is_plot_column(name) or name in TAGS or name in role.numbers
         if is_ours and delivered == header and header not in chosen.values() and quantity_of(name) not in settled:
             candidates[quantity_of(name)][header] = name
 
@@ -196,26 +222,31 @@ def _found(
         if quantity == "time":
             options = {header: name for header, name in options.items() if name not in _FINE_TIMES} or options
         exact = {header: name for header, name in options.items() if header == name}
-        twice = [header for header, name in options.items() if header in repeats and name in COLUMNS]
+        twice = [header for header, name in options.items() if header in repeats and name in role.numbers]
         if twice:
             number = headers.names.index(repeats[twice[0]]) + 1
             rivals.append(
                 f'two columns are called "{repeats[twice[0]]}". '
-                f"Pick one by its number, as in --column {options[twice[0]]}={number}."
+                f"Pick one by its number, as in {role.value} {options[twice[0]]}={number}."
             )
         elif exact:
             found |= exact
-        elif len(options) == 1 or quantity == "time" or not is_plot_column(next(iter(options.values()))):
+        elif len(options) == 1 or quantity == "time" or quantity in TAGS:
             header = max(options, key=lambda header: options[header] in COLUMNS)  # seconds before a timestamp
             found[options[header]] = header
         else:
             header, name = next(iter(options.items()))
             rivals.append(
                 f"columns {listed(options, 'and')} could each be the {quantity}. "
-                f"Pick one, as in --column '{name}={header}'."
+                f"Pick one, as in {role.value} '{name}={header}'."
             )
     order = {header: position for position, header in enumerate(headers.names)}
     return dict(sorted(found.items(), key=lambda pair: order[pair[1]])), rivals
+
+
+def raw_times_of(sources: Mapping[str, str], names: Sequence[str]) -> dict[str, str]:
+    """The times that a clock error has been taken out of, each with the header of its original."""
+    return {name: raw for name in TIMES if name in sources and (raw := _raw_time(sources[name], names))}
 
 
 def _raw_time(header: str, names: Sequence[str]) -> str | None:

@@ -152,3 +152,8 @@ def _float(cell: object) -> float:
         return math.nan if cell is None or isinstance(cell, str | bytes) else float(cast(float, cell))
     except (TypeError, ValueError, OverflowError):
         return math.nan
+
+
+def with_owner(plots: Chunk, sensor_id: str) -> Chunk:
+    """With a `sensor` column that gives every plot to this sensor."""
+    return Chunk({**plots, "sensor": arrow.coded(np.zeros(plots.rows, np.int32), arrow.from_strings([sensor_id]))})

@@ -13,12 +13,11 @@ from ..model.sensor import id_text
 from ..model.units import COLUMNS
 from . import arrow
 from .arrow import Column
-from .binding import bind
+from .binding import Binding, after_delivery
 from .chunk import Chunk
-from .headers import Headers, free_name
+from .headers import free_name
 from .midnight import Clock, timestamps
 from .times import as_text, clock_seconds, stamps_of
-from .wishes import Wishes
 
 _ORDERS = ("dmy", "mdy")
 
@@ -33,6 +32,7 @@ class Dating(NamedTuple):
     order: str = "dmy"
     first_day_s: float | None = None  # or the first plot's day, in seconds from 1970
     notes: tuple[str, ...] = ()
+    original: str | None = None  # the clock's own header, if it has been repeated under our name
 
     @property
     def is_needed(self) -> bool:
@@ -80,11 +80,10 @@ class Dating(NamedTuple):
         dated = Chunk(plots)
         if self.clock:
             # Where the clock was repeated under our name, its own header gets the seconds too.
-            alike = [name for name in plots if self.clock == "time_s" and plots[name] is plots["time_s"]]
+            alike = [self.original] if self.original and self.clock == "time_s" else []
             dated |= dict.fromkeys([*alike, "time_s"], seconds)
         if stamps is not None:
-            is_copy = sum(column is dated.get("time") for column in dated.values()) > 1
-            if not is_copy:
+            if not (self.original and self.clock == "time"):
                 dated = Chunk({free_name(name, plots) if name == "time" else name: dated[name] for name in dated})
             dated["time"] = stamps
         return dated
@@ -95,10 +94,13 @@ _LONGEST_COUNT_S = 400 * DAY_S
 
 
 def dating_of(
-    empty: Chunk, samples: Callable[[], Iterable[Chunk]], date: object = None, date_order: str | None = None
+    empty: Chunk, given: Binding, samples: Callable[[], Iterable[Chunk]], date: object = None, order: str | None = None
 ) -> Dating:
-    """`samples` gives the table's chunks. They are read only as far as text leaves something open."""
-    binding = bind(Headers.of(empty), Wishes())
+    """Of a table that the `given` binding has delivered.
+
+    `samples` gives the table's chunks. They are read only as far as text leaves something open.
+    """
+    binding = after_delivery(given, tuple(empty))
     first_day_s = None if date is None else day_of(date)
     name = binding.times[0] if binding.times else None
     dating = Dating()
@@ -111,6 +113,8 @@ def dating_of(
     elif name in COLUMNS:
         dating = Dating(seconds=name)
 
+    if name and given.sources[name] != name and given.sources[name] in empty:
+        dating = dating._replace(original=given.sources[name])
     if stamps_of(empty, binding) is not None:
         return dating._replace(notes=("it has timestamps, so --date is not used",) if date else ())
     if not (dating.clock or dating.seconds):
@@ -118,7 +122,7 @@ def dating_of(
             raise RadarconvError("--date needs the plots' times of day. Name their column, as in --column time_s=NAME.")
         return dating
     if "date" in binding.sources:
-        dating = _with_dates(dating, empty, binding.sources["date"], samples, date_order)
+        dating = _with_dates(dating, empty, binding.sources["date"], samples, order)
     if dating.date and date:
         return dating._replace(notes=(f'it has the column "{dating.date}", so --date is not used',))
     return dating if dating.date else dating._replace(first_day_s=first_day_s)

@@ -3,11 +3,11 @@
 import functools
 import re
 import unicodedata
-from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from typing import NamedTuple
 
-from ..model.errors import RadarconvError, suggestion
-from ..model.units import COLUMNS, LABELS, TAGS, TRUTH
+from ..model.errors import RadarconvError
+from ..model.units import COLUMNS, LABELS, NAVIGATION, TAGS, TRUTH
 
 MOST_COLUMNS = 10_000
 SPELLINGS = {
@@ -97,19 +97,6 @@ def unit_in(text: str) -> str:
     return str(["", *_UNIT.findall(standard(text))][-1])
 
 
-def check_asked(columns: Mapping[str, str], flag: str = "--column") -> None:
-    if not isinstance(columns, Mapping):
-        raise RadarconvError('columns must map our names to the table\'s, as in {"range_nm": "RHO"}.')
-    for name, header in columns.items():
-        if is_known(name):
-            continue
-        for vocabulary in (COLUMNS, TRUTH):
-            if name in vocabulary.quantities:
-                raise RadarconvError(f"{flag} {name}={header} has no unit. Use {vocabulary.choices(name)}.")
-        hint = suggestion(str(name), [*COLUMNS, *LABELS, *TAGS]) or " Our name comes first, as in range_nm=RHO."
-        raise RadarconvError(f"{flag} {name}={header}: {name} is not a plot column.{hint}")
-
-
 def check_count(columns: int) -> None:
     if columns > MOST_COLUMNS:
         raise RadarconvError(
@@ -124,5 +111,5 @@ def free_name(name: str, taken: Collection[Hashable]) -> str:
 
 
 def quantity_of(name: str) -> str:
-    named = COLUMNS.get(name) or TRUTH.get(name)
+    named = COLUMNS.get(name) or TRUTH.get(name) or NAVIGATION.get(name)
     return named.quantity if named else name

@@ -4,7 +4,7 @@ import difflib
 import re
 from typing import Literal, NamedTuple
 
-from ..model.sensor import SETTINGS
+from ..model.setting_rules import SETTINGS
 from ..model.units import ATTITUDE, COLUMNS, PLATFORM
 from .binding import Binding, is_converted
 from .headers import quantity_of, standard, unit_in
@@ -20,15 +20,29 @@ _SPREAD = "sigma|std|stdev|stddev|std_dev|sd|rms|err|error|accuracy|uncertainty|
 # Other words for ours, tried in this order on a header without its unit.
 _REWORDINGS = (
     (r"(platform|own_?ship|own|ship|vessel|vehicle|ego|host|sensor|radar|ins|gps)_(.+)", r"site_\2"),
-    (r"(site_|sigma_)?(yaw|hdg|true_heading)(_rate)?", r"\1heading\3"),
+    (r"(site_|sigma_)?(hdg|true_heading)(_rate)?", r"\1heading\3"),
+    (r"sigma_yaw", "sigma_heading"),
     (r"site_(altitude|hgt|elevation)", "site_height"),
     (r"site_(lng|long)", "site_lon"),
     (r"site_(v|vel|speed)_?(east|north|up|forward|right)", r"site_velocity_\2"),
-    (r"site_(speed|velocity|sog|course|cog|vx|vy)", "site_velocity_east"),
     (rf"(.+?)_({_SPREAD})", r"sigma_\1"),
     (rf"({_SPREAD})_(.+)", r"sigma_\2"),
     (r"doppler(_speed|_velocity)?|radial_(speed|velocity)", "range_rate"),
     (r"(elevation|azimuth)_angle", r"\1"),
+)
+_BY_ITS_AXES = (
+    "the sense of a yaw depends on its axes. Give this table as --navigation too, with --navigation-axes ros or ned."
+)
+# Columns that bear on one of ours, and that no renaming would make right.
+_OTHER_MEANINGS = (
+    (r"(site_)?yaw", "site_heading", _BY_ITS_AXES),
+    (r"(site_)?yaw_rate", "site_heading_rate", _BY_ITS_AXES),
+    (
+        r"site_(speed|velocity|sog|course|cog|vx|vy)",
+        "site_velocity_forward",
+        "it does not say in which direction the platform moves. A speed along its own heading is "
+        "site_velocity_forward_*; any other needs site_velocity_east_* and site_velocity_north_*.",
+    ),
 )
 _TYPING_SLIP = 0.9  # how alike a misspelt name is to the right one
 
@@ -60,6 +74,9 @@ def _near_miss(header: str, has_platform: bool) -> NearMiss | None:
     for pattern, ours in _REWORDINGS:
         if match := re.fullmatch(pattern, meant):
             meant = match.expand(ours)
+    for pattern, quantity, why in _OTHER_MEANINGS:
+        if re.fullmatch(pattern, meant) and (has_platform or meant.startswith("site_") or meant == "yaw_rate"):
+            return NearMiss(quantity, f'column "{header}" is not used, as {why}')
     if has_platform and f"site_{meant}" in PLATFORM and meant.startswith(tuple(ATTITUDE)):
         meant = f"site_{meant}"
     if meant not in COLUMNS.quantities and name in SETTINGS and stem not in ATTITUDE:

@@ -7,14 +7,14 @@ import pyarrow as pa
 from ..model.units import COLUMNS, TRUTH
 from . import arrow
 from .headers import quantity_of, standard
-from .wishes import Wishes
+from .mapping import ColumnMapping
 
 
-def dotted_fields(schema: pa.Schema, wishes: Wishes) -> dict[str, tuple[str, ...]]:
+def dotted_fields(schema: pa.Schema, mapping: ColumnMapping) -> dict[str, tuple[str, ...]]:
     """The path to each that was asked for; or to all, if the plots can only be among them."""
     paths = {".".join(path): path for field in schema for path in _paths(field) if len(path) > 1}
     paths = {name: path for name, path in paths.items() if name not in schema.names}
-    asked = set(wishes.columns.values())
+    asked = set(mapping.columns.values())
     ours = [name for name in schema.names if name in asked or standard(name) in COLUMNS or standard(name) in TRUTH]
     is_at_top = any(quantity_of(standard(name)) != "time" for name in ours)
     return {name: path for name, path in paths.items() if name in asked or not (is_at_top or asked & set(paths))}

@@ -1,16 +1,16 @@
 """Measurements as columns, beside those of their plots."""
 
+from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 from ..model.choices import GROUND_RANGE_RATE
 from ..model.errors import RadarconvError
 from ..model.measurements import Measurements, column_names
 from ..model.table import Table
-from .binding import bind
+from ..model.units import COLUMNS
 from .chunk import Chunk
-from .headers import Headers, free_name
+from .headers import free_name, quantity_of, standard
 from .times import true_times
-from .wishes import Wishes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,8 +26,18 @@ def columns_of(measurements: Measurements) -> Chunk:
 
 def joined(plots: Chunk, results: Chunk) -> Chunk:
     """The plots' columns and then the results'. A name that both have gets a prefix among the plots'."""
-    taken = {*plots, *results}
-    return Chunk({**{free_name(name, taken) if name in results else name: plots[name] for name in plots}, **results})
+    renamed = _giving_way(plots, results)
+    return Chunk({**{renamed.get(name, name): plots[name] for name in plots}, **results})
+
+
+def _giving_way(names: Collection[str], added: Collection[str]) -> dict[str, str]:
+    """New names for the columns that those `added` replace: namesakes, and a plot column in another unit."""
+    replaced, taken = {quantity_of(name) for name in added if name in COLUMNS}, {*names, *added}
+    return {n: free_name(n, taken) for n in names if n in added or quantity_of(standard(str(n))) in replaced}
+
+
+def _site_columns(measurements: Measurements) -> Chunk:
+    return Chunk(measurements.navigated.columns() if measurements.navigated else {})
 
 
 def beside(measurements: Measurements, plots: Table | None) -> Chunk:
@@ -35,7 +45,8 @@ def beside(measurements: Measurements, plots: Table | None) -> Chunk:
         return columns_of(measurements)
     given = Chunk.of(plots)
     _check_length(measurements, given.rows if given else len(measurements))
-    return joined(Chunk(given | _true_times(measurements, given)), columns_of(measurements))
+    given = Chunk(given | _true_times(measurements, given))
+    return joined(joined(given, _site_columns(measurements)), columns_of(measurements))
 
 
 def in_frame(measurements: Measurements, plots: "pd.DataFrame") -> "pd.DataFrame":
@@ -44,15 +55,15 @@ def in_frame(measurements: Measurements, plots: "pd.DataFrame") -> "pd.DataFrame
     if measurements.bias_time_s is not None:
         times = _true_times(measurements, Chunk.of(plots)).to_arrow().to_pandas()
         plots = plots.assign(**{name: column.array for name, column in times.items()})
-    added = columns_of(measurements)
-    return plots.rename(columns={name: free_name(name, {*plots.columns, *added}) for name in added}).assign(**added)
+    added = _site_columns(measurements) | columns_of(measurements)
+    return plots.rename(columns=_giving_way(plots.columns, added)).assign(**added)
 
 
 def _true_times(measurements: Measurements, plots: Chunk) -> Chunk:
     if measurements.bias_time_s is None:
         return Chunk()
-    mapped = tuple((name, header) for name, header in measurements.time_columns if header in plots)
-    return true_times(plots, bind(Headers.of(plots), Wishes(asked=mapped)), measurements.bias_time_s)
+    sources = {name: header for name, header in measurements.time_columns if header in plots}
+    return true_times(plots, sources, measurements.bias_time_s)
 
 
 def _check_length(measurements: Measurements, rows: int) -> None:

@@ -66,6 +66,8 @@ def common_schema(schemas: Iterable[pa.Schema]) -> pa.Schema:
 def _wider(a: pa.DataType, b: pa.DataType) -> pa.DataType:
     if a == b:
         return a
+    if _types.is_timestamp(a) and _types.is_timestamp(b) and a.tz != b.tz:
+        return pa.timestamp("ns", "UTC")
     try:
         both = [pa.schema([("column", _inside(kind))]) for kind in (a, b)]
         return pa.unify_schemas(both, promote_options="permissive").field(0).type

@@ -8,6 +8,8 @@ from ..model.earth import SITE_KEYS, WGS84, Site
 from ..model.errors import printable
 from ..model.sensor import Sensor, id_text, plain_settings
 
+_TABLES = ("sigma_tables", "periods")
+
 
 def site_keys(site: Site | None) -> dict[str, float]:
     if site is None:
@@ -32,16 +34,19 @@ def sensor_table(keys: Mapping[str, object], comments: Mapping[str, str] | None 
     """One [[sensor]] table. A key whose value is None is left for the user to fill in."""
     text = ["[[sensor]]"]
     for key, value in keys.items():
-        if key == "sigma_tables":
+        if key in _TABLES:
             continue
         line = f"# {key} =" if value is None else f"{key} = {_toml(value)}"
         text.append(f"{line}  # {comments[key]}" if comments and key in comments else line)
-    for table in cast(list[Mapping[str, object]], keys.get("sigma_tables", [])):
-        text += ["", "[[sensor.sigma_tables]]", *(f"{name} = {_toml(cells)}" for name, cells in table.items())]
+    for key in _TABLES:
+        for table in cast(list[Mapping[str, object]], keys.get(key, [])):
+            text += ["", f"[[sensor.{key}]]", *(f"{name} = {_toml(cells)}" for name, cells in table.items())]
     return "\n".join(text) + "\n"
 
 
 def _toml(value: object) -> str:
     """Text keeps its letters, and has its control codes spelt out."""
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{name} = {_toml(cell)}" for name, cell in value.items()) + "}"
     text = json.dumps(value, ensure_ascii=False).encode(errors="replace").decode()
     return "".join(letter if printable(letter) == letter else f"\\u{ord(letter):04x}" for letter in text)

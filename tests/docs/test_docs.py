@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import radarconv as rc
-from radarconv.model.sensor import OTHER_SETTINGS, SETTINGS
+from radarconv.model.setting_rules import OTHER_SETTINGS, SETTINGS
 from radarconv.tables.headers import SPELLINGS
 from tests.support import command
 

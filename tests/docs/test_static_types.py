@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 import radarconv as rc
-from radarconv.model.sensor import OTHER_SETTINGS, SETTINGS
+from radarconv.model.setting_rules import OTHER_SETTINGS, SETTINGS
 from radarconv.readers.options import ReadKeywords, ReadOptions
 from tests.support import python
 
@@ -53,7 +53,7 @@ def test_declared_settings_are_the_real_ones():
 
 
 def test_declared_reading_options_are_the_real_ones():
-    real = set(inspect.signature(ReadOptions).parameters) - {"wishes", "threads", "edition", "partition"}
+    real = set(inspect.signature(ReadOptions).parameters) - {"mapping", "sensors", "threads", "edition", "partition"}
     assert set(ReadKeywords.__annotations__) == real
 
 

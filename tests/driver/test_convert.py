@@ -10,9 +10,9 @@ import pyarrow as pa
 import pytest
 
 import radarconv as rc
-from radarconv.driver import feeding
 from radarconv.engine import kernel
 from radarconv.engine.kernel import builds
+from radarconv.transforms import feeding
 from tests.support import ORIGIN, SITE, assert_same, columns, radar, structured, targets
 
 # Whole numbers, which every dtype holds exactly.

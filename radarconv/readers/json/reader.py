@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.json
 
 from ...model.errors import RadarconvError
-from ...model.units import COLUMNS, MARKS
+from ...model.units import MARKS
 from ...storage.findings import Findings
 from ...storage.media import Medium
 from ...storage.streams import Stream
@@ -37,7 +37,7 @@ class JsonSource(Source):
         super().__init__(as_lines(medium, options.encoding) if is_array else medium, options)
         self._encoding, self.findings.format = (None, "JSON array") if is_array else (options.encoding, "JSON Lines")
         self._schema = self._schema_of_all()
-        self._dotted = dotted_fields(self._schema, options.wishes)
+        self._dotted = dotted_fields(self._schema, options.mapping)
         self.headers = Headers.of([*self._schema.names, *self._dotted])
         if not self.headers.names:
             raise RadarconvError('no line holds a JSON object. Write one to a line, as in {"range_m": 900, ...}.')
@@ -56,9 +56,9 @@ class JsonSource(Source):
         """Plot columns that hold text are read as those of a text table are."""
         empty = self._named(schemas.empty_table(self._schema))
         names = {header: self.binding.name_of(header) for header in empty if as_text(empty[header]) is not None}
-        names = {header: name for header, name in names.items() if name in COLUMNS or name == "time"}
-        found = {header: kinds.Kind.of(header, name, ".", self.options.date_order) for header, name in names.items()}
-        evidence = Evidence(list(names), [header for header in names if names[header] in COLUMNS])
+        names = {header: name for header, name in names.items() if self.binding.is_number(header) or name == "time"}
+        found = {header: kinds.Kind.of(header, self.binding, ".", self.options.date_order) for header in names}
+        evidence = Evidence(list(names), list(filter(self.binding.is_number, names)))
         for block in self._blocks(Findings("")) if names else ():
             chunk = self._named(_table(block, Findings("")))
             evidence.add([_cells(chunk[header]) for header in names])
@@ -85,7 +85,7 @@ class JsonSource(Source):
             name = self.binding.name_of(header)
             if header in self._kinds:
                 chunk[header] = self._kinds[header].convert(_cells(column), self.findings)
-            elif name in COLUMNS and name not in (*MARKS, "time_ns") and as_text(column[:0]) is None:
+            elif self.binding.is_number(header) and name not in (*MARKS, "time_ns") and as_text(column[:0]) is None:
                 chunk[header] = chunk.floats(header)
         return chunk
 

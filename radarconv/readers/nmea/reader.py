@@ -14,6 +14,7 @@ from ...storage.media import Medium
 from ...tables import arrow
 from ...tables.chunk import Chunk
 from ...tables.headers import Headers
+from ...tables.mapping import Role
 from ...tables.midnight import Clock
 from ..options import ReadOptions
 from ..source import Piece, Source, ready
@@ -44,7 +45,7 @@ class NmeaSource(Source):
 
     def __init__(self, medium: Medium, options: ReadOptions) -> None:
         super().__init__(medium, options)
-        self.findings.format, self._is_truth = "NMEA 0183", options.wishes.is_truth
+        self.findings.format, self._is_truth = "NMEA 0183", options.mapping.role is not Role.PLOTS
         self._has_fix, self._is_dated, sources, plots = False, bool(options.date), set[str](), 0
         for block in self._sentences(Findings("")):
             self._has_fix |= any(sentence.kind in FIXES for sentence in block)
@@ -56,7 +57,7 @@ class NmeaSource(Source):
         if medium.live and not self._has_fix and plots < _ENOUGH_TO_TELL:
             raise RadarconvError("no fix has arrived yet.")
         # A single source needs no sensor of that name, unless there are several to pick from.
-        are_picked = options.wishes.takes is Takes.ITS_ID and not options.wishes.has_plain_id
+        are_picked = options.mapping.takes is Takes.ITS_ID and not options.mapping.has_plain_id
         self._source = None if sources <= {""} else "sensor" if len(sources) > 1 or are_picked else "source"
         self.headers = Headers.of(self.empty())
 

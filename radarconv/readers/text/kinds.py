@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from ...model.units import COLUMNS, MARKS
+from ...model.units import MARKS
 from ...storage.findings import Findings
 from ...tables import arrow, dates
 from ...tables.arrow import Column
+from ...tables.binding import Binding
 from ..source import TypesChangedError
 from . import numbers
 
@@ -30,9 +31,10 @@ class Kind:
     seen: bool = False
 
     @classmethod
-    def of(cls, header: str, name: str, decimal: str, date_order: str | None) -> "Kind":
+    def of(cls, header: str, binding: Binding, decimal: str, date_order: str | None) -> "Kind":
+        name = binding.name_of(header)
         special = {**dict.fromkeys(MARKS, "mark"), "time": "time", "time_ns": "count"}
-        holds = special.get(name, "measured" if name in COLUMNS else "integer")
+        holds = special.get(name, "measured" if binding.is_number(header) else "integer")
         return cls(header, name, decimal, holds, (date_order,) if date_order else dates.ORDERS)
 
     @property

@@ -7,9 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...model.units import COLUMNS
 from ...tables import arrow
-from ...tables.headers import standard, unit_in
+from ...tables.headers import quantity_of, standard, unit_in
 
 _PLAIN = r"(?i)^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)$"
 _DRESSED = re.compile(r"(\()?([-+])?\s*([\d.,][\d.,' ’]*?)([eE][-+]?\d+)?(-)?(?(1)\))\s*([^\d\s.,()-].*)?")
@@ -100,7 +99,7 @@ def measured(column: pa.Array, decimal: str, name: str) -> tuple[np.ndarray, int
     """The numbers of this plot column, and how many cells were neither a number nor marked missing."""
     if name == "flight_level" and holds(column, b"Ff"):
         column = pc.replace_substring_regex(column, r"(?i)^FL?\s*(-?\d)|(\d)\s*FL$", r"\1\2")
-    return _parse(column, decimal, name.removeprefix(COLUMNS[name].quantity)[1:])
+    return _parse(column, decimal, name.removeprefix(quantity_of(name))[1:])
 
 
 def _with_points(column: pa.Array) -> pa.Array:

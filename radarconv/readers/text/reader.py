@@ -12,7 +12,6 @@ from itertools import chain, pairwise
 import pyarrow as pa
 
 from ...model.errors import RadarconvError
-from ...model.units import COLUMNS
 from ...storage.findings import Findings
 from ...storage.media import Medium
 from ...storage.parallel import in_order
@@ -39,15 +38,15 @@ class TextSource(Source):
         with Stream(medium) as stream:
             blocks = lines.blocks(stream, options.encoding, self.findings, size=lines.BLOCK_BYTES // 4)
             head, is_whole = next(blocks, b""), not next(blocks, b"")
-        self._shape = shape = find_shape(head, [header for _, header in (*options.wishes.asked, *options.wishes.usual)])
+        self._shape = shape = find_shape(
+            head, [header for _, header in (*options.mapping.asked, *options.mapping.usual)]
+        )
         self.headers = shape.headers
-        names = {header: self.binding.name_of(header) for header in self.headers.names}
-
         self._kinds: list[kinds.Kind] = []
         first = self._cells(lines.without_first(head, shape.skipped_lines), is_whole, Findings(""))
         if medium.live and not len(first[0]):
             raise RadarconvError("no row has arrived yet.")
-        measured = {header for header, name in names.items() if name in COLUMNS}
+        measured = set(filter(self.binding.is_number, self.headers.names))
         self._evidence, self._has_all_evidence = Evidence(self.headers.names, measured, shape.separator), False
         self._evidence_lock = threading.Lock()
         marks = [options.decimal or "."] * len(first)
@@ -59,7 +58,7 @@ class TextSource(Source):
                 if is_whole or medium.live:
                     raise
         self._kinds = [
-            kinds.Kind.of(header, names[header], mark, options.date_order).widened(column)
+            kinds.Kind.of(header, self.binding, mark, options.date_order).widened(column)
             for header, mark, column in zip(shape.headers.names, marks, first, strict=True)
         ]
         self._surveyed = is_whole

@@ -13,7 +13,7 @@ from ..engine.lookup import SHORT_TEXT, Lookup
 from ..model.sensor import id_text
 from ..tables import arrow
 from ..tables.arrow import Column
-from ..tables.wishes import SOURCE_ID
+from ..tables.mapping import SOURCE_ID
 
 if TYPE_CHECKING:
     import pyarrow as pa

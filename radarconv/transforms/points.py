@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike
 
 from ..engine.kernel import Kernel
 from ..kernels import transforms
-from ..kernels.inputs import Formula, record
+from ..kernels.inputs import Formula, earth_options, record
 from ..model.earth import WGS84, Ellipsoid, Site, check_ellipsoid, check_site
 from ..model.errors import RadarconvError, one_of
-from .deployment import earth_options
 from .feeding import check_threads, matrix, states
 
 _INPUTS = frozenset(f"state.{i}" for i in range(9))

@@ -1,12 +1,11 @@
 """Decides how the plots are read: which coordinates they have, and which corrections they need."""
 
-from ..kernels.plot import Content
+from ..kernels.plot import Layout
 from ..kernels.sigma_tables import TableShape
 from ..model.errors import RadarconvError, listed
 from ..model.sensor import Sensor, has_setting, tables_of
 from ..model.sigma_tables import curves_of
-from ..model.units import SLOW, WEATHER, number
-from .deployment import describe
+from ..model.units import PRESSURE_HEIGHTS, SLOW, WEATHER, number
 from .group import Group
 from .kinds import Elevation, PlotKind, has_sigma
 from .options import Options
@@ -15,7 +14,7 @@ RATES = ("range_rate", "azimuth_rate", "elevation_rate")
 _CURVED_METHODS = ("linear", "unbiased", "conditional", "decorrelated")
 
 
-def choose_content(group: Group, kind: PlotKind, options: Options) -> Content:
+def choose_layout(group: Group, kind: PlotKind, options: Options) -> Layout:
     """Also chooses the columns that this needs."""
     columns = group.columns
     if not columns.has("range", "bistatic_range", "excess_range"):
@@ -25,7 +24,7 @@ def choose_content(group: Group, kind: PlotKind, options: Options) -> Content:
     if not options.assume_detected:
         columns.take("no_detection")
     prior, rates = options.sigma_cross_speed_m_s is not None, options.state != "position"
-    content = Content(
+    layout = Layout(
         distance=kind.distance,
         or_excess=kind.distance == "bistatic_range" and columns.has("excess_range") and columns.take("excess_range"),
         cosines=kind.cosines,
@@ -35,26 +34,27 @@ def choose_content(group: Group, kind: PlotKind, options: Options) -> Content:
         cross_speed_prior=prior,
     )
     if kind.cosines or kind.distance != "range":
-        content = _curved(group, options, content)
+        layout = _curved(group, options, layout)
     elif not kind.planar:
-        content = _with_heights(group, content, kind.elevation)
+        layout = _with_heights(group, layout, kind.elevation)
     if rates:
         columns.require("range_rate", f', which state="{options.state}" needs')
         columns.take("range_rate_correlation", "range_rate_doubtful")
     if options.ground_range_rate:
         columns.require("range_rate", ", which ground_range_rate needs")
-    if content.angle_rates:
+        columns.take("range_rate_doubtful")
+    if layout.angle_rates:
         why = ', which state="velocity" needs (with a range rate alone, pass sigma_cross_speed_m_s)'
-        for quantity in RATES[1:] if content.elevation else RATES[1:2]:
+        for quantity in RATES[1:] if layout.elevation else RATES[1:2]:
             columns.require(quantity, why)
     measured = {
         "range": True,
         "azimuth": not kind.cosines,
-        "elevation": content.elevation,
-        "altitude": content.altitudes,
+        "elevation": layout.elevation,
+        "altitude": layout.altitudes,
     }
     slow = [name for name in SLOW if options.common_errors and measured[name] and group.uses(f"slow_share_{name}")]
-    return content._replace(tables=_tables(group), slow=tuple(slow))
+    return layout._replace(tables=_tables(group), slow=tuple(slow))
 
 
 def _tables(group: Group) -> tuple[TableShape, ...]:
@@ -63,18 +63,18 @@ def _tables(group: Group) -> tuple[TableShape, ...]:
         for sigma, curve in curves_of(tables_of(sensor)).items():
             if curve.by == "snr_db" and not group.columns.take("snr_db"):
                 raise RadarconvError(
-                    f"{describe(key)} has a table of {sigma} by snr_db, and the plots have no such column. "
+                    f"{key} has a table of {sigma} by snr_db, and the plots have no such column. "
                     "Pass --column snr_db=NAME, or take the table out."
                 )
             points[sigma, curve.by] = max(len(curve.points), points.get((sigma, curve.by), 0))
     return tuple(TableShape(*names, count) for names, count in sorted(points.items()))
 
 
-def _with_heights(group: Group, content: Content, use: Elevation) -> Content:
+def _with_heights(group: Group, layout: Layout, use: Elevation) -> Layout:
     columns, sensors = group.columns, group.sensors.values()
     has_elevation = use is not Elevation.UNREAD and columns.has("elevation")
     # An elevation rate goes with an elevation only.
-    altitudes = () if content.angle_rates and has_elevation else columns.take_altitudes()
+    altitudes = () if layout.angle_rates and has_elevation else columns.take_altitudes()
     elevation = use is not Elevation.UNREAD and (has_elevation or not altitudes) and columns.take("elevation")
     columns.sought.add("elevation")
     if not elevation and not altitudes:
@@ -86,7 +86,7 @@ def _with_heights(group: Group, content: Content, use: Elevation) -> Content:
                 ", nor an altitude, nor a sensor with an assumed_altitude_m or planar = true",
             )
     heights = bool(altitudes) or not elevation or use is Elevation.MAY_LACK
-    if content.angle_rates and heights:
+    if layout.angle_rates and heights:
         raise RadarconvError(
             'state="velocity" is not supported for altitude plots, which have no elevation rate. '
             'Use state="doppler", or pass sigma_cross_speed_m_s to start tracks from the range rate.'
@@ -98,12 +98,12 @@ def _with_heights(group: Group, content: Content, use: Elevation) -> Content:
     if heights and not elevation:
         columns.sought |= {"altitude", "height_above_site"}
     weather = False
-    if "flight_level" in altitudes:
+    if any(name.startswith(PRESSURE_HEIGHTS) for name in altitudes):
         columns.sought |= set(WEATHER)
         weather = columns.take(*filter(columns.has, WEATHER)) or any(
             has_setting(sensor, *WEATHER) for sensor in sensors
         )
-    return content._replace(
+    return layout._replace(
         elevation=elevation,
         heights=heights,
         altitudes=altitudes,
@@ -112,32 +112,32 @@ def _with_heights(group: Group, content: Content, use: Elevation) -> Content:
     )
 
 
-def _curved(group: Group, options: Options, content: Content) -> Content:
-    is_bistatic, columns = content.distance != "range", group.columns
+def _curved(group: Group, options: Options, layout: Layout) -> Layout:
+    is_bistatic, columns = layout.distance != "range", group.columns
     kind = "bistatic plots" if is_bistatic else "r-u-v plots"
     refused = {
         f'method="{options.method}"': (options.method not in _CURVED_METHODS, f"Use {listed(_CURVED_METHODS)}."),
-        "planar = true": (content.planar, "Leave it out."),
-        f'state="{options.state}"': (is_bistatic and content.range_rate, 'Use state="position".'),
+        "planar = true": (layout.planar, "Leave it out."),
+        f'state="{options.state}"': (is_bistatic and layout.range_rate, 'Use state="position".'),
         "ground_range_rate": (is_bistatic and options.ground_range_rate, "Leave it out."),
         "k_factor or surface_refractivity": (
             is_bistatic and (group.route.k_factor or group.route.air),
             "Leave it out.",
         ),
-        'state="velocity" from rates of direction': (content.angle_rates, "Pass sigma_cross_speed_m_s."),
+        'state="velocity" from rates of direction': (layout.angle_rates, "Pass sigma_cross_speed_m_s."),
         "an altitude in place of the elevation": (
-            not content.cosines and not columns.has("elevation") and bool(columns.altitudes()),
+            not layout.cosines and not columns.has("elevation") and bool(columns.altitudes()),
             "Give an elevation.",
         ),
     }
     for what, (is_asked, advice) in refused.items():
         if is_asked:
             raise RadarconvError(f"{what} is not supported for {kind}. {advice}")
-    if not content.cosines:
+    if not layout.cosines:
         columns.require("elevation", ", which bistatic plots need")
     if is_bistatic:
         group.need_transmitters(group.sensors)
-    return content._replace(elevation=not content.cosines, angle_biases=group.uses("bias_azimuth", "bias_elevation"))
+    return layout._replace(elevation=not layout.cosines, angle_biases=group.uses("bias_azimuth", "bias_elevation"))
 
 
 def _may_lack_height(sensor: Sensor) -> bool:

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..model.errors import RadarconvError, missing_extra
-from ..model.sensor import Sensor, si_value
+from .earth import Site
+from .errors import RadarconvError, missing_extra
+from .sensor import Sensor, si_value
 
 if TYPE_CHECKING:
     from pyproj import Transformer
@@ -41,13 +42,14 @@ def sample(grid: str, lat_deg: np.ndarray, lon_deg: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(heights), heights, np.nan)
 
 
-def at_site(sensor: Sensor) -> float:
+def at_site(sensor: Sensor, otherwise: Site | None = None) -> float:
+    """At its own site or, if it has none, at the other."""
     if sensor.geoid_grid is None:
         return si_value(sensor, "geoid_height")
     _transformer(str(sensor.geoid_grid))
-    if sensor.site is None:
+    if (site := sensor.site or otherwise) is None:
         return 0.0  # it moves, and the grid is sampled under each plot's platform
-    height = float(sample(str(sensor.geoid_grid), np.array([sensor.site.lat_deg]), np.array([sensor.site.lon_deg]))[0])
+    height = float(sample(str(sensor.geoid_grid), np.array([site.lat_deg]), np.array([site.lon_deg]))[0])
     if np.isnan(height):
         raise RadarconvError(f"the site lies outside geoid_grid {sensor.geoid_grid}. Give a grid that covers it.")
     return height

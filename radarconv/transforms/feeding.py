@@ -10,7 +10,6 @@ from ..engine.kernel import NO_FLAGS, Kernel
 from ..model.errors import RadarconvError
 from ..tables.arrow import Column
 from ..tables.chunk import FLOAT, floats
-from .sensor_index import SensorIndex
 
 # Large enough for each thread to fill whole huge pages, and small enough to stay in the last cache.
 CHUNK_ROWS = 1 << 19
@@ -27,20 +26,16 @@ def feed(
     names: Sequence[str],
     outputs: Sequence[np.ndarray],
     flags: np.ndarray = NO_FLAGS,
-    index: SensorIndex | None = None,
     threads: int | None = None,
     reused: bool = False,
 ) -> None:
     """`columns` are equally long and in the kernel's order; `names` are theirs, for messages."""
-    if not index and all(type(c) is np.ndarray and c.dtype == FLOAT for c in columns):
+    if all(type(c) is np.ndarray and c.dtype == FLOAT for c in columns):
         kernel.run(columns, outputs, flags, threads, reused)
         return
     for start in range(0, len(outputs[0]), CHUNK_ROWS):
         rows = slice(start, start + CHUNK_ROWS)
-        ready = [
-            index(column[rows], threads) if index and key == "sensor" else floats(column[rows], name)
-            for key, column, name in zip(kernel.columns, columns, names, strict=True)
-        ]
+        ready = [floats(column[rows], name) for column, name in zip(columns, names, strict=True)]
         kernel.run(ready, [output[rows] for output in outputs], flags[rows], threads, reused)
 
 

@@ -1,0 +1,123 @@
+"""Finds each plot's sensor, and the period whose settings hold for it."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.errors import RadarconvError, listed
+from ..model.sensor import Sensor, Takes, in_periods, periods_of, si_value
+from ..model.status import Status
+from ..tables.arrow import Column
+from ..tables.binding import Binding
+from ..tables.mapping import SOURCE_ID
+from ..tables.midnight import EARLIEST_RECORDING_S
+from ..tables.near_misses import passed_over
+from .sensor_index import SensorIndex, count_ids, folded
+
+
+class SensorKey(NamedTuple):
+    """One sensor in one period. Period 0 is the time before its first."""
+
+    id: str | None
+    period: int = 0
+
+    def __str__(self) -> str:
+        return "the sensor" if self.id is None else f'sensor "{self.id}"'
+
+
+class SensorLookup:
+    """Rows of settings: one for each sensor in each period, and after those one for each of the `faults`.
+
+    Without an `index`, the one sensor takes every plot.
+    """
+
+    def __init__(self, sensors: Mapping[str | None, Sensor], binding: Binding) -> None:
+        has_ids = "sensor" in binding.sources
+        if len(sensors) > 1 and not has_ids:
+            fix = [*binding.rivals, *passed_over(binding, "sensor")]
+            raise RadarconvError(
+                f'there are {len(sensors)} sensors but no "sensor" column to pick among them. '
+                + (" ".join(fix) or "Add one, pass --column sensor=NAME, or give each sensor its files.")
+            )
+        self.sensors = sensors
+        self.settings = {
+            SensorKey(key, period): one for key, own in sensors.items() for period, one in enumerate(in_periods(own))
+        }
+        self.has_periods = len(self.settings) > len(sensors)
+        self.faults = (Status.UNKNOWN_SENSOR, Status.NOT_FINITE) if self.has_periods else (Status.UNKNOWN_SENSOR,)
+        self._takes = binding.takes if has_ids else Takes.EVERY_PLOT
+        # Whether the one sensor takes plots under the single-sensor assumption: that they are all of one radar.
+        self.assumes_one_radar = self._takes in (Takes.ONE_RADAR, Takes.ITS_CODES)
+        self.index = None
+        if self._takes in (Takes.ITS_ID, Takes.ITS_CODES):
+            self.index = SensorIndex(sensors, takes_codes=self._takes is Takes.ITS_CODES)
+        self.varies = self.has_periods or self.index is not None
+        self.time_biases = self.each("bias_time", 0.0)
+        self.has_scan_stamps = any(sensor.stamped_at != "plot" for sensor in sensors.values())
+        self.corrects_times = self.has_scan_stamps or bool(self.time_biases.any())
+        periods = [periods_of(sensor) for sensor in sensors.values()]
+        self._starts = np.array(
+            [start for own in periods for start in (-np.inf, *(p.start_s for p in own))] + [-np.inf]
+        )
+        self._firsts = np.cumsum([0, *(len(own) + 1 for own in periods), 1])
+        self._is_utc = np.array([bool(own) and own[0].is_utc for own in periods] + [False])
+
+    def each(self, quantity: str, otherwise: float = np.nan) -> np.ndarray:
+        """A setting in SI for each row of settings."""
+        return np.array([*(si_value(s, quantity) for s in self.settings.values()), *[otherwise] * len(self.faults)])
+
+    def rows(
+        self, sensors: np.ndarray, seconds: np.ndarray | None, stamps: np.ndarray | None, threads: int | None
+    ) -> np.ndarray:
+        """Each plot's row of settings. `sensors` are positions among the sensors, and the times are as recorded."""
+        from .periods import period_rows
+
+        if seconds is None:
+            seconds = np.broadcast_to(np.nan, len(sensors))
+        for position, (key, sensor) in enumerate(self.sensors.items()):
+            if (periods := periods_of(sensor)) and periods[0].is_utc and stamps is None:
+                _need_dates(SensorKey(key), seconds[sensors == position] if self.index else seconds)
+        utc = seconds if stamps is None else stamps
+        return period_rows(sensors, seconds, utc, self._is_utc, self._firsts, self._starts, threads)
+
+    def check_times(self, binding: Binding) -> None:
+        """That the table has the kind of time that the periods count in."""
+        timed = {SensorKey(key): own for key, sensor in self.sensors.items() if (own := periods_of(sensor))}
+        if len(timed) == len(self.sensors) and not binding.times:
+            raise RadarconvError(
+                f"{next(iter(timed))} has periods, and the plots have no times. Give them a time_s or time column."
+            )
+        for key, periods in timed.items():
+            if binding.times == ["time"] and not periods[0].is_utc and 0 < periods[-1].start_s < EARLIEST_RECORDING_S:
+                raise RadarconvError(
+                    f"the periods of {key} start at from_time_s, and the plots have only timestamps. "
+                    "Give each period a from_time in UTC."
+                )
+
+    def radars(self, ids: Column | None) -> set[str]:
+        """The ids that were assumed to be one radar's. Gather them from all chunks, for `refuse_second_radar`."""
+        if not self.assumes_one_radar:
+            return set()
+        found = {folded(text): text for text in count_ids(ids) if text}.values()
+        return {text for text in found if self._takes is Takes.ONE_RADAR or SOURCE_ID.fullmatch(text)}
+
+
+def _need_dates(key: SensorKey, seconds: np.ndarray) -> None:
+    known = seconds[np.isfinite(seconds)]
+    if len(known) and known.max() < EARLIEST_RECORDING_S:
+        raise RadarconvError(
+            f"the periods of {key} start at a from_time in UTC, and the plots have no date. "
+            "Pass --date, or give each period a from_time_s."
+        )
+
+
+def refuse_second_radar(ids: Collection[str]) -> None:
+    if len({folded(text) for text in ids}) > 1:
+        what = "SAC and SIC" if all(map(SOURCE_ID.fullmatch, ids)) else "sensor ids"
+        raise RadarconvError(
+            f"the plots' {what} change ({listed(sorted(ids), 'and', 4)}), so they are of several radars. "
+            f'Give each a [[sensor]] table, with an id such as "{min(ids)}".'
+        )

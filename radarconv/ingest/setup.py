@@ -1,0 +1,123 @@
+"""All that the ingest decides from a table's headers alone. It is kept, and serves every table with those headers."""
+
+import functools
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+
+from ..model.errors import RadarconvError, listed
+from ..model.sensor import Sensor, SensorId, Sensors, by_id
+from ..model.units import LOCAL_PLACE, PLATFORM, TRANSMITTER
+from ..navigation.platform import Offer
+from ..tables.binding import Binding, bind, is_converted
+from ..tables.headers import Headers, quantity_of
+from ..tables.mapping import Mapped, Role, mapping_of
+from .lookup import SensorLookup
+
+POSITION = ("site_lat", "site_lon", "site_height")
+
+
+class Platform(Enum):
+    """What the `site_*` columns say of the sensors' platform."""
+
+    FIXED = auto()  # nothing
+    AT_ITS_SITE = auto()  # only how it is turned, or how it moves
+    ON_EARTH = auto()  # also its latitude, longitude or height
+    LOCAL = auto()  # also its place in a level frame of its own
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    binding: Binding  # with the navigation's columns among its sources
+    given: Sensors | None
+    platform: Platform
+    navigated: tuple[str, ...]  # the columns that come from the navigation
+    derived: frozenset[str]  # those of them that are rates of its other columns
+    _lookup: SensorLookup | None
+
+    @property
+    def lookup(self) -> SensorLookup:
+        if self._lookup is None:
+            raise RadarconvError("sensors must be a Sensor, or a mapping from ids to Sensors as load_sensors gives.")
+        return self._lookup
+
+
+def setup_for(
+    table: tuple[Hashable, ...] | Binding,
+    sensors: Sensors | None,
+    columns: Mapped | None = (),
+    offer: Offer | None = None,
+) -> Setup:
+    """Of a table's headers, or of the binding that its reader has made.
+
+    With `columns=None` the headers are our own names, and a sensors file's [columns] do not apply.
+    """
+    try:
+        if sensors is None or isinstance(sensors, Sensor):
+            return _kept(table, sensors, columns, offer, sensors and sensors.usage.columns)
+        return _kept(table, tuple(sensors.items()), columns, offer, tuple([s.usage for s in sensors.values()]))
+    except (TypeError, AttributeError):  # an argument of the wrong type: let the checks name it
+        return _decided(table, sensors, columns, offer)
+
+
+@functools.lru_cache(maxsize=64)
+def _kept(
+    table: tuple[Hashable, ...] | Binding,
+    sensors: Sensor | tuple[tuple[SensorId, Sensor], ...] | None,
+    columns: Mapped | None,
+    offer: Offer | None,
+    usages: Hashable,  # equal sensors may differ in these
+) -> Setup:
+    return _decided(table, dict(sensors) if isinstance(sensors, tuple) else sensors, columns, offer)
+
+
+def _decided(
+    table: tuple[Hashable, ...] | Binding,
+    sensors: Sensors | None,
+    columns: Mapped | None,
+    offer: Offer | None,
+) -> Setup:
+    binding = table if isinstance(table, Binding) else binding_for(table, sensors, columns)
+    navigated: tuple[str, ...] = ()
+    if offer:
+        binding, navigated = _with_navigation(binding, offer)
+    lookup = None if sensors is None else SensorLookup(by_id(sensors), binding)
+    quantities = {quantity_of(name) for name in binding.sources} & (PLATFORM.keys() - TRANSMITTER.keys())
+    if not quantities or (lookup and all(sensor.stationary for sensor in lookup.sensors.values())):
+        platform = Platform.FIXED
+    elif quantities & set(POSITION):
+        platform = Platform.ON_EARTH
+    else:
+        platform = Platform.LOCAL if quantities & set(LOCAL_PLACE) else Platform.AT_ITS_SITE
+    derived = frozenset(navigated) & frozenset(offer.derived if offer else ())
+    return Setup(binding, sensors, platform, navigated, derived, lookup)
+
+
+def binding_for(
+    names: tuple[Hashable, ...], sensors: Sensors | None, columns: Mapped | None, role: Role = Role.PLOTS
+) -> Binding:
+    mapping = mapping_of(columns or (), sensors, role)
+    return bind(Headers.of(names), mapping._replace(usual=()) if columns is None else mapping)
+
+
+def _with_navigation(binding: Binding, offer: Offer) -> tuple[Binding, tuple[str, ...]]:
+    """The navigation's columns replace the table's own. A rate that it only derives gives way to a measured one."""
+    if not binding.times:
+        raise RadarconvError("a navigation log needs the plots' times. Give them a time_s or time column.")
+    own = {_kind_of(name) for name in binding.sources}
+    replaced = [name for name in binding.sources if _kind_of(name) in map(_kind_of, offer.given)]
+    names = [*offer.given, *(name for name in offer.derived if replaced or _kind_of(name) not in own)]
+    if offer.lacks_height and "site_height" not in own:
+        names.append("site_height_m")
+    kinds = set(map(_kind_of, names))
+    sources = {name: header for name, header in binding.sources.items() if _kind_of(name) not in kinds}
+    notes = binding.notes
+    if replaced and not is_converted(binding.headers.names):
+        notes += (f"the navigation log replaces the plots' own {listed(replaced, 'and')}.",)
+    return replace(binding, sources=sources | {name: name for name in names}, notes=notes), tuple(names)
+
+
+def _kind_of(name: str) -> str:
+    """The quantity. A level velocity is one thing, in whatever axes."""
+    quantity = quantity_of(name)
+    return "site_velocity" if quantity.startswith("site_velocity") and quantity != "site_velocity_up" else quantity

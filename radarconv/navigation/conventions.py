@@ -1,0 +1,94 @@
+"""Brings the columns of a navigation log to our own conventions."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..model.errors import RadarconvError, listed
+from ..model.units import QUATERNION
+from ..transforms.points import ecef_to_geodetic
+
+AXES = ("ros", "ned")
+_NEED_AXES = ("yaw", "yaw_rate", "qw")
+_TOGETHER = (("lat", "lon"), ("east", "north"), tuple(QUATERNION), ("velocity_east", "velocity_north"))
+# Each of these is one of ours with the other sign.
+_OPPOSITES = {"down": "up", "velocity_down": "velocity_up", "velocity_left": "velocity_right"}
+_NEAREST_TO_THE_CENTRE_M = 6e6
+
+
+def in_our_conventions(given: Mapping[str, np.ndarray], axes: str | None) -> dict[str, np.ndarray]:
+    """Both are by quantity, in metres, radians and seconds."""
+    log = dict(given)
+    for group in (*_TOGETHER, *([] if {"lat", "east"} & set(log) else [("x", "y", "z")])):
+        if (lacking := [name for name in group if name not in log]) and len(lacking) < len(group):
+            raise RadarconvError(f"it has no {listed(lacking)}, and {listed(group, 'and')} go together.{_hint(group)}")
+    if axes is None and (name := next((name for name in _NEED_AXES if name in log), None)):
+        raise RadarconvError(
+            f"its {'quaternion' if name == 'qw' else name.replace('_', ' ')} needs axes. Pass --navigation-axes ros "
+            "if it counts from east, counterclockwise, with a body that is forward-left-up; or ned if it counts from "
+            "north, clockwise, with a body that is forward-right-down."
+        )
+    if "qw" in log:
+        for name, angle in zip(("yaw", "pitch", "roll"), _angles_of(*map(log.pop, QUATERNION)), strict=True):
+            _put(log, name, angle, "the quaternion")
+    sign = -1.0 if axes == "ros" else 1.0
+    if "yaw" in log:
+        _put(log, "heading", sign * log.pop("yaw") + (np.pi / 2 if axes == "ros" else 0.0), "the yaw or quaternion")
+    if "yaw_rate" in log:
+        _put(log, "heading_rate", sign * log.pop("yaw_rate"), "yaw_rate")
+    log |= {name: sign * log[name] for name in ("pitch", "pitch_rate") if name in log}
+    for theirs, ours in _OPPOSITES.items():
+        if theirs in log:
+            _put(log, ours, -log.pop(theirs), theirs)
+    if "x" in log and not {"lat", "east"} & set(log):
+        points = np.column_stack([log.pop(axis) for axis in "xyz"])
+        if np.nanmedian(np.linalg.norm(points, axis=1)) < _NEAREST_TO_THE_CENTRE_M:
+            raise RadarconvError(f"its x, y and z lie inside the Earth, so they are not ECEF.{_hint(('x',))}")
+        lat_deg, lon_deg, height_m = ecef_to_geodetic(points)
+        log |= {"lat": np.radians(lat_deg), "lon": np.radians(lon_deg), "height": height_m}
+    if "lat" in log and "east" in log:
+        raise RadarconvError("it gives a latitude and a local place too. Keep one of the two.")
+    if "east" in log and "up" not in log and (name := next((n for n in ("height", "altitude") if n in log), None)):
+        log["up"] = log.pop(name)
+    return log
+
+
+def _hint(group: tuple[str, ...]) -> str:
+    if group[0] != "x":
+        return " Name the others with --navigation-column."
+    return " Name a local frame's axes for what they are, as in --navigation-column east_m=x_m."
+
+
+def _put(log: dict[str, np.ndarray], name: str, values: np.ndarray, source: str) -> None:
+    if name in log:
+        raise RadarconvError(f"{source} and another column both give its {name.replace('_', ' ')}. Keep one.")
+    log[name] = values
+
+
+def _angles_of(w: np.ndarray, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Yaw, pitch and roll. NaN for a quaternion whose length is far from 1, such as one of zeros."""
+    rising, falling = np.hypot(w + y, z - x), np.hypot(w - y, z + x)
+    unusable = np.where(np.abs(rising**2 + falling**2 - 2) < 0.4, 0.0, np.nan)
+    total, difference = np.arctan2(z + x, w - y) + unusable, np.arctan2(z - x, w + y)
+    return total + difference, 2 * np.arctan2(rising, falling) - np.pi / 2 + unusable, total - difference
+
+
+def quaternions_of(heading: np.ndarray, pitch: np.ndarray, roll: np.ndarray) -> np.ndarray:
+    """(n, 4), with w first."""
+    rising, falling = np.sin(pitch / 2 + np.pi / 4) / 2**0.5, np.cos(pitch / 2 + np.pi / 4) / 2**0.5
+    total, difference = falling * np.exp(0.5j * (heading + roll)), rising * np.exp(0.5j * (heading - roll))
+    parts = difference.real + total.real, total.imag - difference.imag, difference.real - total.real
+    return np.column_stack([*parts, total.imag + difference.imag])
+
+
+def summed_turns(quaternions: np.ndarray) -> np.ndarray:
+    """(n, 3): the running sum of the rotation vectors from each sample to the next, by the shorter way."""
+    turns = np.zeros((len(quaternions), 3))
+    for start in range(1, len(quaternions), 1 << 18):
+        after = quaternions[start : start + (1 << 18)]
+        before = quaternions[start - 1 : start - 1 + len(after)]
+        cos = np.sum(before * after, axis=1, keepdims=True)
+        axis = before[:, :1] * after[:, 1:] - after[:, :1] * before[:, 1:] - np.cross(before[:, 1:], after[:, 1:])
+        sin = np.linalg.norm(axis, axis=1, keepdims=True) + 1e-300
+        turns[start : start + len(after)] = axis * (np.copysign(2.0, cos) * np.arctan2(sin, np.abs(cos)) / sin)
+    return np.cumsum(turns, axis=0, out=turns)

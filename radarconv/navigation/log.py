@@ -1,0 +1,265 @@
+"""`Navigation`: a platform's own log of where it was and how it was turned."""
+
+import hashlib
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Literal, TypeAlias, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model.days import DAY_S
+from ..model.errors import RadarconvError, listed, one_of, warn
+from ..model.table import Table
+from ..model.units import ATTITUDE, COLUMNS, NAVIGATION, OVERRIDES, number
+from ..storage.media import PathLike, blaming
+from ..tables.binding import Binding, after_delivery, bind
+from ..tables.chunk import Chunk, floats, names_of
+from ..tables.dating import dating_of
+from ..tables.headers import Headers, standard
+from ..tables.mapping import ColumnMapping, Role, mapped
+from ..tables.midnight import Clock
+from ..tables.times import Times, seconds_of, stamps_of
+from .conventions import AXES, in_our_conventions, quaternions_of, summed_turns
+from .parts import ANGLE_RATES, ANGLES, LEVEL_VELOCITY, PLACE, Part
+from .platform import PlatformLog
+from .series import Series, usable_rows
+
+if TYPE_CHECKING:
+    from typing import BinaryIO
+
+_LOOKS_LIKE = re.compile(r"(^|_)(lat|lon|lng|long|heading|hdg|yaw|pitch|roll|height|altitude|orientation|quat\w*)(_|$)")
+_NOT_A_POSE = re.compile(r"sigma|std|var|cov|err|acc|status|valid|quality|^input_")
+
+
+class Navigation:
+    """A platform's navigation log, which gives each plot its `site_*` columns. Pass it as `navigation=`.
+
+    The log holds a time, and any of a place, an attitude, their rates, and settings such as `qnh_hpa`. The manual's
+    page on moving platforms lists the columns. Rates that it lacks are derived.
+
+    Args:
+        source: A table, or the path of any file that `read` reads, or of a GPS's NMEA or GPX.
+        columns: Our names for the log's headers, as in `{"heading_deg": "HDG"}`.
+        axes: The convention of a yaw, its rate, a pitch or a quaternion: "ros" (east-north-up, with a body that is
+            forward-left-up) or "ned" (north-east-down, forward-right-down).
+        delay_s: How late the log's time stamps are, in seconds.
+        max_gap_s: The longest gap to bridge, in seconds. By default five times the usual step.
+
+    Raises:
+        RadarconvError: The log cannot be read, has no times, or has a yaw or a quaternion without `axes`.
+
+    Examples:
+        >>> gyro = rc.Navigation({"time_s": [0, 1, 2], "heading_deg": [358, 0, 2]})
+        >>> gyro.at([0.5, 7])["site_heading_deg"].round(6).tolist()
+        [359.0, nan]
+    """
+
+    def __init__(
+        self,
+        source: "Table | PathLike | BinaryIO",
+        *,
+        columns: Mapping[str, str] | None = None,
+        axes: Literal["ros", "ned"] | None = None,
+        delay_s: float = 0,
+        max_gap_s: float | None = None,
+    ) -> None:
+        if axes is not None:
+            one_of("axes", axes, AXES)
+        if max_gap_s is not None and number("max_gap_s", max_gap_s) <= 0:
+            raise RadarconvError("max_gap_s must be above zero.")
+        is_file = isinstance(source, str | os.PathLike) or hasattr(source, "read")
+        self._name = os.fspath(source) if isinstance(source, str | os.PathLike) else "the navigation log"
+        self._max_gap_s, self._joined = max_gap_s, dict[tuple[Navigation, ...], PlatformLog]()
+        with blaming(self._name):
+            table, binding = _read(cast(PathLike, source), columns) if is_file else _bound(cast(Table, source), columns)
+            self._seconds, self._epoch_s, order = _times_of(table, binding)
+            self._seconds = self._seconds - number("delay_s", delay_s)
+            given = _quantities(table, binding, order)
+            del table
+            log = in_our_conventions(given, axes)
+            del given
+            is_from_sea_level = "altitude" in log and not np.isfinite(log.get("height", np.nan)).any()
+            if "altitude" in log:
+                altitudes = log.pop("altitude")
+                log["height"] = altitudes if is_from_sea_level else log["height"]
+            parts = list(self._parts(log))
+            if not parts:
+                raise RadarconvError(
+                    f"it has no place, attitude or rate among its columns, {listed(binding.headers.names, 'and', 30)}. "
+                    "Name them with their units, as in --navigation-column heading_deg=HDG."
+                )
+        self._log = PlatformLog(parts, is_from_sea_level)
+        self._log.check_course(is_joined=False)
+        del self._seconds
+
+    def at(self, times: ArrayLike) -> dict[str, np.ndarray]:
+        """The `site_*` columns at these times, which are seconds or timestamps. NaN in a gap or beyond the ends."""
+        given = np.atleast_1d(np.asarray(times))
+        if given.dtype.kind == "M":
+            stamps = (given - np.datetime64("1970-01-01")) / np.timedelta64(1, "s")
+            when = Times(stamps, stamps)
+        else:
+            when = Times(floats(given, "times"), None)
+        if given.ndim > 1:
+            raise RadarconvError(f"times has shape {given.shape}. Give one time, or a vector of them.")
+        offer = self._log.offer
+        return self._log.at(when, (*offer.given, *offer.derived), None)
+
+    def __repr__(self) -> str:
+        return f"<Navigation of {self._name}: {', '.join(self._log.offer.given)}>"
+
+    def _rows(self, what: str, *columns: np.ndarray) -> tuple[np.ndarray | slice, float]:
+        filled = np.all([np.isfinite(column) for column in columns], axis=0)
+        rows, max_gap_s = usable_rows(self._seconds, filled, self._max_gap_s)
+        if len(self._seconds[rows]) < 2:
+            raise RadarconvError(f"its {what} is given at fewer than two times. Give a longer log, or leave that out.")
+        return rows, max_gap_s
+
+    def _part(self, names: tuple[str, ...], rates: tuple[str, ...], series: Series) -> Part:
+        return Part(names, rates, series, self._name, self._epoch_s)
+
+    def _parts(self, log: dict[str, np.ndarray]) -> Iterator[Part]:
+        if "lat" in log:
+            lat, lon = log.pop("lat"), log.pop("lon")
+            rows, gap = self._rows("place", np.where(np.abs(lat) <= np.pi / 2, lat, np.nan), lon)
+            lat, lon = lat[rows], lon[rows]
+            normals = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+            yield self._part(PLACE, LEVEL_VELOCITY, Series(self._seconds[rows], normals, gap, True))
+        # Three angles are one rotation, unless the log gives them on different rows.
+        filled = [np.isfinite(log[angle]) for angle in ATTITUDE if angle in log]
+        if len(filled) == 3 and 2 * np.all(filled, axis=0).sum() > min(map(np.count_nonzero, filled)):
+            angles = [log.pop(angle) for angle in ATTITUDE]
+            rows, gap = self._rows("attitude", *angles)
+            quaternions = quaternions_of(*(angle[rows] for angle in angles))
+            series = Series(self._seconds[rows], summed_turns(quaternions), gap, True, quaternions)
+            yield self._part(ANGLES, ANGLE_RATES, series)
+        for quantity, values in log.items():
+            if quantity in ("x", "y", "z") or (quantity == "height" and not np.isfinite(values).any()):
+                continue
+            rows, gap = self._rows(quantity.replace("_", " "), values)
+            name = COLUMNS.names(quantity if quantity in OVERRIDES else f"site_{quantity}")[0]
+            values = (np.unwrap(values[rows]) if quantity in ATTITUDE else values[rows]) / COLUMNS[name].size
+            rates: tuple[str, ...] = ()
+            if quantity in ATTITUDE:
+                rates = (f"site_{quantity}_rate_deg_s",)
+            elif quantity in ("east", "north", "up", "height"):
+                rates = (f"site_velocity_{quantity.replace('height', 'up')}_m_s",)
+            yield self._part((name,), rates, Series(self._seconds[rows], values[:, None], gap, bool(rates)))
+
+
+Navigations: TypeAlias = Navigation | Sequence[Navigation]
+
+
+def log_of(navigation: Navigations) -> PlatformLog | None:
+    """All the logs as one. The first of them keeps it, so that a loop over dwells joins them once."""
+    if isinstance(navigation, Navigation):
+        return navigation._log
+    if not isinstance(navigation, list | tuple) or not all(isinstance(one, Navigation) for one in navigation):
+        raise RadarconvError("navigation must be a Navigation, or a list of them. Make one with rc.Navigation(log).")
+    if len(navigation) < 2:
+        return navigation[0]._log if navigation else None
+    first, others = navigation[0], tuple(navigation[1:])
+    if others not in first._joined:
+        logs = [one._log for one in navigation]
+        log = PlatformLog([part for one in logs for part in one.parts], any(one.is_from_sea_level for one in logs))
+        log.check_course(is_joined=True)
+        first._joined[others] = log
+    return first._joined[others]
+
+
+def logs_at(
+    paths: Sequence[PathLike], columns: Mapping[str, str], axes: Literal["ros", "ned"] | None, **options: float
+) -> PlatformLog | None:
+    """Of several files that share their options. Each of the `columns` is for the files that have its header."""
+    from ..readers.options import ReadOptions
+    from ..readers.reading import open_all
+
+    own = [dict(columns)] * len(paths)
+    if len(paths) > 1 and columns:
+        options_of_all = ReadOptions(ColumnMapping(usual=mapped(columns, Role.NAVIGATION), role=Role.NAVIGATION))
+        found = [open_all(path, options_of_all)[0].binding.sources for path in paths]
+        own = [{n: h for n, h in columns.items() if one.get(n, "").casefold() == h.casefold()} for one in found]
+        own[0] |= {name: header for name, header in columns.items() if not any(name in one for one in own)}
+    return log_of([Navigation(path, columns=its, axes=axes, **options) for path, its in zip(paths, own, strict=True)])
+
+
+def digest_of(log: PlatformLog) -> str:
+    """Changes whenever what the log gives would."""
+    digest = hashlib.sha256(repr(log.is_from_sea_level).encode())
+    for part in log.parts:
+        digest.update(repr((part.names, part.epoch_s, part.series.max_gap_s)).encode())
+        for array in (part.series.times, part.series.values, part.series.quaternions[:1]):
+            digest.update(array.tobytes())
+    return digest.hexdigest()
+
+
+def _read(path: PathLike, columns: Mapping[str, str] | None) -> tuple[Chunk, Binding]:
+    from ..readers.options import ReadOptions
+    from ..readers.reading import all_records, open_all
+
+    recordings = open_all(path, ReadOptions.of({"columns": columns}, role=Role.NAVIGATION))
+    _warn_of_unread(recordings[0].binding)
+    table = Chunk.of(all_records(recordings))
+    return table, after_delivery(recordings[0].binding, tuple(table))
+
+
+def _bound(source: Table, columns: Mapping[str, str] | None) -> tuple[Chunk, Binding]:
+    binding = bind(Headers.of(names_of(source)), ColumnMapping(mapped(columns, Role.NAVIGATION), role=Role.NAVIGATION))
+    if binding.rivals:
+        raise RadarconvError(binding.rivals[0])
+    _warn_of_unread(binding)
+    table = binding.deliver(Chunk.of(source))
+    dating = dating_of(table.take(slice(0)), binding, [table].__iter__)
+    for note in (*binding.notes, *dating.notes):
+        warn(note)
+    table = dating(table, Clock())[0] if dating.is_needed else table
+    return table, after_delivery(binding, tuple(table))
+
+
+def _warn_of_unread(binding: Binding) -> None:
+    for header in binding.unused:
+        name = standard(header)
+        if name in NAVIGATION.quantities and name.removeprefix("site_") not in ("x", "y", "z"):
+            raise RadarconvError(
+                f'column "{header}" has no unit. Rename it {NAVIGATION.choices(name)}, or pass '
+                f"--navigation-column {NAVIGATION.names(name)[0]}={header} with the unit that it is in."
+            )
+        if _LOOKS_LIKE.search(name) and not _NOT_A_POSE.search(name):
+            warn(
+                f"the navigation's column \"{header}\" is not used. If it is the platform's place or attitude, name it "
+                "with --navigation-column, in its own unit and convention."
+            )
+
+
+def _times_of(table: Chunk, binding: Binding) -> tuple[np.ndarray, float, np.ndarray | slice]:
+    """The times in rising order, the moment that they count from, and the rows that have them."""
+    seconds = seconds_of(table, binding)
+    if seconds is None:
+        raise RadarconvError(
+            "it has no times. Give it a time_s or time column, or pass --navigation-column time_s=NAME."
+        )
+    times = Times(seconds, stamps_of(table, binding))
+    epoch_s = times.epoch_s
+    seconds = seconds + times.shift_s(epoch_s, epoch_s)
+    if epoch_s == 0:  # plots that have only times of day count from the log's first midnight
+        epoch_s = float(np.nanmin(seconds) // DAY_S * DAY_S)
+        seconds = seconds - epoch_s
+    if np.isfinite(seconds).all() and np.all(np.diff(seconds) >= 0):
+        return seconds, epoch_s, slice(None)
+    known = np.flatnonzero(np.isfinite(seconds))
+    order = known[np.argsort(seconds[known], kind="stable")]
+    return seconds[order], epoch_s, order
+
+
+def _quantities(table: Chunk, binding: Binding, rows: np.ndarray | slice) -> dict[str, np.ndarray]:
+    found: dict[str, np.ndarray] = {}
+    for name, header in binding.sources.items():
+        named = NAVIGATION.get(name) or COLUMNS.get(name)
+        if named and (name in NAVIGATION or named.quantity in OVERRIDES):
+            quantity = named.quantity.removeprefix("site_")
+            if quantity in found:
+                raise RadarconvError(f"two columns give its {quantity.replace('_', ' ')}. Keep one.")
+            found[quantity] = table.floats(header)[rows] * named.size
+    return found

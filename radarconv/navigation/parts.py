@@ -1,0 +1,85 @@
+"""The parts of a navigation log: its place, its attitude, and each other column. Each gives `site_*` columns."""
+
+import functools
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from ..engine.kernel import Kernel
+from ..kernels import navigation
+from ..kernels.inputs import Formula, earth_options, record
+from ..model.earth import WGS84
+from ..model.periods import utc_text
+from ..tables.midnight import EARLIEST_RECORDING_S
+from ..tables.times import Times
+from .series import Series
+
+PLACE = ("site_lat_deg", "site_lon_deg")
+LEVEL_VELOCITY = ("site_velocity_east_m_s", "site_velocity_north_m_s")
+ANGLES = ("site_heading_deg", "site_pitch_deg", "site_roll_deg")
+ANGLE_RATES = tuple(name.replace("_deg", "_rate_deg_s") for name in ANGLES)
+# Plots are interpolated this many at a time, so that what lies between the two steps stays in the cache.
+_ROWS_AT_ONCE = 1 << 17
+
+
+class Part(NamedTuple):
+    """`series` holds normals of the ellipsoid if the `names` are PLACE, rotations if ANGLES, and else one column."""
+
+    names: tuple[str, ...]
+    rates: tuple[str, ...]  # the columns that can be derived from it
+    series: Series
+    source: str  # the log's name, for messages
+    epoch_s: float  # the moment that its times count from, in seconds from 1970; NaN if unknown
+
+    def own_times(self, times: Times) -> np.ndarray:
+        """The plots' times on its clock. Seconds that have no date count from the log's own zero."""
+        if np.isnan(self.epoch_s):
+            return times.seconds
+        if times.stamps is not None:
+            return times.stamps - self.epoch_s
+        return np.where(times.seconds > EARLIEST_RECORDING_S, times.seconds - self.epoch_s, times.seconds)
+
+    @property
+    def span(self) -> np.ndarray:
+        """Its first and last times, from 1970 if it has a date."""
+        return np.asarray(self.series.times[[0, -1]] + np.nan_to_num(self.epoch_s))
+
+    def at(
+        self, times: Times, wanted: Collection[str], heights: np.ndarray | None, threads: int | None
+    ) -> dict[str, np.ndarray]:
+        """`heights` are the platform's, which its speeds depend on."""
+        seconds, with_rates = np.ascontiguousarray(self.own_times(times)), any(name in wanted for name in self.rates)
+        names = (*self.names, *self.rates) if with_rates else self.names
+        results = np.empty((len(names), len(seconds)))
+        if len(self.names) == 1:
+            self.series.at(seconds, results, with_rates, threads)
+            if self.names[0] in ANGLES:
+                low = 0.0 if self.names[0] == ANGLES[0] else -180.0
+                results[0] -= 360.0 * np.floor((results[0] - low) / 360.0)
+            return dict(zip(names, results, strict=True))
+        is_place = self.names == PLACE
+        inputs = [f"value.{i}" for i in range(3)] + [f"quaternion.{i}" for i in range(0 if is_place else 4)]
+        inputs += [f"rate.{i}" for i in range(3 if with_rates else 0)]
+        kernel = _kernel(navigation.place if is_place else navigation.attitude, with_rates, (*inputs, "height"))
+        room = np.empty((len(inputs), min(len(seconds), _ROWS_AT_ONCE) + 8))
+        heights = np.broadcast_to(0.0 if heights is None else heights, len(seconds))
+        for start in range(0, len(seconds), _ROWS_AT_ONCE):
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            self.series.at(seconds[rows], room, with_rates, threads)
+            columns = dict(zip(inputs, room[:, : len(seconds[rows])], strict=True), height=heights[rows])
+            kernel.run([columns[name] for name in kernel.columns], list(results[:, rows]), threads=threads)
+        return dict(zip(names, results, strict=True))
+
+
+@functools.cache
+def _kernel(formula: Formula, with_rates: bool, columns: tuple[str, ...]) -> Kernel:
+    return Kernel(record(formula, with_rates, frozenset(columns)), earth_options(WGS84).__getitem__)
+
+
+def span_text(first_s: float, last_s: float) -> str:
+    """A last time of NaN is left out."""
+    ends = [time for time in (first_s, last_s) if not np.isnan(time)]
+    if all(EARLIEST_RECORDING_S < time < 1e11 for time in ends):
+        return f"from {' to '.join(utc_text(round(time, 3)) for time in ends)}"
+    return f"from {' to '.join(f'{round(time, 3):.12g}' for time in ends)} s"

@@ -1,0 +1,152 @@
+"""All the logs of one platform together, and what they give at the times of plots."""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.earth import Site
+from ..model.errors import RadarconvError, warn
+from ..model.status import Status
+from ..tables.headers import quantity_of
+from ..tables.times import Times
+from .parts import ANGLES, LEVEL_VELOCITY, PLACE, Part, span_text
+
+HEIGHT = "site_height_m"
+_OWN_VELOCITY = ("site_velocity_forward_m_s", "site_velocity_right_m_s")
+# A platform's heading and course are compared above this speed, and contradict each other beyond this drift.
+_MOVING_M_S, _MOST_DRIFT_DEG, _FASTEST_REVERSE_M_S = 2.0, 40.0, 12.0
+_MOST_CONTRADICTED = 1 / 3  # of the time
+
+
+class Offer(NamedTuple):
+    """The columns that the logs give, and those that can be derived from them."""
+
+    given: tuple[str, ...]
+    derived: tuple[str, ...]
+
+    @property
+    def lacks_height(self) -> bool:
+        return PLACE[0] in self.given and HEIGHT not in self.given
+
+
+class PlatformLog:
+    def __init__(self, parts: Sequence[Part], is_from_sea_level: bool) -> None:
+        # Heights come first, as the speeds over the Earth depend on them.
+        self.parts = sorted(parts, key=lambda part: part.names != (HEIGHT,))
+        self.is_from_sea_level = is_from_sea_level
+        given = tuple(dict.fromkeys(name for part in parts for name in part.names))
+        unwanted = {*given, *(LEVEL_VELOCITY if set(_OWN_VELOCITY) & set(given) else ())}
+        self.offer = Offer(given, tuple(dict.fromkeys(n for part in parts for n in part.rates if n not in unwanted)))
+        for one, other in itertools.combinations(parts, 2):
+            _refuse_overlap(one, other)
+        if PLACE[0] in given and "site_east_m" in given:
+            raise RadarconvError("the navigation gives a latitude and a local place too. Keep one of the two.")
+
+    @property
+    def first_site(self) -> Site | None:
+        for part in self.parts:
+            if part.names == PLACE:
+                x, y, z = part.series.values[0]
+                return Site(*np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)]))
+        return None
+
+    def at(
+        self, times: Times, names: Sequence[str], base_m: np.ndarray | None = None, threads: int | None = None
+    ) -> dict[str, np.ndarray]:
+        """`base_m` is what its heights count from, or else the height itself if it has none."""
+        found: dict[str, np.ndarray] = {}
+        for part in self.parts:
+            rates = [name for name in part.rates if name in names and name not in self.offer.given]
+            if not rates and not set(part.names) & {*names, HEIGHT}:
+                continue
+            for name, values in part.at(times, rates, found.get(HEIGHT, base_m), threads).items():
+                if name in part.names or name in rates:  # logs that follow each other give the same column
+                    found[name] = np.where(np.isnan(found[name]), values, found[name]) if name in found else values
+        if base_m is not None and HEIGHT in names:
+            found[HEIGHT] = found.get(HEIGHT, 0.0) + np.broadcast_to(base_m, len(times.seconds))
+        return {name: found[name] for name in names}
+
+    def check_course(self, is_joined: bool) -> None:
+        """Warns if the heading grossly contradicts the course. If logs were joined, each has been checked alone."""
+        courses = [part for part in self.parts if LEVEL_VELOCITY[0] in (*part.rates, *part.names)]
+        headings = [part for part in self.parts if ANGLES[0] in part.names]
+        if not courses or not headings or (is_joined and courses[0].source == headings[0].source):
+            return
+        # Each velocity is a mean over a second or more, so that the noise of a fast log does not pass for motion.
+        first, last = courses[0].series.times[[0, -1]]
+        seconds = (np.linspace(first, last, 400)[:, None] + np.linspace(-0.5, 0.5, 11)).ravel()
+        times = Times(seconds, None if np.isnan(courses[0].epoch_s) else seconds + courses[0].epoch_s)
+        velocity: dict[str, np.ndarray] = {}
+        for part in self.parts:
+            if set(LEVEL_VELOCITY) & {*part.rates, *part.names}:
+                velocity |= part.at(times, LEVEL_VELOCITY, None, 1)
+        east, north = (velocity.get(name, 0 * seconds).reshape(400, -1).mean(axis=1) for name in LEVEL_VELOCITY)
+        heading = self.at(times.take(slice(5, None, 11)), ANGLES[:1])[ANGLES[0]]
+        speed, drift = np.hypot(east, north), np.abs((np.degrees(np.arctan2(east, north)) - heading + 180) % 360 - 180)
+        moving = (speed > _MOVING_M_S) & np.isfinite(drift)
+        reverses = (drift > 180 - _MOST_DRIFT_DEG) & (speed < _FASTEST_REVERSE_M_S)
+        contradicts = moving & (drift > _MOST_DRIFT_DEG) & ~reverses
+        if moving.sum() >= 20 and contradicts.sum() > _MOST_CONTRADICTED * moving.sum():
+            warn(
+                f"{headings[0].source}: the heading differs from the platform's own course by about "
+                f"{np.median(drift[contradicts]):.0f}° for {contradicts.sum() / moving.sum():.0%} of its motion. "
+                "Unless it really moves sideways, check the convention: heading_* counts clockwise from north, and "
+                'a yaw or a quaternion needs the right axes ("ros" or "ned") and order.'
+            )
+
+
+def _refuse_overlap(one: Part, other: Part) -> None:
+    shared = set(map(quantity_of, one.names)) & set(map(quantity_of, other.names))
+    follows = one.names == other.names and (one.span[1] <= other.span[0] or other.span[1] <= one.span[0])
+    if shared and not follows:
+        raise RadarconvError(
+            f"{one.source} and {other.source} both give the {min(shared)} at the same time. Leave it out of one."
+        )
+
+
+class PlatformAt(NamedTuple):
+    """A platform's logs at the true times of some plots."""
+
+    log: PlatformLog
+    names: tuple[str, ...]
+    times: Times
+    base_m: np.ndarray | None
+
+    def columns(self, names: Sequence[str] | None = None, threads: int | None = None) -> dict[str, np.ndarray]:
+        rows = max(len(self.times.seconds), 0 if self.base_m is None or len(self.base_m) == 1 else len(self.base_m))
+        whole = self if rows == len(self.times.seconds) else self.for_rows(rows)
+        return self.log.at(whole.times, self.names if names is None else names, self.base_m, threads)
+
+    def for_rows(self, rows: int) -> "PlatformAt":
+        """With a row for each plot, even if they share one time."""
+        seconds, stamps, base_m = (a if a is None else np.broadcast_to(a, rows) for a in (*self.times, self.base_m))
+        assert seconds is not None
+        return self._replace(times=Times(seconds, stamps), base_m=base_m)
+
+    def take(self, rows: slice | np.ndarray) -> "PlatformAt":
+        return self._replace(times=self.times.take(rows), base_m=None if self.base_m is None else self.base_m[rows])
+
+    def span(self) -> tuple[float, float] | None:
+        """Of the plots' times."""
+        times = self.times.seconds if self.times.stamps is None else self.times.stamps
+        known = times[np.isfinite(times)]
+        return (float(known.min()), float(known.max())) if len(known) else None
+
+    def misses(self, status: np.ndarray) -> list[str]:
+        """A message if no plot has its platform."""
+        if not len(status) or not status[0] & Status.BAD_SITE.value or not np.all(status & Status.BAD_SITE.value):
+            return []
+        return [no_shared_time(self.log, self.span())]
+
+
+def no_shared_time(log: PlatformLog, span: tuple[float, float] | None) -> str:
+    spans: dict[str, list[float]] = {}
+    for part in log.parts:
+        spans.setdefault(part.source, []).extend(part.span)
+    logs = ", and ".join(f"{source} runs {span_text(min(ends), max(ends))}" for source, ends in spans.items())
+    return (
+        f"the navigation covers no plot: the plots {f'run {span_text(*span)}' if span else 'have no times'}, "
+        f"and {logs}. Put both on one clock, with --navigation-delay-s or --date, and check the log for gaps."
+    )
