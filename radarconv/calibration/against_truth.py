@@ -1,159 +1,235 @@
 """One joint fit of a radar's biases, gains, clock and sigmas, against the truth."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..model.errors import listed
-from ..model.sensor import Sensor, changed, si_value
-from . import bodies, mistakes, parameters, rivals, sigmas, statistics
-from .doppler import add_doppler
+from ..model.sensor import Sensor, changed
+from .association.clocks import FAR_CLOCK_S
+from .association.search import FAR_TURN_DEG, MOST_OUTLIERS, Association, Search
+from .data.radar import Radar, conventions_changed, with_settings
+from .data.trajectories import Trajectories
+from .diagnosis import hypotheses, limits
+from .diagnosis.causes import Diagnosis, diagnose, shows_its_clock, unexplained
+from .diagnosis.coverage import weak_geometry
+from .diagnosis.residuals import ResidualTest
+from .diagnosis.steps import with_steps
+from .draft import Draft
+from .estimation.design import ALONG_TRACK, MOVING_M_S, TRUTH_DELAY
+from .estimation.parameters import Parameter, attitude_names, sensor_at, usual_parameters, values_between
+from .estimation.solver import Estimate, Fit, solve
+from .estimation.truth_problem import TruthProblem
+from .evidence import Errors, add_estimates, judged
+from .noise import settings
+from .noise.correlation import slow_errors
+from .noise.rates import TrueRates, add_rates
+from .noise.robust import groupings, sigma_with_error
+from .noise.sigma_model import axes_of, refitted, sigma_model_of, sigmas_at
 from .options import FitOptions
-from .radar import Radar, with_settings, without_biases
-from .result import Calibration, Findings, proof_of, residuals_of
-from .slow import slow_errors
-from .spreads import axes_of, held_out_sigmas, refitted, sigmas_at, spread_of
-from .statistics import LeastSquares, Unknown
-from .trajectories import Trajectories
-from .trials import Trial
-from .truth_fit import TruthFit
-from .ways import Ways, on_one_calendar
+from .result import Calibration
+from .wording import USUAL_SUSPECTS, Alert, Finding, Note, Refusal, RefusedError, tracks_text
 
-# By how much the RMS error on unseen flights may exceed that of the given settings, which may have seen them.
-_NO_WORSE = 1.05
-_SENDING = "The truth tells only when its reports were sent, so no clock error is taken from it."
+_MANY_OUTLIERS = 0.15
+_LONGEST_BODY_M = 100.0
+_WRONG_DATUM_M, _SAME_PLACE_M = 100.0, 10.0
 
 
 def against_truth(radar: Radar, truth: Trajectories, options: FitOptions) -> Calibration:
-    notes = [*truth.notes, *on_one_calendar(radar, truth)]
-    trial, warnings = mistakes.doubt(Ways(radar, truth), options)
-    final = _Final(trial)
-    found = Findings(final.base, notes=[final.pairing_note(), *notes])
-    for warning in warnings:
-        found.warn(warning)
-    final.add_biases(found)
-    final.add_sigmas(found)
-    return final.calibration(found)
+    association = Search(radar, truth).best()
+    conventions = conventions_changed(radar.sensor, association.sensor)
+    base, far = _with_far_errors(changed(radar.sensor, conventions), association)
+    problem = TruthProblem(radar, truth, association.pairs, base)
+    radar.allow_for_hidden_step(np.diff(problem.residuals(base)[:, -1], 4))
+    parameters = [*_parameters(problem, options), *(one for one in far if one.name not in ("bias_time_s", *radar.keys))]
+    moved = association.sensor if association.sensor.site != base.site else None
+    start = (
+        problem.centred(parameters)
+        if moved and not options.fit_site
+        else values_between(base, association.sensor, parameters)
+    )
+    test = with_steps(ResidualTest(solve(problem, parameters, start)))
+    diagnosis = diagnose(test, list(_hypotheses(problem)), moved)
+    for refusal in _refusals(problem, test.fit, diagnosis, far):
+        raise RefusedError(refusal, conventions)
+
+    fit, notes = _without_false_clock(problem, test.fit)
+    fit = _with_sigma_tables(problem, fit, is_sound=not test.worst and not diagnosis.causes)
+    found, associated = Draft(fit.sensors[0]), len(problem.rows)
+    facts = {
+        "share": associated / len(radar.times),
+        "plots": len(radar.times),
+        "tracks": tracks_text(len(np.unique(problem.tracks))),
+    }
+    found.say(Note.ASSOCIATED(way=association.way.name, **facts), *truth.notes, *notes)
+    add_estimates(found, fit, radar)
+    found.say(*filter(None, [diagnosis.finding, unexplained(test, diagnosis)]), *weak_geometry(fit))
+    if association.is_turned:
+        found.say(Alert.FAR_TURN(turn=association.turn_deg))
+    if (share := fit.linear.outliers.mean()) > _MANY_OUTLIERS:
+        found.say(Alert.MANY_OUTLIERS(share=share))
+    if options.fit_site and not radar.is_fixed:
+        found.say(Alert.SITE_MOVES())
+    elif options.fit_site and not problem.is_geometric:
+        found.say(Note.NOT_OBSERVABLE(name="height_m"))
+
+    linear = fit.linear
+    unseen = linear.residuals - (linear.design @ (fit.held_out_values - fit.values)[..., None])[..., 0]
+    _add_sigmas(found, problem, fit, unseen)
+    add_rates(found, radar, _true_rates(problem, fit))
+    settings.add_tables(found, {c.sigma_key: model for c, model in zip(radar.channels, problem.models, strict=True)})
+    if radar.reads_flight_levels and not problem.is_geometric:  # the weather's part of its sigma does not show
+        unseen[:, -1] = np.nan
+    errors = Errors(problem.rows, problem.residuals(radar.sensor), unseen, linear.outliers)
+    return judged(found, radar, errors, truth.during(radar.true_times(found.sensor)))
 
 
-class _Final:
-    """The least-squares fit of a set-up that has stood its trial, on all of its pairs."""
+def _with_far_errors(given: Sensor, association: Association) -> tuple[Sensor, list[Parameter]]:
+    """With any clock, azimuth or heading that the association has found far off, so that the priors count from there."""
+    heading = attitude_names(association.problem.radar)[0]
+    usual = [
+        Parameter("bias_time_s", FAR_CLOCK_S),
+        Parameter("bias_azimuth_deg", FAR_TURN_DEG),
+        Parameter(heading, FAR_TURN_DEG, 0, np.inf),
+    ]
+    values = values_between(given, association.sensor, usual)
+    is_far = np.abs(values) > [parameter.prior for parameter in usual]
+    is_far[0] &= abs(association.shift_s) > FAR_CLOCK_S / 2
+    return sensor_at(given, usual, values * is_far), [one for one, own in zip(usual, is_far, strict=True) if own]
 
-    def __init__(self, trial: Trial) -> None:
-        assert trial.way
-        radar, self.way = trial.ways.radar, trial.way
-        self.radar, self.fit = radar, TruthFit(radar, trial.ways.truth, trial.pairs, trial.sensor)
-        self.given = changed(radar.sensor, rivals.conventions_changed(radar.sensor, trial.sensor))
-        # The unknowns count from here. A clock error of many seconds has been given, and is not in doubt.
-        late_s = si_value(self.given, "bias_time")
-        self.base = with_settings(without_biases(self.given), {"bias_time_s": late_s if abs(late_s) > 1 else None})
-        radar.allow_for_hidden_step(np.diff(self.fit.residuals(self.base)[:, -1], 4))
-        unknowns = parameters.unknowns_of(radar, trial.sigmas, trial.free)
-        self._solve(trial.sensor, unknowns)
-        speeds = np.linalg.norm(self.fit.velocities(self.sensor, parameters.CLOCK_STEP_S), axis=1)
-        self.offset_m = bodies.offset_m(self.problem, self.solution.applied, speeds[~self.outliers])
-        if self.offset_m:
-            start = with_settings(trial.sensor, {"bias_time_s": self.base.bias_time_s})
-            self._solve(start, [unknown for unknown in unknowns if unknown is not parameters.CLOCK])
-        self._hold_out()
 
-    def _solve(self, sensor: Sensor, unknowns: list[Unknown]) -> None:
-        fit, radar, self.unknowns = self.fit, self.radar, unknowns
-        rows, self.all_groups = fit.pairs.rows, statistics.groupings(fit.flights, fit.times)
-        for turn in range(2):
-            residuals, design = fit.linearised(sensor, unknowns)
-            errors = residuals + design @ parameters.values_of(sensor, self.base, unknowns)
-            if not turn:
-                self.axes = axes_of(radar, sensor, rows, radar.measured[rows] - np.nan_to_num(residuals))
-                each = zip(radar.channels, residuals.T, strict=True)
-                self.spreads = [spread_of(channel, values, self.axes, self.all_groups) for channel, values in each]
-            self._weigh(residuals)
-            self.outliers = fit.outliers(residuals, self.local)
-            kept, weights = ~self.outliers, 1 / self.local[~self.outliers]
-            self.groups = statistics.groupings(fit.flights[kept], fit.times[kept])
-            self.problem = LeastSquares(
-                design[kept] * weights[..., None], np.nan_to_num(errors[kept]) * weights, unknowns
-            )
-            self.solution = self.problem.solve(self.groups)
-            sensor = parameters.fitted(self.base, unknowns, self.solution.values)
-        self.sensor, self.residuals = sensor, errors - design @ self.solution.values
+def _parameters(problem: TruthProblem, options: FitOptions) -> Iterator[Parameter]:
+    radar = problem.radar
+    yield from usual_parameters(radar)
+    if options.fit_site and radar.is_fixed:
+        yield from (one._replace(prior=1e4) for one in hypotheses.site_moves(radar))
+        if problem.is_geometric:
+            yield Parameter("height_m", 1000.0)
+    if options.fit_tilt:
+        yield from hypotheses.tilts(radar)
 
-    def _weigh(self, residuals: np.ndarray) -> None:
-        each = zip(self.radar.channels, residuals.T, self.spreads, strict=True)
-        self.spreads = [refitted(*one, self.axes) for one in each]
-        self.local = sigmas_at(self.spreads, self.axes, len(residuals))
 
-    def _hold_out(self) -> None:
-        """A filter meets flights that the fit has not seen, so it is their errors that a sigma must cover."""
-        kept, problem = np.flatnonzero(~self.outliers), self.problem
-        self.unseen = np.full(self.residuals.shape, np.nan)
-        for held_back in statistics.folds(self.groups):
-            left = problem.left_over(problem.fit(self.solution.applied, ~held_back))
-            self.unseen[kept[held_back]] = left[held_back] * self.local[kept[held_back]]
-        self.unseen[np.isnan(self.residuals)] = np.nan
-        self.before = np.where(np.isnan(self.unseen), np.nan, self.fit.residuals(self.radar.sensor))
-        ours, theirs = (np.nanmean(np.nan_to_num(e) ** 2, axis=0) + 1e-18 for e in (self.unseen, self.before))
-        metres = self.radar.metres(self.fit.pairs.rows)
-        worse_m = np.nansum((self.unseen * metres) ** 2) > _NO_WORSE**2 * np.nansum((self.before * metres) ** 2)
-        self.is_worse = bool(
-            worse_m and self.given == self.radar.sensor and np.sum(np.log(ours / theirs)) > -rivals.CLEAR
-        )
-        if self.is_worse:
-            self.residuals = np.where(np.isnan(self.before), self.residuals, self.before)
-            self.unseen, self.sensor = self.before, self.given
-        self._weigh(self.unseen)
+def _hypotheses(problem: TruthProblem) -> Iterator[hypotheses.Hypothesis]:
+    radar = problem.radar
+    if radar.is_fixed:
+        yield hypotheses.place(radar, 0, "")
+        if problem.has_height.any() and not radar.sensor.planar:
+            yield hypotheses.datum(problem.is_geometric)
+    yield from hypotheses.of_any_radar(radar)
 
-    def pairing_note(self) -> str:
-        paired, plots = len(self.fit.times), len(self.radar.times)
-        return (
-            f"Paired with the truth by {self.way.name}: {paired / plots:.0%} of its {plots:,} plots. "
-            f"Flights: {len(np.unique(self.fit.flights))}. The truth's own errors count as the radar's."
-        )
 
-    def add_biases(self, found: Findings) -> None:
-        if self.is_worse:
-            found.sensor = self.given
-            found.notes.append("The biases stay as they were given: fitted ones did worse on unseen flights.")
-            return
-        solution, unseen = self.solution, [np.isnan(errors).all() for errors in self.unseen.T]
-        for unknown, error, applied in zip(self.unknowns, solution.errors, solution.applied, strict=True):
-            if applied:
-                found.estimates[unknown.name] = parameters.value_of(self.sensor, unknown.name), error
-        stays = [channel.bias_key for channel, is_unseen in zip(self.radar.channels, unseen, strict=True) if is_unseen]
-        notes = [note for _, note in solution.notes]
-        if self.offset_m:
-            notes.append(
-                f"bias_time_s is not applied: the plots lie {abs(self.offset_m):.1f} m from the truth along its track "
-                "at every speed, as a target's middle does from its antenna."
-            )
-        if self.fit.truth.tells_only_sending:
-            found.estimates.pop("bias_time_s", None)
-            stays, notes = [*stays, "bias_time_s"], [*(n for n in notes if not n.startswith("bias_time_s")), _SENDING]
-        found.sensor = with_settings(found.sensor, {key: getattr(self.given, key) or None for key in stays})
-        found.notes += notes
+def _refusals(problem: TruthProblem, fit: Fit, diagnosis: Diagnosis, far: list[Parameter]) -> Iterator[Finding]:
+    """The mistakes that only the user can mend. The surest is first."""
+    radar, best, names = problem.radar, diagnosis.causes[0].fit if diagnosis.causes else fit, [one.name for one in far]
+    candidates = diagnosis.to_check(USUAL_SUSPECTS)
+    facts, sensor = {"of": "", "other": "the truth", "candidates": candidates}, best.sensors[0]
+    yield from limits.impossible_sigmas(best, radar, 0, **facts)
+    if (share := best.linear.outliers.mean()) > MOST_OUTLIERS:
+        yield Refusal.OUTLIERS(share=share, candidates=candidates)
+    late = limits.far_clock(radar.sensor.bias_time_s, sensor.bias_time_s, "", "the truth's")
+    if late and ("bias_time_s" in names or shows_its_clock(best, 0)):
+        yield Refusal.UNREAD_DATES(header=problem.truth.unread_dates) if problem.truth.unread_dates else late
+    if (heading := attitude_names(radar)[0]) in names:
+        yield Refusal.HEADING(settings=f"{heading} = {getattr(sensor, heading) % 360:.1f}")
+    if (finding := diagnosis.finding) and isinstance(finding.kind, Refusal):
+        yield finding
+    # A fit of the site would hide a wrong datum, so its height is taken only where the whole site was wrong.
+    moves = {
+        one.name: value
+        for one, value in zip(fit.parameters, fit.values, strict=True)
+        if one.moves or one.name == "height_m"
+    }
+    if abs(up_m := moves.pop("height_m", 0.0)) > _WRONG_DATUM_M and np.linalg.norm([*moves.values()]) < _SAME_PLACE_M:
+        yield hypotheses.datum(is_geometric=True).finding(fit.sensors[0], np.array([up_m]))
+    if not diagnosis.causes:
+        yield from limits.impossible_values(fit, radar, 0, "")
 
-    def add_sigmas(self, found: Findings) -> None:
-        radar, fit, kept = self.radar, self.fit, ~self.outliers
-        whitened, ratios = {}, []
-        scatter = fit.scatter(self.residuals)
-        for i, channel in enumerate(radar.channels):
-            if np.isfinite(self.unseen[:, i]).any():
-                sigma, error = statistics.sigma_with_error(self.unseen[kept, i], self.groups, channel.step)
-                found.estimates[channel.sigma_key] = sigma, error
-                ratios.append(f"{sigma / scatter[i]:.1f} in {channel.name}")
-                is_level = channel.quantity == "altitude" and radar.reads_flight_levels and not fit.is_geometric
-                if (name := sigmas.slow_name(channel)) and not is_level:
-                    whitened[name] = (self.unseen[:, i] / self.local[:, i])[kept]
-        found.notes.append(f"The errors over the plots' own scatter are {listed(ratios, 'and')}.")
-        slow = slow_errors(whitened, fit.flights[kept], fit.times[kept], self.groups[-1])
-        found.sensor = with_settings(found.sensor, {f"slow_share_{name}": None for name in whitened})
-        found.estimates |= slow
-        if not fit.is_geometric:
-            sigmas.cover_the_weather(found, radar)
-        add_doppler(found, radar, fit, self.sensor)
-        sigmas.add_tables(found, {c.sigma_key: spread for c, spread in zip(radar.channels, self.spreads, strict=True)})
 
-    def calibration(self, found: Findings) -> Calibration:
-        radar, rows, kept = self.radar, self.fit.pairs.rows, ~self.outliers
-        trained = held_out_sigmas(radar, self.unseen, self.spreads, self.axes, self.all_groups)
-        proof = proof_of(radar, rows[kept], self.before[kept], self.unseen[kept], trained[kept])
-        own = np.where(np.isnan(self.unseen).all(axis=0), np.nan, [spread.sigma for spread in self.spreads])
-        return found.calibration(proof, residuals_of(radar, rows, self.residuals, own, self.outliers, self.local))
+def _without_false_clock(problem: TruthProblem, fit: Fit) -> tuple[Fit, list[Finding]]:
+    """A delay of the truth is no error of the radar, and nor is a target's length."""
+    clock = [parameter.name for parameter in fit.parameters].index("bias_time_s")
+    others = [i for i in range(len(fit.parameters)) if i != clock]
+    if problem.truth.tells_only_sending:
+        delay = fit.parameters[clock]._replace(name=TRUTH_DELAY)
+        return solve(problem, [*(fit.parameters[i] for i in others), delay], fit.values[[*others, clock]]), [
+            Note.TIMES_OF_SENDING()
+        ]
+    if not fit.applied[clock] or np.mean(problem.speeds > MOVING_M_S) < 0.1:
+        return fit, []
+    parameters, values = [*fit.parameters, Parameter(ALONG_TRACK, _LONGEST_BODY_M)], np.append(fit.values, 0.0)
+    estimate, free = Estimate(problem.linearise(parameters, values), parameters, values), np.append(fit.applied, True)
+    scores, offset_m = estimate.scores(free), estimate.values(free)[-1]
+    if (
+        scores[-1] > max(2.0, scores[clock])
+        and scores[clock] < estimate.significance
+        and abs(offset_m) < _LONGEST_BODY_M
+    ):
+        return solve(problem, [fit.parameters[i] for i in others], fit.values[others]), [
+            Note.ALONG_TRACK(metres=abs(offset_m))
+        ]
+    return fit, []
+
+
+def _with_sigma_tables(problem: TruthProblem, fit: Fit, is_sound: bool) -> Fit:
+    """A table must not stand in for an error that can be predicted."""
+    radar, residuals = problem.radar, fit.linear.residuals
+    problem.axes = axes_of(radar, fit.sensors[0], problem.rows, radar.measured[problem.rows] - np.nan_to_num(residuals))
+    groups, axes = groupings(problem.tracks, problem.times), problem.axes
+    models = [
+        sigma_model_of(channel, errors, axes, groups)
+        for channel, errors in zip(radar.channels, residuals.T, strict=True)
+    ]
+    if not any(model.by for model in models) or not (is_sound or _scatter_varies(problem, residuals)):
+        return fit
+    problem.models = models
+    return solve(problem, fit.parameters, fit.values)
+
+
+def _scatter_varies(problem: TruthProblem, residuals: np.ndarray) -> bool:
+    """Whether the noise from plot to plot needs a table too."""
+    steps = np.diff(residuals, axis=0, prepend=np.nan) / 2**0.5
+    steps[np.diff(problem.tracks, prepend=-1) != 0] = np.nan
+    groups = groupings(problem.tracks, problem.times)
+    return any(
+        sigma_model_of(*each, problem.axes, groups).by for each in zip(problem.radar.channels, steps.T, strict=True)
+    )
+
+
+def _add_sigmas(found: Draft, problem: TruthProblem, fit: Fit, unseen: np.ndarray) -> None:
+    """A filter meets tracks that the fit has not seen, so it is their errors that a sigma must cover."""
+    radar, kept = problem.radar, ~fit.linear.outliers
+    problem.models = [
+        refitted(*each, problem.axes) for each in zip(radar.channels, unseen.T, problem.models, strict=True)
+    ]
+    local, groups = (
+        sigmas_at(problem.models, problem.axes, len(kept)),
+        groupings(problem.tracks[kept], problem.times[kept]),
+    )
+    whitened, ratios = {}, []
+    for channel, errors, sigmas, scatter in zip(
+        radar.channels, unseen.T, local.T, problem.scatter(unseen), strict=True
+    ):
+        if np.isfinite(errors).any():
+            found.estimates[channel.sigma_key] = sigma, _ = sigma_with_error(errors[kept], groups, channel.step)
+            ratios.append(f"{sigma / scatter:.1f} in {channel.name}")
+            is_level = channel.quantity == "altitude" and radar.reads_flight_levels and not problem.is_geometric
+            if (name := settings.slow_name(channel)) and not is_level:
+                whitened[name] = (errors / sigmas)[kept]
+    found.say(Note.OVER_SCATTER(ratios=listed(ratios, "and")))
+    found.sensor = with_settings(found.sensor, {f"slow_share_{name}": None for name in whitened})
+    found.estimates |= slow_errors(whitened, problem.tracks[kept], problem.times[kept], groups[-1])
+    if not problem.is_geometric:
+        settings.cover_the_weather(found, radar)
+
+
+def _true_rates(problem: TruthProblem, fit: Fit) -> TrueRates | None:
+    """From the truth's positions half a second before and after, as the platform moves too."""
+    radar, sensor, kept = problem.radar, fit.sensors[0], ~fit.linear.outliers
+    if not any(name.startswith(("range_rate", "azimuth_rate", "elevation_rate")) for name in radar.plots):
+        return None
+    velocities = problem.positions(sensor, 0.5) - problem.positions(sensor, -0.5)
+    return TrueRates(
+        problem.rows[kept],
+        problem.tracks[kept],
+        radar.rates(sensor, problem.rows, problem.positions(sensor), velocities)[kept],
+    )

@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..engine.kernel import without_compiling
 from ..ingest.plots import Plots, ingest
 from ..model.errors import RadarconvError, listed, warn
 from ..model.sensor import SensorId, Sensors
+from ..navigation.platform import PlatformLog
 from ..readers.options import ReadOptions
 from ..readers.reading import in_turn, open_all, tell
 from ..readers.recording import Recording
@@ -22,9 +24,9 @@ from ..storage.parallel import in_order
 from ..tables.chunk import Chunk
 from ..tables.mapping import ColumnMapping, Role, mapped
 from ..writers.sensors_file import columns_table, sensor_table
-from .calibrate import Sample, warn_of
+from .between_radars import UnsharedError
+from .calibrate import INTERPRETED_ROWS, Sample, warn_of
 from .options import FitOptions
-from .registration import UnsharedError
 from .result import Calibration, comment, file_keys
 
 _READING_SHARE = 0.8  # of the progress
@@ -38,12 +40,14 @@ class Request(NamedTuple):
     truth_columns: Mapping[str, str]
     edition: str | None
     options: FitOptions
+    log: PlatformLog | None = None
 
 
+@without_compiling(INTERPRETED_ROWS)
 def calibrate_files(request: Request, progress: Callable[[int, int], None]) -> tuple[str, dict[SensorId, Calibration]]:
     """The whole sensors file, with each sensor that has enough plots calibrated; and those calibrations."""
     sensors = load_sensors(request.sensors)
-    reading = ReadOptions.of(request.reading, sensors)
+    reading = ReadOptions.of({**request.reading, "mode_s": not request.truth}, sensors)
     recordings = open_all(list(request.inputs), reading)
     truths = _truths(request, recordings)
     total, done = sum(recording.source.medium.size for recording in (*recordings, *truths)), 0
@@ -54,7 +58,7 @@ def calibrate_files(request: Request, progress: Callable[[int, int], None]) -> t
                 chunk = piece()
                 if reading.assume_detected and "no_detection" in chunk:
                     chunk = Chunk({**chunk, "no_detection": np.zeros(chunk.rows, bool)})
-                return ingest(chunk, of, threads=1, binding=recording.delivered)
+                return ingest(chunk, of, log=request.log if of else None, threads=1, binding=recording.delivered)
 
         nonlocal done
         for recording in some:
@@ -71,6 +75,7 @@ def calibrate_files(request: Request, progress: Callable[[int, int], None]) -> t
             chunks(recordings, sensors),
             sensors,
             chunks(truths, None) if truths else None,
+            request.log,
         )
     if sample.truth is not None and not sample.truth.rows:
         if request.truth and truths[0].source.may_hold_truth:
@@ -105,11 +110,11 @@ def calibrate_files(request: Request, progress: Callable[[int, int], None]) -> t
 
 def _without_truth(sample: Sample, ids: list[SensorId], options: FitOptions) -> tuple[dict[SensorId, Calibration], str]:
     """The radars that could be set against each other, and in words how the file was calibrated."""
-    way = "with no truth, from the scatter of each radar's own plots"
-    if len(ids) == 1:
+    way = "with no truth, from each radar's own plots"
+    if len(ids) == 1 or not sample.has_identities:
         return {}, way
     try:
-        return sample.register(ids, options)[0], "radar against radar, from the flights that they share"
+        return sample.register(ids, options)[0], "radar against radar, from the tracks that they share"
     except UnsharedError as error:
         warn(f"the radars were not set against each other: {error}")
         return {}, f"{way}, because {error}".rstrip(".")

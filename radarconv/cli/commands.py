@@ -58,6 +58,7 @@ def _reading_options(command: Callable[..., None]) -> Callable[..., None]:
         click.option("--date", metavar="YYYY-MM-DD", help="The first plot's day in UTC, for times of day."),
         click.option("--dataset", metavar="NAME", help="HDF5, MATLAB, .npz, Excel: which of several holds the plots."),
         click.option("--assume-detected", is_flag=True, help='For a radar that marks every plot "no detection".'),
+        click.option("--mode-s", is_flag=True, help="ASTERIX: also read what aircraft report in Mode S registers."),
         click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="Text: how to read 03/04/2026."),
     ]  # fmt: skip
     for option in reversed(options):
@@ -212,7 +213,8 @@ def plot(converted: Path, output: Path, sensors: Path | None) -> None:
 @click.option("--max-gap-s", default=15.0, show_default=True, help="The longest gap in the truth to bridge.")
 @click.option("--fit-site", is_flag=True, help="Also fit the site's position.")
 @click.option("--fit-tilt", is_flag=True, help="Also fit the antenna's pitch and roll, or its mount's angles.")
-@click.option("--report", type=_PATH, metavar="OUT.png", help="Draw the residuals.")
+@click.option("--report", type=_PATH, metavar="OUT.png", help="Draw the residuals, and the plots with the truth.")
+@_navigation_options
 @_reading_options
 def calibrate(
     inputs: tuple[Path, ...],
@@ -229,7 +231,7 @@ def calibrate(
     """Estimate biases and sigmas, and print the sensors file with them.
 
     The fit is against the truth, if it is given or lies among the plots; else radar against radar, if
-    several share flights; else it finds the sigmas alone, from each flight's own scatter.
+    several share tracks; else from the recording itself: each track's scatter, Mode S registers, and clutter.
     """
     from ..calibration.files import Request, calibrate_files
     from ..calibration.options import FitOptions
@@ -237,11 +239,12 @@ def calibrate(
     from ..pictures.residuals import draw_report
     from ..storage.atomic import refuse_overwriting
 
+    log, logs = _navigation(cast(dict[str, object], reading))
     if report:
         check_picture(report)
-        refuse_overwriting(report, [*inputs, *truth, sensors])
+        refuse_overwriting(report, [*inputs, *truth, *logs, sensors])
     options = FitOptions(max_gap_s, fit_site, fit_tilt)
-    request = Request(list(inputs), sensors, list(truth), reading, truth_columns, edition, options)
+    request = Request(list(inputs), sensors, list(truth), reading, truth_columns, edition, options, log)
     with progress_bar("Calibrating") as progress:
         text, found = calibrate_files(request, progress)
     if report:

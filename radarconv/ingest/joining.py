@@ -95,11 +95,8 @@ class CommonColumns:
             if name in COLUMNS and COLUMNS[name].quantity != "time":
                 self._names.setdefault(COLUMNS[name].quantity, name)
 
-    def applied(self, rows: Chunk, plots: Plots) -> Chunk:
-        """`rows` are those of the `plots`, with any results. A column in another unit is kept under a prefix.
-
-        Where only other streams have a column that replaces a setting, these rows get their sensor's own value.
-        """
+    def in_common_units(self, rows: Chunk) -> Chunk:
+        """A column in another unit is kept under a prefix."""
         common = Chunk()
         for name, column in rows.items():
             wanted = self._names.get(COLUMNS[name].quantity, name) if name in COLUMNS else name
@@ -108,6 +105,14 @@ class CommonColumns:
             else:
                 common[wanted] = rows.floats(name) * (COLUMNS[name].size / COLUMNS[wanted].size)
                 common[free_name(name, rows)] = column
+        return common
+
+    def applied(self, rows: Chunk, plots: Plots) -> Chunk:
+        """The `rows` of these plots, in the common units.
+
+        Where only other streams have a column that replaces a setting, these rows get their sensor's own value.
+        """
+        common = self.in_common_units(rows)
         for quantity, name in self._names.items():
             if name not in common and plots.setup.given is not None and quantity in {*PLATFORM, *OVERRIDES}:
                 lookup = plots.setup.lookup

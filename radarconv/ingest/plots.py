@@ -94,7 +94,8 @@ class Plots:
         lookup.check_times(self.binding)
         if self.recorded is None:
             return lookup.rows(sensors, None, None, self.threads)
-        sensors, seconds = np.broadcast_arrays(sensors, self.recorded.seconds)
+        shape = np.broadcast_shapes(sensors.shape, self.recorded.seconds.shape)
+        sensors, seconds = np.broadcast_to(sensors, shape), np.broadcast_to(self.recorded.seconds, shape)
         stamps = None if self.recorded.stamps is None else np.broadcast_to(self.recorded.stamps, len(seconds))
         return lookup.rows(sensors, seconds, stamps, self.threads)
 

@@ -5,6 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 
+class FromAbove(NamedTuple):
+    """Each is (n, 2), in metres east and north."""
+
+    associated: np.ndarray
+    unassociated: np.ndarray
+    reference: np.ndarray  # the truth, or the other radars' plots
+
+
 class Residuals(NamedTuple):
     """Of the fitted sensor, one row to a plot. Outliers are among them."""
 
@@ -14,3 +22,4 @@ class Residuals(NamedTuple):
     outliers: np.ndarray
     against: dict[str, np.ndarray]
     stated: np.ndarray | None = None  # each plot's own sigmas, which differ from `sigmas` where a table was fitted
+    from_above: FromAbove | None = None

@@ -58,6 +58,7 @@ class ReadKeywords(TypedDict, total=False):
     date: str | datetime.date | None
     dataset: str | None
     assume_detected: bool | None
+    mode_s: bool | None
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,7 @@ class ReadOptions:
     date: str | datetime.date | None = None
     dataset: str | None = None
     assume_detected: bool = False
+    mode_s: bool = False
     threads: int | None = None  # of the job that also converts and writes the plots, if there is one
     edition: str | None = None  # of a truth's CAT021
     partition: Partition = field(default_factory=dict)  # of the one file that these options are for

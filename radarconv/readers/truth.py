@@ -23,7 +23,8 @@ def read_truth(
     """Read where the targets really were, for `calibrate`.
 
     Args:
-        path: ASTERIX CAT021 or CAT062 in any framing, GPX, a GPS's NMEA log, or any table with times and positions.
+        path: ASTERIX CAT021 or CAT062 in any framing, GPX, an NMEA log, or any table with times and positions. An NMEA
+            log gives its AIS, or its own fixes if it has none or with `dataset="gps"`.
         columns: Our names for the table's headers, as in `{"lat_deg": "latitude"}`.
         edition: Of CAT021, if the data do not tell: "0.23", "0.26", or one such as "2.4".
         **options: Those of `read`.

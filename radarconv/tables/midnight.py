@@ -64,3 +64,14 @@ def run_on(times: np.ndarray, latest: float = 0.0) -> tuple[np.ndarray, float]:
     times = times.copy()
     times[known] += DAY_S * days
     return times, float(times[known[-1]])
+
+
+def run_on_in_any_order(times: np.ndarray) -> np.ndarray:
+    """Times of day that start again at midnight run on instead, in whatever order the rows are."""
+    if len(times) < 2 or times.min() < 0 or times.max() > DAY_S or np.abs(np.diff(times)).max() < DAY_S / 2:
+        return times
+    ordered = np.sort(times)
+    widest = int(np.diff(ordered).argmax())
+    if ordered[0] + DAY_S - ordered[-1] > 3600:
+        return times
+    return times + DAY_S * (times <= ordered[widest]) if np.diff(ordered)[widest] > 3600 else run_on(times)[0]

@@ -206,7 +206,7 @@ def geodetic_to_ecef(
     check_ellipsoid(ellipsoid)
     arrays = [matrix("lat_deg", lat_deg), matrix("lon_deg", lon_deg), matrix("height_m", height_m)]
     try:
-        arrays = list(np.broadcast_arrays(*arrays))
+        arrays = [np.broadcast_to(one, np.broadcast_shapes(*(one.shape for one in arrays))) for one in arrays]
     except ValueError:
         shapes = ", ".join(str(array.shape) for array in arrays)
         raise RadarconvError(f"lat_deg, lon_deg and height_m have shapes {shapes}. Make them equal.") from None

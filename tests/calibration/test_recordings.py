@@ -3,8 +3,11 @@
 import tomllib
 
 import numpy as np
+import pymap3d
 import pytest
 
+import radarconv as rc
+from tests.ingest.test_navigation import CAR_MOUNTS, car_sensors
 from tests.studies.high_elevations import mean_nis
 from tests.studies.surface_radar import halves
 from tests.support import command
@@ -33,5 +36,93 @@ def test_one_command_finds_the_panel_radars_mirrored_azimuth(recordings):
     arguments = "calibrate radar.json --sensors sensors.toml --truth helicopter.gpx"
     done = command(*arguments.split(), cwd=recordings / "alaska")
     (sensor,) = tomllib.loads(done.stdout)["sensor"]
-    assert sensor["azimuth_direction"] == "counterclockwise" and done.stderr.count("Warning") == 1
+    assert sensor["azimuth_direction"] == "counterclockwise" and "runs counterclockwise" in done.stderr
+    assert "to blame" not in done.stderr and "seem" not in done.stderr
     assert (sensor["sigma_azimuth_deg"], sensor["bias_time_s"]) == pytest.approx((0.28, -1.0), rel=0.1)
+
+
+def ship(recordings, run, reach_m):
+    """Its calibration, and for each vessel how far clockwise of it the plots at its range lie, by pymap3d."""
+    plots, log, ais = (rc.read(recordings / "ship" / f"{run}-{part}.csv") for part in ("plots", "navigation", "ais"))
+
+    def seen(places, times):
+        own = [np.interp(times, log["time_s"], log[name]) for name in ("lat_deg", "lon_deg")]
+        return pymap3d.geodetic2aer(*places, 0, *own, 0)
+
+    ais = ais[seen((ais["lat_deg"], ais["lon_deg"]), ais["time_s"])[2] < reach_m]
+    turns = {}
+    for target in np.unique(ais["target"]):
+        its = ais[ais["target"] == target]
+        places = [
+            np.interp(plots["time_s"], its["time_s"], its[name], np.nan, np.nan) for name in ("lat_deg", "lon_deg")
+        ]
+        azimuth, _, distance = seen(places, plots["time_s"])
+        turn = (np.degrees(plots["azimuth_rad"]) - azimuth + 180) % 360 - 180
+        near = (np.abs(turn) < 8) & (np.abs(plots["range_m"] - distance) < 60)
+        if near.sum() >= 15 and np.ptp(distance[near]) > 700 and np.median(distance[near]) > 5000 * (run == "01_005"):
+            turns[target] = np.median(turn[near])
+    return rc.calibrate(plots, rc.Sensor(planar=True), ais, navigation=rc.Navigation(log)), list(turns.values())
+
+
+@pytest.mark.parametrize("reach_m", [np.inf, 7400])
+@pytest.mark.parametrize("run", ["01_001", "01_005"])
+def test_a_ship_among_fixed_echoes_agrees_with_the_vessels_that_move(recordings, run, reach_m):
+    found, turns = ship(recordings, run, reach_m)
+    assert found.sensor.azimuth_direction == "clockwise" and abs(found.sensor.bias_range_m) < 40
+    assert abs(found.sensor.bias_azimuth_deg - np.median(turns)) < 3 * found.standard_errors["bias_azimuth_deg"] < 4
+
+
+def test_a_drones_short_flight_keeps_the_site_and_suits_its_hover(recordings):
+    folder, names = (
+        recordings / "alaska",
+        {"range_m": "rest", "azimuth_deg": "azest", "elevation_deg": "elest", "track_number": "id"},
+    )
+    (sensor,) = rc.load_sensors(folder / "drone.toml").values()
+    flight, hover = (
+        (rc.read(folder / f"drone-{run}-radar.csv", names), rc.read_truth(folder / f"drone-{run}-truth.csv"))
+        for run in ("flight", "hover")
+    )
+    found = rc.calibrate(flight[0], sensor, flight[1])
+    assert found.sensor.site == sensor.site == rc.calibrate(hover[0], sensor, hover[1]).sensor.site and found.warnings
+    assert rc.calibrate(hover[0], found.sensor, hover[1]).proof.rms_before_m < 4
+
+
+def test_the_registers_of_an_hour_give_the_weather_and_the_azimuth(recordings, tmp_path):
+    folder = recordings / "barcelona"
+    (tmp_path / "s.toml").write_text(
+        command("calibrate", "cat048-one-hour.ast", "--sensors", "sensors.toml", cwd=folder).stdout
+    )
+    (sensor,) = rc.load_sensors(tmp_path / "s.toml").values()
+    assert sensor.qnh_hpa == 1018 and sensor.bias_azimuth_deg == pytest.approx(0.014, abs=0.006)
+    plots = rc.read(folder / "cat048-one-hour.ast")
+    ground = plots[plots["on_surface"] & np.isfinite(plots["flight_level"])]
+    assert abs(np.median(rc.convert(ground, sensor, frame="geodetic").position[:, 2]) - 4) < 10
+
+
+@pytest.mark.parametrize("turn_deg", [-2, 0.3, 2])
+def test_the_registers_show_any_turn(recordings, turn_deg):
+    plots = rc.read(recordings / "barcelona" / "cat048-one-hour.ast", mode_s=True)
+    plots["azimuth_deg"] = (plots["azimuth_deg"] + turn_deg) % 360
+    (sensor,) = rc.load_sensors(recordings / "barcelona" / "sensors.toml").values()
+    assert rc.calibrate(plots, sensor).sensor.bias_azimuth_deg == pytest.approx(turn_deg, abs=0.02)
+
+
+@pytest.mark.parametrize("turn_deg", [-5, 5])
+def test_clutter_gives_a_cars_four_yaws(recordings, tmp_path, turn_deg):
+    flags = ["--navigation", "odometry.csv", "--navigation-axes", "ros", "--sensors"]
+    done = command(
+        "calibrate",
+        "detections.parquet",
+        *flags,
+        car_sensors(tmp_path / "s.toml", np.radians(turn_deg)),
+        cwd=recordings / "car",
+    )
+    (tmp_path / "s.toml").write_text(done.stdout)
+    yaws = [-sensor.mount_yaw_deg for sensor in rc.load_sensors(tmp_path / "s.toml").values()]
+    assert yaws == pytest.approx(np.degrees(CAR_MOUNTS)[:, 2], abs=0.7), done.stderr
+
+
+def test_a_boats_log_gives_its_vessels_and_not_itself(recordings):
+    path = recordings / "marine" / "ais-and-gps.nmea"
+    truth = rc.read_truth(path)
+    assert (len(truth), len(set(truth["target"])), len(rc.read_truth(path, dataset="gps"))) == (1322, 162, 142)

@@ -9,7 +9,7 @@ import pytest
 import radarconv as rc
 from tests.studies.calibration import STUDIES, scores
 from tests.support import CASES, attitude, command
-from tests.support.traffic import ERRORS, SITES, Traffic, together
+from tests.support.traffic import ERRORS, SIGMAS, SITES, Traffic, together
 from tests.support.world import spherical
 
 RADAR = rc.Sensor(SITES["a"])
@@ -117,7 +117,7 @@ def test_a_gain_does_not_take_up_a_poorly_known_bias():
     traffic = Traffic(0, flights=25)
     plots = together(traffic.plots("a", planted), traffic.plots("b", scan_s=10))
     found = rc.register(plots, {name: rc.Sensor(SITES[name]) for name in "ab"})["a"]
-    assert found.standard_errors["bias_range_m"] > found.sensor.sigma_range_m
+    assert found.standard_errors["bias_range_m"] > SIGMAS["sigma_range_m"]
     for key, value in planted.items():
         assert abs(found.estimates[key] - value) < 3 * found.standard_errors[key], key
 
@@ -143,18 +143,24 @@ def test_a_tilt_is_found():
 @pytest.mark.parametrize(
     ("blame", "change"),
     [
-        ("time", lambda truth: truth | {"time_s": truth["time_s"] + 7200}),
-        ("identity", lambda truth: truth | {"address": truth["address"] + 999, "lat_deg": truth["lat_deg"] + 4}),
-        ("identity", lambda truth: {name: column for name, column in truth.items() if name != "address"}),
+        ("the time is to blame", lambda truth: truth | {"time_s": truth["time_s"] + 7200}),
         (
-            "place",
+            "hardly any address in common",
+            lambda truth: truth | {"address": truth["address"] + 999, "lat_deg": truth["lat_deg"] + 4},
+        ),
+        (
+            "the identity is to blame",
+            lambda truth: {name: column for name, column in truth.items() if name != "address"},
+        ),
+        (
+            "than would by chance. Check the site",
             lambda truth: truth | {"lat_deg": truth["lat_deg"] + 4, "target": truth.pop("address"), "address": -1},
         ),
     ],
 )
-def test_a_failure_says_what_is_to_blame(blame, change):
+def test_a_failure_says_what_is_to_blame_only_if_that_is_known(blame, change):
     traffic = Traffic(4, flights=10)
-    with pytest.raises(rc.RadarconvError, match=f"the {blame} is to blame"):
+    with pytest.raises(rc.RadarconvError, match=blame):
         rc.calibrate(traffic.plots(), RADAR, change(traffic.truth()))
 
 

@@ -79,7 +79,7 @@ def plots(reports: Reports) -> Chunk:
         sensor=reports.sensors(),
         **{name: reports[which] for name, which in _NUMBERS.items()},
         **reports.identities(),
-        **marks | {"on_surface": reports[slot.CATEGORY] == 10},
+        **marks | {"on_surface": marks["on_surface"] | (reports[slot.CATEGORY] == 10)},
         detection=_text(
             reports[slot.MARKS] & 2 * int(Mark.NO_DETECTION) - 1, lambda all_: list(map(_detection, all_.tolist()))
         ),

@@ -16,8 +16,8 @@ from ...storage.findings import Findings
 from ...storage.parallel import in_order
 from ..options import CHUNK_ROWS
 from . import notation as slot
+from . import registers, ticks
 from . import reports as counted
-from . import ticks
 from .blocks import new_values, new_walk, take_damage, walk_spans
 from .columns import Reports
 from .containers import Buffer
@@ -49,6 +49,7 @@ class _Filling:
 
     def __init__(self, records: int, position: int, last_slot: int) -> None:
         self.room, self._position = records, position
+        self._has_registers = position == slot.AZIMUTH and last_slot == registers.LAST_SLOT
         self._reports, self._ticks = Reports.room(records, last_slot), np.empty((records, ticks.WIDTH))
         self._counts, self._sites = np.zeros(counted.COUNTS, np.int64), dict[str, Site]()
 
@@ -63,6 +64,8 @@ class _Filling:
     def batch(self, data: np.ndarray) -> Batch:
         reports = self._reports.take(slice(self._counts[counted.REPORTS]))
         lacking = extend_ranges(data, reports) if self._counts[counted.FAR] else 0
+        if self._has_registers:
+            registers.decode(data, reports)
         return Batch(reports, self._ticks[: len(self._ticks) - self.room], self._counts, self._sites, lacking)
 
 

@@ -14,12 +14,13 @@ def polar(metres: float) -> Item:
 
 
 def warnings(false_echoes: tuple[int, ...], doubtful_levels: tuple[int, ...]) -> Item:
-    """A list of codes. A false echo is a reflection, a side lobe, a split plot, a second time around or a phantom."""
+    """A list of codes. A false echo is a reflection, a side lobe, a second time around or a phantom."""
     marks = When(Mark.FALSE_ECHO, 0, 7, false_echoes), When(Mark.FLIGHT_LEVEL_ABNORMAL, 0, 7, doubtful_levels)
     return extended(*marks)._replace(is_list=True)
 
 
 RESERVED = SPECIAL._replace(fields=(Field(slot.EXPANSION, 0, 0),))
+MODE_S_REGISTERS = repeated(8)._replace(fields=(Field(slot.REGISTERS, 0, 0),))
 SOURCE = fixed(2, Field(slot.SENSOR, 0, 16))
 TIME_OF_DAY = fixed(3, Field(slot.TIME, 0, 24, 1 / 128))
 SQUAWK = fixed(2, When(Mark.MODE_3A_UNVALIDATED, 0), When(Mark.MODE_3A_GARBLED, 1), Field(slot.MODE_3A, 4, 12))
@@ -81,12 +82,12 @@ CAT048 = {
     "010": SOURCE, "140": TIME_OF_DAY, "020": DESCRIPTOR_48,
     "040": polar(NAUTICAL_MILE / 256), "070": SQUAWK, "090": FLIGHT_LEVEL, "130": compound(*[1] * 7),
 
-    "220": AIRCRAFT_ADDRESS, "240": fixed(6, Field(slot.CALLSIGN, 0, 48)), "250": repeated(8), "161": TRACK_NUMBER,
-    "042": X_AND_Y, "200": fixed(4), "170": extended(When(Mark.GHOST, 9)),
+    "220": AIRCRAFT_ADDRESS, "240": fixed(6, Field(slot.CALLSIGN, 0, 48)), "250": MODE_S_REGISTERS,
+    "161": TRACK_NUMBER, "042": X_AND_Y, "200": fixed(4), "170": extended(When(Mark.GHOST, 9)),
 
-    "210": fixed(4), "030": warnings((1, 2, 3, 4, 10), (12, 18)), "080": fixed(2), "100": fixed(4),
+    "210": fixed(4), "030": warnings((1, 2, 4, 10), (12, 18)), "080": fixed(2), "100": fixed(4),
     "110": fixed(2, Field(slot.ALTITUDE, 2, 14, 25 * FOOT, signed=True)),
-    "120": compound(DOPPLER_48, repeated(6)), "230": fixed(2),
+    "120": compound(DOPPLER_48, repeated(6)), "230": fixed(2, When(Mark.ON_SURFACE, 3, 3, (1, 3))),
 
     "260": fixed(7), "055": fixed(1), "050": fixed(2), "065": fixed(1), "060": fixed(2),
     "SP": SPECIAL, "RE": RESERVED,
@@ -125,7 +126,7 @@ CAT010 = {
 
 # CAT001 has one set of items, in one order for plots and another for tracks.
 _CAT001 = {
-    "010": SOURCE, "020": DESCRIPTOR_1, "030": warnings((2, 3, 4, 5, 66), (65,)),
+    "010": SOURCE, "020": DESCRIPTOR_1, "030": warnings((2, 3, 5, 66), (65,)),
     "040": polar(NAUTICAL_MILE / 128), "042": X_AND_Y, "050": fixed(2), "060": fixed(2), "070": SQUAWK,
     "080": fixed(2), "090": FLIGHT_LEVEL, "100": fixed(4),
     "120": fixed(1, Field(slot.RANGE_RATE, 0, 8, NAUTICAL_MILE / 256, signed=True)),

@@ -15,7 +15,7 @@ from ...tables.headers import Headers
 from ...tables.midnight import EARLIEST_RECORDING_S, Clock
 from ..options import ReadOptions
 from ..source import Piece, Source
-from . import columns, layouts
+from . import columns, layouts, registers
 from . import notation as slot
 from . import reports as counted
 from .columns import Reports
@@ -39,13 +39,15 @@ class AsterixSource(Source):
 
     def __init__(self, medium: Medium, options: ReadOptions, kind: str) -> None:
         super().__init__(medium, options)
+        self._has_registers = bool(options.mode_s) and self.POSITION == slot.AZIMUTH
+        self._last_slot = registers.LAST_SLOT if self._has_registers else self.LAST_SLOT
         with Stream(medium) as stream:
             self._container = container_of(kind, stream, self.tables, options)
         self._lag_s: float | None = None  # of the recorder's clock, as `Clock.lag_of` gives it
         self.headers, self.findings.format = Headers.of(self.empty()), self._container.name
 
     def _columns(self, reports: Reports) -> Chunk:
-        return columns.plots(reports)
+        return Chunk(columns.plots(reports) | (registers.columns(reports) if self._has_registers else {}))
 
     def _piece(self, parts: list[tuple[Reports, np.ndarray]]) -> Piece:
         """Of these reports, each with those to keep. The first plot that a recorder has stamped sets the date."""
@@ -67,7 +69,7 @@ class AsterixSource(Source):
         taken = [some if kept.all() else some.take(kept) for some, kept in parts]
         # A few reports are copied, or they would keep their batch's whole room alive.
         is_large = len(taken) == 1 and len(taken[0]) >= _ENOUGH_RECORDS
-        reports = taken.pop() if is_large else Reports.joined(taken, self.LAST_SLOT)
+        reports = taken.pop() if is_large else Reports.joined(taken, self._last_slot)
         parts.clear()  # so that their memory is free for the results
         chunk = self._columns(reports)
         if lag_s is not None:
@@ -81,7 +83,7 @@ class AsterixSource(Source):
         return Chunk({name: pa.nulls(0, pa.string()) if name in self.text_types else c for name, c in coded.items()})
 
     def pieces(self) -> Iterator[Piece]:
-        decoder, memory = Decoder(self.tables, self.POSITION, self.LAST_SLOT), np.zeros(1, MEMORY)
+        decoder, memory = Decoder(self.tables, self.POSITION, self._last_slot), np.zeros(1, MEMORY)
         memory["latest"], self._lag_s = self.clock.latest_s, None
         counts, rows = np.zeros(counted.COUNTS, np.int64), 0
         parts: list[tuple[Reports, np.ndarray]] = []

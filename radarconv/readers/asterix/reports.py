@@ -17,7 +17,7 @@ CODES = slot.TIME
 # A weight for each slot in a report's fingerprint. Where and when it was recorded does not count.
 MIXERS = np.array([pow(0x9E3779B97F4A7C15, 2 * i + 1, 2**64) for i in range(slot.SLOTS)], np.uint64)
 _OWN_MIXERS = MIXERS.copy()
-_OWN_MIXERS[[slot.EXPANSION, slot.CAPTURED, slot.SENSOR, slot.TIME]] = 0  # the last two are not yet known
+_OWN_MIXERS[[slot.EXPANSION, slot.CAPTURED, slot.REGISTERS, slot.SENSOR, slot.TIME]] = 0  # the last two come later
 
 # What `lay_out` counts.
 COUNTS = 6

@@ -1,4 +1,4 @@
-"""Streams an NMEA 0183 log. Each TTM sentence is a plot; or as a truth, each fix is a report."""
+"""Streams an NMEA 0183 log. Each TTM sentence is a plot; or as a truth, each AIS position or fix is a report."""
 
 import math
 import re
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...model.errors import RadarconvError
+from ...model.errors import RadarconvError, one_of
 from ...model.sensor import Takes
 from ...model.units import NAUTICAL_MILE
 from ...storage.findings import Findings
@@ -19,8 +19,9 @@ from ...tables.midnight import Clock
 from ..options import ReadOptions
 from ..source import Piece, Source, ready
 from ..text import lines
+from .ais import Ais
 from .sentences import Sentence, Sentences, field_number
-from .ship import FIXES, LIFETIME_S, Ship, date_of, fix_of
+from .ship import FIXES, HEADINGS, LIFETIME_S, Ship, date_of, fix_of
 
 _DISTANCE_UNITS = {"N": NAUTICAL_MILE, "K": 1000.0, "S": 1609.344}
 _SITE = ("site_lat_deg", "site_lon_deg", "site_height_m")
@@ -33,6 +34,11 @@ _PLOTS: dict[str, type] = {
     "source": str,
 }
 _TRUTH: dict[str, type] = dict.fromkeys(("time_s", "lat_deg", "lon_deg", "height_m", "altitude_m"), float)
+_NAVIGATION: dict[str, type] = {
+    **dict.fromkeys(("time_s", "lat_deg", "lon_deg", "height_m"), float),
+    "heading_deg": float,
+}
+_AIS: dict[str, type] = {**dict.fromkeys(("time_s", "lat_deg", "lon_deg"), float), "target": np.int64}
 _ENOUGH_TO_TELL = 10  # plots of a live feed, after which one without a fix is taken for a shore radar's
 
 Cells = tuple[object, ...]
@@ -45,24 +51,32 @@ class NmeaSource(Source):
 
     def __init__(self, medium: Medium, options: ReadOptions) -> None:
         super().__init__(medium, options)
-        self.findings.format, self._is_truth = "NMEA 0183", options.mapping.role is not Role.PLOTS
+        self.findings.format, role = "NMEA 0183", options.mapping.role
+        if role is Role.TRUTH and options.dataset is not None:
+            one_of("an NMEA log's dataset", options.dataset, ("ais", "gps"))
+        self._may_be_ais, kinds = role is Role.TRUTH and options.dataset != "gps", set[str]()
         self._has_fix, self._is_dated, sources, plots = False, bool(options.date), set[str](), 0
         for block in self._sentences(Findings("")):
+            kinds |= {sentence.kind for sentence in block}
             self._has_fix |= any(sentence.kind in FIXES for sentence in block)
             self._is_dated |= any(sentence.logged_s or date_of(sentence) is not None for sentence in block)
             targets = [sentence.source for sentence in block if sentence.kind == "TTM"]
             sources, plots = sources | set(targets), plots + len(targets)
-            if self._has_fix and self._is_dated and sources == {""}:
+            if self._has_fix and self._is_dated and (sources == {""} if role is Role.PLOTS else "VDM" in kinds):
                 break
         if medium.live and not self._has_fix and plots < _ENOUGH_TO_TELL:
             raise RadarconvError("no fix has arrived yet.")
+        is_ais = self._may_be_ais and ("VDM" in kinds or options.dataset == "ais")
+        self._kinds = _AIS if is_ais else {Role.PLOTS: _PLOTS, Role.TRUTH: _TRUTH}.get(role, _NAVIGATION)
+        if self._kinds is _NAVIGATION and not kinds & set(HEADINGS):
+            self._kinds = dict(list(_NAVIGATION.items())[:-1])
         # A single source needs no sensor of that name, unless there are several to pick from.
         are_picked = options.mapping.takes is Takes.ITS_ID and not options.mapping.has_plain_id
         self._source = None if sources <= {""} else "sensor" if len(sources) > 1 or are_picked else "source"
         self.headers = Headers.of(self.empty())
 
     def _sentences(self, findings: Findings) -> Iterator[list[Sentence]]:
-        parse = Sentences(findings)
+        parse = Sentences(findings, self._may_be_ais)
         with self.stream(findings) as stream:
             for block in lines.blocks(stream, self.options.encoding, findings, quoted=False, size=1 << 20):
                 yield [sentence for line in block.decode().splitlines() for sentence in parse(line.strip())]
@@ -71,14 +85,23 @@ class NmeaSource(Source):
         return self._chunk([], [], Clock())
 
     def pieces(self) -> Iterator[Piece]:
-        ship = Ship()
+        ship, ais = Ship(), Ais(self.findings) if self._kinds is _AIS else None
         for block in self._sentences(self.findings):
             rows, dated_s = list[Cells](), []
             for sentence in block:
                 time_s = ship.hear(sentence)
                 if sentence.kind in FIXES and not self._has_fix:
                     raise RadarconvError("this feed began without a fix, and now has one. Start again while it does.")
-                row = _report(sentence, time_s, rows) if self._is_truth else self._plot(sentence, time_s, ship)
+                if ais:
+                    row = self._vessel(sentence, time_s, ais)
+                elif self._kinds is _PLOTS:
+                    row = self._plot(sentence, time_s, ship)
+                else:
+                    row = (
+                        _report(sentence, time_s, rows)
+                        if self._kinds is _TRUTH
+                        else _pose(sentence, time_s, ship, rows)
+                    )
                 if row:
                     rows.append(row)
                     dated_s.append(ship.dated_s)
@@ -86,7 +109,7 @@ class NmeaSource(Source):
 
     def _chunk(self, rows: list[Cells], dated_s: list[float], clock: Clock) -> Chunk:
         chunk = Chunk()
-        for i, (name, kind) in enumerate((_TRUTH if self._is_truth else _PLOTS).items()):
+        for i, (name, kind) in enumerate(self._kinds.items()):
             cells = [row[i] for row in rows]
             if (self._has_fix or name not in _SITE) and (self._source or name != "source"):
                 column = arrow.from_strings(list(map(str, cells))) if kind is str else np.array(cells, kind)
@@ -96,6 +119,15 @@ class NmeaSource(Source):
             clock.lag_of(times[row], recorded[row])
             times = clock.on_recorded_days(times, recorded, 0.0)
         return Chunk(chunk | {"time_s": times} | ({"time": clock.stamps(times)} if self._is_dated else {}))
+
+    def _vessel(self, sentence: Sentence, time_s: float, ais: Ais) -> Cells | None:
+        self.findings.count(
+            "fixes of the own ship, which are no AIS (--dataset gps takes those)", sentence.kind in FIXES
+        )
+        if sentence.kind != "VDM" or not (vessel := ais.hear(sentence)):
+            return None
+        self.findings.count("AIS positions that the log gives no time", math.isnan(time_s))
+        return time_s, vessel.lat_deg, vessel.lon_deg, vessel.mmsi
 
     def _plot(self, sentence: Sentence, time_s: float, ship: Ship) -> Cells | None:
         if sentence.kind != "TTM":
@@ -127,3 +159,21 @@ def _report(sentence: Sentence, time_s: float, earlier: list[Cells]) -> Cells | 
     if not math.isnan(fix.altitude_m):
         earlier[-1] = row
     return None
+
+
+def _pose(sentence: Sentence, time_s: float, ship: Ship, earlier: list[Cells]) -> Cells | None:
+    """A heading has no time of its own. Unless the logger stamps it, it goes with the next fix."""
+    if sentence.kind in HEADINGS and sentence.logged_s:
+        return time_s, math.nan, math.nan, math.nan, ship.heading_deg
+    if sentence.kind not in FIXES or math.isnan(ship.place[0]):
+        return None
+    row = (
+        time_s,
+        *ship.place,
+        ship.height_m if ship.has_height else math.nan,
+        math.nan if sentence.logged_s else ship.heading_deg,
+    )
+    if earlier and earlier[-1][:3] == row[:3]:
+        earlier[-1] = *row[:4], earlier[-1][4]
+        return None
+    return row

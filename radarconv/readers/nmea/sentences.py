@@ -13,6 +13,7 @@ from ..log_stamps import logged_at
 SENTENCE = re.compile(r'[$!](?:P[A-Z]{3}\w*|(?P<talker>[A-Z0-9]{2})(?P<kind>[A-Z]{3})),[^$!*"\\]*(?P<sum>\*\w{0,2})?')
 # The fields up to the last that we read. A sentence with fewer, and with no checksum, was cut short.
 _FIELDS = {"TTM": 10, "RMC": 9, "GGA": 10, "GLL": 4, "GNS": 6, "ZDA": 4, "HDT": 2, "THS": 2, "HDG": 5, "OSD": 2}
+_AIS_FIELDS = {"VDM": 6}
 _SOURCE = re.compile(r"\\(?:[^\\]*,)?s:([^,*\\]+)")
 _TAG_BLOCK = re.compile(r"\\([^\\*]*)\*(\w\w)\\")
 
@@ -27,7 +28,8 @@ class Sentence(NamedTuple):
 class Sentences:
     """Once a talker has sent a checksum, each of its sentences needs one."""
 
-    def __init__(self, findings: Findings) -> None:
+    def __init__(self, findings: Findings, with_ais: bool = False) -> None:
+        self._lengths = _FIELDS | (_AIS_FIELDS if with_ais else {})
         self._findings, self._with_checksums = findings, set[tuple[str, str]]()
 
     def __call__(self, line: str) -> Iterator[Sentence]:
@@ -55,9 +57,9 @@ class Sentences:
             self._findings.lose(f"{kind or 'proprietary'} sentences with a wrong checksum", 1)
         elif kind == "TTD":
             self._findings.lose("TTD sentences, not read", 1)
-        elif kind not in _FIELDS:
+        elif kind not in self._lengths:
             self._findings.count("other sentences", 1)
-        elif not match["sum"] and (is_cut or talker in self._with_checksums or body.count(",") < _FIELDS[kind]):
+        elif not match["sum"] and (is_cut or talker in self._with_checksums or body.count(",") < self._lengths[kind]):
             self._findings.lose(f"{kind} sentences that break off", 1)
         else:
             if match["sum"]:

@@ -11,6 +11,7 @@ from .sentences import Sentence, degrees, field_number, signed, time_of_day
 # A fix or a heading expires after this time or, in a log without times, after this many scans of the radar.
 LIFETIME_S, LIFETIME_SCANS = 30.0, 30
 FIXES = ("RMC", "GGA", "GLL", "GNS")
+HEADINGS = ("HDT", "THS", "HDG", "OSD")
 _ZONE_STEP_S = 900
 
 
@@ -72,7 +73,7 @@ class _Reading:
 class Ship:
     def __init__(self) -> None:
         self._fix, self._true, self._magnetic, self._clock = _Reading(), _Reading(), _Reading(), _Reading()
-        self._variation_deg, self.height_m = math.nan, 0.0
+        self._variation_deg, self.height_m, self.has_height = math.nan, 0.0, False
         self._scan, self._targets = 0, set[str]()
         self._now_s = math.nan  # the time of day by which ages are counted
         self._zone_s = 0.0  # the logger's clock less UTC
@@ -109,6 +110,7 @@ class Ship:
         self._fix = _Reading((fix.lat_deg, fix.lon_deg), scan=self._scan)
         if not math.isnan(fix.altitude_m):
             self.height_m = fix.altitude_m + (0.0 if math.isnan(fix.geoid_m) else fix.geoid_m)
+            self.has_height = True
         if sentence.kind == "RMC" and sentence.fields[9]:
             self._variation_deg = signed(*sentence.fields[9:11])
 
@@ -117,7 +119,7 @@ class Ship:
             variation = signed(*fields[3:5]) if fields[3] else self._variation_deg
             heading = field_number(fields[0]) + (signed(*fields[1:3]) if fields[1] else 0.0) + variation
             self._magnetic = _Reading((heading,), scan=self._scan)
-        elif kind != "ZDA":
+        elif kind in HEADINGS:
             is_real = kind == "HDT" or fields[1] not in ("V", "S")
             self._true = _Reading((field_number(fields[0]) if is_real else math.nan,), scan=self._scan)
 

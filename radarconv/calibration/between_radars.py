@@ -1,0 +1,277 @@
+"""The biases of several radars, from the tracks that they share."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from ..model.errors import listed
+from ..model.sensor import Sensor, SensorId, has_setting, in_periods
+from .association.overlap import Overlap, turned_onto_each_other
+from .association.pieces import SHARED, Pieces, shared_identity
+from .association.search import FAR_TURN_DEG
+from .data.identities import NO_ID
+from .data.radar import FEWEST_PLOTS, Radar
+from .diagnosis import hypotheses, limits
+from .diagnosis.causes import Diagnosis, diagnose, shows_its_clock, unexplained
+from .diagnosis.coverage import added_variances, weak_geometry
+from .diagnosis.residuals import ResidualTest
+from .diagnosis.steps import with_steps
+from .draft import Draft
+from .estimation.joint_problem import JointProblem, Member
+from .estimation.parameters import ALL_RADARS, PRIORS, Parameter, turn_deg, usual_parameters
+from .estimation.solver import Fit, solve
+from .evidence import Errors, add_estimates, judged
+from .from_registers import add_weather
+from .from_scatter import Scatter
+from .noise import settings
+from .noise.correlation import lasting_time_s
+from .noise.rates import add_rates
+from .options import FitOptions
+from .result import Calibration
+from .wording import Alert, Finding, Note, Refusal, RefusedError
+
+# The clock and the altitudes of all radars together could be wrong unseen, so the first one's are the reference.
+_OF_THE_REFERENCE = ("bias_time_s", "bias_altitude_m", "altitude_gain")
+_SUSPECTS = "the sites, the clocks, the units, and that one identity is one target for all"
+_BOTH_TURNED_DEG = 1.0
+_LEAST_SLOW_SHARE = 0.05
+
+
+class UnsharedError(RefusedError):
+    """The radars see too few tracks together."""
+
+
+def between_radars(scatters: Mapping[SensorId, Scatter], options: FitOptions) -> dict[SensorId, Calibration]:
+    """Of those that share tracks with another."""
+    drafts = {key: Draft(scatter.radar.sensor) for key, scatter in scatters.items()}
+    weather_left_m = {key: add_weather(drafts[key], scatter.radar) for key, scatter in scatters.items()}
+    starts = _laid_on_each_other(scatters, {key: draft.fitted for key, draft in drafts.items()})
+    pieces = Pieces([scatter.radar for scatter in scatters.values()], list(starts.values()))
+    if len(pieces.times) < 2 * FEWEST_PLOTS:
+        raise UnsharedError(_why_unshared([scatter.radar for scatter in scatters.values()]))
+    members = {
+        key: Member(scatter.radar, pieces.row[places], places, scatter.sigmas_of(pieces.row[places]))
+        for number, (key, scatter) in enumerate(scatters.items())
+        if len(places := np.flatnonzero(pieces.owner == number))
+    }
+    problem, names = (
+        JointProblem(pieces, list(members.values()), [starts[key] for key in members]),
+        list(map(str, members)),
+    )
+    test, diagnosis = _tested(problem, names, options)
+    for refusal in _refusals(problem, test.fit, diagnosis, names):
+        raise RefusedError(refusal)
+
+    fit, results = test.fit, {}
+    variances = _slow_variances(problem, fit)
+    for number, ((key, member), errors) in enumerate(
+        zip(members.items(), _errors(problem, fit, variances), strict=True)
+    ):
+        found, radar = drafts[key], member.radar
+        found.sensor, tracks = fit.sensors[number], len(np.unique(pieces.tracks[member.places]))
+        share = len(member.rows) / len(radar.times)
+        found.findings[:0] = Note.REGISTERED(tracks=tracks, share=share, reference=names[0]), Note.SITES_TRUSTED()
+        add_estimates(found, fit, radar, number)
+        found.say(*_alerts(problem, test, diagnosis, names, number))
+        _add_sigmas(found, scatters[key], variances[number], _slow_time_s(problem, fit), weather_left_m[key])
+        others = [
+            one.radar.seen_from(s, one.rows)
+            for one, s in zip(problem.members, fit.sensors, strict=True)
+            if one is not member
+        ]
+        results[key] = judged(found, radar, errors, np.concatenate(others))
+    return results
+
+
+def _laid_on_each_other(
+    scatters: Mapping[SensorId, Scatter], sensors: dict[SensorId, Sensor]
+) -> dict[SensorId, Sensor]:
+    """Each radar is laid on one that is settled. Another clock is searched for only if none overlaps it as it is."""
+    keys, settled = list(scatters), list[SensorId]()
+    overlaps = {pair: Overlap(*(scatters[key].radar for key in pair)) for pair in itertools.permutations(keys, 2)}
+    while waiting := [key for key in keys if key not in settled]:
+        pairs = [pair for pair in itertools.product(settled, waiting) if overlaps[pair].is_usable]
+        if not pairs:
+            settled.append(waiting[0])
+            continue
+        shared = {pair: overlaps[pair].overlay((sensors[pair[0]], sensors[pair[1]]), np.zeros(1)) for pair in pairs}
+        first, second = pair = max(pairs, key=lambda pair: shared[pair].plots)
+        noise_m = float(np.hypot(scatters[first].noise_m, scatters[second].noise_m))
+        best = overlaps[pair].best((sensors[first], sensors[second]), noise_m, len(settled) > 1)
+        laid = turned_onto_each_other(best, (str(first), str(second)), noise_m)
+        sensors[first], sensors[second] = laid[0] if len(settled) == 1 else sensors[first], laid[1]
+        settled.append(second)
+    return sensors
+
+
+def _why_unshared(radars: list[Radar]) -> Finding:
+    for name, radar in itertools.product(SHARED, radars):
+        known = radar.plots.numpy(name) != NO_ID if name in radar.plots else np.zeros(0, bool)
+        if known.any() and np.mean(shared_identity(radar, name)[known] == NO_ID) > 0.5:
+            return Refusal.SHARED_IDENTITY(identity=name)
+    return Refusal.UNSHARED(identities=listed(SHARED))
+
+
+def _parameters(problem: JointProblem, options: FitOptions) -> Iterator[Parameter]:
+    for number, member in enumerate(problem.members):
+        yield from (
+            one for one in usual_parameters(member.radar, number) if number or one.name not in _OF_THE_REFERENCE
+        )
+        if options.fit_tilt:
+            yield from hypotheses.tilts(member.radar, number)
+    # The weather is one unknown for all, unless it is known.
+    radars, sensors = (
+        [member.radar for member in problem.members],
+        [s for one in problem.sensors for s in in_periods(one)],
+    )
+    for name, quantity in (("qnh_hpa", "qnh"), ("temperature_offset_k", "temperature_offset")):
+        is_known = any(has_setting(one, quantity) for one in sensors) or any(
+            r.plots.quantity(quantity) is not None for r in radars
+        )
+        if any(radar.reads_flight_levels for radar in radars) and not is_known:
+            yield Parameter(name, PRIORS[name], ALL_RADARS)
+
+
+def _hypotheses(problem: JointProblem, names: list[str]) -> Iterator[hypotheses.Hypothesis]:
+    radars = [member.radar for member in problem.members]
+    if len(radars) == 2 and all(radar.is_fixed for radar in radars):
+        yield hypotheses.baseline(problem.sensors[0], problem.sensors[1], names)
+    if all("bias_altitude_m" in radar.keys for radar in radars):
+        yield hypotheses.common_altitude()
+    for number, (radar, of) in enumerate(zip(radars, (f' of "{name}"' for name in names), strict=True)):
+        if radar.is_fixed and len(radars) > 2:
+            yield hypotheses.place(radar, number, of)
+        if radar.is_fixed and not radar.sensor.planar:
+            yield hypotheses.site_height(number, of)
+        yield from hypotheses.of_any_radar(radar, number, of)
+
+
+def _tested(problem: JointProblem, names: list[str], options: FitOptions) -> tuple[ResidualTest, Diagnosis]:
+    """With `fit_site`, a site that is to blame is moved."""
+    fit = solve(problem, list(_parameters(problem, options)))
+    for _ in names:
+        test = with_steps(ResidualTest(fit))
+        diagnosis = diagnose(test, list(_hypotheses(problem, names)))
+        movable = [cause for cause in diagnosis.causes if cause.hypothesis.is_place and cause.hypothesis.radar]
+        if not (options.fit_site and movable):
+            break
+        fit = solve(problem, movable[0].fit.parameters, movable[0].fit.values)
+    return test, diagnosis
+
+
+def _refusals(problem: JointProblem, fit: Fit, diagnosis: Diagnosis, names: list[str]) -> Iterator[Finding]:
+    best, each = diagnosis.causes[0].fit if diagnosis.causes else fit, list(enumerate(problem.members))
+    candidates = diagnosis.to_check(_SUSPECTS)
+    for number, (radar, *_) in each:
+        yield from limits.impossible_sigmas(
+            best, radar, number, of=f' of "{names[number]}"', other="the others", candidates=candidates
+        )
+    for number, (radar, *_) in each:
+        given_s, was_searched = (
+            radar.sensor.bias_time_s,
+            problem.sensors[number].bias_time_s != radar.sensor.bias_time_s,
+        )
+        late = limits.far_clock(
+            given_s, best.sensors[number].bias_time_s, f' of "{names[number]}"', f'that of "{names[0]}"'
+        )
+        if late and (was_searched or shows_its_clock(best, number)):
+            yield late
+    if (finding := diagnosis.finding) and isinstance(finding.kind, Refusal):
+        yield finding
+    for number, (radar, *_) in each if not diagnosis.causes else ():
+        yield from limits.impossible_values(fit, radar, number, f' of "{names[number]}"')
+
+
+def _alerts(
+    problem: JointProblem, test: ResidualTest, diagnosis: Diagnosis, names: list[str], number: int
+) -> Iterator[Finding]:
+    """What is wrong with one radar spoils the others' biases too, so each is told of it."""
+    fit, radars = test.fit, [member.radar for member in problem.members]
+    if finding := diagnosis.finding or unexplained(test, diagnosis):
+        whose = diagnosis.causes[0].hypothesis.radar if diagnosis.causes else test.patterns[0].radar
+        is_own = whose in (number, ALL_RADARS) or len(diagnosis.causes) > 1
+        yield finding if is_own else Alert.OTHER_RADAR(name=names[whose])
+    yield from weak_geometry(fit, number, ", or give a truth")
+    turns = [
+        turn_deg(sensor.bias_azimuth_deg, radar.sensor.bias_azimuth_deg)
+        * (1 if sensor.azimuth_direction == "clockwise" else -1)
+        for sensor, radar in zip(fit.sensors, radars, strict=True)
+    ]
+    if abs(turns[number]) > FAR_TURN_DEG:
+        yield Alert.FAR_TURN(turn=turns[number])
+    if len(names) == 2 and number and any(parameter.moves for parameter in fit.parameters):
+        yield Alert.MOVED_ALONG_BASELINE(first=names[0])
+    elif len(names) == 2 and number and abs(turn := np.mean(turns)) > max(_BOTH_TURNED_DEG, abs(turns[0] - turns[1])):
+        yield Alert.BOTH_TURNED(first=names[0], second=names[1], turn=turn)
+
+
+def _slow_variances(problem: JointProblem, fit: Fit) -> list[np.ndarray]:
+    """For each radar's channels: its part of the disagreement, and what the errors of its biases add."""
+    disagreement, found = problem.with_disagreement(fit.parameters, fit.values)[1], []
+    for number, member in enumerate(problem.members):
+        own = disagreement.own[number] + disagreement.common_range * (np.arange(disagreement.own.shape[1]) == 0)
+        added, shares = added_variances(fit, number)
+        is_level = [channel.quantity != "altitude" for channel in member.radar.channels]
+        found.append(own[: len(is_level)] + (added / np.maximum(shares, 1))[: len(is_level)] * is_level)
+    return found
+
+
+def _slow_time_s(problem: JointProblem, fit: Fit) -> float:
+    linear = fit.linear
+    offsets = linear.whiten(linear.residuals[..., None])[..., 0] * ~linear.outliers[:, None]
+    return lasting_time_s(offsets, linear.tracks, problem.pieces.length_s)
+
+
+def _add_sigmas(
+    found: Draft, scatter: Scatter, slow: np.ndarray, slow_time_s: float, weather_left_m: float | None
+) -> None:
+    radar, models = scatter.radar, {}
+    found.estimates |= scatter.estimates
+    for channel, model, variance in zip(radar.channels, scatter.models, slow, strict=True):
+        key, name, models[channel.sigma_key] = channel.sigma_key, settings.slow_name(channel), model
+        if key in found.estimates and variance > _LEAST_SLOW_SHARE * model.sigma**2:
+            white, error = found.estimates[key]
+            whole = (white**2 + variance) ** 0.5
+            found.estimates[key] = whole, float(np.hypot(error, (whole - white) / 3))
+            models[key] = model._replace(
+                sigmas=tuple(float(f"{(one**2 + variance) ** 0.5:.3g}") for one in model.sigmas)
+            )
+            if name:
+                share = min(round(variance / whole**2, 3), 0.998)
+                found.estimates |= {
+                    f"slow_share_{name}": (share, share * (1 - share) * 2 / 3),
+                    "slow_time_s": (slow_time_s, slow_time_s / 2),
+                }
+    add_rates(found, radar, windows=scatter.windows)
+    settings.keep_the_slow_part(found, radar, models)
+    settings.cover_the_weather(found, radar, weather_left_m)
+    settings.say_what_is_replaced(found, radar)
+    settings.add_tables(found, models)
+
+
+def _errors(problem: JointProblem, fit: Fit, slow: list[np.ndarray]) -> Iterator[Errors]:
+    """Of each radar. A path that is fitted to the plots absorbs a share of their errors, which made-up errors show."""
+    linear, pieces, random = fit.linear, problem.pieces, np.random.default_rng(0)
+    shifts = (fit.held_out_values - fit.values)[pieces.of_plot]
+    after = linear.unexplained(linear.residuals[..., None] - linear.design @ shifts[..., None])[..., 0]
+    given = JointProblem(pieces, problem.members, [member.radar.sensor for member in problem.members]).linearise(
+        [], np.empty(0)
+    )
+    before = given.unexplained(given.residuals[..., None])[..., 0]
+    made_up = random.normal(size=after.shape) * np.where(np.isfinite(problem.white), problem.white, 0)
+    for member, variances in zip(problem.members, slow, strict=True):
+        offsets = random.normal(size=(len(pieces.starts), len(variances))) * np.sqrt(variances)
+        made_up[member.places, : len(variances)] += offsets[pieces.of_plot[member.places]]
+    left = linear.unexplained(made_up[..., None])[..., 0]
+    sizes = np.nansum((after / linear.sigmas) ** 2, axis=1)
+    is_spoilt = linear.outliers[pieces.of_plot]
+    outliers = is_spoilt & (sizes == np.maximum.reduceat(sizes, pieces.starts)[pieces.of_plot])
+    for radar, rows, places, sigmas in problem.members:
+        own = np.s_[places, : sigmas.shape[1]]
+        share = np.nansum(left[own] ** 2, axis=0) / (np.sum(made_up[own] ** 2 * np.isfinite(left[own]), axis=0) + 1e-30)
+        is_judged = (~is_spoilt | outliers)[places, None] & (share > 0.02)
+        is_judged[:, -1] &= not radar.reads_flight_levels
+        yield Errors(
+            rows, before[own], np.where(is_judged, after[own], np.nan), outliers[places], np.maximum(share, 0.02)
+        )

@@ -1,0 +1,1 @@
+"""The observations: samples of the plots, their identities, and the truth with its screening."""

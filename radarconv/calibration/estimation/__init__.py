@@ -1,0 +1,1 @@
+"""Parameters with their priors, the one solver, and a linearisation for each kind of problem."""

@@ -1,0 +1,1 @@
+"""Sigmas, their tables and their correlation in time."""
