@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .driver.convert import convert as convert
     from .driver.plot_converter import plot_converter as plot_converter
     from .driver.sensor_view import doppler_model as doppler_model
+    from .driver.sensor_view import spherical_model as spherical_model
     from .driver.sensor_view import to_spherical as to_spherical
     from .filters.consistency import Anees as Anees
     from .filters.consistency import anees as anees
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from .filters.dwells import Dwell as Dwell
     from .filters.dwells import dwells as dwells
     from .filters.filterpy import to_filterpy as to_filterpy
+    from .filters.stonesoup import stonesoup_updater as stonesoup_updater
     from .filters.stonesoup import to_stonesoup as to_stonesoup
     from .model.earth import WGS84 as WGS84
     from .model.earth import Ellipsoid as Ellipsoid
@@ -61,7 +63,7 @@ _MODULES = {
     "navigation.log": ("Navigation",),
     "driver.convert": ("convert",),
     "driver.plot_converter": ("plot_converter",),
-    "driver.sensor_view": ("doppler_model", "to_spherical"),
+    "driver.sensor_view": ("doppler_model", "spherical_model", "to_spherical"),
     "transforms.points": (
         "ecef_to_enu",
         "ecef_to_geodetic",
@@ -87,7 +89,7 @@ _MODULES = {
     "pipeline.files": ("convert_file",),
     "filters.filterpy": ("to_filterpy",),
     "simulation.scene": ("simulate",),
-    "filters.stonesoup": ("to_stonesoup",),
+    "filters.stonesoup": ("stonesoup_updater", "to_stonesoup"),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 

@@ -13,7 +13,7 @@ from .association.search import FAR_TURN_DEG
 from .data.identities import NO_ID
 from .data.radar import FEWEST_PLOTS, Radar
 from .diagnosis import hypotheses, limits
-from .diagnosis.causes import Diagnosis, diagnose, shows_its_clock, unexplained
+from .diagnosis.causes import Diagnosis, diagnose, is_near_the_noise, shows_its_clock, unexplained
 from .diagnosis.coverage import added_variances, weak_geometry
 from .diagnosis.residuals import ResidualTest
 from .diagnosis.steps import with_steps
@@ -150,6 +150,9 @@ def _hypotheses(problem: JointProblem, names: list[str]) -> Iterator[hypotheses.
 def _tested(problem: JointProblem, names: list[str], options: FitOptions) -> tuple[ResidualTest, Diagnosis]:
     """With `fit_site`, a site that is to blame is moved."""
     fit = solve(problem, list(_parameters(problem, options)))
+    # Along one or two tracks a clock and the gains pass for biases, so a fit may slide far among them.
+    if fit.estimate.track_count < 3 and not is_near_the_noise(fit):
+        fit = solve(problem, [one for one in fit.parameters if one.tolerance])
     for _ in names:
         test = with_steps(ResidualTest(fit))
         diagnosis = diagnose(test, list(_hypotheses(problem, names)))

@@ -79,7 +79,11 @@ class Calibration:
             ]
         if self.beyond_gate is not None:
             lines.append(f"With the outliers, {self.beyond_gate:.1%} of the plots lie beyond the 99.9% gate.")
-        return comment(*lines) + sensor_table(file_keys(sensor_id, self.sensor) | rounded, errors)
+        keys = file_keys(sensor_id, self.sensor)
+        if "ros_mount" in keys and (angles := [key for key in rounded if key.startswith("mount")]):
+            errors["ros_mount"] = ", ".join(f"{key.split('_')[1]}: {errors[key]}°" for key in angles)
+            rounded = {key: value for key, value in rounded.items() if key not in angles}
+        return comment(*lines) + sensor_table(keys | rounded, errors)
 
 
 def file_keys(sensor_id: SensorId, sensor: Sensor) -> dict[str, object]:

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import product
 
 import numpy as np
 
@@ -11,11 +10,9 @@ from ..ingest.plots import SETTINGS_ROW
 from ..kernels import fused
 from ..kernels.angle_plots import ASSUMED_HEIGHT_ERRORS
 from ..kernels.estimate import Recipe
-from ..kernels.sigma_tables import table_constants
 from ..model.errors import RadarconvError
-from ..model.sensor import has_setting, tables_of
+from ..model.sensor import has_setting
 from ..model.setting_rules import SETTINGS
-from ..model.sigma_tables import curves_of
 from ..model.status import Status
 from ..model.units import SITE_SIGMAS
 from ..tables.arrow import Column
@@ -23,7 +20,7 @@ from ..tables.chunk import Chunk
 from ..tables.near_misses import near_misses, passed_over
 from .group import Group
 from .kinds import PlotKind, has_sigma
-from .layout import RATES, choose_layout
+from .layout import RATES, choose_layout, table_settings
 from .options import Options
 
 
@@ -65,11 +62,7 @@ class Conversion:
             common=common,
         )
         prior = options.sigma_cross_speed_m_s or 0.0
-        fixed: dict[str, list[float]] = defaultdict(list)
-        for (sensor_id, sensor), shape in product(self.group.deployment.sensors.items(), self.layout.tables):
-            curve = curves_of(tables_of(sensor)).get(shape.sigma) if sensor_id in self.group.sensors else None
-            for key, value in table_constants(shape, curve).items():
-                fixed[key].append(value)
+        fixed = table_settings(self.group, self.layout.tables)
         self.kernel = self.group.kernel(fused.convert_plot, recipe, predicted, sigma_cross_speed=prior, **fixed)
         self.names = self.group.names(self.kernel)
 

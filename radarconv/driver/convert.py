@@ -10,7 +10,7 @@ from ..ingest.plots import Plots, ingest
 from ..model.choices import GROUND_RANGE_RATE, FrameName, MethodName, StateName
 from ..model.earth import Site
 from ..model.errors import RadarconvError, warn
-from ..model.measurements import Common, Measurements, column_names
+from ..model.measurements import Common, Measurements, column_names, derivative_names
 from ..model.sensor import Sensors
 from ..model.table import Table
 from ..navigation.log import Navigations, log_of
@@ -20,7 +20,7 @@ from ..tables.mapping import mapped
 from ..transforms.feeding import check_threads
 from .options import Options
 from .plan import Plan, plan_for
-from .predictions import Prediction
+from .predictions import FAR_PREDICTIONS, Prediction, are_far
 
 
 def convert(
@@ -54,7 +54,7 @@ def convert(
         state: "position" (d = 3), "velocity" (d = 6) or "doppler" (d = 4).
         jacobian: Also give the derivative of the plain conversion by the measured quantities, in m, rad and s.
         prediction: For "decorrelated": the predicted state, (k,) or (n, k), and its covariance, (k, k) or
-            (n, k, k), in the output frame. k is 3 or 6: position, then velocity.
+            (n, k, k), in the output frame. k is 3, 6 or 9: position, then velocity, then acceleration.
         sigma_cross_speed_m_s: A prior sigma of the target's speed across the line of sight. With "velocity" it
             stands in for angle rates. With "doppler" it scales the error that a doubt about the site brings.
         common_errors: Keep only each plot's fresh noise in `covariance`, and give the errors that last from scan
@@ -65,6 +65,7 @@ def convert(
         ground_range_rate: Also give the range rate less the antenna's own motion, in m/s.
         assume_detected: Ignore the `no_detection` column, for a radar that sets it on every plot.
         navigation: A `Navigation`, or a list of them, which gives the platform's `site_*` columns at each plot's time.
+
     Returns:
         One row for each plot. A bad plot gives a row of NaN and a `Status` flag.
 
@@ -127,6 +128,8 @@ def convert(
 
     for message in plan.warnings + plan.run(inputs, outputs, out.status, threads, is_reused):
         warn(message)
+    if prediction is not None and are_far(prediction, out, plan.is_flat):
+        warn(FAR_PREDICTIONS)
     if plan.common is not None:
         out.common = Common.of(plan.common, sigmas, effects)
     out.bias_time_s, out.time_columns, out.navigated = None, plan.time_columns, None
@@ -146,6 +149,8 @@ class ConvertKeywords(TypedDict, total=False):
     origin: Site | None
     method: MethodName
     state: StateName
+    jacobian: bool
+    common_errors: bool
     sigma_cross_speed_m_s: float | None
     columns: Mapping[str, str] | None
     threads: int | None
@@ -165,13 +170,14 @@ def convert_to_columns(plots: Plots, options: Options) -> Converted:
     plan = plan_for(plots.setup, options._replace(columnar=True))
     inputs = _inputs(plots, plan, None)
     rows, (*names, _) = len(inputs[0]), column_names(options.frame, plan.size)
-    rates = [GROUND_RANGE_RATE] if options.ground_range_rate else []
-    in_kernels_order = [*names, *rates]
+    extras = [GROUND_RANGE_RATE] * bool(options.ground_range_rate)
+    extras += derivative_names(options.frame, plan.size, bool(options.jacobian), plan.common or ())
+    in_kernels_order = [*names, *extras]
     # One allocation is large enough for huge pages. The odd length keeps the columns from sharing cache sets.
     arrays, status = list(np.empty((len(in_kernels_order), rows + 72))[:, :rows]), np.empty(rows, np.uint16)
     warnings = plan.warnings + plan.run(inputs, arrays, status, plots.threads, reused=False)
     filled = dict(zip(in_kernels_order, arrays, strict=True))
-    return Converted(Chunk({name: filled[name] for name in (*rates, *names)}, status=status), plan, warnings)
+    return Converted(Chunk({name: filled[name] for name in (*extras, *names)}, status=status), plan, warnings)
 
 
 def _inputs(plots: Plots, plan: Plan, prediction: Prediction | None) -> list[Column]:

@@ -1,7 +1,10 @@
 """Decides how the plots are read: which coordinates they have, and which corrections they need."""
 
+from collections import defaultdict
+from itertools import product
+
 from ..kernels.plot import Layout
-from ..kernels.sigma_tables import TableShape
+from ..kernels.sigma_tables import TableShape, table_constants
 from ..model.errors import RadarconvError, listed
 from ..model.sensor import Sensor, has_setting, tables_of
 from ..model.sigma_tables import curves_of
@@ -54,10 +57,10 @@ def choose_layout(group: Group, kind: PlotKind, options: Options) -> Layout:
         "altitude": layout.altitudes,
     }
     slow = [name for name in SLOW if options.common_errors and measured[name] and group.uses(f"slow_share_{name}")]
-    return layout._replace(tables=_tables(group), slow=tuple(slow))
+    return layout._replace(tables=table_shapes(group), slow=tuple(slow))
 
 
-def _tables(group: Group) -> tuple[TableShape, ...]:
+def table_shapes(group: Group) -> tuple[TableShape, ...]:
     points: dict[tuple[str, str], int] = {}
     for key, sensor in group.sensors.items():
         for sigma, curve in curves_of(tables_of(sensor)).items():
@@ -68,6 +71,16 @@ def _tables(group: Group) -> tuple[TableShape, ...]:
                 )
             points[sigma, curve.by] = max(len(curve.points), points.get((sigma, curve.by), 0))
     return tuple(TableShape(*names, count) for names, count in sorted(points.items()))
+
+
+def table_settings(group: Group, shapes: tuple[TableShape, ...]) -> dict[str, list[float]]:
+    """The kernel's constants of these tables, for each of the deployment's sensors."""
+    settings: dict[str, list[float]] = defaultdict(list)
+    for (key, sensor), shape in product(group.deployment.sensors.items(), shapes):
+        curve = curves_of(tables_of(sensor)).get(shape.sigma) if key in group.sensors else None
+        for name, value in table_constants(shape, curve).items():
+            settings[name].append(value)
+    return settings
 
 
 def _with_heights(group: Group, layout: Layout, use: Elevation) -> Layout:

@@ -57,7 +57,7 @@ class Plan:
         self.binding = binding = setup.binding
         self.deployment, self.lookup = Deployment(setup, options.frame, options.origin), setup.lookup
         self.lookup.check_times(binding)
-        self.conversions, self._refusals = _conversions(self.deployment, options)
+        self.conversions, self.refusals = _conversions(self.deployment, options)
 
         shared = {name for conversion in self.conversions for name in conversion.shared_errors}
         # The errors that plots share, if they are to be given apart.
@@ -66,7 +66,7 @@ class Plan:
         for conversion in self.conversions:
             conversion.build(self.common, track_columns(np.zeros(self.predicted), np.eye(self.predicted)))
 
-        self._is_mixed = len(self.conversions) > 1 or bool(self._refusals)
+        self._is_mixed = len(self.conversions) > 1 or bool(self.refusals)
         self._kernel_columns = len(self.conversions[0].names)
         self.names = self._names()
         self.own_names = [name for name in self.names if name in binding.sources or name in (GEOID, SETTINGS_ROW)]
@@ -140,7 +140,7 @@ class Plan:
         plots, ids, warnings = Chunk(zip(self.names, columns, strict=True)), list(self.deployment.sensors), []
         rows = plots.floats(SETTINGS_ROW).astype(np.intp)
         for key, count in zip(ids, np.bincount(rows), strict=False):
-            if count and (refusal := self._refusals.get(key)):
+            if count and (refusal := self.refusals.get(key)):
                 raise RadarconvError(refusal if str(key) in refusal else f"{key}: {refusal}")
         kinds = np.zeros(len(ids) + len(self.lookup.faults), np.intp)
         for number, conversion in enumerate(self.conversions):

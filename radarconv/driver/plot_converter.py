@@ -1,31 +1,36 @@
 """The decorrelated conversion of one plot, for use inside a caller's own compiled filter loop."""
 
 from collections.abc import Callable, Sequence
+from typing import cast
 
+import numba
 import numpy as np
 
 from ..engine.one_row import plot_function
+from ..ingest.plots import SETTINGS_ROW
 from ..ingest.setup import setup_for
 from ..model.choices import FrameName, StateName
 from ..model.earth import Site
 from ..model.errors import RadarconvError, listed
-from ..model.sensor import Sensor
+from ..model.sensor import Sensor, Sensors, by_id, periods_of
 from .options import Options
 from .plan import Plan
 
+PlotFunction = Callable[[Sequence[float] | np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray], int]
+
 
 def plot_converter(
-    sensor: Sensor,
+    sensor: Sensors,
     columns: tuple[str, ...] = ("range_m", "azimuth_rad", "elevation_rad"),
     *,
     frame: FrameName = "ecef",
     origin: Site | None = None,
     state: StateName = "position",
-) -> Callable[[Sequence[float] | np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray], int]:
+) -> PlotFunction:
     """Make a Numba function that converts one plot by the decorrelated method, and allocates nothing.
 
     Args:
-        sensor: The one radar.
+        sensor: One `Sensor`, or a mapping. A plot's value for the column "sensor" is then a position in the mapping.
         columns: The names, with their units, of a plot's values.
         frame: As for `convert`.
         origin: As for `convert`.
@@ -37,7 +42,8 @@ def plot_converter(
         `R` (d, d), and returns the `Status` flags as an integer.
 
     Raises:
-        RadarconvError: A sigma is missing, a column is not used, or a moving platform has a `geoid_grid`.
+        RadarconvError: A sigma is missing, a column is not used, a sensor has `periods`, or a moving platform
+            has a `geoid_grid`.
 
     Examples:
         >>> radar = rc.Sensor(sigma_range_m=5, sigma_azimuth_mrad=1, sigma_elevation_mrad=1)
@@ -46,15 +52,39 @@ def plot_converter(
         >>> convert_one((1000.0, 0.0, 0.0), np.array([0.0, 990, 0]), np.eye(3), z, r), z.round().tolist()
         (0, [0.0, 1000.0, 0.0])
     """
-    if not isinstance(sensor, Sensor):
-        raise RadarconvError("plot_converter takes one Sensor. Make a converter for each of your sensors.")
-    plan = Plan(setup_for(tuple(columns), sensor, None), Options(frame, origin, "decorrelated", state))
-    (conversion,) = plan.conversions
-    for key, quantities in conversion.unset.items():
-        raise conversion.no_sigma(key, quantities[0])
+    known, columns = by_id(sensor), tuple(columns)
+    if any(periods_of(one) for one in known.values()):
+        raise RadarconvError("plot_converter does not support periods. Give each period's settings as a sensor.")
+    if ("sensor" in columns) == isinstance(sensor, Sensor):
+        raise RadarconvError('plot_converter takes one Sensor, or a mapping of them with "sensor" among the columns.')
+    plan = Plan(setup_for(columns, sensor, None), Options(frame, origin, "decorrelated", state))
+    for refusal in plan.refusals.values():
+        raise RadarconvError(refusal)
     if plan.deployment.samples_geoid:
         raise RadarconvError("plot_converter does not support geoid_grid on a moving platform. Give geoid_height_m.")
-    unused = [name for name in columns if name not in plan.names]
+    unused = [name for name in columns if name not in (*plan.names, "sensor")]
     if unused:
         raise RadarconvError(f"this conversion does not use {listed(unused)}. Take it out of columns.")
-    return plot_function(conversion.kernel, plan.names, list(columns), plan.predicted, plan.is_flat)
+    function = None
+    for conversion in plan.conversions:
+        for key, quantities in conversion.unset.items():
+            if len(known) == 1 or not conversion.layout.heights or not set(quantities) <= {"elevation", "altitude"}:
+                raise conversion.no_sigma(key, quantities[0])
+        names = ["sensor" if name == SETTINGS_ROW else name for name in conversion.names]
+        own = plot_function(conversion.kernel, names, list(columns), plan.predicted, plan.is_flat)
+        rows = np.flatnonzero([key in conversion.group.sensors for key in plan.deployment.sensors])
+        function = own if function is None else _by_sensor(rows, columns.index("sensor"), own, function)
+    return cast(PlotFunction, function)
+
+
+def _by_sensor(rows: np.ndarray, place: int, own: PlotFunction, other: PlotFunction) -> PlotFunction:
+    """Sensors of different kinds have different formulas. `own` serves those of these rows."""
+
+    @numba.njit(nogil=True)
+    def convert_one(plot: np.ndarray, state: np.ndarray, covariance: np.ndarray, z: np.ndarray, r: np.ndarray) -> int:
+        for row in rows:
+            if len(plot) > place and plot[place] == row:
+                return own(plot, state, covariance, z, r)
+        return other(plot, state, covariance, z, r)
+
+    return cast(PlotFunction, convert_one)

@@ -2,16 +2,55 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model.choices import FLAT_AXES
 from ..model.errors import RadarconvError
+from ..model.measurements import Measurements
 from ..tables.arrow import Column
 from ..transforms.feeding import covariances, states
 
 Prediction = tuple[ArrayLike, ArrayLike]
+
+
+_NEAR_SIGMAS, _FAR_SIGMAS, _SAMPLE_ROWS = 12.0, 15.0, 64
+_DEGREE_M = 111e3
+FAR_PREDICTIONS = (
+    "the predictions are grossly far from their plots, so the covariances are wrong. A prediction must be in the "
+    "output frame; and in the order x, y, z, vx, vy, vz, which is not Stone Soup's x, vx, y, vy, z, vz."
+)
+
+
+class AnyTrack(NamedTuple):
+    """A prediction that a tracker merely tries a plot against, and that may lie anywhere."""
+
+    state: np.ndarray
+    covariance: np.ndarray
+
+
+def are_far(prediction: Prediction, result: Measurements, is_flat: bool) -> bool:
+    """Most of them; or, of one prediction for all plots, even the nearest plot."""
+    state, covariance = np.asarray(prediction[0]), np.asarray(prediction[1])
+    if not len(result.status) or isinstance(prediction, AnyTrack):
+        return False
+    # One sound row shows that the order and the frame are right, and costs next to nothing.
+    axes, ours, theirs = 2 if is_flat else 3, result.state.item, state.item
+    square = (ours(0) - theirs(0)) ** 2 + (ours(1) - theirs(1)) ** 2 + (ours(axes - 1) - theirs(axes - 1)) ** 2
+    if square < _NEAR_SIGMAS**2 * (covariance.item(0) + result.covariance.item(0)) and result.frame != "geodetic":
+        return False
+    rows = slice(None, None, 1 if state.ndim == 1 else len(state) // _SAMPLE_ROWS + 1)
+    gaps = result.state[rows, :axes] - (state if state.ndim == 1 else state[rows])[..., :axes]
+    if result.frame == "geodetic":
+        gaps[:, :2] = ((gaps[:, :2] + 180) % 360 - 180) * _DEGREE_M
+        gaps[:, 1] *= np.cos(np.radians(result.state[rows, 0]))
+    spreads = result.covariance[rows], covariance if covariance.ndim == 2 else covariance[rows]
+    with np.errstate(all="ignore"):
+        squares = np.sum(gaps**2, axis=1) / sum(np.trace(one[..., :axes, :axes], axis1=-2, axis2=-1) for one in spreads)
+    squares = squares[np.isfinite(squares)]
+    return bool(len(squares) and (np.min if state.ndim == 1 else np.median)(squares) > _FAR_SIGMAS**2)
 
 
 class PredictionColumns:
@@ -21,7 +60,7 @@ class PredictionColumns:
     """
 
     def __init__(self, names: Sequence[str], own_names: Sequence[str], size: int, is_flat: bool) -> None:
-        self.sizes = sorted({size, 6, *((size * 2 // 3, 4) if is_flat else ())})
+        self.sizes = sorted({size, 6, 9, *((size * 2 // 3, 4) if is_flat else ())})
         self._places = {given: [_place(name, own_names, given) for name in names] for given in self.sizes}
 
     def merged(self, own: list[Column], prediction: Prediction | None) -> list[Column]:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..engine.kernel import Kernel
+from ..ingest.lookup import SensorKey
 from ..ingest.plots import ingest
 from ..ingest.setup import Setup
 from ..kernels import sensor_view
@@ -15,17 +16,19 @@ from ..kernels.inputs import Formula
 from ..model.choices import FLAT_FRAMES, FrameName
 from ..model.earth import Site
 from ..model.errors import RadarconvError
-from ..model.sensor import Sensor, Sensors, by_id, has_setting, tables_of
-from ..model.sigma_tables import curves_of
+from ..model.sensor import Sensors, by_id, has_setting
+from ..model.setting_rules import SETTINGS
 from ..model.table import Table
+from ..model.units import SITE_SIGMAS, WEATHER
 from ..tables.chunk import aligned
-from ..transforms.feeding import check_threads, feed, states, track_columns
+from ..transforms.feeding import check_threads, covariances, feed, states, track_columns
+from .coordinates import COSINES, HEIGHTS, checked, geometric, is_whole, measured
 from .deployment import Deployment
 from .group import Group
-from .selection import Selection
+from .kinds import has_sigma
+from .layout import RATES, table_settings, table_shapes
 
-_ANGLES, _COSINES = ("range", "azimuth", "elevation"), ("direction_u", "direction_v")
-_DISTANCES = (("range",), ("bistatic_range",), ("excess_range",))
+_NINE = 9  # position, velocity and acceleration, which no measurement depends on
 
 
 class Spherical(NamedTuple):
@@ -36,6 +39,12 @@ class Spherical(NamedTuple):
 class Linearised(NamedTuple):
     measurement: np.ndarray
     jacobian: np.ndarray
+
+
+class SphericalModel(NamedTuple):
+    measurement: np.ndarray
+    jacobian: np.ndarray
+    noise: np.ndarray
 
 
 def to_spherical(
@@ -52,21 +61,23 @@ def to_spherical(
     """Predict what a sensor would measure of tracks, with its conventions, attitude, biases and refraction.
 
     Args:
-        state: Shape (k,) or (n, k), with k = 3 or 6: position in m, then velocity in m/s. For a planar sensor in a
-            level frame, k may be 2 or 4.
+        state: Shape (k,) or (n, k), with k = 3, 6 or 9: position in m, then velocity in m/s, then acceleration.
+            For a planar sensor in a level frame, k may be 2 or 4.
         covariance: Shape (k, k) or (n, k, k), or None.
         sensor: One `Sensor`, or a mapping from id to `Sensor`.
         frame: The frame of the tracks, as for `convert`.
         origin: As for `convert`.
         platform: A table of `site_*` columns for a moving sensor, or with a `sensor` column to pick from a mapping.
-        coordinates: What to give, as in `("excess_range", "direction_u", "direction_v")`. By default a sensor
-            with `sigma_direction_u` gives direction cosines, and one with a transmitter the whole path.
+        coordinates: What to give, as in `("excess_range", "direction_u", "direction_v")`, `("range", "azimuth")` or
+            `("range", "azimuth", "altitude", "range_rate")`. "pressure_altitude" is a flight level in metres. By
+            default a sensor with `sigma_direction_u` gives direction cosines, and one with a transmitter the path.
         threads: At most this many.
 
     Returns:
-        The named tuple `state, covariance`, in the shapes given. The state is range in m, azimuth (0 to below 2π)
-        and elevation in rad, and their rates per second. What does not exist at the zenith or at zero range is NaN.
-        The covariance is carried through the Jacobian, without the sensor's own noise.
+        The named tuple `state, covariance`, of shapes (m,) and (m, m), or one for each track. The state is range in m,
+        azimuth (0 to below 2π) and elevation in rad, and with a velocity their rates per second. `coordinates` other
+        than a distance and two directions give just those. What does not exist at the zenith or at zero range is
+        NaN. The covariance is carried through the Jacobian, without the sensor's own noise.
 
     Raises:
         RadarconvError: The shapes do not fit, the frame needs a site, or a bistatic sensor is given velocities.
@@ -76,11 +87,65 @@ def to_spherical(
         >>> seen.state.round(4).tolist()
         [5020.0, 0.6435, 0.0]
     """
-    is_flat = frame in FLAT_FRAMES and all(one.planar for one in by_id(sensor).values())
-    state = states("state", state, (2, 3, 4, 6) if is_flat else (3, 6))
+    state = _tracks(state, sensor, frame)
+    if covariance is not None and state.shape[-1] == _NINE:
+        covariance = covariances(covariance, _NINE)[..., :6, :6]
     results = _run(sensor_view.as_measured, state, covariance, sensor, frame, origin, platform, threads, coordinates)
-    spread = None if covariance is None else results[1].reshape(*results[0].shape, state.shape[-1])
-    return Spherical(results[0], spread)
+    return Spherical(
+        results[0], None if covariance is None else results[1].reshape(*results[0].shape, results[0].shape[-1])
+    )
+
+
+def spherical_model(
+    state: ArrayLike,
+    sensor: Sensors,
+    frame: FrameName = "ecef",
+    *,
+    origin: Site | None = None,
+    platform: Table | None = None,
+    coordinates: Sequence[str] | None = None,
+    threads: int | None = None,
+) -> SphericalModel:
+    """Evaluate an extended Kalman filter's h(x), H and R, for plots as the sensor reports them.
+
+    Args:
+        state: As for `to_spherical`: shape (k,) or (n, k).
+        sensor: One `Sensor`, or a mapping from id to `Sensor`.
+        frame: The frame of the tracks, as for `convert`.
+        origin: As for `convert`.
+        platform: As for `to_spherical`. It may also hold `snr_db` and the plots' own `sigma_*`.
+        coordinates: The m measurements, named as for `to_spherical`. By default those that the sensor has sigmas
+            for. Its altitude is a "pressure_altitude" if it has `qnh_hpa` or `temperature_offset_k`.
+        threads: At most this many.
+
+    Returns:
+        The named tuple `measurement, jacobian, noise`, of shapes (m,), (m, k) and (m, m), or one for each track.
+        They are in m, rad and s. The noise holds the sigmas at the track, and to first order any doubt about the site.
+
+    Raises:
+        RadarconvError: A sigma is missing, the sensors report different coordinates, or as for `to_spherical`.
+
+    Examples:
+        >>> radar = rc.Sensor(sigma_range_m=30, sigma_azimuth_mrad=2, planar=True)
+        >>> h, jacobian, noise = rc.spherical_model([0, 1000, 50, 0], radar, "enu")
+        >>> h.tolist(), jacobian.tolist(), noise.diagonal().tolist()
+        ([1000.0, 0.0], [[0.0, 1.0, 0.0, 0.0], [0.001, 0.0, 0.0, 0.0]], [900.0, 4e-06])
+    """
+    state = _tracks(state, sensor, frame)
+    h, jacobian, noise = _run(
+        sensor_view.extended_model, state, None, sensor, frame, origin, platform, threads, coordinates
+    )
+    return SphericalModel(h, _by_state(jacobian, h, state), noise.reshape(*h.shape, h.shape[-1]))
+
+
+def _tracks(state: ArrayLike, sensors: Sensors, frame: str) -> np.ndarray:
+    is_flat = frame in FLAT_FRAMES and all(one.planar for one in by_id(sensors).values())
+    return states("state", state, (2, 3, 4, 6, _NINE) if is_flat else (3, 6, _NINE))
+
+
+def _by_state(jacobian: np.ndarray, measurement: np.ndarray, state: np.ndarray) -> np.ndarray:
+    jacobian = jacobian.reshape(*measurement.shape, min(state.shape[-1], 6))
+    return np.concatenate([jacobian, 0 * jacobian[..., :3]], axis=-1) if state.shape[-1] == _NINE else jacobian
 
 
 def doppler_model(
@@ -95,7 +160,7 @@ def doppler_model(
     """Evaluate the measurement function of `state="doppler"`, and its Jacobian.
 
     Args:
-        state: Shape (6,) or (n, 6): position in m, then velocity in m/s.
+        state: Shape (6,) or (n, 6): position in m, then velocity in m/s. Three accelerations may follow.
         sensor: One `Sensor`, or a mapping from id to `Sensor`.
         frame: The frame of the tracks, as for `convert`.
         origin: As for `convert`.
@@ -113,9 +178,9 @@ def doppler_model(
         >>> rc.doppler_model([0, 1000, 0, 50, -20, 0], rc.Sensor(), "enu").measurement.round().tolist()
         [0.0, 1000.0, 0.0, -20000.0]
     """
-    state = states("state", state, (6,))
+    state = states("state", state, (6, _NINE))
     measurement, jacobian = _run(sensor_view.doppler_measurement, state, None, sensor, frame, origin, platform, threads)
-    return Linearised(measurement, jacobian.reshape(*measurement.shape, 6))
+    return Linearised(measurement, _by_state(jacobian, measurement, state))
 
 
 @functools.lru_cache(maxsize=64)
@@ -130,7 +195,26 @@ def _prepare(
     deployment = Deployment(setup, frame, origin)
     group, sensors = Group(deployment, deployment.sensors), deployment.sensors.items()
     size = sum(name.startswith("state") for name in inputs)
-    own = {key: coordinates or _coordinates(sensor, group.columns) for key, sensor in sensors}
+    is_model, columns = formula is sensor_view.extended_model, group.columns
+    own = {
+        key: coordinates or (measured(sensor, columns, size > 3) if is_model else geometric(sensor, columns))
+        for key, sensor in sensors
+    }
+    names = next(iter(own.values()))
+    if (
+        len(
+            {
+                (len(one), one[2:] if one[2:3] not in (("elevation",), ("direction_v",)) else one[3:])
+                for one in own.values()
+            }
+        )
+        > 1
+    ):
+        raise RadarconvError(
+            "these sensors report different coordinates. Give coordinates=, or make a call for each kind."
+        )
+    if size <= 3 and names[-1] in RATES:
+        raise RadarconvError(f"{names[-1]} needs a state with a velocity.")
     bistatic = {key: sensor for key, sensor in sensors if own[key][0] != "range"}
     if bistatic and (size > 3 or group.route.k_factor or group.route.air):
         raise RadarconvError("velocities and refraction are not supported for a bistatic sensor. Give positions alone.")
@@ -140,25 +224,39 @@ def _prepare(
         route=group.route,
         size=size,
         covariance=len(inputs) > size,
-        curved=any(names != _ANGLES for names in own.values()),
+        curved=any(one[0] != "range" or one[1] != "azimuth" for one in own.values()),
+        coordinates=names if is_model or not is_whole(names) else (),
     )
+    if set(names) & set(HEIGHTS):
+        deployment.need_sites("an altitude", group.sensors)
+        deployment.need_round_earth("an altitude")
+        has_weather = columns.take(*filter(columns.has, WEATHER)) or any(
+            has_setting(one, *WEATHER) for _, one in sensors
+        )
+        view = view._replace(weather="pressure_altitude" in names and has_weather)
+    if is_model:
+        view = _with_sigmas(view, group, own)
     reports = {
         "reports_path": [key in bistatic for key in own],
-        "reports_excess": [names[0] == "excess_range" for names in own.values()],
-        "reports_cosines": [names[1:] == _COSINES for names in own.values()],
+        "reports_excess": [one[0] == "excess_range" for one in own.values()],
+        "reports_cosines": [one[1:3] == COSINES for one in own.values()],
     }
-    return group, group.kernel(formula, view, inputs, **reports)
+    return group, group.kernel(formula, view, inputs, **reports, **table_settings(group, view.tables))
 
 
-def _coordinates(sensor: Sensor, columns: Selection) -> tuple[str, ...]:
-    """By the sensor's settings, or else by the platform table's columns."""
-
-    def has(quantity: str) -> bool:
-        return columns.has(quantity) or has_setting(sensor, quantity) or quantity in curves_of(tables_of(sensor))
-
-    is_excess = columns.has("excess_range") and not columns.has("bistatic_range")
-    distance = "range" if not has("transmitter_lat") else "excess_range" if is_excess else "bistatic_range"
-    return (distance, *(_COSINES if has("sigma_direction_u") else _ANGLES[1:]))
+def _with_sigmas(view: sensor_view.View, group: Group, own: dict[SensorKey, tuple[str, ...]]) -> sensor_view.View:
+    columns = group.columns
+    for key, names in own.items():
+        for name in map(sensor_view.sigma_of, names):
+            if not columns.take(f"sigma_{name}") and not has_sigma(group.sensors[key], name):
+                raise RadarconvError(
+                    f"{key} has no sigma_{name}, which R needs. Give it {SETTINGS.choices(f'sigma_{name}')}."
+                )
+    if len({one[:2] for one in own.values()}) > 1:
+        raise RadarconvError("these sensors report different coordinates. Make a call for each kind.")
+    columns.take("range_rate_correlation")
+    site_sigmas = tuple(name for name in SITE_SIGMAS if columns.take(name) or group.uses(name))
+    return view._replace(tables=table_shapes(group), site_sigmas=site_sigmas)
 
 
 def _run(
@@ -173,13 +271,7 @@ def _run(
     coordinates: Sequence[str] | None = None,
 ) -> list[np.ndarray]:
     check_threads(threads)
-    asked = None if coordinates is None else tuple(coordinates)
-    if asked is not None and (asked[:1] not in _DISTANCES or asked[1:] not in (_ANGLES[1:], _COSINES)):
-        raise RadarconvError(
-            f"coordinates={coordinates!r} is not known. Give range, bistatic_range or excess_range, and then "
-            "azimuth and elevation, or direction_u and direction_v."
-        )
-    inputs = track_columns(state, covariance)
+    asked, inputs = checked(coordinates), track_columns(state[..., :6], covariance)
     plots = ingest({} if platform is None else platform, sensors, None, threads=threads)
     prepare = _prepare if isinstance(origin, Site | None) else _prepare.__wrapped__
     group, kernel = prepare(formula, tuple(inputs), plots.setup, frame, origin, asked)

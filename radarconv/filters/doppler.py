@@ -36,14 +36,15 @@ def doppler_update(
     so a young track loses nothing by it. A row that is not valid leaves its track as it is.
 
     Args:
-        state: Shape (6,) or (n, 6): position in m, then velocity in m/s, in the measurements' frame.
-        covariance: Shape (6, 6) or (n, 6, 6).
+        state: Shape (6,) or (n, 6): position in m, then velocity in m/s, in the measurements' frame. Three
+            accelerations may follow.
+        covariance: Shape (k, k) or (n, k, k), for a state of k numbers.
         measurements: One row for each track, converted with `state="doppler"`.
         sensor: The `Sensor` that measured them, or a mapping from id to `Sensor`.
         platform: As for `to_spherical`.
 
     Returns:
-        The named tuple `state, covariance` after the update, of shapes (6,) and (6, 6), or (n, 6) and (n, 6, 6).
+        The named tuple `state, covariance` after the update, of shapes (k,) and (k, k), or (n, k) and (n, k, k).
 
     Raises:
         RadarconvError: The shapes do not fit, the state is not Doppler, or the frame is geodetic.
@@ -56,21 +57,26 @@ def doppler_update(
         >>> round(x[4])  # the speed north
         -20
     """
-    given = states("state", state, (6,))
+    given = states("state", state, (6, 9))
+    size = given.shape[-1]
     x, p, z, r = np.atleast_2d(given), matrix("covariance", covariance), measurements.state, measurements.covariance
-    if z.shape != (len(x), 4) or p.shape not in ((6, 6), (len(x), 6, 6)) or measurements.frame == "geodetic":
+    if (
+        z.shape != (len(x), 4)
+        or p.shape not in ((size, size), (len(x), size, size))
+        or measurements.frame == "geodetic"
+    ):
         raise RadarconvError(
-            'give each track a 6×6 covariance and one row of a conversion with state="doppler", '
+            f'give each track a {size}×{size} covariance and one row of a conversion with state="doppler", '
             "in any frame but geodetic."
         )
-    p, valid = np.broadcast_to(p, (len(x), 6, 6)), measurements.valid
+    p, valid = np.broadcast_to(p, (len(x), size, size)), measurements.valid
     r = np.where(valid[:, None, None], r, np.eye(4))
-    new_x, new_p = _update(x, p, z[:, :3] - x[:, :3], np.eye(6)[None, :3], r[:, :3, :3])
+    new_x, new_p = _update(x, p, z[:, :3] - x[:, :3], np.eye(size)[None, :3], r[:, :3, :3])
 
     # The part of the product's noise that the position's noise explains is taken out, so that the two are independent.
     explained = np.linalg.solve(r[:, :3, :3], r[:, :3, 3:])[..., 0]
     expected, h = doppler_model(new_x, sensor, measurements.frame, origin=measurements.origin, platform=platform)
-    pxx, pxv, pvv = new_p[:, :3, :3], new_p[:, :3, 3:], new_p[:, 3:, 3:]
+    pxx, pxv, pvv = new_p[:, :3, :3], new_p[:, :3, 3:6], new_p[:, 3:6, 3:6]
     innovation = (
         z[:, 3] - expected[:, 3] - np.trace(pxv, axis1=1, axis2=2) - np.sum(explained * (z - expected)[:, :3], axis=1)
     )
@@ -87,6 +93,6 @@ def _update(
 ) -> tuple[np.ndarray, np.ndarray]:
     """In Joseph's form, which keeps the covariance positive."""
     gain = np.linalg.solve(h @ p @ h.mT + r, h @ p).mT
-    rest = np.eye(6) - gain @ h
+    rest = np.eye(x.shape[1]) - gain @ h
     p = rest @ p @ rest.mT + gain @ r @ gain.mT
     return x + (gain @ innovation[..., None])[..., 0], (p + p.mT) / 2

@@ -13,7 +13,7 @@ from .filterpy import refuse_nonlinear
 
 if TYPE_CHECKING:
     from stonesoup.reader import DetectionReader
-
+    from stonesoup.updater.kalman import KalmanUpdater
 _BATCH_S = 1.0  # plots that go out instant by instant are still converted a window at a time
 
 
@@ -44,7 +44,7 @@ def to_stonesoup(
         simultaneous: Give one set for each sensor and instant. PDA and JPDA trackers need this, as they merge a
             set as if it had one time. `window_s` and a `dwell` column are then not needed.
         sector_deg: As for `dwells`: each pass of an antenna over such a sector makes one set.
-        **options: Those of `convert`, such as `frame`.
+        **options: Those of `convert`, such as `frame`. `method="decorrelated"` needs `stonesoup_updater`.
 
     Returns:
         A `DetectionReader` that gives `time, detections` in time order. It can be pickled if `plots` can.
@@ -75,3 +75,24 @@ def to_stonesoup(
         simultaneous=simultaneous,
         options=options,
     )
+
+
+def stonesoup_updater() -> "KalmanUpdater":
+    """Make a Stone Soup updater for the detections of `to_stonesoup(..., method="decorrelated")`.
+
+    Returns:
+        A `KalmanUpdater` that takes each detection's covariance at the track's prediction. Give it to the
+        hypothesiser and to the tracker.
+
+    Raises:
+        RadarconvError: Stone Soup is not installed.
+
+    Examples:
+        >>> rc.stonesoup_updater().measurement_model is None  # each detection has its own
+        True
+    """
+    try:
+        from .stonesoup_decorrelated import DecorrelatedUpdater
+    except ImportError:
+        raise missing_extra("Stone Soup", "stonesoup") from None
+    return DecorrelatedUpdater(measurement_model=None)

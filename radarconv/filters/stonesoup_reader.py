@@ -19,6 +19,7 @@ from ..model.errors import RadarconvError, warn
 from ..model.sensor import Sensors
 from ..model.table import Table
 from .dwells import dwells
+from .stonesoup_decorrelated import PlotModel
 
 _EPOCH = datetime.datetime(1970, 1, 1)
 
@@ -91,8 +92,11 @@ class PlotReader(DetectionReader):
         self, plots: np.ndarray, times: list[datetime.datetime]
     ) -> list[tuple[datetime.datetime, set[Detection]]]:
         """Each with its last time."""
-        result = convert(plots, self.sensors, **self.options)
-        result = result.horizontal() if self.horizontal else result
+        is_decorrelated, options = self.options.get("method") == "decorrelated", self.options.copy()
+        if is_decorrelated:
+            options["method"] = "unbiased"
+        whole = convert(plots, self.sensors, **options)
+        result = whole.horizontal() if self.horizontal else whole
         mapping, last = (0, 2, 4, 1, 3, 5)[: result.state.shape[1]], max(times)
         sets: dict[tuple[datetime.datetime, object], set[Detection]] = defaultdict(set)
         for row, (time, is_valid) in enumerate(zip(times, result.valid, strict=True)):
@@ -100,6 +104,12 @@ class PlotReader(DetectionReader):
             found = sets[(time, metadata.get("sensor")) if self.simultaneous else (last, None)]
             if is_valid:
                 noise, metadata["status"] = result.covariance[row].copy(), int(result.status[row])
-                model = LinearGaussian(ndim_state=4 if self.horizontal else 6, mapping=mapping, noise_covar=noise)
+                linear = {"ndim_state": 4 if self.horizontal else 6, "mapping": mapping, "noise_covar": noise}
+                own = {"plot": plots[row : row + 1], "sensors": self.sensors, "options": self.options}
+                model = (
+                    PlotModel(**linear, **own, converted=whole.state[row])
+                    if is_decorrelated
+                    else LinearGaussian(**linear)
+                )
                 found.add(Detection(result.state[row].copy(), time, measurement_model=model, metadata=metadata))
         return [(end, found) for (end, _), found in sets.items()]

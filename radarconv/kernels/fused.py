@@ -34,9 +34,7 @@ def convert_plot(inputs: Inputs, recipe: Recipe) -> tuple[list[list[Real]], Flag
     state, onwards = _to_frame(stages, estimate.axes, estimate.state)
     carry = product(onwards, estimate.error_axes)
     covariance = sandwich(carry, covariance)
-    outputs = [state, flat(covariance)]
-    if recipe.columnar:
-        outputs = [[x] for x in (*state, *(x for i, row in enumerate(covariance) for x in row[i:]))]
+    outputs = [state, [x for i, row in enumerate(covariance) for x in row[i * recipe.columnar :]]]
     if recipe.ground_range_rate:
         plot.flag(Status.DOUBTFUL_RANGE_RATE, inputs.marked("range_rate_doubtful"))
         outputs.append([plot.measured_rate() + dot(mount.own_velocity, estimate.direction)])
@@ -49,6 +47,8 @@ def convert_plot(inputs: Inputs, recipe: Recipe) -> tuple[list[list[Real]], Flag
             [error.sigma for error in errors],
             flat(transpose([times(carry, error.effect) for error in errors])),
         ]
+    if recipe.columnar:
+        outputs = [[x] for output in outputs for x in output]
 
     # One sum is infinite or NaN if any of its terms is. A position's three numbers fail together.
     terms = [*state[2:], *(row[i] for i, row in enumerate(covariance))]

@@ -6,25 +6,36 @@ from typing import NamedTuple
 from ..engine.calculus import jacobian_of, rates_of, variable
 from ..engine.expression import Real, sqrt, where
 from ..model.choices import FLAT_AXES
+from ..model.units import SITE_SIGMAS, WEATHER
 from . import spherical
 from .elementary import sincos
+from .geodesy import place_of
 from .inputs import Inputs
 from .matrix import (
+    ZERO,
     Matrix,
     Vector,
+    add,
     combine,
+    cross,
     diagonal,
     dot,
     flat,
     identity,
+    plus_outer,
     product,
     sandwich,
+    scaled,
     subtract,
+    symmetric,
     times,
     with_rates,
 )
 from .mount import Mount, Route
+from .plot import Layout, Plot
+from .sigma_tables import TableShape
 from .stages import Chain
+from .weather import true_height
 
 
 class View(NamedTuple):
@@ -32,29 +43,112 @@ class View(NamedTuple):
     size: int
     covariance: bool = False
     curved: bool = False  # some sensor reports cosines or a path
+    coordinates: tuple[str, ...] = ()  # to give. By default the sensor's three, and with a velocity their rates
+    tables: tuple[TableShape, ...] = ()
+    site_sigmas: tuple[str, ...] = ()
+    weather: bool = False
 
     @property
     def title(self) -> str:
         return "what these sensors would measure of a track"
 
 
+# The rows of the sensor's own coordinates and of their rates.
+_ROWS = {
+    **dict.fromkeys(("range", "bistatic_range", "excess_range"), 0),
+    **dict.fromkeys(("azimuth", "direction_u"), 1),
+    **dict.fromkeys(("elevation", "direction_v"), 2),
+    **{f"{name}_rate": row for row, name in enumerate(("range", "azimuth", "elevation"), 3)},
+}
+
+
+class _Seen:
+    """What the sensor measures of a track, with its conventions and biases put in; and the derivative by the track."""
+
+    def __init__(self, inputs: Inputs, view: View) -> None:
+        self.mount = mount = Mount(inputs, view.route)
+        given = inputs.vector("state", view.size)
+        track, lift = _on_the_plane(mount.chain(), given) if view.size in FLAT_AXES else (given, identity(view.size))
+        self.own, back = mount.chain().backward(track)
+        state, jacobian = _curved(mount, self.own) if view.curved else _angles(inputs, self.own)
+        if len(track) == 6:
+            sign = where(inputs.is_set("approaching"), -1.0, 1.0)
+            state[3] = state[3] * sign + inputs["bias_range_rate"]
+            jacobian = product(diagonal([1.0, 1.0, 1.0, sign, 1.0, 1.0]), jacobian)
+        rows = [_ROWS.get(name, 2) for name in view.coordinates] or FLAT_AXES.get(view.size, range(view.size))
+        self.values, self.by_own = [state[i] for i in rows], [jacobian[i] for i in rows]
+        self.jacobian = product(product(self.by_own, back), lift)
+        self.straight = self.own
+        if view.coordinates[2:3] in (("altitude",), ("pressure_altitude",)):
+            # A height does not bend with the ray, nor move with the site.
+            self.straight, back = mount.chain(refracted=False).backward(track)
+            self.values[2], by_straight = _altitude(mount, self.straight[:3], view)
+            self.jacobian[2], self.by_own[2] = product([combine(by_straight, back[:3])], lift)[0], [0.0] * len(track)
+
+
 def as_measured(inputs: Inputs, view: View) -> tuple[list[list[Real]], None]:
-    """The sensor's own three coordinates and their rates, with its conventions and biases put in."""
-    mount = Mount(inputs, view.route)
-    given = inputs.vector("state", view.size)
-    track, lift = _on_the_plane(mount.chain(), given) if view.size in FLAT_AXES else (given, identity(view.size))
-    own, back = mount.chain().backward(track)
-    state, jacobian = _curved(mount, own) if view.curved else _angles(inputs, own)
-    if len(own) == 6:
-        sign = where(inputs.is_set("approaching"), -1.0, 1.0)
-        state[3] = state[3] * sign + inputs["bias_range_rate"]
-        jacobian = product(diagonal([1.0, 1.0, 1.0, sign, 1.0, 1.0]), jacobian)
-    kept = FLAT_AXES.get(view.size, range(view.size))
-    outputs = [[state[i] for i in kept]]
-    if view.covariance:
-        onwards = product(product([jacobian[i] for i in kept], back), lift)
-        outputs.append(flat(sandwich(onwards, inputs.covariance("covariance", view.size))))
-    return _if_known(inputs, outputs)
+    seen = _Seen(inputs, view)
+    spread = [flat(sandwich(seen.jacobian, inputs.covariance("covariance", view.size)))] if view.covariance else []
+    return _if_known(inputs, [seen.values, *spread])
+
+
+def extended_model(inputs: Inputs, view: View) -> tuple[list[list[Real]], None]:
+    """An extended Kalman filter's h(x), H and R."""
+    seen, plot = _Seen(inputs, view), Plot(inputs, Layout(tables=view.tables))
+    plot.table_axes |= {
+        "range": (seen.values[0] - inputs["bias_range"]) * plot.per_gain,
+        "elevation": spherical.spherical(seen.straight[:3])[2],
+    }
+    sigmas = [plot.sigma(sigma_of(name)) for name in view.coordinates]
+    noise = diagonal([sigma**2 for sigma in sigmas])
+    if "range_rate" in view.coordinates:
+        row = view.coordinates.index("range_rate")
+        noise[0][row] = noise[row][0] = inputs.raw("range_rate_correlation") * sigmas[0] * sigmas[row]
+    for name in view.site_sigmas:
+        noise = plus_outer(
+            noise, scaled(inputs[name], times(seen.by_own, _site_error(seen, list(SITE_SIGMAS).index(name))))
+        )
+    return _if_known(inputs, [seen.values, flat(seen.jacobian), flat(symmetric(noise))])
+
+
+def sigma_of(coordinate: str) -> str:
+    return {"excess_range": "bistatic_range", "pressure_altitude": "altitude"}.get(coordinate, coordinate)
+
+
+def _site_error(seen: _Seen, number: int) -> Vector:
+    """How the track moves in the sensor's axes, for a unit error of its east, north, up, heading, pitch or roll."""
+    mount, (axes, hinges) = seen.mount, seen.mount.attitude
+    target, hinge = combine(seen.own[:3], axes), hinges[number % 3]
+    arm = add(target, mount.lever)
+    shift = identity(3)[number] if number < 3 else cross(hinge, arm)
+    if len(seen.own) == 3:
+        return times(axes, shift)
+    swing: Vector = ZERO
+    if number >= 3:
+        relative = add(combine(seen.own[3:], axes), cross(mount.spin_of_sight, arm))
+        swing = add(cross(hinge, relative), mount.velocity_error(number - 3, target))
+    return [*times(axes, shift), *times(axes, subtract(swing, cross(mount.spin_of_sight, shift)))]
+
+
+def _altitude(mount: Mount, own: Vector, view: View) -> tuple[Real, Vector]:
+    """As it is reported, and its gradient in the sensor's axes."""
+    inputs, antenna = mount.inputs, mount.antenna
+    place, _ = place_of(inputs.earth, add(antenna.position, combine(own, antenna.axes)))
+    height = level = place.height - inputs["geoid_height"]
+    slope: Real = 1.0
+    if view.weather:
+        applies = inputs.is_set("weather") | any(name in inputs.columns for name in WEATHER)
+        sin_lat = inputs.site.lat.sin
+        for _ in range(3):  # Newton's method
+            level = variable(level)
+            true = true_height(
+                level, inputs["qnh"], inputs["temperature_offset"], sin_lat, inputs.earth.mean_radius(sin_lat)
+            )
+            slope = 1.0 / rates_of([true], [level], [1.0])[0]
+            level = level + (height - true) * slope
+        level, slope = where(applies, level, height), where(applies, slope, 1.0)
+    gain = 1.0 + inputs.raw("altitude_gain")
+    return gain * level + inputs["bias_altitude"], scaled(gain * slope, times(antenna.axes, place.axes[2]))
 
 
 def _on_the_plane(chain: Chain, track: Vector) -> tuple[Vector, Matrix]:

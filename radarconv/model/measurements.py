@@ -1,6 +1,7 @@
 """The result of a conversion."""
 
 import html
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
@@ -208,3 +209,18 @@ def column_names(frame: str, size: int, interleaved: bool = False) -> list[str]:
     order = INTERLEAVED if interleaved else list(range(size))
     triangle = [f"cov_{labels[i]}_{labels[j]}" for place, i in enumerate(order) for j in order[place:]]
     return [*(names[i] for i in order), *triangle, "status"]
+
+
+COMMON_SIGMA = "common_sigma_"
+
+
+def derivative_names(frame: str, size: int, jacobian: bool, common: Sequence[str]) -> list[str]:
+    """Of the Jacobian row by row; of the shared errors' sigmas; and of the Jacobian by those, row by row."""
+    _, axes, velocities = FRAMES[frame]
+    labels = [*axes, *(("doppler",) if size == 4 else velocities)][:size]
+    names = [f"jacobian_{label}_{column}" for label in labels for column in range(size)] * jacobian
+    return [
+        *names,
+        *(COMMON_SIGMA + name for name in common),
+        *(f"common_{label}_{name}" for label in labels for name in common),
+    ]

@@ -10,6 +10,7 @@ from ..ingest.plots import Plots, ingest
 from ..model.errors import RadarconvError
 from ..model.sensor import Sensors
 from ..tables.mapping import mapped
+from ..tables.results import in_frame
 
 if TYPE_CHECKING:
     import dask.dataframe as dd
@@ -29,7 +30,7 @@ def convert_dask(plots: "dd.DataFrame", sensors: Sensors, **options: Unpack[Conv
         A Dask DataFrame with the same rows, and the columns that the command writes.
 
     Raises:
-        RadarconvError: At once, as `convert` would; and for `out`, `prediction`, `jacobian` and `common_errors`.
+        RadarconvError: At once, as `convert` would; and for `out` and `prediction`.
 
     Examples:
         >>> import dask.dataframe as dd, pandas as pd
@@ -40,7 +41,7 @@ def convert_dask(plots: "dd.DataFrame", sensors: Sensors, **options: Unpack[Conv
     """
     if not hasattr(plots, "map_partitions"):
         raise RadarconvError("convert_dask takes a Dask DataFrame. For a table in memory, use convert.")
-    for name in {"out", "prediction", "jacobian", "common_errors"} & set(options):
+    for name in {"out", "prediction"} & set(options):
         raise RadarconvError(f"{name} is not supported on Dask. Use convert on each partition.")
     options.setdefault("threads", 1)
     task = _Partition(
@@ -61,7 +62,7 @@ class _Partition:
 
     def __call__(self, plots: "pd.DataFrame", radars: "pd.Series | None" = None) -> "pd.DataFrame":
         refuse_second_radar(set(() if radars is None else radars))
-        return convert(plots, self.sensors, **self.options).to_pandas(plots)
+        return in_frame(convert(plots, self.sensors, **self.options), plots, with_derivatives=True)
 
     def ingest(self, plots: "pd.DataFrame") -> Plots:
         return ingest(plots, self.sensors, mapped(self.options.get("columns")))

@@ -63,6 +63,7 @@ class Job:
             "format_version": FORMAT_VERSION,
             "radarconv_version": VERSION,
             **{name: getattr(self.options, name) for name in ("frame", "method", "state", "sigma_cross_speed_m_s")},
+            **{name: True for name in ("jacobian", "common_errors") if getattr(self.options, name)},
             "origin": origin and site_keys(origin),
             "sensors": [sensor_keys(None if takes_all else key, sensor) for key, sensor in sensors.items()],
             "unnamed": any(is_unnamed(*pair) for pair in sensors.items()),

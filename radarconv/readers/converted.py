@@ -1,6 +1,7 @@
 """`read_measurements`: converted output, as `Measurements` again."""
 
 import dataclasses
+import itertools
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import cast
@@ -10,7 +11,7 @@ import numpy as np
 from ..model.choices import FRAMES, GROUND_RANGE_RATE, STATES, FrameName
 from ..model.earth import WGS84
 from ..model.errors import RadarconvError
-from ..model.measurements import Measurements, column_names
+from ..model.measurements import COMMON_SIGMA, Common, Measurements, column_names, derivative_names
 from ..model.sensor import UNNAMED, id_text, sensor_of
 from ..model.version import FORMAT_VERSION
 from ..storage.folders import recordings_in
@@ -32,6 +33,7 @@ class ConvertedFile:
             if metadata.get("format_version", FORMAT_VERSION) not in range(FORMAT_VERSION + 1):
                 raise RadarconvError("it was written by a newer radarconv. Upgrade to read it.")
             self.frame, self.size = _layout(list(self.recording.source.headers.names))
+            self._find_derivatives(list(self.recording.source.headers.names), bool(metadata.get("common_errors")))
             if self.frame == "ecef" and (metadata.get("frame") or self._by_size()) == "platform":
                 self.frame = "platform"
             self.method = str(metadata.get("method", "unknown"))
@@ -44,6 +46,29 @@ class ConvertedFile:
                 )
                 for keys in sensors
             }
+
+    def _find_derivatives(self, columns: list[str], is_apart: bool) -> None:
+        """They stand just before the state. Any others are those of an earlier conversion."""
+        before = reversed(columns[: columns.index(column_names(self.frame, self.size)[0])])
+        own = list(itertools.takewhile(lambda name: name.startswith(("jacobian_", "common_")), before))[::-1]
+        common = tuple(name.removeprefix(COMMON_SIGMA) for name in own if name.startswith(COMMON_SIGMA))
+        self.has_jacobian = set(derivative_names(self.frame, self.size, True, ())) <= set(own)
+        is_whole = set(derivative_names(self.frame, self.size, False, common)) <= set(own)
+        self.common = common if (common and is_whole) or (is_apart and not common) else None
+
+    def _derivatives(self, chunk: Chunk) -> tuple[np.ndarray | None, Common | None]:
+        def stacked(names: list[str], *shape: int) -> np.ndarray:
+            return np.array([chunk.floats(name) for name in names]).T.reshape(chunk.rows, *shape).copy()
+
+        jacobian = (
+            stacked(derivative_names(self.frame, self.size, True, ()), self.size, self.size)
+            if self.has_jacobian
+            else None
+        )
+        if self.common is None:
+            return jacobian, None
+        names, count = derivative_names(self.frame, self.size, False, self.common), len(self.common)
+        return jacobian, Common.of(self.common, stacked(names[:count], count), stacked(names[count:], self.size, count))
 
     def _by_size(self) -> str:
         """The platform frame has the columns of ECEF, in which no plot lies near the origin."""
@@ -67,11 +92,13 @@ class ConvertedFile:
         status = chunk.floats("status")
         if not np.all((status >= 0) & (status < 2**16)):
             raise RadarconvError(f"{self.recording.name}: its status column is damaged. Convert the recording again.")
+        jacobian, common = self._derivatives(chunk)
         return Measurements(
             state=state,
             covariance=covariance,
             status=status.astype(np.uint16),
-            jacobian=None,
+            jacobian=jacobian,
+            common=common,
             frame=self.frame,
             method=self.method,
             origin=self.origin,
@@ -98,9 +125,13 @@ def open_converted(path: PathLike, chunk_rows: int = CHUNK_ROWS) -> list[Convert
     paths = [part for part, _ in recordings_in(path)] if Path(path).is_dir() else [Path(path)]
     first, *others = files = [ConvertedFile(part, chunk_rows) for part in paths]
     for other in others:
-        if (other.frame, other.size, other.origin) != (first.frame, first.size, first.origin):
+        if any(
+            getattr(other, name) != getattr(first, name)
+            for name in ("frame", "size", "origin", "has_jacobian", "common")
+        ):
             raise RadarconvError(
-                f"{first.recording.name} and {other.recording.name} differ in frame, origin or state. Read them apart."
+                f"{first.recording.name} and {other.recording.name} differ in frame, origin, state or derivatives. "
+                "Read them apart."
             )
     return files
 
@@ -136,7 +167,7 @@ def read_measurements(path: PathLike) -> Measurements:
 
     Returns:
         Row i is row i of `read(path)`. CSV and `.npy` record no `origin`, which is then None, and no `method`,
-        which is "unknown".
+        which is "unknown". Any Jacobian and shared errors come back too.
 
     Raises:
         RadarconvError: The file is not converted output, is damaged, or is of a later format.
@@ -151,8 +182,15 @@ def read_measurements(path: PathLike) -> Measurements:
     files = open_converted(path)
     parts = [files[0].measurements(files[0].recording.empty()), *(some for file in files for _, some in file.chunks())]
     rates = [part.ground_range_rate for part in parts if part.ground_range_rate is not None]
+    jacobians, common = [part.jacobian for part in parts if part.jacobian is not None], parts[0].common
+    if common:
+        each = [(part.common, part.valid[:, None]) for part in parts if part.common]
+        sigmas = np.concatenate([np.where(valid, one.sigmas, np.nan) for one, valid in each])
+        common = Common.of(common.names, sigmas, np.concatenate([one.jacobian for one, _ in each]))
     return dataclasses.replace(
         parts[0],
+        jacobian=np.concatenate(jacobians) if jacobians else None,
+        common=common,
         ground_range_rate=np.concatenate(rates) if len(rates) == len(parts) else None,
         state=np.concatenate([part.state for part in parts]),
         covariance=np.concatenate([part.covariance for part in parts]),

@@ -3,9 +3,11 @@
 from collections.abc import Collection
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ..model.choices import GROUND_RANGE_RATE
 from ..model.errors import RadarconvError
-from ..model.measurements import Measurements, column_names
+from ..model.measurements import Measurements, column_names, derivative_names
 from ..model.table import Table
 from ..model.units import COLUMNS
 from .chunk import Chunk
@@ -22,6 +24,19 @@ def columns_of(measurements: Measurements) -> Chunk:
     triangle = [measurements.covariance[:, i, j] for i in range(size) for j in range(i, size)]
     columns = Chunk() if measurements.ground_range_rate is None else {GROUND_RANGE_RATE: measurements.ground_range_rate}
     return Chunk(columns | dict(zip(names, [*measurements.state.T, *triangle, measurements.status], strict=True)))
+
+
+def derivative_columns(measurements: Measurements) -> Chunk:
+    """Any Jacobian and shared errors, as in an output file."""
+    (rows, size), jacobian, common = measurements.state.shape, measurements.jacobian, measurements.common
+    parts = [] if jacobian is None else [jacobian.reshape(rows, size * size)]
+    if common:
+        parts += [
+            np.where(measurements.valid[:, None], common.sigmas, np.nan),
+            common.jacobian.reshape(rows, size * len(common.names)),
+        ]
+    names = derivative_names(measurements.frame, size, jacobian is not None, common.names if common else ())
+    return Chunk(zip(names, (column for part in parts for column in part.T), strict=True))
 
 
 def joined(plots: Chunk, results: Chunk) -> Chunk:
@@ -49,14 +64,23 @@ def beside(measurements: Measurements, plots: Table | None) -> Chunk:
     return joined(joined(given, _site_columns(measurements)), columns_of(measurements))
 
 
-def in_frame(measurements: Measurements, plots: "pd.DataFrame") -> "pd.DataFrame":
+def in_frame(measurements: Measurements, plots: "pd.DataFrame", with_derivatives: bool = False) -> "pd.DataFrame":
     """As `beside`, but the frame keeps its index and its types."""
     _check_length(measurements, len(plots))
     if measurements.bias_time_s is not None:
         times = _true_times(measurements, Chunk.of(plots)).to_arrow().to_pandas()
         plots = plots.assign(**{name: column.array for name, column in times.items()})
-    added = _site_columns(measurements) | columns_of(measurements)
-    return plots.rename(columns=_giving_way(plots.columns, added)).assign(**added)
+    own = columns_of(measurements)
+    rates = {name: own.pop(name) for name in [GROUND_RANGE_RATE] if name in own}
+    added = _site_columns(measurements) | rates | (derivative_columns(measurements) if with_derivatives else {}) | own
+    import pandas as pd
+
+    plots = plots.rename(columns=_giving_way(plots.columns, added))
+    return (
+        pd.concat([plots, pd.DataFrame(added, index=plots.index)], axis=1)
+        if with_derivatives
+        else plots.assign(**added)
+    )
 
 
 def _true_times(measurements: Measurements, plots: Chunk) -> Chunk:

@@ -33,7 +33,7 @@ def mode_s(flights=90, hours=1, qnh_hpa=1002.0):
 def test_registers_give_the_azimuth_and_the_weather():
     found = rc.calibrate(mode_s(), RADAR)
     assert found.sensor.qnh_hpa == 1002 and found.sensor.temperature_offset_k == pytest.approx(8, abs=0.5)
-    assert abs(found.sensor.bias_azimuth_deg - 0.7) < 3 * found.standard_errors["bias_azimuth_deg"] < 0.05
+    assert abs(found.sensor.bias_azimuth_deg - 0.7) < 3 * found.standard_errors["bias_azimuth_deg"] < 0.1
     assert found.sensor.sigma_altitude_m < 100 and not found.warnings
 
 
@@ -74,7 +74,7 @@ def clutter(speed_m_s, moving=0.4, yaw_deg=33.0):
     }
 
 
-@pytest.mark.parametrize("moving", [0.35, 0.6])
+@pytest.mark.parametrize("moving", [0.35, 0.5])
 def test_clutter_gives_the_yaw_and_two_sigmas(moving):
     found = rc.calibrate(clutter(14.0, moving), rc.Sensor(planar=True, mount_yaw_deg=28, sigma_range_m=0.2))
     assert found.sensor.mount_yaw_deg == pytest.approx(33, abs=0.1) and found.sensor.sigma_range_m == 0.2

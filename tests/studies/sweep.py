@@ -295,6 +295,45 @@ def check_geometry(choice):
                 )
 
 
+def check_model(choice):
+    """h(x) against the forward model, H against its differences, and R against the sigmas."""
+    trial = Trial(choice, is_noisy=False)
+    plots, options, size = trial.plots(), trial.options(), 3 if choice.state == "position" else 6
+    if choice.kind == "bistatic" and size == 6:
+        return
+    sensor, point, velocity = trial.sensor(plots), trial.point, trial.velocity + 0 * trial.point
+    state = trial.truth()[0][0, :size]
+    h, jacobian, noise = rc.spherical_model(
+        state, sensor, choice.frame, origin=options["origin"], platform=trial.pose() or None
+    )
+    sigmas, is_rough = np.array([SIGMAS[name] for name in plots]), choice.air == "surface_refractivity"
+
+    def gaps(values, others):
+        gap = np.array([values[name][0] for name in plots]) - others
+        return np.where([name == "azimuth_rad" for name in plots], (gap + np.pi) % (2 * np.pi) - np.pi, gap)
+
+    assert np.all(np.abs(gaps(plots, h)) < (0.03 if is_rough else 1e-3) * sigmas), ("h", gaps(plots, h))
+    for move in np.random.default_rng(1).normal(size=(3, 6)) * [20, 20, 20, 1, 1, 1]:
+        ends = []
+        for side in (1, -1):
+            trial.point, trial.velocity = point + side * move[:3], velocity + side * move[3:]
+            ends.append((trial.plots(), trial.truth()[0]))
+        step = -sum(
+            side * difference(choice.frame, np.r_[state, ends[0][1][0, size:]][None], end[1])[0]
+            for side, end in zip((1, -1), ends, strict=True)
+        )
+        found = gaps(ends[0][0], [ends[1][0][name][0] for name in plots])
+        assert np.all(np.abs(jacobian @ step[:size] - found) < (0.01 if is_rough else 2e-3) * sigmas), (
+            "H",
+            jacobian @ step[:size],
+            found,
+        )
+    noisy = Trial(choice, is_noisy=True)
+    if choice.kind not in ("assumed", "planar") and choice.state != "prior":  # else the targets differ too
+        spread = np.array([values.std() for values in noisy.plots().values()])
+        assert np.allclose(np.sqrt(noise.diagonal()), spread, rtol=0.06), ("R", np.sqrt(noise.diagonal()), spread)
+
+
 def anees_of(choice):
     trial = Trial(choice, is_noisy=True)
     plots, (_, truth), options = trial.plots(), trial.truth(), trial.options()
@@ -320,6 +359,7 @@ def check(choice):
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             check_geometry(choice)
+            check_model(choice)
             anees = anees_of(choice)
     except rc.RadarconvError as error:
         assert re.search(REFUSALS, str(error)), error

@@ -158,17 +158,15 @@ def _laid_on(ours: np.ndarray, theirs: np.ndarray) -> tuple[int, float, complex,
 
 def turned_onto_each_other(overlay: Overlay, names: tuple[str, str], noise_m: float) -> tuple[Sensor, Sensor]:
     """The sensors to start a joint fit from. Raises if the pictures show a mistake that they cannot settle."""
-    if (
-        not overlay.is_usable
-        or overlay.tracks < _FEWEST_TRACKS
-        or overlay.miss_m > max(30 * noise_m, 0.05 * abs(overlay.baseline))
-    ):
+    if not overlay.is_usable or overlay.miss_m > max(30 * noise_m, 0.05 * abs(overlay.baseline)):
         return overlay.sensors
-    first, second = names
+    (first, second), turns = names, overlay.turns_deg
     if abs(abs(overlay.scale) - 1) > _MOST_SCALE_ERROR:
+        if overlay.tracks < _FEWEST_TRACKS:
+            return overlay.sensors
         raise RefusedError(Refusal.SCALE(first=first, second=second, factor=abs(overlay.scale)))
-    turns = overlay.turns_deg
-    if min(map(abs, turns)) > FAR_TURN_DEG:
+    # One straight track fits its own mirror image too.
+    if (min if overlay.tracks >= _FEWEST_TRACKS else max)(map(abs, turns)) > FAR_TURN_DEG:
         raise RefusedError(
             Refusal.TURNED_PICTURES(first=first, second=second, turns=f"{turns[0]:.0f}° and {turns[1]:.0f}°")
         )

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..data.radar import Channel
 from ..estimation.solver import Fit, LeastSquares
-from ..noise.robust import error_of_sum, folds, groupings
+from ..noise.robust import error_of_sum, folds, groupings, long_parts
 
 _CLIP = 4.0  # sigmas. Outliers count, but no more than this
 # A pattern must explain this share of one channel's variance, and by this many standard errors.
@@ -39,8 +39,8 @@ class ResidualTest:
         self.units = self.units[:: len(self.units) // _MOST_UNITS + 1]
         self.errors = np.clip(self.whitened(linear.residuals[..., None])[..., 0], -_CLIP, _CLIP)
         self._groups = groupings(linear.tracks[self.units], linear.times[self.units])
-        if len(self._groups) == 1 and fit.estimate.track_count < 3:  # short parts of a track predict their neighbours
-            self._groups.insert(0, self._groups[0] * 5 // (self._groups[0].max() + 1))
+        if fit.estimate.track_count < 3:
+            self._groups.insert(0, long_parts(self._groups))
         self.design = self.whitened(linear.design)
         self._priors = np.array([parameter.prior for parameter in fit.parameters])
         self._losses = self._held_out(self.design, self._priors)[0]

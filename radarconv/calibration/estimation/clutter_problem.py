@@ -36,7 +36,7 @@ def mixture_of(errors: np.ndarray, slopes: np.ndarray, step: float) -> Mixture:
     near = np.abs(errors) < reach
     errors, slopes, reach = errors[near], slopes[near], reach[near]
     found = Mixture(max(0.04, floor), 0.25, 0.7)
-    for _ in range(40 if len(errors) else 0):
+    for _ in range(60 if len(errors) else 0):
         variances = found.sigmas(slopes) ** 2
         density = found.share * np.exp(-(errors**2) / variances / 2) / np.sqrt(2 * np.pi * variances)
         own = density / (density + (1 - found.share) / (2 * reach) + 1e-300)

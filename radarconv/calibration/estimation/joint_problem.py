@@ -21,6 +21,7 @@ from .problem import Linear
 # How far a path may lie from its plots: one whose height some radar measures is free, and any other is held.
 _FREE_PATH_M, _HELD_PATH_M = 1e5, 3000.0
 _FINEST_M = 0.1  # no sigma counts as smaller
+_MOST_COMMON_RANGE_M = 75.0  # the tolerance of a transponder's delay
 _REML_STEPS = 25
 _PIECE_GATE = 16.0  # times the usual squared offset
 
@@ -104,6 +105,8 @@ class JointProblem:
             step = inverse @ pieces.sums(by_path.mT @ (np.nan_to_num(residuals) * weights)[..., None])
             paths = paths + step.reshape(paths.shape)
         velocities = np.einsum("nk,nkj->nj", rates, paths[pieces.of_plot])
+        # A cubic's own velocity is so noisy that it would make a clock seem better known than it is.
+        velocities = (pieces.sums(velocities) / pieces.sums(np.ones((count, 1))))[pieces.of_plot]
         by_time = -np.einsum("ncj,nj->nc", slopes, velocities)
         design = np.zeros((count, self._width, len(parameters)))
         for number, (radar, rows, places, _) in enumerate(self.members):
@@ -123,7 +126,9 @@ class JointProblem:
         overlap = self._by_slot(offsets * by_path)
         information = self._by_slot(offsets**2) * np.eye(overlap.shape[1]) - overlap @ inverse @ overlap.mT
         strengths, directions = np.linalg.eigh(information)
-        is_told = strengths > 10 / priors[:, 0] ** 2
+        # The path's place absorbs three. What those seem to tell comes only from its not being quite a cubic.
+        unknown = np.count_nonzero(self._by_slot(offsets)[..., 0] == 0, axis=1) + 2 + (priors[:, 0, 0] == _FREE_PATH_M)
+        is_told = (strengths > 10 / priors[:, 0] ** 2) & (np.arange(strengths.shape[1]) >= unknown[:, None])
         directions, white = directions * is_told[:, None], 1 / np.where(is_told, strengths, 1.0)
 
         def contrasts(columns: np.ndarray) -> np.ndarray:
@@ -189,4 +194,5 @@ class JointProblem:
             own = own * ratios[0] / ratios[1]
             seen, expected = common[:, None] @ pulls, common[:, None] @ weight @ common[..., None]
             shared *= float((np.sum(seen[used] ** 2) + 1e-300) / (np.sum(expected[used]) + 1e-300))
+            shared = min(shared, _MOST_COMMON_RANGE_M**2)
         return Disagreement(own.reshape(count + 1, width)[:count], shared), covariance

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ...model.sensor import Sensor
-from ..noise.robust import ENOUGH_TRACKS, folds, groupings
+from ..noise.robust import folds, groupings, long_parts
 from .parameters import GAINS, Parameter, sensor_at
 from .problem import Linear, Problem
 
@@ -17,6 +17,7 @@ _CAUCHY = 6.0  # times the usual squared residual, at which a unit has half the 
 # A parameter is not observable if its standard error is more than this share of its prior.
 _OBSERVABLE = 0.5
 _NO_WORSE = 1.1  # by how much the squared errors of tracks that were left out may exceed those of the given sensors
+_LASTING = 2.0  # units in a row that tell as much as one
 _RUN_LENGTHS, _FEWEST_RUNS = (4, 16, 64, 256, 1024, 1 << 30), 6
 
 
@@ -88,9 +89,11 @@ class Estimate:
         self.lengths = correlation_lengths(plain.left_over(plain.solved(*plain.sums())), tracks)
         self.system = LeastSquares(design, errors, priors, 1 / self.lengths)
         self._normal, self._right = self.system.sums()
-        self._parts = [self.system.without_each(group) for group in self.groups]
         self.track_count = len(np.unique(tracks))
-        self._independent = plain.sums()[0]
+        is_coarse = self.track_count < 3 and self.lengths.max() > _LASTING
+        self._parts = [
+            self.system.without_each(one) for one in [*self.groups, *[long_parts(self.groups)] * int(is_coarse)]
+        ]
 
     def values(self, free: np.ndarray) -> np.ndarray:
         return self.system.solved(self._normal, self._right, free)
@@ -98,19 +101,17 @@ class Estimate:
     def covariance(self, free: np.ndarray, uncertain: np.ndarray | None = None) -> np.ndarray:
         """Of the errors, if the `free` ones are fitted. The `uncertain` ones stay 0, and are off by their priors.
 
-        Whole tracks are left out in turn. If they are few, that is no better than counting correlated plots as few.
+        Whole tracks are left out in turn. A standard error is never less than counting correlated plots as few gives.
         """
         size, picked, priors = len(free), np.ix_(free, free), self.system.priors
-        inverse, independent = np.zeros((size, size)), np.zeros((size, size))
+        inverse = np.zeros((size, size))
         inverse[picked] = np.linalg.inv(self._normal[picked] + np.eye(free.sum()))
-        independent[picked] = np.linalg.inv(self._independent[picked] + np.eye(free.sum()))
         spreads = [
             (len(rights) - 1) * np.var(self.system.solved(normals, rights, free), axis=0)
             for normals, rights in self._parts
         ]
         by_jackknife = np.max(spreads, axis=0) / priors**2 + np.diag(inverse @ inverse)
-        least = np.diag(independent if self.track_count >= ENOUGH_TRACKS else inverse)
-        scales = np.sqrt(np.maximum(by_jackknife, least) / np.where(free, np.diag(inverse), 1.0))
+        scales = np.sqrt(np.maximum(by_jackknife, np.diag(inverse)) / np.where(free, np.diag(inverse), 1.0))
         covariance = inverse * np.outer(scales, scales)
         if uncertain is not None:
             absorbed = (inverse @ self._normal - np.eye(size))[:, uncertain]
@@ -121,10 +122,8 @@ class Estimate:
         return np.asarray(np.sqrt(np.diag(self.covariance(free, uncertain))))
 
     def scores(self, free: np.ndarray) -> np.ndarray:
-        """Each value in standard errors: the wider of the jackknife's and of those for so few independent plots."""
-        counted = np.ones(len(free))
-        counted[free] = np.sqrt(np.diag(np.linalg.inv(self._normal[np.ix_(free, free)] + np.eye(free.sum()))))
-        return np.asarray(np.abs(self.values(free)) / np.maximum(self.errors(free), counted * self.system.priors))
+        """Each value in standard errors."""
+        return np.asarray(np.abs(self.values(free)) / np.where(free, self.errors(free), 1.0))
 
     @property
     def significance(self) -> float:
@@ -139,7 +138,7 @@ class Estimate:
         applied, unobservable, insignificant = np.ones(len(names), bool), np.zeros(len(names), bool), {}
         while True:
             values, errors = self.values(applied), self.errors(applied)
-            scores = np.abs(values) / np.where(applied, errors, 1.0)
+            scores = self.scores(applied)
             is_vague = applied & (errors > _OBSERVABLE * priors) & (scores < self.significance)
             is_weak = applied & (scores < self.significance) & (errors > tolerances)
             # A gain would absorb its bias, so that stays as long as the gain does.
@@ -222,7 +221,7 @@ def converged(
             weights = (usable / (1 + sizes / (_CAUCHY * usual)))[:, None]
             if turn == _REWEIGHTINGS - 2:
                 lengths = correlation_lengths(left * weights, linear.tracks)
-            system = LeastSquares(design, errors, priors, weights / lengths / min(max(usual, 1e-6) / 0.6, 1.0))
+            system = LeastSquares(design, errors, priors, weights / lengths / np.clip(usual / 0.6, 0.5, 1.0))
             found = system.solved(*system.sums())
             left = system.left_over(found)
         moved, values = np.abs(design @ (found - values)), found

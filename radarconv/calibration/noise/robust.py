@@ -31,6 +31,11 @@ def groupings(tracks: np.ndarray, times: np.ndarray) -> list[np.ndarray]:
     return [by_track, blocks] if by_track.max() >= 2 else [blocks]
 
 
+def long_parts(groups: list[np.ndarray]) -> np.ndarray:
+    """Of one or two tracks. Where errors last, short parts are not independent of their neighbours."""
+    return np.asarray(groups[-1] * _FOLDS // (groups[-1].max() + 1))
+
+
 def folds(groups: list[np.ndarray]) -> list[np.ndarray]:
     """Masks of the rows to hold back in turn: whole tracks, if there are enough."""
     return [mask for fold in range(_FOLDS) if (mask := groups[0] % _FOLDS == fold).any()]
