@@ -133,9 +133,10 @@ def add_weather(found: Draft, radar: Radar) -> float | None:
     levels_m, tracks = np.fmax.reduce(levels), tracks_of(radar.plots)
     ground_m, qnh, temperature = radar.sensor.site.height_m if radar.sensor.site else 0.0, None, None
     if (hpa := radar.plots.quantity("reported_qnh")) is not None:
-        if qnh := _add(
+        qnh = _add(
             found, radar, "qnh_hpa", 0.8, _FEWEST_LOW_AIRCRAFT, lambda r: _qnh(hpa[r], levels_m[r], tracks[r], ground_m)
-        ):
+        )
+        if qnh:
             found.say(Note.QNH(aircraft=qnh.aircraft))
     speeds, machs = radar.plots.quantity("reported_airspeed"), radar.plots.quantity("reported_mach")
     if speeds is not None and machs is not None:

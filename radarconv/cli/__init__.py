@@ -1,5 +1,17 @@
 """The `radarconv` command: flags, messages and progress."""
 
-from .commands import main
+import gc
 
-__all__ = ["main"]
+# Importing and compiling make millions of objects that all stay. Searching them for garbage, again and again and
+# once more at the exit, would take a fifth of a short command's time.
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000
+
+
+def main() -> None:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    from . import commands
+
+    try:
+        commands.main()
+    finally:
+        gc.freeze()

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import shutil
 import signal
 import sys
 import warnings
@@ -25,15 +26,23 @@ def progress_bar(label: str, hidden: bool = False) -> Iterator[Callable[[int, in
         bar.update(1000 - bar.pos)
 
 
-class _SayOnce(logging.Handler):
+class _Compiling(logging.Handler):
+    """On a terminal, one line that goes away. Elsewhere only the first message is given."""
+
     def __init__(self) -> None:
         super().__init__()
-        self._said: set[str] = set()
+        self._has_spoken = False
 
     def emit(self, record: logging.LogRecord) -> None:
-        if record.getMessage() not in self._said:
-            self._said.add(record.getMessage())
-            click.echo("\r" * sys.stderr.isatty() + record.getMessage(), err=True)
+        if sys.stderr.isatty() and (hasattr(record, "compiling") or hasattr(record, "compiled")):
+            line = f"Compiling {record.compiling} …" if hasattr(record, "compiling") else ""
+            click.echo(f"\r\033[K{line[: shutil.get_terminal_size().columns - 1]}\r", nl=False, err=True)
+        elif record.levelno >= logging.INFO and not self._has_spoken:
+            self._has_spoken = True
+            is_usual = hasattr(record, "compiling")
+            click.echo(
+                "Compiling for the first use. Later runs start sooner." if is_usual else record.getMessage(), err=True
+            )
 
 
 def _stop(number: int, _frame: object) -> NoReturn:
@@ -44,8 +53,8 @@ def _stop(number: int, _frame: object) -> NoReturn:
 @contextmanager
 def as_a_command() -> Iterator[None]:
     log = logging.getLogger("radarconv")
-    log.setLevel(logging.INFO)
-    log.addHandler(_SayOnce())
+    log.setLevel(logging.DEBUG)
+    log.addHandler(_Compiling())
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {printable(str(message))}\n"
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         # nohup has the hang-up ignored, and that must stay so.

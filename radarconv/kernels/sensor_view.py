@@ -12,7 +12,6 @@ from .elementary import sincos
 from .geodesy import place_of
 from .inputs import Inputs
 from .matrix import (
-    ZERO,
     Matrix,
     Vector,
     add,
@@ -105,9 +104,15 @@ def extended_model(inputs: Inputs, view: View) -> tuple[list[list[Real]], None]:
         row = view.coordinates.index("range_rate")
         noise[0][row] = noise[row][0] = inputs.raw("range_rate_correlation") * sigmas[0] * sigmas[row]
     for name in view.site_sigmas:
-        noise = plus_outer(
-            noise, scaled(inputs[name], times(seen.by_own, _site_error(seen, list(SITE_SIGMAS).index(name))))
-        )
+        number = list(SITE_SIGMAS).index(name)
+        move = _site_error(seen, number)
+        effect = times(seen.by_own, move)
+        if view.coordinates[0] != "range":  # the transmitter moves with the track, so the way between them stays
+            ends = [seen.own[:3], seen.mount.transmitter()]
+            outwards, baseline = (dot(end, move[:3]) / sqrt(dot(end, end)) for end in ends)
+            is_excess = view.coordinates[0] == "excess_range" and number < 3
+            effect[0] = (outwards - baseline * float(is_excess)) / plot.per_gain
+        noise = plus_outer(noise, scaled(inputs[name], effect))
     return _if_known(inputs, [seen.values, flat(seen.jacobian), flat(symmetric(noise))])
 
 
@@ -123,11 +128,11 @@ def _site_error(seen: _Seen, number: int) -> Vector:
     shift = identity(3)[number] if number < 3 else cross(hinge, arm)
     if len(seen.own) == 3:
         return times(axes, shift)
-    swing: Vector = ZERO
-    if number >= 3:
-        relative = add(combine(seen.own[3:], axes), cross(mount.spin_of_sight, arm))
-        swing = add(cross(hinge, relative), mount.velocity_error(number - 3, target))
-    return [*times(axes, shift), *times(axes, subtract(swing, cross(mount.spin_of_sight, shift)))]
+    if number < 3:  # a shift has none of the speed that the platform's turning gives to a point
+        swing = cross(shift, mount.spin_of_sight)
+    else:
+        swing = add(cross(hinge, combine(seen.own[3:], axes)), mount.velocity_error(number - 3, target))
+    return [*times(axes, shift), *times(axes, swing)]
 
 
 def _altitude(mount: Mount, own: Vector, view: View) -> tuple[Real, Vector]:

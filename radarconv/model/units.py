@@ -119,7 +119,7 @@ LABELS = ("sensor", "dwell", "time")
 # What tells flights apart, from the most to the least telling. A track number means something to one source only.
 IDENTITIES = ("address", "target", "track_number", "callsign", "mode_3a")
 # True for a report that is no measurement of a real target.
-UNFIT = ("simulated", "test_target", "field_monitor", "ghost", "false_echo", "suspect")
+UNFIT = ("simulated", "test_target", "field_monitor", "ghost", "false_echo", "suspect", "from_ais")
 # These are read where they stand, and keep their type. Only one that is asked for is repeated under our name.
 TAGS = (*IDENTITIES, *UNFIT, "date", "snr_db", "time_of_sending")
 # The columns that a truth has, besides times, altitudes and identities. They are read where they stand too.

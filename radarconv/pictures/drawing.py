@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..engine.kernel import without_compiling
 from ..model.errors import listed
 from ..model.measurements import Measurements
 from ..model.sensor import Sensors
@@ -14,7 +15,7 @@ from ..readers.sensors_file import load_sensors
 from ..storage.atomic import refuse_overwriting
 from ..storage.media import PathLike
 from .canvas import COLOURS, INK, RED, check_picture, literal, new_figure, save
-from .plan_view import PlanView, plan_view
+from .plan_view import MOST_PLOTS, PlanView, plan_view
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +23,8 @@ if TYPE_CHECKING:
 
 Limits = list[tuple[float, float]]
 _MOST_MARKS = 5_000
-_DOTS_UP_TO = 100_000  # beyond, the plots' density is drawn
+_DOTS_UP_TO = 100_000  # beyond, one sensor's density is drawn, or a sample of several sensors' plots
+_TURNS = 40
 _ELLIPSE_CELLS = 11  # along each side of the view; each cell gets at most one ellipse
 _RADIUS_95 = np.sqrt(-2 * np.log(0.05))
 _BACKING = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
@@ -54,7 +56,8 @@ def plot(
     check_picture(None if output is None else Path(output))
     if output is not None and isinstance(source, Path):
         refuse_overwriting(Path(output), [source])
-    view = plan_view(source, load_sensors(sensors) if isinstance(sensors, str | os.PathLike) else sensors)
+    with without_compiling(MOST_PLOTS):
+        view = plan_view(source, load_sensors(sensors) if isinstance(sensors, str | os.PathLike) else sensors)
     figure = new_figure((8, 8))
     _draw(figure.add_subplot(), view, source.name if isinstance(source, Path) else "Measurements")
     if output is not None:
@@ -75,9 +78,12 @@ def _draw(axes: "Axes", view: PlanView, name: str) -> None:
     points, middle, half = view.points / size, middle / size, half / size
     limits = [(centre - half, centre + half) for centre in middle]
 
-    _draw_plots(axes, points, view.sensors, limits)
+    ids, groups = np.unique(view.sensors, return_inverse=True)
+    if len(ids) > len(COLOURS):
+        ids, groups = np.array([""]), 0 * groups
+    _draw_plots(axes, points, groups, ids.tolist(), limits)
     _draw_flags(axes, points, view.status)
-    _draw_ellipses(axes, points, view.covariances / size**2, middle, half)
+    _draw_ellipses(axes, points, view.covariances / size**2, groups, middle, half)
     for position, (label, place) in enumerate(sites.items()):
         axes.plot(*place / size, "^", color=INK, markeredgecolor="white", markersize=10, zorder=5)
         if view.is_platform:  # its antennas stand too close together for names and rings of their own
@@ -109,8 +115,9 @@ def _draw_flags(axes: "Axes", points: np.ndarray, status: np.ndarray) -> None:
         axes.plot(*shown.T, "x", color=INK, markersize=3, markeredgewidth=0.5, label=label, rasterized=True)
 
 
-def _draw_plots(axes: "Axes", points: np.ndarray, sensors: np.ndarray, limits: Limits) -> None:
-    if len(points) > _DOTS_UP_TO:
+def _draw_plots(axes: "Axes", points: np.ndarray, groups: np.ndarray, ids: list[str], limits: Limits) -> None:
+    """`groups` are positions among the sensors' `ids`."""
+    if len(points) > _DOTS_UP_TO and len(ids) == 1:
         from matplotlib import colormaps, colors
 
         counts, *_ = np.histogram2d(points[:, 0], points[:, 1], bins=450, range=limits)
@@ -121,21 +128,27 @@ def _draw_plots(axes: "Axes", points: np.ndarray, sensors: np.ndarray, limits: L
         )
         axes.figure.colorbar(image, shrink=0.6, label="plots per cell")
         return
-    ids = np.unique(sensors).tolist()
-    groups = {key: sensors == key for key in ids} if len(ids) <= len(COLOURS) else {"": slice(None)}
-    size = float(np.clip(200 / np.sqrt(len(points)), 1.5, 6))
-    for (key, rows), colour in zip(groups.items(), COLOURS, strict=False):
-        axes.plot(*points[rows].T, ".", color=colour, markersize=size, markeredgewidth=0, rasterized=True)
+    # Radars that see the same targets draw on the same spots. So they take turns, and each gets its share of the top.
+    order = np.random.default_rng(0).permutation(len(points))[:_DOTS_UP_TO]
+    size = float(np.clip(200 / np.sqrt(len(order)), 1.5, 6))
+    for turn, rows in enumerate(np.array_split(order, _TURNS if len(ids) > 1 else 1)):
+        for group in np.roll(np.arange(len(ids)), turn):
+            own = points[rows[groups[rows] == group]]
+            axes.plot(*own.T, ".", color=COLOURS[group], markersize=size, markeredgewidth=0, rasterized=True)
+    for key, colour in zip(ids, COLOURS, strict=False):
         axes.plot([], [], "o", color=colour, markersize=4, label=literal(f"plots of {key}" if key else "plots"))
 
 
-def _draw_ellipses(axes: "Axes", points: np.ndarray, covariances: np.ndarray, middle: np.ndarray, half: float) -> None:
-    """For the plot nearest the middle of each cell. Ellipses too small to see are magnified, and say so."""
+def _draw_ellipses(
+    axes: "Axes", points: np.ndarray, covariances: np.ndarray, groups: np.ndarray, middle: np.ndarray, half: float
+) -> None:
+    """For each sensor's plot nearest the middle of each cell. Ellipses too small to see are magnified, and say so."""
     cell = 2 * half / _ELLIPSE_CELLS
     grid = (points - middle + half) / cell
     central = np.flatnonzero(np.all((grid > 0) & (grid < _ELLIPSE_CELLS), axis=1))
     central = central[np.argsort(np.abs(grid[central] % 1 - 0.5).max(axis=1))]
-    rows = central[np.unique(np.floor(grid[central]) @ [_ELLIPSE_CELLS, 1], return_index=True)[1]]
+    cells = np.floor(grid[central]) @ [_ELLIPSE_CELLS, 1] + _ELLIPSE_CELLS**2 * groups[central]
+    rows = central[np.unique(cells, return_index=True)[1]]
     variances, directions = np.linalg.eigh(covariances[rows])
     radii = _RADIUS_95 * np.sqrt(np.maximum(variances, 0))
     if not radii.any():
@@ -144,8 +157,11 @@ def _draw_ellipses(axes: "Axes", points: np.ndarray, covariances: np.ndarray, mi
     zoom = _round_below(room) if room > 3 else 1
     turn = np.linspace(0, 2 * np.pi, 65)
     outlines = points[rows, :, None] + zoom * (directions * radii[:, None, :]) @ [np.cos(turn), np.sin(turn)]
-    axes.plot(outlines[:, 0].T, outlines[:, 1].T, color=RED, linewidth=0.9, zorder=4)
-    axes.plot([], [], color=RED, label=f"95% error ellipses, magnified {zoom:g}×" if zoom > 1 else "95% error ellipses")
+    for group in np.unique(groups):
+        east, north = outlines[groups[rows] == group].transpose(1, 2, 0)
+        axes.plot(east, north, color=COLOURS[group] if groups.any() else RED, linewidth=0.9, zorder=4)
+    label = f"95% error ellipses, magnified {zoom:g}×" if zoom > 1 else "95% error ellipses"
+    axes.plot([], [], color=INK if groups.any() else RED, linewidth=0.9, label=label)
 
 
 def _draw_rings(axes: "Axes", centre: np.ndarray, limits: Limits, unit: str, labelled: bool) -> None:

@@ -1,5 +1,6 @@
 """Streams Parquet and Arrow IPC files."""
 
+import functools
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import chain, pairwise
@@ -9,7 +10,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ..model.errors import RadarconvError
-from ..storage.media import Medium
+from ..storage.media import File, Medium
+from ..tables import arrow
 from ..tables.chunk import Chunk
 from ..tables.headers import Headers
 from ..tables.nested import dotted_fields, field_at
@@ -17,6 +19,7 @@ from .options import ReadOptions
 from .source import Piece, Source, ready
 
 _PIECE_BYTES = 32 << 20
+_MOST_GROUP_PIECES = 2.1
 _FAULTS = (pa.ArrowException, OSError, EOFError, UnicodeError, OverflowError)
 
 
@@ -78,27 +81,54 @@ class ParquetSource(_ArrowSource):
             self._refuse_joined(b"PAR1", medium.size - used - footer.serialized_size)
 
     @contextmanager
-    def _open(self) -> Iterator[pq.ParquetFile]:
+    def _open(self, footer: pq.FileMetaData | None = None) -> Iterator[pq.ParquetFile]:
         with self.medium.open() as raw, self._refusing_faults():
             # Without the buffer size, a whole row group would be held, however large.
-            yield pq.ParquetFile(raw, buffer_size=1 << 20, pre_buffer=False, page_checksum_verification=True)
+            yield pq.ParquetFile(
+                raw, metadata=footer, buffer_size=1 << 20, pre_buffer=False, page_checksum_verification=True
+            )
 
     def pieces(self) -> Iterator[Piece]:
         with self._open() as file:
             rows, done = max(file.metadata.num_rows, 1), 0
             for group in range(file.num_row_groups):
-                end = done + file.metadata.row_group(group).num_rows
+                facts = file.metadata.row_group(group)
+                if self._is_piece(facts):
+                    done += facts.num_rows
+                    self.bytes_done = self.medium.size * done // rows
+                    yield functools.partial(self._whole_group, file.metadata, group)
+                    continue
+                end = done + facts.num_rows
                 try:
                     for batch in file.iter_batches(self._piece_rows, [group], use_threads=False):
                         done += len(batch)
                         self.bytes_done = self.medium.size * done // rows
                         yield ready(self._chunk(batch))
                 except OSError as error:
-                    if "CRC" not in str(error):
-                        raise
-                    self.findings.lose("corrupt rows, in a group where a page's checksum fails", end - done)
+                    self._lose_if_corrupt(error, end - done)
                 done = end
         self.bytes_done = self.medium.size
+
+    def _is_piece(self, group: pq.RowGroupMetaData) -> bool:
+        """Whether a worker should unpack it. One that is large or plain is quicker, or smaller, in batches."""
+        is_packed = any(group.column(i).compression not in ("UNCOMPRESSED", "SNAPPY") for i in range(group.num_columns))
+        is_small = group.num_rows <= _MOST_GROUP_PIECES * self._piece_rows and group.total_byte_size <= _PIECE_BYTES
+        return is_packed and is_small and isinstance(self.medium, File)
+
+    def _whole_group(self, footer: pq.FileMetaData, group: int) -> Chunk:
+        with self._open(footer) as file:
+            try:
+                table = file.read_row_group(group, use_threads=False)
+            except OSError as error:
+                self._lose_if_corrupt(error, footer.row_group(group).num_rows)
+                return self.empty()
+            table.validate(full=True)
+            return self._named([arrow.whole(column) for column in table.columns])
+
+    def _lose_if_corrupt(self, error: OSError, rows: int) -> None:
+        if "CRC" not in str(error):
+            raise error
+        self.findings.lose("corrupt rows, in a group where a page's checksum fails", rows)
 
 
 class IpcSource(_ArrowSource):

@@ -23,7 +23,6 @@ _SIGNATURES = {
     rb"MATLAB 5": "mat",
     rb"(?s)(.{512}|.{1024}|.{2048})?\x89HDF\r\n|MATLAB 7\.3": "hdf5",
     rb"PK\x03\x04": "zip",
-    rb"(?s)[^<]{0,9}(<[?!][^>]*>\s*)*<gpx\b": "gpx",
 }
 _LOAD_IT = "Load it yourself and pass its columns to radarconv.convert"
 _REFUSED = {
@@ -59,6 +58,7 @@ _READERS = {
     "mat": "matlab.MatSource",
 }
 _RANDOM_ACCESS = ("parquet", "arrow", "npy", "npz", "mat", "xlsx", "zip", "hdf5", "json", "gpx")
+_GPX = re.compile(r"(?s)[^<]{0,9}(<!--.*?-->\s*|<[?!](?!--)[^>]*>\s*)*+<([\w.-]+:)?gpx\b")
 _SENTENCE = re.compile(r"[$!][A-Z]{5},[^*\r\n]*(\*[0-9A-Fa-f]{2}|$)")
 
 
@@ -72,6 +72,8 @@ def _detect(medium: Medium, options: ReadOptions) -> str:
     for magic, kind in _SIGNATURES.items():
         if re.match(magic, head):
             return kind
+    if b"<" in head[:40] and _GPX.match(lines.decode(head[:8192])):
+        return "gpx"
     for magic, what in _REFUSED.items():
         if re.match(magic, head):
             raise RadarconvError(f"this is {what}.")
@@ -83,7 +85,7 @@ def _detect(medium: Medium, options: ReadOptions) -> str:
 
 
 def _kind_of_text(text: str, options: ReadOptions) -> str:
-    if re.match(r"\s*\[\s*\{", text):
+    if re.match(r"\s*\[\s*([^\s,\[\]{]+\s*,\s*){0,99}\{", text):
         return "json"
     if re.search(r'(?m)^\s*\{\s*"', "\n".join(text.lstrip().splitlines()[:2])):
         return "jsonl"

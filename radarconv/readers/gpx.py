@@ -1,7 +1,9 @@
 """Reads the track points of a GPX file, as a truth."""
 
 import array
+import codecs
 import math
+import re
 from collections.abc import Iterator
 from typing import cast
 from xml.etree import ElementTree
@@ -17,6 +19,7 @@ from ..tables.headers import Headers
 from ..tables.mapping import Role
 from .options import CHUNK_ROWS, ReadOptions
 from .source import Piece, Source, ready
+from .text.lines import wide_encoding
 
 _NUMBERS = ("lat_deg", "lon_deg", "altitude_m", "height_m")
 
@@ -30,7 +33,7 @@ class GpxSource(Source):
             raise RadarconvError("this is a GPX track, which holds no plots. Give it as --truth or --navigation.")
         self.findings.format = "GPX"
         self._points, self._tracks, self._times = array.array("d"), array.array("i"), list[str]()
-        self._track, self._others = 0, 0
+        self._track, self._others, self._unfixed = 0, 0, 0
         self._parse()
         if not self._times:
             raise RadarconvError("this GPX file has no track points. Give a recorded track, and not a route.")
@@ -46,10 +49,17 @@ class GpxSource(Source):
         findings = Findings("")
         with self.stream(findings) as stream:
             try:
-                while data := stream.read(1 << 16):
-                    if b"<!ENTITY" in data:
+                data = stream.read(1 << 16)
+                declared = re.match(rb"[^<]{0,9}<\?xml[^>]*encoding=.([\w.-]+)", data)
+                encoding = (
+                    wide_encoding(data) or self.options.encoding or (declared[1].decode() if declared else "utf-8")
+                )
+                decoder = codecs.getincrementaldecoder(encoding)("replace")
+                while data:
+                    text, data = decoder.decode(data), stream.read(1 << 16)
+                    if "<!ENTITY" in text:
                         raise RadarconvError("this GPX file defines entities, which are never read. Export it again.")
-                    parser.feed(data)
+                    parser.feed(text)
                     for _, element in parser.read_events():  # type: ignore[misc]
                         self._take(cast(ElementTree.Element, element))
                 parser.close()
@@ -64,6 +74,10 @@ class GpxSource(Source):
         if tag == "trkpt":
             texts = {child.tag.rpartition("}")[2]: (child.text or "").strip() for child in element} | element.attrib
             lat, lon, altitude, geoid = (_float(texts.get(name, "")) for name in ("lat", "lon", "ele", "geoidheight"))
+            if texts.get("fix") == "none":
+                self._unfixed += 1
+                return
+            altitude = math.nan if texts.get("fix") == "2d" else altitude
             self._points.extend([lat, lon, altitude, altitude + geoid])
             self._tracks.append(self._track)
             self._times.append(texts.get("time", ""))
@@ -74,6 +88,7 @@ class GpxSource(Source):
 
     def pieces(self) -> Iterator[Piece]:
         self.findings.count("waypoints and points of routes, skipped", self._others)
+        self.findings.count("track points without a fix, skipped", self._unfixed)
         self.findings.doubt("track points without a time", np.count_nonzero(np.isnat(self._table.numpy("time"))))
         for offset, size in self._damage:
             self.findings.add_damage(offset, size)

@@ -107,6 +107,7 @@ class Recording:
         """
         self._start()
         self.source.clock, size = clock or Clock(), self.options.chunk_rows
+        self.source.clock.counted_before = {}  # each file may count from a day of its own
         if self.options.date and self.source.keeps_time and self.source.clock.midnight_s is None:
             self.source.clock.midnight_s = day_of(self.options.date)
         self.source.medium.flow()

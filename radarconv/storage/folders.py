@@ -3,11 +3,12 @@
 import os
 import re
 import urllib.parse
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from ..model.errors import RadarconvError
 from .media import PathLike, blaming
+from .table_logs import Partition as Partition
 from .table_logs import current_files
 
 _NOT_DATA = re.compile(
@@ -17,10 +18,6 @@ _NOT_DATA = re.compile(
 _NO_DATA_INSIDE = ("_temporary", "_delta_log", "_spark_metadata", "__MACOSX", "$RECYCLE.BIN")
 
 
-# The values that the names of Hive folders give to all the rows below them.
-Partition = Mapping[str, str | None]
-
-
 def recordings_in(
     inputs: PathLike | Iterable[PathLike], is_output: Callable[[Path], bool] = lambda _: False
 ) -> list[tuple[Path, Partition]]:
@@ -28,24 +25,25 @@ def recordings_in(
 
     Left out of a folder are hidden files, sensors files, notes, other programs' markers and our earlier output.
     """
-    paths = []
+    paths: list[tuple[Path, Partition]] = []
     for given in map(Path, [inputs] if isinstance(inputs, str | os.PathLike) else inputs):
         if given == Path("-"):
-            paths.append((given, given))
+            paths.append((given, {}))
             continue
         with blaming(given):
             given.stat()
-            found = [given]
+            found: dict[Path, Partition | None] = {given: None}
             if given.is_dir():
-                found = [path for path in given.rglob("*") if _is_recording(path, given) and not is_output(path)]
-                found = current_files(found, given)
+                inside = [path for path in given.rglob("*") if _is_recording(path, given) and not is_output(path)]
+                inside.sort(key=lambda path: re.sub(r"\d+", lambda run: run[0].zfill(20), str(path)))
+                found = current_files(inside, given)
             if not found:
                 raise RadarconvError("this folder holds no recordings. Check the path.")
-        found.sort(key=lambda path: re.sub(r"\d+", lambda run: run[0].zfill(20), str(path)))
-        paths += [(path, given if given.is_dir() else given.parent) for path in found]
+        folder = given if given.is_dir() else given.parent
+        paths += [(path, {**_partition(path, folder), **(values or {})}) for path, values in found.items()]
     if not paths:
         raise RadarconvError("no input was given. Name a file or a folder.")
-    return [(path, _partition(path, folder)) for path, folder in paths]
+    return paths
 
 
 def _partition(path: Path, folder: Path) -> Partition:

@@ -210,6 +210,15 @@ def _of_object(name: str, file: BinaryIO) -> Medium:
     with contextlib.suppress(AttributeError, io.UnsupportedOperation):
         if file.isatty():
             raise RadarconvError(f"{name} is a terminal. Pipe a recording into it, or give a file.")
-        if file.seekable():
+        if file.seekable() and not _is_stream(file):
             return Borrowed(name, file)
     return Pipe(name, getattr(file, "read1", file.read))
+
+
+def _is_stream(file: BinaryIO) -> bool:
+    """On Windows a pipe says that it is seekable."""
+    try:
+        mode = os.fstat(file.fileno()).st_mode
+    except (AttributeError, OSError, ValueError):
+        return False
+    return stat.S_ISFIFO(mode) or stat.S_ISSOCK(mode) or stat.S_ISCHR(mode)

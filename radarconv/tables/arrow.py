@@ -277,3 +277,12 @@ def distinct(column: Column) -> tuple[list[object], np.ndarray]:
 def _plain(cell: object) -> object:
     """Something that can be hashed and compared, which lists and pandas' NA cannot."""
     return cell if cell is None or isinstance(cell, str | bytes | int | float | np.generic) else str(cell)
+
+
+def with_nulls(values: np.ndarray, missing: np.ndarray) -> pa.Array:
+    """Whole numbers, some of which are missing."""
+    import pyarrow as pa
+
+    whole = from_numpy(values)
+    validity = pa.py_buffer(np.packbits(~missing, bitorder="little"))
+    return pa.Array.from_buffers(whole.type, len(whole), [validity, whole.buffers()[1]])

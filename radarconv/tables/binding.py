@@ -18,7 +18,18 @@ from ..model.units import COLUMNS, TAGS
 from . import arrow
 from .arrow import Column
 from .chunk import Chunk, aligned
-from .headers import Headers, check_count, free_name, is_known, is_plot_column, quantity_of, standard, unit_in
+from .headers import (
+    FOREIGN_UNITS,
+    UNITS,
+    Headers,
+    check_count,
+    free_name,
+    is_known,
+    is_plot_column,
+    quantity_of,
+    standard,
+    unit_in,
+)
 from .mapping import ColumnMapping, Role
 
 # The columns of time, in the order in which they are preferred. The last two count only where they stand alone.
@@ -203,6 +214,17 @@ def _kept(names: Sequence[str], chosen: Mapping[str, str]) -> dict[str, str]:
     return kept
 
 
+def _refuse_other_unit(header: str, name: str, stated: str, role: Role) -> None:
+    named, unit = role.numbers.get(name), standard(stated)
+    has_unit = named and (name != named.quantity or (name == "flight_level" and unit != "hft"))
+    is_same = named and (role.numbers.get(f"{named.quantity}_{unit}") == named or (name, unit) == ("qnh_hpa", "mbar"))
+    if has_unit and unit in UNITS | FOREIGN_UNITS and not is_same:
+        raise RadarconvError(
+            f'column "{header}" has the unit "{stated}" in the file. Make the two agree, or name the right one with '
+            f"{role.value}."
+        )
+
+
 def _found(
     headers: Headers, kept: Mapping[str, str], chosen: Mapping[str, str], role: Role
 ) -> tuple[dict[str, str], list[str]]:
@@ -215,6 +237,7 @@ def _found(
         name = with_unit if with_unit in role.numbers else name
         is_ours = is_plot_column(name) or name in TAGS or name in role.numbers
         if is_ours and delivered == header and header not in chosen.values() and quantity_of(name) not in settled:
+            _refuse_other_unit(header, name, units.get(header, ""), role)
             candidates[quantity_of(name)][header] = name
 
     found, rivals = dict[str, str](), []

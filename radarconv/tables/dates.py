@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..model.sensor import id_text
 from . import arrow
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -20,6 +21,7 @@ _CLOCK = (
     r"(?i)^(?:(?P<days>\d{1,5}) days?,? )?(?P<hour>\d{1,5}):(?P<minute>[0-5]\d):(?P<second>[0-6]\d)"
     r"(?:[.,](?P<part>\d{1,9})|:(?P<ms>\d{1,3}))? ?(?P<half>[ap]m)? ?(?:Z|UTC)?$"
 )
+_ZONED = re.compile(r"(?P<local>.*?) ?(?P<zone>Z|[-+]\d\d:\d\d|\+\d\d(\d\d)?|(?<=:\d\d)-\d\d(\d\d)?)?")
 _NONE = np.iinfo(np.int64).min  # NaT
 ORDERS = ("dmy", "mdy")
 
@@ -47,9 +49,18 @@ def parse(column: pa.Array, order: str) -> np.ndarray:
     return np.where(valid, minutes * 60 * 10**9 + second, _NONE).view("M8[ns]")
 
 
+def midnights(column: pa.Array, order: str) -> np.ndarray:
+    """At which each cell's day begins in its own zone, in seconds from 1970. 20260304 is a date too."""
+    cells, rows = arrow.distinct(column)
+    found = [_ZONED.fullmatch(re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", id_text(cell))) for cell in cells]
+    days = parse(arrow.from_strings([match["local"] if match else "" for match in found]), order).astype("M8[D]")
+    zones_s = np.array([60 * _zone_minutes(match["zone"] or "") if match else 0 for match in found])
+    return np.asarray(((days - np.datetime64("1970-01-01")) / np.timedelta64(1, "s") - zones_s)[rows])
+
+
 def is_clock(column: pa.Array) -> bool:
     """Whether most cells are times of day."""
-    column = column[:200]
+    column = column[int(np.argmin(arrow.missing(column))) if len(column) else 0 :][:200]
     return bool(2 * np.count_nonzero(arrow.matches(column, _CLOCK)) > np.count_nonzero(~arrow.missing(column)))
 
 

@@ -1,6 +1,5 @@
 """Gives plots `time_s` where they have a clock, and a UTC `time` where their date is known."""
 
-import re
 from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -9,7 +8,6 @@ import numpy as np
 
 from ..model.days import DAY_S, day_of
 from ..model.errors import RadarconvError
-from ..model.sensor import id_text
 from ..model.units import COLUMNS
 from . import arrow
 from .arrow import Column
@@ -46,8 +44,10 @@ class Dating(NamedTuple):
         if self.date:
             midnights = _midnights(plots[self.date], self.order)
             unreadable[self.date] = _unreadable(plots[self.date], midnights)
-            # Seconds that have run on past midnight have left their days to the date.
-            of_day = np.where(seconds < _LONGEST_COUNT_S, seconds % DAY_S, np.nan)
+            of_day = self._of_day(seconds, midnights, clock)
+            unreadable[str(self.clock or self.seconds)] += int(
+                np.count_nonzero(np.isnan(of_day) & np.isfinite(seconds + midnights))
+            )
             if clock.midnight_s is None and np.isfinite(midnights).any():
                 clock.midnight_s = float(midnights[np.isfinite(midnights)][0])
             stamps, seconds = timestamps(midnights, of_day), midnights - (clock.midnight_s or 0.0) + of_day
@@ -57,6 +57,19 @@ class Dating(NamedTuple):
         if self.first_day_s is not None:
             stamps = timestamps(self.first_day_s, seconds)
         return self._with(plots, seconds, stamps), unreadable
+
+    def _of_day(self, seconds: np.ndarray, midnights: np.ndarray, clock: Clock) -> np.ndarray:
+        """From each row's own midnight. A count may have run on from an earlier day: a date's first row shows that."""
+        known = np.flatnonzero(np.isfinite(seconds + midnights) & (seconds < _LONGEST_COUNT_S))
+        days, firsts, which = np.unique(midnights[known], return_index=True, return_inverse=True)
+        leap_s = 1.0 if self.clock else 0.0  # 23:59:60 and 24:00 belong to their date
+        for day, first_s in zip(days.tolist(), seconds[known[firsts]].tolist(), strict=True):
+            clock.counted_before.setdefault(day, DAY_S * max((first_s - leap_s) // DAY_S, 0))
+        from_1970 = seconds - midnights
+        of_day = np.where(np.abs(from_1970 - DAY_S / 2) < 1.5 * DAY_S, from_1970, np.nan)
+        before = np.array([clock.counted_before[day] for day in days.tolist()])[which]
+        of_day[known] = np.where(seconds[known] < before, seconds[known] % DAY_S, seconds[known] - before)
+        return of_day
 
     def _seconds(self, plots: Chunk, unreadable: Counter[str]) -> np.ndarray:
         if not self.clock:
@@ -107,7 +120,7 @@ def dating_of(
     if name and as_text(empty[name]) is None and empty.numpy(name).dtype.kind == "m":
         dating = Dating(clock=name, is_duration=True)
     elif name in ("time", "time_s") and as_text(empty[name]) is not None:
-        filled = (chunk[name][:200] for chunk in samples() if chunk.rows)
+        filled = (chunk[name] for chunk in samples() if not arrow.missing(as_text(chunk[name])).all())
         first = next(filled, None)
         dating = Dating(clock=name) if first is not None and clock_seconds(first) is not None else dating
     elif name in COLUMNS:
@@ -157,16 +170,19 @@ def _may_turn(column: Column) -> bool:
 
 
 def _midnights(column: Column, order: str) -> np.ndarray:
-    """In seconds from 1970. Whole numbers such as 20260304 are dates too."""
+    """In seconds from 1970."""
     from . import dates
 
     text = as_text(column)
     stamps = arrow.to_numpy(column) if text is None else None
     if stamps is None or stamps.dtype.kind != "M":
-        cells, rows = arrow.distinct(column if text is None else text)
-        worded = [re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", id_text(cell)) for cell in cells]
-        stamps = dates.parse(arrow.from_strings(worded), order)[rows]
-    return np.asarray((stamps.astype("M8[D]") - np.datetime64("1970-01-01")) / np.timedelta64(1, "s"))
+        return dates.midnights(column if text is None else text, order)
+    local = stamps
+    if getattr(getattr(column, "type", None), "tz", None):
+        import pyarrow.compute as pc
+
+        local = arrow.to_numpy(pc.local_timestamp(column))
+    return np.asarray((local.astype("M8[D]") + (stamps - local) - np.datetime64("1970-01-01")) / np.timedelta64(1, "s"))
 
 
 def _unreadable(column: Column, values: np.ndarray) -> int:

@@ -68,10 +68,18 @@ class Headers(NamedTuple):
                 name = f"{name}_{position}"
             names[name] = header
         repeats = tuple((name, header) for name, header in names.items() if header and name != header)
-        return cls(tuple(names), repeats, tuple(pair for pair in zip(names, units, strict=False) if pair[1]))
+        return cls(
+            tuple(names), repeats, tuple(pair for pair in zip(names, map(_plain_unit, units), strict=False) if pair[1])
+        )
 
     def plus(self, names: Iterable[str]) -> "Headers":
         return self._replace(names=tuple(dict.fromkeys([*self.names, *names])))
+
+
+def _plain_unit(unit: str) -> str:
+    """Of the CF conventions' m s-1 and degrees_north."""
+    unit = re.sub(r"[ .*]([a-z]+)(\^|\*\*)?-1$", r"/\1", unit.strip())
+    return re.sub(r"(?i)^degrees?_?(north|east|true|[NET])$", "deg", re.sub(r"/hr$|/hour$", "/h", unit))
 
 
 @functools.lru_cache(maxsize=2 * MOST_COLUMNS)

@@ -1,6 +1,6 @@
 """Lets times of day run on past midnight."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,6 +17,7 @@ class Clock:
     latest_s: float = 0.0  # from the first midnight; 0 before the first plot
     midnight_s: float | None = None  # that midnight, in seconds from 1970, once it is known
     recorded_midnight_s: float | None = None  # the same by a recorder's clock, which a given date overrules
+    counted_before: dict[float, float] = field(default_factory=dict)  # for each date: the seconds at its midnight
 
     def run_on(self, times: np.ndarray) -> np.ndarray:
         """Times of day, as seconds from the first midnight. A count of over 24 hours stays as it is."""

@@ -5,7 +5,7 @@ import re
 from typing import Literal, NamedTuple
 
 from ..model.setting_rules import SETTINGS
-from ..model.units import ATTITUDE, COLUMNS, PLATFORM
+from ..model.units import ANGLE, ATTITUDE, COLUMNS, LENGTH, PLATFORM
 from .binding import Binding, is_converted
 from .headers import quantity_of, standard, unit_in
 
@@ -15,8 +15,14 @@ _LOOKS_LIKE = {
     ),
     "sensor": re.compile(r"^(radar|sensor|station|site|source|sac_?sic)(_?(id|name|no|nr|number))?$"),
 }
-_NO_HEIGHTS = ("sigma", "cov_", "input_", "site_")
-_SPREAD = "sigma|std|stdev|stddev|std_dev|sd|rms|err|error|accuracy|uncertainty|var|variance"
+_SPREAD = "sigma|std|stdev|stddev|std_dev|sd|rms|err|error|accuracy|uncertainty"
+# Words of heights that are not the target's.
+_OTHER_HEIGHTS = re.compile(
+    rf"(^|_)({_SPREAD}|var|variance|cov|input|site|geoid|antenna|radar|sensor|platform|own_?ship|terrain|ground|agl|"
+    r"cloud|wave|rate|selected|assumed|bias|offset|min|max)(_|$)"
+)
+# Other names of our units, in which the numbers are the same.
+_SAME_UNITS = {"qnh": r"mb|mbar|millibars?", "temperature_offset": r"(deg_?)?(c|celsius)|kelvin"}
 # Other words for ours, tried in this order on a header without its unit.
 _REWORDINGS = (
     (r"(platform|own_?ship|own|ship|vessel|vehicle|ego|host|sensor|radar|ins|gps)_(.+)", r"site_\2"),
@@ -64,12 +70,29 @@ def near_misses(binding: Binding) -> list[NearMiss]:
 def _near_miss(header: str, has_platform: bool) -> NearMiss | None:
     name, unit = standard(header), unit_in(header)
     stem = re.sub(rf"(^|_){unit}(?=_|$)", "", name).strip("_") if unit else name
+    for quantity, same in _SAME_UNITS.items():
+        if name.startswith(f"{quantity}_") and f"{stem}_{unit}" not in COLUMNS:
+            unit = name.removeprefix(f"{quantity}_")
+            return _reworded(
+                header, quantity, COLUMNS.names(quantity)[0].split("_")[-1] if re.fullmatch(same, unit) else unit
+            )
+    if stem == "altitude" and unit in ANGLE:  # as astronomers say
+        return _reworded(header, "elevation", unit)
+    if (match := re.fullmatch(r"(?:var|variance)_(.+)|(.+?)_(?:var|variance)(?:_.*)?", stem)) and (
+        sigma := f"sigma_{match[1] or match[2]}"
+    ) in COLUMNS.quantities:
+        return NearMiss(
+            sigma,
+            f'column "{header}" looks like a variance, and is not used. Give its square root as {COLUMNS.choices(sigma)}.',
+        )
     if stem in COLUMNS.quantities and stem not in COLUMNS:
-        problem = "has a unit that is not supported" if unit else "has no unit"
         if f"{stem}_{unit}" in COLUMNS:
             return _reworded(header, stem, unit)
+        if unit:
+            fix = f"Convert its values, and call it {COLUMNS.choices(stem)}."
+            return NearMiss(stem, f'column "{header}" has a unit that is not supported. {fix}', is_unit=True)
         fix = f"Rename it {COLUMNS.choices(stem)}, or pass --column {COLUMNS.names(stem)[0]}={header}"
-        return NearMiss(stem, f'column "{header}" {problem}. {fix} with the unit that it is in.', is_unit=True)
+        return NearMiss(stem, f'column "{header}" has no unit. {fix} with the unit that it is in.', is_unit=True)
     meant = stem
     for pattern, ours in _REWORDINGS:
         if match := re.fullmatch(pattern, meant):
@@ -88,11 +111,16 @@ def _near_miss(header: str, has_platform: bool) -> NearMiss | None:
 
 def _reworded(header: str, quantity: str, unit: str) -> NearMiss:
     fits = f"{quantity}_{unit}" in COLUMNS
-    name = f"{quantity}_{unit}" if fits else COLUMNS.names(quantity)[0]
+    name, seems = (
+        f"{quantity}_{unit}" if fits else COLUMNS.names(quantity)[0],
+        f'column "{header}" looks like the {quantity}, and is not used.',
+    )
+    if unit and not fits:
+        return NearMiss(
+            quantity, f"{seems} If it is that, convert its values, and call it {COLUMNS.choices(quantity)}."
+        )
     return NearMiss(
-        quantity,
-        f'column "{header}" looks like the {quantity}, and is not used. If it is that, pass '
-        f"--column '{name}={header}'{'' if fits else ' with its true unit'}.",
+        quantity, f"{seems} If it is that, pass --column '{name}={header}'{'' if fits else ' with its true unit'}."
     )
 
 
@@ -101,9 +129,8 @@ def passed_over(binding: Binding, what: Literal["height", "sensor"]) -> list[str
     alike = [h for h in binding.unused if _LOOKS_LIKE[what].search(standard(h))]
     if what == "height":
         is_output = is_converted(binding.headers.names)
-        alike = [
-            h for h in alike if not standard(h).startswith(_NO_HEIGHTS) and not (is_output and h in ("z_m", "height_m"))
-        ]
+        alike = [h for h in alike if not _OTHER_HEIGHTS.search(standard(h)) and unit_in(h) in ("", *LENGTH)]
+        alike = [h for h in alike if not (is_output and h in ("z_m", "height_m"))]
     if not alike:
         return []
     header, unit = alike[0], unit_in(alike[0])
@@ -112,9 +139,15 @@ def passed_over(binding: Binding, what: Literal["height", "sensor"]) -> list[str
             f'Column "{header}" looks like a sensor\'s id, and is not used. '
             f"To use it, pass --column 'sensor={header}'."
         ]
+    if re.search(r"baro|pressure|mode_?c|flight_level", standard(header)):
+        name = f"pressure_altitude_{unit}" if unit else "flight_level"
+        caveat = "" if unit else " if it is in hundreds of feet, or pressure_altitude_ft if in feet"
+        return [
+            f"Column \"{header}\" looks like a height, and is not used. To use it, pass --column '{name}={header}'{caveat}."
+        ]
     name = f"altitude_{unit}" if f"altitude_{unit}" in COLUMNS else "altitude_m"
     return [
         f"Column \"{header}\" looks like a height, and is not used. To use it, pass --column '{name}={header}'"
-        f"{'' if name.endswith(f'_{unit}') else ' with its true unit'}, "
+        f"{'' if name.endswith(f'_{unit}') else ' with its true unit'} if it counts from sea level, "
         f"or {name.replace('altitude', 'height_above_site')} if it counts from the antenna."
     ]

@@ -46,7 +46,11 @@ def test_barcelona_agrees_with_the_independent_decoder(recordings, tmp_path, blo
 def test_barcelona_goes_to_parquet_with_the_values_of_the_release(recordings, tmp_path):
     """The sums are those of the output of d651da2, over the rows that are detections."""
     folder = recordings / "barcelona"
-    rc.convert_file(folder / "cat048-one-hour.ast", folder / "sensors.toml", tmp_path / "out.parquet")
+    # That release did not know which plots are on the ground, and gave those the usual doubt about their height.
+    sensors = {
+        key: one.replace(sigma_assumed_altitude_m=5000) for key, one in rc.load_sensors(folder / "sensors.toml").items()
+    }
+    rc.convert_file(folder / "cat048-one-hour.ast", sensors, tmp_path / "out.parquet")
     rows = rc.read(tmp_path / "out.parquet")
     rows = rows[~rows["no_detection"]]
     # That release passed over one plot's warning of an abnormal flight level.

@@ -11,8 +11,10 @@ import warnings
 from pathlib import Path
 
 import h5py
+import netCDF4
 import numpy as np
 import openpyxl
+import pyais
 import pyarrow as pa
 import pyarrow.parquet as pq
 import scipy.io
@@ -23,6 +25,17 @@ from radarconv.readers.asterix.signatures import is_capture
 from radarconv.readers.options import ReadOptions
 from radarconv.simulation.recording import simulated_recording
 from tests.support.asterix import block, blocks, final, fragments, pcap, pcapng, record, rff, sentence, udp
+
+
+def netcdf():
+    with tempfile.TemporaryDirectory() as folder:
+        with netCDF4.Dataset(path := Path(folder, "plots.nc"), "w") as file:
+            file.createDimension("plot")
+            for rows, name in enumerate(("time", "range_m", "azimuth_deg"), 7):
+                file.createVariable(name, "i2", "plot", chunksizes=(4,))[:rows] = np.arange(rows)
+            file["time"].units = "seconds since 2026-03-04 12:00 +01:00"
+            file["range_m"].setncatts({"valid_range": [0, 5], "scale_factor": 0.5, "_Unsigned": "true"})
+        return path.read_bytes()
 
 
 def seeds():
@@ -67,8 +80,14 @@ def seeds():
     with pa.ipc.new_stream(stream, pa.table(table).schema) as writer:
         writer.write_table(pa.table(table))
     point = '<trkpt lat="48.1" lon="11.2"><ele>5</ele><time>2026-01-02T03:04:05Z</time></trkpt>'
+    ais = [line for kind in (1, 5, 19) for line in pyais.encode_dict({"type": kind, "mmsi": 7}, sentence_type="VDM")]
     return [
         ("hdf5", hdf5.getvalue()),
+        ("hdf5", netcdf()),
+        ("json", b'[null, {"range_m": 1, "a": {"b": 2}}, {"range_m": nan}, 7, {"range_m": 2.5, "a": "x"}]'),
+        ("csv", b"date,time,id,range_m\n" + b"2016-12-31+01:00,23:59:60,,1\n2017-01-01,24:00:00,7,2\n" * 4),
+        ("truth", "".join([sentence(marine[0]), *(f"{line}\n" for line in ais)] * 5).encode()),
+        ("truth", f"<g:gpx xmlns:g='g'><trk>{point * 3}</trk></g:gpx>".encode("utf-16")),
         ("mat", mat4.getvalue()),
         ("arrow", stream.getvalue() * 2),
         ("json", json.dumps([{"plot": {"range_m": 1.5, "azimuth_deg": "2,5"}, "more": {}}] * 9, indent=1).encode()),

@@ -203,10 +203,11 @@ def _fields(one, category):
         "field_monitor": flag("020", "RAB"),
         "ghost": flag("170", "GHO"),
         "smoothed": flag("170", "STH"),
-        "on_surface": category == 10,
+        "on_surface": category == 10
+        or (category == 48 and (status := part("230", "STAT")) is not None and status.as_uint() in (1, 3)),
     }
     if category != 10 and (codes := part("030")) is not None:
-        false = {2, 3, 4, 5, 66} if category == 1 else {1, 2, 3, 4, 10}
+        false = {2, 3, 5, 66} if category == 1 else {1, 2, 4, 10}
         given = {code.as_uint() for code in codes.variation.get_list()}
         plot["false_echo"] = bool(given & false)
         plot["flight_level_abnormal"] = bool(given & ({65} if category == 1 else {12, 18}))

@@ -105,8 +105,6 @@ class JointProblem:
             step = inverse @ pieces.sums(by_path.mT @ (np.nan_to_num(residuals) * weights)[..., None])
             paths = paths + step.reshape(paths.shape)
         velocities = np.einsum("nk,nkj->nj", rates, paths[pieces.of_plot])
-        # A cubic's own velocity is so noisy that it would make a clock seem better known than it is.
-        velocities = (pieces.sums(velocities) / pieces.sums(np.ones((count, 1))))[pieces.of_plot]
         by_time = -np.einsum("ncj,nj->nc", slopes, velocities)
         design = np.zeros((count, self._width, len(parameters)))
         for number, (radar, rows, places, _) in enumerate(self.members):

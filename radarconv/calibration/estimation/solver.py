@@ -72,6 +72,13 @@ class LeastSquares:
         return np.asarray(self.errors - (self.design @ values[..., None])[..., 0])
 
 
+def _jackknife(values: np.ndarray) -> np.ndarray:
+    """The variances, from the values with each group left out. Where few groups count, Student's t widens them."""
+    squares = (values - values.mean(axis=0)) ** 2
+    freedom = np.maximum(3 * squares.sum(axis=0) ** 2 / (np.sum(squares**2, axis=0) + 1e-300), 6)
+    return np.asarray((len(values) - 1) * squares.mean(axis=0) * freedom / (freedom - 2))
+
+
 class Estimate:
     """The least-squares solution of a linearisation, without its outliers."""
 
@@ -106,10 +113,7 @@ class Estimate:
         size, picked, priors = len(free), np.ix_(free, free), self.system.priors
         inverse = np.zeros((size, size))
         inverse[picked] = np.linalg.inv(self._normal[picked] + np.eye(free.sum()))
-        spreads = [
-            (len(rights) - 1) * np.var(self.system.solved(normals, rights, free), axis=0)
-            for normals, rights in self._parts
-        ]
+        spreads = [_jackknife(self.system.solved(normals, rights, free)) for normals, rights in self._parts]
         by_jackknife = np.max(spreads, axis=0) / priors**2 + np.diag(inverse @ inverse)
         scales = np.sqrt(np.maximum(by_jackknife, np.diag(inverse)) / np.where(free, np.diag(inverse), 1.0))
         covariance = inverse * np.outer(scales, scales)

@@ -8,6 +8,7 @@ that sensor has been seen or another such block follows.
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 from numba import int64
 
@@ -87,6 +88,10 @@ def take_damage(walk: np.ndarray) -> Damage:
     return damage
 
 
+# Each function above the decoder compiles all of it again. These have one caller, and are compiled within it.
+_part_of_its_caller: Any = numba.njit(inline="always", error_model="numpy")
+
+
 @helper
 def note_damage(walk: Any, offset: int, size: int) -> None:
     if offset != walk.damage_end:
@@ -140,7 +145,7 @@ def _find_anchor(data: Any, start: int, limit: int, end: int, walk: Any, values:
     return limit
 
 
-@helper
+@_part_of_its_caller
 def _leads_on(data: Any, start: int, end: int, walk: Any, values: Any, row: int) -> bool:
     """Whether blocks of categories that we cannot check follow each other as real ones do."""
     for _ in range(4):
@@ -156,7 +161,7 @@ def _leads_on(data: Any, start: int, end: int, walk: Any, values: Any, row: int)
     return True
 
 
-@helper
+@_part_of_its_caller
 def _take_block(data: Any, start: int, end: int, walk: Any, values: Any, row: int) -> tuple[int, int]:
     """The position of the next block and the next free row; or `start` if this one cannot be trusted."""
     stop, rows = _block_end(data, start, end), row
@@ -183,7 +188,7 @@ def _take_block(data: Any, start: int, end: int, walk: Any, values: Any, row: in
     return following, rows
 
 
-@helper
+@_part_of_its_caller
 def _salvage(data: Any, start: int, end: int, walk: Any, values: Any, row: int) -> tuple[int, int]:
     """Keep the whole records of a block that the end of the data cuts short."""
     if start + 3 < end < _block_end(data, start, end + 65_536) <= end + 65_536 and walk.bases[data[start]] >= 0:

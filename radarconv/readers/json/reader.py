@@ -19,10 +19,11 @@ from ...tables.headers import Headers
 from ...tables.nested import dotted_fields, field_at
 from ...tables.times import as_text
 from ..options import ReadOptions
-from ..source import Piece, Source
+from ..source import Piece, Source, ready
 from ..text import kinds, lines
 from ..text.decimals import Evidence
 from .arrays import as_lines
+from .cells import column_of, fitted, printable, wider
 from .limits import check_depth, check_keys
 
 _BLOCK_BYTES = 2 << 20
@@ -41,15 +42,27 @@ class JsonSource(Source):
         self.headers = Headers.of([*self._schema.names, *self._dotted])
         if not self.headers.names:
             raise RadarconvError('no line holds a JSON object. Write one to a line, as in {"range_m": 900, ...}.')
+        self._refuse_a_document()
         self._kinds = self._kinds_of_text()
 
+    def _refuse_a_document(self) -> None:
+        """One object that holds whole columns or rows."""
+        numbers = [field for field in self._schema if self.binding.is_number(field.name)]
+        has_rows = not numbers and not self._dotted and any(pa.types.is_list(field.type) for field in self._schema)
+        if self._lines == 1 and (has_rows or any(pa.types.is_nested(field.type) for field in numbers)):
+            raise RadarconvError(
+                "this is one JSON document, and no table. Write an array of objects, or one object to a line: "
+                'pandas does so with orient="records".'
+            )
+
     def _schema_of_all(self) -> pa.Schema:
-        schema, keys = pa.schema([]), set[bytes]()
+        schema, keys, self._lines = pa.schema([]), set[bytes](), 0
         for block in self._blocks(Findings("")):
             check_depth(block)
+            self._lines += len(block.strip().split(b"\n", 1))
             if not schema.names or _parsed(block, schema) is None:
                 check_keys(block, keys)
-                schema = schemas.common_schema([schema, _table(block, Findings("")).schema])
+                schema = pa.schema(wider(schema, _table(block, Findings("")).schema))
         return schema
 
     def _kinds_of_text(self) -> dict[str, kinds.Kind]:
@@ -69,8 +82,8 @@ class JsonSource(Source):
         )
         return {kind.header: kind for kind in settled if kind.holds in ("measured", "mark", "time", "count")}
 
-    def _named(self, table: pa.Table) -> Chunk:
-        chunk = Chunk(zip(self.headers.names, schemas.conformed(table, self._schema).columns, strict=False))
+    def _named(self, table: pa.Table, findings: Findings | None = None) -> Chunk:
+        chunk = Chunk(zip(self.headers.names, fitted(table, self._schema, findings or Findings("")), strict=False))
         return Chunk(chunk | {name: field_at(chunk, path) for name, path in self._dotted.items()})
 
     def _blocks(self, findings: Findings) -> Iterator[bytes]:
@@ -80,9 +93,13 @@ class JsonSource(Source):
     def _typed(self, table: pa.Table) -> Chunk:
         for name in set(table.column_names) - set(self._schema.names):
             self.findings.note(f'"{name}" is not in the first lines of this live feed, so it is left out')
-        chunk = self._named(table)
+        if self.medium.live:  # its types carry over from each piece to the next
+            self._schema = pa.schema(wider(self._schema, table.schema)[: len(self._schema)])
+        chunk = self._named(table, self.findings)
         for header, column in chunk.items():
             name = self.binding.name_of(header)
+            if header not in self._kinds and self.binding.is_number(header) and as_text(column[:0]) is not None:
+                self._kinds[header] = kinds.Kind.of(header, self.binding, ".", self.options.date_order)
             if header in self._kinds:
                 chunk[header] = self._kinds[header].convert(_cells(column), self.findings)
             elif self.binding.is_number(header) and name not in (*MARKS, "time_ns") and as_text(column[:0]) is None:
@@ -99,7 +116,8 @@ class JsonSource(Source):
         return self._typed(_table(block, self.findings))
 
     def pieces(self) -> Iterator[Piece]:
-        return (functools.partial(self._piece, block) for block in self._blocks(self.findings))
+        pieces = (functools.partial(self._piece, block) for block in self._blocks(self.findings))
+        return (ready(piece()) for piece in pieces) if self.medium.live else pieces
 
 
 def _cells(column: pa.ChunkedArray) -> pa.Array:
@@ -145,13 +163,4 @@ def _line_by_line(block: bytes, findings: Findings) -> pa.Table:
             findings.lose("lines that are no JSON object", 1)
     keys = dict.fromkeys(key for row in rows for key in row)
     headers.check_count(len(keys))
-    return pa.table({key.encode(errors="replace").decode(): _column([row.get(key) for row in rows]) for key in keys})
-
-
-def _column(cells: list[object]) -> pa.Array:
-    """Cells of unlike types become text."""
-    try:
-        return pa.array(cells)
-    except (pa.ArrowException, OverflowError, UnicodeError):
-        texts = (cell if cell is None or isinstance(cell, str) else json.dumps(cell) for cell in cells)
-        return pa.array([text and text.encode(errors="replace").decode() for text in texts], pa.string())
+    return pa.table({printable(key): column_of([row.get(key) for row in rows], findings) for key in keys})

@@ -31,6 +31,7 @@ _PLOTS: dict[str, type] = {
     "name": str,
     "no_detection": bool,
     "on_surface": bool,
+    "from_ais": bool,
     "source": str,
 }
 _TRUTH: dict[str, type] = dict.fromkeys(("time_s", "lat_deg", "lon_deg", "height_m", "altitude_m"), float)
@@ -70,10 +71,19 @@ class NmeaSource(Source):
         self._kinds = _AIS if is_ais else {Role.PLOTS: _PLOTS, Role.TRUTH: _TRUTH}.get(role, _NAVIGATION)
         if self._kinds is _NAVIGATION and not kinds & set(HEADINGS):
             self._kinds = dict(list(_NAVIGATION.items())[:-1])
+        talkers = self._talkers() if role is Role.PLOTS else set()
+        self._has_talkers = len(talkers) > len(sources)
+        sources = talkers if self._has_talkers else sources
         # A single source needs no sensor of that name, unless there are several to pick from.
         are_picked = options.mapping.takes is Takes.ITS_ID and not options.mapping.has_plain_id
         self._source = None if sources <= {""} else "sensor" if len(sources) > 1 or are_picked else "source"
         self.headers = Headers.of(self.empty())
+
+    def _talkers(self) -> set[str]:
+        """Of its plots. Two radars on one bus differ in nothing else."""
+        with self.stream(Findings("")) as stream:
+            blocks = lines.blocks(stream, self.options.encoding, Findings(""), quoted=False, size=1 << 20)
+            return {talker.decode() for block in blocks for talker in set(re.findall(rb"\$([A-Z0-9]{2})TTM,", block))}
 
     def _sentences(self, findings: Findings) -> Iterator[list[Sentence]]:
         parse = Sentences(findings, self._may_be_ais)
@@ -132,12 +142,12 @@ class NmeaSource(Source):
     def _plot(self, sentence: Sentence, time_s: float, ship: Ship) -> Cells | None:
         if sentence.kind != "TTM":
             return None
-        fields, findings, place = sentence.fields, self.findings, ship.place
+        fields, findings, (*place, heading_deg) = sentence.fields, self.findings, ship.pose_at(time_s)
         distance = field_number(fields[1]) * _DISTANCE_UNITS.get(fields[9], math.nan)
         findings.doubt("TTM sentences without a distance unit, read as missing", fields[9] not in _DISTANCE_UNITS)
         # OpenCPN's radar_pi leaves the reference of its true bearings blank.
         findings.count("bearings with a blank reference, read as true", not fields[3])
-        north = {"T": 0.0, "": 0.0, "R": ship.heading_deg}.get(fields[3], math.nan)
+        north = {"T": 0.0, "": 0.0, "R": heading_deg}.get(fields[3], math.nan)
         findings.doubt(
             f"bearings with no true heading from the last {LIFETIME_S:g} s, read as missing", math.isnan(north)
         )
@@ -145,8 +155,9 @@ class NmeaSource(Source):
             f"plots with no real fix within {LIFETIME_S:g} s of their time", self._has_fix and math.isnan(sum(place))
         )
         track = int(fields[0]) if re.fullmatch(r"[0-9]{1,9}", fields[0]) else -1
+        source = "/".join(filter(None, [sentence.source, sentence.talker * self._has_talkers]))
         measured = time_s, distance, (field_number(fields[2]) + north) % 360
-        return *measured, *place, ship.height_m, track, fields[10], fields[11] == "L", True, sentence.source
+        return *measured, *place, ship.height_m, track, fields[10], fields[11] == "L", True, fields[14] == "R", source
 
 
 def _report(sentence: Sentence, time_s: float, earlier: list[Cells]) -> Cells | None:

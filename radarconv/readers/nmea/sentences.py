@@ -23,6 +23,7 @@ class Sentence(NamedTuple):
     fields: list[str]  # padded with empty ones
     logged_s: float | None  # from 1970
     source: str
+    talker: str
 
 
 class Sentences:
@@ -49,7 +50,7 @@ class Sentences:
         source = named[1] if (named := _SOURCE.search(before)) else ""
         for match in matches:
             if fields := self._fields(match, source, is_cut=match is not matches[-1]):
-                yield Sentence(match["kind"], fields, logged_s, source)
+                yield Sentence(match["kind"], fields, logged_s, source, match["talker"])
 
     def _fields(self, match: re.Match[str], source: str, is_cut: bool) -> list[str] | None:
         kind, talker, (body, _, stated) = match["kind"], (source, match["talker"]), match[0][1:].partition("*")

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,14 +11,16 @@ from .sentences import Sentence, degrees, field_number, signed, time_of_day
 
 # A fix or a heading expires after this time or, in a log without times, after this many scans of the radar.
 LIFETIME_S, LIFETIME_SCANS = 30.0, 30
+_REMEMBERED = 1000  # fixes, and headings
 FIXES = ("RMC", "GGA", "GLL", "GNS")
 HEADINGS = ("HDT", "THS", "HDG", "OSD")
+_NO_FIX = ("N", "E", "M", "S")  # none, estimated, manual and simulated
 _ZONE_STEP_S = 900
 
 
 class Fix(NamedTuple):
     time_s: float
-    lat_deg: float  # NaN if the receiver has no fix, or simulates one
+    lat_deg: float  # NaN if the receiver has no fix of its own
     lon_deg: float
     altitude_m: float = math.nan
     geoid_m: float = math.nan
@@ -27,13 +30,13 @@ def fix_of(sentence: Sentence) -> Fix:
     fields = sentence.fields
     match sentence.kind:
         case "RMC":
-            time, first, is_real = fields[0], 2, fields[1] == "A" and fields[11] not in ("N", "S")
+            time, first, is_real = fields[0], 2, fields[1] == "A" and fields[11] not in _NO_FIX
         case "GLL":
-            time, first, is_real = fields[4], 0, fields[5] != "V" and fields[6] not in ("N", "S")
+            time, first, is_real = fields[4], 0, fields[5] != "V" and fields[6] not in _NO_FIX
         case "GGA":
-            time, first, is_real = fields[0], 1, fields[5] not in ("", "0", "8")
+            time, first, is_real = fields[0], 1, fields[5] not in ("", "0", "6", "7", "8")
         case _:
-            time, first, is_real = fields[0], 1, bool(fields[5].strip("NS"))
+            time, first, is_real = fields[0], 1, bool(fields[5].strip("".join(_NO_FIX)))
     if not is_real:
         return Fix(time_of_day(time), math.nan, math.nan)
     heights = {"GGA": (fields[8], fields[10]) if fields[9] == "M" else (), "GNS": fields[8:10]}.get(sentence.kind, ())
@@ -74,7 +77,8 @@ class Ship:
     def __init__(self) -> None:
         self._fix, self._true, self._magnetic, self._clock = _Reading(), _Reading(), _Reading(), _Reading()
         self._variation_deg, self.height_m, self.has_height = math.nan, 0.0, False
-        self._scan, self._targets = 0, set[str]()
+        self._scan, self._targets, self._receiver = 0, set[str](), ("", "")
+        self._fixes, self._headings = deque[_Reading](maxlen=_REMEMBERED), deque[_Reading](maxlen=_REMEMBERED)
         self._now_s = math.nan  # the time of day by which ages are counted
         self._zone_s = 0.0  # the logger's clock less UTC
         self.dated_s = 0.0  # a recent time in seconds from 1970, or 0
@@ -91,7 +95,7 @@ class Ship:
             else math.nan
         )
         if kind == "TTM":
-            self._count_scans(f"{sentence.source},{fields[0]}")
+            self._count_scans(f"{sentence.source},{sentence.talker},{fields[0]}")
         elif fix:
             self._move(fix, sentence)
         else:
@@ -107,7 +111,11 @@ class Ship:
         self._targets.add(target)
 
     def _move(self, fix: Fix, sentence: Sentence) -> None:
-        self._fix = _Reading((fix.lat_deg, fix.lon_deg), scan=self._scan)
+        receiver = sentence.source, sentence.talker
+        if math.isnan(fix.lat_deg) and receiver != self._receiver:  # that says nothing of the other's fix
+            return
+        self._fix, self._receiver = _Reading((fix.lat_deg, fix.lon_deg), fix.time_s, self._scan), receiver
+        self._fixes.append(self._fix)
         if not math.isnan(fix.altitude_m):
             self.height_m = fix.altitude_m + (0.0 if math.isnan(fix.geoid_m) else fix.geoid_m)
             self.has_height = True
@@ -122,6 +130,8 @@ class Ship:
         elif kind in HEADINGS:
             is_real = kind == "HDT" or fields[1] not in ("V", "S")
             self._true = _Reading((field_number(fields[0]) if is_real else math.nan,), scan=self._scan)
+        if kind in HEADINGS:
+            self._headings.append(_Reading((self.heading_deg,), self._clock.value[0]))
 
     def _set_clocks(self, sentence: Sentence, own_s: float) -> float:
         """Gives the logger's time of day in UTC, or NaN."""
@@ -156,3 +166,29 @@ class Ship:
     def heading_deg(self) -> float:
         true = self._value(self._true)[0]
         return self._value(self._magnetic)[0] if math.isnan(true) else true
+
+    def pose_at(self, time_s: float) -> tuple[float, float, float]:
+        """The latitude, longitude and heading for a plot of this time, which later sentences may have overtaken."""
+        (lat, lon), heading = self.place, self.heading_deg
+        before, after = _around(self._fixes, time_s)
+        if after:
+            before = before or after
+            share = _apart(time_s, before.time_s) / (_apart(after.time_s, before.time_s) or math.inf)
+            end = after.value if share else before.value
+            is_near = abs(_apart(time_s, before.time_s)) <= LIFETIME_S
+            lat = before.value[0] + share * (end[0] - before.value[0]) if is_near else math.nan
+            lon = before.value[1] + share * ((end[1] - before.value[1] + 180) % 360 - 180) if is_near else math.nan
+        before, after = _around(self._headings, time_s)
+        if before and after and _apart(time_s, before.time_s) <= LIFETIME_S:
+            heading = before.value[0]
+        return lat, lon, heading
+
+
+def _around(readings: deque[_Reading], time_s: float) -> tuple[_Reading | None, _Reading | None]:
+    """The last one up to this time, and the first after it."""
+    after = None
+    for reading in reversed(readings):
+        if not _apart(reading.time_s, time_s) > 0:
+            return reading, after
+        after = reading
+    return None, after

@@ -163,6 +163,10 @@ def _irregular(block: bytes, shape: Shape, findings: Findings) -> list[pa.Array]
         if len(cells) not in (shape.width, named):
             cells, used = split(line, shape.separator), 1
         position += used
+        if used > 1:
+            inner = [split(one, shape.separator) for one in lines[position - used + 1 : position]]
+            if any(len(row) == shape.width and 2 * sum(map(is_number, row)) >= len(row) for row in inner):
+                findings.note("there are whole rows inside a quoted cell, as after a stray quote or a ditto mark")
         is_comment = line.startswith("#") and len(cells) != shape.width
         may_be_header = (is_comment or len(cells) > named) and not any(map(is_number, cells))
         if (may_be_header and is_repeated_header(cells, shape)) or is_comment:

@@ -48,13 +48,15 @@ class Kind:
 
     def widened(self, cells: pa.Array) -> "Kind":
         """The kind that also fits these cells."""
-        if self.name == "time_s" and not self.seen and len(cells):
+        if self.name == "time_s" and not self.seen and not arrow.missing(cells).all():
             return replace(self, holds="text" if dates.is_clock(cells) else self.holds, seen=True)
         if self.holds == "count":
             return self if numbers.counts(cells) is not None else replace(self, holds="measured")
-        kind = self._with_dates(cells) if self.holds == "time" and len(cells) else self
+        kind = self._with_dates(cells) if self.holds == "time" and not arrow.missing(cells).all() else self
         if kind.holds == "integer" and (whole := numbers.integers(cells)) is not None:
             return replace(kind, has_codes=kind.has_codes or bool(np.any(abs(whole) >= 10**15)))
+        if kind.holds == "integer" and not kind.has_codes and _with_gaps(cells) is not None:
+            return kind
         if kind.holds in ("integer", "float"):
             fits = not kind.has_codes and numbers.floats(cells, self.decimal) is not None
             return replace(kind, holds="float" if fits else "text")
@@ -93,9 +95,12 @@ class Kind:
         if self.holds in ("integer", "float", "count"):
             whole = numbers.integers if self.holds == "integer" else numbers.counts
             found = numbers.floats(cells, self.decimal) if self.holds == "float" else whole(cells)
+            if found is None and self.holds == "integer" and not self.has_codes:
+                found = _with_gaps(cells)
             if found is None:
                 raise TypesChangedError
-            return found
+            # An empty column stands for the whole file's, which may have gaps.
+            return arrow.from_numpy(np.empty(0, np.int64)) if self.holds == "integer" and not len(cells) else found
         if self.holds == "time":
             if not sure and len(cells) and len(self.orders) > 1 and (self.order_matters or self.widened(cells) != self):
                 raise TypesChangedError
@@ -110,3 +115,14 @@ class Kind:
                 )
         findings.doubt(f'unreadable cells in "{self.header}", read as missing', unreadable)
         return values
+
+
+def _with_gaps(cells: pa.Array) -> pa.Array | None:
+    """Whole numbers of which some are missing, if a float could hold them all."""
+    missing = arrow.missing(cells)
+    whole = numbers.integers(cells.filter(arrow.from_numpy(~missing))) if not missing.all() else None
+    if whole is None or np.any(abs(whole) >= 10**15):
+        return None
+    values = np.zeros(len(cells), np.int64)
+    values[~missing] = whole
+    return arrow.with_nulls(values, missing)

@@ -11,7 +11,7 @@ from itertools import chain, pairwise
 
 import pyarrow as pa
 
-from ...model.errors import RadarconvError
+from ...model.errors import RadarconvError, listed
 from ...storage.findings import Findings
 from ...storage.media import Medium
 from ...storage.parallel import in_order
@@ -42,6 +42,11 @@ class TextSource(Source):
             head, [header for _, header in (*options.mapping.asked, *options.mapping.usual)]
         )
         self.headers = shape.headers
+        if shape.unfilled:
+            self.findings.note(
+                f"the rows end before {listed(shape.unfilled, 'and')}. If an earlier column is the one that they lack, "
+                "the later ones are misread: correct the header"
+            )
         self._kinds: list[kinds.Kind] = []
         first = self._cells(lines.without_first(head, shape.skipped_lines), is_whole, Findings(""))
         if medium.live and not len(first[0]):

@@ -25,6 +25,7 @@ class Shape(NamedTuple):
     cuts: tuple[int, ...] = ()  # between columns that are lined up with spaces
     rows_above: int = 0  # skipped lines that look like rows of the table
     heading: tuple[tuple[str, ...], ...] = ()  # the cells of the header, and of any row of units under it
+    unfilled: tuple[str, ...] = ()  # the last names, which none of the first rows reaches
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -118,10 +119,18 @@ def _below_header(lines: list[str], rows: Rows, separator: str, position: int) -
         cuts = aligned.find_cuts(lines[position], data_lines, width)
         if len(cuts) + 1 == len(names):
             data, width = [], len(names)
-    if 2 * sum(any(row[cells:]) for row in data) > len(data) > 2:
+    longer = sum(any(row[cells:]) for row in data)
+    is_shifted = bool(data) and all(is_number(row[-1]) and len(row) == cells + 1 for row in data)
+    if separator == " " and data and max(map(len, data)) < len(names):
+        raise RadarconvError(
+            f"the header has {len(names)} words but the rows have {width} values, so it is unclear which is which. "
+            "Write each name as one word, and give every row a value for each."
+        )
+    if is_shifted or 2 * longer > len(data) > 2:
         raise RadarconvError(
             f"the header has {len(names)} names but the rows have {width} values, so it is unclear which is "
-            "which. Name every column; if numbers hold commas, quote them or separate with semicolons."
+            "which. Name every column, a first one of row names too; if numbers hold commas, quote them or separate "
+            "with semicolons."
         )
     if any(any(row[len(names) : cells]) for row in data):
         names += [""] * (cells - len(names))
@@ -134,6 +143,7 @@ def _below_header(lines: list[str], rows: Rows, separator: str, position: int) -
         cuts=() if data else cuts,
         rows_above=sum(2 * sum(map(is_number, row)) > width for row in above),
         heading=tuple(heading),
+        unfilled=tuple(names[max(map(len, data), default=len(names)) :]),
     )
 
 
