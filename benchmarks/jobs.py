@@ -15,7 +15,7 @@ from . import peers, released
 from .memory import command_mb
 from .racing import Rows, Settings, race, row, shown
 from .suite import workloads as work
-from .suite.shares import busiest_share
+from .suite.shares import busiest_share, user_seconds
 from .suite.workloads import RADAR
 
 
@@ -80,7 +80,9 @@ def asterix_file(settings: Settings) -> tuple[Path, int]:
 
 
 def threads(settings: Settings) -> Rows:
-    for name, extension in (("CSV", "csv"), ("ASTERIX", "ast"), ("ASTERIX in pcap", "pcap"), ("Parquet", "parquet")):
+    work.write_zstd(settings.folder / "plots.zstd.parquet", settings.plots)
+    formats = {"CSV": "csv", "ASTERIX": "ast", "ASTERIX in pcap": "pcap", "Parquet": "parquet"}
+    for name, extension in (formats | {"Parquet with zstd": "zstd.parquet"}).items():
         source, output = settings.folder / f"plots.{extension}", settings.folder / "out.parquet"
         plots = asterix_file(settings)[1] if extension == "ast" else settings.plots
         convert = partial(
@@ -91,7 +93,7 @@ def threads(settings: Settings) -> Rows:
         for _ in range(3):
             _tidy(settings)
             shares.append(busiest_share(partial(convert, threads=8)))
-        share = f"{sorted(shares)[1]:.0%} of the CPU time"
+        share = f"{sorted(shares)[1]:.0%} of the user time"
         yield f"| {name} to Parquet | {shown(ours)} | the busiest of 8 threads | | {share} |"
 
 
@@ -144,4 +146,45 @@ def _start(settings: Settings) -> Rows:
             yield row(f"{which} run, small {name} file", times["ours"], released.COMMIT, times["theirs"], as_time=True)
 
 
-SECTIONS = (csv, parquet, threads)
+def merging(settings: Settings) -> Rows:
+    plain = partial(
+        rc.convert_file, work.write_overlapping(settings.folder, settings.plots), RADAR, settings.folder / "out.parquet"
+    )
+    ours, theirs = _race(partial(plain, merge=True), plain, settings, settings.plots)
+    yield row("Merging three Parquet files", ours, "not merging", theirs, as_time=True)
+    peaks = []
+    for plots in (settings.plots, 10 * settings.plots):
+        first, *others = work.write_overlapping(settings.folder, plots)
+        peaks.append(command_mb([*work.convert_command(first), *map(str, others), "--merge"]))
+    short, long = peaks
+    yield f"| Its peak memory, ten times as long | {long:.0f} MB | the shorter | {short:.0f} MB | {long / short:.2f}× |"
+
+
+def asterix_cpu(settings: Settings) -> Rows:
+    (source, plots), output = asterix_file(settings), settings.folder / "out.parquet"
+    calls = [
+        partial(rc.convert_file, source, RADAR, output),
+        partial(released.package().convert_file, source, released.sensor(RADAR), output),
+    ]
+    ours, theirs = (
+        min(times) / plots for times in zip(*([*map(user_seconds, calls)] for _ in range(settings.rounds)), strict=True)
+    )
+    yield row("ASTERIX to Parquet: user CPU time", ours, released.COMMIT, theirs, as_time=True)
+
+
+def first_day(settings: Settings) -> Rows:
+    """A `--recording` that does not state its site needs a sensors.toml beside it."""
+    recording = settings.recording or work.write_simulated(settings.folder / "simulated")
+
+    def run(environment: dict[str, str], cache: str | None) -> None:
+        work.first_day(
+            recording, settings.folder, NUMBA_CACHE_DIR=cache or tempfile.mkdtemp(dir=settings.folder), **environment
+        )
+
+    for which, cache, rounds in (("later runs", str(settings.folder / "cache"), 5), ("an empty cache", None, 2)):
+        calls = {who: [partial(run, environment, cache)] for who, environment in _environments().items()}
+        times = race(calls, min(settings.rounds, rounds), 1)
+        yield row(f"The README's four commands, {which}", times["ours"], released.COMMIT, times["theirs"], as_time=True)
+
+
+SECTIONS = (csv, parquet, threads, merging, asterix_cpu, first_day)

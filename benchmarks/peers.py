@@ -197,3 +197,35 @@ def asterix(path: Path) -> Calls:
     calls: Calls = {"pyasteryx": [lambda: sum(1 for _ in decoder.iter_messages(data))]}
     assert calls["pyasteryx"][0]() >= len(rc.read(path, strict=True))
     return calls
+
+
+def extended_models(tracks: np.ndarray) -> Calls:
+    """h(x), H and R of six ECEF states, for range, azimuth, elevation and their rates."""
+    turn = np.kron(np.eye(2), _ROTATION)
+
+    def model(step: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        h, jacobian, noise = np.empty((len(tracks), 6)), np.empty((len(tracks), 6, 6)), np.empty((len(tracks), 6, 6))
+        noise[:] = np.diag(np.square(SIGMAS))
+        for first in range(0, len(tracks), step):
+            part = slice(first, first + step)
+            own = turn.T @ (tracks[part] - [*_ORIGIN, 0, 0, 0]).T
+            (e, n, u), p, v = own[:3], own[:3], own[3:]
+            g2 = e * e + n * n
+            r2, g = g2 + u * u, np.sqrt(g2)
+            r, zero = np.sqrt(r2), 0 * e
+            rows = np.array([p / r, np.array([n, -e, zero]) / g2, np.array([-e * u, -n * u, g2]) / (r2 * g)])
+            rates = (rows * v).sum(axis=1)
+            dr, dg = rates[0], (e * v[0] + n * v[1]) / g
+            upwards = np.array([-v[0] * u - e * v[2], -v[1] * u - n * v[2], 2 * g * dg]) / (r2 * g)
+            whole = np.zeros((6, 6, len(e)))
+            whole[:3, :3] = whole[3:, 3:] = rows
+            whole[3, :3] = (v - rows[0] * dr) / r
+            whole[4, :3] = np.array([v[1], -v[0], zero]) / g2 - rows[1] * (2 * dg / g)
+            whole[5, :3] = upwards - rows[2] * (2 * dr / r + dg / g)
+            np.stack([r, np.arctan2(e, n) % (2 * np.pi), np.arctan2(u, g), *rates], axis=1, out=h[part])
+            jacobian[part] = (turn @ whole).transpose(2, 0, 1)
+        return h, jacobian, noise
+
+    for theirs, ours in zip(model(4096), rc.spherical_model(tracks, RADAR), strict=True):
+        assert np.allclose(theirs, ours, rtol=1e-6, atol=1e-9)
+    return {"vectorised NumPy": [partial(model, step) for step in (1024, 4096, 16_384)]}

@@ -67,6 +67,45 @@ def variants(settings: Settings) -> Rows:
     yield from (row(job, times[job], "the plain case", times["plain"], as_time=True) for job in list(cases)[1:])
 
 
+def extended(settings: Settings) -> Rows:
+    tracks = work.tracks(settings.plots)
+    others = peers.extended_models(tracks)
+    times = race(
+        {"ours": [partial(rc.spherical_model, tracks, RADAR)] * 2} | others, min(settings.rounds, 4), len(tracks)
+    )
+    yield from _against("`spherical_model`, six states", times, others)
+
+
+def periods(settings: Settings) -> Rows:
+    calls = {
+        "ours": [work.with_periods(settings.plots)],
+        "plain": [partial(rc.convert, work.plots(count=settings.plots), RADAR)],
+    }
+    times = race(calls, 3 * settings.rounds, settings.plots)
+    yield row("24 periods", times["ours"], "the plain case", times["plain"], as_time=True)
+
+
+def navigation(settings: Settings) -> Rows:
+    plots, log = work.voyage(settings.plots)
+    pose = {
+        name: values
+        for name, values in log.at(plots["time_s"]).items()
+        if "rate" not in name and "velocity" not in name
+    }
+    calls = {
+        "ours": [partial(rc.convert, plots, RADAR, navigation=log)],
+        "ready": [partial(rc.convert, plots | pose, RADAR)],
+    }
+    times = race(calls, 2 * settings.rounds, settings.plots)
+    yield row("With a navigation log", times["ours"], "its columns ready-made", times["ready"], as_time=True)
+    dwell, day = {name: values[:100] for name, values in plots.items()}, work.voyage(1, 8_640_000)[1]
+    calls = {
+        name: [partial(rc.convert, dwell, RADAR, navigation=one)] * 3 for name, one in (("long", day), ("short", log))
+    }
+    times = race(calls, 100 * settings.rounds, 1)
+    yield row("A dwell, with a day's log at 100 Hz", times["long"], "one at 1 Hz", times["short"], as_time=True)
+
+
 def cosines(settings: Settings) -> Rows:
     plots = work.plots(work.COSINES, max(settings.plots // 100, 1))
     calls = {"ours": [partial(rc.convert, plots, work.array())] * 5} | peers.cosines(plots)
@@ -85,6 +124,21 @@ def last_release(settings: Settings) -> Rows:
         calls = {"ours": [partial(ours, out=out)], "theirs": [partial(theirs, out=their_out)]}
         times = race(calls, 5 * settings.rounds, settings.plots)
         yield row(f"{job} with `out=`", times["ours"], released.COMMIT, times["theirs"], as_time=True)
+    plots, predicted = (
+        work.plots(count=100),
+        {"method": "decorrelated", "prediction": (work.tracks(1)[0], 1e4 * np.eye(6))},
+    )
+    for job, rows, options in (
+        ("A dwell of 100 plots", plots, {}),
+        ("One plot with a prediction", work.plots(work.VELOCITY, 1), predicted),
+    ):
+        theirs = partial(released.package().convert, rows, released.sensor(RADAR), **options)
+        times = race(
+            {"ours": [partial(rc.convert, rows, RADAR, **options)] * 3, "theirs": [theirs] * 3},
+            300 * settings.rounds,
+            1,
+        )
+        yield row(job, times["ours"], released.COMMIT, times["theirs"], as_time=True)
     yield from jobs.against_the_release(settings)
 
 
@@ -132,7 +186,8 @@ def asterix(settings: Settings) -> Rows:
     yield row("Decoding ASTERIX", ours, "pyasteryx", race(peers.asterix(path), rounds, len(rc.read(path)))["pyasteryx"])
 
 
-_IN_MEMORY = (position, velocity, linearised, variants, cosines, frames, geodetic, dwell, one_plot, asterix)
+_IN_MEMORY = (position, velocity, linearised, variants, periods, navigation, extended, cosines, frames, geodetic)
+_IN_MEMORY += (dwell, one_plot, asterix)
 SECTIONS: dict[str, Callable[[Settings], Rows]] = {
     section.__name__: section for section in (*jobs.SECTIONS, *_IN_MEMORY, last_release)
 }

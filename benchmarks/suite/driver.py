@@ -9,7 +9,19 @@ import numpy as np
 import radarconv as rc
 
 from . import base
-from .workloads import FRAMES, OWN_SIGMAS, POSITION, RADAR, RADARS, plots, predicted_plot, two_named_sensors
+from .workloads import (
+    FRAMES,
+    OWN_SIGMAS,
+    POSITION,
+    RADAR,
+    RADARS,
+    plots,
+    predicted_plot,
+    tracks,
+    two_named_sensors,
+    voyage,
+    with_periods,
+)
 
 
 def _text_ids() -> Callable[[], object]:
@@ -34,6 +46,11 @@ def _small_dwells() -> Callable[[], object]:
     return lambda: [len(rc.convert(dwell, RADAR)) for _ in range(1000)]
 
 
+def _navigated() -> Callable[[], object]:
+    table, log = voyage()
+    return partial(rc.convert, table, RADAR, navigation=log)
+
+
 _CASES: dict[str, Callable[[], Callable[[], object]]] = {
     "eight sensors": lambda: partial(rc.convert, plots((*POSITION, "sensor")), RADARS),
     "eight sensors, text ids": _text_ids,
@@ -43,6 +60,9 @@ _CASES: dict[str, Callable[[], Callable[[], object]]] = {
     "big-endian float32": lambda: partial(rc.convert, plots().astype([(name, ">f4") for name in POSITION]), RADAR),
     "reused output": _reused_output,
     "one thread": lambda: partial(rc.convert, plots(), RADAR, threads=1),
+    "24 periods": with_periods,
+    "a navigation log": _navigated,
+    "spherical_model, six states": lambda: partial(rc.spherical_model, tracks(), RADAR),
     "1,000 dwells of 100 plots": _small_dwells,
 }
 

@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from .workloads import convert_command, run, write_recording
+from .workloads import convert_command, first_day, run, write_recording, write_simulated
 
 
 class Start:
@@ -24,6 +24,23 @@ class Start:
 
     def time_second_run(self, commands: dict[str, list[str]], kind: str) -> None:
         run(commands[kind])
+
+
+class FirstDay:
+    """The README's four commands."""
+
+    number, repeat, rounds, warmup_time, timeout = 1, 2, 1, 0, 300
+
+    def setup_cache(self) -> Path:
+        first_day(recording := write_simulated(Path("simulated").resolve()), Path())
+        return recording
+
+    def time_first_run(self, recording: Path) -> None:
+        with tempfile.TemporaryDirectory() as empty:
+            first_day(recording, Path(empty), NUMBA_CACHE_DIR=empty)
+
+    def time_later_run(self, recording: Path) -> None:
+        first_day(recording, Path())
 
 
 def time_help() -> None:

@@ -93,6 +93,78 @@ def predicted_plot(plot: np.ndarray, frame: str) -> Callable[[], object]:
     return partial(rc.convert, plot, RADAR, frame=frame, method="decorrelated", prediction=prediction)
 
 
+def with_periods(count: int = PLOTS) -> Callable[[], object]:
+    """A day of plots in order, with a new azimuth bias every hour."""
+    table = plots(("time_s", *POSITION), count)
+    table["time_s"].sort()
+    periods = [{"from_time_s": 3600 * hour, "bias_azimuth_deg": hour / 100} for hour in range(24)]
+    return partial(rc.convert, table, RADAR.replace(periods=periods))
+
+
+def voyage(count: int = PLOTS, samples: int = 86_400) -> tuple[dict[str, np.ndarray], "rc.Navigation"]:
+    """A day of a ship's plots in order, and its log."""
+    table, times = plots(count=count), np.linspace(0, 86_400, samples)
+    log = {
+        "time_s": times,
+        "lat_deg": 41 + times * 5e-5,
+        "lon_deg": 2 + 0 * times,
+        "heading_deg": 3 * np.sin(times / 9),
+    }
+    log |= {"pitch_deg": 2 * np.sin(times), "roll_deg": 5 * np.sin(times / 2)}
+    return {name: table[name].copy() for name in POSITION} | {"time_s": np.linspace(1, 86_399, count)}, rc.Navigation(
+        log
+    )
+
+
+def tracks(count: int = PLOTS) -> np.ndarray:
+    return rc.convert(plots(VELOCITY, count), RADAR, state="velocity").state
+
+
+def write_overlapping(folder: Path, count: int = PLOTS) -> list[Path]:
+    """Three Parquet files of the same hours, each in order."""
+    paths = [folder / f"radar{number}.parquet" for number in range(3)]
+    for number, path in enumerate(paths):
+        with pq.ParquetWriter(path, pa.schema([(name, pa.float64()) for name in ("time_s", *POSITION)])) as writer:
+            for first, table in _chunks(POSITION, max(count // 3, 1)):
+                times = (first + np.arange(len(table)) + number / 3) / 1000
+                writer.write_table(pa.table({"time_s": times} | {name: table[name] for name in POSITION}))
+    return paths
+
+
+def write_zstd(path: Path, count: int = PLOTS) -> Path:
+    """As Polars writes Parquet by default."""
+    pq.write_table(
+        pq.read_table(write_recording(path, count)),
+        path,
+        compression="zstd",
+        row_group_size=512**2,
+        use_dictionary=False,
+    )
+    return path
+
+
+def first_day(recording: Path, folder: Path, **settings: str) -> None:
+    """The README's four commands."""
+    draft, sensors, output = (str(folder / name) for name in ("draft.toml", "sensors.toml", "out.parquet"))
+    ours, given = [sys.executable, "-m", "radarconv"], recording.with_name("sensors.toml")
+    Path(draft).unlink(missing_ok=True)
+    run([*ours, "inspect", str(recording), "--draft", draft], **settings)
+    Path(sensors).write_text(
+        run([*ours, "calibrate", str(recording), "--sensors", str(given) if given.exists() else draft], **settings)
+    )
+    run([*ours, "convert", str(recording), "--sensors", sensors, "-o", output], **settings)
+    run([*ours, "plot", output, "-o", str(folder / "out.png")], **settings)
+
+
+def write_simulated(folder: Path) -> Path:
+    """A recording with ADS-B among its plots, which `calibrate` can work on."""
+    from radarconv.simulation.recording import simulated_recording
+
+    folder.mkdir(exist_ok=True)
+    (folder / "recording.ast").write_bytes(simulated_recording())
+    return folder / "recording.ast"
+
+
 def earth_points(count: int = PLOTS) -> np.ndarray:
     """ECEF points all round the globe, up to 20 km high."""
     return rc.geodetic_to_ecef(*np.random.default_rng(0).uniform([-90, -180, 0], [90, 180, 2e4], (count, 3)).T)

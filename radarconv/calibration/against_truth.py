@@ -23,10 +23,10 @@ from .estimation.truth_problem import TruthProblem
 from .evidence import Errors, add_estimates, judged
 from .noise import settings
 from .noise.correlation import slow_errors
-from .noise.rates import TrueRates, add_rates
 from .noise.robust import groupings, sigma_with_error
 from .noise.sigma_model import axes_of, refitted, sigma_model_of, sigmas_at
 from .options import FitOptions
+from .rates import TrueRates, add_rates
 from .result import Calibration
 from .wording import USUAL_SUSPECTS, Alert, Finding, Note, Refusal, RefusedError, tracks_text
 
@@ -85,7 +85,7 @@ def against_truth(radar: Radar, truth: Trajectories, options: FitOptions) -> Cal
 
 
 def _with_far_errors(given: Sensor, association: Association) -> tuple[Sensor, list[Parameter]]:
-    """With any clock, azimuth or heading that the association has found far off, so that the priors count from there."""
+    """With any clock, azimuth or heading that was found far off, so that the priors count from there."""
     heading = attitude_names(association.problem.radar)[0]
     usual = [
         Parameter("bias_time_s", FAR_CLOCK_S),

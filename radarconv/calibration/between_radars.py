@@ -8,9 +8,9 @@ import numpy as np
 from ..model.errors import listed
 from ..model.sensor import Sensor, SensorId, has_setting, in_periods
 from .association.overlap import Overlap, turned_onto_each_other
-from .association.pieces import SHARED, Pieces, shared_identity
 from .association.search import FAR_TURN_DEG
 from .data.identities import NO_ID
+from .data.pieces import SHARED, Pieces, shared_identity
 from .data.radar import FEWEST_PLOTS, Radar
 from .diagnosis import hypotheses, limits
 from .diagnosis.causes import Diagnosis, diagnose, is_near_the_noise, shows_its_clock, unexplained
@@ -26,8 +26,8 @@ from .from_registers import add_weather
 from .from_scatter import Scatter
 from .noise import settings
 from .noise.correlation import lasting_time_s
-from .noise.rates import add_rates
 from .options import FitOptions
+from .rates import add_rates
 from .result import Calibration
 from .wording import Alert, Finding, Note, Refusal, RefusedError
 

@@ -39,6 +39,7 @@ class Request(NamedTuple):
     reading: Mapping[str, object]
     truth_columns: Mapping[str, str]
     edition: str | None
+    truth_dataset: str | None
     options: FitOptions
     log: PlatformLog | None = None
 
@@ -129,7 +130,9 @@ def _truths(request: Request, recordings: list[Recording]) -> list[Recording]:
     options = ReadOptions(mapping, strict=given.strict, encoding=given.encoding, date_order=given.date_order)
     mixed = [recording for recording in recordings if recording.source.may_hold_truth]
     if request.truth and not (mixed and set(request.truth) <= set(request.inputs)):
-        return open_all(list(request.truth), dataclasses.replace(options, edition=request.edition))
+        return open_all(
+            list(request.truth), dataclasses.replace(options, edition=request.edition, dataset=request.truth_dataset)
+        )
     strict = given.strict and bool(request.truth)
     options = dataclasses.replace(given, mapping=mapping, port=None, strict=strict, edition=request.edition)
     return [Recording(recording.source.medium, options) for recording in mixed]

@@ -29,7 +29,7 @@ _AGREEING = 0.6  # of the aircraft
 # Straight flight: the reported track changes by less than this in five scans, and so is never stale.
 _STRAIGHT_DEG, _LEVEL_WINGS_DEG, _SLOWEST_M_S, _FEWEST_WINDOWS = 1.0, 2.0, 40.0, 15
 _SAME_COURSE_DEG = 0.5
-# Aircraft set the QNH below the transition altitude: this far above the ground in most of Europe, and at most this high.
+# Aircraft set the QNH below the transition altitude: its usual height above the ground, and its highest.
 _LOW_M, _HIGHEST_TRANSITION_M = 1700.0, 5500.0
 _SAME_HPA = 1.5
 _LAYER_M, _FEWEST_IN_A_LAYER, _SLOWEST_MACH, _MOST_KELVIN = 1000.0, 3, 0.3, 40.0

@@ -8,10 +8,10 @@ from .data.radar import FEWEST_PLOTS, Radar
 from .draft import Draft
 from .evidence import Errors
 from .noise import settings
-from .noise.rates import add_rates
 from .noise.robust import GATE, groupings, sigma_with_error
 from .noise.sigma_model import SigmaModel, axes_of, refitted, sigma_model_of, sigmas_at
 from .noise.windows import Samples, Windows
+from .rates import add_rates
 from .wording import TELL_TARGETS_APART, Note, Refusal, RefusedError
 
 # A wild plot makes its windows rough, so a large error in a smooth one is the radar's own heavy tail, and counts.

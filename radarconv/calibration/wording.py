@@ -95,7 +95,8 @@ class Alert(Say):
     )
     STEP = "{name} steps by {size} at {when}, and this is written as a period."
     PREDICTABLE = (
-        "After the fit, the {channel} error still varies with {variable}, by {size} RMS, where the fit had not seen it. "
+        "After the fit, the {channel} error still varies with {variable}, by {size} RMS, where the fit "
+        "had not seen it. "
         "The model lacks something, and the sigmas cannot stand in for it.{candidates}"
     )
     MANY_OUTLIERS = "{share:.0%} of the associated plots are outliers, which the sigmas do not cover."
@@ -126,7 +127,8 @@ class Alert(Say):
         "temperature_offset_k; and check the site's height_m."
     )
     COMMON_ALTITUDE = (
-        "All the radars' altitudes seem {metres:,.0f} m too {side}, or else all their sites' heights are off. Check what "
+        "All the radars' altitudes seem {metres:,.0f} m too {side}, or else all their sites' heights "
+        "are off. Check what "
         "they count from. Pressure altitudes are pressure_altitude_*."
     )
     MOVED_ALONG_BASELINE = (
@@ -172,7 +174,8 @@ class Refusal(Say):
         "it as a setting."
     )
     WIDE_ERRORS = (
-        "the plots{of} do not follow {other}: their {channel} is off by {size} even after the fit, where it scatters by "
+        "the plots{of} do not follow {other}: their {channel} is off by {size} even after the fit, "
+        "where it scatters by "
         "{scatter} from plot to plot. Check {candidates}."
     )
     OUTLIERS = "the plots do not follow the truth: {share:.0%} are outliers. Check {candidates}."
@@ -205,8 +208,8 @@ class Refusal(Say):
         "least every {gap:g} s."
     )
     UNREAD_DATES = (
-        'the plots have dates, and the truth\'s times count from some other moment. If its column "{header}" holds UTC, '
-        "pass --truth-column 'time={header}'."
+        'the plots have dates, and the truth\'s times count from some other moment. If its column "{header}" holds '
+        "UTC, pass --truth-column 'time={header}'."
     )
     NEVER_TOGETHER = (
         "the plots and the truth have the same {identity}, but hardly ever at the same time. Check that both use one "
@@ -223,7 +226,8 @@ class Refusal(Say):
     ROUGH_TRACKS = "the plots of a track do not follow a smooth path, so it may be several targets. {fix}"
     NEEDS_A_REFERENCE = "a site or a tilt can be fitted only against the truth or other radars. Give one."
     HARDLY_MOVES = (
-        "the platform hardly moves: it is faster than {speed:g} m/s for only {plots} plots. Clutter shows a mount's yaw "
+        "the platform hardly moves: it is faster than {speed:g} m/s for only {plots} plots. Clutter "
+        "shows a mount's yaw "
         "only in motion, so record while it moves."
     )
     NO_CLUTTER = (

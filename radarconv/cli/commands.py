@@ -209,6 +209,7 @@ def plot(converted: Path, output: Path, sensors: Path | None) -> None:
 )
 @click.option("--truth-column", "truth_columns", multiple=True, metavar="NAME=HEADER", callback=_column_pairs,
               help="As --column, for the truth: lat_deg=latitude. May be repeated.")  # fmt: skip
+@click.option("--truth-dataset", metavar="NAME", help="As --dataset, for the truth. Of an NMEA log: ais or gps.")
 @click.option("--edition", help="Of CAT021, if the data do not tell: 0.23, 0.26, or one such as 2.4.")
 @click.option("--max-gap-s", default=15.0, show_default=True, help="The longest gap in the truth to bridge.")
 @click.option("--fit-site", is_flag=True, help="Also fit the site's position.")
@@ -222,6 +223,7 @@ def calibrate(
     truth: tuple[Path, ...],
     truth_columns: dict[str, str],
     edition: str | None,
+    truth_dataset: str | None,
     max_gap_s: float,
     fit_site: bool,
     fit_tilt: bool,
@@ -244,7 +246,7 @@ def calibrate(
         check_picture(report)
         refuse_overwriting(report, [*inputs, *truth, *logs, sensors])
     options = FitOptions(max_gap_s, fit_site, fit_tilt)
-    request = Request(list(inputs), sensors, list(truth), reading, truth_columns, edition, options, log)
+    request = Request(list(inputs), sensors, list(truth), reading, truth_columns, edition, truth_dataset, options, log)
     with progress_bar("Calibrating") as progress:
         text, found = calibrate_files(request, progress)
     if report:

@@ -35,7 +35,7 @@ class Conversion:
         self._doubts = [name for name in SITE_SIGMAS if group.columns.take(name) or group.uses(name)]
         if self._doubts and options.frame == "platform":
             raise RadarconvError(
-                f'{self._doubts[0]} is a doubt about the platform\'s pose, which frame="platform" moves with. '
+                f'{self._doubts[0]} is an uncertainty of the platform\'s pose, which frame="platform" moves with. '
                 "Leave it out for this frame."
             )
 

@@ -56,8 +56,8 @@ def convert(
         prediction: For "decorrelated": the predicted state, (k,) or (n, k), and its covariance, (k, k) or
             (n, k, k), in the output frame. k is 3, 6 or 9: position, then velocity, then acceleration.
         sigma_cross_speed_m_s: A prior sigma of the target's speed across the line of sight. With "velocity" it
-            stands in for angle rates. With "doppler" it scales the error that a doubt about the site brings.
-        common_errors: Keep only each plot's fresh noise in `covariance`, and give the errors that last from scan
+            stands in for angle rates. With "doppler" it scales the error that an uncertain site brings.
+        common_errors: Keep only each plot's white noise in `covariance`, and give the errors that last from scan
             to scan (an assumed altitude, the site, slow errors) apart, in `common`.
         columns: Plot columns and the headers to read them from, as in `{"range_nm": "RHO"}`.
         out: An earlier result of the same shape, whose arrays are filled again; `out[:n]` for fewer plots.

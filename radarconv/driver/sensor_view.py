@@ -120,7 +120,7 @@ def spherical_model(
 
     Returns:
         The named tuple `measurement, jacobian, noise`, of shapes (m,), (m, k) and (m, m), or one for each track.
-        They are in m, rad and s. The noise holds the sigmas at the track, and to first order any doubt about the site.
+        They are in m, rad and s. The noise holds the sigmas at the track, and to first order any site uncertainty.
 
     Raises:
         RadarconvError: A sigma is missing, the sensors report different coordinates, or as for `to_spherical`.

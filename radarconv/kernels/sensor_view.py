@@ -74,7 +74,7 @@ class _Seen:
             sign = where(inputs.is_set("approaching"), -1.0, 1.0)
             state[3] = state[3] * sign + inputs["bias_range_rate"]
             jacobian = product(diagonal([1.0, 1.0, 1.0, sign, 1.0, 1.0]), jacobian)
-        rows = [_ROWS.get(name, 2) for name in view.coordinates] or FLAT_AXES.get(view.size, range(view.size))
+        rows = [_ROWS.get(name, 2) for name in view.coordinates] or [*FLAT_AXES.get(view.size, range(view.size))]
         self.values, self.by_own = [state[i] for i in rows], [jacobian[i] for i in rows]
         self.jacobian = product(product(self.by_own, back), lift)
         self.straight = self.own

@@ -1,4 +1,4 @@
-"""The part of an angle plot's errors that a target keeps from scan to scan, apart from its fresh noise."""
+"""The part of an angle plot's errors that a target keeps from scan to scan, apart from its white noise."""
 
 from collections.abc import Mapping
 
@@ -14,7 +14,7 @@ from .plot import Plot
 def slow_apart(
     plot: Plot, problem: Problem, method: str, variances: Mapping[str, Real]
 ) -> tuple[Matrix, dict[str, Shared]]:
-    """The covariance of the fresh noise, and the slow errors. `variances` are the measurements' whole ones."""
+    """The covariance of the white noise, and the slow errors. `variances` are the measurements' whole ones."""
     slow = {name: plot.slow_share(name) * variance for name, variance in variances.items()}
     whole = problem.noise
     fresh = whole._replace(

@@ -25,7 +25,7 @@ _ROWS_SHOWN = 5
 class Common(NamedTuple):
     """The k errors that plots share. Each is a setting's value less the true one, in metres or radians.
 
-    A plot's error is its fresh noise plus `jacobian[i] @ errors`. `jacobian` is (n, d, k), and is zero for an
+    A plot's error is its white noise plus `jacobian[i] @ errors`. `jacobian` is (n, d, k), and is zero for an
     error that a plot does not have. `sigmas` is (k,), or (n, k) where plots differ.
     """
 

@@ -66,10 +66,10 @@ def plot(
 
 
 def _draw(axes: "Axes", view: PlanView, name: str) -> None:
-    sites = view.sites or ({"": np.zeros(2)} if view.origin is None else {})
+    sites = view.sites or ({"": np.zeros(2)} if view.origin is None and view.path is None else {})
     # A few wild plots must not shrink the others to a dot.
     low, high = np.quantile(view.points, [0.0005, 0.9995], axis=0)
-    corners = np.array([low, high, *sites.values()])
+    corners = np.array([low, high, *sites.values(), *(() if view.path is None else view.path)])
     middle, half = (
         (corners.min(axis=0) + corners.max(axis=0)) / 2,
         0.55 * np.ptp(corners, axis=0).max() or 1.0,
@@ -84,6 +84,9 @@ def _draw(axes: "Axes", view: PlanView, name: str) -> None:
     _draw_plots(axes, points, groups, ids.tolist(), limits)
     _draw_flags(axes, points, view.status)
     _draw_ellipses(axes, points, view.covariances / size**2, groups, middle, half)
+    if view.path is not None:
+        axes.plot(*view.path.T / size, ".", color=INK, markersize=3, markeredgewidth=0, zorder=5, rasterized=True)
+        axes.plot([], [], color=INK, linewidth=2, label="the platform's path")
     for position, (label, place) in enumerate(sites.items()):
         axes.plot(*place / size, "^", color=INK, markeredgecolor="white", markersize=10, zorder=5)
         if view.is_platform:  # its antennas stand too close together for names and rings of their own

@@ -19,7 +19,7 @@ from ..transforms.points import ecef_to_enu, ecef_to_geodetic, enu_axes, geodeti
 
 # Beyond this, every second, fourth, … plot is drawn.
 MOST_PLOTS = 2_000_000
-_BLOCK_ROWS = 131_072
+_BLOCK_ROWS, _MOST_PLACES = 131_072, 5_000
 
 
 class PlanView(NamedTuple):
@@ -34,6 +34,7 @@ class PlanView(NamedTuple):
     invalid: int
     origin: Site | None
     is_platform: bool = False  # then the axes are its right and forward, and the `sites` are the antennas
+    path: np.ndarray | None = None  # (m, 2): the places of a moving platform
 
 
 def plan_view(converted: Path | Measurements, sensors: Sensors | None = None) -> PlanView:
@@ -43,14 +44,17 @@ def plan_view(converted: Path | Measurements, sensors: Sensors | None = None) ->
             raise RadarconvError("these measurements have no heights. Plot them before calling horizontal().")
         frame, origin, name = converted.frame, converted.origin, "the measurements"
         starts = range(0, len(converted), _BLOCK_ROWS)
-        parts: Iterator[tuple[Chunk, Measurements]] = ((Chunk(), converted[i : i + _BLOCK_ROWS]) for i in starts)
+        blocks = (converted[start : start + _BLOCK_ROWS] for start in starts)
+        parts: Iterator[tuple[Chunk, Measurements]] = (
+            (Chunk(one.navigated.columns() if one.navigated else {}), one) for one in blocks
+        )
     else:
         files = open_converted(converted)
         frame, origin, name = files[0].frame, files[0].origin, str(converted)
         parts = (part for file in files for part in file.chunks())
         sensors = sensors or files[0].sensors or None
     known = {} if sensors is None else {key or UNNAMED: sensor for key, sensor in by_id(sensors).items()}
-    (position, covariance, status, ids), total, invalid = _load(parts, known)
+    (position, covariance, status, ids, poses), total, invalid = _load(parts, known)
     if not total:
         raise RadarconvError(f"{name}: no row holds a position. Look at the status.")
     present = set(np.unique(ids).tolist())
@@ -70,14 +74,44 @@ def plan_view(converted: Path | Measurements, sensors: Sensors | None = None) ->
     if frame == "platform":
         places = {key: np.array([one.antenna_right_m, one.antenna_forward_m]) for key, one in known.items()}
     flat = np.einsum("ij,njk,lk->nil", level, covariance, level, optimize=True)
-    return PlanView(position[:, :2], flat, ids, status, places, total, invalid, origin, frame == "platform")
+    return PlanView(
+        position[:, :2],
+        flat,
+        ids,
+        status,
+        places,
+        total,
+        invalid,
+        origin,
+        frame == "platform",
+        _path(poses, origin, frame),
+    )
+
+
+def _poses(chunk: Chunk, rows: np.ndarray) -> np.ndarray:
+    """(n, 4): the platform's latitude and longitude in radians, and its local east and north. NaN if not given."""
+    columns = (chunk.quantity(f"site_{name}") for name in ("lat", "lon", "east", "north"))
+    return np.column_stack([np.full(len(rows), np.nan, np.float32) if one is None else one[rows] for one in columns])
+
+
+def _path(poses: np.ndarray, origin: Site | None, frame: str) -> np.ndarray | None:
+    poses = poses[:: len(poses) // _MOST_PLACES + 1].astype(float)
+    path = poses[:, 2:]
+    if origin and np.isfinite(poses[:, :2]).any():
+        path = ecef_to_enu(geodetic_to_ecef(np.degrees(poses[:, 0]), np.degrees(poses[:, 1]), origin.height_m), origin)[
+            :, :2
+        ]
+    path = path[np.isfinite(path).all(axis=1)]
+    return path if len(path) and frame != "platform" else None
 
 
 def _load(
     parts: Iterable[tuple[Chunk, Measurements]], known: Mapping[str, Sensor]
 ) -> tuple[list[np.ndarray], int, int]:
-    """The position, covariance, status and sensor id of the plots to draw; and how many are valid, and are not."""
-    held = [[np.empty((0, 3)), np.empty((0, 3, 3)), np.empty(0, np.uint16), np.empty(0, "U1")]]
+    """The position, covariance, status, sensor and platform of the plots to draw; and the valid and invalid counts."""
+    held = [
+        [np.empty((0, 3)), np.empty((0, 3, 3)), np.empty(0, np.uint16), np.empty(0, "U1"), np.empty((0, 4), np.float32)]
+    ]
     total, invalid, stride = 0, 0, 1
     for chunk, some in parts:
         axes = slice(0, 6, 2) if some.is_interleaved else slice(3)
@@ -85,7 +119,7 @@ def _load(
         valid = np.flatnonzero(np.isfinite(some.position.sum(axis=1) + covariance.sum(axis=(1, 2))))
         rows, total, invalid = valid[-total % stride :: stride], total + len(valid), invalid + len(some) - len(valid)
         ids = _ids(chunk, known)[rows] if "sensor" in chunk else np.zeros(len(rows), "U1")
-        held.append([some.position[rows], covariance[rows], some.status[rows], ids])
+        held.append([some.position[rows], covariance[rows], some.status[rows], ids, _poses(chunk, rows)])
         if total > MOST_PLOTS * stride:
             held, stride = [[np.concatenate(column)[::2].copy() for column in zip(*held, strict=True)]], 2 * stride
     return [np.concatenate(column) for column in zip(*held, strict=True)], total, invalid

@@ -21,7 +21,7 @@ _EMPTY_SHARE = 0.12  # of an axis: no line is drawn across so much without plots
 
 def draw_report(sensors: Mapping[str, Residuals], output: Path) -> None:
     shown = dict(list(sensors.items())[:_MOST_SENSORS])
-    heights = [max(np.count_nonzero(np.isfinite(residuals.sigmas)), 2) for residuals in shown.values()]
+    heights = [max(int(np.isfinite(residuals.sigmas).sum()), 2) for residuals in shown.values()]
     has_view = any(residuals.from_above for residuals in shown.values())
     figure = new_figure((20 if has_view else 15, 2.2 * sum(heights) + 0.5 * len(shown)))
     panels = figure.subfigures(len(shown), 1, squeeze=False, height_ratios=heights)

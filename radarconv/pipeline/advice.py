@@ -13,7 +13,7 @@ from ..tables.headers import quantity_of
 
 _SAMPLE_ROWS = 256
 NARROW_THE_HEIGHT = (
-    "the doubt about the assumed altitude is most of some plots' horizontal error; "
+    "the uncertainty of the assumed altitude is most of some plots' horizontal error; "
     "narrow it with assumed_altitude_m and sigma_assumed_altitude_m"
 )
 

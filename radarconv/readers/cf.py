@@ -1,4 +1,4 @@
-"""What the attributes of netCDF and the CF conventions say of a variable's numbers. Other HDF5 files follow them too."""
+"""What netCDF's and the CF conventions' attributes say of a variable's numbers. Other HDF5 files use them too."""
 
 import datetime
 import re
@@ -21,8 +21,8 @@ _SINCE = re.compile(
 _NANOSECONDS = {
     word: size
     for words, size in (
-        ("nanosecond ns", 1), ("microsecond us", 10**3), ("millisecond millisec msec ms", 10**6), ("second sec s", 10**9),
-        ("minute min", 60 * 10**9), ("hour hr h", 3600 * 10**9), ("day d", 86400 * 10**9),
+        ("nanosecond ns", 1), ("microsecond us", 10**3), ("millisecond millisec msec ms", 10**6),
+        ("second sec s", 10**9), ("minute min", 60 * 10**9), ("hour hr h", 3600 * 10**9), ("day d", 86400 * 10**9),
     )
     for word in words.split()
 }  # fmt: skip

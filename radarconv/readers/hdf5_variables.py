@@ -63,8 +63,8 @@ class Variable:
         for code, _, _, name in map(settings.get_filter, range(settings.get_nfilters())):
             if not h5py.h5z.filter_avail(code):
                 raise RadarconvError(
-                    f"{dataset.name} is packed with the HDF5 filter {name.decode(errors='replace') or code}, which h5py "
-                    "lacks. Save it with zlib, as by nccopy -d 4, or set HDF5_PLUGIN_PATH to a folder with that filter."
+                    f"{dataset.name} is packed with the HDF5 filter {name.decode(errors='replace') or code}, which "
+                    "h5py lacks. Save it with zlib, as by nccopy -d 4, or set HDF5_PLUGIN_PATH to where that filter is."
                 )
 
     def stored(self, rows: slice) -> tuple[np.ndarray, np.ndarray]:

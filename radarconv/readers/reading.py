@@ -28,7 +28,7 @@ def read(
     Args:
         path: A file, a folder or a binary file object.
         columns: Plot columns and the headers to read them from, as in `{"range_nm": "RHO"}`.
-        **options: `format`, `strict`, `date`, `dataset`, `assume_detected`, `drop_duplicates`, `port`,
+        **options: `format`, `strict`, `date`, `dataset`, `assume_detected`, `drop_duplicates`, `mode_s`, `port`,
             `header_bytes`, `padding_bytes`, `encoding`, `decimal` and `date_order`. The manual's page on files
             explains them.
 

@@ -83,7 +83,8 @@ def _near_miss(header: str, has_platform: bool) -> NearMiss | None:
     ) in COLUMNS.quantities:
         return NearMiss(
             sigma,
-            f'column "{header}" looks like a variance, and is not used. Give its square root as {COLUMNS.choices(sigma)}.',
+            f'column "{header}" looks like a variance, and is not used. '
+            f"Give its square root as {COLUMNS.choices(sigma)}.",
         )
     if stem in COLUMNS.quantities and stem not in COLUMNS:
         if f"{stem}_{unit}" in COLUMNS:
@@ -143,7 +144,8 @@ def passed_over(binding: Binding, what: Literal["height", "sensor"]) -> list[str
         name = f"pressure_altitude_{unit}" if unit else "flight_level"
         caveat = "" if unit else " if it is in hundreds of feet, or pressure_altitude_ft if in feet"
         return [
-            f"Column \"{header}\" looks like a height, and is not used. To use it, pass --column '{name}={header}'{caveat}."
+            f'Column "{header}" looks like a height, and is not used. '
+            f"To use it, pass --column '{name}={header}'{caveat}."
         ]
     name = f"altitude_{unit}" if f"altitude_{unit}" in COLUMNS else "altitude_m"
     return [

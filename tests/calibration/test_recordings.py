@@ -126,3 +126,15 @@ def test_a_boats_log_gives_its_vessels_and_not_itself(recordings):
     path = recordings / "marine" / "ais-and-gps.nmea"
     truth = rc.read_truth(path)
     assert (len(truth), len(set(truth["target"])), len(rc.read_truth(path, dataset="gps"))) == (1322, 162, 142)
+
+
+def test_a_ship_calibrates_from_its_three_files_and_shows_its_path(recordings, tmp_path):
+    (tmp_path / "s.toml").write_text("[[sensor]]\nplanar = true\n")
+    files = ["01_001-plots.csv", "--navigation", "01_001-navigation.csv", "--sensors", tmp_path / "s.toml"]
+    (tmp_path / "s.toml").write_text(
+        command("calibrate", *files, "--truth", "01_001-ais.csv", cwd=recordings / "ship").stdout
+    )
+    (sensor,) = rc.load_sensors(tmp_path / "s.toml").values()
+    assert sensor.bias_azimuth_deg == pytest.approx(-3.5, abs=0.5)
+    command("convert", *files, "-o", tmp_path / "out.parquet", cwd=recordings / "ship")
+    assert "the platform's path" in [text.get_text() for text in rc.plot(tmp_path / "out.parquet").legends[0].texts]

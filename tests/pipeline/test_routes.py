@@ -99,6 +99,34 @@ def test_every_route_gives_the_same_rows(seed, tmp_path):
     check(pd.read_feather(tmp_path / "again.arrow"))
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("seed", range(8))
+def test_merges_periods_and_chained_routes_give_whole_tables_alike(seed, tmp_path):
+    plain, random = pd.DataFrame(drawn(seed)[0]).query("sensor != 'stranger'"), np.random.default_rng(seed)
+    changes = {"bias_range_m": 40.0, "bias_time_s": random.uniform(-3, 3)}
+    start_s = random.uniform(100, 140)
+    sensors = {key: one.replace(periods=[{"from_time_s": start_s, **changes}]) for key, one in SENSORS.items()}
+    later = {key: one.replace(**changes) for key, one in SENSORS.items()}
+    parts = ((plain[plain["time_s"] < start_s], SENSORS), (plain[plain["time_s"] >= start_s], later))
+    expected = pd.concat([rc.convert(rows, own).to_pandas(rows) for rows, own in parts])
+    expected = expected.sort_values("time_s", kind="stable", ignore_index=True)
+
+    def check(rows):
+        rows = pd.DataFrame(rows)[expected.columns].astype({"sensor": str}).reset_index(drop=True)
+        pd.testing.assert_frame_equal(rows, expected, check_dtype=False, rtol=1e-12)
+
+    files, size = random.integers(0, 3, len(plain)), int(random.integers(1, 30))
+    in_memory = rc.convert(plain, sensors).to_pandas(plain)
+    check(in_memory.sort_values("time_s", kind="stable"))
+    for table, name in ((plain, "raw"), (in_memory, "converted")):
+        paths = [tmp_path / f"{name}{number}.parquet" for number in range(3)]
+        for number, path in enumerate(paths):
+            table[files == number].to_parquet(path, index=False)
+        rc.convert_file(paths, sensors, tmp_path / "out.parquet", merge=True, chunk_rows=size)
+        check(pd.read_parquet(tmp_path / "out.parquet"))
+        check(np.concatenate([plots for _, plots in rc.dwells(tmp_path / "out.parquet", window_s=9, sensors=sensors)]))
+
+
 @pytest.mark.parametrize("sensors", [{"north": SENSORS["north"]}, CASES / "tables" / "unnamed.toml"])
 def test_a_second_radar_is_refused_by_every_route(sensors, tmp_path):
     path = CASES / "tables" / "two_sics.csv"

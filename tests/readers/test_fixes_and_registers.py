@@ -64,7 +64,8 @@ def test_gpx_in_any_encoding_with_a_prefix(encoding):
         f'<g:trkpt lat="54" lon="7"><g:ele>9</g:ele><g:time>2026-03-04T12:00:00Z</g:time><g:fix>{fix}</g:fix></g:trkpt>'
         for fix in ("3d", "none", "2d")
     )
-    text = f'<?xml version="1.0" encoding="{encoding}"?><g:gpx xmlns:g="g"><g:trk><g:name>東京</g:name>{points}</g:trk></g:gpx>'
+    text = f'<?xml version="1.0" encoding="{encoding}"?><g:gpx xmlns:g="g"><g:trk>'
+    text += f"<g:name>東京</g:name>{points}</g:trk></g:gpx>"
     np.testing.assert_array_equal(rc.read_truth(io.BytesIO(text.encode(encoding)))["altitude_m"], [9, np.nan])
 
 

@@ -25,7 +25,7 @@ OPTIONS = {
     "biases": ["none", "some"],
     "air": ["none", "k_factor", "surface_refractivity"],
     "mount": ["none", "turned"],
-    "motion": ["none", "by compass", "by heading"],
+    "motion": ["none", "by compass", "by heading", "from a log"],
     "site errors": ["none", "folded", "apart"],
     "sigmas": ["constant", "tables", "slow"],
 }
@@ -159,10 +159,21 @@ class Trial:
             plots[name.replace("_", "_rate_") + "_s"] = sign * rate(lambda t, name=name: self.seen(t, self.true)[name])
         return {name: values + self.noise(SIGMAS[name]) for name, values in plots.items()}
 
+    def navigation(self):
+        """The place and the attitude alone, at 31 Hz. No sample falls on the plots' time, which is 0."""
+        times = (np.arange(-20, 20) + 0.3) / 31
+        place = np.array([[values[0] for values in self.stated.place(t)] for t in times]).T
+        names = ("lat_deg", "lon_deg", "height_m", "heading_deg", "pitch_deg", "roll_deg")
+        return rc.Navigation(
+            dict(zip(names, [*place, *(self.angles + times[:, None] * self.rates).T], strict=True), time_s=times)
+        )
+
     def pose(self):
         """The platform's columns."""
         if self.choice.motion == "none":
             return {}
+        if self.choice.motion == "from a log":
+            return {name: values[0] for name, values in self.navigation().at([0.0]).items()}
         axes = ("right", "forward") if self.choice.motion == "by heading" else ("east", "north")
         names = ["lat_deg", "lon_deg", "height_m", *(f"velocity_{axis}_m_s" for axis in (*axes, "up"))]
         names += [f"{angle}_{unit}" for unit in ("deg", "rate_deg_s") for angle in ("heading", "pitch", "roll")]
@@ -344,7 +355,10 @@ def anees_of(choice):
         )
         options["prediction"] = predicted, np.diag(spread**2)
     is_apart = choice.site_errors == "apart" or choice.sigmas == "slow"
-    m = rc.convert(plots | trial.pose(), trial.sensor(plots), method=choice.method, common_errors=is_apart, **options)
+    pose = trial.pose()
+    if choice.motion == "from a log":
+        pose, options["navigation"] = {"time_s": 0.0}, trial.navigation()
+    m = rc.convert(plots | pose, trial.sensor(plots), method=choice.method, common_errors=is_apart, **options)
     covariance = m.covariance
     if is_apart:
         effects = m.common.jacobian * m.common.sigmas[..., None, :]

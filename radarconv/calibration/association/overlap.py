@@ -8,11 +8,11 @@ from ...model.earth import Site
 from ...model.sensor import Sensor
 from ...transforms.points import ecef_to_enu, geodetic_to_ecef
 from ..data.identities import NO_ID
+from ..data.pieces import SHARED, shared_identity
 from ..data.radar import FEWEST_PLOTS, Radar, reversed_in
 from ..estimation.parameters import Parameter, sensor_at, turn_deg
 from ..wording import Refusal, RefusedError
 from .clocks import USUAL_CLOCKS_S
-from .pieces import SHARED, shared_identity
 from .search import FAR_TURN_DEG
 
 _PROBES = 240

@@ -1,28 +1,14 @@
 """Pairs of a plot and a stretch of the truth, and those that an identity makes."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from ..data.identities import NO_ID
 from ..data.radar import FEWEST_PLOTS
-from ..data.trajectories import Trajectories
+from ..data.trajectories import Pairs, Trajectories
 
 _FAR_WORSE, _ENOUGH_OF_THE_BEST = 2.0, 0.3
-
-
-class Pairs(NamedTuple):
-    rows: np.ndarray  # of the plots
-    stretches: np.ndarray  # of the truth
-
-    def take(self, which: np.ndarray | slice) -> "Pairs":
-        return Pairs(self.rows[which], self.stretches[which])
-
-    def some(self, most: int) -> "Pairs":
-        """Runs of plots, so that their scatter still shows."""
-        order = np.lexsort((self.rows, self.stretches))
-        return self.take(order[np.arange(len(order)) // 20 % -(-len(order) // most) == 0])
 
 
 def together(

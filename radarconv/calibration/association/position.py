@@ -12,10 +12,10 @@ from ...model.sensor import Sensor
 from ...transforms.points import ecef_to_enu
 from ..data.identities import NO_ID, tracks_of
 from ..data.radar import FEWEST_PLOTS, Radar
-from ..data.trajectories import Trajectories
+from ..data.trajectories import Pairs, Trajectories
 from ..estimation.design import MOVING_M_S
 from ..noise.robust import GATE
-from .pairs import Pairs, candidates, joined, of_best_source, together
+from .pairs import candidates, joined, of_best_source, together
 
 _MOST_CANDIDATES, _SEARCHED_CANDIDATES = 3_000_000, 120_000
 NEAR_DEG = 7.5  # the azimuth biases that are ordinary. The turn has 24 windows of twice this width

@@ -14,13 +14,13 @@ from ...navigation.parts import span_text
 from ...transforms.points import ecef_to_enu, ecef_to_geodetic, enu_to_ecef
 from ..data.identities import NO_ID, is_crowded, tracks_of
 from ..data.radar import FEWEST_PLOTS, Radar, reversed_in, with_settings
-from ..data.trajectories import Trajectories
+from ..data.trajectories import Pairs, Trajectories
 from ..estimation.parameters import Parameter, attitude_names, level_move, sensor_at, turn_deg, usual_parameters
 from ..estimation.solver import converged
 from ..estimation.truth_problem import TruthProblem
 from ..wording import USUAL_SUSPECTS, Finding, Refusal, RefusedError
 from . import clocks, position
-from .pairs import Pairs, by_identity
+from .pairs import by_identity
 from .position import Crowd, Offsets
 
 # North is set to a few degrees. Beyond this it is the heading that is wrong.
@@ -189,8 +189,10 @@ class Search:
                 self.given
             ]
             tried = [(one, False) for sensor in sensors for one in self._conventions(sensor) if one != self.given]
-            for sensor in self._conventions(self.given)[:2] if self.radar.is_fixed and best and best.way is way else ():
-                tried.append((self._moved_onto_the_truth(best.problem, sensor), True))
+            if self.radar.is_fixed and best and best.way is way:
+                tried += [
+                    (self._moved_onto_the_truth(best.problem, one), True) for one in self._conventions(self.given)[:2]
+                ]
             for sensor, moves_site in tried:
                 if found := self._by_identity(way, sensor, moves_site):
                     yield found

@@ -1,5 +1,7 @@
 """The truth's tracks, interpolated to any time."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...model import geoid
@@ -57,6 +59,21 @@ def _spline_slopes(times: np.ndarray, points: np.ndarray, firsts: np.ndarray, la
     lower[lasts], middle[lasts], upper[lasts] = 1, 1, 0
     right[firsts], right[lasts] = 2 * chords[firsts], 2 * chords[lasts - 1]
     return np.asarray(solve_banded((1, 1), np.array([np.roll(upper, 1), middle, np.roll(lower, -1)]), right))
+
+
+class Pairs(NamedTuple):
+    """Plots, each with the stretch of the truth that it is associated with."""
+
+    rows: np.ndarray
+    stretches: np.ndarray
+
+    def take(self, which: np.ndarray | slice) -> "Pairs":
+        return Pairs(self.rows[which], self.stretches[which])
+
+    def some(self, most: int) -> "Pairs":
+        """Runs of plots, so that their scatter still shows."""
+        order = np.lexsort((self.rows, self.stretches))
+        return self.take(order[np.arange(len(order)) // 20 % -(-len(order) // most) == 0])
 
 
 class Trajectories:

@@ -87,7 +87,8 @@ def baseline(first: Sensor, second: Sensor, names: list[str]) -> Hypothesis:
         first.site.lat_deg, first.site.lon_deg, first.site.height_m, ellipsoid=first.site.ellipsoid
     )
     away = -ecef_to_enu(point, second.site)[:2]
-    move = level_move(second.site, "a move of the site", *away / (np.hypot(*away) + 1e-9), _REACH_M, 1)
+    east, north = away / (np.hypot(*away) + 1e-9)
+    move = level_move(second.site, "a move of the site", east, north, _REACH_M, 1)
 
     def finding(_: Sensor, values: np.ndarray) -> Finding:
         side = "farther apart" if values[0] > 0 else "closer"

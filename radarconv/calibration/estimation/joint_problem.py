@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.sensor import Sensor
-from ..association.pieces import TERMS, Pieces
+from ..data.pieces import TERMS, Pieces
 from ..data.radar import Radar
 from .design import design_of, less_effects, variables_of
 from .parameters import Parameter, sensor_at

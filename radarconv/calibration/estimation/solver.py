@@ -139,7 +139,8 @@ class Estimate:
         """Which parameters are applied, and which are not observable; and the estimates that are not significant."""
         names = [(parameter.name, parameter.radar) for parameter in self.parameters]
         tolerances, priors = np.array([parameter.tolerance for parameter in self.parameters]), self.system.priors
-        applied, unobservable, insignificant = np.ones(len(names), bool), np.zeros(len(names), bool), {}
+        applied, unobservable = np.ones(len(names), bool), np.zeros(len(names), bool)
+        insignificant: dict[int, tuple[float, float]] = {}
         while True:
             values, errors = self.values(applied), self.errors(applied)
             scores = self.scores(applied)
@@ -212,7 +213,7 @@ class Fit:
 def converged(
     problem: Problem, parameters: Sequence[Parameter], start: np.ndarray | None = None
 ) -> tuple[np.ndarray, Linear]:
-    """The values of all the parameters by Gauss and Newton's steps, with Cauchy's weights; and the problem about them."""
+    """All the parameters, by Gauss–Newton steps with Cauchy weights; and the problem about them."""
     values, priors = np.zeros(len(parameters)) if start is None else start, np.array([p.prior for p in parameters])
     linear = problem.linearise(parameters, values)
     for _ in range(_MOST_STEPS):

@@ -5,9 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ...model.sensor import Sensor
-from ..association.pairs import Pairs
 from ..data.radar import FEWEST_PLOTS, Radar, with_settings, without_biases
-from ..data.trajectories import Trajectories
+from ..data.trajectories import Pairs, Trajectories
 from ..noise.robust import GATE, robust_sigma
 from ..noise.sigma_model import SigmaModel, refitted, sigmas_at
 from .design import design_of, less_effects, variables_of

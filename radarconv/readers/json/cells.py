@@ -9,7 +9,7 @@ from ...tables import schemas
 
 
 def column_of(cells: list[object], findings: Findings, kind: pa.DataType | None = None) -> pa.Array:
-    """Of this type, if one is given. Among objects anything else is missing; other cells of unlike types become text."""
+    """Of any type that is given. Among objects anything else is missing; other cells of unlike types become text."""
     objects = [cell for cell in cells if isinstance(cell, dict)]
     if pa.types.is_struct(kind) if kind else 2 * len(objects) > sum(cell is not None for cell in cells):
         findings.doubt(

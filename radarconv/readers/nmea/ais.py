@@ -25,7 +25,7 @@ class Ais:
         except ImportError:
             raise RadarconvError(
                 'reading its AIS needs pyais. Install it with pip install "radarconv[ais]", or take the log\'s own '
-                "fixes with --dataset gps."
+                "fixes with --truth-dataset gps."
             ) from None
         self._decode, self._findings, self._parts = pyais.decode, findings, dict[tuple[str, ...], list[str]]()
 

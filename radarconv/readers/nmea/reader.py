@@ -132,7 +132,7 @@ class NmeaSource(Source):
 
     def _vessel(self, sentence: Sentence, time_s: float, ais: Ais) -> Cells | None:
         self.findings.count(
-            "fixes of the own ship, which are no AIS (--dataset gps takes those)", sentence.kind in FIXES
+            "fixes of the own ship, which are no AIS (--truth-dataset gps takes those)", sentence.kind in FIXES
         )
         if sentence.kind != "VDM" or not (vessel := ais.hear(sentence)):
             return None

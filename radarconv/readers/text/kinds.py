@@ -41,6 +41,11 @@ class Kind:
     def is_final(self) -> bool:
         return self.holds in ("measured", "mark", "text")
 
+    @property
+    def is_parsed_at_once(self) -> bool:
+        """Whether its cells can hold no codes, so that they need not be looked at as text first."""
+        return self.holds == "measured" or (self.holds, self.name) == ("float", "snr_db")
+
     def drops_a_mark(self, cells: pa.Array) -> bool:
         """Whether it would take a mark in these cells for one of thousands."""
         is_numbers = self.holds in ("measured", "float") and arrow.is_text(cells.type)
@@ -48,6 +53,8 @@ class Kind:
 
     def widened(self, cells: pa.Array) -> "Kind":
         """The kind that also fits these cells."""
+        if not arrow.is_text(cells.type):
+            return self
         if self.name == "time_s" and not self.seen and not arrow.missing(cells).all():
             return replace(self, holds="text" if dates.is_clock(cells) else self.holds, seen=True)
         if self.holds == "count":

@@ -85,7 +85,7 @@ class TextSource(Source):
                 yield block, not following
 
     def _cells(self, block: bytes, is_last: bool, findings: Findings) -> list[pa.Array]:
-        marks = {i: kind.decimal for i, kind in enumerate(self._kinds) if kind.holds == "measured"}
+        marks = {i: kind.decimal for i, kind in enumerate(self._kinds) if kind.is_parsed_at_once}
         try:
             return cells.columns_of(block, self._shape, findings, is_last, marks)
         except OtherHeaderError as error:

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.units import ANGLE
-from ..data.radar import FEWEST_PLOTS, Radar, reversed_in, step_of
-from ..draft import Draft
-from ..estimation.direct import mean_of
-from ..wording import Alert, Note
-from .robust import GATE, groupings, robust_sigma, sigma_with_error
-from .windows import Windows
+from ..model.units import ANGLE
+from .data.radar import FEWEST_PLOTS, Radar, reversed_in, step_of
+from .draft import Draft
+from .estimation.direct import mean_of
+from .noise.robust import GATE, groupings, robust_sigma, sigma_with_error
+from .noise.windows import Windows
+from .wording import Alert, Note
 
 _MOST_GAIN = 0.15
 _SLOPE_WEIGHTS = np.array([1, 2.5, 3, 2.5, 1]) / 10  # how the slope through five plots weighs their rates

@@ -5,8 +5,8 @@ import numpy as np
 from ...model.sensor import Sensor
 from ...model.units import IDENTITIES
 from ...tables.chunk import Chunk
-from ..data.identities import NO_ID, is_crowded, tracks_of
-from ..data.radar import Radar
+from .identities import NO_ID, is_crowded, tracks_of
+from .radar import Radar
 
 TERMS = 4
 _SCANS_IN_A_PIECE = 5
