@@ -240,7 +240,7 @@ def _add_sigmas(
             models[key] = model._replace(
                 sigmas=tuple(float(f"{(one**2 + variance) ** 0.5:.3g}") for one in model.sigmas)
             )
-            if name:
+            if name and not (name == "altitude" and radar.reads_flight_levels):  # there the weather lasts far longer
                 share = min(round(variance / whole**2, 3), 0.998)
                 found.estimates |= {
                     f"slow_share_{name}": (share, share * (1 - share) * 2 / 3),

@@ -26,6 +26,7 @@ from ..tables.times import seconds_of
 from .job import Job
 
 _ENOUGH_ROWS, _ENOUGH_SHARES = 65_536, 64  # for one task
+_USUAL_ROWS, _SAMPLED = 100_000, 256
 # Files that are smaller than this are read on the merging thread. A few files keep the piece that told their start.
 _SMALL_BYTES, _FEW_FILES = 1 << 20, 8
 
@@ -193,7 +194,18 @@ class Merge:
                     for i, pairs in halves.items():
                         self._inputs[i].held = [late for _, late in pairs if len(late.times)]
                     holding = {i for i in holding if self._inputs[i].held}
-                    yield batch
+                    yield from _cut(batch)
+
+
+def _cut(batch: list[Share]) -> Iterator[list[Share]]:
+    """Into stretches of time that are about as long as one chunk, which bounds the memory and suits the cache."""
+    sample = np.sort(np.concatenate([share.times[::_SAMPLED] for share in batch]))
+    parts = round(sum(len(share.times) for share in batch) / _USUAL_ROWS)
+    for horizon in (*(sample[len(sample) * part // parts] for part in range(1, parts)), np.inf):
+        halves = [share.split(horizon) for share in batch]
+        if early := [one for one, _ in halves if len(one.times)]:
+            yield early
+        batch = [one for _, one in halves]
 
 
 def interleaved(parts: Sequence[Chunk], times: Sequence[np.ndarray], schema: pa.Schema) -> Chunk:

@@ -5,7 +5,7 @@ import pymap3d
 import pytest
 
 import radarconv as rc
-from tests.studies.faults import FAULTS, SOUND, Radar, calibrated, outcome
+from tests.studies.faults import FAULTS, RUNS, SOUND, Radar, calibrated, outcome
 from tests.support.traffic import SITES, Traffic, together
 
 
@@ -78,3 +78,9 @@ def test_the_error_in_metres_is_right_overhead():
     )
     expected = np.sqrt(np.mean(np.sum((pymap3d.aer2enu(*seen) - true) ** 2, axis=0)))
     assert rc.calibrate(plots, rc.Sensor(SITES["a"]), truth).proof.rms_before_m == pytest.approx(expected, rel=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("mode", "fault"), [run for run in RUNS if run[0] != "three radars"])
+def test_every_fault_in_both_modes(mode, fault):
+    assert outcome(mode, fault, 0) in ("right", "warned", "refused")

@@ -26,7 +26,11 @@ def test_sites_and_thinning(tmp_path, monkeypatch):
     scene = rc.simulate(targets=100, scans=600)
     np.save(tmp_path / "plots.npy", scene.plots)
     rc.convert_file(tmp_path / "plots.npy", scene.sensors, tmp_path / "out.parquet")
-    assert rc.plot(tmp_path / "out.parquet").axes[0].images  # a density, not 120,000 dots
+    lines = rc.plot(tmp_path / "out.parquet").axes[0].lines
+    dots = [line.get_color() for line in lines if line.get_marker() == "."]
+    assert dots[:4] == [dots[0], dots[1], dots[1], dots[0]] != [dots[0]] * 4  # the radars take turns on top
+    assert {line.get_color() for line in lines if len(line.get_xdata()) == 65} == set(dots)  # so are the ellipses
+    assert rc.plot(rc.convert(scene.plots, scene.sensors["west"])).axes[0].images  # one radar's is a density
     monkeypatch.setattr(plan_view, "MOST_PLOTS", 100_000)
     view = plan_view.plan_view(tmp_path / "out.parquet")
     assert (view.total, len(view.points)) == (120_000, 60_000)

@@ -7,17 +7,17 @@ from functools import cached_property
 import numpy as np
 
 from ...model.sensor import Sensor
-from ..noise.robust import folds, groupings, long_parts
+from ..noise.robust import folds, groupings
 from .parameters import GAINS, Parameter, sensor_at
 from .problem import Linear, Problem
 
+_BLOCK_ROWS = 128
 _MOST_STEPS, _REWEIGHTINGS = 14, 6
 _SETTLED = 0.1  # sigmas by which a step moves the predictions
 _CAUCHY = 6.0  # times the usual squared residual, at which a unit has half the weight
 # A parameter is not observable if its standard error is more than this share of its prior.
 _OBSERVABLE = 0.5
 _NO_WORSE = 1.1  # by how much the squared errors of tracks that were left out may exceed those of the given sensors
-_LASTING = 2.0  # units in a row that tell as much as one
 _RUN_LENGTHS, _FEWEST_RUNS = (4, 16, 64, 256, 1024, 1 << 30), 6
 
 
@@ -40,11 +40,15 @@ class LeastSquares:
         self.design, self.errors, self.priors = design, errors, priors
         # In units of its prior, each parameter's own information is 1.
         roots = np.sqrt(np.broadcast_to(weights, errors.shape))
-        self._design, self._errors = design * priors * roots[..., None], errors * roots
+        self._rows = np.concatenate([design * priors, errors[..., None]], axis=2) * roots[..., None]
 
-    def sums(self, rows: np.ndarray | slice = slice(None)) -> tuple[np.ndarray, np.ndarray]:
-        design = self._design[rows].reshape(-1, len(self.priors))
-        return design.T @ design, design.T @ self._errors[rows].ravel()
+    def sums(self, units: np.ndarray | slice = slice(None)) -> tuple[np.ndarray, np.ndarray]:
+        """The normal equations. They are summed in blocks, as BLAS would wait for its threads on one long product."""
+        rows = self._rows[units].reshape(-1, len(self.priors) + 1)
+        whole = len(rows) // _BLOCK_ROWS * _BLOCK_ROWS
+        blocks, rest = rows[:whole].reshape(-1, _BLOCK_ROWS, rows.shape[1]), rows[whole:]
+        sums = (blocks[..., :-1].mT @ blocks).sum(axis=0) + rest[:, :-1].T @ rest
+        return sums[:, :-1], sums[:, -1]
 
     def solved(self, normal: np.ndarray, right: np.ndarray, free: np.ndarray | None = None) -> np.ndarray:
         """Also of stacks. Parameters that are not `free` stay 0."""
@@ -97,10 +101,7 @@ class Estimate:
         self.system = LeastSquares(design, errors, priors, 1 / self.lengths)
         self._normal, self._right = self.system.sums()
         self.track_count = len(np.unique(tracks))
-        is_coarse = self.track_count < 3 and self.lengths.max() > _LASTING
-        self._parts = [
-            self.system.without_each(one) for one in [*self.groups, *[long_parts(self.groups)] * int(is_coarse)]
-        ]
+        self._parts = [self.system.without_each(group) for group in self.groups]
 
     def values(self, free: np.ndarray) -> np.ndarray:
         return self.system.solved(self._normal, self._right, free)
