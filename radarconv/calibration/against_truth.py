@@ -31,6 +31,7 @@ from .result import Calibration
 from .wording import USUAL_SUSPECTS, Alert, Finding, Note, Refusal, RefusedError, tracks_text
 
 _MANY_OUTLIERS = 0.15
+_SLIGHT = 0.3  # of a variance: a pattern that explains no more does not shape a table
 _LONGEST_BODY_M = 100.0
 _WRONG_DATUM_M, _SAME_PLACE_M = 100.0, 10.0
 
@@ -54,7 +55,9 @@ def against_truth(radar: Radar, truth: Trajectories, options: FitOptions) -> Cal
         raise RefusedError(refusal, conventions)
 
     fit, notes = _without_false_clock(problem, test.fit)
-    fit = _with_sigma_tables(problem, fit, is_sound=not test.worst and not diagnosis.causes)
+    fit = _with_sigma_tables(
+        problem, fit, is_sound=not diagnosis.causes and (not test.worst or test.worst.gain < _SLIGHT)
+    )
     found, associated = Draft(fit.sensors[0]), len(problem.rows)
     facts = {
         "share": associated / len(radar.times),

@@ -122,7 +122,12 @@ class Offsets:
         for widest in (0.6 * crowd.cell, 0.6 * crowd.cell, 2 * crowd.cell):
             centre, sigmas = _cluster(offsets[near], weights * is_true[tracks], crowd.cell, widest)
             distance = np.linalg.norm((offsets[near] - centre) / sigmas, axis=1)
-            is_true = _follow_the_crowd(tracks, distance, weights) if widest[0] < crowd.cell[0] else is_true
+            is_true = _follow_the_crowd(tracks, distance, weights) | (is_true & (widest[0] > crowd.cell[0]))
+        # A target's size is an error in every direction, which close by is a wide angle.
+        across_deg = np.degrees(sigmas[1] / np.maximum(self.radar.measured[self.pairs.rows[near], 0], sigmas[1]))
+        distance = np.hypot(
+            *((offsets[near] - centre).T / [np.maximum(sigmas[0], across_deg), np.full(len(near), sigmas[1])])
+        )
         is_close = (distance < 2 * GATE) & is_true[tracks]
         pairs, distance = self.pairs.take(near[is_close]), distance[is_close]
         is_best = of_best_source(pairs, self.truth)
