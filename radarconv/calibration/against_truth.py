@@ -30,7 +30,7 @@ from .rates import TrueRates, add_rates
 from .result import Calibration
 from .wording import USUAL_SUSPECTS, Alert, Finding, Note, Refusal, RefusedError, tracks_text
 
-_MANY_OUTLIERS = 0.15
+_MANY_OUTLIERS, _MANY_IN_RUNS, _RUN = 0.15, 0.015, 6
 _SLIGHT = 0.3  # of a variance: a pattern that explains no more does not shape a table
 _LONGEST_BODY_M = 100.0
 _WRONG_DATUM_M, _SAME_PLACE_M = 100.0, 10.0
@@ -71,6 +71,8 @@ def against_truth(radar: Radar, truth: Trajectories, options: FitOptions) -> Cal
         found.say(Alert.FAR_TURN(turn=association.turn_deg))
     if (share := fit.linear.outliers.mean()) > _MANY_OUTLIERS:
         found.say(Alert.MANY_OUTLIERS(share=share))
+    elif (share := _share_in_runs(fit.linear.outliers)) > _MANY_IN_RUNS:
+        found.say(Alert.OUTLIERS_IN_RUNS(share=share))
     if options.fit_site and not radar.is_fixed:
         found.say(Alert.SITE_MOVES())
     elif options.fit_site and not problem.is_geometric:
@@ -85,6 +87,11 @@ def against_truth(radar: Radar, truth: Trajectories, options: FitOptions) -> Cal
         unseen[:, -1] = np.nan
     errors = Errors(problem.rows, problem.residuals(radar.sensor), unseen, linear.outliers)
     return judged(found, radar, errors, truth.during(radar.true_times(found.sensor)))
+
+
+def _share_in_runs(outliers: np.ndarray) -> float:
+    """Wild plots come singly. Runs of outliers are an error that too few tracks have met for it to be predicted."""
+    return float(np.mean(np.convolve(outliers, np.ones(_RUN), "same") == _RUN))
 
 
 def _with_far_errors(given: Sensor, association: Association) -> tuple[Sensor, list[Parameter]]:

@@ -100,6 +100,10 @@ class Alert(Say):
         "The model lacks something, and the sigmas cannot stand in for it.{candidates}"
     )
     MANY_OUTLIERS = "{share:.0%} of the associated plots are outliers, which the sigmas do not cover."
+    OUTLIERS_IN_RUNS = (
+        "{share:.0%} of the associated plots are outliers in long runs, which the sigmas do not cover. Some tracks, or "
+        "some part of the coverage, have an error of their own. The report's view from above shows where."
+    )
     WEAK_GEOMETRY = (
         "These tracks do not determine the biases across the coverage: they may put plots {size} off in {channel}. "
         "Record more tracks, at other ranges and azimuths{advice}."

@@ -15,6 +15,7 @@ _SIGNIFICANCE, _LEAST_SIZE, _LEAST_GAIN = 5.0, 0.7, 0.03  # in standard errors, 
 
 def with_steps(test: ResidualTest) -> ResidualTest:
     """The test of a fit that has each clear step."""
+    without = test
     for _ in range(_MOST_STEPS):
         if not (found := _likeliest(test)):
             break
@@ -32,7 +33,17 @@ def with_steps(test: ResidualTest) -> ResidualTest:
         if not (stepped := solve(fit.problem, [*fit.parameters, step], values)).applied[-1]:
             break
         test = ResidualTest(stepped)
-    return test
+    return without if test is not without and _still_drifts(test) else test
+
+
+def _still_drifts(test: ResidualTest) -> bool:
+    """Whether the steps only approximate a drift, which goes on between them."""
+    fit, times = test.fit, test.fit.problem.variables["time"]
+    stepped = {(one.name, one.radar) for one in fit.parameters if one.from_s > -math.inf}
+    own = [i for i, one in enumerate(fit.parameters) if (one.name, one.radar) in stepped and _may_step(one)]
+    columns = fit.linear.design[..., own] * ((times - times.mean()) / np.ptp(times))[:, None, None]
+    gain, _ = test.gain(test.whitened(columns), np.array([fit.parameters[i].prior for i in own]))
+    return gain.mean > _LEAST_GAIN and gain.score > 2
 
 
 def _likeliest(test: ResidualTest) -> tuple[int, float] | None:
