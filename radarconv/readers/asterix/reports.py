@@ -19,8 +19,6 @@ MIXERS = np.array([pow(0x9E3779B97F4A7C15, 2 * i + 1, 2**64) for i in range(slot
 _OWN_MIXERS = MIXERS.copy()
 _OWN_MIXERS[[slot.EXPANSION, slot.CAPTURED, slot.REGISTERS, slot.SENSOR, slot.TIME]] = 0  # the last two come later
 
-_ROWS_AT_A_TIME = 128
-
 # What `lay_out` counts.
 COUNTS = 6
 REPORTS, SERVICE, CARTESIAN, NO_POSITION, FAR, SITES = range(COUNTS)
@@ -40,8 +38,7 @@ def lay_out(
     They follow the reports that `counts` has already. Every record gets its tick in `times`.
     `bits` is `values` seen as integers, and `prints` is `times` seen so.
     """
-    first = count = counts[REPORTS]
-    picked = np.empty(_ROWS_AT_A_TIME, np.int64)
+    count = counts[REPORTS]
     for row in range(len(values)):
         record, tick = values[row], times[row]
         tick[ticks.CATEGORY], tick[ticks.SENSOR] = record[slot.CATEGORY], record[slot.SENSOR]
@@ -58,20 +55,10 @@ def lay_out(
             for column in range(slot.FIRST_IN_BLOCK):
                 code += mixed(bits[row, column], _OWN_MIXERS[column])
             tick[ticks.ROW], prints[row, ticks.FINGERPRINT] = count, code
+            for i in range(CODES):
+                codes[i, uint64(count)] = record[i] if record[i] >= 0 else -1
+            for i in range(len(numbers)):
+                numbers[uint64(i), uint64(count)] = record[uint64(CODES + i)]
             counts[FAR] += record[slot.RANGE] == LONGEST_RANGE_M or int(record[slot.MARKS]) & _EXTENDED_RANGE != 0
             count += 1
     counts[REPORTS] = count
-    # Column by column, and a few records at a time, so that both sides stay in the cache.
-    for start in range(0, len(values), _ROWS_AT_A_TIME):
-        size = 0
-        for row in range(start, min(start + _ROWS_AT_A_TIME, len(values))):
-            picked[size] = row
-            size += times[row, ticks.ROW] >= 0
-        for i in range(CODES):
-            for k in range(size):
-                value = values[uint64(picked[k]), uint64(i)]
-                codes[uint64(i), uint64(first + k)] = value if value >= 0 else -1
-        for i in range(len(numbers)):
-            for k in range(size):
-                numbers[uint64(i), uint64(first + k)] = values[uint64(picked[k]), uint64(CODES + i)]
-        first += size
