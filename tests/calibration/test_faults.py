@@ -5,6 +5,7 @@ import pymap3d
 import pytest
 
 import radarconv as rc
+from radarconv.calibration.data import sampling
 from tests.studies.faults import FAULTS, RUNS, SOUND, Radar, calibrated, outcome
 from tests.support.traffic import SITES, Traffic, together
 
@@ -84,3 +85,27 @@ def test_the_error_in_metres_is_right_overhead():
 @pytest.mark.parametrize(("mode", "fault"), [run for run in RUNS if run[0] != "three radars"])
 def test_every_fault_in_both_modes(mode, fault):
     assert outcome(mode, fault, 0) in ("right", "warned", "refused")
+
+
+def test_a_site_is_fitted_although_the_plots_bring_a_heading():
+    traffic, true = Traffic(2), rc.Site(45.003, 10.0, 100)
+    plots = traffic.plots(site=true) | {"site_heading_deg": 0.0}
+    found = rc.calibrate(plots, rc.Sensor(SITES["a"]), traffic.truth(), fit_site=True)
+    assert found.sensor.site.lat_deg == pytest.approx(true.lat_deg, abs=2e-4)
+
+
+def test_a_long_recording_is_thinned_by_its_true_times(monkeypatch):
+    monkeypatch.setattr(sampling, "MOST_PLOTS", 1000)
+    traffic = Traffic(3, flights=60)
+    found = rc.calibrate(
+        traffic.plots(errors={"bias_time_s": 3700}), rc.Sensor(SITES["a"], bias_time_s=3700), traffic.truth()
+    )
+    assert found.plots > 300 and any("bound the memory" in note for note in found.notes)
+    assert found.sensor.bias_time_s == pytest.approx(3700, abs=0.1)
+
+
+def test_a_given_sensors_tables_count_in_its_anees():
+    traffic, table = Traffic(4), {"range_km": [0, 300], "sigma_range_m": [20, 20]}
+    given = rc.Sensor(SITES["a"], sigma_range_m=1, sigma_azimuth_deg=0.06, sigma_altitude_m=15, sigma_tables=[table])
+    found = rc.calibrate(traffic.plots(errors={}, offset_m=0), given, traffic.truth())
+    assert found.proof.anees_before == pytest.approx(1, abs=0.1) and found.beyond_gate == pytest.approx(0.05, abs=0.015)

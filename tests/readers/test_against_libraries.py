@@ -134,3 +134,11 @@ def test_a_delta_table_that_needs_more_is_refused(tmp_path, action, words):
     (tmp_path / "_delta_log" / f"{1:020}.json").write_text(action)
     with pytest.raises(rc.RadarconvError, match=words):
         rc.read(tmp_path)
+
+
+def test_packed_row_groups_are_read_side_by_side_and_in_order(tmp_path):
+    table = pa.table({"range_m": np.arange(5000.0), "sensor": ["a", "b"] * 2500})
+    pq.write_table(table, tmp_path / "p.parquet", compression="zstd", row_group_size=700)
+    assert rc.read(tmp_path / "p.parquet", chunk_rows=300).tolist() == list(
+        zip(*table.to_pydict().values(), strict=True)
+    )

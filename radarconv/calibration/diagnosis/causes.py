@@ -72,11 +72,8 @@ def shows_its_clock(fit: Fit, radar: int) -> bool:
 def diagnose(test: ResidualTest, hypotheses: Sequence[Hypothesis], moved: Sensor | None = None) -> Diagnosis:
     """All are scored on one linearisation, and the best few are fitted. `moved` is a first guess at a far site."""
     fit, own = test.fit, len(test.fit.parameters)
-    hypotheses = [
-        one
-        for one in hypotheses
-        if not {p[:1] + p[2:3] for p in one.parameters} & {p[:1] + p[2:3] for p in fit.parameters}
-    ]
+    fitted = {(parameter.name, parameter.radar) for parameter in fit.parameters}
+    hypotheses = [one for one in hypotheses if (one.parameters[0].name, one.radar) not in fitted]
     if not hypotheses:
         return Diagnosis([], [])
     parameters = [*fit.parameters, *(parameter for one in hypotheses for parameter in one.parameters)]
@@ -120,7 +117,6 @@ def unexplained(test: ResidualTest, diagnosis: Diagnosis) -> Finding | None:
     """What the residuals show, where no cause does."""
     if diagnosis.causes or not (worst := test.worst):
         return None
-    candidates = f" Candidates, of which none explains it alone: {listed(diagnosis.candidates)}." * bool(
-        diagnosis.candidates
-    )
+    names = listed(diagnosis.candidates) if diagnosis.candidates else ""
+    candidates = names and f" These each explain a part of it, but none all: {names}."
     return Alert.PREDICTABLE(channel=worst.channel, variable=worst.variable, size=worst.size, candidates=candidates)

@@ -169,15 +169,6 @@ def sigmas_at(models: list[SigmaModel], axes: Mapping[str, np.ndarray], rows: in
     return np.column_stack([model.at(axes, rows) for model in models])
 
 
-def held_out_sigmas(
-    radar: Radar, errors: np.ndarray, models: list[SigmaModel], axes: Mapping[str, np.ndarray], groups: list[np.ndarray]
-) -> np.ndarray:
-    """The same, with each plot's from a fit without its track."""
-    return np.column_stack(
-        [_unseen(*each, axes, groups) for each in zip(radar.channels, errors.T, models, strict=True)]
-    )
-
-
 def stated_sigmas(radar: Radar, sensor: Sensor, rows: np.ndarray, axes: Mapping[str, np.ndarray]) -> np.ndarray:
     """(n, channels): what this sensor says of these plots, by its tables or else its constants. NaN if nothing."""
     curves, columns = curves_of(tables_of(sensor)), []
