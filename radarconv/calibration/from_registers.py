@@ -64,7 +64,10 @@ class _ByAircraft(NamedTuple):
 def add_azimuth_bias(found: Draft, radar: Radar, windows: Windows) -> None:
     """The radar's course of an aircraft in straight flight, less its reported true track."""
     name, reported = "bias_azimuth_deg", radar.plots.quantity("reported_track")
-    if reported is None or not radar.is_fixed or name not in radar.keys or not np.isfinite(reported).any():
+    if reported is None or name not in radar.keys or not np.isfinite(reported).any():
+        return
+    if not radar.is_fixed:
+        found.say(Note.NEEDS_A_SITE())
         return
     turned_deg, sense = 0.0, 1 if found.sensor.azimuth_direction == "clockwise" else -1
     for _ in range(2):  # north differs from place to place, so the plots are first turned about right

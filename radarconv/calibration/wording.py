@@ -65,6 +65,7 @@ class Note(Say):
         "bias_azimuth_deg comes from the radar's courses of {aircraft} aircraft in straight flight, less the true "
         "tracks that they report."
     )
+    NEEDS_A_SITE = "bias_azimuth_deg is not fitted from the reported tracks, as that needs a fixed site. Give one."
     QNH = "qnh_hpa is what {aircraft} low aircraft report as their altimeter setting."
     TEMPERATURE = (
         "temperature_offset_k comes from the airspeeds and Mach numbers of {aircraft} aircraft. One offset for all "

@@ -123,7 +123,7 @@ class Contents:
             entries.append(sensor_table({"id": sensor, **own_site, **scan, **dict.fromkeys(keys)}))
             if self.without_height:
                 entries[-1] += (
-                    f"# Optional: {self.without_height:,} plots have no height. Near the radar, its uncertainty is "
+                    f"# Optional: {self.without_height:,} plots have no height. Near the radar, that causes "
                     "most of their horizontal error.\n# Narrow it with assumed_altitude_m "
                     "and sigma_assumed_altitude_m, "
                     "or with planar = true.\n"

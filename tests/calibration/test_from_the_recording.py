@@ -86,3 +86,7 @@ def test_clutter_gives_the_yaw_and_two_sigmas(moving):
 def test_clutter_needs_motion_and_something_at_rest(plots, words):
     with pytest.raises(rc.RadarconvError, match=words):
         rc.calibrate(plots, rc.Sensor(planar=True, mount_yaw_deg=28))
+
+
+def test_a_radar_without_a_site_is_told_what_the_registers_need():
+    assert any("needs a fixed site" in note for note in rc.calibrate(mode_s(flights=20), rc.Sensor()).notes)

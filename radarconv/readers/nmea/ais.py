@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ...model.errors import RadarconvError
+from ...model.errors import RadarconvError, missing_extra
 from ...storage.findings import Findings
 from .sentences import Sentence
 
@@ -23,10 +23,8 @@ class Ais:
         try:
             import pyais
         except ImportError:
-            raise RadarconvError(
-                'reading its AIS needs pyais. Install it with pip install "radarconv[ais]", or take the log\'s own '
-                "fixes with --truth-dataset gps."
-            ) from None
+            advice = "Or take the log's own fixes, with --truth-dataset gps."
+            raise RadarconvError(f"{missing_extra('pyais, for its AIS', 'ais')}. {advice}") from None
         self._decode, self._findings, self._parts = pyais.decode, findings, dict[tuple[str, ...], list[str]]()
 
     def hear(self, sentence: Sentence) -> Vessel | None:
