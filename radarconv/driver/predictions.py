@@ -16,7 +16,8 @@ from ..transforms.feeding import covariances, states
 Prediction = tuple[ArrayLike, ArrayLike]
 
 
-_NEAR_SIGMAS, _FAR_SIGMAS, _SAMPLE_ROWS = 12.0, 15.0, 64
+_NEAR_SQUARED, _FAR_SIGMAS, _SAMPLE_ROWS = 12.0**2, 15.0, 64
+_SEQUENCES = tuple, list
 _DEGREE_M = 111e3
 FAR_PREDICTIONS = (
     "the predictions are grossly far from their plots, so the covariances are wrong. A prediction must be in the "
@@ -33,14 +34,18 @@ class AnyTrack(NamedTuple):
 
 def are_far(prediction: Prediction, result: Measurements, is_flat: bool) -> bool:
     """Most of them; or, of one prediction for all plots, even the nearest plot."""
-    state, covariance = np.asarray(prediction[0]), np.asarray(prediction[1])
+    # One sound row shows that the order and the frame are right, and costs next to nothing.
+    try:
+        ours, theirs = result.state.item, prediction[0].item  # type: ignore[union-attr]
+        distance = math.hypot(ours(0) - theirs(0), ours(1) - theirs(1), 0 if is_flat else ours(2) - theirs(2))
+        variance = result.covariance.item(0) + prediction[1].item(0)  # type: ignore[union-attr]
+        if distance * distance < _NEAR_SQUARED * variance and result.frame != "geodetic":
+            return False
+    except (AttributeError, IndexError):  # a list, or no rows
+        pass
     if not len(result.status) or isinstance(prediction, AnyTrack):
         return False
-    # One sound row shows that the order and the frame are right, and costs next to nothing.
-    axes, ours, theirs = 2 if is_flat else 3, result.state.item, state.item
-    square = (ours(0) - theirs(0)) ** 2 + (ours(1) - theirs(1)) ** 2 + (ours(axes - 1) - theirs(axes - 1)) ** 2
-    if square < _NEAR_SIGMAS**2 * (covariance.item(0) + result.covariance.item(0)) and result.frame != "geodetic":
-        return False
+    state, covariance, axes = np.asarray(prediction[0]), np.asarray(prediction[1]), 2 if is_flat else 3
     rows = slice(None, None, 1 if state.ndim == 1 else len(state) // _SAMPLE_ROWS + 1)
     gaps = result.state[rows, :axes] - (state if state.ndim == 1 else state[rows])[..., :axes]
     if result.frame == "geodetic":
@@ -64,17 +69,17 @@ class PredictionColumns:
         self._places = {given: [_place(name, own_names, given) for name in names] for given in self.sizes}
 
     def merged(self, own: list[Column], prediction: Prediction | None) -> list[Column]:
-        if not isinstance(prediction, tuple | list) or len(prediction) != 2 or prediction[1] is None:
+        if not isinstance(prediction, _SEQUENCES) or len(prediction) != 2 or prediction[1] is None:
             raise RadarconvError('method="decorrelated" needs prediction=(state, covariance), in the output frame.')
         rows, state = len(own[0]), states("the prediction's state", prediction[0], self.sizes)
         size = state.shape[-1]
         covariance = covariances(prediction[1], size)
-        parts = own, _by_number(state, 1, rows), _by_number(covariance, 2, rows), _ZERO[:, :rows]
-        return [parts[part][position] for part, position in self._places[size]]
+        parts = own, _by_number(state, 1, rows), _by_number(covariance, 2, rows)
+        return [_ZERO[:rows] if part == _ABSENT else parts[part][place] for part, place in self._places[size]]
 
 
 _OWN, _STATE, _COVARIANCE, _ABSENT = range(4)
-_ZERO = np.broadcast_to(0.0, (1, 2**40))
+_ZERO = np.broadcast_to(0.0, 2**40)
 
 
 def _place(name: str, own_names: Sequence[str], size: int) -> tuple[int, int]:
