@@ -18,7 +18,7 @@ from .diagnosis.residuals import ResidualTest
 from .diagnosis.steps import with_steps
 from .draft import Draft
 from .estimation.direct import DirectProblem, mean_of
-from .estimation.parameters import PRIORS, Parameter, sensor_at, turn_deg, with_period_at
+from .estimation.parameters import PRIORS, Parameter, raised_by, turn_deg, with_period_at
 from .estimation.solver import solve
 from .evidence import add_estimates
 from .noise.windows import Windows
@@ -71,7 +71,7 @@ def add_azimuth_bias(found: Draft, radar: Radar, windows: Windows) -> None:
         return
     turned_deg, sense = 0.0, 1 if found.sensor.azimuth_direction == "clockwise" else -1
     for _ in range(2):  # north differs from place to place, so the plots are first turned about right
-        sensor = sensor_at(found.fitted, [Parameter(name, 1.0)], [turned_deg])
+        sensor = raised_by(found.fitted, name, turned_deg)
         turns = sense * _course_errors(radar, sensor, windows, np.degrees(reported))
         middle = float(np.angle(np.nansum(np.exp(1j * np.radians(turns))), deg=True))
         each = _ByAircraft.of(

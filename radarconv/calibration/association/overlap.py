@@ -10,7 +10,7 @@ from ...transforms.points import ecef_to_enu, geodetic_to_ecef
 from ..data.identities import NO_ID
 from ..data.pieces import SHARED, shared_identity
 from ..data.radar import FEWEST_PLOTS, Radar, reversed_in
-from ..estimation.parameters import Parameter, sensor_at, turn_deg
+from ..estimation.parameters import raised_by, turn_deg
 from ..wording import Refusal, RefusedError
 from .clocks import USUAL_CLOCKS_S
 from .search import FAR_TURN_DEG
@@ -92,7 +92,7 @@ class Overlap:
         for shift, row in zip(shifts[counts >= counts.max() / 3], places[counts >= counts.max() / 3], strict=True):
             plots, miss_m, scale, move = _laid_on(row, theirs)
             if miss_m < best.miss_m:
-                later = sensor_at(sensors[1], [Parameter("bias_time_s", 1.0)], [shift])
+                later = raised_by(sensors[1], "bias_time_s", shift)
                 tracks = len(np.unique(self._keys[np.isfinite(row)]))
                 best = Overlay((sensors[0], later), plots, tracks, miss_m, scale, move, baseline)
         return best
@@ -124,7 +124,7 @@ class Overlap:
 
 
 def _with_clock(sensor: Sensor, like: Sensor) -> Sensor:
-    return sensor_at(sensor, [Parameter("bias_time_s", 1.0)], [like.bias_time_s - sensor.bias_time_s])
+    return raised_by(sensor, "bias_time_s", like.bias_time_s - sensor.bias_time_s)
 
 
 def _unusualness(overlay: Overlay, given: tuple[Sensor, Sensor]) -> float:
@@ -171,9 +171,7 @@ def turned_onto_each_other(overlay: Overlay, names: tuple[str, str], noise_m: fl
             Refusal.TURNED_PICTURES(first=first, second=second, turns=f"{turns[0]:.0f}° and {turns[1]:.0f}°")
         )
     one, other = (
-        sensor_at(
-            sensor, [Parameter("bias_azimuth_deg", 1.0)], [turn if sensor.azimuth_direction == "clockwise" else -turn]
-        )
+        raised_by(sensor, "bias_azimuth_deg", turn if sensor.azimuth_direction == "clockwise" else -turn)
         for sensor, turn in zip(overlay.sensors, np.where(np.abs(turns) > FAR_TURN_DEG, turns, 0.0), strict=True)
     )
     return one, other

@@ -15,7 +15,15 @@ from ...transforms.points import ecef_to_enu, ecef_to_geodetic, enu_to_ecef
 from ..data.identities import NO_ID, is_crowded, tracks_of
 from ..data.radar import FEWEST_PLOTS, Radar, reversed_in, with_settings
 from ..data.trajectories import Pairs, Trajectories
-from ..estimation.parameters import Parameter, attitude_names, level_move, sensor_at, turn_deg, usual_parameters
+from ..estimation.parameters import (
+    Parameter,
+    attitude_names,
+    level_move,
+    raised_by,
+    sensor_at,
+    turn_deg,
+    usual_parameters,
+)
 from ..estimation.solver import converged
 from ..estimation.truth_problem import TruthProblem
 from ..wording import USUAL_SUSPECTS, Finding, Refusal, RefusedError
@@ -308,7 +316,7 @@ class Search:
 
 
 def _later(sensor: Sensor, shift_s: float) -> Sensor:
-    return sensor_at(sensor, [Parameter("bias_time_s", 1.0)], [shift_s])
+    return raised_by(sensor, "bias_time_s", shift_s)
 
 
 def _moved(sensor: Sensor, east_and_north: np.ndarray) -> Sensor:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...model.sensor import Sensor
 from ..data.radar import Channel, Radar, step_of
-from .parameters import Parameter, sensor_at
+from .parameters import Parameter, raised_by
 from .problem import Linear
 
 SPEED_GAIN = "gain of the platform's speed"
@@ -51,9 +51,7 @@ class ClutterProblem:
 
     def __init__(self, radar: Radar, sensor: Sensor, name: str, slowest_m_s: float) -> None:
         every, rates = np.argsort(radar.times, kind="stable"), np.asarray(radar.plots.quantity("range_rate"))
-        ahead, right, behind = (
-            radar.ground_range_rates(sensor_at(sensor, [Parameter(name, 1.0)], [turn]), every) for turn in (0, 90, 180)
-        )
+        ahead, right, behind = (radar.ground_range_rates(raised_by(sensor, name, turn), every) for turn in (0, 90, 180))
         constant = (ahead + behind) / 2
         wave = ahead - constant - 1j * (right - constant)
         moves = np.abs(wave) > slowest_m_s

@@ -117,6 +117,11 @@ def sensor_at(
     return changed(sensor, {"periods": tuple(periods)}) if periods else sensor
 
 
+def raised_by(sensor: Sensor, name: str, change: float) -> Sensor:
+    """With this much added to one setting, in its periods too."""
+    return sensor_at(sensor, [Parameter(name, 1.0)], [change])
+
+
 def with_period_at(periods: list[Period], start_s: float) -> list[Period]:
     """With one that starts at this time, and changes nothing."""
     earlier = [period for period in periods if period.start_s <= start_s]

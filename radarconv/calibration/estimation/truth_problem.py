@@ -10,7 +10,7 @@ from ..data.trajectories import Pairs, Trajectories
 from ..noise.robust import GATE, robust_sigma
 from ..noise.sigma_model import SigmaModel, refitted, sigmas_at
 from .design import design_of, less_effects, variables_of
-from .parameters import Parameter, sensor_at
+from .parameters import Parameter, raised_by, sensor_at
 from .problem import Linear
 
 _CLOCK_STEP_S = 2.0  # long, so that the truth's own noise is not taken for speed
@@ -78,8 +78,8 @@ class TruthProblem:
 
     def linearise(self, parameters: Sequence[Parameter], values: np.ndarray) -> Linear:
         radar, sensor = self.radar, sensor_at(self.sensors[0], parameters, values)
-        residuals, clock = self.residuals(sensor), [Parameter("bias_time_s", 1.0)]
-        early, late = (self.residuals(sensor_at(sensor, clock, [side * _CLOCK_STEP_S])) for side in (-1, 1))
+        residuals = self.residuals(sensor)
+        early, late = (self.residuals(raised_by(sensor, "bias_time_s", side * _CLOCK_STEP_S)) for side in (-1, 1))
         by_time = np.nan_to_num(radar.wrapped(early - late)) / (2 * _CLOCK_STEP_S)
         design = design_of(radar, self.rows, sensor, parameters, self.residuals, residuals, by_time, self.speeds)
         residuals = less_effects(residuals, design, parameters, values)
