@@ -64,7 +64,7 @@ def between_radars(scatters: Mapping[SensorId, Scatter], options: FitOptions) ->
         raise RefusedError(refusal)
 
     fit, results = test.fit, {}
-    variances = _slow_variances(problem, fit)
+    variances, slow_time_s = _slow_variances(problem, fit), _slow_time_s(problem, fit)
     for number, ((key, member), errors) in enumerate(
         zip(members.items(), _errors(problem, fit, variances), strict=True)
     ):
@@ -74,7 +74,7 @@ def between_radars(scatters: Mapping[SensorId, Scatter], options: FitOptions) ->
         found.findings[:0] = Note.REGISTERED(tracks=tracks, share=share, reference=names[0]), Note.SITES_TRUSTED()
         add_estimates(found, fit, radar, number)
         found.say(*_alerts(problem, test, diagnosis, names, number))
-        _add_sigmas(found, scatters[key], variances[number], _slow_time_s(problem, fit), weather_left_m[key])
+        _add_sigmas(found, scatters[key], variances[number], slow_time_s, weather_left_m[key])
         others = [
             one.radar.seen_from(s, one.rows)
             for one, s in zip(problem.members, fit.sensors, strict=True)
