@@ -163,6 +163,7 @@ def calibrate(
         fit_site: Also fit the site's position.
         fit_tilt: Also fit the pitch and roll, or on a moving platform the mount's angles.
         navigation: A moving platform's log, or several, as for `convert`.
+
     Returns:
         The sensor with all that the data determine put in, and the evidence.
 
@@ -203,6 +204,7 @@ def register(
         fit_site: Also fit the other sites' positions, as far as the radars can see them.
         fit_tilt: Also fit each pitch and roll.
         navigation: The log of the one platform that any moving radars are on, as for `convert`.
+
     Returns:
         A `Calibration` for each sensor with enough plots, by id. The others get a warning.
 

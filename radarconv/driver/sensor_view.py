@@ -201,15 +201,11 @@ def _prepare(
         for key, sensor in sensors
     }
     names = next(iter(own.values()))
-    if (
-        len(
-            {
-                (len(one), one[2:] if one[2:3] not in (("elevation",), ("direction_v",)) else one[3:])
-                for one in own.values()
-            }
-        )
-        > 1
-    ):
+    # Sensors may differ in their distance and in their kind of direction, but not in what follows those.
+    layouts = {
+        (len(one), one[3:] if one[2:3] in (("elevation",), ("direction_v",)) else one[2:]) for one in own.values()
+    }
+    if len(layouts) > 1:
         raise RadarconvError(
             "these sensors report different coordinates. Give coordinates=, or make a call for each kind."
         )
