@@ -4,15 +4,14 @@ Each calibration is judged on fresh simulated traffic, against the simulated tru
 0.6 to 1.5, or it warns, or it is refused with no false cause. The plots come from pymap3d.
 """
 
-import sys
 import warnings
-from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 import pymap3d
 
 import radarconv as rc
+from tests.studies.outcomes import count_outcomes
 from tests.support import nees
 from tests.support.traffic import SITES, Traffic, together
 
@@ -170,18 +169,4 @@ MODES = ("truth", "two radars", "three radars")
 RUNS = [(mode, fault) for mode in MODES for fault in FAULTS if (mode, fault) != ("truth", "one mast")]
 
 if __name__ == "__main__":
-    seeds, failures = int(sys.argv[1]) if sys.argv[1:] else 10, 0
-    for mode, fault in RUNS:
-        if all(word in f"{mode}, {fault}" for word in sys.argv[2:]):
-            found = [outcome(mode, fault, seed) for seed in range(seeds * (5 if fault == "none" else 1))]
-            counts = Counter(found)
-            print(
-                f"{mode}, {fault}:",
-                ", ".join(f"{counts[word]} {word}" for word in ("right", "warned", "refused")),
-                flush=True,
-            )
-            for seed, text in enumerate(found):
-                if text not in ("right", "warned", "refused"):
-                    failures += 1
-                    print(f"  seed {seed}: {text}")
-    sys.exit(failures > 0)
+    count_outcomes(RUNS, outcome, ("right", "warned", "refused"))

@@ -5,14 +5,13 @@ be refused with the true cause. The plots come from pymap3d.
 """
 
 import re
-import sys
 import warnings
-from collections import Counter
 
 import numpy as np
 import pymap3d
 
 import radarconv as rc
+from tests.studies.outcomes import count_outcomes
 from tests.support import nees
 from tests.support.traffic import SITES, Traffic, together
 
@@ -161,14 +160,4 @@ def outcome(scene, mistake, seed):
 
 
 if __name__ == "__main__":
-    seeds, failures = int(sys.argv[1]) if sys.argv[1:] else 10, 0
-    for scene, mistake in RUNS:
-        if all(word in f"{scene}, {mistake}" for word in sys.argv[2:]):
-            found = [outcome(scene, mistake, seed) for seed in range(seeds * (5 if mistake == "none" else 1))]
-            counts = Counter(found)
-            print(f"{scene}, {mistake}: {counts['right']} right, {counts['refused']} refused", flush=True)
-            for seed, text in enumerate(found):
-                if text not in ("right", "refused"):
-                    failures += 1
-                    print(f"  seed {seed}: {text}")
-    sys.exit(failures > 0)
+    count_outcomes(RUNS, outcome, ("right", "refused"))
