@@ -62,7 +62,7 @@ class Plots:
     def columns(self, names: Sequence[str]) -> list[Column]:
         """As a kernel reads them: with the navigation's columns, and with rows of settings in place of ids."""
         wanted = [name for name in names if name in self.setup.navigated]
-        made = self.navigated.columns(wanted, self.threads) if self.navigated and wanted else {}
+        made = self.navigated.columns(wanted, self.threads) if wanted and self.navigated else {}
         if SETTINGS_ROW in names:
             made[SETTINGS_ROW] = self.settings_rows
         made = {name: column[0, ...] if len(column) == 1 else column for name, column in made.items()}

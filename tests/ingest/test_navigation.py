@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import radarconv as rc
-from tests.support import ORIGIN, SITE, assert_same, attitude, command, ecef, enu_axes
+from tests.support import ORIGIN, SITE, assert_same, attitude, command, ecef, enu_axes, structured
 from tests.support.platforms import along, geodetic, rate
 
 RADAR = rc.Sensor(sigma_range_m=5, sigma_azimuth_deg=0.1, sigma_elevation_deg=0.1)
@@ -216,3 +216,14 @@ def test_the_real_car_in_one_command(recordings, tmp_path):
     assert "Warning" not in done.stderr and not rows["status"].any()
     assert np.hypot(rows["east_m"] - rows["their_x"], rows["north_m"] - rows["their_y"]).max() < 0.03
     assert np.abs(rows["ground_range_rate_m_s"] - rows["their_compensated_rate"]).max() < 0.03
+
+
+@pytest.mark.parametrize(("stamped_at", "true_s"), [("scan_start", 11), ("scan_end", 7)])
+def test_a_scans_stamp_is_corrected_before_the_log_is_asked(stamped_at, true_s, tmp_path):
+    sensor = rc.Sensor(planar=True, sigma_range_m=1e-3, sigma_azimuth_rad=1e-9, scan_period_s=4, stamped_at=stamped_at)
+    log = rc.Navigation({"time_s": [0, 10, 20], "east_m": [0, 50, 100], "north_m": 0})
+    plot = {"time_s": [10.0], "range_m": [1000.0], "azimuth_deg": [90.0]}
+    np.save(tmp_path / "plot.npy", structured(plot))
+    rc.convert_file(tmp_path / "plot.npy", sensor, tmp_path / "out.npy", frame="enu", navigation=log)
+    for m in (rc.convert(plot, sensor, frame="enu", navigation=log), rc.read_measurements(tmp_path / "out.npy")):
+        np.testing.assert_allclose(m.position[0, :2], [1000 + 5 * true_s, 0], atol=1e-6)
