@@ -1,21 +1,17 @@
 """What release 65709fd promised: its programs run, and what it stored opens."""
 
 import geopandas
-import numpy as np
 import pytest
 
 import radarconv as rc
-from tests.released import assert_same_values
+from tests.released import assert_same_results, assert_same_table
 from tests.released import program_65709fd as program
 from tests.released.program_65709fd import STORED
 from tests.support import command
 
 
 def test_its_program_gets_the_same_results():
-    found, stored = program.results(), np.load(STORED / "results.npz")
-    assert set(found) == set(stored)
-    for name in stored:
-        assert_same_values(found[name], stored[name], name)
+    assert_same_results(program.results(), STORED / "results.npz")
 
 
 def test_its_calibration_is_found_again():
@@ -30,10 +26,7 @@ def test_its_calibration_is_found_again():
 @pytest.mark.parametrize("name", ["out.arrow", "geo.parquet"])
 def test_its_output_opens_whole_and_is_still_written_alike(name, tmp_path):
     program.write_files(tmp_path)
-    then, now = rc.read(STORED / name), rc.read(tmp_path / name)
-    assert then.dtype.names == now.dtype.names
-    for column in then.dtype.names:
-        assert_same_values(now[column], then[column], column)
+    assert_same_table(tmp_path / name, STORED / name)
 
 
 def test_its_geoparquet_still_opens_as_points(tmp_path):
