@@ -11,7 +11,7 @@ from types import ModuleType
 
 import radarconv as rc
 
-COMMIT = "2c71f56"
+COMMIT = "e851060"
 _ROOT = Path(__file__).parents[1]
 
 

@@ -42,21 +42,28 @@ def _machine() -> tuple[object, ...]:
 
 
 def compiled(
-    function: Callable[..., Any], what: str, *, parallel: bool = False, key: object = None, **names: Any
+    function: Callable[..., Any],
+    what: str,
+    *,
+    parallel: bool = False,
+    allocates: bool = True,
+    key: object = None,
+    **names: Any,
 ) -> Any:
-    """`function` under `numba.njit`, cached. Its helpers must live in its own folder.
+    """`function` under `numba.njit`, cached. Its helpers must live in its own folder, or in this one.
 
     `what` tells the user what is being compiled. `names` become its globals, and `key` must then say all that
-    they depend on.
+    they depend on. Unless it `allocates`, no references are counted, which would cost a loop an atomic operation
+    for each array that it passes on.
     """
-    folder = Path(function.__code__.co_filename).parent
-    digest = hashlib.sha256(_folder_digest(folder) + repr((key, parallel, _machine())).encode()).hexdigest()[:20]
+    sources = b"".join(_folder_digest(Path(file).parent) for file in (function.__code__.co_filename, __file__))
+    digest = hashlib.sha256(sources + repr((key, parallel, _machine())).encode()).hexdigest()[:20]
     copy = types.FunctionType(function.__code__, function.__globals__ | names)
     copy.__name__ = copy.__qualname__ = f"{function.__name__}_{digest}"
     if parallel:
         dispatcher, what = numba.njit(parallel=True, nogil=True, error_model="numpy")(copy), f"{what}, on all cores"
     else:
-        dispatcher = numba.njit(nogil=True, error_model="numpy")(copy)
+        dispatcher = numba.njit(nogil=True, error_model="numpy", _nrt=allocates)(copy)
     try:
         from .store import CheckedCache
 
@@ -69,7 +76,7 @@ def compiled(
 
 
 def serial(what: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """A decorator for a function that runs `compiled`, on the caller's thread."""
+    """A decorator for a function that runs `compiled`, on the caller's thread, and allocates nothing."""
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
         builds: list[Any] = []
@@ -77,7 +84,7 @@ def serial(what: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
         @functools.wraps(function)
         def call(*arguments: Any) -> Any:
             if not builds:
-                builds.append(compiled(function, what))
+                builds.append(compiled(function, what, allocates=False))
             return builds[0](*arguments)  # threads that start together all take the first
 
         return call

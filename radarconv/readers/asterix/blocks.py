@@ -12,10 +12,11 @@ import numba
 import numpy as np
 from numba import int64
 
-from ...engine.cache import helper, serial
+from ...engine.cache import helper, inlined_helper, serial
 from ...storage.findings import LISTED_DAMAGE, Findings
-from .notation import SENSOR, SLOTS, TABLES
-from .records import decode_block
+from .notation import Layouts
+from .records import FEWEST_BYTES, decode_block, decoders_of, sensor_of_block
+from .reports import Room
 
 # A stretch of a buffer that holds blocks: a datagram, a line of a log, or part of a file.
 # Blocks may start before `limit`. `cut` bytes are missing at its end, and it was captured at `second`.
@@ -28,31 +29,30 @@ LOOKAHEAD = 5 << 16
 
 _LONGEST_ANCHOR = 16_384
 _LONGEST_USUAL_BLOCK = 8_192
-# A record has at least two bytes. There must be room for the fullest block, and for an anchor inside it.
-_SPARE_ROWS = (65_535 + _LONGEST_ANCHOR) // 2
-_BATCH_ROWS = 4_096
+_LONGEST_BLOCK = 65_535
 
-# The layouts, the spacing of the span in hand, where the walk stands, and what it has met.
+# The decoders, the spacing of the span in hand, where the walk stands, and what it has met.
 WALK = np.dtype(
     [
         *((name, np.int64) for name in ("gap", "filler", "captured", "loose", "span", "position", "lost")),
         # A walk that `scouts` stops at its first anchor. One has `doubted` if a sensor that it had not seen mattered.
         *((name, np.int64) for name in ("scouts", "doubted", "known_blocks", "good_bytes", "spacing_used")),
         *((name, np.int64) for name in ("damaged_places", "skipped_bytes", "damage_end")),
+        # What its room holds, and where the addresses of that room's columns are. One that `gives_up` stops at damage.
+        *((name, np.int64) for name in ("records", "reports", "columns", "gives_up")),
         ("damage", np.int64, (LISTED_DAMAGE, 2)),
         ("other_blocks", np.int64, 256),
         ("sensor_seen", np.uint8, 65_536),
-        *TABLES,
+        ("decoders", np.int64, 256),
     ],
     align=True,
 )
 
 
-def new_walk(tables: np.ndarray, loose: bool = False) -> np.ndarray:
-    """A `loose` walk takes any block that names its sensor for an anchor."""
+def new_walk(layouts: Layouts | None = None, loose: bool = False) -> np.ndarray:
+    """A `loose` walk takes any block that names its sensor for an anchor. One without layouts only notes damage."""
     state = np.zeros(1, WALK)
-    for name, *_ in TABLES:
-        state[name] = tables[name]
+    state["decoders"] = decoders_of(layouts) if layouts else 0
     state["loose"], state["position"], state["damage_end"] = loose, -1, -1
     return state
 
@@ -60,10 +60,6 @@ def new_walk(tables: np.ndarray, loose: bool = False) -> np.ndarray:
 def spans_of(places: Sequence[tuple[int, int, int, int]], spacing: tuple[int, int, int]) -> np.ndarray:
     """Each place is a start, a limit, an end, and the start's offset in the file."""
     return np.array([(*place, *spacing, 0, 0, 0, 0) for place in places], SPAN)
-
-
-def new_values() -> np.ndarray:
-    return np.empty((_BATCH_ROWS + _SPARE_ROWS, SLOTS))
 
 
 class Damage(NamedTuple):
@@ -104,7 +100,7 @@ def note_damage(walk: Any, offset: int, size: int) -> None:
     walk.damage_end = offset + size
 
 
-@helper
+@inlined_helper
 def _block_end(data: Any, start: int, end: int) -> int:
     """Where the block says that it ends; beyond `end` if that is impossible."""
     if start + 3 > end or data[start] == 0:
@@ -114,17 +110,17 @@ def _block_end(data: Any, start: int, end: int) -> int:
 
 
 @helper
-def _names_its_sensor(data: Any, start: int, end: int, walk: Any, values: Any, row: int) -> bool:
+def _sensor_named(data: Any, start: int, end: int, walk: Any, room: Any) -> int:
+    """By a sound block of a known category at `start`; or else −1."""
     stop = _block_end(data, start, end)
-    if stop > end or stop - start > _LONGEST_ANCHOR or walk.bases[data[start]] < 0:
-        return False
-    reached, rows = decode_block(data, start, stop, walk, values, row)
-    return reached == stop and rows > row and values[row, SENSOR] >= 0
+    if stop > end or stop - start > _LONGEST_ANCHOR or walk.decoders[data[start]] == 0:
+        return -1
+    return sensor_of_block(data, start, stop, walk, room)
 
 
 @helper
-def _next_block(data: Any, stop: int, end: int, walk: Any, values: Any, row: int) -> int:
-    if walk.gap and not _names_its_sensor(data, stop, end, walk, values, row):
+def _next_block(data: Any, stop: int, end: int, walk: Any, room: Any) -> int:
+    if walk.gap and _sensor_named(data, stop, end, walk, room) < 0:
         stop += walk.gap
     while stop < end and data[stop] == walk.filler:
         stop += 1
@@ -132,28 +128,29 @@ def _next_block(data: Any, stop: int, end: int, walk: Any, values: Any, row: int
 
 
 @helper
-def _find_anchor(data: Any, start: int, limit: int, end: int, walk: Any, values: Any, row: int) -> int:
+def _find_anchor(data: Any, start: int, limit: int, end: int, walk: Any, room: Any) -> int:
     """The first anchor before `limit`, or else `limit`."""
     for position in range(start, limit):
-        if walk.bases[data[position]] >= 0 and _names_its_sensor(data, position, end, walk, values, row):
-            if walk.loose or walk.sensor_seen[int(values[row, SENSOR])]:
+        sensor = _sensor_named(data, position, end, walk, room) if walk.decoders[data[position]] else -1
+        if sensor >= 0:
+            if walk.loose or walk.sensor_seen[sensor]:
                 return position
-            following = _next_block(data, _block_end(data, position, end), end, walk, values, row)
-            if following == end or _names_its_sensor(data, following, end, walk, values, row):
+            following = _next_block(data, _block_end(data, position, end), end, walk, room)
+            if following == end or _sensor_named(data, following, end, walk, room) >= 0:
                 return position
             walk.doubted = True
     return limit
 
 
 @_part_of_its_caller
-def _leads_on(data: Any, start: int, end: int, walk: Any, values: Any, row: int) -> bool:
+def _leads_on(data: Any, start: int, end: int, walk: Any, room: Any) -> bool:
     """Whether blocks of categories that we cannot check follow each other as real ones do."""
     for _ in range(4):
         stop = _block_end(data, start, end)
         if stop > end:
             return False
-        following = _next_block(data, stop, end, walk, values, row)
-        if following == end or walk.bases[data[following]] >= 0:
+        following = _next_block(data, stop, end, walk, room)
+        if following == end or walk.decoders[data[following]] != 0:
             return True
         if stop - start > _LONGEST_USUAL_BLOCK and data[following] != data[start]:
             return False
@@ -162,47 +159,54 @@ def _leads_on(data: Any, start: int, end: int, walk: Any, values: Any, row: int)
 
 
 @_part_of_its_caller
-def _take_block(data: Any, start: int, end: int, walk: Any, values: Any, row: int) -> tuple[int, int]:
-    """The position of the next block and the next free row; or `start` if this one cannot be trusted."""
-    stop, rows = _block_end(data, start, end), row
+def _take_block(data: Any, start: int, end: int, walk: Any, room: Any) -> int:
+    """The position of the next block; or `start` if this one cannot be trusted."""
+    stop, records, reports = _block_end(data, start, end), walk.records, walk.reports
     if stop > end:
-        return start, row
-    known = walk.bases[data[start]] >= 0
+        return start
+    known = walk.decoders[data[start]] != 0
     if known:
-        reached, rows = decode_block(data, start, stop, walk, values, row)
+        reached, records, reports = decode_block(data, start, stop, walk, room)
         if reached != stop:
-            return start, row
-    elif not _leads_on(data, start, end, walk, values, row):
-        return start, row
-    following = _next_block(data, stop, end, walk, values, rows)
+            return start
+    elif not _leads_on(data, start, end, walk, room):
+        return start
+    following = _next_block(data, stop, end, walk, room) if walk.gap or walk.filler >= 0 else stop
     # A wrong length, or lost bytes, make a block overlap its successors.
-    in_step = known and (following == end or walk.bases[data[following]] >= 0)
-    if not in_step and _find_anchor(data, start + 1, stop, end, walk, values, rows) < stop:
-        return start, row
-    if rows > row and values[row, SENSOR] >= 0:
-        walk.sensor_seen[int(values[row, SENSOR])] = True
+    in_step = known and (following == end or walk.decoders[data[following]] != 0)
+    if not in_step and _find_anchor(data, start + 1, stop, end, walk, room) < stop:
+        return start
+    if records > walk.records and room[walk.records].sensor >= 0:
+        walk.sensor_seen[room[walk.records].sensor] = True
+    walk.records, walk.reports = records, reports
     walk.known_blocks += known
     walk.other_blocks[data[start]] += not known
     walk.good_bytes += following - start
     walk.spacing_used += following > stop
-    return following, rows
+    return following
 
 
 @_part_of_its_caller
-def _salvage(data: Any, start: int, end: int, walk: Any, values: Any, row: int) -> tuple[int, int]:
-    """Keep the whole records of a block that the end of the data cuts short."""
-    if start + 3 < end < _block_end(data, start, end + 65_536) <= end + 65_536 and walk.bases[data[start]] >= 0:
-        reached, rows = decode_block(data, start, end, walk, values, row)
-        named = rows > row and values[row, SENSOR] >= 0
-        if named and (walk.known_blocks == 0 or walk.sensor_seen[int(values[row, SENSOR])]):
-            return reached, rows
-    return start, row
+def _salvage(data: Any, start: int, end: int, walk: Any, room: Any) -> int:
+    """Keep the whole records of a block that the end of the data cuts short. Gives their end."""
+    if start + 3 < end < _block_end(data, start, end + 65_536) <= end + 65_536 and walk.decoders[data[start]] != 0:
+        reached, records, reports = decode_block(data, start, end, walk, room)
+        sensor = room[walk.records].sensor if records > walk.records else -1
+        if sensor >= 0 and (walk.known_blocks == 0 or walk.sensor_seen[sensor]):
+            walk.records, walk.reports = records, reports
+            return reached
+    return start
 
 
-@serial("the ASTERIX decoder")
-def walk_spans(data: Any, spans: Any, state: Any, values: Any) -> int:
-    """Decode one batch of records into `values`, and give their number. Call again until the spans are done."""
-    walk, row = state[0], int64(0)
+@_part_of_its_caller
+def _most_records(data: Any, start: int, end: int) -> int:
+    """That the block at `start` can have, even if it is cut short."""
+    return (min(_block_end(data, start, end), end, start + _LONGEST_BLOCK) - start) // FEWEST_BYTES
+
+
+@serial("the walk through ASTERIX")
+def _walk_spans(data: Any, spans: Any, state: Any, room: Any) -> None:
+    walk = state[0]
     while walk.span < len(spans):
         span = spans[walk.span]
         walk.gap, walk.filler, walk.captured = span.gap, span.filler, span.second
@@ -210,26 +214,39 @@ def walk_spans(data: Any, spans: Any, state: Any, values: Any) -> int:
             walk.position, walk.lost = span.start + span.lead, 0
         position = walk.position
         while position < span.limit:
-            if row >= _BATCH_ROWS:
+            free = len(room) - 1 - walk.records
+            if free < _LONGEST_BLOCK // FEWEST_BYTES and free < _most_records(data, position, span.end):
                 walk.position = position
-                return row
+                return
             start, known = position, walk.known_blocks
             if not walk.lost:
-                position, row = _take_block(data, start, span.end, walk, values, row)
+                position = _take_block(data, start, span.end, walk, room)
             span.known += walk.known_blocks - known
             if position == start:
-                position = _find_anchor(data, start + 1 - walk.lost, span.limit, span.end, walk, values, row)
+                position = _find_anchor(data, start + 1 - walk.lost, span.limit, span.end, walk, room)
                 if position == span.end and not walk.lost:
-                    start, row = _salvage(data, start, span.end, walk, values, row)
+                    start = _salvage(data, start, span.end, walk, room)
                 walk.lost = position == span.limit
-                if walk.scouts:
-                    walk.position = position
-                    return row
-                if position > start or walk.lost:
+                if not walk.scouts and (position > start or walk.lost):
                     span.bad += 1
                     note_damage(walk, span.offset + start - span.start, position - start)
+                if walk.scouts or (walk.gives_up and walk.damaged_places):
+                    walk.position = position
+                    return
         if span.cut:
             note_damage(walk, span.offset + span.end - span.start, int64(0))
         walk.span += 1
         walk.position = position if span.limit < span.end else -1
-    return row
+
+
+def walk_spans(data: np.ndarray, spans: np.ndarray, walk: np.ndarray, room: Room) -> tuple[int, int]:
+    """Decode until the spans are done or the room is full. Gives the counts of its records and of its reports."""
+    walk["records"], walk["reports"], walk["columns"] = 0, 0, room.addresses.ctypes.data
+    _walk_spans(data, spans, walk, room.ticks)
+    return int(walk["records"][0]), int(walk["reports"][0])
+
+
+def room_for(spans: np.ndarray, layouts: Layouts, wanted: int = 0) -> Room:
+    """For so many records, or for one full block if that is more; but for no more than these spans can hold."""
+    most = int(np.sum(np.maximum(spans["end"] - spans["start"], 0))) // FEWEST_BYTES
+    return Room(min(max(wanted, _LONGEST_BLOCK // FEWEST_BYTES), most), layouts.kept)

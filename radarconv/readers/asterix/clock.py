@@ -6,7 +6,6 @@ import numpy as np
 
 from ...engine.cache import helper
 from ...model.days import DAY_S
-from . import ticks
 
 NO_SENSOR = 65_536
 _MANY = -1
@@ -14,9 +13,6 @@ _MANY = -1
 _PERIOD_S = 512.0
 # Records of one radar that follow each other within this are taken to have no pause between them.
 _STEP_S = 64.0
-
-# Once sensors are inherited, this slot holds the longest pause between a short time and the last full one.
-_PAUSE_BEFORE = ticks.FIRST_IN_BLOCK
 
 _OF_SENSOR = ("time", "captured", "witness", "witness_time", "pause", "next_time", "next_pause", "midnight")
 TIME, CAPTURED, WITNESS, WITNESS_TIME, PAUSE, NEXT_TIME, NEXT_PAUSE, MIDNIGHT = range(len(_OF_SENSOR))
@@ -29,17 +25,18 @@ CLOCKS = [
 
 
 @helper
-def inherit_sensors(values: Any, memory: Any) -> None:
+def inherit_sensors(ticks: Any, memory: Any) -> None:
     """From the record before it in its block; else from its category, if only one sensor sends that."""
-    for row in range(len(values)):
-        category, sensor = int(values[row, ticks.CATEGORY]), values[row, ticks.SENSOR]
+    for row in range(len(ticks)):
+        tick = ticks[row]
+        category, sensor = tick.category, tick.sensor
         only = memory.only_sensor[category]
         if sensor >= 0:
-            memory.only_sensor[category] = int(sensor) + 1 if only == 0 or only == sensor + 1 else _MANY
-        elif not values[row, ticks.FIRST_IN_BLOCK]:
-            values[row, ticks.SENSOR] = values[row - 1, ticks.SENSOR]
+            memory.only_sensor[category] = sensor + 1 if only == 0 or only == sensor + 1 else _MANY
+        elif not tick.is_first:
+            tick.sensor = ticks[row - 1].sensor
         else:
-            values[row, ticks.SENSOR] = only - 1 if only > 0 else NO_SENSOR
+            tick.sensor = only - 1 if only > 0 else NO_SENSOR
 
 
 @helper
@@ -96,65 +93,68 @@ def _tick(memory: Any, sensor: int, time: float, captured: float) -> None:
 
 
 @helper
-def set_times(values: Any, memory: Any) -> None:
-    """Replace each record's TIME by the seconds from the first midnight."""
+def set_times(ticks: Any, memory: Any) -> None:
+    """Replace each record's time by the seconds from the first midnight."""
     # A recording can open with short times, so each new sensor's clock is set by its first full time.
     latest, first = memory.latest, 0.0
-    for row in range(len(values)):
-        clock = memory.clocks[int(values[row, ticks.SENSOR])]
-        if values[row, ticks.TIME] <= DAY_S and (clock[TIME] == 0 or row & 15 == 0):
-            latest = _continued(values[row, ticks.TIME], latest)
+    for row in range(len(ticks)):
+        tick = ticks[row]
+        clock = memory.clocks[tick.sensor]
+        if tick.time <= DAY_S and (clock[TIME] == 0 or row & 15 == 0):
+            latest = _continued(tick.time, latest)
             first = first or latest
             if clock[TIME] == 0:
-                clock[TIME], clock[WITNESS] = latest + 1e-9 * (latest == 0), values[row, ticks.SENSOR] + 1
+                clock[TIME], clock[WITNESS] = latest + 1e-9 * (latest == 0), tick.sensor + 1
                 clock[WITNESS_TIME] = clock[TIME]
     any_short = False
-    for row in range(len(values)):
-        sensor, captured, time = int(values[row, ticks.SENSOR]), values[row, ticks.CAPTURED], np.nan
+    for row in range(len(ticks)):
+        tick = ticks[row]
+        sensor, captured, time = tick.sensor, tick.captured, np.nan
         clock = memory.clocks[sensor]
         clock[NEXT_TIME] = 0
-        usual = values[row, ticks.TIME] + clock[MIDNIGHT]
+        usual = tick.time + clock[MIDNIGHT]
         if (
             memory.last_heard[0] == sensor + 1
             and abs(usual - clock[TIME]) < _STEP_S
             and captured == clock[CAPTURED]
             and usual != 0
         ):
-            values[row, ticks.TIME] = clock[TIME] = memory.latest = usual  # the common case, and a quick one
+            tick.time = clock[TIME] = memory.latest = usual  # the common case, and a quick one
             clock[PAUSE] = 0
             continue
-        if values[row, ticks.TIME] <= DAY_S + 1:
-            time, clock[PAUSE] = _continued(values[row, ticks.TIME], _expected(memory, sensor, captured)), 0
-        elif values[row, ticks.SHORT_TIME] >= 0 and clock[TIME] != 0:
-            time = _nearest_usual(values[row, ticks.SHORT_TIME], _expected(memory, sensor, captured), 1.0)
+        tick.pause = 0
+        if tick.time <= DAY_S + 1:
+            time, clock[PAUSE] = _continued(tick.time, _expected(memory, sensor, captured)), 0
+        elif tick.short_time >= 0 and clock[TIME] != 0:
+            time = _nearest_usual(tick.short_time, _expected(memory, sensor, captured), 1.0)
             clock[PAUSE] = max(clock[PAUSE], abs(time - clock[TIME]))
-            values[row, _PAUSE_BEFORE], any_short = clock[PAUSE], True
-        elif values[row, ticks.SHORT_TIME] >= 0 and (memory.latest or first):
+            tick.pause, any_short = clock[PAUSE], True
+        elif tick.short_time >= 0 and (memory.latest or first):
             # This radar has given no full time. Another's will do, if the two agree in what they share.
-            time = _completed(values[row, ticks.SHORT_TIME], memory.latest or first)
+            time = _completed(tick.short_time, memory.latest or first)
             time = time if abs(time - (memory.latest or first)) <= _STEP_S else np.nan
-            values[row, _PAUSE_BEFORE] = 0
-        values[row, ticks.TIME] = time
+        tick.time = time
         if time == time:
             _tick(memory, sensor, time, captured)
     if any_short:
-        _look_back(values, memory)
+        _look_back(ticks, memory)
 
 
 @helper
-def _look_back(values: Any, memory: Any) -> None:
+def _look_back(ticks: Any, memory: Any) -> None:
     """A short time after a pause may be whole periods off.
 
     It goes with the full time that it has the shorter pause to.
     """
-    for row in range(len(values) - 1, -1, -1):
-        clock, time = memory.clocks[int(values[row, ticks.SENSOR])], values[row, ticks.TIME]
-        if not values[row, ticks.SHORT_TIME] >= 0:
+    for row in range(len(ticks) - 1, -1, -1):
+        tick = ticks[row]
+        clock, time = memory.clocks[tick.sensor], tick.time
+        if not tick.short_time >= 0:
             if time == time:
                 clock[NEXT_TIME], clock[NEXT_PAUSE] = time, 0
         elif clock[NEXT_TIME] != 0:
-            earlier = _nearest_usual(values[row, ticks.SHORT_TIME], clock[NEXT_TIME], -1.0)
+            earlier = _nearest_usual(tick.short_time, clock[NEXT_TIME], -1.0)
             clock[NEXT_PAUSE] = max(clock[NEXT_PAUSE], abs(earlier - clock[NEXT_TIME]))
-            if clock[NEXT_PAUSE] < values[row, _PAUSE_BEFORE]:
-                values[row, ticks.TIME] = earlier
-            clock[NEXT_TIME] = values[row, ticks.TIME]
+            if clock[NEXT_PAUSE] < tick.pause:
+                tick.time = earlier
+            clock[NEXT_TIME] = tick.time

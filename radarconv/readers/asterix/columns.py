@@ -9,7 +9,7 @@ from ...tables.chunk import Chunk
 from . import notation as slot
 from .clock import NO_SENSOR
 from .notation import Mark
-from .reports import CODES
+from .reports import Reports
 
 # A callsign has eight letters of six bits.
 _ALPHABET = np.array([code + 64 if 0 < code < 32 else max(code, 32) for code in range(64)], np.uint32)
@@ -29,56 +29,30 @@ _MARK_COLUMNS = [
 ]
 
 
-class Reports:
-    """Some reports, with a row of `codes` or `numbers` for each slot."""
+def sensors(reports: Reports) -> arrow.Column:
+    return _text(
+        reports[slot.SENSOR], lambda ids: ["" if i == NO_SENSOR else f"{i >> 8}/{i & 255}" for i in ids.tolist()]
+    )
 
-    def __init__(self, codes: np.ndarray, numbers: np.ndarray) -> None:
-        self.codes, self.numbers = codes, numbers
 
-    @classmethod
-    def room(cls, rows: int, last_slot: int) -> "Reports":
-        rows += 24  # so that the slots do not share cache sets
-        return cls(np.empty((CODES, rows), np.int32), np.empty((last_slot + 1 - CODES, rows)))
-
-    @classmethod
-    def joined(cls, parts: list["Reports"], last_slot: int) -> "Reports":
-        parts = parts or [cls.room(0, last_slot).take(slice(0))]
-        return cls(np.hstack([part.codes for part in parts]), np.hstack([part.numbers for part in parts]))
-
-    def take(self, rows: slice | np.ndarray) -> "Reports":
-        return Reports(self.codes[:, rows], self.numbers[:, rows])
-
-    def __len__(self) -> int:
-        return self.codes.shape[1]
-
-    def __getitem__(self, which: int) -> np.ndarray:
-        return np.asarray(self.codes[which] if which < CODES else self.numbers[which - CODES])
-
-    def marked(self, mark: Mark) -> np.ndarray:
-        return np.asarray(self[slot.MARKS] & int(mark) != 0)
-
-    def sensors(self) -> arrow.Column:
-        return _text(
-            self[slot.SENSOR], lambda ids: ["" if i == NO_SENSOR else f"{i >> 8}/{i & 255}" for i in ids.tolist()]
-        )
-
-    def identities(self) -> Chunk:
-        return Chunk(
-            track_number=self[slot.TRACK],
-            mode_3a=_text(self[slot.MODE_3A], _squawks),
-            address=self[slot.ADDRESS],
-            callsign=_text(np.fmax(self[slot.CALLSIGN], 0).astype(np.int64), _callsigns),
-            category=self[slot.CATEGORY].astype(np.uint8),
-        )
+def identities(reports: Reports) -> Chunk:
+    return Chunk(
+        track_number=reports[slot.TRACK],
+        mode_3a=_text(reports[slot.MODE_3A], _squawks),
+        address=reports[slot.ADDRESS],
+        callsign=_text(reports[slot.CALLSIGN], _callsigns),
+        category=reports[slot.CATEGORY],
+    )
 
 
 def plots(reports: Reports) -> Chunk:
-    marks = {str(mark.name).lower(): reports.marked(mark) for mark in _MARK_COLUMNS}
+    met, never = reports.any_marks(), np.zeros(reports.rows, bool)
+    marks = {str(mark.name).lower(): reports.marked(mark) if mark in met else never for mark in _MARK_COLUMNS}
     return Chunk(
         time_s=reports[slot.TIME],
-        sensor=reports.sensors(),
+        sensor=sensors(reports),
         **{name: reports[which] for name, which in _NUMBERS.items()},
-        **reports.identities(),
+        **identities(reports),
         **marks | {"on_surface": marks["on_surface"] | (reports[slot.CATEGORY] == 10)},
         detection=_text(
             reports[slot.MARKS] & 2 * int(Mark.NO_DETECTION) - 1, lambda all_: list(map(_detection, all_.tolist()))
@@ -107,7 +81,9 @@ def _squawks(codes: np.ndarray) -> np.ndarray:
 
 
 def _callsigns(letters: np.ndarray) -> np.ndarray:
-    return np.strings.rstrip(_ALPHABET[letters[:, None] >> np.arange(42, -1, -6) & 63].view("U8").reshape(-1))
+    return np.strings.rstrip(
+        _ALPHABET[np.maximum(letters, 0)[:, None] >> np.arange(42, -1, -6) & 63].view("U8").reshape(-1)
+    )
 
 
 def _detection(bits: int) -> str:

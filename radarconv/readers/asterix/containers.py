@@ -17,6 +17,7 @@ from . import capture, envelopes, signatures
 from .blocks import LOOKAHEAD, SPAN, Damage, new_walk, spans_of, take_damage
 from .flows import Flows
 from .fragments import Fragments
+from .notation import Layouts
 from .spacing import Sample, Spacing, is_file_header
 
 _WINDOW = 7 << 20  # a Mode S radar's plots in one nearly fill a chunk
@@ -57,8 +58,8 @@ class Container(ABC):
     name: str
     is_dated = False  # whether its spans say when they were recorded
 
-    def __init__(self, tables: np.ndarray, options: ReadOptions, spacing: Spacing | None) -> None:
-        self.tables, self.options, self.spacing = tables, options, spacing
+    def __init__(self, layouts: Layouts, options: ReadOptions, spacing: Spacing | None) -> None:
+        self.layouts, self.options, self.spacing = layouts, options, spacing
 
     @abstractmethod
     def buffers(self, stream: Stream, findings: Findings) -> Iterator[Buffer]: ...
@@ -99,12 +100,12 @@ class Blocks(Container):
 
 
 class Envelopes(Container):
-    def __init__(self, tables: np.ndarray, options: ReadOptions, envelope: envelopes.Envelope, start: int) -> None:
-        super().__init__(tables, options, None)
+    def __init__(self, layouts: Layouts, options: ReadOptions, envelope: envelopes.Envelope, start: int) -> None:
+        super().__init__(layouts, options, None)
         self._envelope, self._start, self.name = envelope, start, "ASTERIX" + envelope.describe()
 
     def buffers(self, stream: Stream, findings: Findings) -> Iterator[Buffer]:
-        window, walk, position = _Window(stream), new_walk(self.tables), self._start
+        window, walk, position = _Window(stream), new_walk(), self._start
         findings.count("bytes of file header", self._start if self._envelope != envelopes.RFF else 0)
         while True:
             count, limit = _SPANS, window.limit(2 * envelopes.LONGEST_ENVELOPE)
@@ -125,9 +126,9 @@ class Capture(Container):
     name = "ASTERIX in a network capture"
 
     def buffers(self, stream: Stream, findings: Findings) -> Iterator[Buffer]:
-        window, walk, payloads = _Window(stream), new_walk(self.tables), np.empty(_SPANS, capture.PAYLOAD)
+        window, walk, payloads = _Window(stream), new_walk(), np.empty(_SPANS, capture.PAYLOAD)
         state, position = capture.new_capture(window.data[:24].tobytes())
-        fragments, flows = Fragments(), Flows(self.tables, self.spacing, self.options.port, findings)
+        fragments, flows = Fragments(), Flows(self.layouts, self.spacing, self.options.port, findings)
         while True:
             count, limit = _SPANS, window.limit(capture.LARGEST_SECTION + 16)
             while count == _SPANS:
@@ -173,38 +174,38 @@ class HexLog(Container):
             yield Buffer(np.frombuffer(bytes(data), np.uint8), spans, Damage(bad, len(bad), sum(n for _, n in bad)))
 
 
-def container_of(kind: str, stream: Stream, tables: np.ndarray, options: ReadOptions) -> Container:
+def container_of(kind: str, stream: Stream, layouts: Layouts, options: ReadOptions) -> Container:
     """`kind` is a format of `ReadOptions`, or "blocks" for binary data of unknown spacing."""
     given = options.spacing and Spacing(*options.spacing)
     if kind == "pcap":
-        container: Container = Capture(tables, options, given)
-        container.is_dated = _is_dated_capture(stream.read(_HEAD_BYTES), tables)
+        container: Container = Capture(layouts, options, given)
+        container.is_dated = _is_dated_capture(stream.read(_HEAD_BYTES))
         return container
     if kind == "hex":
-        container = HexLog(tables, options, given)
+        container = HexLog(layouts, options, given)
         container.is_dated = any(map(logged_at, lines.decode(stream.read(1 << 14)).splitlines()))
         return container
     if given is None and kind in ("final", "rff"):
         return Envelopes(
-            tables, options, *((envelopes.FINAL, 0) if kind == "final" else (envelopes.RFF, envelopes.RFF_FILE_HEADER))
+            layouts, options, *((envelopes.FINAL, 0) if kind == "final" else (envelopes.RFF, envelopes.RFF_FILE_HEADER))
         )
     if given is not None or kind == "raw":
-        return Blocks(tables, options, given)
-    return _found_container(stream.read(_HEAD_BYTES), tables, options)
+        return Blocks(layouts, options, given)
+    return _found_container(stream.read(_HEAD_BYTES), layouts, options)
 
 
-def _is_dated_capture(head: bytes, tables: np.ndarray) -> bool:
+def _is_dated_capture(head: bytes) -> bool:
     """Unless its first packets show a clock that was never set."""
     (state, position), payloads = capture.new_capture(head[:24]), np.empty(64, capture.PAYLOAD)
     data = np.frombuffer(head, np.uint8)
-    _, count = capture.scan_packets(data, position, len(head), False, 0, state, new_walk(tables), payloads)
+    _, count = capture.scan_packets(data, position, len(head), False, 0, state, new_walk(), payloads)
     return not count or bool(payloads["second"][:count].max() > EARLIEST_RECORDING_S)
 
 
-def _found_container(head: bytes, tables: np.ndarray, options: ReadOptions) -> Container:
+def _found_container(head: bytes, layouts: Layouts, options: ReadOptions) -> Container:
     def sample(start: int) -> Sample:
         return Sample(
-            np.frombuffer(head, np.uint8), spans_of([(start, len(head), len(head), start)], Spacing()), tables
+            np.frombuffer(head, np.uint8), spans_of([(start, len(head), len(head), start)], Spacing()), layouts
         )
 
     whole = sample(0)
@@ -214,10 +215,10 @@ def _found_container(head: bytes, tables: np.ndarray, options: ReadOptions) -> C
         if found and (
             not found[1] or found == (envelopes.RFF, envelopes.RFF_FILE_HEADER) or is_file_header(head[: found[1]])
         ):
-            return Envelopes(tables, options, *found)
+            return Envelopes(layouts, options, *found)
         if found:
-            return Envelopes(tables, options, found[0], 0)
-    blocks = Blocks(tables, options, whole.spacing())
+            return Envelopes(layouts, options, found[0], 0)
+    blocks = Blocks(layouts, options, whole.spacing())
     if first_block and first_block != (blocks.spacing or Spacing()).lead and is_file_header(head[:first_block]):
         blocks.start, blocks.spacing = first_block, sample(first_block).spacing()
     if not sample(blocks.start).is_asterix(blocks.spacing or Spacing()):

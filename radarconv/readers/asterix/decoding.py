@@ -4,10 +4,9 @@ Each buffer is first walked on its own, from its first anchor on. That stands if
 had to ask which sensors were seen before, and began where the one before it ended. Else it is walked again.
 """
 
-import threading
 from collections.abc import Iterable, Iterator
 from functools import partial
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,14 +16,12 @@ from ...storage.parallel import in_order
 from ..options import CHUNK_ROWS
 from . import notation as slot
 from . import registers, ticks
-from . import reports as counted
-from .blocks import new_values, new_walk, take_damage, walk_spans
-from .columns import Reports
+from .blocks import new_walk, room_for, take_damage, walk_spans
 from .containers import Buffer
 from .far_ranges import extend_ranges
-
-_FEWEST_BYTES = 8  # of a usual record
-_scratch = threading.local()
+from .layouts import SITE, SITE_FIELDS
+from .notation import Layouts
+from .reports import Reports
 
 
 class Batch(NamedTuple):
@@ -32,7 +29,6 @@ class Batch(NamedTuple):
 
     reports: Reports
     ticks: np.ndarray
-    counts: np.ndarray  # as `lay_out` gives them
     sites: dict[str, Site]
     lacking_range: int
 
@@ -44,37 +40,10 @@ class _Attempt(NamedTuple):
     first: int  # where it began, in a buffer that continues the one before
 
 
-class _Filling:
-    """A batch in the making. Records are walked a few thousand at a time, which stay in the cache."""
-
-    def __init__(self, records: int, position: int, last_slot: int) -> None:
-        self.room, self._position = records, position
-        self._has_registers = position == slot.AZIMUTH and last_slot == registers.LAST_SLOT
-        self._reports, self._ticks = Reports.room(records, last_slot), np.empty((records, ticks.WIDTH))
-        self._counts, self._sites = np.zeros(counted.COUNTS, np.int64), dict[str, Site]()
-
-    def add(self, records: np.ndarray) -> None:
-        times, sites = self._ticks[-self.room :], self._counts[counted.SITES]
-        arrays = self._reports.codes, self._reports.numbers, times, times.view(np.uint64), self._counts
-        counted.lay_out(records, records.view(np.uint64), self._position, *arrays)
-        self.room -= len(records)
-        if self._counts[counted.SITES] > sites:
-            self._sites |= _sites(records)
-
-    def batch(self, data: np.ndarray) -> Batch:
-        reports = self._reports.take(slice(self._counts[counted.REPORTS]))
-        lacking = extend_ranges(data, reports) if self._counts[counted.FAR] else 0
-        if self._has_registers:
-            registers.decode(data, reports)
-        return Batch(reports, self._ticks[: len(self._ticks) - self.room], self._counts, self._sites, lacking)
-
-
 class Decoder:
-    """A report is a record that has the slot `position`. Its slots are kept up to `last_slot`."""
-
-    def __init__(self, tables: np.ndarray, position: int, last_slot: int) -> None:
-        self._tables, self._position, self._last_slot = tables, position, last_slot
-        self.walk = new_walk(tables)
+    def __init__(self, layouts: Layouts, with_registers: bool) -> None:
+        self._layouts, self._with_registers = layouts, with_registers
+        self.walk = new_walk(layouts)
         self._offset = 0  # in the file, at which that walk stands
 
     def batches(self, buffers: Iterable[Buffer], findings: Findings, threads: int | None) -> Iterator[list[Batch]]:
@@ -86,14 +55,15 @@ class Decoder:
             yield batches
 
     def _attempt(self, buffer: Buffer) -> _Attempt:
-        walk, first = new_walk(self._tables), -1
+        walk, first = new_walk(self._layouts), -1
         if buffer.continues:
-            seam, scout = buffer.spans.copy(), new_walk(self._tables)
+            seam, scout = buffer.spans.copy(), new_walk(self._layouts)
             scout["position"], scout["lost"], scout["scouts"] = seam["start"], True, True
-            walk_spans(buffer.data, seam, scout, _values())
+            walk_spans(buffer.data, seam, scout, room_for(seam, self._layouts))
             first = int(scout["position"][0])
             walk["position"], walk["doubted"] = first, scout["lost"]
-        return _Attempt(buffer, self._decode(buffer.data, buffer.spans, walk, gives_up=True), walk, first)
+        walk["gives_up"] = True
+        return _Attempt(buffer, self._decode(buffer.data, buffer.spans, walk), walk, first)
 
     def _confirmed(self, attempt: _Attempt) -> list[Batch]:
         buffer, batches, tried, first = attempt
@@ -117,29 +87,32 @@ class Decoder:
         self._offset = base + int(walk["position"][0])
         return before + batches
 
-    def _decode(self, data: np.ndarray, spans: np.ndarray, walk: np.ndarray, gives_up: bool = False) -> list[Batch]:
-        fillings, values, state = list[_Filling](), _values(), walk[0]
-        likely = min(int(np.sum(spans["limit"] - spans["start"])) // _FEWEST_BYTES, CHUNK_ROWS)
+    def _decode(self, data: np.ndarray, spans: np.ndarray, walk: np.ndarray) -> list[Batch]:
+        batches, state = [], walk[0]
         state["span"] = 0
-        while state["span"] < len(spans) and not (gives_up and (state["doubted"] or state["damaged_places"])):
-            if count := walk_spans(data, spans, walk, values):
-                if not fillings or fillings[-1].room < count:
-                    is_last = state["span"] >= len(spans)
-                    fillings.append(_Filling(count if is_last else max(count, likely), self._position, self._last_slot))
-                fillings[-1].add(values[:count])
-        return [filling.batch(data) for filling in fillings]
+        while state["span"] < len(spans) and not (state["gives_up"] and (state["doubted"] or state["damaged_places"])):
+            room = room_for(spans, self._layouts, CHUNK_ROWS)
+            records, reports = walk_spans(data, spans, walk, room)
+            if records:
+                batches.append(self._batch(data, room.ticks[:records], room.reports.take(slice(reports))))
+        return batches
+
+    def _batch(self, data: np.ndarray, records: np.ndarray, reports: Reports) -> Batch:
+        """Decodes the items of which the reports have only the places."""
+        lacking = extend_ranges(data, reports) if slot.EXPANSION in reports else 0
+        if self._with_registers:
+            reports |= registers.decoded(data, reports)
+        return Batch(reports, records, _sites(data, records) if len(records) > reports.rows else {}, lacking)
 
 
-def _values() -> np.ndarray:
-    """Each thread keeps its room for records, as fresh pages are slow."""
-    if not hasattr(_scratch, "values"):
-        _scratch.values = new_values()
-    return cast(np.ndarray, _scratch.values)
-
-
-def _sites(records: np.ndarray) -> dict[str, Site]:
-    is_site = (records[:, slot.CATEGORY] == 34) & (np.abs(records[:, slot.LAT]) <= 90) & (records[:, slot.SENSOR] >= 0)
-    rows = records[is_site][:, [slot.SENSOR, slot.LAT, slot.LON, slot.ALTITUDE]].tolist()
-    return {
-        "{}/{}".format(*divmod(int(sensor), 256)): Site(*place) for sensor, *place in dict.fromkeys(map(tuple, rows))
-    }
+def _sites(data: np.ndarray, records: np.ndarray) -> dict[str, Site]:
+    """That the service records state."""
+    service = records[np.flatnonzero(records["kind"] == ticks.SERVICE)]
+    places = service["fingerprint"].view(np.int64)
+    is_site, sites = (places >= 0) & (service["sensor"] >= 0), {}
+    items = (data[place : place + SITE.size].tobytes() for place in places[is_site].tolist())
+    for sensor, item in dict.fromkeys(zip(service["sensor"][is_site].tolist(), items, strict=True)):
+        lat_deg, lon_deg, height_m = (field.value_in(item) for field in SITE_FIELDS)
+        if abs(lat_deg) <= 90:
+            sites["{}/{}".format(*divmod(sensor, 256))] = Site(lat_deg, lon_deg, height_m)
+    return sites

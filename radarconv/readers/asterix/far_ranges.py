@@ -5,15 +5,18 @@ import numpy as np
 from ...model.units import NAUTICAL_MILE
 from . import layouts
 from . import notation as slot
-from .columns import Reports
-from .reports import LONGEST_RANGE_M
+from .reports import Reports
+
+_LONGEST_RANGE_M = 65_535 * (NAUTICAL_MILE / 256)  # that item 040 holds
 
 
 def extend_ranges(data: np.ndarray, reports: Reports) -> int:
     """Puts those ranges in. Gives the number of plots that are marked as so far, and have none."""
     ranges, expansions = reports[slot.RANGE], reports[slot.EXPANSION]
+    if not reports.any_marks() & slot.Mark.EXTENDED_RANGE and expansions.max(initial=-1) < 0:
+        return 0
     extended, lacking = reports.marked(slot.Mark.EXTENDED_RANGE), 0
-    for row in np.flatnonzero(extended | ((ranges == LONGEST_RANGE_M) & (expansions >= 0))).tolist():
+    for row in np.flatnonzero(extended | ((ranges == _LONGEST_RANGE_M) & (expansions >= 0))).tolist():
         start = int(expansions[row]) if expansions[row] >= 0 else None
         found = np.nan if start is None else _extended_range(data[start + 1 : start + int(data[start])].tobytes())
         if extended[row] or not np.isnan(found):

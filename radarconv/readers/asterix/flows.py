@@ -10,6 +10,8 @@ from ...engine.cache import serial
 from ...storage.findings import Findings
 from . import capture
 from .blocks import SPAN
+from .notation import Layouts
+from .records import decoders_of
 from .spacing import Sample, Spacing
 
 _MOST_FLOWS = 65_536
@@ -45,9 +47,9 @@ def _find_spans(data: Any, payloads: Any, known: Any, spans: Any, flows: Any, is
 
 
 class Flows:
-    def __init__(self, tables: np.ndarray, spacing: Spacing | None, port: int | None, findings: Findings) -> None:
+    def __init__(self, layouts: Layouts, spacing: Spacing | None, port: int | None, findings: Findings) -> None:
         """`spacing` is that of all flows, if the user has given it."""
-        self._tables, self._given, self._port, self._findings = tables, spacing, port, findings
+        self._layouts, self._given, self._port, self._findings = layouts, spacing, port, findings
         self.spacings: dict[int, Spacing] = {}  # of the flows that are known to hold ASTERIX
         self.marine = 0  # datagrams of a marine radar's NMEA sentences
         self._radar_hosts: set[int] = set()
@@ -99,7 +101,7 @@ class Flows:
         kept = np.zeros(len(spans), bool)
         new = np.flatnonzero(~np.isin(keys, list(self.spacings))[which])
         if len(new):
-            tried = Sample(data, spans[new], self._tables, whole=True).outcomes(self._given or Spacing())
+            tried = Sample(data, spans[new], self._layouts, whole=True).outcomes(self._given or Spacing())
             sound = (tried["bad"] == 0) & (tried["cut"] == 0)
             for flow in np.unique(which[new][tried["known"] > 0]).tolist():
                 spacing = self._spacing(data, spans[which == flow])
@@ -118,7 +120,7 @@ class Flows:
 
     def _spacing(self, data: np.ndarray, spans: np.ndarray) -> Spacing | None:
         """None unless the flow's datagrams are whole blocks too often for chance."""
-        sample = Sample(data, spans, self._tables)
+        sample = Sample(data, spans, self._layouts)
         spacing = self._given or sample.spacing()
         tried = sample.outcomes(spacing)
         sound = (tried["bad"] == 0) & (tried["cut"] == 0)
@@ -128,7 +130,7 @@ class Flows:
 
     def _may_have_held_reports(self, data: np.ndarray, spans: np.ndarray) -> np.ndarray:
         """Of datagrams that cannot be read: those whose first block has a known category and a length that fits."""
-        known, size = self._tables["bases"][0] >= 0, spans["end"] - spans["start"]
+        known, size = decoders_of(self._layouts) != 0, spans["end"] - spans["start"]
         found = (spans["cut"] > 0) & (size < 3)
         for lead in range(_LONGEST_HEADER if np.any(spans["cut"] > 0) else 1):
             start = spans["start"] + lead

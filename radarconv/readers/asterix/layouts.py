@@ -1,12 +1,12 @@
 """The items of each radar category, in the order of the bits that announce them, and the fields that we keep.
 
 Editions: CAT001 1.4, CAT002 1.2, CAT010 1.1, CAT034 1.29 and CAT048 1.32. To keep another field, add a
-slot or a mark in notation.py, name it here, and give it a column in columns.py.
+slot or a mark in notation.py, name it here and among the kept ones, and give it a column in columns.py.
 """
 
 from ...model.units import FOOT, NAUTICAL_MILE
 from . import notation as slot
-from .notation import RANDOM, SPARE, SPECIAL, Field, Item, Mark, When, compound, extended, fixed, flatten, repeated
+from .notation import RANDOM, SPARE, SPECIAL, Field, Item, Layouts, Mark, When, compound, extended, fixed, repeated
 
 
 def polar(metres: float) -> Item:
@@ -19,8 +19,8 @@ def warnings(false_echoes: tuple[int, ...], doubtful_levels: tuple[int, ...]) ->
     return extended(*marks)._replace(is_list=True)
 
 
-RESERVED = SPECIAL._replace(fields=(Field(slot.EXPANSION, 0, 0),))
-MODE_S_REGISTERS = repeated(8)._replace(fields=(Field(slot.REGISTERS, 0, 0),))
+RESERVED = SPECIAL._replace(fields=(Field(slot.EXPANSION),))
+MODE_S_REGISTERS = repeated(8)._replace(fields=(Field(slot.REGISTERS),))
 SOURCE = fixed(2, Field(slot.SENSOR, 0, 16))
 TIME_OF_DAY = fixed(3, Field(slot.TIME, 0, 24, 1 / 128))
 SQUAWK = fixed(2, When(Mark.MODE_3A_UNVALIDATED, 0), When(Mark.MODE_3A_GARBLED, 1), Field(slot.MODE_3A, 4, 12))
@@ -32,13 +32,13 @@ FLIGHT_LEVEL = fixed(
 )
 AIRCRAFT_ADDRESS = fixed(3, Field(slot.ADDRESS, 0, 24))
 TRACK_NUMBER = fixed(2, Field(slot.TRACK, 4, 12))
-X_AND_Y = fixed(4, Field(slot.CARTESIAN, 0, 0))
+X_AND_Y = fixed(4, Field(slot.CARTESIAN))
 DOPPLER_48 = fixed(2, When(Mark.RANGE_RATE_DOUBTFUL, 0), Field(slot.RANGE_RATE, 6, 10, signed=True))
-SITE = fixed(
-    8,
-    Field(slot.ALTITUDE, 0, 16, signed=True),
+SITE = fixed(8, Field(slot.SITE))
+SITE_FIELDS = (
     Field(slot.LAT, 16, 24, 180 / 2**23, signed=True),
     Field(slot.LON, 40, 24, 180 / 2**23, signed=True),
+    Field(slot.ALTITUDE, 0, 16, signed=True),
 )
 STATUS_34 = (1, SPARE, SPARE, 1, 1)
 
@@ -111,7 +111,7 @@ CAT002 = {
 
 CAT010 = {
     "010": SOURCE, "000": fixed(1), "020": DESCRIPTOR_10,
-    "140": TIME_OF_DAY, "041": fixed(8, Field(slot.CARTESIAN, 0, 0)), "040": polar(1.0), "042": X_AND_Y,
+    "140": TIME_OF_DAY, "041": fixed(8, Field(slot.CARTESIAN)), "040": polar(1.0), "042": X_AND_Y,
 
     "200": fixed(4), "202": fixed(4), "161": TRACK_NUMBER, "170": TRACK_STATUS_10, "060": SQUAWK,
     "220": AIRCRAFT_ADDRESS, "245": fixed(7, Field(slot.CALLSIGN, 8, 48)),
@@ -140,5 +140,12 @@ _TRACK_ORDER = "010 020 161 040 042 200 070 090 141 130 131 120 170 210 050 080 
 CAT001 = [_CAT001[name] for name in _PLOT_ORDER.split()]
 CAT001[1] = CAT001[1]._replace(switch=tuple(_CAT001[name] for name in _TRACK_ORDER.split()))
 
-CATEGORIES = {1: CAT001, 2: CAT002.values(), 10: CAT010.values(), 34: CAT034.values(), 48: CAT048.values()}
-RADAR = flatten(CATEGORIES)
+_CATEGORIES = {1: CAT001, 2: CAT002.values(), 10: CAT010.values(), 34: CAT034.values(), 48: CAT048.values()}
+SERVICE_CATEGORIES = (2, 34)
+IDENTITIES = (slot.CATEGORY, slot.TRACK, slot.MODE_3A, slot.ADDRESS, slot.CALLSIGN, slot.MARKS)
+_MEASURED = (slot.RANGE, slot.AZIMUTH, slot.ALTITUDE, slot.LEVEL, slot.RANGE_RATE, slot.LOCAL_HEIGHT)
+RADAR = Layouts(
+    categories=tuple((number, tuple(items)) for number, items in _CATEGORIES.items()),
+    position=slot.AZIMUTH,
+    kept=(*IDENTITIES, *_MEASURED, slot.EXPANSION, slot.REGISTERS),
+)

@@ -1,19 +1,26 @@
-"""The notation in which layouts.py and truth_layouts.py state the specification, and its form for compiled code."""
+"""The notation in which layouts.py and truth_layouts.py state the specification."""
 
-from collections.abc import Collection, Mapping
 from enum import IntFlag, auto
 from typing import NamedTuple
 
-import numpy as np
 
-# The slots of a decoded record. Each holds a float, NaN where the record lacks it.
-SLOTS = 27
-(
-    CATEGORY, SENSOR, TRACK, MODE_3A, ADDRESS, MARKS,
-    TIME, RANGE, AZIMUTH, ALTITUDE, LEVEL, RANGE_RATE, LOCAL_HEIGHT, CALLSIGN,
-    EXPANSION, CAPTURED, REGISTERS, LAT, LON, QUALITY, ACCURACY, NORTH_ACCURACY, VERSION, TRACKED_LEVEL,
-    SHORT_TIME, FIRST_IN_BLOCK, CARTESIAN,
-) = range(SLOTS)  # fmt: skip
+class Slot(NamedTuple):
+    """What a field of any category is decoded into. Where a record lacks it, a float is NaN and an integer −1."""
+
+    name: str
+    type: str = "f8"
+
+
+CATEGORY, MARKS, CALLSIGN = Slot("category", "u1"), Slot("marks", "i4"), Slot("callsign", "i8")
+SENSOR, TRACK, MODE_3A, ADDRESS = (Slot(name, "i4") for name in ("sensor", "track", "mode 3/A", "address"))
+TIME, SHORT_TIME, CAPTURED = map(Slot, ("time", "short time", "captured"))
+RANGE, AZIMUTH, RANGE_RATE, LAT, LON = map(Slot, ("range", "azimuth", "range rate", "latitude", "longitude"))
+ALTITUDE, LEVEL, TRACKED_LEVEL, LOCAL_HEIGHT = map(Slot, ("altitude", "level", "tracked level", "local height"))
+QUALITY, ACCURACY, NORTH_ACCURACY, VERSION = map(Slot, ("quality", "accuracy", "north accuracy", "version"))
+# Where an item starts in the data. These are rare or optional, and are decoded afterwards.
+PLACES = EXPANSION, REGISTERS, CARTESIAN, SITE = tuple(
+    Slot(name, "i4") for name in ("expansion", "registers", "Cartesian", "site")
+)
 
 # How an item's length is found.
 UNUSABLE, FIXED, EXTENDED, REPEATED, EXPLICIT, ONE_OR_TWO, COMPOUND, RANDOM_ORDER = range(8)
@@ -50,12 +57,17 @@ class Mark(IntFlag):
 class Field(NamedTuple):
     """A number. One of no bits is the position of its item in the data."""
 
-    slot: int
-    first_bit: int  # counted from the item's most significant one
-    bits: int
+    slot: Slot
+    first_bit: int = 0  # counted from the item's most significant one
+    bits: int = 0
     scale: float = 1.0
     signed: bool = False
     is_stand_in: bool = False  # it does not replace what an earlier item gave
+
+    def value_in(self, item: bytes) -> float:
+        bits = int.from_bytes(item) >> 8 * len(item) - self.first_bit - self.bits & 2**self.bits - 1
+        sign = self.signed << self.bits - 1
+        return ((bits ^ sign) - sign) * self.scale
 
 
 class When(NamedTuple):
@@ -64,7 +76,7 @@ class When(NamedTuple):
     mark: Mark
     first_bit: int
     bits: int = 1
-    values: Collection[int] = (1,)
+    values: tuple[int, ...] = (1,)
 
 
 class Item(NamedTuple):
@@ -94,67 +106,12 @@ def compound(*parts: Item | int) -> Item:
 
 
 SPARE, SPECIAL, RANDOM = Item(UNUSABLE), Item(EXPLICIT), Item(RANDOM_ORDER)
-
-# A layout takes LAYOUT_ROWS rows of `items`, padded with UNUSABLE ones.
-LAYOUT_ROWS = 49
-KIND, SIZE, FIRST_FIELD, END_FIELD, PARTS, SWITCH = range(6)
-SLOT, END, SHIFT, MASK, SIGN, MARK_TABLE, IS_STAND_IN = range(7)
-TABLES = [
-    ("bases", np.int32, 256),
-    ("items", np.int32, (24 * LAYOUT_ROWS, 8)),
-    ("fields", np.int64, (192, 8)),
-    ("scales", np.float64, 192),
-    ("marks", np.int32, (64, 256)),
-]
+MOST_ITEMS = 49  # that a record or a compound item may announce, in seven bytes
 
 
-def flatten(categories: Mapping[int, Collection[Item]]) -> np.ndarray:
-    """The tables are data to the decoder, so one compiled decoder serves all categories and editions."""
-    items: list[tuple[int, ...]] = []
-    fields: list[tuple[float, ...]] = []
-    marks: list[np.ndarray] = []
+class Layouts(NamedTuple):
+    """What to decode. A report is a record that has the slot `position`, and its `kept` slots become columns."""
 
-    def add(layout: tuple[Item, ...]) -> int:
-        if not layout:
-            return -1
-        base = len(items)
-        items.extend([(UNUSABLE, 0, 0, 0, -1, -1)] * LAYOUT_ROWS)
-        for row, item in enumerate(layout, base):
-            first = len(fields)
-            for slot, first_bit, bits, scale, signed, is_stand_in in (f for f in item.fields if isinstance(f, Field)):
-                last_bit = first_bit + bits
-                fields.append(
-                    (
-                        slot,
-                        -(-last_bit // 8),
-                        -last_bit % 8,
-                        2**bits - 1,
-                        signed * 2 ** (bits - 1),
-                        -1,
-                        is_stand_in,
-                        scale,
-                    )
-                )
-            for byte, table in _mark_tables([f for f in item.fields if isinstance(f, When)]).items():
-                fields.append((MARKS, byte + 1, item.is_list, 0, 0, len(marks), 0, 0))
-                marks.append(table)
-            items[row] = (item.kind, item.size, first, len(fields), add(item.parts), add(item.switch))
-        return base
-
-    tables = np.zeros(1, np.dtype(TABLES))
-    tables["bases"] = [add(tuple(categories.get(category, ()))) for category in range(256)]
-    tables["items"][0, : len(items), :6], tables["marks"][0, : len(marks)] = items, marks
-    tables["fields"][0, : len(fields), :7] = [field[:7] for field in fields]
-    tables["scales"][0, : len(fields)] = [field[7] for field in fields]
-    return tables
-
-
-def _mark_tables(conditions: list[When]) -> dict[int, np.ndarray]:
-    """For each byte of an item that bears marks: the marks of each of its 256 values."""
-    tables: dict[int, np.ndarray] = {}
-    for mark, first_bit, bits, values in conditions:
-        wanted = np.zeros(2**bits, np.int32)
-        wanted[list(values)] = mark
-        table = tables.setdefault(first_bit // 8, np.zeros(256, np.int32))
-        table |= wanted[np.arange(256) >> 8 - first_bit % 8 - bits & 2**bits - 1]
-    return tables
+    categories: tuple[tuple[int, tuple[Item, ...]], ...]
+    position: Slot
+    kept: tuple[Slot, ...]

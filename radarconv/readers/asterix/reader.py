@@ -15,13 +15,13 @@ from ...tables.headers import Headers
 from ...tables.midnight import EARLIEST_RECORDING_S, Clock
 from ..options import ReadOptions
 from ..source import Piece, Source
-from . import columns, layouts, registers
+from . import columns, registers, ticks
 from . import notation as slot
-from . import reports as counted
-from .columns import Reports
 from .containers import container_of
 from .decoding import Batch, Decoder
+from .layouts import RADAR
 from .order import MEMORY, put_in_order
+from .reports import Reports
 
 # A recorder's clock that is further than this from the radar's is in doubt.
 _REPLAY_LAG_S = 3 * 3600
@@ -30,19 +30,17 @@ _SMALL_BYTES = 1 << 18  # a file that is decoded before threads could start
 
 
 class AsterixSource(Source):
-    """Of radar plots. A subclass reads other reports, with other `tables`."""
+    """Of radar plots. A subclass reads other reports, with other `layouts`."""
 
     text_types = columns.TEXT_TYPES
     keeps_time = may_hold_truth = True
-    POSITION, LAST_SLOT = slot.AZIMUTH, slot.CAPTURED
-    tables = layouts.RADAR
+    layouts = RADAR
 
     def __init__(self, medium: Medium, options: ReadOptions, kind: str) -> None:
         super().__init__(medium, options)
-        self._has_registers = bool(options.mode_s) and self.POSITION == slot.AZIMUTH
-        self._last_slot = registers.LAST_SLOT if self._has_registers else self.LAST_SLOT
+        self._has_registers = bool(options.mode_s) and slot.REGISTERS in self.layouts.kept
         with Stream(medium) as stream:
-            self._container = container_of(kind, stream, self.tables, options)
+            self._container = container_of(kind, stream, self.layouts, options)
         self._lag_s: float | None = None  # of the recorder's clock, as `Clock.lag_of` gives it
         self.headers, self.findings.format = Headers.of(self.empty()), self._container.name
 
@@ -68,8 +66,9 @@ class AsterixSource(Source):
     def _dated(self, parts: list[tuple[Reports, np.ndarray]], clock: Clock, lag_s: float | None) -> Chunk:
         taken = [some if kept.all() else some.take(kept) for some, kept in parts]
         # A few reports are copied, or they would keep their batch's whole room alive.
-        is_large = len(taken) == 1 and len(taken[0]) >= _ENOUGH_RECORDS
-        reports = taken.pop() if is_large else Reports.joined(taken, self._last_slot)
+        is_large = len(taken) == 1 and taken[0].rows >= _ENOUGH_RECORDS
+        taken = taken or [Reports.none((*self.layouts.kept, *registers.SLOTS))]
+        reports = taken.pop() if is_large else Reports.joined(taken)
         parts.clear()  # so that their memory is free for the results
         chunk = self._columns(reports)
         if lag_s is not None:
@@ -83,23 +82,23 @@ class AsterixSource(Source):
         return Chunk({name: pa.nulls(0, pa.string()) if name in self.text_types else c for name, c in coded.items()})
 
     def pieces(self) -> Iterator[Piece]:
-        decoder, memory = Decoder(self.tables, self.POSITION, self._last_slot), np.zeros(1, MEMORY)
+        decoder, memory = Decoder(self.layouts, self._has_registers), np.zeros(1, MEMORY)
         memory["latest"], self._lag_s = self.clock.latest_s, None
-        counts, rows = np.zeros(counted.COUNTS, np.int64), 0
+        rows = 0
         parts: list[tuple[Reports, np.ndarray]] = []
         with self.stream() as stream:
             buffers = self._container.buffers(stream, self.findings)
             for batches in decoder.batches(buffers, self.findings, self._threads()):
                 for batch in batches:
                     parts.append((batch.reports, self._kept(batch, memory)))
-                    counts, rows = counts + batch.counts, rows + len(batch.ticks)
+                    rows += len(batch.ticks)
                     if rows >= _ENOUGH_RECORDS:
                         yield self._piece(parts)
                         parts, rows = [], 0
                 if stream.live and rows:
                     yield self._piece(parts)
                     parts, rows = [], 0
-        self._note_counts(decoder.walk[0], memory[0], counts)
+        self._note_counts(decoder.walk[0], memory[0])
         self.clock.latest_s = float(memory["latest"][0])
         yield self._piece(parts)
 
@@ -112,21 +111,20 @@ class AsterixSource(Source):
     def _kept(self, batch: Batch, memory: np.ndarray) -> np.ndarray:
         """Also gives its reports their sensors and times."""
         reports, drop = batch.reports, bool(self.options.drop_duplicates)
-        kept = np.empty(len(reports), bool)
-        put_in_order(
-            batch.ticks, batch.ticks.view(np.uint64), memory, drop, reports[slot.SENSOR], reports[slot.TIME], kept
-        )
+        kept = np.empty(reports.rows, bool)
+        put_in_order(batch.ticks, memory, drop, reports[slot.SENSOR], reports[slot.TIME], reports[slot.CAPTURED], kept)
         self.sites |= batch.sites
         self.findings.doubt("plots beyond 256 NM whose range is not given, read as missing", batch.lacking_range)
         return kept
 
-    def _note_counts(self, walk: np.void, memory: np.void, counts: np.ndarray) -> None:
-        findings = self.findings
-        findings.count("records without a position", counts[counted.NO_POSITION])
+    def _note_counts(self, walk: np.void, memory: np.void) -> None:
+        findings, counts = self.findings, memory["kinds"]
+        findings.count("records without a position", counts[ticks.NO_POSITION])
         findings.lose(
-            "reports with a Cartesian or geodetic position but no range and azimuth, skipped", counts[counted.CARTESIAN]
+            "reports with a Cartesian or geodetic position but no range and azimuth, skipped",
+            counts[ticks.ONLY_CARTESIAN],
         )
-        findings.count("service records (CAT002, CAT034)", counts[counted.SERVICE])
+        findings.count("service records (CAT002, CAT034)", counts[ticks.SERVICE])
         for category in np.flatnonzero(walk["other_blocks"]):
             findings.count(f"blocks of CAT{category:03}, skipped", walk["other_blocks"][category])
         findings.count("plots without a full time", memory["no_time"])

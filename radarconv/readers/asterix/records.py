@@ -1,146 +1,109 @@
-"""Decodes the records of one block. Every length is checked against the block's end before it is used.
+"""Decodes the records of one block, by calling the generated decoder of its category.
 
-`tables` is any record that has the fields of `notation.TABLES`.
+The decoders are called by their addresses. So the walk is compiled once, whatever the categories and editions.
 """
 
+import functools
 from typing import Any
 
+import numba
 import numpy as np
-from numba import int64, uint64
+from numba import int64, types, uint64
+from numba.extending import intrinsic
 
-from ...engine.cache import helper, inlined_helper
-from . import notation as n
+from ...engine.cache import compiled, inlined_helper
+from ...engine.values import INT64
+from . import generator, ticks
+from .generator import BAD, OUT_OF_BOUNDS
+from .notation import Layouts
 
-BAD = 1 << 40  # a position beyond any buffer
-# Which of a byte's bits, counted from the most significant, is the first that is set.
-_FIRST_BIT = np.array([8 - byte.bit_length() for byte in range(256)], np.uint8)
-
-# Indices are made unsigned in the inner loops, which spares Numba's handling of negative ones.
-
-
-@inlined_helper
-def _chain_end(data: Any, position: int, end: int, size: int) -> int:
-    """Of groups of `size` bytes, whose lowest bit says that another follows."""
-    position += size
-    while position <= end and data[uint64(position - 1)] & 1:
-        position += size
-    return position
+FEWEST_BYTES = 2  # of a record
+_CHECKS_BOUNDS = bool(numba.config.BOUNDSCHECK)
+addresses: Any = None  # Each build of `_decoders` gets its own under this name.
 
 
-@inlined_helper
-def _word_before(data: Any, end: int) -> int:
-    """Eight bytes as a big-endian number. The loop of fixed length compiles to one load."""
-    bits = 0
-    if end >= 8:
-        for i in range(8):
-            bits |= data[uint64(end - 8 + i)] << 56 - 8 * i
-    else:
-        for i in range(end):
-            bits = bits << 8 | data[i]
-    return bits
+def _decoders() -> Any:
+    return addresses()
 
 
-@inlined_helper
-def _simple_item(data: Any, start: int, end: int, tables: Any, row: int, record: Any) -> int:
-    """Keep the item's fields, and give its end."""
-    item = tables.items[uint64(row)]
-    kind, size = item[n.KIND], int64(item[n.SIZE])
-    if kind == n.FIXED:
-        stop = start + size
-    elif start >= end:
-        return BAD
-    elif kind == n.EXTENDED:
-        stop = _chain_end(data, start, end, size)
-    elif kind == n.REPEATED:
-        stop = start + 1 + size * data[start]
-    elif kind == n.ONE_OR_TWO:
-        stop = start + 1 + (data[start] & 1)
-    elif kind == n.EXPLICIT and data[start] > 0:
-        stop = start + data[start]
-    else:
-        return BAD
-    if stop > end:
-        return BAD
-    number = item[n.FIRST_FIELD]
-    while number < item[n.END_FIELD]:
-        field = tables.fields[uint64(number)]
-        last = start + field[n.END]
-        if field[n.MARK_TABLE] >= 0:
-            while last <= stop:
-                record[n.MARKS] = (
-                    int64(record[n.MARKS]) | tables.marks[uint64(field[n.MARK_TABLE]), data[uint64(last - 1)]]
-                )
-                last = last + 1 if field[n.SHIFT] else BAD
-        elif last == start:
-            record[uint64(field[n.SLOT])] = start
-        elif last <= stop and not (field[n.IS_STAND_IN] and record[uint64(field[n.SLOT])] >= 0):
-            bits = _word_before(data, last) >> field[n.SHIFT] & field[n.MASK]
-            record[uint64(field[n.SLOT])] = ((bits ^ field[n.SIGN]) - field[n.SIGN]) * tables.scales[uint64(number)]
-        number += 1
-    return stop
+@functools.cache
+def _built(layouts: Layouts) -> tuple[dict[int, int], Any]:
+    """Each category's address, and what keeps that code in memory."""
+    categories = [category for category, _ in layouts.categories]
+    result = types.UniTuple(types.int64, len(categories))
+
+    def emit(context: Any, builder: Any, *_: Any) -> Any:
+        decoders = [generator.emit_decoder(builder.module, category, layouts) for category in categories]
+        return context.make_tuple(builder, result, [builder.ptrtoint(decoder, INT64) for decoder in decoders])
+
+    what = f"the decoder of {', '.join(f'CAT{category:03}' for category in categories)}"
+    build = compiled(_decoders, what, key=layouts, addresses=intrinsic(lambda _: (result(), emit)))
+    return dict(zip(categories, build(), strict=True)), build
 
 
-@helper
-def _item_of_items(data: Any, start: int, end: int, tables: Any, base: int, is_random: bool, record: Any) -> int:
-    """A compound item, whose bits announce its parts; or random field sequencing, where each item has its number."""
-    first = position = start + 1 if is_random else _chain_end(data, start, end, int64(1))
-    if position > end or 7 * (position - start) > n.LAYOUT_ROWS:
-        return BAD
-    for part in range(int64(data[start]) if is_random else 7 * (first - start)):
-        if is_random:
-            if position >= end or not 0 < data[position] <= n.LAYOUT_ROWS:
-                return BAD
-            part, position = data[position] - 1, position + 1
-        elif not data[uint64(start) + uint64(part) // uint64(7)] & uint64(128) >> uint64(part) % uint64(7):
-            continue
-        position = _simple_item(data, position, end, tables, base + part, record)
-    return position
+@functools.cache
+def decoders_of(layouts: Layouts) -> np.ndarray:
+    """The address of each category's decoder, or 0. The editions of CAT021 share the builds of the others."""
+    found = np.zeros(256, np.int64)
+    for group in ([one for one in layouts.categories if (one[0] == 21) == is_adsb] for is_adsb in (False, True)):
+        for category, address in _built(layouts._replace(categories=tuple(group)))[0].items() if group else ():
+            found[category] = address
+    return found
+
+
+@intrinsic
+def _call(_: Any, decoder: Any, start: Any, end: Any, data: Any, tick: Any, columns: Any, row: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.call(builder.inttoptr(arguments[0], generator.SIGNATURE.as_pointer()), arguments[1:])
+
+    return types.int64(*[types.int64] * 7), emit
 
 
 @inlined_helper
-def _record(data: Any, start: int, end: int, tables: Any, base: int, record: Any) -> int:
-    items_start = position = _chain_end(data, start, end, int64(1))
-    if position > end or 7 * (position - start) > n.LAYOUT_ROWS:
-        return BAD
-    for byte in range(position - start):
-        present = data[uint64(start + byte)] & 254
-        while present:
-            if position >= end:
-                return BAD
-            bit = _FIRST_BIT[uint64(present)]
-            present ^= 128 >> bit
-            row = base + 7 * byte + bit
-            item = tables.items[uint64(row)]
-            if item[n.SWITCH] >= 0 and data[position] & 128:
-                base = item[n.SWITCH]
-            if item[n.KIND] >= n.COMPOUND:
-                is_random = item[n.KIND] == n.RANDOM_ORDER
-                parts = base if is_random else int64(item[n.PARTS])
-                position = _item_of_items(data, position, end, tables, parts, is_random, record)
-            else:
-                position = _simple_item(data, position, end, tables, row, record)
-    return position if position > items_start else BAD
+def decode_record(data: Any, start: int, end: int, decoder: int, walk: Any, room: Any, record: int, report: int) -> int:
+    """Into the tick `room[record]` and the columns' row `report`. Gives its end, or a negative number if it is bad."""
+    if _CHECKS_BOUNDS and not (0 <= start < end <= len(data) and 0 <= report <= record < len(room)):
+        raise IndexError("a record or its row is out of bounds")
+    first, tick = int64(data.ctypes.data), int64(room.ctypes.data) + record * room.itemsize
+    stop = _call(decoder, first + start, first + end, first, tick, walk.columns, report)
+    if _CHECKS_BOUNDS and stop == OUT_OF_BOUNDS:
+        raise IndexError("a decoder reads beyond its block")
+    return -1 if stop == BAD else stop - first
 
 
-@helper
-def decode_block(data: Any, start: int, end: int, tables: Any, values: Any, row: int) -> tuple[int, int]:
-    """Decode a block of a known category into `values`, from `row` on, up to its first bad record.
+@inlined_helper
+def is_padding(data: Any, start: int, end: int) -> bool:
+    """Some radars fill a block up with a few zeros."""
+    zeros = start
+    while zeros < end and data[zeros] == 0:
+        zeros += 1
+    return zeros == end and end - start < 8
 
-    Gives the position reached, which is `end` for a sound block, and the next free row.
+
+@inlined_helper
+def decode_block(data: Any, start: int, end: int, walk: Any, room: Any) -> tuple[int, int, int]:
+    """Decode a block of a known category, up to its first bad record. Its rows follow those that the walk has.
+
+    Gives the position reached, which is `end` for a sound block, and the new counts of records and reports.
     """
-    first_row, position = row, start + 3
-    while position < end and row < len(values):
-        record = values[row]
-        for slot in range(n.SLOTS):
-            record[slot] = np.nan
-        record[n.CATEGORY], record[n.FIRST_IN_BLOCK], record[n.MARKS] = data[start], row == first_row, 0
-        record[n.CAPTURED] = tables.captured
-        stop = _record(data, position, end, tables, int64(tables.bases[data[start]]), record)
-        if stop > end:
-            # Some radars fill a block up with a few zeros.
-            zeros = position
-            while zeros < end and data[zeros] == 0:
-                zeros += 1
-            return (end if zeros == end and end - position < 8 and row > first_row else position), row
-        position, row = stop, row + 1
-    return position, row
+    decoder, position, record, report = walk.decoders[data[uint64(start)]], start + 3, walk.records, walk.reports
+    while position < end:
+        stop = decode_record(data, position, end, decoder, walk, room, record, report)
+        if stop < 0:
+            return (end if record > walk.records and is_padding(data, position, end) else position), record, report
+        tick = room[uint64(record)]
+        tick.captured, tick.is_first = walk.captured, record == walk.records
+        position, record, report = stop, record + 1, report + (tick.kind == ticks.REPORT)
+    return position, record, report
+
+
+@inlined_helper
+def sensor_of_block(data: Any, start: int, end: int, walk: Any, room: Any) -> int:
+    """That which its first record names, if the block is sound; or else −1. Only the room's last row is used."""
+    decoder, position, sensor, spare = walk.decoders[data[start]], start + 3, -1, len(room) - 1
+    while position < end:
+        stop = decode_record(data, position, end, decoder, walk, room, spare, spare)
+        if stop < 0:
+            return sensor if is_padding(data, position, end) else -1
+        position, sensor = stop, room[spare].sensor if position == start + 3 else sensor
+    return sensor

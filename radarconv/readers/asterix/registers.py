@@ -6,7 +6,8 @@ import numpy as np
 
 from ...tables.chunk import Chunk
 from . import notation as slot
-from .columns import Reports
+from .notation import Slot
+from .reports import Reports
 
 
 class _Field(NamedTuple):
@@ -28,27 +29,26 @@ _FIELDS = {
     "reported_mach": _Field(0x60, 24, 10, 0.004),
     "reported_roll_deg": _Field(0x50, 1, 10, 45 / 256, is_signed=True),
 }
-# The values go into the slots from REGISTERS on, which a radar's reports have no other use for.
-LAST_SLOT = slot.REGISTERS + len(_FIELDS) - 1
+SLOTS = tuple(map(Slot, _FIELDS))
 
 
-def decode(data: np.ndarray, reports: Reports) -> None:
+def decoded(data: np.ndarray, reports: Reports) -> Reports:
     rows = np.flatnonzero(reports[slot.REGISTERS] >= 0)
     starts = reports[slot.REGISTERS][rows].astype(np.intp)
     counts = data[starts].astype(np.intp)
     # Each register is 56 bits, and then its number.
     places = np.repeat(starts + 1 - 8 * (np.cumsum(counts) - counts), counts) + 8 * np.arange(counts.sum())
     words, rows = data[places[:, None] + np.arange(8)].view(">i8")[:, 0].astype(np.int64), np.repeat(rows, counts)
-    for number, field in enumerate(_FIELDS.values()):
+    found = Reports({one: np.full(reports.rows, np.nan) for one in SLOTS})
+    for values, field in zip(found.values(), _FIELDS.values(), strict=True):
         is_given = (words & 255 == field.register) & (words >> 64 - field.status & 1 == 1)
         bits, sign = (
             words[is_given] >> 64 - field.status - field.bits & 2**field.bits - 1,
             field.is_signed << field.bits - 1,
         )
-        values = reports[slot.REGISTERS + number]
-        values[:] = np.nan
         values[rows[is_given]] = np.round(((bits ^ sign) - sign) * field.scale + field.offset, 10)
+    return found
 
 
 def columns(reports: Reports) -> Chunk:
-    return Chunk({name: reports[slot.REGISTERS + number] for number, name in enumerate(_FIELDS)})
+    return Chunk({one.name: reports[one] for one in SLOTS})

@@ -1,64 +1,52 @@
-"""Sorts decoded records into reports and the rest, and lays the reports out as columns. Any thread may do this."""
+"""The columns that reports are decoded into."""
 
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import numpy as np
-from numba import uint64
 
-from ...engine.cache import inlined_helper, serial
-from ...model.units import NAUTICAL_MILE
 from . import notation as slot
-from . import ticks
+from .notation import Mark, Slot
+from .ticks import TICK
 
-LONGEST_RANGE_M = 65_535 * (NAUTICAL_MILE / 256)  # that CAT048 holds without its expansion field
-_EXTENDED_RANGE = int(slot.Mark.EXTENDED_RANGE)
-# The slots before TIME hold whole numbers.
-CODES = slot.TIME
-# A weight for each slot in a report's fingerprint. Where and when it was recorded does not count.
-MIXERS = np.array([pow(0x9E3779B97F4A7C15, 2 * i + 1, 2**64) for i in range(slot.SLOTS)], np.uint64)
-_OWN_MIXERS = MIXERS.copy()
-_OWN_MIXERS[[slot.EXPANSION, slot.CAPTURED, slot.REGISTERS, slot.SENSOR, slot.TIME]] = 0  # the last two come later
-
-# What `lay_out` counts.
-COUNTS = 6
-REPORTS, SERVICE, CARTESIAN, NO_POSITION, FAR, SITES = range(COUNTS)
+# These come from the ticks, once they have been put in order.
+_OF_THE_TICKS = (slot.SENSOR, slot.TIME, slot.CAPTURED)
+_STAGGER = 192  # bytes between columns, so that they do not share cache sets
 
 
-@inlined_helper
-def mixed(bits: np.uint64, weight: np.uint64) -> np.uint64:
-    return (bits ^ bits >> np.uint64(32)) * weight
+class Reports(dict[Slot, np.ndarray]):
+    """A column for each slot."""
+
+    @classmethod
+    def none(cls, slots: Iterable[Slot]) -> "Reports":
+        return cls({one: np.empty(0, one.type) for one in (*slots, *_OF_THE_TICKS)})
+
+    @classmethod
+    def joined(cls, parts: Sequence["Reports"]) -> "Reports":
+        return cls({one: np.concatenate([part[one] for part in parts]) for one in parts[0]})
+
+    @property
+    def rows(self) -> int:
+        return len(self[slot.MARKS])
+
+    def take(self, rows: slice | np.ndarray) -> "Reports":
+        return Reports({one: column[rows] for one, column in self.items()})
+
+    def any_marks(self) -> Mark:
+        return Mark(int(np.bitwise_or.reduce(self[slot.MARKS])))
+
+    def marked(self, mark: Mark) -> np.ndarray:
+        return np.asarray(self[slot.MARKS] & int(mark) != 0)
 
 
-@serial("the layout of ASTERIX reports")
-def lay_out(
-    values: Any, bits: Any, position: int, codes: Any, numbers: Any, times: Any, prints: Any, counts: Any
-) -> None:
-    """Put the records that have the slot `position` into `codes` and `numbers`, which have a row for each slot.
+class Room:
+    """For the ticks of so many records, and as many reports. One more row is spare, for trying a block out."""
 
-    They follow the reports that `counts` has already. Every record gets its tick in `times`.
-    `bits` is `values` seen as integers, and `prints` is `times` seen so.
-    """
-    count = counts[REPORTS]
-    for row in range(len(values)):
-        record, tick = values[row], times[row]
-        tick[ticks.CATEGORY], tick[ticks.SENSOR] = record[slot.CATEGORY], record[slot.SENSOR]
-        tick[ticks.TIME], tick[ticks.SHORT_TIME] = record[slot.TIME], record[slot.SHORT_TIME]
-        tick[ticks.FIRST_IN_BLOCK], tick[ticks.CAPTURED] = record[slot.FIRST_IN_BLOCK], record[slot.CAPTURED]
-        tick[ticks.ROW] = -1
-        if record[slot.CATEGORY] == 2 or record[slot.CATEGORY] == 34:
-            counts[SERVICE] += 1
-            counts[SITES] += abs(record[slot.LAT]) <= 90
-        elif record[position] != record[position]:
-            counts[CARTESIAN if record[slot.CARTESIAN] >= 0 else NO_POSITION] += 1
-        else:
-            code = np.uint64(0)
-            for column in range(slot.FIRST_IN_BLOCK):
-                code += mixed(bits[row, column], _OWN_MIXERS[column])
-            tick[ticks.ROW], prints[row, ticks.FINGERPRINT] = count, code
-            for i in range(CODES):
-                codes[i, uint64(count)] = record[i] if record[i] >= 0 else -1
-            for i in range(len(numbers)):
-                numbers[uint64(i), uint64(count)] = record[uint64(CODES + i)]
-            counts[FAR] += record[slot.RANGE] == LONGEST_RANGE_M or int(record[slot.MARKS]) & _EXTENDED_RANGE != 0
-            count += 1
-    counts[REPORTS] = count
+    def __init__(self, records: int, kept: Sequence[Slot]) -> None:
+        slots, rows = (*kept, *_OF_THE_TICKS), records + 1
+        sizes = [rows * np.dtype(one.type).itemsize for one in slots]
+        starts = np.cumsum([0, *(-(-size // 64) * 64 + _STAGGER for size in sizes)])
+        memory = np.empty(starts[-1], np.uint8)
+        self.ticks, self.addresses = np.empty(rows, TICK), memory.ctypes.data + starts[: len(kept)]
+        self.reports = Reports(
+            {one: memory[at : at + size].view(one.type) for one, at, size in zip(slots, starts, sizes, strict=False)}
+        )

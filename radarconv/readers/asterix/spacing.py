@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .blocks import new_values, new_walk, walk_spans
+from .blocks import new_walk, room_for, walk_spans
+from .notation import Layouts
 
 _SAMPLE_BYTES = 1 << 17
 _SAMPLE_SPANS = 500
@@ -46,16 +47,16 @@ def is_file_header(lead_in: bytes) -> bool:
 class Sample:
     """The first of these spans; or all, if they are wanted `whole`."""
 
-    def __init__(self, data: np.ndarray, spans: np.ndarray, tables: np.ndarray, whole: bool = False) -> None:
-        self._data, self._tables, self._values = data, tables, new_values()
+    def __init__(self, data: np.ndarray, spans: np.ndarray, layouts: Layouts, whole: bool = False) -> None:
+        self._data, self._layouts, self._room = data, layouts, room_for(spans, layouts)
         self._spans = spans.copy() if whole else spans[:_SAMPLE_SPANS].copy()
         self._spans["limit"] = np.minimum(self._spans["limit"], self._spans["start"] + _SAMPLE_BYTES)
 
     def walk(self, spacing: Spacing, loose: bool = False) -> np.void:
-        state, spans = new_walk(self._tables, loose), self._spans
+        state, spans = new_walk(self._layouts, loose), self._spans
         spans["lead"], spans["gap"], spans["filler"], spans["known"], spans["bad"] = *spacing, 0, 0
         while state["span"] < len(spans):
-            walk_spans(self._data, spans, state, self._values)
+            walk_spans(self._data, spans, state, self._room)
         walk: np.void = state[0]
         return walk
 

@@ -1,13 +1,9 @@
 """The layouts of ADS-B reports and system tracks, which serve as truth: CAT021 0.23 to 2.7, and CAT062 1.16 to 1.21."""
 
-import functools
-
-import numpy as np
-
 from ...model.units import FOOT
 from . import notation as slot
-from .layouts import AIRCRAFT_ADDRESS, CATEGORIES, SOURCE, TIME_OF_DAY, TRACK_NUMBER
-from .notation import SPARE, SPECIAL, Field, Item, Mark, When, compound, extended, fixed, flatten, repeated
+from .layouts import AIRCRAFT_ADDRESS, IDENTITIES, RADAR, SOURCE, TIME_OF_DAY, TRACK_NUMBER
+from .notation import SPARE, SPECIAL, Field, Item, Layouts, Mark, When, compound, extended, fixed, repeated
 
 
 def _place(bits: int, degrees: float) -> Item:
@@ -47,7 +43,7 @@ _DESCRIPTOR_2 = extended(
     When(Mark.SIMULATED, 10),
     When(Mark.TEST_TARGET, 11),
     When(Mark.SUSPECT, 13, 2, (1,)),
-    When(Mark.SUSPECT, 17, 6, range(1, 64)),
+    When(Mark.SUSPECT, 17, 6, tuple(range(1, 64))),
 )
 _CAT021_2: Layout = {
     "010": SOURCE, "040": _DESCRIPTOR_2, "161": TRACK_NUMBER, "015": 1, "071": _TIME,
@@ -103,12 +99,14 @@ _CAT062: Layout = {
     **_UNUSED, "RE": SPECIAL, "SP": SPECIAL,
 }  # fmt: skip
 
+_POSITION = (slot.LAT, slot.LON, slot.ALTITUDE, slot.LEVEL, slot.TRACKED_LEVEL)
+_ACCURACY = (slot.QUALITY, slot.ACCURACY, slot.NORTH_ACCURACY, slot.VERSION)
 
-@functools.cache
-def tables(edition: str) -> np.ndarray:
+
+def layouts_of(edition: str) -> Layouts:
     """With the radars' categories too, as truth may lie among the plots."""
-    layouts: dict[int, Layout] = {21: EDITIONS[edition], 62: _CAT062}
-    items = {
-        n: [fixed(item) if isinstance(item, int) else item for item in layout.values()] for n, layout in layouts.items()
-    }
-    return flatten({**CATEGORIES, **items})
+    own = tuple(
+        (number, tuple(fixed(item) if isinstance(item, int) else item for item in layout.values()))
+        for number, layout in ((21, EDITIONS[edition]), (62, _CAT062))
+    )
+    return Layouts(RADAR.categories + own, slot.LAT, (*IDENTITIES, *_POSITION, *_ACCURACY))

@@ -9,11 +9,11 @@ from ...model.units import FOOT, NAUTICAL_MILE
 from ...storage.media import Medium
 from ...tables.chunk import Chunk
 from ..options import ReadOptions
+from . import columns, truth_layouts
 from . import notation as slot
-from . import truth_layouts
-from .columns import Reports
 from .notation import Mark
 from .reader import AsterixSource
+from .reports import Reports
 
 # The radius that holds 95% of positions, by ADS-B's two codes of accuracy. Code 0 promises nothing.
 _BY_NUCP = np.array([np.inf, *(NAUTICAL_MILE * np.array([10, 5, 1, 0.5, 0.25, 0.1, 0.05])), 10, *[3] * 7])
@@ -24,10 +24,8 @@ _MARKS = (Mark.ON_SURFACE, Mark.SIMULATED, Mark.TEST_TARGET, Mark.FIELD_MONITOR,
 
 
 class TruthSource(AsterixSource):
-    POSITION, LAST_SLOT = slot.LAT, slot.TRACKED_LEVEL
-
     def __init__(self, medium: Medium, options: ReadOptions, kind: str, edition: str) -> None:
-        self.tables = truth_layouts.tables(edition)
+        self.layouts = truth_layouts.layouts_of(edition)
         super().__init__(medium, options, kind)
 
     def _columns(self, reports: Reports) -> Chunk:
@@ -36,19 +34,19 @@ class TruthSource(AsterixSource):
         from_sea_level = reports.marked(Mark.FROM_SEA_LEVEL)
         return Chunk(
             time_s=reports[slot.TIME],
-            sensor=reports.sensors(),
+            sensor=columns.sensors(reports),
             lat_deg=reports[slot.LAT],
             lon_deg=reports[slot.LON],
             height_m=np.where(is_measured, height, np.nan),
             flight_level=np.where(np.isnan(level) & ~from_sea_level, tracked, level),
             accuracy_m=_radius(reports),
-            **reports.identities(),
+            **columns.identities(reports),
             **{str(mark.name).lower(): reports.marked(mark) for mark in _MARKS},
             altitude_m=np.where(np.isnan(level) & from_sea_level, 100 * FOOT * tracked, np.nan),
             time_of_sending=~reports.marked(Mark.OWN_TIME),
         )
 
-    def _note_counts(self, walk: np.void, memory: np.void, counts: np.ndarray) -> None:
+    def _note_counts(self, walk: np.void, memory: np.void) -> None:
         """The rest of the recording is no truth, and its plots have a reader of their own."""
 
 
