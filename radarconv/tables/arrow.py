@@ -34,6 +34,13 @@ def is_bytes(kind: pa.DataType) -> bool:
     return str(kind).startswith(("binary", "large_binary", "fixed_size_binary"))
 
 
+def room(count: int, dtype: type[np.generic]) -> np.ndarray:
+    """As `np.empty`, from Arrow's pool. That hands memory out again, where the system would clear fresh pages."""
+    import pyarrow as pa
+
+    return np.frombuffer(pa.allocate_buffer(count * np.dtype(dtype).itemsize), dtype)
+
+
 def table(columns: Mapping[str, Column]) -> pa.Table:
     import pyarrow as pa
 
@@ -180,7 +187,7 @@ def to_numpy(column: Column, exact: bool = True) -> np.ndarray:
     if types.is_decimal(kind) or types.is_null(kind) or (types.is_boolean(kind) and column.null_count):
         return to_numpy(column.cast(pa.float64()))
     if types.is_boolean(kind):
-        return _flags(column.buffers()[1], column).view(bool)
+        return flags(column.buffers()[1], column).view(bool)
     if types.is_floating(kind) or types.is_integer(kind):
         return _numbers(column, exact)
     if is_text(kind):
@@ -222,7 +229,8 @@ def missing(column: pa.Array) -> np.ndarray:
     return matches(column, r"(?i)^(|-+|—|\?|n/?a|#n/a|nan|nat|null|none|<na>)$")
 
 
-def _flags(bits: pa.Buffer | None, column: pa.Array) -> np.ndarray:
+def flags(bits: pa.Buffer | None, column: pa.Array) -> np.ndarray:
+    """A byte for each of the column's bits in one of its buffers."""
     packed = np.frombuffer(bits or b"", np.uint8)[column.offset // 8 :]
     first = column.offset % 8
     return np.unpackbits(packed, count=first + len(column), bitorder="little")[first:]
@@ -239,7 +247,7 @@ def _numbers(column: pa.Array, exact: bool) -> np.ndarray:
     values = np.frombuffer(data, f"{letter}{kind.byte_width}", column.offset + len(column))[column.offset :]
     if not column.null_count:
         return values
-    present = _flags(validity, column).view(bool)
+    present = flags(validity, column).view(bool)
     if exact and not fits_a_float(values[present]):
         return objects(column.to_pylist())
     return np.where(present, values, np.nan)

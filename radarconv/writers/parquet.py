@@ -1,23 +1,21 @@
-"""Writes Parquet. Each worker encodes its chunk as a small file, and one thread joins those."""
+"""Writes Parquet. Each worker encodes its chunk as a row group, and one thread appends those."""
 
 import base64
 from collections.abc import Iterable, Iterator
 from typing import BinaryIO
 
-import numpy as np
 import pyarrow as pa
 
 from ..tables import arrow
 from ..tables.chunk import Chunk
 from ..tables.schemas import conformed
-from . import footers
-from .footers import RowGroup
+from . import footers, pages, thrift
+from .footers import ColumnChunk, RowGroup
 from .writer import Writer
 
 # A chunk with fewer rows and bytes waits for others, as a reader pays for every row group.
 _FEWEST_ROWS, _FEWEST_BYTES = 16_384, 4 << 20
 _GROUP_ROWS, _GROUP_BYTES = 100_000, 32 << 20
-_ROOM_FOR_A_COLUMN = 4096  # bytes, for its page headers and its part of the footer
 
 
 class ParquetWriter(Writer[RowGroup | pa.Table]):
@@ -27,10 +25,19 @@ class ParquetWriter(Writer[RowGroup | pa.Table]):
         return table if is_small else self._row_group(table)
 
     def _row_group(self, table: pa.Table) -> RowGroup:
-        # Text is handed over as dictionary codes, which Parquet stores as they are. Readers get the schema's types.
-        handed = pa.schema([field.with_type(table[field.name].type) for field in self.schema])
-        file = _in_memory(pa.Table.from_arrays(table.columns, schema=handed))
-        return footers.row_group(memoryview(file).cast("B"), len(table))
+        chunks: dict[thrift.Encoded, list[ColumnChunk]] = {}
+        rare_fields, rare_columns = [], []
+        for field, column in zip(self.schema, map(arrow.whole, table.columns), strict=True):
+            own = pages.encoded(field, column, _is_searched(field.name, column.type))
+            chunks[thrift.binary(field.name.encode())] = [own] if own else []
+            if not own:
+                # Text may be in dictionary codes, which Parquet stores as they are. Readers get the schema's types.
+                rare_fields.append(field.with_type(column.type))
+                rare_columns.append(column)
+        if rare_fields:
+            for name, chunk in _by_pyarrow(pa.Table.from_arrays(rare_columns, schema=pa.schema(rare_fields))):
+                chunks[name].append(chunk)
+        return RowGroup(len(table), [chunk for some in chunks.values() for chunk in some])
 
     def _row_groups(self, encoded: Iterable[RowGroup | pa.Table]) -> Iterator[RowGroup]:
         """Small tables are joined, and share their dictionaries."""
@@ -59,50 +66,33 @@ class ParquetWriter(Writer[RowGroup | pa.Table]):
         position, rows, entries = file.write(footers.MAGIC), 0, []
         for group in self._row_groups(encoded):
             entries.append(group.entry(position))
-            position, rows = position + file.write(group.pages), rows + group.rows
-            group.pages.release()  # or they would be held while the next group is awaited
+            position += sum(file.write(page) for column in group.columns for page in column.pages)
+            rows += group.rows
+            group.columns.clear()  # or they would be held while the next group is awaited
         file.write(footers.ending(memoryview(empty.getvalue()).cast("B"), entries, rows))
 
 
-def _in_memory(table: pa.Table) -> pa.Buffer:
-    """As a Parquet file."""
-    # A buffer that grows is copied again and again, and leaves its smaller selves with the allocator.
-    file = pa.allocate_buffer(table.get_total_buffer_size() * 9 // 8 + _ROOM_FOR_A_COLUMN * table.num_columns)
-    try:
-        _write_one_group(table, fixed := pa.FixedSizeBufferWriter(file))
-    except OSError:  # Parquet widens small numbers
-        _write_one_group(table, growing := pa.BufferOutputStream())
-        return growing.getvalue()
-    return file[: fixed.tell()]
-
-
-def _write_one_group(table: pa.Table, sink: pa.NativeFile) -> None:
+def _by_pyarrow(table: pa.Table) -> list[tuple[thrift.Encoded, ColumnChunk]]:
+    """The columns that `pages` leaves, as `footers.columns_in` gives them."""
     import pyarrow.parquet as pq
 
-    flat = [field for field in table.schema if not pa.types.is_nested(field.type)]
+    flat, file = [field for field in table.schema if not pa.types.is_nested(field.type)], pa.BufferOutputStream()
     with pq.ParquetWriter(
-        sink,
+        file,
         table.schema,
         use_dictionary=[f.name for f in flat if pa.types.is_dictionary(f.type) or arrow.is_text(f.type)],
-        compression={field.name: "snappy" if _compresses(table[field.name]) else "none" for field in flat},
-        write_statistics=[field.name for field in flat if _is_searched(field)],
-        data_page_version="1.0",  # whose booleans are quicker to write
+        compression={field.name: "snappy" for field in flat},
+        write_statistics=[field.name for field in flat if _is_searched(field.name, field.type)],
+        data_page_version="1.0",
         store_schema=False,
         write_batch_size=65_536,
         write_page_index=False,
     ) as writer:
         writer.write_table(table, row_group_size=len(table))
+    return footers.columns_in(memoryview(file.getvalue()).cast("B"))
 
 
-def _is_searched(field: pa.Field) -> bool:
+def _is_searched(name: str, kind: pa.DataType) -> bool:
     """Statistics let a reader skip row groups. They seldom do for covariances, marks and codes, and take time."""
-    is_code = pa.types.is_dictionary(field.type) or pa.types.is_boolean(field.type)
-    return field.name == "sensor" or not (is_code or field.name.startswith("cov_"))
-
-
-def _compresses(column: pa.ChunkedArray) -> bool:
-    """Measured floats hardly ever repeat, and compressing them would take most of the time."""
-    if column.type != pa.float64():
-        return True
-    bits = arrow.to_numpy(column[:4096]).view(np.int64)
-    return bool(2 * np.count_nonzero(bits[1:] == bits[:-1]) > len(bits))
+    is_code = pa.types.is_dictionary(kind) or pa.types.is_boolean(kind)
+    return name == "sensor" or not (is_code or name.startswith("cov_"))

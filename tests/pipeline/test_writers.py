@@ -106,17 +106,6 @@ def test_joined_parquet_reads_the_same_in_three_programs(seed, tmp_path):
     assert len(pl.scan_parquet(path).filter(pl.col("time_s") > 3e4).collect()) == late
 
 
-@pytest.mark.filterwarnings("error")
-def test_a_row_group_may_be_larger_than_its_table(tmp_path):
-    part = {f"byte{i}": pa.array(np.random.default_rng(i).integers(0, 256, 50_000).astype(np.uint8)) for i in range(9)}
-    expected, path = pa.table(part, metadata={"ours": "1"}), tmp_path / "out.parquet"
-    writer = ParquetWriter(expected.schema)
-    with path.open("wb") as file:
-        writer.write(file, [writer.encode(Chunk(part))])
-    assert path.stat().st_size > 1.5 * expected.nbytes
-    assert pq.read_table(path).equals(expected)
-
-
 @pytest.mark.parametrize("extension", ["parquet", "csv"])
 def test_any_number_of_threads_writes_the_same_bytes(extension, tmp_path):
     pq.write_table(pa.table(columns(targets(300_000)[:, :3])), tmp_path / "in.parquet", row_group_size=70_000)
