@@ -66,6 +66,16 @@ class Value:
     def cast(self, instruction: str, kind: Any) -> "Value":
         return Value(self.builder, getattr(self.builder, instruction)(self.code, self._with_lanes(kind)))
 
+    def regrouped(self, bits: int) -> "Value":
+        """The same bits of a vector of integers, in lanes of another size."""
+        lanes = self.code.type.count * self.code.type.element.width // bits
+        return Value(self.builder, self.builder.bitcast(self.code, ir.VectorType(ir.IntType(bits), lanes)))
+
+    def in_each_lane(self, single: "Value") -> "Value":
+        """A vector like this one."""
+        first = self.builder.insert_element(self.like(0).code, single.code, INT32(0))
+        return Value(self.builder, self.builder.shuffle_vector(first, first, self.like(0, INT32).code))
+
     def choose(self, if_true: Operand, if_false: Operand) -> "Value":
         """Of a condition."""
         is_float = any(x.is_float if isinstance(x, Value) else isinstance(x, float) for x in (if_true, if_false))

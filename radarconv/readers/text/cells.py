@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +12,7 @@ import pyarrow.csv
 from ...storage.findings import Findings
 from ...tables import arrow
 from . import aligned
+from .kinds import Kind
 from .later_headers import is_repeated_header
 from .numbers import USUAL_MISSING, holds, is_number
 from .scanner import scanned
@@ -23,15 +24,13 @@ _REMARK_STARTS = list(b"#`\x1a\xef")
 
 
 def columns_of(
-    block: bytes, shape: Shape, findings: Findings, is_last: bool, marks: Mapping[int, str]
+    block: bytes, shape: Shape, findings: Findings, is_last: bool = False, kinds: Sequence[Kind] = ()
 ) -> list[pa.Array]:
-    """One array for each header: of trimmed text, or of floats for those with `marks` if the block is clean.
-
-    `marks` gives the decimal mark of each column, by its position, that is known to hold numbers.
-    """
+    """One array for each header: of trimmed text, or of numbers where the `kinds` and a clean block allow that."""
     if shape.separator == " ":
         block, shape = _separated(block, shape, findings), shape._replace(separator=aligned.SEPARATOR)
-    return _clean(block, shape, is_last, marks) or _forgiving(block, shape, findings, is_last, marks)
+    measured = [position for position, kind in enumerate(kinds) if kind.is_parsed_at_once]
+    return _clean(block, shape, is_last, kinds, measured) or _forgiving(block, shape, findings, is_last, measured)
 
 
 def _separated(block: bytes, shape: Shape, findings: Findings) -> bytes:
@@ -48,14 +47,19 @@ def _separated(block: bytes, shape: Shape, findings: Findings) -> bytes:
     return "\n".join(rows).encode()
 
 
-def _clean(block: bytes, shape: Shape, is_last: bool, marks: Mapping[int, str]) -> list[pa.Array] | None:
+def _clean(
+    block: bytes, shape: Shape, is_last: bool, kinds: Sequence[Kind], measured: Sequence[int]
+) -> list[pa.Array] | None:
     """The quick way: the numbers are parsed as the rows are split, and every row must be plain data."""
-    if not marks or (is_last and _TOTALS.search(block[-4096:].rstrip().rpartition(b"\n")[2].decode(errors="ignore"))):
+    if not measured or (
+        is_last and _TOTALS.search(block[-4096:].rstrip().rpartition(b"\n")[2].decode(errors="ignore"))
+    ):
         return None
-    decimal = min(marks.values())
-    typed = [position for position, mark in marks.items() if mark == decimal]
+    decimal = min(kinds[position].decimal for position in measured)
+    typed = [position for position in measured if kinds[position].decimal == decimal]
+    likely = {i: number for i, kind in enumerate(kinds) if i not in measured and (number := kind.likely(decimal))}
     is_plain = shape.width == len(shape.headers.names)
-    columns = scanned(block, shape.separator, decimal, shape.width, typed) if is_plain else None
+    columns = scanned(block, shape.separator, decimal, shape.width, typed, likely) if is_plain else None
     columns = columns or _regular(block, shape, typed, decimal)
     if not columns:
         return None
@@ -65,8 +69,8 @@ def _clean(block: bytes, shape: Shape, is_last: bool, marks: Mapping[int, str]) 
         and np.all([np.isnan(arrow.to_numpy(columns[i])) for i in typed], axis=0).any()
     ):
         return None
-    columns = [column if i in typed else _trimmed(column) for i, column in enumerate(columns)]
-    if 0 not in typed and np.isin(_edge_bytes(columns[0])[0], _REMARK_STARTS).any():
+    columns = [_trimmed(column) if arrow.is_text(column.type) else column for column in columns]
+    if arrow.is_text(columns[0].type) and np.isin(_edge_bytes(columns[0])[0], _REMARK_STARTS).any():
         return None
     return columns
 

@@ -46,6 +46,10 @@ class Kind:
         """Whether its cells can hold no codes, so that they need not be looked at as text first."""
         return self.holds == "measured" or (self.holds, self.name) == ("float", "snr_db")
 
+    def likely(self, decimal: str) -> type[int | float] | None:
+        """The type of its cells so far, if they are numbers with this decimal mark."""
+        return int if self.holds == "integer" else float if (self.holds, self.decimal) == ("float", decimal) else None
+
     def drops_a_mark(self, cells: pa.Array) -> bool:
         """Whether it would take a mark in these cells for one of thousands."""
         is_numbers = self.holds in ("measured", "float") and arrow.is_text(cells.type)

@@ -124,18 +124,27 @@ def _cast(column: pa.Array) -> np.ndarray | None:
         return None
 
 
+def plain(column: pa.Array, decimal: str) -> np.ndarray | None:
+    """None unless all cells are plain numbers, or missing in a usual way."""
+    if decimal == ",":
+        if holds(column, b"."):
+            return None
+        column = _with_points(column)
+    return None if _cast(column[:16]) is None else _cast(column)  # a cast that fails is slow
+
+
 def _parse(column: pa.Array, decimal: str, unit: str = "", patient: bool = True) -> tuple[np.ndarray, int]:
     """NaN where a cell is no number. A cell may name `unit` after its number.
 
     Unless `patient`, parsing stops at the first unreadable cell.
     """
-    plain, foreign = column, np.zeros(len(column), bool)
+    pointed, foreign = column, np.zeros(len(column), bool)
     if decimal == ",":
-        plain, foreign = _with_points(column), may_be_thousands(column, ".")
-    if not foreign.any() and (quick := _cast(plain)) is not None:
+        pointed, foreign = _with_points(column), may_be_thousands(column, ".")
+    if not foreign.any() and (quick := _cast(pointed)) is not None:
         return quick, 0
-    values, easy = np.full(len(column), np.nan), arrow.matches(plain, _PLAIN) & ~foreign
-    values[easy] = arrow.to_numpy(plain.filter(arrow.from_numpy(easy)).cast(pa.float64()))
+    values, easy = np.full(len(column), np.nan), arrow.matches(pointed, _PLAIN) & ~foreign
+    values[easy] = arrow.to_numpy(pointed.filter(arrow.from_numpy(easy)).cast(pa.float64()))
     hard, unreadable = ~easy & ~arrow.missing(column), 0
     for row, cell in zip(np.flatnonzero(hard), column.filter(arrow.from_numpy(hard)), strict=True):
         values[row] = _dressed(cell.as_py(), decimal, unit)

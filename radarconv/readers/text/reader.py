@@ -85,9 +85,8 @@ class TextSource(Source):
                 yield block, not following
 
     def _cells(self, block: bytes, is_last: bool, findings: Findings) -> list[pa.Array]:
-        marks = {i: kind.decimal for i, kind in enumerate(self._kinds) if kind.is_parsed_at_once}
         try:
-            return cells.columns_of(block, self._shape, findings, is_last, marks)
+            return cells.columns_of(block, self._shape, findings, is_last, self._kinds)
         except OtherHeaderError as error:
             raise error.refusal(self._line_of(error.cells)) from None
 
@@ -118,7 +117,7 @@ class TextSource(Source):
 
     def _add_evidence(self, block: bytes) -> None:
         with suppress(OtherHeaderError):  # the piece that holds it will say so
-            self._evidence.add(cells.columns_of(block, self._shape, Findings(""), False, {}))
+            self._evidence.add(cells.columns_of(block, self._shape, Findings("")))
 
     def survey(self) -> None:
         if self._surveyed or all(kind.is_final for kind in self._kinds):

@@ -1,155 +1,224 @@
-"""Splits plain rows and parses their numbers in one pass, in about a third of pyarrow's time.
+"""Reads plain rows in two steps: first all the separators, and then a column's cells side by side.
 
-It takes only what leaves no doubt: no quotes, every row as wide as the header, and numbers that it can round
-correctly. On anything else it gives up the whole block, which pyarrow then reads to the same values.
+It takes only what leaves no doubt: every row as wide as the header, quotes only around whole cells of plain text, and
+numbers that are rounded correctly. On anything else it gives up the block, which pyarrow then reads to the same values.
 """
 
-from collections.abc import Collection
+import sys
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numba
 import numpy as np
 import pyarrow as pa
+from numba import int64, uint64
 
-from ...engine.cache import inlined_helper, serial
+from ...engine.cache import helper, inlined_helper, serial
 from ...tables import arrow
+from . import numbers, vectors
+from .vectors import CODE, EMPTY, EXPONENT, FRACTION, HARD, LANES, SIZE_AND_FIRST, TILE, WORDS
 
-WORTH_COMPILING = 2 << 20  # bytes in a block
-
-_U = np.uint64
-_ZERO, _MINUS, _PLUS, _E, _QUOTE, _RETURN, _NEWLINE = b'0-+e"\r\n'
+# Bytes in one block. Smaller blocks are worth it once four times as much has come.
+WORTH_COMPILING = 2 << 20
+_ZERO, _MINUS, _PLUS, _E, _SPACE, _QUOTE, _RETURN, _NEWLINE = b'0-+e "\r\n'
 _LOWER_CASE = 0x20
-_MOST_DIGITS = 19  # fit in 64 bits
-_EXACT_POWERS = 22  # of ten, in a float64
-_TENS = np.array([float(10**power) for power in range(_EXACT_POWERS + 1)])
-_FIVES = np.array([5**power for power in range(_EXACT_POWERS + 1)], np.int64)
-_FRACTION_BITS, _BIAS = 52, 1075
-_GIVEN_UP = -1
+_LONGEST_CELL = 24  # that is parsed here
+_bytes_seen = 0
 
 
-def scanned(block: bytes, separator: str, decimal: str, width: int, typed: Collection[int]) -> list[pa.Array] | None:
-    """Floats for the `typed` columns, with NaN for an empty cell, and text for the others."""
-    if len(block) < WORTH_COMPILING or numba.config.DISABLE_JIT or not separator.isascii() or separator == decimal:
+def scanned(
+    block: bytes,
+    separator: str,
+    decimal: str,
+    width: int,
+    typed: Collection[int],
+    likely: Mapping[int, type[int | float]] | None = None,
+) -> list[pa.Array] | None:
+    """Floats for the `typed` columns, with NaN for a missing cell, and text for the others.
+
+    A column that is `likely` to hold a type of numbers gets it if every cell is plainly one, and no code such as 007.
+    """
+    if not _is_worth_it(block) or not separator.isascii() or separator in decimal + '0123456789+-eE "':
         return None
-    data = np.frombuffer(block if block.endswith(b"\n") else block + b"\n", np.uint8)
-    rows, is_number = np.count_nonzero(data == _NEWLINE), np.array([i in typed for i in range(width)])
-    if rows * width > len(data):
+    cells, likely = _Cells(block, separator, width), likely or {}
+    if not cells.rows:
         return None
-    numbers = np.frombuffer(pa.allocate_buffer(8 * rows * len(typed)), np.float64).reshape(len(typed), rows)
-    starts = np.empty((width - len(typed), rows + 1), np.int32)
-    text = np.empty(len(data) if len(starts) else 0, np.uint8)
-    if not _scan(data, ord(separator), ord(decimal), is_number, numbers, starts, np.empty_like(starts), text):
+    positions, columns = [*typed, *likely], {}
+    parsed = dict(zip(positions, cells.parsed(positions, decimal), strict=True))
+    for position, (values, found) in parsed.items():
+        if position not in likely:
+            if found & HARD and not cells.mend(values, position, decimal):
+                return None
+            columns[position] = values
+        elif not found & (HARD | CODE | (EMPTY | FRACTION) * (likely[position] is int)):
+            columns[position] = values.astype(likely[position], copy=False)
+    # A row without a number may be no row of data.
+    if all(parsed[i][1] & (HARD | EMPTY) for i in typed) and np.all([np.isnan(columns[i]) for i in typed], 0).any():
         return None
-    floats = map(arrow.from_numpy, numbers)
-    texts = (pa.Array.from_buffers(pa.string(), rows, [None, pa.py_buffer(s), pa.py_buffer(text)]) for s in starts)
-    return [next(floats if number else texts) for number in is_number]
+    arrays = [arrow.from_numpy(columns[i]) if i in columns else cells.texts(i) for i in range(width)]
+    return None if cells.quotes_left else arrays
 
 
-@inlined_helper
-def _digits(data: Any, at: int, value: Any) -> tuple[int, Any]:
-    """Where they end, and `value` with them appended."""
-    digit = _U(data[_U(at)]) - _U(_ZERO)
-    while digit < _U(10):
-        at, value = at + 1, value * _U(10) + digit
-        digit = _U(data[_U(at)]) - _U(_ZERO)
-    return at, value
+def _is_worth_it(block: bytes) -> bool:
+    global _bytes_seen
+    _bytes_seen += len(block)
+    is_enough = len(block) >= WORTH_COMPILING or _bytes_seen >= 4 * WORTH_COMPILING
+    return is_enough and sys.byteorder == "little" and not numba.config.DISABLE_JIT
 
 
-@inlined_helper
-def _nearest(digits: Any, places: int) -> float:
-    """The float nearest to digits / 10**places, or NaN."""
-    if abs(places) > _EXACT_POWERS:
-        return np.nan
-    if digits <= _U(2**53):  # both operands are exact, so there is one rounding
-        exact = np.float64(np.int64(digits))
-        return exact / _TENS[_U(places)] if places >= 0 else exact * _TENS[_U(-places)]
-    if places < 0:
-        return np.nan
-    # This is a few last places out. By how many is small, so arithmetic that wraps at 64 bits finds it exactly.
-    bits = np.float64(np.float64(digits) / _TENS[_U(places)]).view(np.int64)
-    fraction, shift = bits & 2**_FRACTION_BITS - 1, _BIAS - (bits >> _FRACTION_BITS) - places
-    if not 0 <= shift < 64:
-        return np.nan
-    fives = _FIVES[_U(places)]
-    excess = np.int64((digits << _U(shift)) - _U(fraction + 2**_FRACTION_BITS) * _U(fives))
-    steps = (2 * excess + fives) // (2 * fives)  # never a tie, as `fives` is odd
-    is_in_same_binade = excess == 0 or 0 < fraction + steps < 2**_FRACTION_BITS
-    return np.int64(bits + steps).view(np.float64) if is_in_same_binade else np.nan
+class _Cells:
+    """Where a block's cells lie. It has no `rows` unless all are equally wide and end alike."""
+
+    def __init__(self, block: bytes, separator: str, width: int) -> None:
+        first_end = block.find(b"\n")
+        self._width, self._returns = width, int(block[first_end - 1 : first_end] == b"\r")
+        ending = b"\r\n" if self._returns else b"\n"
+        self._data = np.frombuffer(block if block.endswith(b"\n") else block + ending, np.uint8)
+        ends, usual = arrow.room(len(self._data) + 72, np.int32), 64 * width // max(first_end, width) + 1
+        count, rows, returns, self.quotes_left = _find_ends(self._data, ord(separator), usual, ends)
+        self._ends, is_even = ends[:count], count - 1 == rows * width and returns == rows * self._returns
+        self.rows = rows if is_even and _rows_end_there(self._data, self._ends, width, self._returns) else 0
+
+    def parsed(self, positions: list[int], decimal: str) -> list[tuple[np.ndarray, int]]:
+        """Each column's values, and what `vectors` has found among its cells."""
+        length = self.rows + -self.rows % 8 + 8  # whole vectors; and the columns do not share cache sets
+        values = arrow.room(len(positions) * length, np.float64).reshape(-1, length)
+        found, tile = np.zeros(len(positions), np.int64), np.empty((vectors.TILE_ROWS, TILE), np.int64)
+        shape = self.rows, self._width, self._returns, ord(decimal)
+        _parse(self._data, self._ends, shape, np.array(positions, np.int64), tile, values, found)
+        return list(zip(values[:, : self.rows], found.tolist(), strict=True))
+
+    def mend(self, values: np.ndarray, position: int, decimal: str) -> bool:
+        """Has pyarrow parse the hard cells, such as N/A and 1e-7. False if one is no number."""
+        rows = np.flatnonzero(values.view(np.int64) == vectors.HARD_BITS)
+        mended = numbers.plain(self.texts(position, rows), decimal)
+        if mended is not None:
+            values[rows] = mended
+        return mended is not None
+
+    def texts(self, position: int, rows: np.ndarray | None = None) -> pa.Array:
+        """The quotes around a whole column's cells are taken off, and counted."""
+        starts = self._ends[position : -1 : self._width] + 1
+        stops = self._ends[position + 1 :: self._width] - self._returns * (position == self._width - 1)
+        if rows is not None:
+            starts, stops = starts[rows], stops[rows]
+        elif self.quotes_left:
+            is_quoted = (self._data.take(starts) == _QUOTE) & (self._data.take(stops - 1) == _QUOTE)
+            is_quoted &= stops - starts >= 2
+            starts, stops = starts + is_quoted, stops - is_quoted
+            self.quotes_left -= 2 * int(np.count_nonzero(is_quoted))
+        offsets, text = np.empty(len(starts) + 1, np.int32), np.empty(int(np.sum(stops - starts)) + 8, np.uint8)
+        _gather(self._data, starts, stops, offsets, text)
+        return pa.Array.from_buffers(pa.string(), len(starts), [None, pa.py_buffer(offsets), pa.py_buffer(text[:-8])])
 
 
-@inlined_helper
-def _number(data: Any, at: int, decimal: int) -> tuple[int, float]:
-    """Where it ends, and its value. With no digits here, NaN."""
-    is_negative = data[_U(at)] == _MINUS
-    start = at + is_negative
-    end, digits = _digits(data, start, _U(0))
-    count, places = end - start, 0
-    if count == 0:
-        return at, np.nan
-    if data[_U(end)] == decimal:
-        point = end + 1
-        end, digits = _digits(data, point, digits)
-        count, places = count + end - point, end - point
-    while count > _MOST_DIGITS:  # zeros in front do not count
-        if data[_U(start)] != _ZERO and data[_U(start)] != decimal:
-            return _GIVEN_UP, np.nan
-        start, count = start + 1, count - (data[_U(start)] == _ZERO)
-    if data[_U(end)] | _LOWER_CASE == _E:
-        sign = data[_U(end + 1)]
-        start = end + 1 + (sign == _MINUS) + (sign == _PLUS)
-        end, power = _digits(data, start, _U(0))
-        if not 0 < end - start < 4:
-            return _GIVEN_UP, np.nan
-        places += int(np.int64(power)) * (1 if sign == _MINUS else -1)
-    value = _nearest(digits, places)
-    return _GIVEN_UP if np.isnan(value) else end, -value if is_negative else value
+@serial("the search for CSV's separators")
+def _find_ends(data: Any, separator: int, usual: int, ends: Any) -> tuple[int, int, int, int]:
+    """Of the cells, after a −1. Gives their count, and those of the newlines, the returns and the quotes.
+
+    Each 64 bytes store at least the `usual` number of ends, since a loop of unchanging length is not mispredicted.
+    """
+    ends[0], count, newlines, returns, quotes, whole = -1, 1, 0, 0, 0, len(data) // 64 * 64
+    for at in range(0, whole, 64):
+        of_rows = vectors.places_of(data, at, _NEWLINE)
+        bits = of_rows | vectors.places_of(data, at, separator)
+        newlines += vectors.count_ones(of_rows)
+        returns += vectors.count_ones(vectors.places_of(data, at, _RETURN))
+        quotes += vectors.count_ones(vectors.places_of(data, at, _QUOTE))
+        stored, count = count, count + vectors.count_ones(bits)
+        enough = max(count, stored + usual)
+        while stored < enough:
+            for _ in range(4):
+                ends[uint64(stored)], stored, bits = at + vectors.lowest_one(bits), stored + 1, bits & bits - 1
+    while whole < len(data):
+        byte, ends[count], whole = data[whole], whole, whole + 1
+        count += (byte == separator) | (byte == _NEWLINE)
+        newlines, returns, quotes = (
+            newlines + (byte == _NEWLINE),
+            returns + (byte == _RETURN),
+            quotes + (byte == _QUOTE),
+        )
+    return count, newlines, returns, quotes
 
 
-@inlined_helper
-def _text_end(data: Any, at: int, separator: int) -> int:
-    byte = data[_U(at)]
-    while (byte != separator) & (byte != _NEWLINE) & (byte != _RETURN) & (byte != _QUOTE):
-        at += 1
-        byte = data[_U(at)]
-    return at
-
-
-@inlined_helper
-def _gather(data: Any, starts: Any, ends: Any, text: Any) -> None:
-    """Copy the cells into `text`, column after column, and let `starts` point there."""
-    at = 0
-    for column in range(starts.shape[0]):
-        for row in range(starts.shape[1] - 1):
-            start, starts[column, row] = starts[column, row], at
-            for place in range(start, ends[column, row]):
-                text[_U(at)] = data[_U(place)]
-                at += 1
-        starts[column, -1] = at
-
-
-@serial("the reading of CSV")
-def _scan(
-    data: Any, separator: int, decimal: int, is_number: Any, numbers: Any, starts: Any, ends: Any, text: Any
-) -> bool:
-    """`data` ends with a newline, which stops every loop."""
-    at, last = 0, len(is_number) - 1
-    for row in range(numbers.shape[1]):
-        number, has_number = 0, False
-        for column in range(last + 1):
-            if is_number[column]:
-                end, numbers[_U(number), _U(row)] = _number(data, at, decimal)
-                number, has_number = number + 1, has_number | (end > at)
-                if end == _GIVEN_UP:
-                    return False
-            else:
-                end = _text_end(data, at, separator)
-                starts[_U(column - number), _U(row)], ends[_U(column - number), _U(row)] = at, end
-            if column == last:
-                end += data[_U(end)] == _RETURN
-            if data[_U(end)] != (_NEWLINE if column == last else separator):
-                return False
-            at = end + 1
-        if not has_number:  # it may be no row of data
+@serial("the check of CSV's rows")
+def _rows_end_there(data: Any, ends: Any, width: int, returns: int) -> bool:
+    for cell in range(width, len(ends), width):
+        end = ends[uint64(cell)]
+        if data[uint64(end)] != _NEWLINE or (returns and data[uint64(end - 1)] != _RETURN):
             return False
-    _gather(data, starts, ends, text)
     return True
+
+
+@helper
+def _word_near_the_start(data: Any, at: int) -> int:
+    """What lies before the data is 0."""
+    word = 0
+    for place in range(max(at, 0), at + 8):
+        word |= int64(data[place]) << 8 * (place - at)
+    return word
+
+
+@inlined_helper
+def _load_cell(data: Any, start: int, end: int, words: int, tile: Any, lane: int) -> None:
+    tile[SIZE_AND_FIRST, uint64(lane)] = end - start << 8 | data[uint64(start)]
+    if end >= _LONGEST_CELL:
+        for word in range(words):
+            tile[WORDS + word, uint64(lane)] = vectors.word_at(data, end - 8 * word - 8)
+    else:
+        for word in range(words):
+            tile[WORDS + word, uint64(lane)] = _word_near_the_start(data, end - 8 * word - 8)
+
+
+@inlined_helper
+def _exponent(data: Any, start: int, end: int) -> tuple[int, int]:
+    """As printf writes it, with a sign and two digits; and where the cell ends without it."""
+    if end - start < 5 or data[uint64(end - 4)] | _LOWER_CASE != _E:
+        return 0, end
+    sign, tens, ones = data[uint64(end - 3)], data[uint64(end - 2)] ^ _ZERO, data[uint64(end - 1)] ^ _ZERO
+    if (sign != _MINUS and sign != _PLUS) or tens > 9 or ones > 9:
+        return 0, end
+    return int64(10 * tens + ones) * (-1 if sign == _MINUS else 1), end - 4
+
+
+@serial("the parsing of CSV's numbers")
+def _parse(data: Any, ends: Any, shape: Any, positions: Any, tile: Any, values: Any, found: Any) -> None:
+    """A tile of rows at a time, which stay in the cache. A column's cells count as short until one is not."""
+    rows, width, returns, decimal = shape
+    is_long = 16  # beside the other bits of `found`
+    for first in range(0, rows, TILE):
+        count = min(TILE, rows - first)
+        lanes = count + -count % LANES  # the spare ones repeat the last row
+        for column in range(len(positions)):
+            trimmed, first_cell = returns * (positions[column] == width - 1), first * width + positions[column]
+            out, news = int64(values.ctypes.data) + column * values.strides[0] + 8 * first, 0
+            if not found[column] & is_long:
+                for lane in range(lanes):
+                    cell = first_cell + min(lane, count - 1) * width
+                    _load_cell(data, ends[uint64(cell)] + 1, ends[uint64(cell + 1)] - trimmed, 2, tile, lane)
+                news = vectors.parse_short(int64(tile.ctypes.data), lanes, decimal, out)
+            if found[column] & is_long or news & HARD:
+                news = is_long
+                for lane in range(lanes):
+                    cell = first_cell + min(lane, count - 1) * width
+                    start, stop = ends[uint64(cell)] + 1, ends[uint64(cell + 1)] - trimmed
+                    while data[uint64(start)] == _SPACE:
+                        start += 1
+                    tile[EXPONENT, uint64(lane)], end = _exponent(data, start, stop)
+                    news |= FRACTION * (end < stop)
+                    _load_cell(data, start, end, 3, tile, lane)
+                news |= vectors.parse_long(int64(tile.ctypes.data), lanes, decimal, out)
+            found[column] |= news
+
+
+@serial("the gathering of CSV's text")
+def _gather(data: Any, starts: Any, stops: Any, offsets: Any, text: Any) -> None:
+    """Eight bytes at a time, so `text` must have that many to spare."""
+    at = 0
+    for row in range(len(starts)):
+        offsets[row], start, stop = at, int64(starts[row]), int64(stops[row])
+        while start < stop:
+            step = min(stop - start, 8) if start + 8 <= len(data) else 1
+            vectors.put_word(text, at, vectors.word_at(data, start) if start + 8 <= len(data) else data[start])
+            at, start = at + step, start + step
+    offsets[len(starts)] = at
