@@ -14,6 +14,7 @@ from ..model.measurements import Common, Measurements, column_names, derivative_
 from ..model.sensor import Sensors
 from ..model.table import Table
 from ..navigation.log import Navigations, log_of
+from ..tables import arrow
 from ..tables.arrow import Column
 from ..tables.chunk import Chunk, aligned
 from ..tables.mapping import mapped
@@ -162,22 +163,27 @@ class ConvertKeywords(TypedDict, total=False):
 class Converted(NamedTuple):
     columns: Chunk
     plan: Plan
+    inputs: list[Column]  # those that the plan names
     warnings: list[str]
 
 
 def convert_to_columns(plots: Plots, options: Options) -> Converted:
     """The same numbers, in the columns of an output file."""
     plan = plan_for(plots.setup, options._replace(columnar=True))
-    inputs = _inputs(plots, plan, None)
+    return run_to_columns(plan, _inputs(plots, plan, None), options, plots.threads)
+
+
+def run_to_columns(plan: Plan, inputs: list[Column], options: Options, threads: int | None) -> Converted:
     rows, (*names, _) = len(inputs[0]), column_names(options.frame, plan.size)
     extras = [GROUND_RANGE_RATE] * bool(options.ground_range_rate)
     extras += derivative_names(options.frame, plan.size, bool(options.jacobian), plan.common or ())
     in_kernels_order = [*names, *extras]
-    # One allocation is large enough for huge pages. The odd length keeps the columns from sharing cache sets.
-    arrays, status = list(np.empty((len(in_kernels_order), rows + 72))[:, :rows]), np.empty(rows, np.uint16)
-    warnings = plan.warnings + plan.run(inputs, arrays, status, plots.threads, reused=False)
+    length = rows + 72  # keeps the columns from sharing cache sets
+    room = arrow.room(len(in_kernels_order) * length, np.float64).reshape(-1, length)
+    arrays, status = list(room[:, :rows]), np.empty(rows, np.uint16)
+    warnings = plan.warnings + plan.run(inputs, arrays, status, threads, reused=False)
     filled = dict(zip(in_kernels_order, arrays, strict=True))
-    return Converted(Chunk({name: filled[name] for name in (*extras, *names)}, status=status), plan, warnings)
+    return Converted(Chunk({name: filled[name] for name in (*extras, *names)}, status=status), plan, inputs, warnings)
 
 
 def _inputs(plots: Plots, plan: Plan, prediction: Prediction | None) -> list[Column]:

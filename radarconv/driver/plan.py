@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 from collections import defaultdict
 from typing import cast
@@ -101,6 +102,15 @@ class Plan:
         if not is_lone and "sensor" not in self.binding.sources:
             found += passed_over(self.binding, "sensor")
         return list(dict.fromkeys(found))
+
+    @functools.cached_property
+    def with_sure_heights(self) -> Plan:
+        """The same plan, as if the sensors' assumed altitudes were exact."""
+        plan = copy.copy(self)
+        plan.conversions = [copy.copy(conversion) for conversion in self.conversions]
+        for conversion in plan.conversions:
+            conversion.kernel = conversion.kernel.with_zeros(("sigma_assumed_altitude", "sigma_surface"))
+        return plan
 
     def run(
         self, columns: list[Column], outputs: list[np.ndarray], status: np.ndarray, threads: int | None, reused: bool

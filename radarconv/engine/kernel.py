@@ -1,7 +1,7 @@
 """The one parallel loop, which every formula runs in."""
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
@@ -114,7 +114,7 @@ class Kernel:
     """A program together with its constants, ready to run on columns."""
 
     def __init__(self, program: Program, setting: Callable[[str], Any]) -> None:
-        self.columns = program.columns
+        self.columns, self._program, self._setting = program.columns, program, setting
         self.widths = tuple(len(output) for output in program.body.outputs)
         self.per_call, self.per_sensor = program.constants(setting)
         table = self.per_sensor
@@ -126,6 +126,10 @@ class Kernel:
         self._per_sensor = np.zeros((len(table), padded(table.shape[1])))
         self._per_sensor[:, : table.shape[1]] = table
         self._per_sensor = _aligned(self._per_sensor)
+
+    def with_zeros(self, names: Collection[str]) -> "Kernel":
+        """The same machine code, with 0 for these settings."""
+        return Kernel(self._program, lambda name: self._setting(name) * (name not in names))
 
     def run(
         self,

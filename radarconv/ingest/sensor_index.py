@@ -96,7 +96,8 @@ class SensorIndex:
 
     def _by_value(self, column: Column) -> np.ndarray:
         ids, codes = arrow.distinct(column)
-        return self._one_by_one(ids).take(codes)
+        rows = self._one_by_one(ids)
+        return np.broadcast_to(rows, len(codes)) if len(rows) == 1 else rows.take(codes)
 
     def _one_by_one(self, ids: Iterable[object]) -> np.ndarray:
         return np.array([self.unknown if i is None else self._row(id_text(i)) for i in ids], dtype=np.float64)

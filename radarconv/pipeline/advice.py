@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from ..driver.convert import convert_to_columns
+from ..driver.convert import Converted, run_to_columns
 from ..driver.options import Options
-from ..engine.kernel import without_compiling
-from ..ingest.plots import Plots, ingest
 from ..model.choices import FRAMES
 from ..model.status import Status
+from ..tables import arrow
 from ..tables.chunk import Chunk
 from ..tables.headers import quantity_of
 
@@ -18,17 +17,17 @@ NARROW_THE_HEIGHT = (
 )
 
 
-def height_doubt_dominates(plots: Plots, results: Chunk, options: Options) -> list[str]:
-    """Judged by converting a sample of the plots again, without that doubt."""
-    rows = np.flatnonzero(results.numpy("status") & Status.ASSUMED_ALTITUDE.value)
-    rows = rows[:: -(-len(rows) // _SAMPLE_ROWS)]
-    sample = plots.completed().take(rows)
-    sample = Chunk({name: sample[name] for name in sample if quantity_of(name) != "sigma_assumed_altitude"})
-    sample["sigma_assumed_altitude_m"] = np.zeros(len(rows))
-    with without_compiling(_SAMPLE_ROWS):
-        without = convert_to_columns(ingest(sample, plots.setup.given, None, threads=1), options).columns
-    doubt, rest = (_level_variance(columns, options.frame) for columns in (results.take(rows), without))
-    return [NARROW_THE_HEIGHT] if np.any(doubt > 2 * rest) else []
+def on_assumed_heights(converted: Converted, options: Options) -> list[str]:
+    """Judged by converting a sample of the plots again, as if those heights were exact."""
+    rows = np.flatnonzero(converted.columns.numpy("status") & Status.ASSUMED_ALTITUDE.value != 0)
+    rows, plan = rows[:: -(-len(rows) // _SAMPLE_ROWS)], converted.plan.with_sure_heights
+    inputs = [
+        np.zeros(len(rows)) if quantity_of(name) == "sigma_assumed_altitude" else arrow.take(column, rows)
+        for name, column in zip(plan.names, converted.inputs, strict=True)
+    ]
+    both = converted.columns.take(rows), run_to_columns(plan, inputs, options, threads=1).columns
+    variance, rest = (_level_variance(results, options.frame) for results in both)
+    return [NARROW_THE_HEIGHT] if np.any(variance > 2 * rest) else []
 
 
 def _level_variance(results: Chunk, frame: str) -> np.ndarray:

@@ -27,7 +27,7 @@ from ..tables.chunk import Chunk
 from ..tables.results import joined
 from ..writers.geoparquet import with_points
 from ..writers.sensors_file import sensor_keys, site_keys
-from .advice import height_doubt_dominates
+from .advice import on_assumed_heights
 from .summary import Summary
 
 
@@ -81,7 +81,7 @@ class Job:
         summary.flags.update(count_flags(status))
         summary.notes += converted.warnings
         if summary.flags[Status.ASSUMED_ALTITUDE]:
-            summary.notes += height_doubt_dominates(plots, results, self.options)
+            summary.notes += on_assumed_heights(converted, self.options)
         rows = common.applied(plots.completed(), plots) if common else plots.completed()
         rows = joined(rows, with_points(results) if self.geometry else results)
         kept: np.ndarray | slice = slice(None)

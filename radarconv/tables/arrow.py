@@ -34,7 +34,7 @@ def is_bytes(kind: pa.DataType) -> bool:
     return str(kind).startswith(("binary", "large_binary", "fixed_size_binary"))
 
 
-def room(count: int, dtype: type[np.generic]) -> np.ndarray:
+def room(count: int, dtype: type[np.generic] | np.dtype) -> np.ndarray:
     """As `np.empty`, from Arrow's pool. That hands memory out again, where the system would clear fresh pages."""
     import pyarrow as pa
 
@@ -44,13 +44,16 @@ def room(count: int, dtype: type[np.generic]) -> np.ndarray:
 def table(columns: Mapping[str, Column]) -> pa.Table:
     import pyarrow as pa
 
-    arrays = []
-    for name, column in columns.items():
-        try:
-            arrays.append(from_numpy(column) if isinstance(column, np.ndarray) else column)
-        except (pa.ArrowException, OverflowError) as error:
-            raise RadarconvError(f'column "{name}" cannot be stored ({error}). Change its type, or drop it.') from None
-    return pa.Table.from_arrays(arrays, list(columns))
+    return pa.Table.from_arrays([array(name, column) for name, column in columns.items()], list(columns))
+
+
+def array(name: str, column: Column) -> pa.Array:
+    import pyarrow as pa
+
+    try:
+        return from_numpy(column) if isinstance(column, np.ndarray) else column
+    except (pa.ArrowException, OverflowError) as error:
+        raise RadarconvError(f'column "{name}" cannot be stored ({error}). Change its type, or drop it.') from None
 
 
 def take(column: Column, rows: slice | np.ndarray) -> Column:
@@ -187,7 +190,7 @@ def to_numpy(column: Column, exact: bool = True) -> np.ndarray:
     if types.is_decimal(kind) or types.is_null(kind) or (types.is_boolean(kind) and column.null_count):
         return to_numpy(column.cast(pa.float64()))
     if types.is_boolean(kind):
-        return flags(column.buffers()[1], column).view(bool)
+        return _flags(column.buffers()[1], column).view(bool)
     if types.is_floating(kind) or types.is_integer(kind):
         return _numbers(column, exact)
     if is_text(kind):
@@ -229,8 +232,7 @@ def missing(column: pa.Array) -> np.ndarray:
     return matches(column, r"(?i)^(|-+|—|\?|n/?a|#n/a|nan|nat|null|none|<na>)$")
 
 
-def flags(bits: pa.Buffer | None, column: pa.Array) -> np.ndarray:
-    """A byte for each of the column's bits in one of its buffers."""
+def _flags(bits: pa.Buffer | None, column: pa.Array) -> np.ndarray:
     packed = np.frombuffer(bits or b"", np.uint8)[column.offset // 8 :]
     first = column.offset % 8
     return np.unpackbits(packed, count=first + len(column), bitorder="little")[first:]
@@ -247,7 +249,7 @@ def _numbers(column: pa.Array, exact: bool) -> np.ndarray:
     values = np.frombuffer(data, f"{letter}{kind.byte_width}", column.offset + len(column))[column.offset :]
     if not column.null_count:
         return values
-    present = flags(validity, column).view(bool)
+    present = _flags(validity, column).view(bool)
     if exact and not fits_a_float(values[present]):
         return objects(column.to_pylist())
     return np.where(present, values, np.nan)

@@ -142,6 +142,9 @@ def floats(column: Column, name: Hashable) -> np.ndarray:
         return np.array([_float(cell) for cell in column.flat]).reshape(column.shape)
     if column.dtype.kind not in "fiub":
         raise RadarconvError(f'"{name}" holds {_KINDS.get(column.dtype.kind, column.dtype)}. Give it real numbers.')
+    if column.strides == (0,) and len(column) > 1:  # one value stands for all rows, and stays one
+        return np.broadcast_to(floats(column[:1], name), column.shape)
+    column = column.view(np.uint8) if column.dtype == bool else column  # which is cast much sooner
     with np.errstate(over="ignore", invalid="ignore"):
         values = column.astype(np.float64, copy=False)
     return np.asarray(values)

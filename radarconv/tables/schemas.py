@@ -78,19 +78,23 @@ def _wider(a: pa.DataType, b: pa.DataType) -> pa.DataType:
 def conformed(table: pa.Table, schema: pa.Schema, keep_codes: bool = False) -> pa.Table:
     """With the schema's columns and types. With `keep_codes`, text that is in dictionary codes stays so."""
     have = dict(zip(table.column_names, table.columns, strict=True))
-    columns = []
-    for field in schema:
-        column = have[field.name] if field.name in have else pa.nulls(len(table), field.type)
-        if column.type != field.type and not (keep_codes and column.type == pa.dictionary(pa.int32(), field.type)):
-            try:
-                column = _cast(column, field.type)
-            except pa.ArrowException as error:
-                raise RadarconvError(
-                    f'column "{field.name}" does not fit the type {field.type} that it needs here ({error}). '
-                    "Convert this file apart, or change the column's type."
-                ) from None
-        columns.append(column)
+    columns = [conformed_column(have.get(field.name), field, len(table), keep_codes) for field in schema]
     return pa.Table.from_arrays(columns, schema.names)
+
+
+def conformed_column(column: pa.Array | None, field: pa.Field, rows: int, keep_codes: bool) -> pa.Array:
+    """One that a table lacks is so many nulls."""
+    if column is None:
+        return pa.nulls(rows, field.type)
+    if column.type == field.type or (keep_codes and column.type == pa.dictionary(pa.int32(), field.type)):
+        return column
+    try:
+        return _cast(column, field.type)
+    except pa.ArrowException as error:
+        raise RadarconvError(
+            f'column "{field.name}" does not fit the type {field.type} that it needs here ({error}). '
+            "Convert this file apart, or change the column's type."
+        ) from None
 
 
 def _cast(column: pa.Array, kind: pa.DataType) -> pa.Array:

@@ -1,9 +1,9 @@
 """Parquet's footer: where each row group's columns lie, and what they hold.
 
-The numbers of the fields are those of parquet.thrift. A column is encoded before its place in the file is known, so
-its entry is kept in two halves, between which its offsets go.
+The numbers of the fields are those of parquet.thrift. A column is encoded before its place in the file is known.
 """
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ _NUM_ROWS, _ROW_GROUPS = 3, 4  # of FileMetaData
 _COLUMNS, _GROUP_BYTES, _GROUP_ROWS, _GROUP_OFFSET, _GROUP_STORED_BYTES = 1, 2, 3, 5, 6  # of RowGroup
 _OLD_OFFSET, _ABOUT = 2, 3  # of ColumnChunk
 # Of ColumnMetaData.
-TYPE, ENCODINGS, PATH, CODEC, VALUES, BYTES, STORED_BYTES = range(1, 8)
+TYPE, ENCODINGS, PATH, CODEC, _VALUES, _BYTES, _STORED_BYTES = range(1, 8)
 _DATA_OFFSET, _DICTIONARY_OFFSET, STATISTICS, ENCODING_STATISTICS = 9, 11, 12, 13
 _NO_OLD_OFFSET = i64(0)
 
@@ -24,29 +24,20 @@ class ColumnChunk(NamedTuple):
     """One column of one row group."""
 
     pages: list[bytes | memoryview]
+    values: int
     size: int  # before compression
     stored_size: int
     dictionary_size: int  # as it is stored, or 0
-    head: bytes
-    tail: bytes
-
-    @classmethod
-    def of(
-        cls, pages: list[bytes | memoryview], size: int, dictionary_size: int, about: Mapping[int, Encoded]
-    ) -> "ColumnChunk":
-        """`about` has the fields of its ColumnMetaData. Any sizes and offsets among them are replaced."""
-        stored_size = sum(map(len, pages))
-        head = {n: about[n] for n in range(TYPE, BYTES)} | {BYTES: i64(size), STORED_BYTES: i64(stored_size)}
-        tail = {n: value for n, value in about.items() if n >= STATISTICS}
-        last_offset = _DICTIONARY_OFFSET if dictionary_size else _DATA_OFFSET
-        return cls(pages, size, stored_size, dictionary_size, thrift.fields(head), thrift.fields(tail, last_offset))
+    head: bytes  # its fields up to CODEC
+    tail: Mapping[int, Encoded]  # and those from STATISTICS on
 
     def entry(self, position: int) -> Encoded:
-        offsets = {_DATA_OFFSET: i64(position + self.dictionary_size)}
+        about = {_VALUES: i64(self.values), _BYTES: i64(self.size), _STORED_BYTES: i64(self.stored_size)}
+        about[_DATA_OFFSET] = i64(position + self.dictionary_size)
         if self.dictionary_size:
-            offsets[_DICTIONARY_OFFSET] = i64(position)
-        about = thrift.struct_of(self.head, thrift.fields(offsets, STORED_BYTES), self.tail)
-        return thrift.struct({_OLD_OFFSET: _NO_OLD_OFFSET, _ABOUT: about})
+            about[_DICTIONARY_OFFSET] = i64(position)
+        about.update(self.tail)
+        return thrift.struct({_OLD_OFFSET: _NO_OLD_OFFSET, _ABOUT: thrift.struct(about, self.head, CODEC)})
 
 
 class RowGroup(NamedTuple):
@@ -73,15 +64,17 @@ def _footer(file: memoryview) -> dict[int, Encoded]:
     return thrift.fields_in(bytes(file[-8 - int.from_bytes(file[-8:-4], "little") : -8]))
 
 
-def columns_in(file: memoryview) -> list[tuple[Encoded, ColumnChunk]]:
-    """Of a file with one row group. Each comes with the first name of its path, as a nested column has several."""
-    (group,), found = thrift.items_in(_footer(file)[_ROW_GROUPS]), []
+def columns_in(file: memoryview) -> dict[str, list[ColumnChunk]]:
+    """Of a file with one row group, by their names. A nested column has several."""
+    (group,), found = thrift.items_in(_footer(file)[_ROW_GROUPS]), defaultdict(list)
     for _, entry in thrift.items_in(thrift.fields_in(group[1])[_COLUMNS]):
         about = thrift.fields_in(thrift.fields_in(entry)[_ABOUT][1])
-        size, stored_size, data = (thrift.count_in(about[n]) for n in (BYTES, STORED_BYTES, _DATA_OFFSET))
+        values, size, stored, data = (thrift.count_in(about[n]) for n in (_VALUES, _BYTES, _STORED_BYTES, _DATA_OFFSET))
         start = thrift.count_in(about.get(_DICTIONARY_OFFSET, about[_DATA_OFFSET]))
-        column = ColumnChunk.of([file[start : start + stored_size]], size, data - start, about)
-        found.append((thrift.items_in(about[PATH])[0], column))
+        head = thrift.fields({n: value for n, value in about.items() if n <= CODEC})
+        tail = {n: value for n, value in about.items() if n >= STATISTICS}
+        name = thrift.bytes_in(thrift.items_in(about[PATH])[0]).decode()
+        found[name].append(ColumnChunk([file[start : start + stored]], values, size, stored, data - start, head, tail))
     return found
 
 

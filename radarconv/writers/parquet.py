@@ -4,12 +4,13 @@ import base64
 from collections.abc import Iterable, Iterator
 from typing import BinaryIO
 
+import numpy as np
 import pyarrow as pa
 
 from ..tables import arrow
 from ..tables.chunk import Chunk
-from ..tables.schemas import conformed
-from . import footers, pages, thrift
+from ..tables.schemas import conformed, conformed_column
+from . import footers, pages
 from .footers import ColumnChunk, RowGroup
 from .writer import Writer
 
@@ -19,25 +20,37 @@ _GROUP_ROWS, _GROUP_BYTES = 100_000, 32 << 20
 
 
 class ParquetWriter(Writer[RowGroup | pa.Table]):
-    def encode(self, chunk: Chunk) -> RowGroup | pa.Table:
-        table = conformed(chunk.to_arrow(), self.schema, keep_codes=True)
-        is_small = len(table) < _FEWEST_ROWS and (not len(table) or table.nbytes < _FEWEST_BYTES)
-        return table if is_small else self._row_group(table)
+    def __init__(self, schema: pa.Schema) -> None:
+        super().__init__(schema)
+        self._encoders = [pages.Encoder(field) for field in schema]
 
-    def _row_group(self, table: pa.Table) -> RowGroup:
-        chunks: dict[thrift.Encoded, list[ColumnChunk]] = {}
-        rare_fields, rare_columns = [], []
-        for field, column in zip(self.schema, map(arrow.whole, table.columns), strict=True):
-            own = pages.encoded(field, column, _is_searched(field.name, column.type))
-            chunks[thrift.binary(field.name.encode())] = [own] if own else []
-            if not own:
-                # Text may be in dictionary codes, which Parquet stores as they are. Readers get the schema's types.
-                rare_fields.append(field.with_type(column.type))
-                rare_columns.append(column)
-        if rare_fields:
-            for name, chunk in _by_pyarrow(pa.Table.from_arrays(rare_columns, schema=pa.schema(rare_fields))):
-                chunks[name].append(chunk)
-        return RowGroup(len(table), [chunk for some in chunks.values() for chunk in some])
+    def encode(self, chunk: Chunk) -> RowGroup | pa.Table:
+        if chunk.rows >= _FEWEST_ROWS:
+            return self._row_group(chunk)
+        table = conformed(chunk.to_arrow(), self.schema, keep_codes=True)
+        return table if not len(table) or table.nbytes < _FEWEST_BYTES else self._joined([table])
+
+    def _joined(self, tables: list[pa.Table]) -> RowGroup:
+        table = pa.concat_tables(tables).unify_dictionaries()
+        return self._row_group(Chunk(zip(table.column_names, table.columns, strict=True)))
+
+    def _row_group(self, chunk: Chunk) -> RowGroup:
+        rows, own, rare = chunk.rows, dict[pages.Encoder, pages.Values](), dict[pa.Field, pa.Array]()
+        for encoder in self._encoders:
+            column, field = chunk.get(encoder.name), encoder.field
+            if isinstance(column, np.ndarray) and encoder.takes(column):
+                own[encoder] = encoder.of_numpy(column)
+                continue
+            given = None if column is None else arrow.array(field.name, column)
+            array = arrow.whole(conformed_column(given, field, rows, keep_codes=True))
+            if values := encoder.of_arrow(array):
+                own[encoder] = values
+            else:  # Text may be in dictionary codes, which Parquet stores as they are. Readers get the schema's types.
+                rare[field.with_type(array.type)] = array
+        chunks = _by_pyarrow(pa.Table.from_arrays(list(rare.values()), schema=pa.schema(rare))) if rare else {}
+        for (encoder, values), compresses in zip(own.items(), pages.to_compress(own.values()), strict=True):
+            chunks[encoder.name] = [encoder.column_chunk(values, rows, compresses)]
+        return RowGroup(rows, [one for encoder in self._encoders for one in chunks[encoder.name]])
 
     def _row_groups(self, encoded: Iterable[RowGroup | pa.Table]) -> Iterator[RowGroup]:
         """Small tables are joined, and share their dictionaries."""
@@ -46,7 +59,7 @@ class ParquetWriter(Writer[RowGroup | pa.Table]):
         for item in encoded:
             is_full = rows >= _GROUP_ROWS or size >= _GROUP_BYTES or len(held) >= 1024
             if held and (is_full or isinstance(item, RowGroup) or item.schema != held[0].schema):
-                yield self._row_group(pa.concat_tables(held).unify_dictionaries())
+                yield self._joined(held)
                 held, rows, size = [], 0, 0
             if isinstance(item, RowGroup):
                 yield item
@@ -54,7 +67,7 @@ class ParquetWriter(Writer[RowGroup | pa.Table]):
                 held.append(item)
                 rows, size = rows + len(item), size + item.get_total_buffer_size()
         if held:
-            yield self._row_group(pa.concat_tables(held).unify_dictionaries())
+            yield self._joined(held)
 
     def write(self, file: BinaryIO, encoded: Iterable[RowGroup | pa.Table]) -> None:
         import pyarrow.parquet as pq
@@ -72,7 +85,7 @@ class ParquetWriter(Writer[RowGroup | pa.Table]):
         file.write(footers.ending(memoryview(empty.getvalue()).cast("B"), entries, rows))
 
 
-def _by_pyarrow(table: pa.Table) -> list[tuple[thrift.Encoded, ColumnChunk]]:
+def _by_pyarrow(table: pa.Table) -> dict[str, list[ColumnChunk]]:
     """The columns that `pages` leaves, as `footers.columns_in` gives them."""
     import pyarrow.parquet as pq
 
@@ -82,7 +95,7 @@ def _by_pyarrow(table: pa.Table) -> list[tuple[thrift.Encoded, ColumnChunk]]:
         table.schema,
         use_dictionary=[f.name for f in flat if pa.types.is_dictionary(f.type) or arrow.is_text(f.type)],
         compression={field.name: "snappy" for field in flat},
-        write_statistics=[field.name for field in flat if _is_searched(field.name, field.type)],
+        write_statistics=[field.name for field in flat if pages.is_searched(field.name, field.type)],
         data_page_version="1.0",
         store_schema=False,
         write_batch_size=65_536,
@@ -90,9 +103,3 @@ def _by_pyarrow(table: pa.Table) -> list[tuple[thrift.Encoded, ColumnChunk]]:
     ) as writer:
         writer.write_table(table, row_group_size=len(table))
     return footers.columns_in(memoryview(file.getvalue()).cast("B"))
-
-
-def _is_searched(name: str, kind: pa.DataType) -> bool:
-    """Statistics let a reader skip row groups. They seldom do for covariances, marks and codes, and take time."""
-    is_code = pa.types.is_dictionary(kind) or pa.types.is_boolean(kind)
-    return name == "sensor" or not (is_code or name.startswith("cov_"))

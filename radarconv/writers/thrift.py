@@ -3,6 +3,7 @@
 A value stays in its encoded form, so what we do not know passes through unchanged.
 """
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
@@ -13,6 +14,7 @@ Encoded: TypeAlias = tuple[int, bytes]  # a type, and the bytes of a value of it
 TRUE: Encoded = _TRUE, b""
 
 
+@functools.lru_cache(1024)  # the columns of a row group share most of their counts
 def varint(value: int) -> bytes:
     digits = bytearray()
     while value > 0x7F:
@@ -52,13 +54,13 @@ def fields(values: Mapping[int, Encoded], after: int = 0) -> bytes:
     return bytes(encoded)
 
 
-def struct(values: Mapping[int, Encoded]) -> Encoded:
-    return struct_of(fields(values))
+def struct(values: Mapping[int, Encoded], head: bytes = b"", after: int = 0) -> Encoded:
+    """`head` may hold its first `fields`, up to the one `after`."""
+    return _STRUCT, head + fields(values, after) + b"\0"
 
 
-def struct_of(*parts: bytes) -> Encoded:
-    """From the results of `fields`."""
-    return _STRUCT, b"".join([*parts, b"\0"])
+def bytes_in(value: Encoded) -> bytes:
+    return value[1][len(value[1]) - _Reader(value[1]).varint() :]
 
 
 def count_in(value: Encoded) -> int:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
-from numba import int64
+from numba import int64, uint64
 
 from ...engine.cache import helper, inlined_helper, serial
 from ...storage.findings import LISTED_DAMAGE, Findings
@@ -103,9 +103,9 @@ def note_damage(walk: Any, offset: int, size: int) -> None:
 @inlined_helper
 def _block_end(data: Any, start: int, end: int) -> int:
     """Where the block says that it ends; beyond `end` if that is impossible."""
-    if start + 3 > end or data[start] == 0:
+    if start + 3 > end or data[uint64(start)] == 0:
         return end + 1
-    length = data[start + 1] << 8 | data[start + 2]
+    length = data[uint64(start + 1)] << 8 | data[uint64(start + 2)]
     return start + int64(length) if length >= 3 else end + 1
 
 
@@ -164,7 +164,8 @@ def _take_block(data: Any, start: int, end: int, walk: Any, room: Any) -> int:
     stop, records, reports = _block_end(data, start, end), walk.records, walk.reports
     if stop > end:
         return start
-    known = walk.decoders[data[start]] != 0
+    category = data[uint64(start)]
+    known = walk.decoders[category] != 0
     if known:
         reached, records, reports = decode_block(data, start, stop, walk, room)
         if reached != stop:
@@ -173,14 +174,15 @@ def _take_block(data: Any, start: int, end: int, walk: Any, room: Any) -> int:
         return start
     following = _next_block(data, stop, end, walk, room) if walk.gap or walk.filler >= 0 else stop
     # A wrong length, or lost bytes, make a block overlap its successors.
-    in_step = known and (following == end or walk.decoders[data[following]] != 0)
+    in_step = known and (following == end or walk.decoders[data[uint64(following)]] != 0)
     if not in_step and _find_anchor(data, start + 1, stop, end, walk, room) < stop:
         return start
-    if records > walk.records and room[walk.records].sensor >= 0:
-        walk.sensor_seen[room[walk.records].sensor] = True
+    if records > walk.records and room[uint64(walk.records)].sensor >= 0:
+        walk.sensor_seen[uint64(room[uint64(walk.records)].sensor)] = True
     walk.records, walk.reports = records, reports
     walk.known_blocks += known
-    walk.other_blocks[data[start]] += not known
+    if not known:
+        walk.other_blocks[category] += 1
     walk.good_bytes += following - start
     walk.spacing_used += following > stop
     return following
@@ -198,7 +200,7 @@ def _salvage(data: Any, start: int, end: int, walk: Any, room: Any) -> int:
     return start
 
 
-@_part_of_its_caller
+@helper
 def _most_records(data: Any, start: int, end: int) -> int:
     """That the block at `start` can have, even if it is cut short."""
     return (min(_block_end(data, start, end), end, start + _LONGEST_BLOCK) - start) // FEWEST_BYTES

@@ -3,8 +3,9 @@
 from typing import Any
 
 import numpy as np
+from numba import uint64
 
-from ...engine.cache import helper
+from ...engine.cache import helper, inlined_helper
 from ...model.days import DAY_S
 
 NO_SENSOR = 65_536
@@ -24,19 +25,15 @@ CLOCKS = [
 ]
 
 
-@helper
-def inherit_sensors(ticks: Any, memory: Any) -> None:
+@inlined_helper
+def _inherit_sensor(ticks: Any, row: int, memory: Any) -> None:
     """From the record before it in its block; else from its category, if only one sensor sends that."""
-    for row in range(len(ticks)):
-        tick = ticks[row]
-        category, sensor = tick.category, tick.sensor
-        only = memory.only_sensor[category]
-        if sensor >= 0:
-            memory.only_sensor[category] = sensor + 1 if only == 0 or only == sensor + 1 else _MANY
-        elif not tick.is_first:
-            tick.sensor = ticks[row - 1].sensor
-        else:
-            tick.sensor = only - 1 if only > 0 else NO_SENSOR
+    tick = ticks[row]
+    only = memory.only_sensor[tick.category]
+    if tick.sensor < 0:
+        tick.sensor = ticks[row - 1].sensor if not tick.is_first else only - 1 if only > 0 else NO_SENSOR
+    elif only != tick.sensor + 1:
+        memory.only_sensor[tick.category] = _MANY if only else tick.sensor + 1
 
 
 @helper
@@ -93,13 +90,14 @@ def _tick(memory: Any, sensor: int, time: float, captured: float) -> None:
 
 
 @helper
-def set_times(ticks: Any, memory: Any) -> None:
-    """Replace each record's time by the seconds from the first midnight."""
+def complete(ticks: Any, memory: Any) -> None:
+    """Give each record its sensor, and replace its time by the seconds from the first midnight."""
     # A recording can open with short times, so each new sensor's clock is set by its first full time.
     latest, first = memory.latest, 0.0
     for row in range(len(ticks)):
+        _inherit_sensor(ticks, row, memory)
         tick = ticks[row]
-        clock = memory.clocks[tick.sensor]
+        clock = memory.clocks[uint64(tick.sensor)]
         if tick.time <= DAY_S and (clock[TIME] == 0 or row & 15 == 0):
             latest = _continued(tick.time, latest)
             first = first or latest
@@ -110,7 +108,7 @@ def set_times(ticks: Any, memory: Any) -> None:
     for row in range(len(ticks)):
         tick = ticks[row]
         sensor, captured, time = tick.sensor, tick.captured, np.nan
-        clock = memory.clocks[sensor]
+        clock = memory.clocks[uint64(sensor)]
         clock[NEXT_TIME] = 0
         usual = tick.time + clock[MIDNIGHT]
         if (

@@ -8,6 +8,7 @@ from ...tables import arrow
 from ...tables.chunk import Chunk
 from . import notation as slot
 from .clock import NO_SENSOR
+from .coding import coded
 from .notation import Mark
 from .reports import Reports
 
@@ -46,7 +47,7 @@ def identities(reports: Reports) -> Chunk:
 
 
 def plots(reports: Reports) -> Chunk:
-    met, never = reports.any_marks(), np.zeros(reports.rows, bool)
+    met, never = reports.any_marks(), np.broadcast_to(False, reports.rows)
     marks = {str(mark.name).lower(): reports.marked(mark) if mark in met else never for mark in _MARK_COLUMNS}
     return Chunk(
         time_s=reports[slot.TIME],
@@ -54,19 +55,18 @@ def plots(reports: Reports) -> Chunk:
         **{name: reports[which] for name, which in _NUMBERS.items()},
         **identities(reports),
         **marks | {"on_surface": marks["on_surface"] | (reports[slot.CATEGORY] == 10)},
-        detection=_text(
-            reports[slot.MARKS] & 2 * int(Mark.NO_DETECTION) - 1, lambda all_: list(map(_detection, all_.tolist()))
+        detection=arrow.coded(
+            _DETECTION_CODES.take(reports[slot.MARKS] & _DETECTION_BITS), arrow.from_numpy(_DETECTIONS)
         ),
     )
 
 
 def _text(keys: np.ndarray, spell: Callable[[np.ndarray], list[str] | np.ndarray]) -> arrow.Column:
     """`spell` gives the text of each distinct key."""
-    if len(keys) and keys.min() == keys.max():
+    if len(keys) and keys[0] == keys[-1] and keys.min() == keys.max():
         distinct, codes = keys[:1], np.zeros(len(keys), np.int32)
     else:
-        encoded = arrow.from_numpy(keys).dictionary_encode()
-        distinct, codes = arrow.to_numpy(encoded.dictionary), arrow.to_numpy(encoded.indices)
+        distinct, codes = coded(keys)
     texts = np.array(spell(distinct), dtype=str)
     # Two keys may have one text, and a dictionary must not repeat a value.
     if len(set(texts.tolist())) < len(texts):
@@ -91,3 +91,8 @@ def _detection(bits: int) -> str:
     if Mark.NO_DETECTION in marks:
         return "none"
     return "combined" if len(marks) > 1 else "other" if marks == Mark.OTHER_SOURCE else (marks.name or "").lower()
+
+
+_DETECTION_BITS = 2 * int(Mark.NO_DETECTION) - 1
+_DETECTIONS, _DETECTION_CODES = np.unique(list(map(_detection, range(_DETECTION_BITS + 1))), return_inverse=True)
+_DETECTION_CODES = _DETECTION_CODES.astype(np.int32)

@@ -9,6 +9,7 @@ import numpy as np
 from ...model.errors import RadarconvError
 from ...storage.findings import Findings
 from ...storage.streams import Stream
+from ...tables import arrow
 from ...tables.midnight import EARLIEST_RECORDING_S
 from ..log_stamps import logged_at
 from ..options import ReadOptions
@@ -40,7 +41,7 @@ class _Window:
         self.advance(0)
 
     def advance(self, done: int) -> None:
-        kept, room = len(self.data) - done, np.empty(_WINDOW, np.uint8)
+        kept, room = len(self.data) - done, arrow.room(_WINDOW, np.uint8)
         room[:kept] = self.data[done:]
         size = kept + self._stream.read_into(room[kept:].data)
         self.is_last = size == kept if self._stream.live else size < _WINDOW

@@ -248,9 +248,14 @@ class _Record:
     def _fingerprint(self) -> Value:
         """Where and when it was recorded does not count. The sensor and the time are added once they are sure."""
         counted = (slot.SHORT_TIME, *(one for one in self.layouts.kept if one not in slot.PLACES))
-        bits = (self._value(one).cast("bitcast", INT64) for one in counted)
-        parts = ((some ^ some >> 32) * ticks.weight(number) for number, some in enumerate(bits, 3))
+        parts = (_spread(self._value(one)) * ticks.weight(number) for number, one in enumerate(counted, 3))
         return functools.reduce(Value.__add__, parts)
+
+
+def _spread(value: Value) -> Value:
+    """As an integer whose low bits differ where it does. A round float has only zeros there."""
+    bits = value.cast("bitcast", INT64)
+    return bits ^ bits >> 32 if value.is_float else bits
 
 
 def _put(address: Value, value: Value, dtype: np.dtype) -> None:

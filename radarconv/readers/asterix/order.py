@@ -49,8 +49,7 @@ def _is_copy(memory: Any, tick: Any) -> bool:
 def put_in_order(ticks: Any, state: Any, drop_copies: bool, sensors: Any, times: Any, captured: Any, kept: Any) -> None:
     """Fill the reports' last four columns from the ticks of all records."""
     memory, report = state[0], np.uint64(0)
-    clock.inherit_sensors(ticks, memory)
-    clock.set_times(ticks, memory)
+    clock.complete(ticks, memory)
     for row in range(len(ticks)):
         tick = ticks[row]
         if tick.kind != REPORT:

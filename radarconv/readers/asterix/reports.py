@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from ...tables import arrow
 from . import notation as slot
 from .notation import Mark, Slot
 from .ticks import TICK
@@ -45,8 +46,8 @@ class Room:
         slots, rows = (*kept, *_OF_THE_TICKS), records + 1
         sizes = [rows * np.dtype(one.type).itemsize for one in slots]
         starts = np.cumsum([0, *(-(-size // 64) * 64 + _STAGGER for size in sizes)])
-        memory = np.empty(starts[-1], np.uint8)
-        self.ticks, self.addresses = np.empty(rows, TICK), memory.ctypes.data + starts[: len(kept)]
+        memory = arrow.room(starts[-1], np.uint8)
+        self.ticks, self.addresses = arrow.room(rows, TICK), memory.ctypes.data + starts[: len(kept)]
         self.reports = Reports(
             {one: memory[at : at + size].view(one.type) for one, at, size in zip(slots, starts, sizes, strict=False)}
         )
