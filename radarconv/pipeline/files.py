@@ -135,7 +135,7 @@ def convert_recordings(
         raise RadarconvError("the output must be a path. The order is convert_file(inputs, sensors, output).")
     output = Path(output)
     _check(job, output, scheduler is not None)
-    found = recordings_in(inputs, functools.partial(_is_earlier_output, output))
+    found = recordings_in(inputs, functools.partial(_is_earlier_output, Path(os.path.realpath(output))))
     refuse_overwriting(output, [*(path for path, _ in found), *protected])
     if scheduler is not None:
         from .cluster import run_on_cluster
@@ -168,7 +168,7 @@ def _check(job: Job, output: Path, on_cluster: bool) -> None:
 
 def _is_earlier_output(output: Path, path: Path) -> bool:
     try:
-        is_there = path.resolve().is_relative_to(output.resolve())
+        is_there = path.resolve().is_relative_to(output)
         return is_there and is_converted(open_source(File(path), ReadOptions()).headers.names)
     except RadarconvError:
         return False

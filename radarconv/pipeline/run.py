@@ -5,9 +5,9 @@ import functools
 import itertools
 import json
 from collections import defaultdict
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pyarrow as pa
@@ -24,6 +24,7 @@ from ..readers.recording import Recording
 from ..readers.source import Piece, TypesChangedError
 from ..storage.media import blaming
 from ..storage.parallel import in_order
+from ..tables.chunk import Chunk
 from ..tables.near_misses import passed_over
 from ..tables.schemas import common_schema
 from ..writers import geoparquet
@@ -76,6 +77,17 @@ def schema_of(
         return common_schema([pa.schema(fields)]), outcome
 
 
+def _each_kind(recordings: Sequence[Recording], empties: Sequence[Plots]) -> Iterable[tuple[Recording, Plots]]:
+    """The first of those that have the same columns."""
+    firsts: dict[Hashable, tuple[Recording, Plots]] = {}
+    for recording, plots in zip(recordings, empties, strict=True):
+        types = (
+            (c.dtype, c.shape) if isinstance(c, np.ndarray) else str(c.type) for c in cast(Chunk, plots.table).values()
+        )
+        firsts.setdefault((type(recording.source), plots.binding, *types), (recording, plots))
+    return firsts.values()
+
+
 def no_plots_of(job: Job, recording: Recording, merge: Merge | None = None) -> Plots:
     with blaming(recording.name):
         return job.ingest(*(merge.placed(recording) if merge else (recording.empty(), recording.delivered)))
@@ -112,7 +124,7 @@ def _attempt(
     merge = None if job.merge_delay_s is None else Merge(recordings, job)
     empties = [no_plots_of(job, recording, merge) for recording in recordings]
     common = CommonColumns(plots.binding.sources for plots in empties) if merge else None
-    checked = [schema_of(job, *pair, common) for pair in zip(recordings, empties, strict=True)]
+    checked = [schema_of(job, *pair, common) for pair in _each_kind(recordings, empties)]
     results, deployment = checked[0][1].results, checked[0][1].plan.deployment
     schema = common_schema([*others, *(schema for schema, _ in checked)])
     metadata = {METADATA_KEY: json.dumps({**job.metadata(deployment.origin), **extra})}
@@ -122,6 +134,7 @@ def _attempt(
     live = len(recordings) == 1 and recordings[0].source.medium.live
     writer = writer_for(output, schema, live)
     sizes = [recording.source.medium.size for recording in recordings]
+    threads = 1 if all(recording.source.medium.is_small for recording in recordings) else job.threads
     before = dict(zip(recordings, itertools.accumulate(sizes, initial=0), strict=False))
     total = Summary(notes=list(merge.timeline.notes) if merge else [])
 
@@ -151,7 +164,7 @@ def _attempt(
     def encoded() -> Generator[object, None, None]:
         summaries: dict[Recording, Summary] = defaultdict(Summary)
         radars, ends = set[str](), list[float]()
-        for rows, outcomes, bytes_done in in_order(tasks(), job.threads):
+        for rows, outcomes, bytes_done in in_order(tasks(), threads):
             for done in outcomes:
                 summaries[done.recording].add(done.summary)
                 radars |= done.radars

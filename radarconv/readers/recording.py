@@ -114,7 +114,8 @@ class Recording:
         with blaming(self.name):
             pieces: Iterator[Piece] = (functools.partial(self._named, piece) for piece in self.source.pieces())
             if self._dating.is_needed:
-                pieces = (ready(self._dated(chunk)) for chunk in in_order(pieces, self.options.threads))
+                threads = 1 if self.source.medium.is_small else self.options.threads
+                pieces = (ready(self._dated(chunk)) for chunk in in_order(pieces, threads))
             for piece in pieces:
                 yield from map(ready, piece().split(size)) if size < CHUNK_ROWS else [piece]
             self.source.medium.account(self.source.bytes_done, self.findings)

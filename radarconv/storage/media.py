@@ -21,6 +21,7 @@ from .findings import Findings
 PathLike = str | os.PathLike[str]
 # What has arrived is handed on once a pipe has been quiet, or the first byte has waited, this long.
 _QUIET_S, _LONGEST_WAIT_S = 0.05, 0.3
+_SMALL_BYTES = 1 << 18
 
 
 @contextmanager
@@ -49,6 +50,11 @@ class Medium(ABC):
     live = False
     # Where this medium was made from another: the stretches of that one which could not be used.
     damage: Sequence[tuple[int, int]] = ()
+
+    @property
+    def is_small(self) -> bool:
+        """So that its work is mostly Python's, and threads would only wait for each other."""
+        return not self.live and self.size < _SMALL_BYTES
 
     @abstractmethod
     def open(self) -> BinaryIO:

@@ -4,6 +4,8 @@ from .compression import BrokenOffError, content_of, wrapper_of
 from .findings import Findings
 from .media import Medium, spooled
 
+_GLIMPSE_BYTES = 4096
+
 
 class Stream:
     """Reads from the start. Compressed data that break off end the stream early, and are noted in `findings`."""
@@ -56,6 +58,16 @@ class Stream:
         data = b"".join(pieces)
         self._held = data[size:]
         return data[:size]
+
+    def size_of_lines(self, most: int) -> int:
+        """Of the next bytes, up to a newline if one can be seen near their end without reading them all."""
+        if self.live or self.wrapper or self.bytes_done + most >= self._medium.size:
+            return most
+        start, skipped = self._raw.tell(), most - min(most // 2, _GLIMPSE_BYTES)
+        self._raw.seek(start + skipped)
+        end = self._raw.read(most - skipped).rfind(b"\n") + 1
+        self._raw.seek(start)
+        return skipped + end if end else most
 
     def _advance(self, got: int, wanted: int) -> None:
         self.bytes_done += got

@@ -6,6 +6,7 @@ would double the command's start-up time. pyarrow itself is imported only when n
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, TypeAlias, cast
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 # Strided fields of records stay in NumPy, and text, nulls and dictionary codes in Arrow, so neither is copied.
 Column: TypeAlias = "np.ndarray | pa.Array"
 _TIME_UNITS = ("s", "ms", "us", "ns")
+MISSING = r"(?i)^(|-+|—|\?|n/?a|#n/a|nan|nat|null|none|<na>)$"
 
 
 def is_arrow(column: object) -> bool:
@@ -27,7 +29,14 @@ def is_arrow(column: object) -> bool:
 
 
 def is_text(kind: pa.DataType) -> bool:
-    return str(kind) in ("string", "large_string", "string_view")
+    return kind.id in _text_ids()
+
+
+@functools.cache
+def _text_ids() -> frozenset[int]:
+    import pyarrow as pa
+
+    return frozenset(kind.id for kind in (pa.string(), pa.large_string(), pa.string_view()))
 
 
 def is_bytes(kind: pa.DataType) -> bool:
@@ -229,7 +238,7 @@ def matches(column: pa.Array, pattern: str) -> np.ndarray:
 
 def missing(column: pa.Array) -> np.ndarray:
     """Which cells of text are empty, or say that they are."""
-    return matches(column, r"(?i)^(|-+|—|\?|n/?a|#n/a|nan|nat|null|none|<na>)$")
+    return matches(column, MISSING)
 
 
 def _flags(bits: pa.Buffer | None, column: pa.Array) -> np.ndarray:

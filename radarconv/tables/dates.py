@@ -1,5 +1,6 @@
 """Timestamps in their common spellings, as UTC where they name a zone."""
 
+import contextlib
 import datetime
 import re
 from collections.abc import Callable
@@ -28,10 +29,10 @@ ORDERS = ("dmy", "mdy")
 
 def parse(column: pa.Array, order: str) -> np.ndarray:
     """Nanoseconds since 1970 as datetime64, NaT where a cell is no date. `order` is for 03/04/2026."""
-    try:
-        return arrow.to_numpy(column.cast(pa.timestamp("ns")).cast(pa.int64())).view("M8[ns]")
-    except pa.ArrowInvalid:
-        pass
+    for kind in (pa.timestamp("ns"), pa.timestamp("ns", "UTC")):
+        with contextlib.suppress(pa.ArrowInvalid):
+            column[:1].cast(kind)  # a cast that fails is slow
+            return arrow.to_numpy(column.cast(kind).cast(pa.int64())).view("M8[ns]")
     parts = pc.extract_regex(column, _STAMP)
 
     def each(name: str, read: Callable[[str], int]) -> np.ndarray:

@@ -8,8 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from ..tables import arrow
+from ..tables.arrow import Column
 from ..tables.chunk import Chunk
-from ..tables.schemas import conformed, conformed_column
+from ..tables.schemas import conformed_column
 from . import footers, pages
 from .footers import ColumnChunk, RowGroup
 from .writer import Writer
@@ -19,57 +20,50 @@ _FEWEST_ROWS, _FEWEST_BYTES = 16_384, 4 << 20
 _GROUP_ROWS, _GROUP_BYTES = 100_000, 32 << 20
 
 
-class ParquetWriter(Writer[RowGroup | pa.Table]):
+class ParquetWriter(Writer[RowGroup | Chunk]):
     def __init__(self, schema: pa.Schema) -> None:
         super().__init__(schema)
         self._encoders = [pages.Encoder(field) for field in schema]
 
-    def encode(self, chunk: Chunk) -> RowGroup | pa.Table:
-        if chunk.rows >= _FEWEST_ROWS:
-            return self._row_group(chunk)
-        table = conformed(chunk.to_arrow(), self.schema, keep_codes=True)
-        return table if not len(table) or table.nbytes < _FEWEST_BYTES else self._joined([table])
-
-    def _joined(self, tables: list[pa.Table]) -> RowGroup:
-        table = pa.concat_tables(tables).unify_dictionaries()
-        return self._row_group(Chunk(zip(table.column_names, table.columns, strict=True)))
+    def encode(self, chunk: Chunk) -> RowGroup | Chunk:
+        """A small chunk only gets the schema's columns and types."""
+        rows = chunk.rows
+        chunk = Chunk({one.name: _conformed(chunk.get(one.name), one, rows) for one in self._encoders})
+        return chunk if rows < _FEWEST_ROWS and (not rows or _size(chunk) < _FEWEST_BYTES) else self._row_group(chunk)
 
     def _row_group(self, chunk: Chunk) -> RowGroup:
-        rows, own, rare = chunk.rows, dict[pages.Encoder, pages.Values](), dict[pa.Field, pa.Array]()
-        for encoder in self._encoders:
-            column, field = chunk.get(encoder.name), encoder.field
-            if isinstance(column, np.ndarray) and encoder.takes(column):
+        own, rare = dict[pages.Encoder, pages.Values](), dict[pa.Field, pa.Array]()
+        for encoder, column in zip(self._encoders, chunk.values(), strict=True):
+            if isinstance(column, np.ndarray):
                 own[encoder] = encoder.of_numpy(column)
-                continue
-            given = None if column is None else arrow.array(field.name, column)
-            array = arrow.whole(conformed_column(given, field, rows, keep_codes=True))
-            if values := encoder.of_arrow(array):
+            elif values := encoder.of_arrow(column):
                 own[encoder] = values
             else:  # Text may be in dictionary codes, which Parquet stores as they are. Readers get the schema's types.
-                rare[field.with_type(array.type)] = array
+                rare[encoder.field.with_type(column.type)] = column
+        rows = chunk.rows
         chunks = _by_pyarrow(pa.Table.from_arrays(list(rare.values()), schema=pa.schema(rare))) if rare else {}
         for (encoder, values), compresses in zip(own.items(), pages.to_compress(own.values()), strict=True):
             chunks[encoder.name] = [encoder.column_chunk(values, rows, compresses)]
         return RowGroup(rows, [one for encoder in self._encoders for one in chunks[encoder.name]])
 
-    def _row_groups(self, encoded: Iterable[RowGroup | pa.Table]) -> Iterator[RowGroup]:
-        """Small tables are joined, and share their dictionaries."""
-        held: list[pa.Table] = []
+    def _row_groups(self, encoded: Iterable[RowGroup | Chunk]) -> Iterator[RowGroup]:
+        """Small chunks are joined, and share their dictionaries."""
+        held: list[Chunk] = []
         rows = size = 0
         for item in encoded:
             is_full = rows >= _GROUP_ROWS or size >= _GROUP_BYTES or len(held) >= 1024
-            if held and (is_full or isinstance(item, RowGroup) or item.schema != held[0].schema):
-                yield self._joined(held)
+            if held and (is_full or isinstance(item, RowGroup) or _coded(item) != _coded(held[0])):
+                yield self._row_group(_joined(held))
                 held, rows, size = [], 0, 0
             if isinstance(item, RowGroup):
                 yield item
-            elif len(item):
+            elif item.rows:
                 held.append(item)
-                rows, size = rows + len(item), size + item.get_total_buffer_size()
+                rows, size = rows + item.rows, size + _size(item)
         if held:
-            yield self._joined(held)
+            yield self._row_group(_joined(held))
 
-    def write(self, file: BinaryIO, encoded: Iterable[RowGroup | pa.Table]) -> None:
+    def write(self, file: BinaryIO, encoded: Iterable[RowGroup | Chunk]) -> None:
         import pyarrow.parquet as pq
 
         empty = pa.BufferOutputStream()
@@ -83,6 +77,30 @@ class ParquetWriter(Writer[RowGroup | pa.Table]):
             rows += group.rows
             group.columns.clear()  # or they would be held while the next group is awaited
         file.write(footers.ending(memoryview(empty.getvalue()).cast("B"), entries, rows))
+
+
+def _conformed(column: "Column | None", encoder: pages.Encoder, rows: int) -> Column:
+    if isinstance(column, np.ndarray) and encoder.takes(column):
+        return column
+    given = None if column is None else arrow.array(encoder.name, column)
+    return arrow.whole(conformed_column(given, encoder.field, rows, keep_codes=True))
+
+
+def _size(chunk: Chunk) -> int:
+    return sum(column.nbytes for column in chunk.values())
+
+
+def _coded(chunk: Chunk) -> list[bool]:
+    return [isinstance(column, pa.DictionaryArray) for column in chunk.values()]
+
+
+def _joined(chunks: list[Chunk]) -> Chunk:
+    joined = Chunk()
+    for name in chunks[0]:
+        parts = [chunk[name] for chunk in chunks]
+        is_numpy = all(isinstance(part, np.ndarray) for part in parts)
+        joined[name] = np.concatenate(parts) if is_numpy else pa.concat_arrays([arrow.array(name, p) for p in parts])
+    return joined
 
 
 def _by_pyarrow(table: pa.Table) -> dict[str, list[ColumnChunk]]:

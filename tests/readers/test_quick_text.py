@@ -82,11 +82,11 @@ def test_both_ways_agree(seed, monkeypatch):
     random = np.random.default_rng(seed)
     monkeypatch.setattr(lines, "BLOCK_BYTES", 2000)
     monkeypatch.setattr(scanner, "WORTH_COMPILING", 0 if seed % 2 else 10**9)
-    tables, quick, clean = [table(random) for _ in range(40)], [], cells._clean
-    monkeypatch.setattr(cells, "_clean", lambda *a: quick.append(clean(*a)) or quick[-1])
+    tables, quick, clean = [table(random) for _ in range(40)], [], cells.clean
+    monkeypatch.setattr(cells, "clean", lambda *a: quick.append(clean(*a)) or quick[-1])
     found = [outcome(content) for content in tables]
     assert 0.2 < np.mean([block is not None for block in quick]) < 0.9
-    monkeypatch.setattr(cells, "_clean", lambda *_: None)
+    monkeypatch.setattr(cells, "clean", lambda *_: None)
     monkeypatch.setattr(numbers, "_cast", lambda _: None)
     monkeypatch.setattr(numbers, "integers", slow_integers)
     monkeypatch.setattr(numbers, "_may_be_codes", lambda column: np.ones(len(column), bool))

@@ -26,7 +26,6 @@ from .reports import Reports
 # A recorder's clock that is further than this from the radar's is in doubt.
 _REPLAY_LAG_S = 3 * 3600
 _ENOUGH_RECORDS = 32_768  # for a piece
-_SMALL_BYTES = 1 << 18  # a file that is decoded before threads could start
 
 
 class AsterixSource(Source):
@@ -104,7 +103,7 @@ class AsterixSource(Source):
 
     def _threads(self) -> int:
         """Decoding is less than half of a job's work, and the rest has threads of its own."""
-        if self.medium.live or self.medium.size < _SMALL_BYTES:
+        if self.medium.live or self.medium.is_small:
             return 1
         return (self.options.threads + 1) // 2 if self.options.threads else usual_threads()
 

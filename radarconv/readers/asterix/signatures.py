@@ -17,6 +17,11 @@ def is_capture(head: bytes) -> bool:
 # The categories of surveillance data. A block that is not at the start of its line must be of one.
 _USUAL_CATEGORIES = frozenset((1, 2, 4, 8, 10, 11, 19, 20, 21, 23, 34, 48, 62, 63, 65))
 _LONGEST_LEAD = 64
+_SHORTEST_BLOCK = re.compile("[0-9A-Fa-f]{8}")
+
+
+def _digits(text: str) -> str:
+    return text.replace("0x", "").replace(":", "")
 
 
 def _blocks(data: bytes, lead: int, gap: int) -> bytes | None:
@@ -37,16 +42,18 @@ class HexLines:
 
     def __call__(self, line: str) -> bytes | None:
         tails = []
+        if not _SHORTEST_BLOCK.fullmatch("".join(_digits(line).split())[-8:]):
+            return None
         for _ in range(6):
             with contextlib.suppress(ValueError):
-                tails.append(bytes.fromhex(line.replace("0x", "").replace(":", "")))
+                tails.append(bytes.fromhex(_digits(line)))
                 if blocks := self._checked(tails[-1], *self._last):
                     return blocks
             _, *rest = re.split(r"[\s,;|=]+", line.strip(), maxsplit=1)
             if not rest:
                 break
             line = rest[0]
-        for lead in range(0 if self._given else _LONGEST_LEAD + 1):
+        for lead in range(0 if self._given else min(max(map(len, tails), default=0), _LONGEST_LEAD + 1)):
             for data, gap in itertools.product(tails, (lead, 0)):
                 if blocks := self._checked(data, lead, gap):
                     self._last = lead, gap

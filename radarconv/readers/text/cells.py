@@ -29,8 +29,11 @@ def columns_of(
     """One array for each header: of trimmed text, or of numbers where the `kinds` and a clean block allow that."""
     if shape.separator == " ":
         block, shape = _separated(block, shape, findings), shape._replace(separator=aligned.SEPARATOR)
-    measured = [position for position, kind in enumerate(kinds) if kind.is_parsed_at_once]
-    return _clean(block, shape, is_last, kinds, measured) or _forgiving(block, shape, findings, is_last, measured)
+    return clean(block, shape, is_last, kinds) or _forgiving(block, shape, findings, is_last, _measured(kinds))
+
+
+def _measured(kinds: Sequence[Kind]) -> list[int]:
+    return [position for position, kind in enumerate(kinds) if kind.is_parsed_at_once]
 
 
 def _separated(block: bytes, shape: Shape, findings: Findings) -> bytes:
@@ -47,17 +50,18 @@ def _separated(block: bytes, shape: Shape, findings: Findings) -> bytes:
     return "\n".join(rows).encode()
 
 
-def _clean(
-    block: bytes, shape: Shape, is_last: bool, kinds: Sequence[Kind], measured: Sequence[int]
-) -> list[pa.Array] | None:
+def clean(block: bytes, shape: Shape, is_last: bool, kinds: Sequence[Kind]) -> list[pa.Array] | None:
     """The quick way: the numbers are parsed as the rows are split, and every row must be plain data."""
+    measured = _measured(kinds)
     if not measured or (
         is_last and _TOTALS.search(block[-4096:].rstrip().rpartition(b"\n")[2].decode(errors="ignore"))
     ):
         return None
     decimal = min(kinds[position].decimal for position in measured)
     typed = [position for position in measured if kinds[position].decimal == decimal]
-    likely = {i: number for i, kind in enumerate(kinds) if i not in measured and (number := kind.likely(decimal))}
+    likely = [
+        i for i, kind in enumerate(kinds) if i not in measured and kind.is_likely_numbers and kind.decimal == decimal
+    ]
     is_plain = shape.width == len(shape.headers.names)
     columns = scanned(block, shape.separator, decimal, shape.width, typed, likely) if is_plain else None
     columns = columns or _regular(block, shape, typed, decimal)

@@ -1,5 +1,6 @@
 """Decides what each column of text holds, and converts it."""
 
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -46,9 +47,10 @@ class Kind:
         """Whether its cells can hold no codes, so that they need not be looked at as text first."""
         return self.holds == "measured" or (self.holds, self.name) == ("float", "snr_db")
 
-    def likely(self, decimal: str) -> type[int | float] | None:
-        """The type of its cells so far, if they are numbers with this decimal mark."""
-        return int if self.holds == "integer" else float if (self.holds, self.decimal) == ("float", decimal) else None
+    @property
+    def is_likely_numbers(self) -> bool:
+        """Whether its cells may come as numbers, where they are plainly that."""
+        return self.holds in ("integer", "float") and not self.has_codes
 
     def drops_a_mark(self, cells: pa.Array) -> bool:
         """Whether it would take a mark in these cells for one of thousands."""
@@ -58,12 +60,14 @@ class Kind:
     def widened(self, cells: pa.Array) -> "Kind":
         """The kind that also fits these cells."""
         if not arrow.is_text(cells.type):
-            return self
+            return self._with_numbers(cells)
         if self.name == "time_s" and not self.seen and not arrow.missing(cells).all():
             return replace(self, holds="text" if dates.is_clock(cells) else self.holds, seen=True)
         if self.holds == "count":
             return self if numbers.counts(cells) is not None else replace(self, holds="measured")
         kind = self._with_dates(cells) if self.holds == "time" and not arrow.missing(cells).all() else self
+        if kind.holds in ("integer", "float") and numbers.opens_with_a_word(cells):
+            return replace(kind, holds="text")
         if kind.holds == "integer" and (whole := numbers.integers(cells)) is not None:
             return replace(kind, has_codes=kind.has_codes or bool(np.any(abs(whole) >= 10**15)))
         if kind.holds == "integer" and not kind.has_codes and _with_gaps(cells) is not None:
@@ -72,6 +76,14 @@ class Kind:
             fits = not kind.has_codes and numbers.floats(cells, self.decimal) is not None
             return replace(kind, holds="float" if fits else "text")
         return kind
+
+    def _with_numbers(self, cells: pa.Array) -> "Kind":
+        if self.name == "time_s" and not self.seen:
+            return replace(self, seen=not np.isnan(arrow.to_numpy(cells)).all())
+        has_fractions = pa.types.is_floating(cells.type)
+        if self.holds == "integer" and (has_fractions or (self.has_codes and cells.null_count)):
+            return replace(self, holds="text" if self.has_codes else "float")
+        return self
 
     def _with_dates(self, cells: pa.Array) -> "Kind":
         read = {order: dates.parse(cells, order).view(np.int64) for order in self.orders}
@@ -99,8 +111,14 @@ class Kind:
 
     def convert(self, cells: pa.Array, findings: Findings, sure: bool = True) -> Column:
         """Unless it is `sure` that the kind fits the whole file, cells that do not fit raise `TypesChangedError`."""
-        if self.holds == "text" or not arrow.is_text(cells.type):
-            return cells if self.holds == "text" else arrow.to_numpy(cells)
+        if self.holds == "text":
+            return cells
+        if not arrow.is_text(cells.type):
+            if self.holds != "integer":
+                return arrow.to_numpy(cells).astype(np.float64, copy=False)
+            if pa.types.is_floating(cells.type):
+                raise TypesChangedError
+            return cells if cells.null_count else arrow.to_numpy(cells)
         if self.holds == "mark":
             return arrow.matches(cells, r"(?i)^(1|1[.,]0*|true|yes)$")
         if self.holds in ("integer", "float", "count"):
@@ -126,6 +144,11 @@ class Kind:
                 )
         findings.doubt(f'unreadable cells in "{self.header}", read as missing', unreadable)
         return values
+
+
+@functools.lru_cache(1024)  # the files of a folder mostly have the same columns
+def no_cells(kind: Kind) -> Column:
+    return kind.convert(arrow.from_strings([]), Findings(""))
 
 
 def _with_gaps(cells: pa.Array) -> pa.Array | None:

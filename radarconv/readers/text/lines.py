@@ -5,6 +5,8 @@ import itertools
 import re
 from collections.abc import Iterator
 
+import numpy as np
+
 from ...model.errors import RadarconvError
 from ...storage.findings import Findings
 from ...storage.streams import Stream
@@ -50,7 +52,7 @@ def decode(data: bytes) -> str:
 
 
 def _as_utf8(data: bytes, findings: Findings | None) -> bytes:
-    if data.isascii():
+    if np.frombuffer(data, np.uint8).max(initial=0) < 128:  # far quicker than `isascii`, and other threads may run
         return data
     try:
         data.decode()
@@ -72,8 +74,8 @@ def blocks(
     stream: Stream, encoding: str | None, findings: Findings, quoted: bool = True, size: int | None = None
 ) -> Iterator[bytes]:
     """Blocks end at line ends and, if cells may be `quoted`, outside quotes where that can be told."""
-    size = size or BLOCK_BYTES
-    data = stream.read(size)
+    most = size or BLOCK_BYTES
+    data = stream.read(size := stream.size_of_lines(most))  # whole lines need not be copied
     encoding = wide_encoding(data[:4096]) or encoding
     decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
     rest = b""
@@ -89,7 +91,7 @@ def blocks(
             yield text[:cut] if decoder else _as_utf8(text[:cut], findings)
         if is_last:
             return
-        data, rest = stream.read(size), text[cut:]
+        data, rest = stream.read(size := stream.size_of_lines(most)), text[cut:]
 
 
 def without_first(block: bytes, lines: int) -> bytes:
@@ -112,7 +114,7 @@ def _refuse_long_lines(text: bytes) -> None:
 
 def _cut(text: bytes) -> int:
     last = cut = _line_start(text, len(text))
-    quotes = text.count(b'"', 0, cut)
+    quotes = np.count_nonzero(np.frombuffer(text, np.uint8, cut) == ord('"'))
     for _ in range(MOST_LINES_IN_A_ROW):
         if quotes % 2 == 0 or not cut:
             return cut or last

@@ -29,6 +29,14 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell.strip()))
 
 
+def opens_with_a_word(column: pa.Array) -> bool:
+    """Whether the first cell alone shows that this is no column of numbers."""
+    cell = column[0].as_py() if len(column) else ""
+    return bool(
+        cell[:1].isascii() and cell[:1].isalpha() and not (re.match(arrow.MISSING, cell) or re.match(_PLAIN, cell))
+    )
+
+
 def holds(column: pa.Array, letters: bytes) -> bool:
     """Whether any cell holds one of these bytes."""
     starts, data = arrow.text_buffers(column)

@@ -17,6 +17,7 @@ from ...storage.media import Medium
 from ...storage.parallel import in_order
 from ...storage.streams import Stream
 from ...tables import arrow
+from ...tables.binding import bind
 from ...tables.chunk import Chunk
 from ..options import ReadOptions
 from ..source import Piece, Source, TypesChangedError, ready
@@ -24,7 +25,7 @@ from . import cells, kinds, lines
 from .decimals import Evidence
 from .later_headers import OtherHeaderError
 from .numbers import holds
-from .shape import find_shape
+from .shape import Shape, find_shape, likely_shape
 
 _SEPARATOR_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces"}
 _EVIDENCE_ROWS = 20_000
@@ -38,24 +39,24 @@ class TextSource(Source):
         with Stream(medium) as stream:
             blocks = lines.blocks(stream, options.encoding, self.findings, size=lines.BLOCK_BYTES // 4)
             head, is_whole = next(blocks, b""), not next(blocks, b"")
-        self._shape = shape = find_shape(
-            head, [header for _, header in (*options.mapping.asked, *options.mapping.usual)]
-        )
-        self.headers = shape.headers
+        asked = [header for _, header in (*options.mapping.asked, *options.mapping.usual)]
+        shape, first = self._plain_start(head, is_whole, asked) or (find_shape(head, asked), [])
+        self._shape, self.headers = shape, shape.headers
         if shape.unfilled:
             self.findings.note(
                 f"the rows end before {listed(shape.unfilled, 'and')}. If an earlier column is the one that they lack, "
                 "the later ones are misread: correct the header"
             )
         self._kinds: list[kinds.Kind] = []
-        first = self._cells(lines.without_first(head, shape.skipped_lines), is_whole, Findings(""))
+        if not first or self._may_have_decimal_commas(first):
+            first = self._cells(lines.without_first(head, shape.skipped_lines), is_whole, Findings(""))
         if medium.live and not len(first[0]):
             raise RadarconvError("no row has arrived yet.")
         measured = set(filter(self.binding.is_number, self.headers.names))
         self._evidence, self._has_all_evidence = Evidence(self.headers.names, measured, shape.separator), False
         self._evidence_lock = threading.Lock()
         marks = [options.decimal or "."] * len(first)
-        if not options.decimal and (medium.live or shape.separator == ";" or any(holds(c, b",") for c in first)):
+        if self._may_have_decimal_commas(first):
             self._evidence.add([column[:_EVIDENCE_ROWS] for column in first])
             try:
                 marks = self._evidence.marks(self.findings)
@@ -71,6 +72,22 @@ class TextSource(Source):
             self._settle()
         separators = _SEPARATOR_NAMES.get(shape.separator, f'"{shape.separator}"')
         self.findings.format = f"text separated by {separators}{', with decimal commas' if ',' in marks else ''}"
+
+    def _plain_start(self, head: bytes, is_whole: bool, asked: list[str]) -> tuple[Shape, list[pa.Array]] | None:
+        """The shape and the first cells, if they are plain rows of plots. That spares a search line by line."""
+        with suppress(RadarconvError):
+            if shape := likely_shape(head, asked):
+                binding = bind(shape.headers.plus(self.options.partition), self.options.mapping)
+                mark = self.options.decimal or ("," if shape.separator == ";" and b"," in head else ".")
+                guessed = [kinds.Kind.of(name, binding, mark, self.options.date_order) for name in shape.headers.names]
+                if sum(kind.is_parsed_at_once for kind in guessed) >= 2:
+                    first = cells.clean(lines.without_first(head, shape.skipped_lines), shape, is_whole, guessed)
+                    return (shape, first) if first else None
+        return None
+
+    def _may_have_decimal_commas(self, columns: list[pa.Array]) -> bool:
+        is_usual = self.medium.live or self._shape.separator == ";"
+        return not self.options.decimal and (is_usual or any(arrow.is_text(c.type) and holds(c, b",") for c in columns))
 
     def _settle(self) -> None:
         self._kinds = [kind.settled(self.findings) for kind in self._kinds]
@@ -139,7 +156,7 @@ class TextSource(Source):
         return Chunk({kind.header: kind.convert(column, self.findings, self._surveyed) for kind, column in pairs})
 
     def empty(self) -> Chunk:
-        return self._typed([arrow.from_strings([])] * len(self._kinds))
+        return Chunk({kind.header: kinds.no_cells(kind) for kind in self._kinds})
 
     def _piece(self, block: bytes, is_last: bool) -> Chunk:
         columns = self._cells(block, is_last, self.findings)

@@ -5,7 +5,7 @@ numbers that are rounded correctly. On anything else it gives up the block, whic
 """
 
 import sys
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import Any
 
 import numba
@@ -20,6 +20,7 @@ from .vectors import CODE, EMPTY, EXPONENT, FRACTION, HARD, LANES, SIZE_AND_FIRS
 
 # Bytes in one block. Smaller blocks are worth it once four times as much has come.
 WORTH_COMPILING = 2 << 20
+_BYTES_OF_A_CALL = 32 << 10  # that pyarrow could read in the time that it takes to start
 _ZERO, _MINUS, _PLUS, _E, _SPACE, _QUOTE, _RETURN, _NEWLINE = b'0-+e "\r\n'
 _LOWER_CASE = 0x20
 _LONGEST_CELL = 24  # that is parsed here
@@ -27,41 +28,47 @@ _bytes_seen = 0
 
 
 def scanned(
-    block: bytes,
-    separator: str,
-    decimal: str,
-    width: int,
-    typed: Collection[int],
-    likely: Mapping[int, type[int | float]] | None = None,
+    block: bytes, separator: str, decimal: str, width: int, typed: Collection[int], likely: Collection[int] = ()
 ) -> list[pa.Array] | None:
     """Floats for the `typed` columns, with NaN for a missing cell, and text for the others.
 
-    A column that is `likely` to hold a type of numbers gets it if every cell is plainly one, and no code such as 007.
+    A `likely` column has integers, or else floats, if each of its cells is empty or plainly a number.
     """
     if not _is_worth_it(block) or not separator.isascii() or separator in decimal + '0123456789+-eE "':
         return None
-    cells, likely = _Cells(block, separator, width), likely or {}
+    cells = _Cells(block, separator, width)
     if not cells.rows:
         return None
-    positions, columns = [*typed, *likely], {}
-    parsed = dict(zip(positions, cells.parsed(positions, decimal), strict=True))
-    for position, (values, found) in parsed.items():
-        if position not in likely:
-            if found & HARD and not cells.mend(values, position, decimal):
-                return None
-            columns[position] = values
-        elif not found & (HARD | CODE | (EMPTY | FRACTION) * (likely[position] is int)):
-            columns[position] = values.astype(likely[position], copy=False)
+    parsed, columns = cells.parsed([*typed, *likely], decimal), dict[int, pa.Array]()
+    for position in typed:
+        values, found = parsed[position]
+        if found & HARD and not cells.mend(values, position, decimal):
+            return None
+        columns[position] = arrow.from_numpy(values)
     # A row without a number may be no row of data.
-    if all(parsed[i][1] & (HARD | EMPTY) for i in typed) and np.all([np.isnan(columns[i]) for i in typed], 0).any():
+    if all(parsed[i][1] & (HARD | EMPTY) for i in typed) and np.all([np.isnan(parsed[i][0]) for i in typed], 0).any():
         return None
-    arrays = [arrow.from_numpy(columns[i]) if i in columns else cells.texts(i) for i in range(width)]
+    for position in likely:
+        if (narrowest := _narrowest(*parsed[position])) is not None:
+            columns[position] = narrowest
+    arrays = [columns[i] if i in columns else cells.texts(i) for i in range(width)]
     return None if cells.quotes_left else arrays
+
+
+def _narrowest(values: np.ndarray, found: int) -> pa.Array | None:
+    if found & (HARD | CODE):
+        return None
+    if found & FRACTION:
+        return arrow.from_numpy(values)
+    if not found & EMPTY:
+        return arrow.from_numpy(values.astype(np.int64))
+    is_empty = np.isnan(values)
+    return None if is_empty.all() else arrow.with_nulls(np.where(is_empty, 0, values).astype(np.int64), is_empty)
 
 
 def _is_worth_it(block: bytes) -> bool:
     global _bytes_seen
-    _bytes_seen += len(block)
+    _bytes_seen += len(block) + _BYTES_OF_A_CALL
     is_enough = len(block) >= WORTH_COMPILING or _bytes_seen >= 4 * WORTH_COMPILING
     return is_enough and sys.byteorder == "little" and not numba.config.DISABLE_JIT
 
@@ -79,14 +86,14 @@ class _Cells:
         self._ends, is_even = ends[:count], count - 1 == rows * width and returns == rows * self._returns
         self.rows = rows if is_even and _rows_end_there(self._data, self._ends, width, self._returns) else 0
 
-    def parsed(self, positions: list[int], decimal: str) -> list[tuple[np.ndarray, int]]:
+    def parsed(self, positions: list[int], decimal: str) -> dict[int, tuple[np.ndarray, int]]:
         """Each column's values, and what `vectors` has found among its cells."""
         length = self.rows + -self.rows % 8 + 8  # whole vectors; and the columns do not share cache sets
         values = arrow.room(len(positions) * length, np.float64).reshape(-1, length)
         found, tile = np.zeros(len(positions), np.int64), np.empty((vectors.TILE_ROWS, TILE), np.int64)
         shape = self.rows, self._width, self._returns, ord(decimal)
         _parse(self._data, self._ends, shape, np.array(positions, np.int64), tile, values, found)
-        return list(zip(values[:, : self.rows], found.tolist(), strict=True))
+        return dict(zip(positions, zip(values[:, : self.rows], found.tolist(), strict=True), strict=True))
 
     def mend(self, values: np.ndarray, position: int, decimal: str) -> bool:
         """Has pyarrow parse the hard cells, such as N/A and 1e-7. False if one is no number."""

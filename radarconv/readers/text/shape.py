@@ -15,6 +15,7 @@ from .numbers import is_number
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # the earlier are less likely to be there by chance
 _SAMPLE_LINES, _SAMPLE_BYTES = 400, 1 << 18
+_OPENING = re.compile(rb"(?:.+\n){3}")
 
 
 class Shape(NamedTuple):
@@ -80,6 +81,14 @@ def find_shape(block: bytes, asked: list[str]) -> Shape:
             "range_m,azimuth_deg,elevation_deg above the numbers, or name columns by number: --column range_km=2."
         )
     return _below_header(lines, tables[separator], separator, position)
+
+
+def likely_shape(block: bytes, asked: list[str]) -> Shape | None:
+    """By the first few lines alone, if they show a plain table. It holds if all the rows below then fit it."""
+    opening = _OPENING.match(block)
+    shape = find_shape(opening[0], asked) if opening else None
+    is_plain = shape and shape.heading and len(shape.heading[0]) == len(shape.headers.names) == shape.width
+    return shape if shape and is_plain and shape.separator != " " and not shape.unfilled else None
 
 
 def _first_lines(block: bytes) -> list[str]:
