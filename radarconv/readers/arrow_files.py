@@ -100,7 +100,7 @@ class ParquetSource(_ArrowSource):
                     continue
                 end = done + facts.num_rows
                 try:
-                    for batch in file.iter_batches(self._piece_rows, [group], use_threads=False):
+                    for batch in file.iter_batches(self._piece_rows, [group], use_threads=self._may_use_arrows_threads):
                         done += len(batch)
                         self.bytes_done = self.medium.size * done // rows
                         yield ready(self._chunk(batch))
@@ -108,6 +108,12 @@ class ParquetSource(_ArrowSource):
                     self._lose_if_corrupt(error, end - done)
                 done = end
         self.bytes_done = self.medium.size
+
+    @property
+    def _may_use_arrows_threads(self) -> bool:
+        """Each unpacks a column. Their number cannot be set for one call, so the job must have as many."""
+        threads = self.options.threads or 1
+        return not self.medium.is_small and threads > 1 and threads >= min(pa.cpu_count(), len(self.schema))
 
     def _is_piece(self, group: pq.RowGroupMetaData) -> bool:
         """Whether a worker should unpack it. One that is large or plain is quicker, or smaller, in batches."""

@@ -35,7 +35,9 @@ def in_order(tasks: Iterable[Callable[[], Result]], threads: int | None = None) 
     def hand_out() -> None:
         outcome = None
         try:
-            for task in tasks:
+            for number, task in enumerate(tasks):
+                if number == threads:
+                    _start_all(pool, threads)
                 pending.put(pool.submit(task))
                 if stopped.is_set():
                     return
@@ -56,3 +58,13 @@ def in_order(tasks: Iterable[Callable[[], Result]], threads: int | None = None) 
         with contextlib.suppress(queue.Empty):
             while True:
                 pending.get_nowait()
+
+
+def _start_all(pool: ThreadPoolExecutor, threads: int) -> None:
+    """So that a long job is spread over all. A pool starts a thread only while none of its others is idle."""
+    started = threading.Event()
+    try:
+        for _ in range(threads):
+            pool.submit(started.wait)
+    finally:
+        started.set()

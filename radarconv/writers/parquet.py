@@ -41,7 +41,7 @@ class ParquetWriter(Writer[RowGroup | Chunk]):
             else:  # Text may be in dictionary codes, which Parquet stores as they are. Readers get the schema's types.
                 rare[encoder.field.with_type(column.type)] = column
         rows = chunk.rows
-        chunks = _by_pyarrow(pa.Table.from_arrays(list(rare.values()), schema=pa.schema(rare))) if rare else {}
+        chunks = _by_pyarrow(pa.Table.from_arrays(list(rare.values()), schema=pa.schema([*rare]))) if rare else {}
         for (encoder, values), compresses in zip(own.items(), pages.to_compress(own.values()), strict=True):
             chunks[encoder.name] = [encoder.column_chunk(values, rows, compresses)]
         return RowGroup(rows, [one for encoder in self._encoders for one in chunks[encoder.name]])

@@ -8,6 +8,7 @@ import sys
 import time
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.csv
 import pyarrow.feather
 import pyarrow.parquet as pq
@@ -180,3 +181,22 @@ def test_help_loads_nothing_heavy():
     done = python("-X", "importtime", "-m", "radarconv", "convert", "--help")
     assert "--sensors" in done.stdout
     assert not any(package in done.stderr for package in ("numba", "numpy", "pyarrow"))
+
+
+@pytest.mark.parametrize(
+    ("settings", "column", "is_advised"),
+    [
+        ({}, {}, True),
+        ({"sigma_assumed_altitude_m": 5}, {}, False),
+        ({}, {"sigma_assumed_altitude_ft": 15.0}, False),
+        ({"sigma_assumed_altitude_m": 5}, {"sigma_assumed_altitude_ft": 9000.0}, True),
+        ({"sigma_assumed_altitude_m": 5, "periods": [{"from_time_s": 1, "sigma_assumed_altitude_m": 3000}]}, {}, True),
+    ],
+)
+def test_a_note_says_when_the_assumed_altitude_is_most_of_the_error(settings, column, is_advised, tmp_path):
+    # At 10 km and 17° up, a metre of height is 0.3 m on the ground. The radar's own error is 22 m.
+    sensor = rc.Sensor(rc.Site(41, 2, 0), sigma_range_m=20, sigma_azimuth_rad=1e-3, assumed_altitude_m=3000, **settings)
+    plot = {"time_s": 5.0, "range_m": 1e4, "azimuth_deg": 30.0, **column}
+    pq.write_table(pa.Table.from_pylist([plot] * 600), tmp_path / "in.parquet")
+    notes = rc.convert_file(tmp_path / "in.parquet", sensor, tmp_path / "out.parquet").notes
+    assert any("narrow it" in note for note in notes) == is_advised

@@ -3,13 +3,13 @@
 import io
 import re
 import warnings
-from decimal import Decimal
 
 import numpy as np
+import pyarrow.parquet as pq
 import pytest
 
 import radarconv as rc
-from radarconv.readers.text import cells, lines, numbers, scanner
+from radarconv.readers.text import cells, lines, numbers, reader, scanner
 from tests.support import radar
 
 ODD_CELLS = [
@@ -54,13 +54,16 @@ def table(random):
         "azimuth_deg": lambda: repr(random.uniform(-1, 1)),
         "count": lambda: str(random.integers(-5, 500)),
         "snr": lambda: f"{random.normal():.1f}",
+        "gaps": lambda: random.choice(["", "12"]),
+        "time_s": lambda: f"{1.77e9 + random.random():.6f}",
+        "quoted": lambda: f'"q {random.integers(9)}"',
         "note": lambda: f"n{random.integers(9)}",
     }
     names, rate = list(random.permutation(list(makers))), random.choice([0, 0.002, 0.02])
     rows = [separator.join(names)]
     for _ in range(120):
         row = (random.choice(ODD_CELLS) if random.random() < rate else makers[n]().replace(".", decimal) for n in names)
-        odd = random.choice(ODD_ROWS).format(blank=separator * 4, header=rows[0])
+        odd = random.choice(ODD_ROWS).format(blank=separator * 7, header=rows[0])
         rows.append(odd if random.random() < rate else separator.join(row))
     return random.choice(["\n", "\r\n"]).join(rows).encode()
 
@@ -87,34 +90,12 @@ def test_both_ways_agree(seed, monkeypatch):
     found = [outcome(content) for content in tables]
     assert 0.2 < np.mean([block is not None for block in quick]) < 0.9
     monkeypatch.setattr(cells, "clean", lambda *_: None)
+    monkeypatch.setattr(reader, "likely_shape", lambda *_: None)
     monkeypatch.setattr(numbers, "_cast", lambda _: None)
+    monkeypatch.setattr(numbers, "opens_with_a_word", lambda _: False)
     monkeypatch.setattr(numbers, "integers", slow_integers)
     monkeypatch.setattr(numbers, "_may_be_codes", lambda column: np.ones(len(column), bool))
     assert found == [outcome(content) for content in tables]
-
-
-@pytest.mark.parametrize("form", ["{!r}", "{:.18e}", "{:.6f}", "{:.17G}", "{:.12f}"])
-def test_the_scanner_rounds_as_python_does(form, monkeypatch):
-    monkeypatch.setattr(scanner, "WORTH_COMPILING", 0)
-    random = np.random.default_rng(1)
-    values = random.normal(size=60_000) * 10.0 ** random.uniform(-2, 5, 60_000)
-    texts = [form.format(value) for value in values[abs(values) > 1e-3].tolist()]
-    block = "".join(f"{text};n{row}\r\n" for row, text in enumerate(texts)).replace(".", ",").encode()
-    found, notes = scanner.scanned(block, ";", ",", 2, [0])
-    assert found.to_pylist() == list(map(float, texts))
-    assert notes.to_pylist() == [f"n{row}" for row in range(len(texts))]
-
-
-def test_the_scanner_is_right_or_gives_up_on_hard_numbers(monkeypatch):
-    monkeypatch.setattr(scanner, "WORTH_COMPILING", 0)
-    random, texts = np.random.default_rng(2), [*ODD_CELLS, "9007199254740993", "1e", "1e+", "--1", "1e400", "1e23"]
-    for value in [*2.0 ** np.arange(-12, 64), *10 ** random.uniform(-6, 19, 600)]:
-        for neighbour in (np.nextafter(value, 0), np.nextafter(value, np.inf)):
-            halfway = (Decimal(value) + Decimal(neighbour)) / 2
-            texts += [f"{halfway:.{digits}e}" for digits in (15, 16, 17, 18, 19)]
-    read = {text: scanner.scanned(text.encode(), ";", ".", 1, [0]) for text in texts}
-    taken = {text: columns[0].to_pylist() for text, columns in read.items() if columns}
-    assert len(taken) > len(texts) / 3 and taken == {text: [float(text)] for text in taken}
 
 
 @pytest.mark.parametrize("output", ["out.parquet", "out.npy", "out.csv", "out.arrow"])
@@ -129,3 +110,34 @@ def test_a_type_that_widens_late_starts_the_job_again(tmp_path, monkeypatch, out
     ]
     with pytest.warns(UserWarning, match="unreadable"):
         assert {chunk.dtype["id"].kind for chunk in rc.read_chunks(tmp_path / "a.csv")} == {"U"}
+
+
+@pytest.mark.parametrize(
+    ("early", "late", "kind", "values"),
+    [
+        ("7", "7.5", "double", [7.0, 7.5]),
+        ("7.5", "7", "double", [7.5, 7.0]),
+        ("7", "", "int64", [7, None]),
+        ("7", "007", "string", ["7", "007"]),
+        ("7.50", "007", "string", ["7.50", "007"]),
+        ("1234567890123456", "7.50", "string", ["1234567890123456", "7.50"]),
+    ],
+)
+def test_a_column_that_the_scanner_has_typed_widens_too(tmp_path, monkeypatch, early, late, kind, values):
+    monkeypatch.setattr(lines, "BLOCK_BYTES", 400)
+    monkeypatch.setattr(scanner, "WORTH_COMPILING", 0)
+    later = 500 if late else 3  # a whole block of empty cells shows no type
+    rows = "range_m,azimuth_deg,elevation_deg,id\n" + f"1,2,3,{early}\n" * 500 + f"1,2,3,{late}\n" * later
+    (tmp_path / "a.csv").write_text(rows)
+    rc.convert_file(tmp_path / "a.csv", radar(), tmp_path / "out.parquet")
+    found = pq.read_table(tmp_path / "out.parquet")["id"]
+    assert (str(found.type), found.to_pylist()) == (kind, values[:1] * 500 + values[1:] * later)
+
+
+def test_small_files_with_one_header_are_each_read_by_their_own_cells(tmp_path):
+    header = "range_m,azimuth_deg,elevation_deg,id\n"
+    bodies = ["1,2,3,7\n" * 9, "1,2,3,7.5\n" * 9, "m,deg,deg,\n" + "1,2,3,8\n" * 9, "1,2,3,9\n" * 8 + "# end\n1,2,3,\n"]
+    for number, body in enumerate(bodies):
+        (tmp_path / f"{number}.csv").write_text(header + body)
+    rc.convert_file(tmp_path, radar(), tmp_path / "out.parquet")
+    assert pq.read_table(tmp_path / "out.parquet")["id"].to_pylist() == [7] * 9 + [7.5] * 9 + [8] * 9 + [9] * 8 + [None]

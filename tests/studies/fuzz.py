@@ -23,6 +23,7 @@ import radarconv as rc
 from radarconv.pipeline.inspection import inspect
 from radarconv.readers.asterix.signatures import is_capture
 from radarconv.readers.options import ReadOptions
+from radarconv.readers.text import scanner
 from radarconv.simulation.recording import simulated_recording
 from tests.support.asterix import block, blocks, final, fragments, pcap, pcapng, record, rff, sentence, udp
 
@@ -88,6 +89,11 @@ def seeds():
         ("csv", b"date,time,id,range_m\n" + b"2016-12-31+01:00,23:59:60,,1\n2017-01-01,24:00:00,7,2\n" * 4),
         ("truth", "".join([sentence(marine[0]), *(f"{line}\n" for line in ais)] * 5).encode()),
         ("truth", f"<g:gpx xmlns:g='g'><trk>{point * 3}</trk></g:gpx>".encode("utf-16")),
+        (
+            "csv",
+            b"range_m,azimuth_deg,n,x,call\r\n" + b'1.5,-2.50000000000000001e+01,7,,"A B"\r\n3,N/A,-8,0.25,\r\n' * 40,
+        ),
+        ("csv", b"range_m;azimuth_deg\n" + b"1;2\n3,5;\n" * 200),
         ("mat", mat4.getvalue()),
         ("arrow", stream.getvalue() * 2),
         ("json", json.dumps([{"plot": {"range_m": 1.5, "azimuth_deg": "2,5"}, "more": {}}] * 9, indent=1).encode()),
@@ -208,5 +214,6 @@ def fuzz(rounds, seed=0):
 
 
 if __name__ == "__main__":
+    scanner.WORTH_COMPILING = 0
     print("{} read, {} refused".format(*fuzz(*map(int, sys.argv[1:]))))
     print(f"no plot was lost in silence; {fuzz_for_losses(*map(int, sys.argv[1:]))} refused")

@@ -24,11 +24,24 @@ from .notation import MOST_ITEMS, Field, Item, Layouts, Slot, When
 # the row. The result is the address of the record's end, or one of the two below.
 SIGNATURE = ir.FunctionType(INT64, [INT64] * 6)
 BAD, OUT_OF_BOUNDS = 0, 1  # the latter only under NUMBA_BOUNDSCHECK, and only if this module is wrong
+_OF_A_TICK = (slot.SENSOR, slot.TIME, slot.SHORT_TIME, slot.CARTESIAN, slot.SITE)
 
 
-def slots_in(items: Sequence[Item]) -> set[Slot]:
+def _slots_in(items: Sequence[Item]) -> set[Slot]:
     own = {field.slot for item in items for field in item.fields if isinstance(field, Field)}
-    return own.union(*(slots_in(item.parts + item.switch) for item in items))
+    return own.union(*(_slots_in(item.parts + item.switch) for item in items))
+
+
+def _for_ticks_alone(items: Sequence[Item]) -> tuple[Item, ...]:
+    """Of a category that has no reports. Without its other fields it compiles and runs sooner."""
+    return tuple(
+        item._replace(
+            fields=tuple(field for field in item.fields if isinstance(field, Field) and field.slot in _OF_A_TICK),
+            parts=_for_ticks_alone(item.parts),
+            switch=_for_ticks_alone(item.switch),
+        )
+        for item in items
+    )
 
 
 def emit_decoder(module: Any, category: int, layouts: Layouts) -> Any:
@@ -47,10 +60,12 @@ class _Record:
     def __init__(self, function: Any, category: int, layouts: Layouts) -> None:
         self.builder = ir.IRBuilder(function.append_basic_block())
         self.category, self.items, self.layouts = category, dict(layouts.categories)[category], layouts
+        if layouts.position not in _slots_in(self.items):
+            self.items = _for_ticks_alone(self.items)
         arguments = (Value(self.builder, argument) for argument in function.args)
         self.start, self.end, self.data, self.tick, self.columns, self.row = arguments
         self.at = Variable(self.start)
-        self.values = {one: Variable(self._absent(one)) for one in sorted({*slots_in(self.items), slot.MARKS})}
+        self.values = {one: Variable(self._absent(one)) for one in sorted({*_slots_in(self.items), slot.MARKS})}
         self.exits = {result: function.append_basic_block() for result in (BAD, OUT_OF_BOUNDS)}
         for result, block in self.exits.items():
             ir.IRBuilder(block).ret(INT64(result))

@@ -40,14 +40,16 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, size: i
     return Value(builder, builder.ptrtoint(fields.data, INT64)) + at
 
 
+def emit_places(address: Value, byte: Value) -> Value:
+    """A bit for each of the 64 bytes there that equals `byte`."""
+    text = address.load(ir.VectorType(BYTE, 64))
+    return Value(text.builder, text.builder.bitcast(text.equals(text.in_each_lane(byte)).code, INT64))
+
+
 @intrinsic
 def places_of(_: Any, data: Any, at: Any, byte: Any) -> Any:
-    """A bit for each of the 64 bytes from `at` on that equals `byte`."""
-
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.VectorType(BYTE, 64)
-        text = _address(context, builder, signature, arguments, 64).load(kind)
-        return builder.bitcast(text.equals(text.in_each_lane(Value(builder, arguments[2]))).code, INT64)
+        return emit_places(_address(context, builder, signature, arguments, 64), Value(builder, arguments[2])).code
 
     return types.int64(data, types.int64, types.uint8), emit
 
