@@ -43,9 +43,9 @@ bench: asv-machine
 bench-quick: asv-machine
 	export RADARCONV_BENCH_PLOTS=2000; $(ASV) run --python=same --quick --dry-run --launch-method=forkserver --show-stderr $(ARGS)
 
-# A part of the suite on the first release, to see that it still runs there.
+# The same on the first release, where it must skip what that lacks.
 bench-oldest: asv-machine
-	export RADARCONV_BENCH_PLOTS=2000; $(ASV) run --quick --dry-run --show-stderr --bench 'Variant.time' 'd651da2^!'
+	export RADARCONV_BENCH_PLOTS=2000; $(ASV) run --quick --dry-run --show-stderr 'd651da2^!'
 
 # Fails if HEAD is significantly slower, or needs more memory, than BASE.
 bench-compare: asv-machine

@@ -14,6 +14,7 @@ import radarconv as rc
 from . import peers, released
 from .memory import command_mb
 from .racing import Rows, Settings, race, row, shown
+from .suite import bare_jobs
 from .suite import workloads as work
 from .suite.shares import busiest_share, user_seconds
 from .suite.workloads import RADAR
@@ -35,10 +36,15 @@ def _race(
     return times["ours"], times["theirs"]
 
 
+def _ours_and_the_releases(source: Path, output: Path, **options: object) -> list[Callable[..., object]]:
+    return [
+        partial(rc.convert_file, source, RADAR, output, **options),
+        partial(released.package().convert_file, source, released.sensor(RADAR), output, **options),
+    ]
+
+
 def _against_the_release(job: str, source: Path, target: str, plots: int, settings: Settings, **options: object) -> str:
-    output = settings.folder / target
-    old = partial(released.package().convert_file, source, released.sensor(RADAR), output, **options)
-    ours, theirs = _race(partial(rc.convert_file, source, RADAR, output, **options), old, settings, plots)
+    ours, theirs = _race(*_ours_and_the_releases(source, settings.folder / target, **options), settings, plots)
     return row(job, ours, released.COMMIT, theirs, as_time=True)
 
 
@@ -69,32 +75,32 @@ def parquet(settings: Settings) -> Rows:
         yield row(f"Parquet to {name}", ours, "reading, and writing as many bytes", theirs, as_time=True)
 
 
-def asterix_file(settings: Settings) -> tuple[Path, int]:
-    """With the number of its plots."""
-    source, plots = settings.folder / "plots.ast", settings.plots
-    if not settings.recording:
+def _real_or_simulated(recording: Path | None, source: Path, plots: int) -> tuple[Path, int]:
+    """With the number of its plots. A real one is repeated."""
+    if not recording:
         return work.write_recording(source, plots), plots
-    count = len(rc.read(settings.recording))
+    count = len(rc.read(recording))
     plots += -plots % count
-    return work.repeat(b"", settings.recording.read_bytes(), plots // count, source), plots
+    return work.repeat(b"", recording.read_bytes(), plots // count, source), plots
+
+
+def asterix_file(settings: Settings) -> tuple[Path, int]:
+    return _real_or_simulated(settings.recording, settings.folder / "plots.ast", settings.plots)
 
 
 def threads(settings: Settings) -> Rows:
-    work.write_zstd(settings.folder / "plots.zstd.parquet", settings.plots)
     formats = {"CSV": "csv", "ASTERIX": "ast", "ASTERIX in pcap": "pcap", "Parquet": "parquet"}
-    for name, extension in (formats | {"Parquet with zstd": "zstd.parquet"}).items():
-        source, output = settings.folder / f"plots.{extension}", settings.folder / "out.parquet"
-        plots = asterix_file(settings)[1] if extension == "ast" else settings.plots
-        convert = partial(
-            rc.convert_file, source if source.exists() else work.write_recording(source, plots), RADAR, output
-        )
-        ours = race({"ours": [convert]}, 3, plots, partial(_tidy, settings))["ours"]
-        shares = []
-        for _ in range(3):
+    for name, extension in (formats | {"Parquet with zstd": "zstd"}).items():
+        source, rounds = work.write_long_job(settings.folder, extension, settings.plots), []
+        calls = _ours_and_the_releases(source, settings.folder / "out.parquet")
+        time = race({"ours": calls[:1]}, 3, 4 * settings.plots, partial(_tidy, settings))["ours"]
+        for _ in range(5):
             _tidy(settings)
-            shares.append(busiest_share(partial(convert, threads=8)))
-        share = f"{sorted(shares)[1]:.0%} of the user time"
-        yield f"| {name} to Parquet | {shown(ours)} | the busiest of 8 threads | | {share} |"
+            rounds.append([busiest_share(partial(call, threads=8)) for call in calls])
+        ours, theirs = map(statistics.median, zip(*rounds, strict=True))
+        shares = f"{ours:.1%} of the user time; {theirs:.1%} in {released.COMMIT}"
+        yield f"| {name} to Parquet | {shown(time)} | the busiest of 8 threads | | {shares} |"
+        source.unlink()
 
 
 def against_the_release(settings: Settings) -> Rows:
@@ -160,16 +166,39 @@ def merging(settings: Settings) -> Rows:
     yield f"| Its peak memory, ten times as long | {long:.0f} MB | the shorter | {short:.0f} MB | {long / short:.2f}× |"
 
 
-def asterix_cpu(settings: Settings) -> Rows:
-    (source, plots), output = asterix_file(settings), settings.folder / "out.parquet"
-    calls = [
-        partial(rc.convert_file, source, RADAR, output),
-        partial(released.package().convert_file, source, released.sensor(RADAR), output),
-    ]
-    ours, theirs = (
-        min(times) / plots for times in zip(*([*map(user_seconds, calls)] for _ in range(settings.rounds)), strict=True)
+def bare(settings: Settings) -> Rows:
+    races = bare_jobs.race(settings.rounds)
+    for name, (ours, theirs) in races.items():
+        yield row(f"{name} to Parquet: user time", ours, "a bare job", theirs, as_time=True)
+    if not races:
+        yield "| The bare jobs are not in ../shared/baseline | | | | |"
+
+
+def user_time(settings: Settings) -> Rows:
+    folder, count, output = settings.folder, settings.plots, settings.folder / "out.parquet"
+    sources = {
+        "ASTERIX": asterix_file(settings),
+        "A surface radar's CAT010": _real_or_simulated(settings.surface, folder / "plots.cat010", count),
+        "ASTERIX in pcap": (work.write_recording(folder / "plots.pcap", count), count),
+        "CSV of six numbers": (work.write_recording(folder / "plots.csv", count), count),
+        "CSV with epoch times, long signed numbers and text": (
+            work.write_long_numbers(folder / "long.csv", count),
+            count,
+        ),
+    }
+    for name, (source, plots) in sources.items():
+        calls = _ours_and_the_releases(source, output, threads=1)
+        rounds = [[*map(user_seconds, calls)] for _ in range(settings.rounds)]
+        ours, theirs = (min(times) / plots for times in zip(*rounds, strict=True))
+        yield row(f"{name} to Parquet: user time", ours, released.COMMIT, theirs, as_time=True)
+
+
+def small_files(settings: Settings) -> Rows:
+    calls = _ours_and_the_releases(
+        work.write_small_files(settings.folder / "day", 2000), settings.folder / "out.parquet"
     )
-    yield row("ASTERIX to Parquet: user CPU time", ours, released.COMMIT, theirs, as_time=True)
+    times = race({"ours": calls[:1], "theirs": calls[1:]}, min(settings.rounds, 3), 2000)
+    yield row("Each of 2,000 CSV files of 300 plots", times["ours"], released.COMMIT, times["theirs"], as_time=True)
 
 
 def first_day(settings: Settings) -> Rows:
@@ -187,4 +216,4 @@ def first_day(settings: Settings) -> Rows:
         yield row(f"The README's four commands, {which}", times["ours"], released.COMMIT, times["theirs"], as_time=True)
 
 
-SECTIONS = (csv, parquet, threads, merging, asterix_cpu, first_day)
+SECTIONS = (csv, parquet, threads, merging, bare, user_time, small_files, first_day)

@@ -26,7 +26,15 @@ def race(
 
 
 def shown(seconds: float) -> str:
-    size, unit = (1, "s") if seconds > 1e-3 else (1e-6, "µs") if seconds > 5e-6 else (1e-9, "ns")
+    size, unit = (
+        (1, "s")
+        if seconds > 0.1
+        else (1e-3, "ms")
+        if seconds > 5e-4
+        else (1e-6, "µs")
+        if seconds > 5e-6
+        else (1e-9, "ns")
+    )
     value = seconds / size
     return f"{value:,.{0 if value >= 100 else 1 if value >= 10 else 2}f} {unit}"
 

@@ -1,6 +1,6 @@
 """radarconv beside its peers and the speed of memory, as a Markdown table.
 
-    python -m benchmarks.side_by_side [SECTION...] [--plots N] [--recording FILE.ast] [--table FILE.csv]
+    python -m benchmarks.side_by_side [SECTION...] [--plots N] [--recording FILE] [--surface FILE] [--table FILE]
 
 The calls of a section take turns, so that all meet the same noise, and each one's best time counts.
 """
@@ -199,6 +199,7 @@ def main() -> None:
     parser.add_argument("--plots", type=int, default=work.PLOTS)
     parser.add_argument("--rounds", type=int, default=10, help="at least 2, as the first may compile")
     parser.add_argument("--recording", type=Path, help="raw ASTERIX to decode, in place of a simulated recording")
+    parser.add_argument("--surface", type=Path, help="raw CAT010, in place of a simulated surface radar")
     parser.add_argument("--table", type=Path, help="a CSV with RHO, THETA and H, in place of a simulated one")
     settings = parser.parse_args()
     if not set(settings.sections) <= set(SECTIONS):

@@ -8,7 +8,7 @@ import radarconv as rc
 from radarconv import convert_file  # noqa: F401 (so that asv's fork server loads the package only once)
 
 # Later commits have every case, so there a refusal is a failure. Raise this when a release lacks a new case.
-_MAY_LACK_CASES = tuple(map(int, rc.__version__.split(".")[:2])) < (0, 4)
+MAY_LACK_CASES = tuple(map(int, rc.__version__.split(".")[:2])) < (0, 4)
 
 
 class Job(ABC):
@@ -41,7 +41,7 @@ class Job(ABC):
             call = self.prepare(case)
             call()
         except (rc.RadarconvError, AttributeError) as refusal:
-            if _MAY_LACK_CASES:
+            if MAY_LACK_CASES:
                 raise NotImplementedError(str(refusal)) from None
             raise
         return call

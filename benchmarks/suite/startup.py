@@ -1,9 +1,11 @@
 """Whole commands on a small file."""
 
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
+from .base import MAY_LACK_CASES
 from .workloads import convert_command, first_day, run, write_recording, write_simulated
 
 
@@ -31,9 +33,18 @@ class FirstDay:
 
     number, repeat, rounds, warmup_time, timeout = 1, 2, 1, 0, 300
 
-    def setup_cache(self) -> Path:
-        first_day(recording := write_simulated(Path("simulated").resolve()), Path())
+    def setup_cache(self) -> Path | None:
+        try:
+            first_day(recording := write_simulated(Path("simulated").resolve()), Path())
+        except subprocess.CalledProcessError:
+            if MAY_LACK_CASES:
+                return None
+            raise
         return recording
+
+    def setup(self, recording: Path | None = None) -> None:
+        if recording is None:
+            raise NotImplementedError("this commit lacks one of the commands")
 
     def time_first_run(self, recording: Path) -> None:
         with tempfile.TemporaryDirectory() as empty:

@@ -131,15 +131,11 @@ def write_overlapping(folder: Path, count: int = PLOTS) -> list[Path]:
     return paths
 
 
-def write_zstd(path: Path, count: int = PLOTS) -> Path:
-    """As Polars writes Parquet by default."""
-    pq.write_table(
-        pq.read_table(write_recording(path, count)),
-        path,
-        compression="zstd",
-        row_group_size=512**2,
-        use_dictionary=False,
-    )
+def write_long_job(folder: Path, extension: str, count: int) -> Path:
+    """Four times as many plots, as the system counts a thread's time in coarse steps."""
+    path = write_recording(folder / f"plots.{'parquet' if extension == 'zstd' else extension}", 4 * count)
+    if extension == "zstd":  # as Polars writes Parquet by default
+        pq.write_table(pq.read_table(path), path, compression="zstd", row_group_size=512**2, use_dictionary=False)
     return path
 
 
@@ -157,12 +153,10 @@ def first_day(recording: Path, folder: Path, **settings: str) -> None:
 
 
 def write_simulated(folder: Path) -> Path:
-    """A recording with ADS-B among its plots, which `calibrate` can work on."""
-    from radarconv.simulation.recording import simulated_recording
-
-    folder.mkdir(exist_ok=True)
-    (folder / "recording.ast").write_bytes(simulated_recording())
-    return folder / "recording.ast"
+    """A recording with ADS-B among its plots, which `calibrate` can work on. An early release writes none."""
+    run([sys.executable, "-m", "radarconv", "demo", "--plots", "100", "--keep", str(folder)])
+    (folder / "sensors.toml").unlink()  # those of the demo's other scene
+    return folder / "radar.ast"
 
 
 def earth_points(count: int = PLOTS) -> np.ndarray:
@@ -191,6 +185,29 @@ def _asterix(table: np.ndarray, first: int) -> bytes:
         "170": ("u1", 0x40),
         "230": (">u2", 0x20F5),
     }
+    return _blocks(cells, count)
+
+
+def _surface(table: np.ndarray, first: int) -> bytes:
+    """CAT010 as a surface movement radar sends it: one record to a block, with 10 items in 32 bytes."""
+    random, count = np.random.default_rng(first), len(table)
+    cells = {
+        "category, length and announced items": ("S6", bytes.fromhex("0a0020f7b108")),
+        "010": (">u2", 0x0007),
+        "000 and 020": (">u2", 0x0160),
+        "140 high": ("u1", (first + np.arange(count)) % (86_400 * 128) >> 16),
+        "140 low": (">u2", (first + np.arange(count)) % (86_400 * 128) & 0xFFFF),
+        "040 range": (">u2", table["range_m"] / 100),
+        "040 azimuth": (">u2", table["azimuth_rad"] / (2 * np.pi) * 2**16),
+        "042 and 200": (">u8", random.integers(0, 2**62, count)),
+        "161": (">u2", random.integers(0, 2**8, count)),
+        "170": (">u2", 0x0100),
+        "270": ("S3", bytes.fromhex("21130e")),
+    }
+    return _blocks(cells, count)
+
+
+def _blocks(cells: dict[str, tuple[str, object]], count: int) -> bytes:
     blocks = np.empty(count, [(name, kind) for name, (kind, _) in cells.items()])
     for name, (_, value) in cells.items():
         blocks[name] = value
@@ -222,6 +239,34 @@ def write_untidy(path: Path, count: int) -> Path:
     return repeat(header.encode(), "".join(rows).encode(), -(-count // len(rows)), path)
 
 
+def write_long_numbers(path: Path, count: int) -> Path:
+    """CSV with epoch times, signed numbers of nine digits and a text column."""
+    table = plots((*POSITION, "range_rate_m_s"), count)
+    columns = {
+        "time_s": (1.77e9 + np.arange(count) / 1000).round(3),
+        "range_m": table["range_m"].round(3),
+        "azimuth_deg": (np.degrees(table["azimuth_rad"]) - 180).round(6),
+        "elevation_deg": (np.degrees(table["elevation_rad"]) - 2).round(7),
+        "range_rate_m_s": table["range_rate_m_s"].round(6),
+        "callsign": pa.array([f"SIM{i}" for i in range(300)]).take(np.random.default_rng(0).integers(0, 300, count)),
+    }
+    with path.open("wb") as file:
+        file.write(f"{','.join(columns)}\n".encode())
+        pyarrow.csv.write_csv(
+            pa.table(columns), file, pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
+        )
+    return path
+
+
+def write_small_files(folder: Path, files: int) -> Path:
+    """CSV files of one shape, with 300 plots each."""
+    folder.mkdir(exist_ok=True)
+    header, *rows = write_recording(folder / "0.csv", 300 * files).read_bytes().splitlines(keepends=True)
+    for number in range(files):
+        (folder / f"{number}.csv").write_bytes(b"".join([header, *rows[300 * number : 300 * number + 300]]))
+    return folder
+
+
 def repeat(head: bytes, body: bytes, times: int, path: Path) -> Path:
     with path.open("wb") as file:
         file.writelines([head, *[body] * times])
@@ -235,13 +280,14 @@ def two_named_sensors(count: int = PLOTS) -> tuple[dict[str, np.ndarray], dict[s
 
 
 def write_recording(path: Path, count: int = PLOTS) -> Path:
-    """As .ast, .pcap, .csv, .parquet or .npy, by the extension. A table has six columns of numbers."""
+    """By the extension: .ast, .cat010, .pcap, .csv, .parquet or .npy. A table has six columns of numbers."""
     names = ("time_s", *POSITION, "range_rate_m_s", "snr_db")
     if path.suffix == ".npy":
         np.save(path, plots(names, count))
-    elif path.suffix == ".ast":
+    elif path.suffix in (".ast", ".cat010"):
+        blocks = _asterix if path.suffix == ".ast" else _surface
         with path.open("wb") as file:
-            file.writelines(_asterix(table, first) for first, table in _chunks(ALTITUDE, count))
+            file.writelines(blocks(table, first) for first, table in _chunks(ALTITUDE, count))
     elif path.suffix == ".pcap":
         with path.open("wb") as file:
             file.write(struct.pack("<IHH4I", 0xA1B2C3D4, 2, 4, 0, 0, 65_535, 101))
