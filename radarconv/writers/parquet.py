@@ -12,6 +12,7 @@ from ..tables.arrow import Column
 from ..tables.chunk import Chunk
 from ..tables.schemas import conformed_column
 from . import footers, pages
+from .encodings import Values
 from .footers import ColumnChunk, RowGroup
 from .writer import Writer
 
@@ -32,7 +33,7 @@ class ParquetWriter(Writer[RowGroup | Chunk]):
         return chunk if rows < _FEWEST_ROWS and (not rows or _size(chunk) < _FEWEST_BYTES) else self._row_group(chunk)
 
     def _row_group(self, chunk: Chunk) -> RowGroup:
-        own, rare = dict[pages.Encoder, pages.Values](), dict[pa.Field, pa.Array]()
+        own, rare = dict[pages.Encoder, Values](), dict[pa.Field, pa.Array]()
         for encoder, column in zip(self._encoders, chunk.values(), strict=True):
             if isinstance(column, np.ndarray):
                 own[encoder] = encoder.of_numpy(column)
