@@ -86,7 +86,9 @@ def conformed_column(column: pa.Array | None, field: pa.Field, rows: int, keep_c
     """One that a table lacks is so many nulls."""
     if column is None:
         return pa.nulls(rows, field.type)
-    if column.type == field.type or (keep_codes and column.type == pa.dictionary(pa.int32(), field.type)):
+    if column.type == field.type:
+        return column
+    if keep_codes and arrow.is_text(field.type) and column.type == pa.dictionary(pa.int32(), field.type):
         return column
     try:
         return _cast(column, field.type)

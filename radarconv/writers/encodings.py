@@ -25,6 +25,7 @@ class Values(NamedTuple):
     dictionary: tuple[int, bytes] | None = None  # how many values it has, and their plain encoding
     is_measured: bool = False  # floats that hardly ever repeat, and would not shrink
     nulls: int | None = None  # if it has statistics
+    nans: int | None = None  # and if they are of floats
 
 
 @functools.cache
@@ -61,10 +62,10 @@ def _floats(values: np.ndarray, with_extremes: bool) -> Values:
     """One that never changes goes into a dictionary."""
     bits = values.view(f"<i{values.itemsize}")
     is_constant = bits[0] == bits[-1] and bits.min() == bits.max()
-    extremes = _extremes_of_floats(values[:1] if is_constant else values) if with_extremes else None
+    extremes, nans = _extremes_and_nans(values[:1] if is_constant else values) if with_extremes else (None, None)
     if is_constant:
-        return Values(_codes(bits, 1), extremes, (1, values[:1].tobytes()))
-    return Values([_bytes(values)], extremes, is_measured=values.itemsize == 8 and not _repeats(bits))
+        return Values(_codes(bits, 1), extremes, (1, values[:1].tobytes()), nans=nans and len(values))
+    return Values([_bytes(values)], extremes, is_measured=values.itemsize == 8 and not _repeats(bits), nans=nans)
 
 
 def _plain(least: np.generic, greatest: np.generic) -> tuple[bytes, bytes]:
@@ -76,16 +77,17 @@ def _repeats(bits: np.ndarray) -> bool:
     return bool(2 * np.count_nonzero(bits[1:] == bits[:-1]) > len(bits))
 
 
-def _extremes_of_floats(values: np.ndarray) -> tuple[bytes, bytes] | None:
+def _extremes_and_nans(values: np.ndarray) -> tuple[tuple[bytes, bytes] | None, int]:
     """By Parquet's rules: NaN does not count, and a zero is −0 as the least value and +0 as the greatest."""
     least, zero = values.min(), values.dtype.type(0)
     if least == least:
-        greatest = values.max()
+        greatest, nans = values.max(), 0
     else:
         with np.errstate(invalid="ignore"):
             quiet = values + zero  # a signalling NaN would make fmin forget the numbers before it
         least, greatest = np.fmin.reduce(quiet), np.fmax.reduce(quiet)
-    return _plain(least or -zero, greatest or zero) if least == least else None
+        nans = int(np.count_nonzero(np.isnan(quiet)))
+    return _plain(least or -zero, greatest or zero) if least == least else None, nans
 
 
 def of_texts(column: pa.Array, with_extremes: bool) -> Values | None:

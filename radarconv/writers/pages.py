@@ -83,7 +83,9 @@ class Encoder:
         nulls = 0 if is_valid is None else rows - int(np.count_nonzero(is_valid))
         data = [*encodings.definition_levels(rows, is_valid), *values.data] if self._is_nullable else values.data
         is_measured = values.is_measured and 2 * nulls <= rows
-        return Values(data, values.extremes, values.dictionary, is_measured, nulls if has_statistics else None)
+        return Values(
+            data, values.extremes, values.dictionary, is_measured, nulls if has_statistics else None, values.nans
+        )
 
     def column_chunk(self, values: Values, rows: int, compresses: bool) -> ColumnChunk:
         pages, size, encoding = list[bytes | memoryview](), 0, _RLE_DICTIONARY if values.dictionary else _PLAIN
@@ -92,7 +94,7 @@ class Encoder:
             pages, size = _page(_DICTIONARY_PAGE, count, _PLAIN, [plain], compresses)
         dictionary_size = sum(map(len, pages))
         data, data_size = _page(_DATA_PAGE, rows, encoding, values.data, compresses)
-        tail = {} if values.nulls is None else {footers.STATISTICS: self._statistics(values.extremes, values.nulls)}
+        tail = {} if values.nulls is None else {footers.STATISTICS: self._statistics(values, values.nulls)}
         tail[footers.ENCODING_STATISTICS] = _pages_by_encoding(encoding)
         head, stored_size = (
             _head(self.name, self._physical, encoding, compresses),
@@ -100,13 +102,15 @@ class Encoder:
         )
         return ColumnChunk(pages + data, rows, size + data_size, stored_size, dictionary_size, head, tail)
 
-    def _statistics(self, extremes: tuple[bytes, bytes] | None, nulls: int) -> Encoded:
-        if not extremes:
-            return thrift.struct({3: i64(nulls)})
-        least, greatest = map(binary, extremes)
-        # Older readers look at the first two fields, and take all values to be signed.
-        older = {1: greatest, 2: least} if self._dtype is not None and self._dtype.kind != "u" else {}
-        return thrift.struct(older | {3: i64(nulls), 5: greatest, 6: least, 7: thrift.TRUE, 8: thrift.TRUE})
+    def _statistics(self, values: Values, nulls: int) -> Encoded:
+        stated = {3: i64(nulls)}
+        if values.extremes:
+            least, greatest = map(binary, values.extremes)
+            # Older readers look at the first two fields, and take all values to be signed.
+            older = {1: greatest, 2: least} if self._dtype is not None and self._dtype.kind != "u" else {}
+            stated = older | stated | {5: greatest, 6: least, 7: thrift.TRUE, 8: thrift.TRUE}
+        # Without this count, DuckDB takes the extremes to hold for NaN too, and its filters keep the wrong rows.
+        return thrift.struct(stated if values.nans is None else stated | {9: i64(values.nans)})
 
 
 def _page(kind: int, count: int, encoding: int, body: Parts, is_compressed: bool) -> tuple[Parts, int]:

@@ -12,6 +12,7 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from pyarrow import feather
 
 import radarconv as rc
 from radarconv.tables.chunk import Chunk
@@ -157,6 +158,18 @@ def test_a_dictionary_may_hold_a_text_that_no_row_has_or_hold_one_twice(texts, t
     assert (stated.min, stated.max) == ("a", "m")
 
 
+@pytest.mark.parametrize("rows", [2, ROWS])
+def test_a_dictionary_of_anything_but_text_is_written_as_its_values(rows, tmp_path):
+    kinds = [pa.int8(), pa.int32(), pa.int64(), pa.float32(), pa.float64(), pa.date32(), pa.timestamp("ms"), pa.bool_()]
+    values = {str(kind): pa.array([5, 0, None]).cast(f"int{max(kind.bit_width, 8)}").cast(kind) for kind in kinds}
+    values |= {"bytes": pa.array([b"5", b"", None]), "large": pa.array(["5", "", None], pa.large_string())}
+    expected = pa.table({name: some.take(np.arange(rows) % 3) for name, some in values.items()})
+    coded = {name: expected[name].dictionary_encode() for name in values}
+    feather.write_feather(pa.table(columns(targets(rows)[:, :3]) | coded), tmp_path / "in.arrow")
+    rc.convert_file(tmp_path / "in.arrow", radar(), tmp_path / "out.parquet")
+    assert pq.read_table(tmp_path / "out.parquet", columns=list(values)).to_pydict() == expected.to_pydict()
+
+
 def test_readers_that_skip_groups_by_their_statistics_miss_no_row(tmp_path):
     random, start = np.random.default_rng(0), np.datetime64("2026-03-04", "ns")
     parts = []
@@ -173,6 +186,9 @@ def test_readers_that_skip_groups_by_their_statistics_miss_no_row(tmp_path):
         tmp_path / "out.parquet", parts, pa.schema(pa.table(parts[0]).schema).set(4, pa.field("sensor", pa.string()))
     )
     assert pq.read_metadata(path).num_row_groups == 6
+    x = frame["x"]
+    for condition, rows in {"isnan(x)": x.isna(), "x < 9": x.notna(), "x > 0 and not isnan(x)": x > 0}.items():
+        assert duckdb.sql(f"select count(*) from '{path}' where {condition}").fetchall() == [(rows.sum(),)]
     limits = {"x": -1.5, "count": -7, "status": 40_000, "time": datetime.datetime(2026, 3, 4, 0, 0, 2), "sensor": "~"}
     for name, limit in limits.items():
         expected = int((frame[name] < limit).sum())
