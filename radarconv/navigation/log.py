@@ -4,6 +4,7 @@ import hashlib
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypeAlias, cast
 
 import numpy as np
@@ -71,6 +72,8 @@ class Navigation:
             raise RadarconvError("max_gap_s must be above zero.")
         is_file = isinstance(source, str | os.PathLike) or hasattr(source, "read")
         self._name = os.fspath(source) if isinstance(source, str | os.PathLike) else "the navigation log"
+        name = source if isinstance(source, str | os.PathLike) else getattr(source, "name", None) if is_file else None
+        self._paths = [Path(name).absolute()] if isinstance(name, str | os.PathLike) else []
         self._max_gap_s, self._joined = max_gap_s, dict[tuple[Navigation, ...], PlatformLog]()
         with blaming(self._name):
             table, binding = _read(cast(PathLike, source), columns) if is_file else _bound(cast(Table, source), columns)
@@ -167,6 +170,11 @@ def log_of(navigation: Navigations) -> PlatformLog | None:
         log.check_course(is_joined=True)
         first._joined[others] = log
     return first._joined[others]
+
+
+def paths_of(navigation: Navigations) -> list[Path]:
+    """The files and folders that the logs were read from."""
+    return [path for one in ([navigation] if isinstance(navigation, Navigation) else navigation) for path in one._paths]
 
 
 def logs_at(

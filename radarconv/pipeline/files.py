@@ -12,7 +12,7 @@ from ..model.earth import Site
 from ..model.errors import RadarconvError, one_of, warn
 from ..model.sensor import Sensors, by_id
 from ..model.units import number
-from ..navigation.log import Navigations, log_of
+from ..navigation.log import Navigations, log_of, paths_of
 from ..readers.detection import open_source
 from ..readers.options import ReadKeywords, ReadOptions
 from ..readers.sensors_file import load_sensors
@@ -116,6 +116,7 @@ def convert_file(
         geometry=geometry,
         threads=threads,
     )
+    protected += [] if navigation is None else paths_of(navigation)
     summary = convert_recordings(job, inputs, output, protected, scheduler, progress)
     if summary.read and not summary.converted:
         warn(f"no plot was converted: {'; '.join(summary.lines())}")

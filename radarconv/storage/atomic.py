@@ -10,11 +10,16 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..model.errors import RadarconvError
+from .folders import recordings_in
 from .media import blaming
 
 
 def refuse_overwriting(output: Path, inputs: Iterable[Path]) -> None:
-    if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
+    """A folder among the `inputs` stands for its recordings."""
+    if not output.exists():
+        return
+    files = (file for path in inputs if path.exists() for file, _ in recordings_in(path))
+    if any(file.exists() and output.samefile(file) for file in files):
         raise RadarconvError(f"{output} is an input, and inputs are never overwritten. Choose another output.")
 
 

@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import radarconv as rc
-from tests.support import ORIGIN, SITE, assert_same, attitude, command, ecef, enu_axes, structured
+from tests.support import ORIGIN, SENSORS_TOML, SITE, assert_same, attitude, command, ecef, enu_axes, structured
 from tests.support.platforms import along, geodetic, rate
 
 RADAR = rc.Sensor(sigma_range_m=5, sigma_azimuth_deg=0.1, sigma_elevation_deg=0.1)
@@ -227,3 +227,30 @@ def test_a_scans_stamp_is_corrected_before_the_log_is_asked(stamped_at, true_s, 
     rc.convert_file(tmp_path / "plot.npy", sensor, tmp_path / "out.npy", frame="enu", navigation=log)
     for m in (rc.convert(plot, sensor, frame="enu", navigation=log), rc.read_measurements(tmp_path / "out.npy")):
         np.testing.assert_allclose(m.position[0, :2], [1000 + 5 * true_s, 0], atol=1e-6)
+
+
+@pytest.mark.parametrize("route", ["a folder's flag", "a path", "a folder", "an open file"])
+def test_the_output_never_replaces_a_log(route, tmp_path):
+    (tmp_path / "logs").mkdir()
+    log, text = tmp_path / "logs" / "h.csv", "time_s,heading_deg\n0,10\n2,12\n"
+    log.write_text(text)
+    (tmp_path / "plots.csv").write_text("time_s,range_m,azimuth_deg,elevation_deg\n1,1000,5,1\n")
+    (tmp_path / "s.toml").write_text(SENSORS_TOML)
+
+    def convert(output):
+        if route == "a folder's flag":
+            done = command(
+                "convert", "plots.csv", "--sensors", "s.toml", "--navigation", "logs", "-o", output, cwd=tmp_path
+            )
+            if done.returncode:
+                raise rc.RadarconvError(done.stderr)
+            return
+        with log.open("rb") as file:
+            navigation = [rc.Navigation({"a path": log, "a folder": log.parent, "an open file": file}[route])]
+        rc.convert_file(tmp_path / "plots.csv", tmp_path / "s.toml", output, navigation=navigation)
+
+    with pytest.raises(rc.RadarconvError, match="inputs are never overwritten"):
+        convert(log)
+    (tmp_path / "out.csv").write_text("an earlier output")
+    convert(tmp_path / "out.csv")
+    assert log.read_text() == text and rc.read(tmp_path / "out.csv")["site_heading_deg"] == pytest.approx([11])
