@@ -210,7 +210,7 @@ def first_day(settings: Settings) -> Rows:
             recording, settings.folder, NUMBA_CACHE_DIR=cache or tempfile.mkdtemp(dir=settings.folder), **environment
         )
 
-    for which, cache, rounds in (("later runs", str(settings.folder / "cache"), 5), ("an empty cache", None, 2)):
+    for which, cache, rounds in (("later runs", str(settings.folder / "cache"), 6), ("an empty cache", None, 5)):
         calls = {who: [partial(run, environment, cache)] for who, environment in _environments().items()}
         times = race(calls, min(settings.rounds, rounds), 1)
         yield row(f"The README's four commands, {which}", times["ours"], released.COMMIT, times["theirs"], as_time=True)
