@@ -12,8 +12,8 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from .program import Step
+from .values import DOUBLE, INT32, INT64
 
-DOUBLE, INT32, INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
 _COMPARISONS = {"less": "<", "less_equal": "<=", "equal": "=="}
 _INSTRUCTIONS = {
     "add": "fadd",

@@ -13,8 +13,9 @@ from numba.extending import intrinsic
 
 from . import schedule
 from .expression import CONDITIONS
-from .lanes import DOUBLE, INT32, INT64, Lanes
+from .lanes import Lanes
 from .program import Body
+from .values import DOUBLE, INT32, INT64
 
 
 def _has_avx512() -> bool:

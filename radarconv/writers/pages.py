@@ -40,8 +40,13 @@ def to_compress(columns: Collection[Values]) -> Iterator[bool]:
     sizes = [sum(map(len, one.data), len(one.dictionary[1]) if one.dictionary else 0) for one in columns]
     spare = _UNCOMPRESSED_SHARE * sum(size for size, one in zip(sizes, columns, strict=True) if one.is_measured)
     for size, one in zip(sizes, columns, strict=True):
-        yield not one.is_measured and size > spare
-        spare -= size * (not one.is_measured and size <= spare)
+        if one.is_measured:
+            yield False
+        elif size <= spare:
+            spare -= size
+            yield False
+        else:
+            yield True
 
 
 class Encoder:
@@ -67,10 +72,8 @@ class Encoder:
         """None if pyarrow must encode it."""
         if (self._dtype is None and not self._is_text) or (column.null_count and not self._is_nullable):
             return None
-        present, has_statistics = (
-            column.drop_null() if column.null_count else column,
-            is_searched(self.name, column.type),
-        )
+        present = column.drop_null() if column.null_count else column
+        has_statistics = is_searched(self.name, column.type)
         if self._dtype is None:
             values = encodings.of_texts(present, has_statistics)
         else:
@@ -96,10 +99,8 @@ class Encoder:
         data, data_size = _page(_DATA_PAGE, rows, encoding, values.data, compresses)
         tail = {} if values.nulls is None else {footers.STATISTICS: self._statistics(values, values.nulls)}
         tail[footers.ENCODING_STATISTICS] = _pages_by_encoding(encoding)
-        head, stored_size = (
-            _head(self.name, self._physical, encoding, compresses),
-            dictionary_size + sum(map(len, data)),
-        )
+        head = _head(self.name, self._physical, encoding, compresses)
+        stored_size = dictionary_size + sum(map(len, data))
         return ColumnChunk(pages + data, rows, size + data_size, stored_size, dictionary_size, head, tail)
 
     def _statistics(self, values: Values, nulls: int) -> Encoded:
