@@ -5,7 +5,7 @@ ASV = cd benchmarks && ../.venv-dev/bin/asv
 # Bytecode is compiled when first used, and must be kept: the tests start many processes.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all lint docs side-by-side memory clean
+.PHONY: demo test test-all lint stub docs side-by-side memory clean
 .PHONY: bench bench-quick bench-oldest bench-compare bench-publish asv-machine
 
 demo: .venv-demo/ready
@@ -22,6 +22,10 @@ lint: .venv-dev/ready
 	.venv-dev/bin/ruff format --check .
 	.venv-dev/bin/mypy
 	.venv-dev/bin/lint-imports
+
+# The type checkers' list of a sensor's numeric settings, from their records.
+stub: .venv-dev/ready
+	.venv-dev/bin/python -m tests.support.stub
 
 # The site, in build/site. A broken link is an error.
 docs: .venv-dev/ready

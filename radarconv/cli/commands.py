@@ -9,6 +9,7 @@ import click
 
 from ..model.choices import FRAMES, METHODS, STATES
 from ..model.errors import RadarconvError
+from ..model.options import FLAGS, Options
 from ..model.version import VERSION
 from ..readers.options import FORMATS, ReadKeywords, ReadOptions
 from .messages import as_a_command, progress_bar, say, until_the_pipe_closes
@@ -66,6 +67,13 @@ def _reading_options(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
+def _conversion_options(command: Callable[..., None]) -> Callable[..., None]:
+    for name, text in reversed(FLAGS.items()):
+        flag, is_switch = f"--{name.replace('_', '-')}", Options._field_defaults[name] is False
+        command = click.option(flag, is_flag=is_switch, type=bool if is_switch else float, help=text)(command)
+    return command
+
+
 def _navigation_options(command: Callable[..., None]) -> Callable[..., None]:
     options = [
         click.option("--navigation", multiple=True, type=_PATH, metavar="FILE",
@@ -110,13 +118,10 @@ def cli() -> None:
               help="Of enu, ned and stereographic. By default the one sensor's site.")  # fmt: skip
 @click.option("--method", type=click.Choice(METHODS), default="unbiased", show_default=True)
 @click.option("--state", type=click.Choice(list(STATES)), default="position", show_default=True)
-@click.option("--sigma-cross-speed-m-s", type=float, help="With --state velocity: a prior in place of angle rates.")
-@click.option("--ground-range-rate", is_flag=True, help="Also write the range rate less the antenna's own motion.")
+@_conversion_options
 @click.option("--unknown-sensors", type=click.Choice(["flag", "drop", "error"]),
               help="Plots of radars not in the sensors file. By default: flag, if any plot converts.")  # fmt: skip
 @click.option("--geometry", is_flag=True, help="With --frame geodetic: write GeoParquet, with a point for each plot.")
-@click.option("--jacobian", is_flag=True, help="Also write the Jacobian of the state by the measured quantities.")
-@click.option("--common-errors", is_flag=True, help="Write the errors that plots share apart from the covariance.")
 @click.option("--merge", is_flag=True, help="Write the plots of all inputs in order of their true times.")
 @click.option(
     "--max-delay-s", default=10.0, show_default=True, help="With --merge: how far a file may be out of order."
@@ -139,17 +144,15 @@ def convert(
     **flags: object,
 ) -> None:
     """Convert recordings, folders of them, or - for standard input."""
-    from ..driver.options import Options
-    from ..pipeline.files import convert_recordings
+    from ..pipeline.files import convert_recordings, reading_among
     from ..pipeline.job import Job
     from ..readers.sensors_file import load_sensors
 
-    options, (log, logs) = Options.taken_from(flags), _navigation(flags)
-    radars = load_sensors(sensors)
+    (log, logs), radars = _navigation(flags), load_sensors(sensors)
     job = Job(
         sensors=radars,
-        options=options,
-        reading=ReadOptions.of(flags, radars),
+        options=Options.among(flags),
+        reading=reading_among(flags, radars),
         log=log,
         merge_delay_s=max_delay_s if merge else None,
         unknown_sensors=unknown_sensors or "flag",

@@ -1,133 +1,102 @@
-"""The conversion of one kind of plot."""
+"""What the planner decides for one kind of plot."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
-
-import numpy as np
+from itertools import product
+from typing import NamedTuple
 
 from ..ingest.lookup import SensorKey
-from ..ingest.plots import SETTINGS_ROW
-from ..kernels import fused
 from ..kernels.angle_plots import ASSUMED_HEIGHT_ERRORS
-from ..kernels.estimate import Recipe
+from ..kernels.plot import Layout
 from ..model.errors import RadarconvError
-from ..model.sensor import has_setting
+from ..model.options import Options
+from ..model.sensor import as_given, has_setting, has_sigma, uses
 from ..model.setting_rules import SETTINGS
-from ..model.status import Status
-from ..model.units import SITE_SIGMAS
-from ..tables.arrow import Column
-from ..tables.chunk import Chunk
-from ..tables.near_misses import near_misses, passed_over
-from .group import Group
-from .kinds import PlotKind, has_sigma
-from .layout import RATES, choose_layout, table_settings
-from .options import Options
+from ..model.units import ATTITUDE, LOCAL_PLACE, MOUNT, SITE_SIGMAS
+from ..tables.binding import Binding
+from ..tables.near_misses import passed_over
+from .columns import columns_for, hints_for, unread_columns
+from .deployment import Deployment, SomeSensors
+from .kinds import PlotKind
+from .layout import alternatives_of, layout_of, quantities_of, sigmas_of
 
 
-class Conversion:
-    """A group's kernel, and the checks that must wait for its plots."""
+class Conversion(NamedTuple):
+    sensors: SomeSensors
+    kind: PlotKind
+    layout: Layout
+    columns: dict[str, str]  # the formula's name for each column that it reads, with the table's
+    site_sigmas: list[str]
+    shared_errors: set[str]
+    # A sigma that only some plots need, by their sensor or their height, is missed only when they are met.
+    unset_sigmas: dict[SensorKey, list[str]]
+    warnings: list[str]
 
-    def __init__(self, group: Group, kind: PlotKind, options: Options) -> None:
-        self.group, self.kind, self._options = group, kind, options
-        self.layout = choose_layout(group, kind, options)
-        # A sigma that only some plots need, by their sensor or their height, is missed only when they are met.
-        self.unset = self._choose_sigmas()
-        self._doubts = [name for name in SITE_SIGMAS if group.columns.take(name) or group.uses(name)]
-        if self._doubts and options.frame == "platform":
-            raise RadarconvError(
-                f'{self._doubts[0]} is an uncertainty of the platform\'s pose, which frame="platform" moves with. '
-                "Leave it out for this frame."
-            )
 
-    @property
-    def shared_errors(self) -> set[str]:
-        names = {name.removeprefix("sigma_") for name in self._doubts}
-        names |= {f"slow_{name}" for name in self.layout.slow}
-        if self.layout.heights:
-            names |= set(ASSUMED_HEIGHT_ERRORS[:1] if self._options.method == "linear" else ASSUMED_HEIGHT_ERRORS)
-        return names
+def conversion_of(deployment: Deployment, sensors: SomeSensors, kind: PlotKind, options: Options) -> Conversion:
+    binding = deployment.binding
+    deployment.check_sites(sensors)
+    platform = deployment.platform_quantities(needs_rates="range_rate" in options.needed_columns)
+    columns = deployment.platform_columns(platform)
+    layout = layout_of(deployment, sensors, kind, options)
+    always, sometimes = sigmas_of(layout)
+    quantities = [*quantities_of(layout, binding), *options.needed_columns, *options.optional_columns, *SITE_SIGMAS]
+    quantities += [f"sigma_{quantity}" for quantity in (*always, *sometimes)]
+    columns |= columns_for(binding, quantities) | {name: name for name in layout.altitudes}
 
-    def build(self, common: tuple[str, ...] | None, predicted: Iterable[str]) -> None:
-        """`common` are the shared errors of all the call's plots, and `predicted` the prediction's columns."""
-        options = self._options
-        recipe = Recipe(
-            method=options.method,
-            state=options.state,
-            route=self.group.route._replace(angle_rates=self.layout.angle_rates),
-            layout=self.layout,
-            site_noise=bool(self._doubts),
-            jacobian=bool(options.jacobian),
-            columnar=options.columnar,
-            ground_range_rate=options.ground_range_rate,
-            common=common,
+    unset: dict[SensorKey, list[str]] = {}
+    for quantity in (quantity for quantity in (*always, *sometimes) if f"sigma_{quantity}" not in columns):
+        lacking = [key for key, sensor in sensors.items() if not has_sigma(sensor, quantity)]
+        if quantity in always and len(lacking) == len(sensors):
+            raise no_sigma(binding, lacking[0], quantity)
+        for key in lacking:
+            unset.setdefault(key, []).append(quantity)
+
+    site_sigmas = [name for name in SITE_SIGMAS if name in columns or uses(sensors.values(), name)]
+    if site_sigmas and deployment.frame.fixed_to == "platform":
+        raise RadarconvError(
+            f"{site_sigmas[0]} is an uncertainty of the platform's pose, which {deployment.option} moves with. "
+            "Leave it out for this frame."
         )
-        prior = options.sigma_cross_speed_m_s or 0.0
-        fixed = table_settings(self.group, self.layout.tables)
-        self.kernel = self.group.kernel(fused.convert_plot, recipe, predicted, sigma_cross_speed=prior, **fixed)
-        self.names = self.group.names(self.kernel)
+    shared = {name.removeprefix("sigma_") for name in site_sigmas} | {f"slow_{name}" for name in layout.slow}
+    if layout.heights:
+        shared |= set(ASSUMED_HEIGHT_ERRORS[:1] if options.method == "linear" else ASSUMED_HEIGHT_ERRORS)
+    warnings = unread_columns(binding, {*platform, *quantities, *alternatives_of(layout)})
+    warnings += _without_effect(deployment, sensors, columns) + _assumed(binding, sensors, layout, columns, options)
+    return Conversion(sensors, kind, layout, columns, site_sigmas, shared, unset, warnings)
 
-    def warnings(self) -> list[str]:
-        found, sensors = [*self.group.columns.warnings(), *self.group.warnings()], self.group.sensors
-        is_guessing = not all(has_setting(sensor, "assumed_altitude") for sensor in sensors.values())
-        if self.layout.heights and not self.layout.altitudes and is_guessing:
-            found += passed_over(self.group.deployment.binding, "height")
-        is_at_rest = not any(name.startswith("site_velocity") for name in self.group.columns.chosen)
-        if self._options.ground_range_rate and is_at_rest and not all(sensor.site for sensor in sensors.values()):
-            found.append(
-                "ground_range_rate takes the platform to be at rest, as nothing gives its velocity. If it moves, pass "
-                "--navigation, or give the plots site_velocity_forward_m_s."
-            )
-        return found
 
-    def _choose_sigmas(self) -> dict[SensorKey, list[str]]:
-        layout, sensors = self.layout, self.group.sensors
-        always = ["range" if layout.distance == "range" else "bistatic_range"]
-        always += ["direction_u", "direction_v"] if layout.cosines else ["azimuth"]
-        sometimes = ["altitude"] if layout.altitudes else []
-        if layout.elevation:
-            (sometimes if layout.heights else always).append("elevation")
-        if layout.range_rate:
-            always.append("range_rate")
-        if layout.angle_rates:
-            always += RATES[1:] if layout.elevation else RATES[1:2]
-        unset = defaultdict(list)
-        for quantity in (*always, *sometimes):
-            if self.group.columns.take(f"sigma_{quantity}"):
-                continue
-            lacking = [key for key, sensor in sensors.items() if not has_sigma(sensor, quantity)]
-            if quantity in always and len(lacking) == len(sensors):
-                raise self.no_sigma(lacking[0], quantity)
-            for key in lacking:
-                unset[key].append(quantity)
-        return unset
+def no_sigma(binding: Binding, key: SensorKey, quantity: str) -> RadarconvError:
+    sigma = f"sigma_{quantity}"
+    return RadarconvError(
+        f"{key} has no {sigma}, which its plots need. Give it {SETTINGS.choices(sigma)}, or give the plots such a "
+        "column." + "".join(f" {hint}" for hint in hints_for(binding, [sigma]))
+    )
 
-    def no_sigma(self, sensor_id: SensorKey, quantity: str) -> RadarconvError:
-        sigma = f"sigma_{quantity}"
-        hints = [miss.message for miss in near_misses(self.group.deployment.binding) if miss.quantity == sigma]
-        return RadarconvError(
-            f"{sensor_id} has no {sigma}, which its plots need. "
-            f"Give it {SETTINGS.choices(sigma)}, or give the plots such a column." + "".join(f" {h}" for h in hints)
+
+def _without_effect(deployment: Deployment, sensors: SomeSensors, columns: dict[str, str]) -> list[str]:
+    """Warnings about a local place, and about a sensor's own angles, that the platform overrules."""
+    found = []
+    if deployment.moving and deployment.binding.has(*LOCAL_PLACE):
+        found.append("site_east, site_north and site_up are not used, as the platform has a place on the Earth.")
+    for (key, sensor), (angle, mount) in product(sensors.items(), zip(ATTITUDE, MOUNT, strict=True)):
+        column = None if not as_given(sensor, angle)[0] or sensor.stationary else columns.get(f"site_{angle}")
+        if column or (as_given(sensor, angle)[0] and deployment.frame.fixed_to == "platform"):
+            why = f"{column} replaces the" if column else f"{deployment.option} turns with the"
+            found.append(f"{why} {angle} of {key}. If the antenna is turned on its platform, give {mount}_deg.")
+    return found
+
+
+def _assumed(
+    binding: Binding, sensors: SomeSensors, layout: Layout, columns: dict[str, str], options: Options
+) -> list[str]:
+    """Warnings about a height, or a platform at rest, that nothing has stated."""
+    found = []
+    is_guessing = not all(has_setting(sensor, "assumed_altitude") for sensor in sensors.values())
+    if layout.heights and not layout.altitudes and is_guessing:
+        found += passed_over(binding, "height")
+    is_at_rest = not any(name.startswith("site_velocity") for name in columns)
+    if options.ground_range_rate and is_at_rest and not all(sensor.site for sensor in sensors.values()):
+        found.append(
+            "ground_range_rate takes the platform to be at rest, as nothing gives its velocity. If it moves, pass "
+            "--navigation, or give the plots site_velocity_forward_m_s."
         )
-
-    def refuse_unset_sigmas(self, columns: Sequence[Column], status: np.ndarray) -> None:
-        """Raise if a row was flagged for want of a sigma that its sensor lacks."""
-        flagged = np.flatnonzero(status & Status.BAD_SIGMA.value)
-        if not len(flagged):
-            return
-        picked = Chunk(zip(self.kernel.columns, columns, strict=True)).take(flagged)
-
-        def present(key: str) -> np.ndarray:
-            return ~np.isnan(picked.floats(key)) if key in picked else np.zeros(len(flagged), bool)
-
-        needs: dict[str, np.ndarray] = {}
-        if self.layout.heights:
-            needs["elevation"] = present("elevation")
-            needs["altitude"] = ~needs["elevation"] & np.any([present(k) for k in self.layout.altitudes], axis=0)
-        rows, keys = (
-            picked.floats(SETTINGS_ROW) if SETTINGS_ROW in picked else np.zeros(1),
-            self.group.deployment.sensors,
-        )
-        for row, key in enumerate(keys):
-            for quantity in self.unset.get(key, ()):
-                if np.any((rows == row) & needs.get(quantity, True)):
-                    raise self.no_sigma(key, quantity)
+    return found

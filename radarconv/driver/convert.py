@@ -1,16 +1,17 @@
 """`convert`: plots in, measurements out."""
 
 from collections.abc import Mapping
-from typing import NamedTuple, TypedDict, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ..ingest.lookup import refuse_second_radar
-from ..ingest.plots import Plots, ingest
+from ..ingest.plots import SETTINGS_ROW, Plots, ingest
 from ..model.choices import GROUND_RANGE_RATE, FrameName, MethodName, StateName
 from ..model.earth import Site
 from ..model.errors import RadarconvError, warn
 from ..model.measurements import Common, Measurements, column_names, derivative_names
+from ..model.options import OptionKeywords, Options
 from ..model.sensor import Sensors
 from ..model.table import Table
 from ..navigation.log import Navigations, log_of
@@ -18,8 +19,7 @@ from ..tables import arrow
 from ..tables.arrow import Column
 from ..tables.chunk import Chunk, aligned
 from ..tables.mapping import mapped
-from ..transforms.feeding import check_threads
-from .options import Options
+from ..transforms.feeding import check_threads, feed
 from .plan import Plan, plan_for
 from .predictions import FAR_PREDICTIONS, Prediction, are_far
 
@@ -96,8 +96,9 @@ def convert(
         check_threads(threads)
     ingested = ingest(plots, sensors, mapped(columns), None if navigation is None else log_of(navigation), threads)
     plan = plan_for(ingested.setup, options)
+    lookup = plan.deployment.lookup
     inputs = _inputs(ingested, plan, prediction)
-    if plan.lookup.assumes_one_radar:
+    if lookup.assumes_one_radar:
         refuse_second_radar(ingested.radars)
     rows, size = len(inputs[0]), plan.size
     if out is None:
@@ -127,14 +128,14 @@ def convert(
         sigmas, effects = np.empty((rows, len(plan.common))), np.empty((rows, size, len(plan.common)))
         outputs += [sigmas, effects] if plan.common else []
 
-    for message in plan.warnings + plan.run(inputs, outputs, out.status, threads, is_reused):
+    for message in _run(plan, inputs, outputs, out.status, threads, is_reused):
         warn(message)
-    if prediction is not None and are_far(prediction, out, plan.is_flat):
+    if prediction is not None and plan.prediction and are_far(prediction, out, plan.prediction.is_flat):
         warn(FAR_PREDICTIONS)
     if plan.common is not None:
         out.common = Common.of(plan.common, sigmas, effects)
-    out.bias_time_s, out.time_columns, out.navigated = None, plan.time_columns, None
-    if plan.lookup.corrects_times:
+    out.bias_time_s, out.time_columns, out.navigated = None, ingested.binding.time_columns, None
+    if lookup.corrects_times:
         out.bias_time_s = np.broadcast_to(cast(np.ndarray, ingested.time_errors_s), rows).copy()
     if navigation is not None and ingested.navigated:
         out.navigated = ingested.navigated.for_rows(rows)
@@ -143,20 +144,11 @@ def convert(
     return out
 
 
-class ConvertKeywords(TypedDict, total=False):
-    """The options of `convert` that hold for any plots, for type checkers."""
+class ConvertKeywords(OptionKeywords, total=False):
+    """The arguments of `convert` that hold for any plots, for type checkers."""
 
-    frame: FrameName
-    origin: Site | None
-    method: MethodName
-    state: StateName
-    jacobian: bool
-    common_errors: bool
-    sigma_cross_speed_m_s: float | None
     columns: Mapping[str, str] | None
     threads: int | None
-    ground_range_rate: bool
-    assume_detected: bool
     navigation: Navigations | None
 
 
@@ -170,10 +162,11 @@ class Converted(NamedTuple):
 def convert_to_columns(plots: Plots, options: Options) -> Converted:
     """The same numbers, in the columns of an output file."""
     plan = plan_for(plots.setup, options._replace(columnar=True))
-    return run_to_columns(plan, _inputs(plots, plan, None), options, plots.threads)
+    return run_to_columns(plan, _inputs(plots, plan, None), plots.threads)
 
 
-def run_to_columns(plan: Plan, inputs: list[Column], options: Options, threads: int | None) -> Converted:
+def run_to_columns(plan: Plan, inputs: list[Column], threads: int | None) -> Converted:
+    options = plan.options
     rows, (*names, _) = len(inputs[0]), column_names(options.frame, plan.size)
     extras = [GROUND_RANGE_RATE] * bool(options.ground_range_rate)
     extras += derivative_names(options.frame, plan.size, bool(options.jacobian), plan.common or ())
@@ -181,32 +174,45 @@ def run_to_columns(plan: Plan, inputs: list[Column], options: Options, threads: 
     length = rows + 72  # keeps the columns from sharing cache sets
     room = arrow.room(len(in_kernels_order) * length, np.float64).reshape(-1, length)
     arrays, status = list(room[:, :rows]), np.empty(rows, np.uint16)
-    warnings = plan.warnings + plan.run(inputs, arrays, status, threads, reused=False)
+    warnings = _run(plan, inputs, arrays, status, threads, reused=False)
     filled = dict(zip(in_kernels_order, arrays, strict=True))
     return Converted(Chunk({name: filled[name] for name in (*extras, *names)}, status=status), plan, inputs, warnings)
+
+
+def _run(
+    plan: Plan, inputs: list[Column], outputs: list[np.ndarray], status: np.ndarray, threads: int | None, reused: bool
+) -> list[str]:
+    """Fills the outputs and the status, and gives the warnings."""
+    count = len(plan.kernel.columns)
+    feed(plan.kernel, inputs[:count], plan.names[:count], outputs, status, threads, reused)
+    if not plan.checks.are_needed:
+        return plan.warnings
+    return plan.warnings + plan.checks(dict(zip(plan.names, inputs, strict=True)), status)
 
 
 def _inputs(plots: Plots, plan: Plan, prediction: Prediction | None) -> list[Column]:
     """The columns that the plan names."""
     own = plan.own_names
-    found = _plain_columns(plots.table, own) if plan.is_direct else []
+    found = _plain_columns(plots, own) if plan.is_direct else []
     if len(found) < len(own):
         found = aligned(plan.deployment.gather(plots, own), own)
-    if plan.predicted:
+    if plan.prediction:
         return plan.prediction.merged(found, prediction)
     if prediction is not None:
-        raise RadarconvError(f'method="{plan.method}" takes no prediction. Use method="decorrelated".')
+        raise RadarconvError(f'method="{plan.options.method}" takes no prediction. Use method="decorrelated".')
     return found
 
 
-def _plain_columns(plots: Table, names: list[str]) -> list[Column]:
+def _plain_columns(plots: Plots, names: list[str]) -> list[Column]:
     """The quick way, for a structured array or one plot. It gives fewer columns than `names` if it does not serve."""
-    if type(plots) is np.void:
-        plots = np.asarray(plots).reshape(1)
-    if type(plots) is np.ndarray and plots.ndim == 1:
-        return [column for name in names if (column := plots[name]).ndim == 1]
-    if type(plots) is dict:
-        numbers = [value for name in names if isinstance(value := plots[name], float | int)]
+    table = plots.table
+    if type(table) is np.void:
+        table = np.asarray(table).reshape(1)
+    if type(table) is np.ndarray and table.ndim == 1:
+        shape = table.shape
+        return [c for n in names if (c := plots.settings_rows if n == SETTINGS_ROW else table[n]).shape == shape]
+    if type(table) is dict and SETTINGS_ROW not in names:
+        numbers = [value for name in names if isinstance(value := table[name], float | int)]
         return list(np.array(numbers, float, ndmin=2).T) if len(numbers) == len(names) else []
     return []
 

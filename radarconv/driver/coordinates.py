@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 
 from ..model.errors import RadarconvError
-from ..model.sensor import Sensor, has_setting
+from ..model.sensor import Sensor, has_setting, has_sigma
 from ..model.units import WEATHER
-from .kinds import has_sigma
+from ..tables.binding import Binding
 from .layout import RATES
-from .selection import Selection
 
 ANGLES, COSINES = ("azimuth", "elevation"), ("direction_u", "direction_v")
 HEIGHTS = ("altitude", "pressure_altitude")
@@ -35,23 +34,23 @@ def is_whole(names: tuple[str, ...]) -> bool:
     return names[1:] in (ANGLES, COSINES)
 
 
-def geometric(sensor: Sensor, columns: Selection) -> tuple[str, ...]:
+def geometric(sensor: Sensor, binding: Binding) -> tuple[str, ...]:
     """A distance and two directions: by the sensor's settings, or else by the platform table's columns."""
-    has_path = columns.has("transmitter_lat") or has_setting(sensor, "transmitter_lat")
-    is_excess = columns.has("excess_range") and not columns.has("bistatic_range")
+    has_path = binding.has("transmitter_lat") or has_setting(sensor, "transmitter_lat")
+    is_excess = binding.has("excess_range") and not binding.has("bistatic_range")
     distance = "range" if not has_path else "excess_range" if is_excess else "bistatic_range"
-    return (distance, *(COSINES if knows_sigma(sensor, columns, "direction_u") else ANGLES))
+    return (distance, *(COSINES if knows_sigma(sensor, binding, "direction_u") else ANGLES))
 
 
-def measured(sensor: Sensor, columns: Selection, has_velocity: bool) -> tuple[str, ...]:
+def measured(sensor: Sensor, binding: Binding, has_velocity: bool) -> tuple[str, ...]:
     """Those that it has sigmas for."""
-    names = geometric(sensor, columns)
-    if names[1:] == ANGLES and (sensor.planar or not knows_sigma(sensor, columns, "elevation")):
-        has_weather = has_setting(sensor, *WEATHER) or columns.has(*WEATHER)
-        names = names[:2] + (HEIGHTS[has_weather],) * (knows_sigma(sensor, columns, "altitude") and not sensor.planar)
-    rates = (rate for rate in RATES if rate.removesuffix("_rate") in names and knows_sigma(sensor, columns, rate))
+    names = geometric(sensor, binding)
+    if names[1:] == ANGLES and (sensor.planar or not knows_sigma(sensor, binding, "elevation")):
+        has_weather = has_setting(sensor, *WEATHER) or binding.has(*WEATHER)
+        names = names[:2] + (HEIGHTS[has_weather],) * (knows_sigma(sensor, binding, "altitude") and not sensor.planar)
+    rates = (rate for rate in RATES if rate.removesuffix("_rate") in names and knows_sigma(sensor, binding, rate))
     return names + tuple(rates) * has_velocity
 
 
-def knows_sigma(sensor: Sensor, columns: Selection, quantity: str) -> bool:
-    return has_sigma(sensor, quantity) or columns.has(f"sigma_{quantity}")
+def knows_sigma(sensor: Sensor, binding: Binding, quantity: str) -> bool:
+    return has_sigma(sensor, quantity) or binding.has(f"sigma_{quantity}")

@@ -1,15 +1,14 @@
 """Which kind of plot each sensor reads: the one that it has sigmas for, among those that the table holds."""
 
-from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection
 from enum import Enum, auto
 from typing import NamedTuple
 
-from ..ingest.lookup import SensorKey
-from ..model.sensor import Sensor, has_setting, tables_of
-from ..model.sigma_tables import curves_of
+from ..model.options import Options
+from ..model.sensor import Sensor, has_setting, has_sigma
 from ..model.units import TRANSMITTER
-from .selection import Selection
+from ..tables.binding import Binding
+from .columns import altitudes_of
 
 _PATHS = ("bistatic_range", "excess_range")
 
@@ -18,8 +17,8 @@ class Elevation(Enum):
     """What an angle sensor makes of the table's elevation column."""
 
     READ = auto()
-    MAY_LACK = auto()  # it has no sigma for one, so the column is there for another sensor
-    UNREAD = auto()  # the same, and its settings say that it has a height instead
+    MAY_LACK = auto()  # it has no sigma for one, so the column may be there for another sensor
+    UNREAD = auto()  # another sensor measures it, and this one's settings say that it has a height instead
 
 
 class PlotKind(NamedTuple):
@@ -29,47 +28,45 @@ class PlotKind(NamedTuple):
     elevation: Elevation = Elevation.READ
 
 
-def kinds_of(sensors: Mapping[SensorKey, Sensor], columns: Selection) -> dict[PlotKind, dict[SensorKey, Sensor]]:
-    is_measured = columns.has("elevation") and (
-        columns.has("sigma_elevation") or any(has_sigma(sensor, "elevation") for sensor in sensors.values())
-    )
-    kinds: dict[PlotKind, dict[SensorKey, Sensor]] = defaultdict(dict)
-    for key, sensor in sensors.items():
-        kind = kind_of(sensor, columns)
-        if is_measured and len({key.id for key in sensors}) > 1 and kind == PlotKind("range", False, False):
-            kind = kind._replace(elevation=_elevation(sensor, columns))
-        kinds[kind][key] = sensor
-    return kinds
+def kinds_of(sensors: Collection[Sensor], binding: Binding, options: Options) -> list[PlotKind]:
+    kinds = [kind_of(sensor, binding) for sensor in sensors]
+    if not binding.has("elevation"):
+        return kinds
+    is_measured = any(has_sigma(sensor, "elevation") for sensor in sensors)
+    if options.has_angle_rates and not is_measured:  # those go with an elevation only
+        return kinds
+    return [
+        kind._replace(elevation=_elevation(sensor, binding, is_measured))
+        if kind[:3] == ("range", False, False)
+        else kind
+        for sensor, kind in zip(sensors, kinds, strict=True)
+    ]
 
 
-def has_sigma(sensor: Sensor, quantity: str) -> bool:
-    return has_setting(sensor, f"sigma_{quantity}") or f"sigma_{quantity}" in curves_of(tables_of(sensor))
-
-
-def kind_of(sensor: Sensor, columns: Selection) -> PlotKind:
+def kind_of(sensor: Sensor, binding: Binding) -> PlotKind:
     """Where the table holds two kinds, the sensor's own sigmas settle it, and after them the table's."""
 
     def prefers(quantity: str, usual: str) -> bool:
-        has_usual = has_sigma(sensor, usual) or columns.has(f"sigma_{usual}")
+        has_usual = has_sigma(sensor, usual) or binding.has(f"sigma_{usual}")
         return (
-            not columns.has(usual)
+            not binding.has(usual)
             or has_sigma(sensor, quantity)
-            or (columns.has(f"sigma_{quantity}") and not has_usual)
+            or (binding.has(f"sigma_{quantity}") and not has_usual)
         )
 
-    paths = [quantity for quantity in _PATHS if columns.has(quantity)]
+    paths = [quantity for quantity in _PATHS if binding.has(quantity)]
     is_bistatic = bool(paths) and (prefers("bistatic_range", "range") or has_setting(sensor, *TRANSMITTER))
-    cosines = columns.has("direction_u", "direction_v") and prefers("direction_u", "azimuth")
+    cosines = binding.has("direction_u", "direction_v") and prefers("direction_u", "azimuth")
     return PlotKind(paths[0] if is_bistatic else "range", cosines, bool(sensor.planar))
 
 
-def _elevation(sensor: Sensor, columns: Selection) -> Elevation:
+def _elevation(sensor: Sensor, binding: Binding, is_measured: bool) -> Elevation:
     if has_sigma(sensor, "elevation"):
         return Elevation.READ
     has_height = has_setting(sensor, "assumed_altitude") or (
-        has_sigma(sensor, "altitude") and bool(columns.altitudes())
+        has_sigma(sensor, "altitude") and bool(altitudes_of(binding))
     )
-    if has_height and not columns.has("sigma_elevation"):
+    if has_height and is_measured and not binding.has("sigma_elevation"):
         return Elevation.UNREAD
-    is_placed = sensor.site is not None or columns.has("site_lat")
+    is_placed = sensor.site is not None or binding.has("site_lat")
     return Elevation.MAY_LACK if is_placed and (has_height or has_sigma(sensor, "azimuth")) else Elevation.READ

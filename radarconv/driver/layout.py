@@ -1,70 +1,92 @@
-"""Decides how the plots are read: which coordinates they have, and which corrections they need."""
-
-from collections import defaultdict
-from itertools import product
+"""Decides how one kind of plot is read: which coordinates it has, and which columns those need."""
 
 from ..kernels.plot import Layout
-from ..kernels.sigma_tables import TableShape, table_constants
+from ..kernels.sigma_tables import TableShape
 from ..model.errors import RadarconvError, listed
-from ..model.sensor import Sensor, has_setting, tables_of
+from ..model.options import Options
+from ..model.sensor import Sensor, has_setting, has_sigma, tables_of, uses
 from ..model.sigma_tables import curves_of
-from ..model.units import PRESSURE_HEIGHTS, SLOW, WEATHER, number
-from .group import Group
-from .kinds import Elevation, PlotKind, has_sigma
-from .options import Options
+from ..model.units import LEVEL_FLAGS, PRESSURE_HEIGHTS, SLOW, TRANSMITTER, WEATHER
+from ..tables.binding import Binding
+from .columns import altitudes_of, columns_for, missing, refuse_unitless, require
+from .deployment import Deployment, SomeSensors
+from .kinds import Elevation, PlotKind
 
 RATES = ("range_rate", "azimuth_rate", "elevation_rate")
 _CURVED_METHODS = ("linear", "unbiased", "conditional", "decorrelated")
 
 
-def choose_layout(group: Group, kind: PlotKind, options: Options) -> Layout:
-    """Also chooses the columns that this needs."""
-    columns = group.columns
-    if not columns.has("range", "bistatic_range", "excess_range"):
-        columns.take("bistatic_range", "excess_range")  # which names one that only lacks its unit
-    for quantity in (kind.distance, *(("direction_u", "direction_v") if kind.cosines else ("azimuth",))):
-        columns.require(quantity)
-    if not options.assume_detected:
-        columns.take("no_detection")
-    prior, rates = options.sigma_cross_speed_m_s is not None, options.state != "position"
+def layout_of(deployment: Deployment, sensors: SomeSensors, kind: PlotKind, options: Options) -> Layout:
+    """Refuses a table that lacks what this kind of plot, or an option, needs."""
+    binding = deployment.binding
+    if not binding.has("range", "bistatic_range", "excess_range"):
+        columns_for(binding, ["bistatic_range", "excess_range"])  # which names one that only lacks its unit
+    for quantity in (kind.distance, *_directions(kind.cosines)):
+        require(binding, quantity)
     layout = Layout(
         distance=kind.distance,
-        or_excess=kind.distance == "bistatic_range" and columns.has("excess_range") and columns.take("excess_range"),
+        or_excess=kind.distance == "bistatic_range" and binding.has("excess_range"),
         cosines=kind.cosines,
         planar=kind.planar,
-        range_rate=rates,
-        angle_rates=options.state == "velocity" and not prior,
-        cross_speed_prior=prior,
+        range_rate=options.state != "position",
+        angle_rates=options.has_angle_rates,
+        cross_speed_prior=options.sigma_cross_speed_m_s is not None,
     )
     if kind.cosines or kind.distance != "range":
-        layout = _curved(group, options, layout)
+        layout = _curved(deployment, sensors, options, layout)
     elif not kind.planar:
-        layout = _with_heights(group, layout, kind.elevation)
-    if rates:
-        columns.require("range_rate", f', which state="{options.state}" needs')
-        columns.take("range_rate_correlation", "range_rate_doubtful")
-    if options.ground_range_rate:
-        columns.require("range_rate", ", which ground_range_rate needs")
-        columns.take("range_rate_doubtful")
-    if layout.angle_rates:
-        why = ', which state="velocity" needs (with a range rate alone, pass sigma_cross_speed_m_s)'
-        for quantity in RATES[1:] if layout.elevation else RATES[1:2]:
-            columns.require(quantity, why)
-    measured = {
-        "range": True,
-        "azimuth": not kind.cosines,
-        "elevation": layout.elevation,
-        "altitude": layout.altitudes,
-    }
-    slow = [name for name in SLOW if options.common_errors and measured[name] and group.uses(f"slow_share_{name}")]
-    return layout._replace(tables=table_shapes(group), slow=tuple(slow))
+        layout = _with_heights(deployment, sensors, layout, kind.elevation)
+    for quantity, option in options.needed_columns.items():
+        require(binding, quantity, f", which {option} needs")
+    for quantity in _angle_rates(layout):
+        require(
+            binding, quantity, ', which state="velocity" needs (with a range rate alone, pass sigma_cross_speed_m_s)'
+        )
+    measured = {"range": True, "azimuth": not kind.cosines, "elevation": layout.elevation, "altitude": layout.altitudes}
+    slow = [n for n in SLOW if options.common_errors and measured[n] and uses(sensors.values(), f"slow_share_{n}")]
+    return layout._replace(tables=table_shapes(binding, sensors), slow=tuple(slow))
 
 
-def table_shapes(group: Group) -> tuple[TableShape, ...]:
+def _directions(cosines: bool) -> list[str]:
+    return ["direction_u", "direction_v"] if cosines else ["azimuth"]
+
+
+def _angle_rates(layout: Layout) -> list[str]:
+    return list(RATES[1 : 2 + layout.elevation]) if layout.angle_rates else []
+
+
+def quantities_of(layout: Layout, binding: Binding) -> list[str]:
+    """That such plots are read from, where the table has them; besides their `altitudes`, sigmas and platform."""
+    found = [layout.distance, *_directions(layout.cosines), *_angle_rates(layout)]
+    found += ["excess_range"] * layout.or_excess + ["elevation"] * layout.elevation
+    found += TRANSMITTER if layout.distance != "range" else ()
+    found += ("on_surface", "sigma_assumed_altitude") if layout.heights else ()
+    if _has_pressures(layout.altitudes):
+        found += [*LEVEL_FLAGS, *filter(binding.has, WEATHER)]
+    return found + [shape.by for shape in layout.tables if shape.by == "snr_db"]
+
+
+def alternatives_of(layout: Layout) -> list[str]:
+    """The quantities that would have been read, had the table given them."""
+    found = [] if layout.planar or layout.cosines else ["elevation"]
+    found += ("altitude", "height_above_site") if layout.heights and not layout.elevation else ()
+    return found + list(WEATHER) * _has_pressures(layout.altitudes)
+
+
+def sigmas_of(layout: Layout) -> tuple[list[str], list[str]]:
+    """The quantities whose sigma every plot needs, and those whose sigma a plot needs only if it has them."""
+    always = ["range" if layout.distance == "range" else "bistatic_range", *_directions(layout.cosines)]
+    sometimes = ["altitude"] if layout.altitudes else []
+    if layout.elevation:
+        (sometimes if layout.heights else always).append("elevation")
+    return always + ["range_rate"] * layout.range_rate + _angle_rates(layout), sometimes
+
+
+def table_shapes(binding: Binding, sensors: SomeSensors) -> tuple[TableShape, ...]:
     points: dict[tuple[str, str], int] = {}
-    for key, sensor in group.sensors.items():
-        for sigma, curve in curves_of(tables_of(sensor)).items():
-            if curve.by == "snr_db" and not group.columns.take("snr_db"):
+    for tables, key in {tables_of(sensor): key for key, sensor in sensors.items()}.items():
+        for sigma, curve in curves_of(tables).items():
+            if curve.by == "snr_db" and not binding.has("snr_db"):
                 raise RadarconvError(
                     f"{key} has a table of {sigma} by snr_db, and the plots have no such column. "
                     "Pass --column snr_db=NAME, or take the table out."
@@ -73,27 +95,25 @@ def table_shapes(group: Group) -> tuple[TableShape, ...]:
     return tuple(TableShape(*names, count) for names, count in sorted(points.items()))
 
 
-def table_settings(group: Group, shapes: tuple[TableShape, ...]) -> dict[str, list[float]]:
-    """The kernel's constants of these tables, for each of the deployment's sensors."""
-    settings: dict[str, list[float]] = defaultdict(list)
-    for (key, sensor), shape in product(group.deployment.sensors.items(), shapes):
-        curve = curves_of(tables_of(sensor)).get(shape.sigma) if key in group.sensors else None
-        for name, value in table_constants(shape, curve).items():
-            settings[name].append(value)
-    return settings
+def _has_pressures(altitudes: tuple[str, ...]) -> bool:
+    return any(name.startswith(PRESSURE_HEIGHTS) for name in altitudes)
 
 
-def _with_heights(group: Group, layout: Layout, use: Elevation) -> Layout:
-    columns, sensors = group.columns, group.sensors.values()
-    has_elevation = use is not Elevation.UNREAD and columns.has("elevation")
+def has_weather(binding: Binding, sensors: SomeSensors) -> bool:
+    return binding.has(*WEATHER) or any(has_setting(sensor, *WEATHER) for sensor in sensors.values())
+
+
+def _with_heights(deployment: Deployment, sensors: SomeSensors, layout: Layout, use: Elevation) -> Layout:
+    binding = deployment.binding
+    elevation = use is not Elevation.UNREAD and binding.has("elevation")
     # An elevation rate goes with an elevation only.
-    altitudes = () if layout.angle_rates and has_elevation else columns.take_altitudes()
-    elevation = use is not Elevation.UNREAD and (has_elevation or not altitudes) and columns.take("elevation")
-    columns.sought.add("elevation")
+    altitudes = () if layout.angle_rates and elevation else altitudes_of(binding)
     if not elevation and not altitudes:
-        columns.refuse_unitless("altitude")
-        if not any(map(_may_lack_height, sensors)) and not columns.has("on_surface"):
-            raise columns.missing(
+        refuse_unitless(binding, "elevation")
+        refuse_unitless(binding, "altitude")
+        if not any(map(_may_lack_height, sensors.values())) and not binding.has("on_surface"):
+            raise missing(
+                binding,
                 "elevation",
                 "elevation_deg, elevation_rad, altitude_m, altitude_ft or flight_level",
                 ", nor an altitude, nor a sensor with an assumed_altitude_m or planar = true",
@@ -105,28 +125,14 @@ def _with_heights(group: Group, layout: Layout, use: Elevation) -> Layout:
             'Use state="doppler", or pass sigma_cross_speed_m_s to start tracks from the range rate.'
         )
     if heights:
-        columns.take("on_surface", "sigma_assumed_altitude")
-        group.deployment.need_sites("a plot without an elevation", group.sensors)
-        group.deployment.need_round_earth("a plot without an elevation")
-    if heights and not elevation:
-        columns.sought |= {"altitude", "height_above_site"}
-    weather = False
-    if any(name.startswith(PRESSURE_HEIGHTS) for name in altitudes):
-        columns.sought |= set(WEATHER)
-        weather = columns.take(*filter(columns.has, WEATHER)) or any(
-            has_setting(sensor, *WEATHER) for sensor in sensors
-        )
-    return layout._replace(
-        elevation=elevation,
-        heights=heights,
-        altitudes=altitudes,
-        height_biases=bool(altitudes) and group.uses("bias_altitude", "altitude_gain"),
-        weather=weather,
-    )
+        deployment.need_sites("a plot without an elevation", sensors)
+        deployment.need_round_earth("a plot without an elevation")
+    weather = _has_pressures(altitudes) and has_weather(binding, sensors)
+    return layout._replace(elevation=elevation, heights=heights, altitudes=altitudes, weather=weather)
 
 
-def _curved(group: Group, options: Options, layout: Layout) -> Layout:
-    is_bistatic, columns = layout.distance != "range", group.columns
+def _curved(deployment: Deployment, sensors: SomeSensors, options: Options, layout: Layout) -> Layout:
+    is_bistatic, binding = layout.distance != "range", deployment.binding
     kind = "bistatic plots" if is_bistatic else "r-u-v plots"
     refused = {
         f'method="{options.method}"': (options.method not in _CURVED_METHODS, f"Use {listed(_CURVED_METHODS)}."),
@@ -134,12 +140,12 @@ def _curved(group: Group, options: Options, layout: Layout) -> Layout:
         f'state="{options.state}"': (is_bistatic and layout.range_rate, 'Use state="position".'),
         "ground_range_rate": (is_bistatic and options.ground_range_rate, "Leave it out."),
         "k_factor or surface_refractivity": (
-            is_bistatic and (group.route.k_factor or group.route.air),
+            is_bistatic and uses(sensors.values(), "k_factor", "surface_refractivity"),
             "Leave it out.",
         ),
         'state="velocity" from rates of direction': (layout.angle_rates, "Pass sigma_cross_speed_m_s."),
         "an altitude in place of the elevation": (
-            not layout.cosines and not columns.has("elevation") and bool(columns.altitudes()),
+            not layout.cosines and not binding.has("elevation") and bool(altitudes_of(binding)),
             "Give an elevation.",
         ),
     }
@@ -147,26 +153,13 @@ def _curved(group: Group, options: Options, layout: Layout) -> Layout:
         if is_asked:
             raise RadarconvError(f"{what} is not supported for {kind}. {advice}")
     if not layout.cosines:
-        columns.require("elevation", ", which bistatic plots need")
+        require(binding, "elevation", ", which bistatic plots need")
     if is_bistatic:
-        group.need_transmitters(group.sensors)
-    return layout._replace(elevation=not layout.cosines, angle_biases=group.uses("bias_azimuth", "bias_elevation"))
+        deployment.need_transmitters(sensors)
+    angle_biases = uses(sensors.values(), "bias_azimuth", "bias_elevation")
+    return layout._replace(elevation=not layout.cosines, angle_biases=angle_biases)
 
 
 def _may_lack_height(sensor: Sensor) -> bool:
     """A sensor that states its elevation noise measures elevation, so a table without one is a mistake."""
     return sensor.assumed_altitude_m is not None or not has_sigma(sensor, "elevation")
-
-
-def check_prior(options: Options) -> None:
-    if options.sigma_cross_speed_m_s is None:
-        return
-    if number("sigma_cross_speed_m_s", options.sigma_cross_speed_m_s) < 0:
-        raise RadarconvError("sigma_cross_speed_m_s is negative. A sigma cannot be.")
-    if options.state == "position":
-        raise RadarconvError(
-            'sigma_cross_speed_m_s belongs to state="velocity" or "doppler". Add one, or leave it out.'
-        )
-    if options.state == "velocity" and (options.jacobian or options.method == "decorrelated"):
-        other = "jacobian=True" if options.jacobian else 'method="decorrelated"'
-        raise RadarconvError(f"sigma_cross_speed_m_s is not supported together with {other}. Leave one out.")

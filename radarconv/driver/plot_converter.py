@@ -3,18 +3,18 @@
 from collections.abc import Callable, Sequence
 from typing import cast
 
-import numba
 import numpy as np
 
 from ..engine.one_row import plot_function
-from ..ingest.plots import SETTINGS_ROW
 from ..ingest.setup import setup_for
 from ..model.choices import FrameName, StateName
 from ..model.earth import Site
 from ..model.errors import RadarconvError, listed
+from ..model.options import Options
 from ..model.sensor import Sensor, Sensors, by_id, periods_of
-from .options import Options
-from .plan import Plan
+from .conversion import no_sigma
+from .plan import planned
+from .predictions import PredictionColumns
 
 PlotFunction = Callable[[Sequence[float] | np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray], int]
 
@@ -57,34 +57,17 @@ def plot_converter(
         raise RadarconvError("plot_converter does not support periods. Give each period's settings as a sensor.")
     if ("sensor" in columns) == isinstance(sensor, Sensor):
         raise RadarconvError('plot_converter takes one Sensor, or a mapping of them with "sensor" among the columns.')
-    plan = Plan(setup_for(columns, sensor, None), Options(frame, origin, "decorrelated", state))
-    for refusal in plan.refusals.values():
+    plan = planned(setup_for(columns, sensor, None), Options(frame, origin, "decorrelated", state))
+    for refusal in plan.checks.refusals.values():
         raise RadarconvError(refusal)
     if plan.deployment.samples_geoid:
         raise RadarconvError("plot_converter does not support geoid_grid on a moving platform. Give geoid_height_m.")
     unused = [name for name in columns if name not in (*plan.names, "sensor")]
     if unused:
         raise RadarconvError(f"this conversion does not use {listed(unused)}. Take it out of columns.")
-    function = None
     for conversion in plan.conversions:
-        for key, quantities in conversion.unset.items():
+        for key, quantities in conversion.unset_sigmas.items():
             if len(known) == 1 or not conversion.layout.heights or not set(quantities) <= {"elevation", "altitude"}:
-                raise conversion.no_sigma(key, quantities[0])
-        names = ["sensor" if name == SETTINGS_ROW else name for name in conversion.names]
-        own = plot_function(conversion.kernel, names, list(columns), plan.predicted, plan.is_flat)
-        rows = np.flatnonzero([key in conversion.group.sensors for key in plan.deployment.sensors])
-        function = own if function is None else _by_sensor(rows, columns.index("sensor"), own, function)
-    return cast(PlotFunction, function)
-
-
-def _by_sensor(rows: np.ndarray, place: int, own: PlotFunction, other: PlotFunction) -> PlotFunction:
-    """Sensors of different kinds have different formulas. `own` serves those of these rows."""
-
-    @numba.njit(nogil=True)
-    def convert_one(plot: np.ndarray, state: np.ndarray, covariance: np.ndarray, z: np.ndarray, r: np.ndarray) -> int:
-        for row in rows:
-            if len(plot) > place and plot[place] == row:
-                return own(plot, state, covariance, z, r)
-        return other(plot, state, covariance, z, r)
-
-    return cast(PlotFunction, convert_one)
+                raise no_sigma(plan.deployment.binding, key, quantities[0])
+    names, prediction = plan.names[: len(plan.kernel.columns)], cast(PredictionColumns, plan.prediction)
+    return cast(PlotFunction, plot_function(plan.kernel, names, list(columns), prediction.size, prediction.is_flat))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model.choices import FLAT_AXES
+from ..model.choices import FLAT_AXES, FRAMES
 from ..model.errors import RadarconvError
 from ..model.measurements import Measurements
 from ..tables.arrow import Column
@@ -39,7 +39,7 @@ def are_far(prediction: Prediction, result: Measurements, is_flat: bool) -> bool
         ours, theirs = result.state.item, prediction[0].item  # type: ignore[union-attr]
         distance = math.hypot(ours(0) - theirs(0), ours(1) - theirs(1), 0 if is_flat else ours(2) - theirs(2))
         variance = result.covariance.item(0) + prediction[1].item(0)  # type: ignore[union-attr]
-        if distance * distance < _NEAR_SQUARED * variance and result.frame != "geodetic":
+        if distance * distance < _NEAR_SQUARED * variance and not FRAMES[result.frame].is_in_degrees:
             return False
     except (AttributeError, IndexError):  # a list, or no rows
         pass
@@ -48,7 +48,7 @@ def are_far(prediction: Prediction, result: Measurements, is_flat: bool) -> bool
     state, covariance, axes = np.asarray(prediction[0]), np.asarray(prediction[1]), 2 if is_flat else 3
     rows = slice(None, None, 1 if state.ndim == 1 else len(state) // _SAMPLE_ROWS + 1)
     gaps = result.state[rows, :axes] - (state if state.ndim == 1 else state[rows])[..., :axes]
-    if result.frame == "geodetic":
+    if FRAMES[result.frame].is_in_degrees:
         gaps[:, :2] = ((gaps[:, :2] + 180) % 360 - 180) * _DEGREE_M
         gaps[:, 1] *= np.cos(np.radians(result.state[rows, 0]))
     spreads = result.covariance[rows], covariance if covariance.ndim == 2 else covariance[rows]
@@ -65,6 +65,7 @@ class PredictionColumns:
     """
 
     def __init__(self, names: Sequence[str], own_names: Sequence[str], size: int, is_flat: bool) -> None:
+        self.size, self.is_flat = size, is_flat
         self.sizes = sorted({size, 6, 9, *((size * 2 // 3, 4) if is_flat else ())})
         self._places = {given: [_place(name, own_names, given) for name in names] for given in self.sizes}
 

@@ -12,21 +12,21 @@ from ..ingest.lookup import SensorKey
 from ..ingest.plots import ingest
 from ..ingest.setup import Setup
 from ..kernels import sensor_view
-from ..kernels.inputs import Formula
-from ..model.choices import FLAT_FRAMES, FrameName
+from ..kernels.inputs import Formula, record
+from ..model.choices import FRAMES, FrameName
 from ..model.earth import Site
-from ..model.errors import RadarconvError
-from ..model.sensor import Sensors, by_id, has_setting
+from ..model.errors import RadarconvError, one_of
+from ..model.sensor import Sensors, by_id, has_sigma, uses
 from ..model.setting_rules import SETTINGS
 from ..model.table import Table
-from ..model.units import SITE_SIGMAS, WEATHER
+from ..model.units import SITE_SIGMAS, TRANSMITTER, WEATHER
 from ..tables.chunk import aligned
 from ..transforms.feeding import check_threads, covariances, feed, states, track_columns
+from .columns import columns_for
+from .constants import Constants, table_numbers
 from .coordinates import COSINES, HEIGHTS, checked, geometric, is_whole, measured
-from .deployment import Deployment
-from .group import Group
-from .kinds import has_sigma
-from .layout import RATES, table_settings, table_shapes
+from .deployment import GEOID, Deployment
+from .layout import RATES, has_weather, table_shapes
 
 _NINE = 9  # position, velocity and acceleration, which no measurement depends on
 
@@ -139,7 +139,9 @@ def spherical_model(
 
 
 def _tracks(state: ArrayLike, sensors: Sensors, frame: str) -> np.ndarray:
-    is_flat = frame in FLAT_FRAMES and all(one.planar for one in by_id(sensors).values())
+    is_flat = FRAMES[one_of("frame", frame, FRAMES)].is_level_plane and all(
+        one.planar for one in by_id(sensors).values()
+    )
     return states("state", state, (2, 3, 4, 6, _NINE) if is_flat else (3, 6, _NINE))
 
 
@@ -191,13 +193,15 @@ def _prepare(
     frame: str,
     origin: Site | None,
     coordinates: tuple[str, ...] | None,
-) -> tuple[Group, Kernel]:
+) -> tuple[Deployment, Kernel, list[str]]:
+    """Also gives the names of the kernel's columns."""
     deployment = Deployment(setup, frame, origin)
-    group, sensors = Group(deployment, deployment.sensors), deployment.sensors.items()
-    size = sum(name.startswith("state") for name in inputs)
-    is_model, columns = formula is sensor_view.extended_model, group.columns
+    deployment.check_sites(deployment.sensors)
+    binding, sensors = setup.binding, deployment.sensors.items()
+    columns, quantities = deployment.platform_columns(deployment.platform_quantities()), list[str]()
+    size, is_model = sum(name.startswith("state") for name in inputs), formula is sensor_view.extended_model
     own = {
-        key: coordinates or (measured(sensor, columns, size > 3) if is_model else geometric(sensor, columns))
+        key: coordinates or (measured(sensor, binding, size > 3) if is_model else geometric(sensor, binding))
         for key, sensor in sensors
     }
     names = next(iter(own.values()))
@@ -212,47 +216,53 @@ def _prepare(
     if size <= 3 and names[-1] in RATES:
         raise RadarconvError(f"{names[-1]} needs a state with a velocity.")
     bistatic = {key: sensor for key, sensor in sensors if own[key][0] != "range"}
-    if bistatic and (size > 3 or group.route.k_factor or group.route.air):
+    if bistatic and (size > 3 or uses(deployment.sensors.values(), "k_factor", "surface_refractivity")):
         raise RadarconvError("velocities and refraction are not supported for a bistatic sensor. Give positions alone.")
     if bistatic:
-        group.need_transmitters(bistatic)
+        deployment.need_transmitters(bistatic)
+        quantities += TRANSMITTER
     view = sensor_view.View(
-        route=group.route,
+        frame=deployment.frame,
         size=size,
         covariance=len(inputs) > size,
         curved=any(one[0] != "range" or one[1] != "azimuth" for one in own.values()),
         coordinates=names if is_model or not is_whole(names) else (),
     )
     if set(names) & set(HEIGHTS):
-        deployment.need_sites("an altitude", group.sensors)
+        deployment.need_sites("an altitude", deployment.sensors)
         deployment.need_round_earth("an altitude")
-        has_weather = columns.take(*filter(columns.has, WEATHER)) or any(
-            has_setting(one, *WEATHER) for _, one in sensors
-        )
-        view = view._replace(weather="pressure_altitude" in names and has_weather)
+        quantities += filter(binding.has, WEATHER)
+        view = view._replace(weather="pressure_altitude" in names and has_weather(binding, deployment.sensors))
     if is_model:
-        view = _with_sigmas(view, group, own)
+        view = _with_sigmas(view, deployment, own)
+        quantities += [f"sigma_{sensor_view.sigma_of(name)}" for one in set(own.values()) for name in one]
+        quantities += ["range_rate_correlation", "snr_db", *SITE_SIGMAS]
+    columns |= columns_for(binding, quantities)
     reports = {
         "reports_path": [key in bistatic for key in own],
         "reports_excess": [one[0] == "excess_range" for one in own.values()],
         "reports_cosines": [one[1:3] == COSINES for one in own.values()],
     }
-    return group, group.kernel(formula, view, inputs, **reports, **table_settings(group, view.tables))
+    constants = Constants(deployment, {**reports, **table_numbers(deployment.sensors.values(), view.tables)})
+    read = frozenset({*columns, *inputs, *[GEOID] * deployment.samples_geoid})
+    kernel = constants.kernel(record(formula, view, read, constants.sources(deployment.sensors.values())), columns)
+    return deployment, kernel, [columns.get(key, key) for key in kernel.columns]
 
 
-def _with_sigmas(view: sensor_view.View, group: Group, own: dict[SensorKey, tuple[str, ...]]) -> sensor_view.View:
-    columns = group.columns
+def _with_sigmas(
+    view: sensor_view.View, deployment: Deployment, own: dict[SensorKey, tuple[str, ...]]
+) -> sensor_view.View:
+    binding, sensors = deployment.binding, deployment.sensors
     for key, names in own.items():
         for name in map(sensor_view.sigma_of, names):
-            if not columns.take(f"sigma_{name}") and not has_sigma(group.sensors[key], name):
+            if not columns_for(binding, [f"sigma_{name}"]) and not has_sigma(sensors[key], name):
                 raise RadarconvError(
                     f"{key} has no sigma_{name}, which R needs. Give it {SETTINGS.choices(f'sigma_{name}')}."
                 )
     if len({one[:2] for one in own.values()}) > 1:
         raise RadarconvError("these sensors report different coordinates. Make a call for each kind.")
-    columns.take("range_rate_correlation")
-    site_sigmas = tuple(name for name in SITE_SIGMAS if columns.take(name) or group.uses(name))
-    return view._replace(tables=table_shapes(group), site_sigmas=site_sigmas)
+    site_sigmas = tuple(name for name in SITE_SIGMAS if binding.has(name) or uses(sensors.values(), name))
+    return view._replace(tables=table_shapes(binding, sensors), site_sigmas=site_sigmas)
 
 
 def _run(
@@ -270,10 +280,9 @@ def _run(
     asked, inputs = checked(coordinates), track_columns(state[..., :6], covariance)
     plots = ingest({} if platform is None else platform, sensors, None, threads=threads)
     prepare = _prepare if isinstance(origin, Site | None) else _prepare.__wrapped__
-    group, kernel = prepare(formula, tuple(inputs), plots.setup, frame, origin, asked)
-    names = group.names(kernel)
-    columns = group.deployment.gather(plots, names, inputs)
-    ids = [plots.own("sensor")] if group.deployment.lookup.index else []
+    deployment, kernel, names = prepare(formula, tuple(inputs), plots.setup, frame, origin, asked)
+    columns = deployment.gather(plots, names, inputs)
+    ids = [plots.own("sensor")] if deployment.lookup.index else []
     single = all(getattr(column, "ndim", 1) == 0 for column in (*columns, *ids))
     columns = aligned(columns, names)
     outputs = [np.empty((len(columns[0]), width)) for width in kernel.widths]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..model.choices import FRAMES
 from ..model.errors import RadarconvError
 from ..model.measurements import Measurements
 from ..transforms.feeding import matrix
@@ -83,7 +84,7 @@ def anees(
     if not 0 < confidence < 1:
         raise RadarconvError(f"confidence is {confidence}. Give a probability, such as 0.95.")
     errors = state - truth
-    if isinstance(estimates, Measurements) and estimates.frame == "geodetic":
+    if isinstance(estimates, Measurements) and FRAMES[estimates.frame].is_in_degrees:
         position = slice(0, 6, 2) if estimates.is_interleaved else slice(3)
         errors[:, position] = _enu_errors(state[:, position], truth[..., position])
     covariance = np.broadcast_to(covariance, (*state.shape, size))

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..driver.sensor_view import doppler_model
+from ..model.choices import FRAMES
 from ..model.errors import RadarconvError
 from ..model.measurements import Measurements
 from ..model.sensor import Sensors
@@ -63,7 +64,7 @@ def doppler_update(
     if (
         z.shape != (len(x), 4)
         or p.shape not in ((size, size), (len(x), size, size))
-        or measurements.frame == "geodetic"
+        or FRAMES[measurements.frame].is_in_degrees
     ):
         raise RadarconvError(
             f'give each track a {size}×{size} covariance and one row of a conversion with state="doppler", '

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.errors import RadarconvError
+from ..model.choices import FRAMES
+from ..model.errors import RadarconvError, one_of
 from ..model.measurements import Measurements
 
 
@@ -50,7 +51,7 @@ def to_filterpy(measurements: Measurements) -> Batch:
 
 
 def refuse_nonlinear(frame: str, size: int) -> None:
-    if frame == "geodetic":
-        raise RadarconvError('a filter cannot take frame="geodetic": degrees with a covariance in metres. Use "enu".')
+    if FRAMES[one_of("frame", frame, FRAMES)].is_in_degrees:
+        raise RadarconvError(f'a filter cannot take frame="{frame}": degrees with a covariance in metres. Use "enu".')
     if size == 4:
         raise RadarconvError('state="doppler" is not linear in the track\'s state. Use doppler_update.')

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.errors import RadarconvError, listed
-from ..model.sensor import Sensor, Takes, in_periods, periods_of, si_value
+from ..model.sensor import Sensor, SensorMatch, in_periods, periods_of, si_value
 from ..model.status import Status
 from ..tables.arrow import Column
 from ..tables.binding import Binding
@@ -37,7 +37,7 @@ class SensorLookup:
     def __init__(self, sensors: Mapping[str | None, Sensor], binding: Binding) -> None:
         has_ids = "sensor" in binding.sources
         if len(sensors) > 1 and not has_ids:
-            fix = [*binding.rivals, *passed_over(binding, "sensor")]
+            fix = [*binding.ambiguities, *passed_over(binding, "sensor")]
             raise RadarconvError(
                 f'there are {len(sensors)} sensors but no "sensor" column to pick among them. '
                 + (" ".join(fix) or "Add one, pass --column sensor=NAME, or give each sensor its files.")
@@ -48,12 +48,12 @@ class SensorLookup:
         }
         self.has_periods = len(self.settings) > len(sensors)
         self.faults = (Status.UNKNOWN_SENSOR, Status.NOT_FINITE) if self.has_periods else (Status.UNKNOWN_SENSOR,)
-        self._takes = binding.takes if has_ids else Takes.EVERY_PLOT
+        self._takes = binding.takes if has_ids else SensorMatch.EVERY_PLOT
         # Whether the one sensor takes plots under the single-sensor assumption: that they are all of one radar.
-        self.assumes_one_radar = self._takes in (Takes.ONE_RADAR, Takes.ITS_CODES)
+        self.assumes_one_radar = self._takes in (SensorMatch.ONE_RADAR, SensorMatch.SAC_SIC)
         self.index = None
-        if self._takes in (Takes.ITS_ID, Takes.ITS_CODES):
-            self.index = SensorIndex(sensors, takes_codes=self._takes is Takes.ITS_CODES)
+        if self._takes in (SensorMatch.ITS_ID, SensorMatch.SAC_SIC):
+            self.index = SensorIndex(sensors, takes_codes=self._takes is SensorMatch.SAC_SIC)
         self.varies = self.has_periods or self.index is not None
         self.time_biases = self.each("bias_time", 0.0)
         self.has_scan_stamps = any(sensor.stamped_at != "plot" for sensor in sensors.values())
@@ -102,7 +102,7 @@ class SensorLookup:
         if not self.assumes_one_radar:
             return set()
         found = {folded(text): text for text in count_ids(ids) if text}.values()
-        return {text for text in found if self._takes is Takes.ONE_RADAR or SOURCE_ID.fullmatch(text)}
+        return {text for text in found if self._takes is SensorMatch.ONE_RADAR or SOURCE_ID.fullmatch(text)}
 
 
 def _need_dates(key: SensorKey, seconds: np.ndarray) -> None:

@@ -54,7 +54,11 @@ class Plots:
 
     def own(self, name: str) -> Column:
         """One of the table's own columns, by our name. It may be a single value."""
-        column = self.binding.column(self._by_header(self.binding.headers_of([name])), name)
+        binding, table = self.binding, self.table
+        if type(table) is np.ndarray and not binding.codes:  # the quick way, for a dwell
+            column: Column = table[binding.sources[name]]
+        else:
+            column = binding.column(self._by_header(binding.headers_of([name])), name)
         if getattr(column, "ndim", 1) > 1:
             raise RadarconvError(f'column "{name}" has shape {column.shape}. Give one value per plot.')
         return column
@@ -77,7 +81,10 @@ class Plots:
 
     @_lazy
     def ids(self) -> "Column | None":
-        return aligned([self.own("sensor")], ["sensor"])[0] if "sensor" in self.binding.sources else None
+        if "sensor" not in self.binding.sources:
+            return None
+        ids = self.own("sensor")
+        return ids if getattr(ids, "ndim", 1) else aligned([ids], ["sensor"])[0]
 
     @_lazy
     def sensor_rows(self) -> np.ndarray:

@@ -52,6 +52,8 @@ class SensorIndex:
         self._lookups: dict[np.dtype, Lookup] = {}
 
     def __call__(self, column: Column, threads: int | None = None) -> np.ndarray:
+        if type(column) is np.ndarray and len(column) <= _FEW_PLOTS:
+            return self._one_by_one(column.tolist())
         if self._takes_codes:
             return self._by_value(column)
         if not isinstance(column, np.ndarray):
@@ -59,9 +61,9 @@ class SensorIndex:
             return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0), *parts])
         if isinstance(column, np.ma.MaskedArray):
             return np.where(np.ma.getmaskarray(column), self.unknown, self(column.data, threads))
-        if column.dtype.kind in "OT" and len(column) > _FEW_PLOTS:
+        if column.dtype.kind in "OT":
             return self._by_value(column)
-        if column.dtype.kind not in "iufSU" or column.itemsize == 0 or len(column) <= _FEW_PLOTS:
+        if column.dtype.kind not in "iufSU" or column.itemsize == 0:
             return self._one_by_one(column.tolist())
         if column.dtype.kind == "f":
             column = np.add(column, 0.0, dtype=np.float64)  # -0.0 is 0.0
@@ -100,9 +102,13 @@ class SensorIndex:
         return np.broadcast_to(rows, len(codes)) if len(rows) == 1 else rows.take(codes)
 
     def _one_by_one(self, ids: Iterable[object]) -> np.ndarray:
-        return np.array([self.unknown if i is None else self._row(id_text(i)) for i in ids], dtype=np.float64)
+        rows = self._rows
+        return np.array([rows[i] if type(i) is str and i in rows else self._row(i) for i in ids], dtype=np.float64)
 
-    def _row(self, text: str) -> int:
+    def _row(self, value: object) -> int:
+        if value is None:
+            return self.unknown
+        text = id_text(value)
         if self._takes_codes and SOURCE_ID.fullmatch(text):
             return 0
         return self._rows[text] if text in self._rows else self._in_any_case.get(folded(text), self.unknown)

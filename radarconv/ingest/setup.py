@@ -3,12 +3,10 @@
 import functools
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from enum import Enum, auto
 
 from ..model.errors import RadarconvError, listed
 from ..model.sensor import Sensor, SensorId, Sensors, by_id
-from ..model.units import LOCAL_PLACE, PLATFORM, TRANSMITTER
-from ..navigation.platform import Offer
+from ..navigation.platform import NavigationColumns
 from ..tables.binding import Binding, bind, is_converted
 from ..tables.headers import Headers, quantity_of
 from ..tables.mapping import Mapped, Role, mapping_of
@@ -17,20 +15,10 @@ from .lookup import SensorLookup
 POSITION = ("site_lat", "site_lon", "site_height")
 
 
-class Platform(Enum):
-    """What the `site_*` columns say of the sensors' platform."""
-
-    FIXED = auto()  # nothing
-    AT_ITS_SITE = auto()  # only how it is turned, or how it moves
-    ON_EARTH = auto()  # also its latitude, longitude or height
-    LOCAL = auto()  # also its place in a level frame of its own
-
-
 @dataclass(frozen=True, eq=False)
 class Setup:
     binding: Binding  # with the navigation's columns among its sources
     given: Sensors | None
-    platform: Platform
     navigated: tuple[str, ...]  # the columns that come from the navigation
     derived: frozenset[str]  # those of them that are rates of its other columns
     _lookup: SensorLookup | None
@@ -46,7 +34,7 @@ def setup_for(
     table: tuple[Hashable, ...] | Binding,
     sensors: Sensors | None,
     columns: Mapped | None = (),
-    offer: Offer | None = None,
+    offer: NavigationColumns | None = None,
 ) -> Setup:
     """Of a table's headers, or of the binding that its reader has made.
 
@@ -65,7 +53,7 @@ def _kept(
     table: tuple[Hashable, ...] | Binding,
     sensors: Sensor | tuple[tuple[SensorId, Sensor], ...] | None,
     columns: Mapped | None,
-    offer: Offer | None,
+    offer: NavigationColumns | None,
     usages: Hashable,  # equal sensors may differ in these
 ) -> Setup:
     return _decided(table, dict(sensors) if isinstance(sensors, tuple) else sensors, columns, offer)
@@ -75,22 +63,15 @@ def _decided(
     table: tuple[Hashable, ...] | Binding,
     sensors: Sensors | None,
     columns: Mapped | None,
-    offer: Offer | None,
+    offer: NavigationColumns | None,
 ) -> Setup:
     binding = table if isinstance(table, Binding) else binding_for(table, sensors, columns)
     navigated: tuple[str, ...] = ()
     if offer:
         binding, navigated = _with_navigation(binding, offer)
     lookup = None if sensors is None else SensorLookup(by_id(sensors), binding)
-    quantities = {quantity_of(name) for name in binding.sources} & (PLATFORM.keys() - TRANSMITTER.keys())
-    if not quantities or (lookup and all(sensor.stationary for sensor in lookup.sensors.values())):
-        platform = Platform.FIXED
-    elif quantities & set(POSITION):
-        platform = Platform.ON_EARTH
-    else:
-        platform = Platform.LOCAL if quantities & set(LOCAL_PLACE) else Platform.AT_ITS_SITE
     derived = frozenset(navigated) & frozenset(offer.derived if offer else ())
-    return Setup(binding, sensors, platform, navigated, derived, lookup)
+    return Setup(binding, sensors, navigated, derived, lookup)
 
 
 def binding_for(
@@ -100,7 +81,7 @@ def binding_for(
     return bind(Headers.of(names), mapping._replace(usual=()) if columns is None else mapping)
 
 
-def _with_navigation(binding: Binding, offer: Offer) -> tuple[Binding, tuple[str, ...]]:
+def _with_navigation(binding: Binding, offer: NavigationColumns) -> tuple[Binding, tuple[str, ...]]:
     """The navigation's columns replace the table's own. A rate that it only derives gives way to a measured one."""
     if not binding.times:
         raise RadarconvError("a navigation log needs the plots' times. Give them a time_s or time column.")

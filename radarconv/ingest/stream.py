@@ -32,7 +32,7 @@ def delivered(
         if owner and "sensor" not in binding.sources and (sensor_id := owner()) is not None:
             plots = with_owner(plots, sensor_id)
         dating = datings.get(binding) or dating_of(plots.take(slice(0)), binding, [plots].__iter__)
-        messages = [*binding.rivals, *binding.notes]
+        messages = [*binding.ambiguities, *binding.notes]
         if plots.rows:
             datings[binding] = dating
             messages += dating.notes

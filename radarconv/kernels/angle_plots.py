@@ -43,7 +43,7 @@ class AnglePlot(Plot):
 
     def __init__(self, inputs: Inputs, recipe: Recipe, mount: Mount) -> None:
         super().__init__(inputs, layout := recipe.layout)
-        self.recipe, self.mount = recipe, mount
+        self.recipe, self.options, self.mount = recipe, recipe.options, mount
         self.planar = layout.planar
         has_elevation = self.present("elevation") if layout.elevation and layout.heights else layout.elevation
         self.by_elevation = self.planar | has_elevation
@@ -82,7 +82,7 @@ class AnglePlot(Plot):
     def _read_rates(self, sigma_range: Real) -> None:
         rate, sigma, correlation = self.range_rate()
         # The Doppler product stays the measured one, which is what `doppler_model` gives.
-        rate = rate * (1.0 / self._shortening if self.recipe.state == "doppler" else self._shortening)
+        rate = rate * (1.0 / self._shortening if self.options.state == "doppler" else self._shortening)
         self.sight = self.sight._replace(range_rate=rate)
         self.noise = self.noise._replace(range_rate=sigma**2, range_with_rate=correlation * sigma_range * sigma)
         if self.layout.cross_speed_prior:
@@ -98,7 +98,7 @@ class AnglePlot(Plot):
     def _read_height(self) -> None:
         by_height = not_(self.by_elevation)
         self.height = height = height_of(self, by_height, self.mount.antenna.height)
-        if self.recipe.route.air or self.recipe.route.k_factor:
+        if self.inputs.uses("k_factor", "surface_refractivity"):
             self._straighten(by_height, height)
         self.found = found = self._solve(self.sight)
         self.flag(Status.UNREACHABLE_ALTITUDE, by_height & found.unreachable)
@@ -119,14 +119,14 @@ class AnglePlot(Plot):
 
     def _straighten(self, by_height: Condition, height: Height) -> None:
         """The height holds as it is. The air has made the range too long, and turned a tilted sensor's azimuth."""
-        antenna, route = self.mount.antenna, self.recipe.route
+        antenna = self.mount.antenna
         path, rise = variable(self.sight.range), variable(height.metres - antenna.height)
         sin_az, cos_az = map(variable, self.sight.azimuth)
         chord: Real = path
         apparent = true = sine_to_height(path, rise, antenna.radius + antenna.height)
-        if route.k_factor:
+        if self.inputs.uses("k_factor"):
             apparent = sine_to_height(path, rise, self.mount.effective_earth(by_height).effective_radius)
-        if route.air:
+        if self.inputs.uses("surface_refractivity"):
             air = self.mount.air(by_height)
             ray = air.to_height(path, rise)
             chord, self.height_by_chord = ray.chord, ray.by_rise
@@ -168,7 +168,7 @@ class AnglePlot(Plot):
 
     def _predicted(self) -> tuple[Target, Noise]:
         """The predicted target, and the prediction's variances in the sensor's own coordinates."""
-        size = 3 if self.recipe.state == "position" else 6
+        size = 3 if self.options.state == "position" else 6
         (right, forward, up, *rest), own = self.prediction(self.mount.chain(self.by_elevation), size)
         # Exactly overhead there is no azimuth. A micrometre aside, its huge variance says the same.
         forward = where(right**2 + forward**2 > 1e-12, forward, 1e-6)
@@ -190,20 +190,22 @@ class AnglePlot(Plot):
         return self._target(sight, vertical), noise
 
     def estimate(self) -> Estimate:
-        recipe, measured = self.recipe, self._target(self.sight, self.found.vertical if self.found else ())
-        plain = moments.plain(measured, recipe.state)
-        target, prediction_noise = self._predicted() if recipe.method == "decorrelated" else (measured, self.noise)
-        problem = Problem(recipe.state, plain, target, self.noise, prediction_noise)
-        factors, covariance = METHODS[recipe.method](problem)
-        shared = self._assumed_height_errors(target) if recipe.common else {}
+        options, measured = self.options, self._target(self.sight, self.found.vertical if self.found else ())
+        plain = moments.plain(measured, options.state)
+        target, prediction_noise = self._predicted() if options.method == "decorrelated" else (measured, self.noise)
+        problem = Problem(options.state, plain, target, self.noise, prediction_noise)
+        factors, covariance = METHODS[options.method](problem)
+        shared = self._assumed_height_errors(target) if self.recipe.common else {}
         if self.layout.slow:
             variances = {"range": self.noise.range, "azimuth": self.noise.azimuth, "elevation": self.noise.elevation}
-            covariance, slow = slow_apart(self, problem, recipe.method, variances | {"altitude": self._height_variance})
+            covariance, slow = slow_apart(
+                self, problem, options.method, variances | {"altitude": self._height_variance}
+            )
             shared |= slow
         state = [factor * x for factor, x in zip(factors, plain, strict=True)]
-        if recipe.state == "doppler" and recipe.method != "linear":
+        if options.state == "doppler" and options.method != "linear":
             state[3] = state[3] - self.noise.range_with_rate
-        if recipe.method == "linear" and self.found:
+        if options.method == "linear" and self.found:
             # Straight above or below, the azimuth moves nothing to first order, and the target may lie to any side.
             aside = where(
                 self.faults[Status.UNREACHABLE_ALTITUDE], sqrt(self.found.shortfall**2 + self.noise.range), 0.0
@@ -239,7 +241,7 @@ class AnglePlot(Plot):
             moves_along = self.by_elevation | (is_up and self.height is not None and self.height.from_antenna)
             return combine([1.0, where(moves_along, 0.0, slide)], [shift, upwards])
 
-        motion, mean = moments.plain(target, "velocity"), moments.plain(target, self.recipe.state)
+        motion, mean = moments.plain(target, "velocity"), moments.plain(target, self.options.state)
         return Pose(target.sight.level_axes, -1.0, motion, mean, slid, slid)
 
     def _assumed_height_errors(self, target: Target) -> dict[str, Shared]:
@@ -258,14 +260,14 @@ class AnglePlot(Plot):
         tangent = [*combine([by_height, self.height_by_chord], [upwards, outwards]), *turning, 0.0]
         effects = tangent, [*scaled(sag, outwards), *ZERO, 0.0]
         return {
-            name: Shared(sigma, [where(self.height.is_assumed, effect[i], 0.0) for i in COMPONENTS[self.recipe.state]])
+            name: Shared(sigma, [where(self.height.is_assumed, effect[i], 0.0) for i in COMPONENTS[self.options.state]])
             for name, sigma, effect in zip(
                 ASSUMED_HEIGHT_ERRORS, (sqrt(variance), math.sqrt(3) * variance), effects, strict=True
             )
         }
 
     def _jacobian(self) -> Matrix:
-        size = len(COMPONENTS[self.recipe.state])
+        size = len(COMPONENTS[self.options.state])
         sight, slope = self.sight, self._slope(self.sight, self.found.exact_vertical if self.found else ())
         matrix = spherical.jacobian(sight, 6 if size == 6 else 3)
         turn_by_range, turn_by_azimuth, turn_by_height = self._azimuth_by()

@@ -59,7 +59,7 @@ class _Geometry(NamedTuple):
 class CurvedPlot(Plot):
     def __init__(self, inputs: Inputs, recipe: Recipe, mount: Mount) -> None:
         super().__init__(inputs, layout := recipe.layout)
-        self.recipe, self.mount, self.is_bistatic = recipe, mount, layout.distance != "range"
+        self.options, self.mount, self.is_bistatic = recipe.options, mount, layout.distance != "range"
         self.transmitter = mount.transmitter() if self.is_bistatic else ZERO
         self.baseline = sqrt(dot(self.transmitter, self.transmitter))
         distance = self.distance() - where(self.is_excess, 0.0, self.baseline if self.is_bistatic else 0.0)
@@ -125,7 +125,7 @@ class CurvedPlot(Plot):
 
     def _predicted(self) -> tuple[_Geometry, Matrix, Vector]:
         """The geometry at the prediction, its covariance in the measured quantities, and its velocity."""
-        state, own = self.prediction(self.mount.chain(), 3 if self.recipe.state == "position" else 6)
+        state, own = self.prediction(self.mount.chain(), 3 if self.options.state == "position" else 6)
         position, velocity = state[:3], state[3:] or ZERO
         sight, onwards = spherical.sight_of(position), subtract(position, self.transmitter)
         unit = scaled(1.0 / sight.range, position)
@@ -140,7 +140,7 @@ class CurvedPlot(Plot):
         return geometry, spread, velocity
 
     def estimate(self) -> Estimate:
-        method, noise, picked = self.recipe.method, self.noise, COMPONENTS[self.recipe.state]
+        method, noise, picked = self.options.method, self.noise, COMPONENTS[self.options.state]
         measured = geometry = self._geometry(self.point)
         for divisor in measured.divisors:
             spread = taylor.covariance([divisor], noise, noise)[0][0]
@@ -163,11 +163,11 @@ class CurvedPlot(Plot):
         # Given the plot, the truth lies at plain + shift on average; given the truth, the plot lies at truth + shift.
         sign = {"linear": 0.0, "conditional": 1.0}.get(method, -1.0)
         state = combine([1.0, sign], [plain, shift])
-        if self.recipe.state == "doppler" and method != "linear":
+        if self.options.state == "doppler" and method != "linear":
             state[3], shift[3] = plain[3] - shift[3], 0.0
         if method == "unbiased":
             covariance = plus_outer(covariance, scaled(2.0, shift))
-        if self.recipe.state == "velocity":
+        if self.options.state == "velocity":
             covariance = self._with_prior(covariance, measured.direction)
         pose = self._pose(geometry, motion[:6], [motion[i] for i in picked])
         size = len(picked)
@@ -197,7 +197,7 @@ class CurvedPlot(Plot):
     def _with_prior(self, covariance: Matrix, direction: list[Jet]) -> Matrix:
         """The unknown speed lies across the true line of sight, which is itself in doubt."""
         unit = [jet.value for jet in direction]
-        doubt = taylor.first_order(direction, self.noise) if self.recipe.method != "linear" else [ZERO] * 3
+        doubt = taylor.first_order(direction, self.noise) if self.options.method != "linear" else [ZERO] * 3
         along = 1.0 - doubt[0][0] - doubt[1][1] - doubt[2][2]
         across = [
             combine([1.0, -along * x, -1.0], [row, unit, d]) for row, x, d in zip(identity(3), unit, doubt, strict=True)

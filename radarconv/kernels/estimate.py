@@ -4,27 +4,29 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..engine.expression import Condition, Real
+from ..model.options import Options
+from .inputs import Sources
 from .matrix import Matrix, Vector
-from .mount import Route
 from .plot import Layout
 
 
 class Recipe(NamedTuple):
-    """All the choices that change a conversion's formula."""
+    """All the choices that change the formula of one kind of plot."""
 
-    method: str
-    state: str
-    route: Route
+    options: Options
     layout: Layout
+    columns: frozenset[str]
+    sources: Sources
     site_noise: bool
-    jacobian: bool
-    columnar: bool
-    ground_range_rate: bool
     common: tuple[str, ...] | None  # the shared errors to give apart; None to leave them in the covariance
+
+
+class Recipes(tuple[Recipe, ...]):
+    """One for each kind of plot. The setting "kind" is the position of a sensor's own."""
 
     @property
     def title(self) -> str:
-        return f"the {self.method} conversion of these columns to a {self.state} state"
+        return f"the {self[0].options.method} conversion of these columns to a {self[0].options.state} state"
 
 
 class Shared(NamedTuple):

@@ -2,10 +2,11 @@
 
 from ..engine.expression import Condition, Real, at_least, equal, finite, not_, where
 from ..engine.program import Flags
+from ..model.choices import FRAMES
 from ..model.status import FATAL, Status
 from .angle_plots import AnglePlot
 from .curved_plots import CurvedPlot
-from .estimate import Estimate, Recipe, Shared
+from .estimate import Estimate, Recipe, Recipes, Shared
 from .inputs import Inputs
 from .matrix import Matrix, Vector, combine, dot, extended, flat, product, sandwich, times, transpose
 from .mount import Mount
@@ -17,9 +18,26 @@ from .stages import Chain
 HIGHEST_FOR_K_FACTOR_M = 30_000.0
 
 
-def convert_plot(inputs: Inputs, recipe: Recipe) -> tuple[list[list[Real]], Flags]:
+def convert_plot(inputs: Inputs, recipes: Recipes) -> tuple[list[list[Real]], Flags]:
+    """Each plot goes through the formulas of all kinds, and keeps the result of its own.
+
+    That is quicker than sorting the plots by kind and back, for a dwell of a dozen as for millions.
+    """
+    outputs, flags = convert_one_kind(recipes[0])
+    for number, recipe in enumerate(recipes[1:], 1):
+        is_own, (own, own_flags) = equal(inputs.setting("kind"), float(number)), convert_one_kind(recipe)
+        outputs = [
+            [where(is_own, *pair) for pair in zip(*both, strict=True)] for both in zip(own, outputs, strict=True)
+        ]
+        lost = (is_own & own_flags.lost) | (not_(is_own) & flags.lost)
+        flags = Flags(where(is_own, own_flags.bits, flags.bits), lost)
+    return outputs, flags
+
+
+def convert_one_kind(recipe: Recipe) -> tuple[list[list[Real]], Flags]:
     """The state and covariance; on request the ground range rate, the Jacobian and the shared errors; the status."""
-    mount = Mount(inputs, recipe.route)
+    inputs = Inputs(recipe.columns, recipe.sources)
+    mount = Mount(inputs, FRAMES[recipe.options.frame], recipe.layout.angle_rates)
     is_curved = recipe.layout.cosines or recipe.layout.distance != "range"
     plot = (CurvedPlot if is_curved else AnglePlot)(inputs, recipe, mount)
     estimate = plot.estimate()
@@ -28,17 +46,17 @@ def convert_plot(inputs: Inputs, recipe: Recipe) -> tuple[list[list[Real]], Flag
         covariance, of_site = site_errors(covariance, plot, mount, estimate.pose, recipe)
         shared = shared | of_site
 
-    if recipe.route.k_factor:
+    if inputs.uses("k_factor"):
         _flag_thin_air(plot, mount, estimate)
     stages = mount.chain(estimate.refracted)
     state, onwards = _to_frame(stages, estimate.axes, estimate.state)
     carry = product(onwards, estimate.error_axes)
     covariance = sandwich(carry, covariance)
-    outputs = [state, [x for i, row in enumerate(covariance) for x in row[i * recipe.columnar :]]]
-    if recipe.ground_range_rate:
+    outputs = [state, [x for i, row in enumerate(covariance) for x in row[i * recipe.options.columnar :]]]
+    if recipe.options.ground_range_rate:
         plot.flag(Status.DOUBTFUL_RANGE_RATE, inputs.marked("range_rate_doubtful"))
         outputs.append([plot.measured_rate() + dot(mount.own_velocity, estimate.direction)])
-    if recipe.jacobian:
+    if recipe.options.jacobian:
         outputs.append(flat(product(_to_frame(stages, estimate.axes, estimate.plain)[1], estimate.jacobian())))
     if recipe.common:
         absent = Shared(0.0, [0.0] * len(state))  # another kind of plot in this call has it
@@ -47,7 +65,7 @@ def convert_plot(inputs: Inputs, recipe: Recipe) -> tuple[list[list[Real]], Flag
             [error.sigma for error in errors],
             flat(transpose([times(carry, error.effect) for error in errors])),
         ]
-    if recipe.columnar:
+    if recipe.options.columnar:
         outputs = [[x] for output in outputs for x in output]
 
     # One sum is infinite or NaN if any of its terms is. A position's three numbers fail together.

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 from ..engine.calculus import rates_of, variable
 from ..engine.expression import Condition, Real, absolute, finite, not_, where
+from ..model.setting_rules import NUMERIC
 from ..model.status import Status
-from ..model.units import LEVEL_DOUBTS, PRESSURE_HEIGHTS, WEATHER_LIMITS
+from ..model.units import LEVEL_FLAGS, PRESSURE_HEIGHTS, WEATHER
 from .plot import Plot
 from .weather import true_height
 
@@ -48,19 +49,19 @@ def _corrected(plot: Plot, name: str, used: Condition) -> tuple[Real, Real]:
     """This column's height, and its derivative by the measured one."""
     inputs, value = plot.inputs, plot.inputs[name]
     slope: Real = 1.0
-    if plot.layout.height_biases:
+    if inputs.uses("bias_altitude", "altitude_gain"):
         slope = 1.0 / (1.0 + inputs.raw("altitude_gain"))
         value = (value - inputs["bias_altitude"]) * slope
     if not name.startswith(PRESSURE_HEIGHTS):
         return value, slope
-    for doubt in LEVEL_DOUBTS:
-        plot.flag(Status.DOUBTFUL_ALTITUDE, used & inputs.marked(doubt))
+    for mark in LEVEL_FLAGS:
+        plot.flag(Status.DOUBTFUL_ALTITUDE, used & inputs.marked(mark))
     if not plot.layout.weather:
         return value, slope
     applies = inputs.is_set("weather")
-    for quantity, (low, high) in WEATHER_LIMITS.items():
+    for quantity in WEATHER:
         if quantity in inputs.columns:
-            applies = True
+            applies, (low, high) = True, NUMERIC[quantity].limits
             plot.flag(Status.BAD_SITE, used & not_(absolute(inputs[quantity] - (low + high) / 2) <= (high - low) / 2))
     level, sin_lat = variable(value), inputs.site.lat.sin
     true = true_height(level, inputs["qnh"], inputs["temperature_offset"], sin_lat, inputs.earth.mean_radius(sin_lat))

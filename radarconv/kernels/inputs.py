@@ -28,6 +28,8 @@ class Sources(NamedTuple):
     some_stationary: bool = False
     # For one sensor with periods: the settings that change. The others cost nothing for each plot.
     changing: frozenset[str] = frozenset()
+    steps: frozenset[str] = frozenset()  # the settings that switch a step on, and that some sensor has
+    on_earth: bool = True  # the platform has a place, so that its east, north and up turn as it moves
 
 
 class Inputs:
@@ -44,12 +46,15 @@ class Inputs:
         if name not in self.columns:
             return self.setting(name)
         cell = Value("input", (), Varies.PER_PLOT, name)
-        if name in OVERRIDES and self.sources.many_sensors:
-            # The column may be there for another sensor's sake.
+        if name in OVERRIDES:  # an empty cell leaves the sensor's own value in force
             return where(equal(cell, cell), cell, self.setting(OWN + name))
         if name in PLATFORM and name not in TRANSMITTER and self.sources.some_stationary:
             return where(self.is_set("stationary"), self.setting(OWN + name), cell)
         return cell
+
+    def uses(self, *settings: str) -> bool:
+        """Whether any sensor has any of these, other than as zero. They must be settings that are a step."""
+        return not self.sources.steps.isdisjoint(settings)
 
     def has_cell(self, name: str) -> Condition:
         """Whether the plots have this column, and this row fills it."""

@@ -1,9 +1,11 @@
 """Where a sensor stands and points, and the way from its axes to the output frame."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from ..engine.expression import Condition, equal, where
+from ..model.choices import Frame
+from ..model.setting_rules import LEVER
 from ..model.units import MOUNT
 from .air import Air
 from .altitude import Antenna
@@ -28,20 +30,6 @@ from .matrix import (
 from .stages import Chain, Geodetic, Refraction, Rigid, Stage
 from .stereographic import Stereographic
 
-_ENU_TO_NED = [[0.0, 1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.0, -1.0]]
-
-
-class Route(NamedTuple):
-    """The choices that change the stages. Frames with flat axes differ only in their constants."""
-
-    surface: str  # "flat", "geodetic", "stereographic" or "platform"
-    k_factor: bool = False
-    air: bool = False
-    lever: bool = False  # the antenna is away from the platform's own point
-    turned: bool = False  # the antenna is turned on its platform
-    on_earth: bool = True  # the platform has a place, so that its east, north and up turn as it moves
-    angle_rates: bool = True  # velocities in the sensor's axes are as seen from the turning platform
-
 
 class Attitude(NamedTuple):
     """In east, north and up at the site."""
@@ -53,12 +41,15 @@ class Attitude(NamedTuple):
 class Mount:
     """Vectors are in east, north and up at the site, unless their name says "own": in the sensor's own axes."""
 
-    def __init__(self, inputs: Inputs, route: Route) -> None:
-        self.inputs, self.route = inputs, route
+    def __init__(self, inputs: Inputs, frame: Frame, angle_rates: bool = True) -> None:
+        """With `angle_rates`, velocities in the sensor's axes are as seen from the turning platform."""
+        self.inputs, self.frame, self._angle_rates = inputs, frame, angle_rates
         self.mirror = where(inputs.is_set("counterclockwise"), -1.0, 1.0)
         heading = inputs.angle("site_heading")
         self.body, hinges = _turned(heading, inputs.angle("site_pitch"), inputs.angle("site_roll"))
-        right, forward, up = product(_turned(*map(inputs.angle, MOUNT))[0], self.body) if route.turned else self.body
+        right, forward, up = (
+            product(_turned(*map(inputs.angle, MOUNT))[0], self.body) if inputs.uses(*MOUNT) else self.body
+        )
         self.attitude = Attitude([scaled(self.mirror, right), forward, up], hinges)
         self.own_up = [axis[2] for axis in self.attitude.axes]
 
@@ -66,12 +57,12 @@ class Mount:
         self._steered = combine(self._columns("site_velocity_{}", "forward", "right"), level_axes)
         travel = add(self._columns("site_velocity_{}", "east", "north", "up"), self._steered)
         self._rates = self._columns("site_{}_rate", "heading", "pitch", "roll")
-        self._transport = inputs.earth.turning(inputs.site, travel) if route.on_earth else ZERO
+        self._transport = inputs.earth.turning(inputs.site, travel) if inputs.sources.on_earth else ZERO
         self._turning = combine(self._rates, hinges)
         spin = add(self._turning, self._transport)
-        self.spin_of_sight = spin if route.angle_rates else ZERO
+        self.spin_of_sight = spin if angle_rates else ZERO
 
-        offsets = [inputs[f"antenna_{axis}"] for axis in ("right", "forward", "up")] if route.lever else ZERO
+        offsets = [inputs[f"antenna_{axis}"] for axis in ("right", "forward", "up")] if inputs.uses(*LEVER) else ZERO
         self.lever = combine(offsets, self.body)
         self.velocity = add(travel, cross(spin, self.lever))
         self.own_velocity = times(self.attitude.axes, self.velocity)
@@ -84,7 +75,7 @@ class Mount:
         """
         hinges = self.attitude.hinges
         later = combine([0.0] * (angle + 1) + list(self._rates[angle + 1 :]), hinges)
-        swing = cross(cross(hinges[angle], later), add(target if self.route.angle_rates else ZERO, self.lever))
+        swing = cross(cross(hinges[angle], later), add(target if self._angle_rates else ZERO, self.lever))
         return add(swing, cross(hinges[0], self._steered)) if angle == 0 else swing
 
     def _columns(self, pattern: str, *words: str) -> Vector:
@@ -119,28 +110,29 @@ class Mount:
 
     def chain(self, refracted: Condition = True) -> Chain:
         """From the sensor's axes to the output frame."""
-        inputs, route, to_site = self.inputs, self.route, transpose(self.attitude.axes)
-        right, forward, up = self.body
-        is_platform = route.surface == "platform"
-        rotation, offset = ([forward, scaled(-1.0, right), up], ZERO) if is_platform else _site_to_frame(inputs)
-        if not is_platform:
+        inputs, frame, to_site = self.inputs, self.frame, transpose(self.attitude.axes)
+        rotation: Matrix
+        if frame.fixed_to == "platform" and frame.level_axes:
+            rotation, offset = product([list(map(float, axis)) for axis in frame.level_axes], self.body), ZERO
+        else:
+            rotation, offset = _site_to_frame(inputs)
             offset = add(offset, self._columns("site_{}", "east", "north", "up"))
         offset, velocity = add(offset, times(rotation, self.lever)), times(rotation, self.velocity)
         stages: list[Stage] = []
-        if route.k_factor and refracted is not False:
+        if inputs.uses("k_factor") and refracted is not False:
             stages.append(self.effective_earth(refracted))
-        if route.air and refracted is not False:
+        if inputs.uses("surface_refractivity") and refracted is not False:
             stages.append(self.air(refracted))
         if stages:
             # The air is layered in the site's east, north and up, so it turns with those and not with the platform.
-            turning, transport = (self._turning, self._transport) if route.angle_rates else (ZERO, ZERO)
+            turning, transport = (self._turning, self._transport) if self._angle_rates else (ZERO, ZERO)
             last = Rigid(rotation, offset, velocity, times(rotation, transport))
             stages = [Rigid(to_site, spin=turning), *stages, last]
         else:
             stages = [Rigid(product(rotation, to_site), offset, velocity, times(rotation, self.spin_of_sight))]
-        if route.surface == "geodetic":
+        if frame.surface == "geodetic":
             stages.append(Geodetic(inputs.earth))
-        elif route.surface == "stereographic":
+        elif frame.surface == "stereographic":
             stages.append(Stereographic(inputs.earth, inputs.origin))
         return Chain(stages)
 
@@ -159,14 +151,25 @@ def _choose(condition: Condition, a: Matrix, b: Matrix) -> Matrix:
 
 
 def _site_to_frame(inputs: Inputs) -> tuple[Matrix, Vector]:
-    """The rotation and offset from ENU at the site to ECEF, or to ENU or NED at the origin."""
+    """The rotation and offset from ENU at the site to ECEF, or to a level plane at the origin.
+
+    Those frames differ only in their constants, and so share their machine code.
+    """
     earth, site, origin = inputs.earth, inputs.site, inputs.origin
     position = ecef(earth, site.axes[2], site.height)
     from_origin = subtract(position, ecef(earth, origin.axes[2], origin.height))
     # At the origin itself the rotation is exactly the identity, not a product that rounds to it.
     apart = subtract([*site.lat, *site.lon], [*origin.lat, *origin.lon])
     turn = _choose(equal(dot(apart, apart), 0.0), identity(3), product(origin.axes, transpose(site.axes)))
-    order = _choose(inputs.option("ned") > 0.0, _ENU_TO_NED, identity(3))
+    order = [[inputs.option(f"axes.{i}.{j}") for j in range(3)] for i in range(3)]
     local = [*product(order, turn), times(product(order, origin.axes), from_origin)]
     *rotation, offset = _choose(inputs.option("local") > 0.0, local, [*transpose(site.axes), position])
     return rotation, offset
+
+
+def frame_options(frame: Frame) -> dict[str, float]:
+    """The options behind `_site_to_frame`."""
+    axes = frame.level_axes or identity(3)
+    return {"local": float(frame.is_level_plane)} | {
+        f"axes.{i}.{j}": float(cast(float, axes[i][j])) for i in range(3) for j in range(3)
+    }

@@ -30,7 +30,6 @@ class Layout(NamedTuple):
     angle_rates: bool = False
     cross_speed_prior: bool = False
     planar: bool = False
-    height_biases: bool = False
     angle_biases: bool = False
     weather: bool = False
     tables: tuple[TableShape, ...] = ()
@@ -44,7 +43,7 @@ class Plot:
         self.inputs, self.layout = inputs, layout
         self.faults: dict[Status, Condition] = defaultdict(bool)
         self.per_gain = 1.0 / (1.0 + inputs.raw("range_gain"))
-        self.elevation_sign = where(inputs.is_set("from_zenith"), -1.0, 1.0)
+        self.elevation_sign = where(inputs.is_set("zenith"), -1.0, 1.0)
         self.rate_sign = where(inputs.is_set("approaching"), -1.0, 1.0)
         # What tables of sigmas go by. Each kind of plot adds its range and elevation before it asks for a sigma.
         self.table_axes: dict[str, Real] = {"snr_db": inputs.raw("snr_db")}
@@ -121,7 +120,7 @@ class Plot:
 
     def elevation(self, used: Condition = True) -> Angle:
         """Above the horizon."""
-        inputs, from_zenith = self.inputs, self.inputs.is_set("from_zenith")
+        inputs, from_zenith = self.inputs, self.inputs.is_set("zenith")
         exists = finite(inputs.raw("elevation"))
         beyond = absolute(inputs["elevation"] - where(from_zenith, math.pi / 2, 0.0)) > _RIGHT_ANGLE
         self.flag(Status.NOT_FINITE, used & not_(exists))
@@ -131,7 +130,7 @@ class Plot:
     def elevation_angle(self) -> Real:
         """The same, in radians."""
         corrected = self.inputs["elevation"] - self.inputs["bias_elevation"]
-        return corrected * self.elevation_sign + where(self.inputs.is_set("from_zenith"), math.pi / 2, 0.0)
+        return corrected * self.elevation_sign + where(self.inputs.is_set("zenith"), math.pi / 2, 0.0)
 
     def range_rate(self) -> tuple[Real, Real, Real]:
         """Positive for a receding target; its sigma; and its correlation with the range."""

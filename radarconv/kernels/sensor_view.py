@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..engine.calculus import jacobian_of, rates_of, variable
 from ..engine.expression import Real, sqrt, where
-from ..model.choices import FLAT_AXES
+from ..model.choices import FLAT_AXES, Frame
 from ..model.units import SITE_SIGMAS, WEATHER
 from . import spherical
 from .elementary import sincos
@@ -30,7 +30,7 @@ from .matrix import (
     times,
     with_rates,
 )
-from .mount import Mount, Route
+from .mount import Mount
 from .plot import Layout, Plot
 from .sigma_tables import TableShape
 from .stages import Chain
@@ -38,7 +38,7 @@ from .weather import true_height
 
 
 class View(NamedTuple):
-    route: Route
+    frame: Frame
     size: int
     covariance: bool = False
     curved: bool = False  # some sensor reports cosines or a path
@@ -65,7 +65,7 @@ class _Seen:
     """What the sensor measures of a track, with its conventions and biases put in; and the derivative by the track."""
 
     def __init__(self, inputs: Inputs, view: View) -> None:
-        self.mount = mount = Mount(inputs, view.route)
+        self.mount = mount = Mount(inputs, view.frame)
         given = inputs.vector("state", view.size)
         track, lift = _on_the_plane(mount.chain(), given) if view.size in FLAT_AXES else (given, identity(view.size))
         self.own, back = mount.chain().backward(track)
@@ -167,7 +167,7 @@ def _on_the_plane(chain: Chain, track: Vector) -> tuple[Vector, Matrix]:
 
 
 def _angles(inputs: Inputs, own: Vector) -> tuple[list[Real], Matrix]:
-    from_zenith = inputs.is_set("from_zenith")
+    from_zenith = inputs.is_set("zenith")
     scales = ([1.0 + inputs.raw("range_gain"), 1.0, where(from_zenith, -1.0, 1.0)] * 2)[: len(own)]
     state = [scale * x for scale, x in zip(scales, spherical.spherical(own), strict=True)]
     state[0] = state[0] + inputs["bias_range"]
@@ -186,7 +186,7 @@ def _curved(mount: Mount, own: Vector) -> tuple[list[Real], Matrix]:
         inputs.is_set("reports_excess"), sqrt(dot(transmitter, transmitter)), 0.0
     )
     distance = where(inputs.is_set("reports_path"), distance + (1.0 + inputs.raw("range_gain")) * more, distance)
-    turn, rise = sincos(azimuth), sincos(where(inputs.is_set("from_zenith"), math.pi / 2 - elevation, elevation))
+    turn, rise = sincos(azimuth), sincos(where(inputs.is_set("zenith"), math.pi / 2 - elevation, elevation))
     u, v = (
         mount.mirror * turn.sin * rise.cos + inputs.raw("bias_direction_u"),
         rise.sin + inputs.raw("bias_direction_v"),
@@ -204,7 +204,7 @@ def _curved(mount: Mount, own: Vector) -> tuple[list[Real], Matrix]:
 def doppler_measurement(inputs: Inputs, view: View) -> tuple[list[list[Real]], None]:
     """Position and the product of range and range rate, and their 4×6 Jacobian."""
     state = inputs.vector("state", 6)
-    own, back = Mount(inputs, view.route).chain().backward(state)
+    own, back = Mount(inputs, view.frame).chain().backward(state)
     position, velocity = own[:3], own[3:]
     gradient = combine([*velocity, *position], back)
     return _if_known(inputs, [[*state[:3], dot(position, velocity)], flat([*identity(6)[:3], gradient])])

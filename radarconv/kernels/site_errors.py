@@ -31,7 +31,7 @@ def site_errors(
     covariance: Matrix, plot: Plot, mount: Mount, pose: Pose, recipe: Recipe
 ) -> tuple[Matrix, dict[str, Shared]]:
     """The errors to first order, and the covariance with what those leave out. All are along the pose's axes."""
-    picked, to_pose = COMPONENTS[recipe.state], product(pose.axes, mount.attitude.axes)
+    picked, to_pose = COMPONENTS[recipe.options.state], product(pose.axes, mount.attitude.axes)
     errors = {}
 
     def pick(full: Matrix) -> Matrix:
@@ -49,13 +49,13 @@ def site_errors(
         swing = [*pose.shifted(cross(about, lever), False), *times(to_pose, mount.velocity_error(angle, target)), 0.0]
         errors[name] = Shared(sigma, add(times(effect, pose.mean), [swing[i] for i in picked]))
         if recipe.common is None:
-            if recipe.method != "linear":
+            if recipe.options.method != "linear":
                 # The turn also swings the errors so far, and its arc falls short of the tangent by θ²/2.
                 swung = [scaled(sigma**2, row) for row in sandwich(effect, covariance)]
                 covariance = symmetric([add(*rows) for rows in zip(covariance, swung, strict=True)])
                 covariance = plus_outer(covariance, scaled(0.75**0.5 * sigma**2, times(effect, times(turn, pose.mean))))
             covariance = plus_outer(covariance, scaled(sigma, errors[name].effect))
-        elif recipe.state == "velocity" and recipe.layout.cross_speed_prior:
+        elif recipe.options.state == "velocity" and recipe.layout.cross_speed_prior:
             # The turn swings the unknown speed too. That is no part of its effect, which is taken at the mean.
             speeds = block_diagonal([ZERO] * 3, [scaled(sigma**2, row[3:]) for row in covariance[3:]])
             covariance = symmetric([add(*rows) for rows in zip(covariance, sandwich(effect, speeds), strict=True)])
@@ -71,7 +71,7 @@ def site_errors(
             covariance = plus_outer(covariance, scaled(sigma, errors[name].effect))
         position = pose.motion[:3]
         unknown_speed += sigma**2 * (1.0 - dot(step, position) ** 2 / at_least(dot(position, position), 1e-60))
-    if DOPPLER in picked and recipe.method != "decorrelated":
+    if DOPPLER in picked and recipe.options.method != "decorrelated":
         # Seen from another place, a part of the speed across the line of sight lies along it.
         if recipe.layout.cross_speed_prior:
             added = block_diagonal([ZERO] * 3, [[unknown_speed * plot.sigma("cross_speed") ** 2]])

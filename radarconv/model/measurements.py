@@ -152,8 +152,10 @@ class Measurements:
 
     def horizontal(self) -> "Measurements":
         """A copy with only the position's two level components, and their 2×2 covariance."""
-        if self.frame == "ecef":
-            raise RadarconvError('frame="ecef" has no level axes. Convert with frame="enu" or "stereographic".')
+        if FRAMES[self.frame].level_axes is None:
+            raise RadarconvError(
+                f'frame="{self.frame}" has no level axes. Convert with frame="enu" or "stereographic".'
+            )
         return self._components([0, 2] if self.is_interleaved else [0, 1], is_interleaved=False)
 
     def _components(self, order: list[int], is_interleaved: bool) -> "Measurements":
@@ -202,8 +204,8 @@ class Measurements:
 
 def column_names(frame: str, size: int, interleaved: bool = False) -> list[str]:
     """Of the state, the covariance's upper triangle and the status."""
-    positions, axes, velocities = FRAMES[frame]
-    names, labels = [*positions, *(f"{axis}_m_s" for axis in velocities)], [*axes, *velocities]
+    own = FRAMES[frame]
+    names, labels = [*own.positions, *(f"{axis}_m_s" for axis in own.velocities)], [*own.axes, *own.velocities]
     if size == 4:
         names[3], labels[3] = "doppler_m2_s", "doppler"
     order = INTERLEAVED if interleaved else list(range(size))
@@ -216,8 +218,7 @@ COMMON_SIGMA = "common_sigma_"
 
 def derivative_names(frame: str, size: int, jacobian: bool, common: Sequence[str]) -> list[str]:
     """Of the Jacobian row by row; of the shared errors' sigmas; and of the Jacobian by those, row by row."""
-    _, axes, velocities = FRAMES[frame]
-    labels = [*axes, *(("doppler",) if size == 4 else velocities)][:size]
+    labels = [*FRAMES[frame].axes, *(("doppler",) if size == 4 else FRAMES[frame].velocities)][:size]
     names = [f"jacobian_{label}_{column}" for label in labels for column in range(size)] * jacobian
     return [
         *names,

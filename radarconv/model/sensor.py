@@ -3,7 +3,7 @@
 import functools
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from enum import Enum, auto
 from pathlib import PurePath
 from types import MappingProxyType
@@ -24,10 +24,8 @@ from .setting_rules import (
     checked_number,
     quantity_of_setting,
 )
-from .sigma_tables import SigmaTables, as_lists, checked_tables
-from .units import (
-    MOUNT,
-)
+from .sigma_tables import SigmaTables, as_lists, checked_tables, curves_of
+from .units import MOUNT
 
 if TYPE_CHECKING:
     from .settings import Settings, with_keywords_of
@@ -39,11 +37,11 @@ MOST_SENSORS = 4096
 UNNAMED = "radar"
 
 
-class Takes(Enum):
+class SensorMatch(Enum):
     """Which of a table's plots a sensor takes."""
 
     ITS_ID = auto()
-    ITS_CODES = auto()  # also those whose id is a SAC and SIC, which must not change
+    SAC_SIC = auto()  # also those whose id is a SAC and SIC, which must not change
     ONE_RADAR = auto()  # all, whose id must not change
     EVERY_PLOT = auto()
 
@@ -52,7 +50,7 @@ class Usage(NamedTuple):
     """What a sensors file says of a sensor's recordings. It stays with the sensor, in whatever dict that is put."""
 
     columns: tuple[tuple[str, str], ...] = ()  # the file's [columns]
-    takes: Takes = Takes.ITS_ID  # anything else if the file gives it no id
+    takes: SensorMatch = SensorMatch.ITS_ID  # anything else if the file gives it no id
 
 
 class Sensor(Settings):
@@ -214,6 +212,17 @@ def has_setting(sensor: Sensor, *quantities: str) -> bool:
     return any(quantity in sensor._numbers for quantity in quantities)
 
 
+def has_sigma(sensor: Sensor, quantity: str) -> bool:
+    """As a number or in a table."""
+    tables = tables_of(sensor)
+    return has_setting(sensor, f"sigma_{quantity}") or (bool(tables) and f"sigma_{quantity}" in curves_of(tables))
+
+
+def uses(sensors: Iterable[Sensor], *quantities: str) -> bool:
+    """Whether any has any of these settings, other than as zero."""
+    return any(as_given(sensor, quantity)[0] for sensor in sensors for quantity in quantities)
+
+
 def tables_of(sensor: Sensor) -> SigmaTables:
     return cast(SigmaTables, sensor.settings.get("sigma_tables", ()))
 
@@ -281,7 +290,7 @@ def sensor_of(site: Site | None, settings: Mapping[str, object], usage: Usage | 
     return sensor
 
 
-_rebuild = sensor_of  # the name in the pickles of released versions
+_rebuild, Takes = sensor_of, SensorMatch  # the names in the pickles of released versions
 
 
 def _checked(name: str, value: object) -> object:
@@ -334,7 +343,7 @@ def id_text(sensor_id: object) -> str:
 
 def is_unnamed(sensor_id: object, sensor: Sensor) -> bool:
     """Whether this id only stands for the one that the sensor's file did not give it."""
-    return sensor_id == UNNAMED and sensor.usage.takes is not Takes.ITS_ID
+    return sensor_id == UNNAMED and sensor.usage.takes is not SensorMatch.ITS_ID
 
 
 def owner_of(path: str, sensors: Sensors | None) -> str | None:

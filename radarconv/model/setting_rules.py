@@ -1,55 +1,110 @@
 """The settings of a sensor: their names, units, defaults and limits."""
 
 import math
+from collections.abc import Mapping
+from typing import NamedTuple
 
 from .errors import RadarconvError, suggestion
 from .units import (
     ANGLE,
     ATTITUDE,
     LENGTH,
+    MEASURED_SIGMAS,
     MOUNT,
     NUMBER,
-    SIGMAS,
     SITE_SIGMAS,
     SLOW,
     SPEED,
-    TRANSMITTER,
     WEATHER,
-    WEATHER_LIMITS,
+    Units,
     Vocabulary,
     number,
 )
 
+
+class Setting(NamedTuple):
+    """A numeric setting. A formula reads it by its quantity, as `inputs["bias_range"]`."""
+
+    units: Units
+    default: float | None = None  # in metres, radians and seconds, as all its numbers are
+    limits: tuple[float, float] = (-math.inf, math.inf)
+    advice: str = ""  # for a value beyond them
+    # It switches on a step that costs time, which a formula asks for with `inputs.uses`.
+    is_step: bool = False
+    neutral: float | None = None  # for a sensor that lacks it: with this, a step that another needs changes nothing
+
+
+def _each(quantities: Mapping[str, Units], like: Setting) -> dict[str, Setting]:
+    return {quantity: like._replace(units=units) for quantity, units in quantities.items()}
+
+
 LEVER = ("antenna_forward", "antenna_right", "antenna_up")
-SLOW_SHARES = tuple(f"slow_share_{quantity}" for quantity in SLOW)
-SETTINGS = Vocabulary(
-    {
-        **SIGMAS,
-        **ATTITUDE,
-        "range_rate_correlation": NUMBER,
-        "bias_range": LENGTH,
-        "bias_azimuth": ANGLE,
-        "bias_elevation": ANGLE,
-        "bias_range_rate": SPEED,
-        "range_gain": NUMBER,
-        "k_factor": NUMBER,
-        "geoid_height": LENGTH,
-        "assumed_altitude": LENGTH,
-        "bias_altitude": LENGTH,
-        "altitude_gain": NUMBER,
-        "bias_direction_u": NUMBER,
-        "bias_direction_v": NUMBER,
-        "bias_time": {"s": 1.0, "ms": 1e-3},
-        "surface_refractivity": NUMBER,
-        **WEATHER,
-        **dict.fromkeys(LEVER, LENGTH),
-        **TRANSMITTER,
-        **MOUNT,
-        **dict.fromkeys(SLOW_SHARES, NUMBER),
-        "slow_time": {"s": 1.0},
-        "scan_period": {"s": 1.0},
-    }
-)
+_SIGMA = Setting(NUMBER, limits=(0.0, math.inf), advice="A sigma cannot be negative.")
+NUMERIC = {
+    **_each(MEASURED_SIGMAS, _SIGMA),
+    "sigma_assumed_altitude": _SIGMA._replace(units=LENGTH, default=5000.0),
+    **_each(SITE_SIGMAS, _SIGMA._replace(default=0.0)),
+    **dict.fromkeys(ATTITUDE, Setting(ANGLE, 0.0)),
+    "range_rate_correlation": Setting(NUMBER, 0.0, (-1.0, 1.0), "A correlation lies between -1 and 1."),
+    "bias_range": Setting(LENGTH, 0.0),
+    "bias_azimuth": Setting(ANGLE, 0.0, (-math.tau, math.tau), "Give a bias of at most one turn."),
+    "bias_elevation": Setting(ANGLE, 0.0),
+    "bias_range_rate": Setting(SPEED, 0.0),
+    "range_gain": Setting(
+        NUMBER, 0.0, (-0.5, 0.5), "Give the range's fractional error: 0.001 if it reads 0.1% long, 0 if true."
+    ),
+    "k_factor": Setting(
+        NUMBER, None, (0.1, 1000.0), "Give a factor between 0.1 and 1000; 4/3 is usual.", is_step=True, neutral=1.0
+    ),
+    "geoid_height": Setting(LENGTH, 0.0),
+    "assumed_altitude": Setting(LENGTH),
+    "bias_altitude": Setting(LENGTH, 0.0, is_step=True),
+    "altitude_gain": Setting(
+        NUMBER,
+        0.0,
+        (-0.5, 0.5),
+        "Give the altitude's fractional error: 0.01 if it reads 1% high, 0 if true.",
+        is_step=True,
+    ),
+    "bias_direction_u": Setting(NUMBER, 0.0),
+    "bias_direction_v": Setting(NUMBER, 0.0),
+    "bias_time": Setting({"s": 1.0, "ms": 1e-3}, 0.0),
+    "surface_refractivity": Setting(
+        NUMBER,
+        None,
+        (150.0, 500.0),
+        "Give N-units at sea level, between 150 and 500; 313 is usual.",
+        is_step=True,
+        neutral=0.0,
+    ),
+    "qnh": Setting(
+        WEATHER["qnh"],
+        None,
+        (800.0, 1100.0),
+        "Give the pressure at sea level in hectopascals, such as 1013.25.",
+        neutral=1013.25,
+    ),
+    "temperature_offset": Setting(
+        WEATHER["temperature_offset"],
+        None,
+        (-70.0, 70.0),
+        "Give how much warmer than the standard atmosphere the air is.",
+        neutral=0.0,
+    ),
+    **dict.fromkeys(LEVER, Setting(LENGTH, 0.0, is_step=True)),
+    "transmitter_lat": Setting(ANGLE, None, (-math.pi / 2, math.pi / 2), "A latitude lies between -90° and 90°."),
+    "transmitter_lon": Setting(ANGLE),
+    "transmitter_height": Setting(LENGTH),
+    **dict.fromkeys(MOUNT, Setting(ANGLE, 0.0, is_step=True)),
+    **{
+        f"slow_share_{quantity}": Setting(NUMBER, 0.0, (0.0, 1.0), "Give the share of the variance, from 0 to 1.")
+        for quantity in SLOW
+    },
+    "slow_time": Setting({"s": 1.0}, None, (1e-9, math.inf), "Give a correlation time above zero."),
+    "scan_period": Setting({"s": 1.0}, None, (1e-3, 3600.0), "Give the time of one turn of the antenna, in seconds."),
+}
+SETTINGS = Vocabulary({quantity: setting.units for quantity, setting in NUMERIC.items()})
+# The settings that are one of a few words, the first by default. A formula asks `inputs.is_set("zenith")`.
 CONVENTIONS = {
     "azimuth_direction": ("clockwise", "counterclockwise"),
     "elevation_from": ("horizon", "zenith"),
@@ -74,31 +129,9 @@ EXCLUSIVE = (
 BIASES = tuple(
     quantity for quantity in SETTINGS.quantities if quantity.startswith("bias_") or quantity.endswith("_gain")
 )
-DEFAULTS = {
-    **dict.fromkeys((*ATTITUDE, *MOUNT, *SITE_SIGMAS, *BIASES, *LEVER, *SLOW_SHARES), 0.0),
-    **dict.fromkeys(("range_rate_correlation", "geoid_height"), 0.0),
-    "sigma_assumed_altitude": 5000.0,
-}
-# In place of that default, for a target that is known to be on the ground or the sea: about a mast's height.
+DEFAULTS = {quantity: setting.default for quantity, setting in NUMERIC.items() if setting.default is not None}
+# In place of the default sigma of an assumed altitude, for a target on the ground or the sea: about a mast's height.
 SIGMA_SURFACE_M = 30.0
-_LIMITS = {
-    **dict.fromkeys(SIGMAS, (0.0, math.inf, "A sigma cannot be negative.")),
-    "range_rate_correlation": (-1.0, 1.0, "A correlation lies between -1 and 1."),
-    **dict.fromkeys(SLOW_SHARES, (0.0, 1.0, "Give the share of the variance, from 0 to 1.")),
-    "slow_time": (1e-9, math.inf, "Give a correlation time above zero."),
-    "scan_period": (1e-3, 3600.0, "Give the time of one turn of the antenna, in seconds."),
-    "range_gain": (-0.5, 0.5, "Give the range's fractional error: 0.001 if it reads 0.1% long, 0 if true."),
-    "altitude_gain": (-0.5, 0.5, "Give the altitude's fractional error: 0.01 if it reads 1% high, 0 if true."),
-    "surface_refractivity": (150.0, 500.0, "Give N-units at sea level, between 150 and 500; 313 is usual."),
-    "qnh": (*WEATHER_LIMITS["qnh"], "Give the pressure at sea level in hectopascals, such as 1013.25."),
-    "temperature_offset": (
-        *WEATHER_LIMITS["temperature_offset"],
-        "Give how much warmer than the standard atmosphere the air is.",
-    ),
-    "transmitter_lat": (-math.pi / 2, math.pi / 2, "A latitude lies between -90° and 90°."),
-    "k_factor": (0.1, 1000.0, "Give a factor between 0.1 and 1000; 4/3 is usual."),
-    "bias_azimuth": (-math.tau, math.tau, "Give a bias of at most one turn."),
-}
 
 
 def quantity_of_setting(name: str) -> str:
@@ -113,7 +146,7 @@ def checked_number(name: str, value: object) -> float:
         hint = suggestion(name, [*SETTINGS, *OTHER_SETTINGS]) or " docs/sensors.md lists the settings."
         raise RadarconvError(f"{name} is not a setting of a sensor.{hint}")
     value = number(name, value)
-    low, high, advice = _LIMITS.get(SETTINGS[name].quantity, (-math.inf, math.inf, ""))
-    if not low <= value * SETTINGS[name].size <= high:
-        raise RadarconvError(f"{name} is {value:g}. {advice}")
+    setting = NUMERIC[SETTINGS[name].quantity]
+    if not setting.limits[0] <= value * SETTINGS[name].size <= setting.limits[1]:
+        raise RadarconvError(f"{name} is {value:g}. {setting.advice}")
     return value

@@ -1,4 +1,4 @@
-# Every setting of a `Sensor` in every unit, for type checkers and editors. A test holds it to `sensor.SETTINGS`.
+# Every setting of a `Sensor` in every unit, for type checkers and editors. `make stub` writes the numeric ones.
 
 import os
 from collections.abc import Callable, Mapping, Sequence

@@ -30,7 +30,6 @@ _MEASURED = {
     "bistatic_range": LENGTH,
 }
 WEATHER: Mapping[str, Units] = {"qnh": {"hpa": 1.0}, "temperature_offset": {"k": 1.0}}
-WEATHER_LIMITS = {"qnh": (800.0, 1100.0), "temperature_offset": (-70.0, 70.0)}
 TRANSMITTER = {"transmitter_lat": ANGLE, "transmitter_lon": ANGLE, "transmitter_height": LENGTH}
 ATTITUDE = {"heading": ANGLE, "pitch": ANGLE, "roll": ANGLE}
 MOUNT = {"mount_yaw": ANGLE, "mount_pitch": ANGLE, "mount_roll": ANGLE}
@@ -73,8 +72,8 @@ PRESSURE_HEIGHTS = ("flight_level", "pressure_altitude")
 # The plot columns that replace a sensor's setting, besides those of its platform.
 OVERRIDES = frozenset({*SIGMAS, *WEATHER, *TRANSMITTER, "range_rate_correlation"})
 # Columns that are true or false.
-LEVEL_DOUBTS = ("flight_level_garbled", "flight_level_unvalidated", "flight_level_abnormal")
-MARKS = (*LEVEL_DOUBTS, "range_rate_doubtful", "no_detection", "on_surface")
+LEVEL_FLAGS = ("flight_level_garbled", "flight_level_unvalidated", "flight_level_abnormal")
+MARKS = (*LEVEL_FLAGS, "range_rate_doubtful", "no_detection", "on_surface")
 
 
 class Named(NamedTuple):
@@ -86,13 +85,14 @@ class Vocabulary(dict[str, Named]):
     """Every name that some quantities can go by."""
 
     def __init__(self, quantities: Mapping[str, Units]) -> None:
-        self.quantities = quantities
+        self.quantities, self._names = quantities, dict[str, list[str]]()
         for quantity, units in quantities.items():
             for unit, size in units.items():
-                self[f"{quantity}_{unit}" if unit else quantity] = Named(quantity, size)
+                self[name := f"{quantity}_{unit}" if unit else quantity] = Named(quantity, size)
+                self._names.setdefault(quantity, []).append(name)
 
     def names(self, quantity: str) -> list[str]:
-        return [name for name, named in self.items() if named.quantity == quantity]
+        return list(self._names.get(quantity, ()))
 
     def choices(self, quantity: str) -> str:
         return listed(self.names(quantity))

@@ -215,8 +215,8 @@ def _read(path: PathLike, columns: Mapping[str, str] | None) -> tuple[Chunk, Bin
 
 def _bound(source: Table, columns: Mapping[str, str] | None) -> tuple[Chunk, Binding]:
     binding = bind(Headers.of(names_of(source)), ColumnMapping(mapped(columns, Role.NAVIGATION), role=Role.NAVIGATION))
-    if binding.rivals:
-        raise RadarconvError(binding.rivals[0])
+    if binding.ambiguities:
+        raise RadarconvError(binding.ambiguities[0])
     _warn_of_unread(binding)
     table = binding.deliver(Chunk.of(source))
     dating = dating_of(table.take(slice(0)), binding, [table].__iter__)

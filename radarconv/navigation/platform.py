@@ -20,7 +20,7 @@ _MOVING_M_S, _MOST_DRIFT_DEG, _FASTEST_REVERSE_M_S = 2.0, 40.0, 12.0
 _MOST_CONTRADICTED = 1 / 3  # of the time
 
 
-class Offer(NamedTuple):
+class NavigationColumns(NamedTuple):
     """The columns that the logs give, and those that can be derived from them."""
 
     given: tuple[str, ...]
@@ -38,7 +38,9 @@ class PlatformLog:
         self.is_from_sea_level = is_from_sea_level
         given = tuple(dict.fromkeys(name for part in parts for name in part.names))
         unwanted = {*given, *(LEVEL_VELOCITY if set(_OWN_VELOCITY) & set(given) else ())}
-        self.offer = Offer(given, tuple(dict.fromkeys(n for part in parts for n in part.rates if n not in unwanted)))
+        self.offer = NavigationColumns(
+            given, tuple(dict.fromkeys(n for part in parts for n in part.rates if n not in unwanted))
+        )
         for one, other in itertools.combinations(parts, 2):
             _refuse_overlap(one, other)
         if PLACE[0] in given and "site_east_m" in given:

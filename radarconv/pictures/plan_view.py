@@ -8,7 +8,7 @@ import numpy as np
 
 from ..driver.convert import convert
 from ..ingest.sensor_index import SensorIndex
-from ..model.choices import FrameName
+from ..model.choices import FRAMES, FrameName
 from ..model.earth import Site
 from ..model.errors import RadarconvError
 from ..model.measurements import Measurements
@@ -59,19 +59,19 @@ def plan_view(converted: Path | Measurements, sensors: Sensors | None = None) ->
         raise RadarconvError(f"{name}: no row holds a position. Look at the status.")
     present = set(np.unique(ids).tolist())
     sites = {key: one.site for key, one in known.items() if one.site and (present & {key, ""} or len(known) == 1)}
-    if frame in ("ecef", "geodetic"):
-        if frame == "geodetic":
+    own = FRAMES[frame]
+    if own.fixed_to == "earth":
+        if own.is_in_degrees:
             covariance = _to_ecef_axes(covariance, position)
             position = geodetic_to_ecef(*position.T)
         origin = next(iter(sites.values()), None) or _site_under(np.median(position, axis=0))
         position = ecef_to_enu(position, origin)
         level = enu_axes(np.array([origin.lat_deg]), np.array([origin.lon_deg]))[0, :2]
     else:
-        level = np.eye(3)[[1, 0] if frame in ("ned", "platform") else [0, 1]]
-        level[0] *= -1 if frame == "platform" else 1
+        level = np.array(own.level_axes, float).T[:2]
         position = position @ level.T
     places = {key: _place(site, origin, frame) for key, site in sites.items() if origin}
-    if frame == "platform":
+    if own.fixed_to == "platform":
         places = {key: np.array([one.antenna_right_m, one.antenna_forward_m]) for key, one in known.items()}
     flat = np.einsum("ij,njk,lk->nil", level, covariance, level, optimize=True)
     return PlanView(
@@ -83,8 +83,8 @@ def plan_view(converted: Path | Measurements, sensors: Sensors | None = None) ->
         total,
         invalid,
         origin,
-        frame == "platform",
-        _path(poses, origin, frame),
+        own.fixed_to == "platform",
+        None if own.fixed_to == "platform" else _path(poses, origin),
     )
 
 
@@ -94,7 +94,7 @@ def _poses(chunk: Chunk, rows: np.ndarray) -> np.ndarray:
     return np.column_stack([np.full(len(rows), np.nan, np.float32) if one is None else one[rows] for one in columns])
 
 
-def _path(poses: np.ndarray, origin: Site | None, frame: str) -> np.ndarray | None:
+def _path(poses: np.ndarray, origin: Site | None) -> np.ndarray | None:
     poses = poses[:: len(poses) // _MOST_PLACES + 1].astype(float)
     path = poses[:, 2:]
     if origin and np.isfinite(poses[:, :2]).any():
@@ -102,7 +102,7 @@ def _path(poses: np.ndarray, origin: Site | None, frame: str) -> np.ndarray | No
             :, :2
         ]
     path = path[np.isfinite(path).all(axis=1)]
-    return path if len(path) and frame != "platform" else None
+    return path if len(path) else None
 
 
 def _load(
@@ -144,9 +144,9 @@ def _to_ecef_axes(covariance: np.ndarray, places: np.ndarray) -> np.ndarray:
     return np.asarray(axes.transpose(0, 2, 1) @ covariance @ axes)
 
 
-def _place(site: Site, origin: Site, frame: str) -> np.ndarray:
+def _place(site: Site, origin: Site, frame: FrameName) -> np.ndarray:
     """Where a site lies in the view: the conversion of a plot at zero range."""
     sensor = Sensor(site, sigma_range_m=0, sigma_azimuth_deg=0, sigma_elevation_deg=0)
     at_site = {"range_m": 0.0, "azimuth_deg": 0.0, "elevation_deg": 0.0}
-    level: FrameName = "stereographic" if frame == "stereographic" else "enu"
+    level: FrameName = frame if FRAMES[frame].fixed_to == "origin" and FRAMES[frame].surface != "flat" else "enu"
     return convert(at_site, sensor, frame=level, origin=origin).position[0, :2]

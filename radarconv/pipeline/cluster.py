@@ -57,7 +57,7 @@ class _Part:
         recording = self.job.recording(self.source, self.partition)
         recording.survey()
         schema, outcome = schema_of(self.job, recording, no_plots_of(self.job, recording))
-        lookup, radars = outcome.plan.lookup, set()
+        lookup, radars = outcome.plan.deployment.lookup, set()
         for chunk in recording.chunks() if lookup.assumes_one_radar else ():
             radars |= lookup.radars(chunk["sensor"])
             with blaming(self.source):

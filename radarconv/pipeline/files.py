@@ -6,10 +6,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, Unpack
 
-from ..driver.options import Options
-from ..model.choices import FrameName, MethodName, StateName
-from ..model.earth import Site
+from ..model.choices import FRAMES
 from ..model.errors import RadarconvError, one_of, warn
+from ..model.options import OptionKeywords, Options
 from ..model.sensor import Sensors, by_id
 from ..model.units import number
 from ..navigation.log import Navigations, log_of, paths_of
@@ -30,17 +29,21 @@ if TYPE_CHECKING:
     from distributed import Client
 
 
+class FileKeywords(OptionKeywords, ReadKeywords, total=False):
+    """For type checkers."""
+
+
+def reading_among(keywords: Mapping[str, object], sensors: Sensors) -> ReadOptions:
+    """Of all the keywords but those that only a conversion takes."""
+    others = OptionKeywords.__annotations__.keys() - ReadKeywords.__annotations__.keys()
+    return ReadOptions.of(keywords, sensors, others=others)
+
+
 def convert_file(
     inputs: PathLike | Iterable[PathLike],
     sensors: Sensors | PathLike,
     output: PathLike,
     *,
-    frame: FrameName = "ecef",
-    origin: Site | None = None,
-    method: MethodName = "unbiased",
-    state: StateName = "position",
-    sigma_cross_speed_m_s: float | None = None,
-    ground_range_rate: bool = False,
     unknown_sensors: Literal["flag", "drop", "error"] = "flag",
     geometry: bool = False,
     scheduler: "Client | str | None" = None,
@@ -50,9 +53,7 @@ def convert_file(
     navigation: Navigations | None = None,
     merge: bool = False,
     max_delay_s: float = 10.0,
-    jacobian: bool = False,
-    common_errors: bool = False,
-    **reading: Unpack[ReadKeywords],
+    **options: Unpack[FileKeywords],
 ) -> Summary:
     """Convert recordings into one file, as the command does. The output is written whole or not at all.
 
@@ -60,12 +61,6 @@ def convert_file(
         inputs: Files, or folders of them.
         sensors: As for `convert`, or the path of a sensors file.
         output: A `.parquet`, `.arrow`, `.csv` or `.npy` file.
-        frame: As for `convert`.
-        origin: As for `convert`.
-        method: As for `convert`, but for "decorrelated", which needs a filter's prediction.
-        state: As for `convert`.
-        sigma_cross_speed_m_s: As for `convert`.
-        ground_range_rate: Also write `ground_range_rate_m_s`.
         unknown_sensors: What becomes of other radars' plots: "flag", "drop" or "error".
         geometry: Make geodetic Parquet output GeoParquet.
         scheduler: A Dask client, its address, or "local". `output` is then a folder, which gets one Parquet part
@@ -76,9 +71,8 @@ def convert_file(
         navigation: As for `convert`.
         merge: Write the rows of all inputs in order of their true times, and not file after file.
         max_delay_s: With `merge`: how far each input may be out of order, in seconds.
-        jacobian: Also write the Jacobian.
-        common_errors: As for `convert`: write the errors that plots share apart from the covariance.
-        **reading: The options of `read`.
+        **options: Those of `convert` that shape its result, such as `frame`, `origin`, `state` and `jacobian`;
+            and those of `read`. The method cannot be "decorrelated", which needs a filter's prediction.
 
     Returns:
         The counts, and what reading turned up. If no plot converts, there is also a warning.
@@ -92,24 +86,13 @@ def convert_file(
         >>> print(rc.convert_file("plots.npy", sensors, "out.parquet"))
         2,400 plots read, 2,400 converted, 0 not
     """
-    options = Options(
-        frame=frame,
-        origin=origin,
-        method=method,
-        state=state,
-        jacobian=jacobian,
-        sigma_cross_speed_m_s=sigma_cross_speed_m_s,
-        common_errors=common_errors,
-        ground_range_rate=ground_range_rate,
-        assume_detected=bool(reading.get("assume_detected")),
-    )
     protected = []
     if isinstance(sensors, str | os.PathLike):
         protected, sensors = [Path(sensors)], load_sensors(sensors)
     job = Job(
         sensors=sensors,
-        options=options,
-        reading=ReadOptions.of({"columns": columns, **reading}, sensors),
+        options=Options.among(options),
+        reading=reading_among({"columns": columns, **options}, sensors),
         log=None if navigation is None else log_of(navigation),
         merge_delay_s=max_delay_s if merge else None,
         unknown_sensors=unknown_sensors,
@@ -149,6 +132,7 @@ def convert_recordings(
 def _check(job: Job, output: Path, on_cluster: bool) -> None:
     one_of("unknown_sensors", job.unknown_sensors, ("flag", "drop", "error"))
     check_threads(job.threads)
+    job.options.check()
     by_id(job.sensors)
     if job.options.method == "decorrelated":
         raise RadarconvError(
@@ -163,7 +147,9 @@ def _check(job: Job, output: Path, on_cluster: bool) -> None:
         raise RadarconvError("--merge writes one file, and a scheduler a part for each recording. Leave one out.")
     if not on_cluster:
         check_extension(output)
-    if job.geometry and (job.options.frame != "geodetic" or not (on_cluster or output.suffix.lower() == ".parquet")):
+    if job.geometry and (
+        not FRAMES[job.options.frame].is_in_degrees or not (on_cluster or output.suffix.lower() == ".parquet")
+    ):
         raise RadarconvError("--geometry writes GeoParquet. Pass --frame geodetic, and end the output in .parquet.")
 
 

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..driver.convert import convert_to_columns
-from ..driver.options import Options
 from ..driver.plan import Plan
 from ..ingest.joining import CommonColumns
 from ..ingest.plots import Plots, ingest
 from ..ingest.sensor_index import count_ids
 from ..model.earth import Site
 from ..model.errors import RadarconvError, listed
-from ..model.sensor import Sensors, Takes, by_id, is_unnamed
+from ..model.options import Options
+from ..model.sensor import SensorMatch, Sensors, by_id, is_unnamed
 from ..model.status import FATAL, Status, count_flags
 from ..model.version import FORMAT_VERSION, VERSION
 from ..navigation.platform import PlatformLog
@@ -58,7 +58,7 @@ class Job:
         return Recording(path, replace(self.reading, threads=self.threads or usual_threads()), partition, live)
 
     def metadata(self, origin: Site | None) -> dict[str, object]:
-        sensors, takes_all = by_id(self.sensors), self.reading.mapping.takes is Takes.EVERY_PLOT
+        sensors, takes_all = by_id(self.sensors), self.reading.mapping.takes is SensorMatch.EVERY_PLOT
         return {
             "format_version": FORMAT_VERSION,
             "radarconv_version": VERSION,
@@ -81,7 +81,7 @@ class Job:
         summary.flags.update(count_flags(status))
         summary.notes += converted.warnings
         if summary.flags[Status.ASSUMED_ALTITUDE]:
-            summary.notes += on_assumed_heights(converted, self.options)
+            summary.notes += on_assumed_heights(converted)
         rows = common.applied(plots.completed(), plots) if common else plots.completed()
         rows = joined(rows, with_points(results) if self.geometry else results)
         kept: np.ndarray | slice = slice(None)

@@ -34,8 +34,8 @@ class ConvertedFile:
                 raise RadarconvError("it was written by a newer radarconv. Upgrade to read it.")
             self.frame, self.size = _layout(list(self.recording.source.headers.names))
             self._find_derivatives(list(self.recording.source.headers.names), bool(metadata.get("common_errors")))
-            if self.frame == "ecef" and (metadata.get("frame") or self._by_size()) == "platform":
-                self.frame = "platform"
+            if self.frame == "ecef":  # other frames have the same columns
+                self.frame = cast(FrameName, metadata.get("frame") or self._by_size())
             self.method = str(metadata.get("method", "unknown"))
             self.origin = site_of(cast(Mapping[str, object], metadata.get("origin") or {}))
             sensors = cast(list[Mapping[str, object]], metadata.get("sensors", []))
@@ -73,7 +73,7 @@ class ConvertedFile:
     def _by_size(self) -> str:
         """The platform frame has the columns of ECEF, in which no plot lies near the origin."""
         for chunk in self.recording.chunks():
-            distances = np.linalg.norm([chunk.floats(name) for name in FRAMES["ecef"][0]], axis=0)
+            distances = np.linalg.norm([chunk.floats(name) for name in FRAMES["ecef"].positions], axis=0)
             if np.isfinite(distances).any():
                 return "platform" if np.nanmedian(distances) < WGS84.semi_major_m / 2 else "ecef"
         return "ecef"

@@ -2,7 +2,7 @@
 
 import datetime
 import numbers
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, TypedDict, cast, get_args
 
@@ -57,7 +57,7 @@ class ReadKeywords(TypedDict, total=False):
     drop_duplicates: bool | None
     date: str | datetime.date | None
     dataset: str | None
-    assume_detected: bool | None
+    assume_detected: bool
     mode_s: bool | None
 
 
@@ -87,14 +87,18 @@ class ReadOptions:
 
     @classmethod
     def of(
-        cls, options: Mapping[str, object], sensors: Sensors | None = None, role: Role = Role.PLOTS
+        cls,
+        options: Mapping[str, object],
+        sensors: Sensors | None = None,
+        role: Role = Role.PLOTS,
+        others: Collection[str] = (),
     ) -> "ReadOptions":
-        """From the keywords of `read`. The `sensors` may bring columns of their own."""
-        known = ["columns", *ReadKeywords.__annotations__]
+        """From the keywords of `read`. The `sensors` may bring columns of their own. The `others` are left alone."""
+        known = ["columns", *ReadKeywords.__annotations__, *others]
         for name in options:
             if name not in known:
                 raise RadarconvError(f"{name} is not an option.{suggestion(name, known)}")
-        given = {name: value for name, value in options.items() if value is not None}
+        given = {name: value for name, value in options.items() if value is not None and name not in others}
         asked = mapped(cast(Mapping[str, str] | None, given.pop("columns", None)), role)
         return cls(mapping_of(asked, sensors, role), sensors, **given)  # type: ignore[arg-type]
 

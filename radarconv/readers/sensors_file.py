@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ..model.earth import SITE_KEYS, WGS84, Ellipsoid, Site
 from ..model.errors import RadarconvError, listed, suggestion
-from ..model.sensor import UNNAMED, Sensor, SensorsFile, Takes, Usage, id_text, in_periods, sensor_of
+from ..model.sensor import UNNAMED, Sensor, SensorMatch, SensorsFile, Usage, id_text, in_periods, sensor_of
 from ..model.setting_rules import OTHER_SETTINGS, SETTINGS
 from ..model.units import HEIGHT, number
 from ..storage.folders import recordings_in
@@ -57,7 +57,7 @@ def load_sensors(path: PathLike) -> SensorsFile:
             if isinstance(grid := entry.get("geoid_grid"), str) and (beside := Path(path).parent / grid).is_file():
                 entry["geoid_grid"] = str(beside.absolute())
         is_unnamed = len(entries) == 1 and "id" not in entries[0]
-        return _sensors(entries, Usage(columns, Takes.ONE_RADAR if is_unnamed else Takes.ITS_ID))
+        return _sensors(entries, Usage(columns, SensorMatch.ONE_RADAR if is_unnamed else SensorMatch.ITS_ID))
 
 
 def _recorded_sensors(parts: list[Path]) -> SensorsFile:
@@ -69,7 +69,13 @@ def _recorded_sensors(parts: list[Path]) -> SensorsFile:
     if any(other.get("sensors") != first["sensors"] for other in others):
         raise RadarconvError("its parts were converted with different sensors. Give one part, or the sensors file.")
     entries = _entries({"sensor": first["sensors"]})
-    takes = Takes.EVERY_PLOT if "id" not in entries[0] else Takes.ONE_RADAR if first.get("unnamed") else Takes.ITS_ID
+    takes = (
+        SensorMatch.EVERY_PLOT
+        if "id" not in entries[0]
+        else SensorMatch.ONE_RADAR
+        if first.get("unnamed")
+        else SensorMatch.ITS_ID
+    )
     return _sensors(entries, Usage(takes=takes))
 
 

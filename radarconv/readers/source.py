@@ -60,8 +60,8 @@ class Source(ABC):
     def binding(self) -> Binding:
         """Of its headers, and those of its Hive folders."""
         binding = bind(self.headers.plus(self.options.partition), self.options.mapping)
-        if binding.rivals:
-            raise RadarconvError(binding.rivals[0])
+        if binding.ambiguities:
+            raise RadarconvError(binding.ambiguities[0])
         return binding
 
     @abstractmethod

@@ -1,4 +1,4 @@
-"""Takes gzip, bzip2, xz or zstd off. A file may hold several streams, one after another."""
+"""SensorMatch gzip, bzip2, xz or zstd off. A file may hold several streams, one after another."""
 
 import bz2
 import lzma

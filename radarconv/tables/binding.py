@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from ..model.errors import RadarconvError, listed, suggestion
-from ..model.sensor import Takes
+from ..model.sensor import SensorMatch
 from ..model.units import COLUMNS, TAGS
 from . import arrow
 from .arrow import Column
@@ -45,15 +45,26 @@ class Binding:
     sources: Mapping[str, str]  # our names, each with its header. For a `sensor` made of codes, that is the SAC's
     delivered: Mapping[str, str]  # what is handed on: every header, and plot columns under our names too
     codes: tuple[str, ...]  # the headers of SAC and SIC, if the `sensor` is made of them
-    takes: Takes
+    takes: SensorMatch
     raw_times: Mapping[str, str]  # times that a clock error has been taken out of, each with the header of the original
-    rivals: tuple[str, ...]  # messages about quantities that several headers could be. None of those is used
+    ambiguities: tuple[str, ...]  # messages about quantities that several headers could be. None of those is used
     notes: tuple[str, ...]
     role: Role
 
-    @property
+    @cached_property
     def times(self) -> list[str]:
         return [name for name in TIMES if name in self.sources]
+
+    @cached_property
+    def time_columns(self) -> tuple[tuple[str, str], ...]:
+        return tuple((name, self.sources[name]) for name in self.times)
+
+    def names(self, *quantities: str) -> list[str]:
+        """Of the columns that give these."""
+        return [name for one in quantities for name in COLUMNS.names(one) or [one] if name in self.sources]
+
+    def has(self, *quantities: str) -> bool:
+        return bool(self.names(*quantities))
 
     def name_of(self, header: str) -> str:
         """Our name for a header, or else the name that it is delivered under."""
@@ -113,7 +124,7 @@ def after_delivery(binding: Binding, names: tuple[str, ...]) -> Binding:
         delivered={name: name for name in names},
         codes=(),
         raw_times=raw_times_of(sources, names),
-        rivals=(),
+        ambiguities=(),
         notes=(),
     )
 
@@ -123,7 +134,7 @@ def bind(headers: Headers, mapping: ColumnMapping) -> Binding:
     check_count(len(headers.names))
     chosen, notes = _chosen(headers, mapping)
     kept = _kept(headers.names, chosen)
-    found, rivals = _found(headers, kept, chosen, mapping.role)
+    found, ambiguities = _found(headers, kept, chosen, mapping.role)
     sources = found | chosen
     delivered = kept | chosen | {name: header for name, header in found.items() if is_plot_column(name)}
 
@@ -132,18 +143,24 @@ def bind(headers: Headers, mapping: ColumnMapping) -> Binding:
     if made_of:
         sources["sensor"] = delivered["sensor"] = codes["sac"]
     takes = mapping.takes
-    if takes is Takes.ITS_ID and mapping.has_plain_id and len(codes) == 2:
-        takes = Takes.ITS_CODES
-    if takes is Takes.ONE_RADAR and mapping.is_unplaced and any(quantity_of(name) == "site_lat" for name in sources):
-        takes = Takes.EVERY_PLOT  # each plot brings its site, so a second radar cannot be misplaced
+    if takes is SensorMatch.ITS_ID and mapping.has_plain_id and len(codes) == 2:
+        takes = SensorMatch.SAC_SIC
+    if (
+        takes is SensorMatch.ONE_RADAR
+        and mapping.is_unplaced
+        and any(quantity_of(name) == "site_lat" for name in sources)
+    ):
+        takes = SensorMatch.EVERY_PLOT  # each plot brings its site, so a second radar cannot be misplaced
     raw_times = raw_times_of(sources, headers.names)
     # A corrected time that is repeated under our name takes its original along.
     delivered |= {free_name(n, delivered): raw for n, raw in raw_times.items() if sources[n] != n}
-    return Binding(headers, sources, delivered, made_of, takes, raw_times, tuple(rivals), tuple(notes), mapping.role)
+    return Binding(
+        headers, sources, delivered, made_of, takes, raw_times, tuple(ambiguities), tuple(notes), mapping.role
+    )
 
 
 def _chosen(headers: Headers, mapping: ColumnMapping) -> tuple[dict[str, str], list[str]]:
-    """The columns that the user has named, and any doubts about them."""
+    """The columns that the user has named, and any warnings about them."""
     names, flag = headers.names, mapping.role.value
     present = {quantity_of(standard(header)) for header in names}
     chosen: dict[str, str] = {}
@@ -169,7 +186,7 @@ def _chosen(headers: Headers, mapping: ColumnMapping) -> tuple[dict[str, str], l
                     f'"{header}". Pick one with --column, or convert each sensor\'s plots apart.'
                 )
         chosen[name] = header
-        notes += _doubts(name, wanted, header, headers)
+        notes += _unit_warnings(name, wanted, header, headers)
     return chosen, notes
 
 
@@ -190,7 +207,7 @@ def _header(wanted: str, names: Sequence[str], by_number: bool) -> str | None:
     return None
 
 
-def _doubts(name: str, wanted: str, header: str, headers: Headers) -> Iterator[str]:
+def _unit_warnings(name: str, wanted: str, header: str, headers: Headers) -> Iterator[str]:
     repeats = dict(headers.repeats)
     if header in repeats.values() and not wanted.isdecimal():
         yield f'several columns are called "{header}", and the first is read as {name}. Pick one by its number.'
@@ -228,7 +245,7 @@ def _refuse_other_unit(header: str, name: str, stated: str, role: Role) -> None:
 def _found(
     headers: Headers, kept: Mapping[str, str], chosen: Mapping[str, str], role: Role
 ) -> tuple[dict[str, str], list[str]]:
-    """The headers that spell a name of ours, and messages about those that have rivals."""
+    """The headers that spell a name of ours, and messages about quantities that several could be."""
     settled, repeats, units = {quantity_of(name) for name in chosen}, dict(headers.repeats), dict(headers.units)
     candidates: dict[str, dict[str, str]] = defaultdict(dict)
     for delivered, header in kept.items():
@@ -240,7 +257,7 @@ def _found(
             _refuse_other_unit(header, name, units.get(header, ""), role)
             candidates[quantity_of(name)][header] = name
 
-    found, rivals = dict[str, str](), []
+    found, ambiguities = dict[str, str](), []
     for quantity, options in candidates.items():
         if quantity == "time":
             options = {header: name for header, name in options.items() if name not in _FINE_TIMES} or options
@@ -248,7 +265,7 @@ def _found(
         twice = [header for header, name in options.items() if header in repeats and name in role.numbers]
         if twice:
             number = headers.names.index(repeats[twice[0]]) + 1
-            rivals.append(
+            ambiguities.append(
                 f'two columns are called "{repeats[twice[0]]}". '
                 f"Pick one by its number, as in {role.value} {options[twice[0]]}={number}."
             )
@@ -259,12 +276,12 @@ def _found(
             found[options[header]] = header
         else:
             header, name = next(iter(options.items()))
-            rivals.append(
+            ambiguities.append(
                 f"columns {listed(options, 'and')} could each be the {quantity}. "
                 f"Pick one, as in {role.value} '{name}={header}'."
             )
     order = {header: position for position, header in enumerate(headers.names)}
-    return dict(sorted(found.items(), key=lambda pair: order[pair[1]])), rivals
+    return dict(sorted(found.items(), key=lambda pair: order[pair[1]])), ambiguities
 
 
 def raw_times_of(sources: Mapping[str, str], names: Sequence[str]) -> dict[str, str]:

@@ -6,7 +6,7 @@ from enum import Enum
 from typing import NamedTuple, TypeAlias
 
 from ..model.errors import RadarconvError, listed, suggestion
-from ..model.sensor import Sensors, Takes, by_id, is_unnamed
+from ..model.sensor import SensorMatch, Sensors, by_id, is_unnamed
 from ..model.units import COLUMNS, LABELS, NAVIGATION, TAGS, TRUTH, Named
 from .headers import quantity_of
 
@@ -34,7 +34,7 @@ class ColumnMapping(NamedTuple):
 
     asked: Mapped = ()  # the table must have these headers
     usual: Mapped = ()  # from sensors files; it need not
-    takes: Takes = Takes.EVERY_PLOT
+    takes: SensorMatch = SensorMatch.EVERY_PLOT
     has_plain_id: bool = False  # there is one sensor, and its id is no SAC and SIC
     is_unplaced: bool = False  # there is one sensor, and it takes its site from the table
     role: Role = Role.PLOTS
@@ -74,11 +74,11 @@ def mapping_of(asked: Mapped, sensors: Sensors | None, role: Role = Role.PLOTS) 
     pairs = dict.fromkeys(pair for sensor in known.values() for pair in sensor.usage.columns)
     usual = tuple((name, header) for name, header in pairs if quantity_of(name) not in settled)
     if len(known) > 1:
-        return ColumnMapping(asked, usual, Takes.ITS_ID)
+        return ColumnMapping(asked, usual, SensorMatch.ITS_ID)
     ((key, sensor),) = known.items()
     if key is None:
-        return ColumnMapping(asked, usual, Takes.EVERY_PLOT)
-    takes = sensor.usage.takes if is_unnamed(key, sensor) else Takes.ITS_ID
+        return ColumnMapping(asked, usual, SensorMatch.EVERY_PLOT)
+    takes = sensor.usage.takes if is_unnamed(key, sensor) else SensorMatch.ITS_ID
     return ColumnMapping(
         asked, usual, takes, has_plain_id=not SOURCE_ID.fullmatch(key), is_unplaced=not sensor.stationary
     )

@@ -1,6 +1,7 @@
 """Headers that are nearly ours. They are never read on a guess, and never passed over in silence."""
 
 import difflib
+import functools
 import re
 from typing import Literal, NamedTuple
 
@@ -59,6 +60,7 @@ class NearMiss(NamedTuple):
     is_unit: bool = False  # the name is ours, and only its unit is missing or foreign
 
 
+@functools.lru_cache(maxsize=64)
 def near_misses(binding: Binding) -> list[NearMiss]:
     """Of the quantities that the table does not give otherwise."""
     given = {quantity_of(name) for name in binding.sources}

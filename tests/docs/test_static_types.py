@@ -6,9 +6,10 @@ import re
 from pathlib import Path
 
 import radarconv as rc
+from radarconv.model.options import OptionKeywords, Options
 from radarconv.model.setting_rules import OTHER_SETTINGS, SETTINGS
 from radarconv.readers.options import ReadKeywords, ReadOptions
-from tests.support import python
+from tests.support import python, stub
 
 PACKAGE = Path(rc.__file__).parent
 PROGRAM = """
@@ -49,12 +50,18 @@ def test_declared_settings_are_the_real_ones():
     (declared,) = (node for node in tree.body if getattr(node, "name", "") == "Settings")
     types = {line.target.id: ast.unparse(line.annotation) for line in declared.body}
     assert set(types) == {"site", "_", *SETTINGS, *OTHER_SETTINGS}
+    assert stub.STUB.read_text() == stub.declared(), "run make stub"
     assert all((types[name] == "_Defaulted") == (getattr(rc.Sensor(), name) is not None) for name in SETTINGS)
 
 
 def test_declared_reading_options_are_the_real_ones():
     real = set(inspect.signature(ReadOptions).parameters) - {"mapping", "sensors", "threads", "edition", "partition"}
     assert set(ReadKeywords.__annotations__) == real
+
+
+def test_declared_options_are_the_real_ones():
+    assert set(OptionKeywords.__annotations__) == set(Options._fields) - {"columnar"}
+    assert set(OptionKeywords.__annotations__) <= set(inspect.signature(rc.convert).parameters)
 
 
 def test_help_lists_the_settings():

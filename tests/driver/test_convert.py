@@ -141,7 +141,7 @@ def test_a_thousand_sensors_keep_their_own_plots():
         ("elevation_deg", 90.001, S.BAD_ELEVATION),
         ("elevation_deg", -91, S.BAD_ELEVATION),
         ("sigma_azimuth_deg", -0.1, S.BAD_SIGMA),
-        ("sigma_azimuth_deg", np.nan, S.BAD_SIGMA),
+        ("sigma_azimuth_deg", np.inf, S.BAD_SIGMA),
     ],
 )
 def test_a_bad_plot_costs_one_row(column, value, flag):

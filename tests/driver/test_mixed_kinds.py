@@ -54,3 +54,33 @@ def test_an_empty_site_stays_a_bad_plot_and_the_message_names_the_setting():
     with pytest.warns(UserWarning, match="stationary = true"):
         m = rc.convert(plots, {"shore": rc.Sensor(SITE, **settings), "ship": rc.Sensor(**settings)})
     assert m.status.tolist() == [rc.Status.BAD_SITE, 0]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind not in ("own sigmas", "ship")])
+def test_a_lone_sensor_reads_empty_columns_as_a_mapping_of_it_does(kind):
+    """Its rows, cut out of a table of all kinds."""
+    sensor, expected = rc.Sensor(SITE, **KINDS[kind][0]), rc.convert(KINDS[kind][1], rc.Sensor(SITE, **KINDS[kind][0]))
+    others = {name: np.nan for other in KINDS if other != "ship" for name in KINDS[other][1]}
+    plots = others | KINDS[kind][1]
+    for sensors in (sensor, {"a": sensor}, {"a": sensor, "b": rc.Sensor(SITE, **KINDS["3-D"][0])}):
+        m = rc.convert(plots | {"sensor": "a"}, sensors)
+        np.testing.assert_allclose(m.state, expected.state, atol=1e-6, rtol=0)
+        np.testing.assert_allclose(m.covariance, expected.covariance, rtol=1e-9)
+        assert m.status == expected.status
+
+
+def test_an_empty_cell_leaves_a_periods_sigma_in_force_and_is_bad_where_there_is_none():
+    settings, plot = KINDS["3-D"]
+    plots = plot | {"time_s": [0, 20, 20], "sigma_range_km": [np.nan, np.nan, 0.007]}
+    m = rc.convert(plots, rc.Sensor(SITE, **settings, periods=[{"from_time_s": 10, "sigma_range_m": 90}]))
+    for row, sigma in enumerate((20, 90, 7)):
+        alone = rc.convert(plot, rc.Sensor(SITE, **settings | {"sigma_range_m": sigma}))
+        np.testing.assert_allclose(m.covariance[row], alone.covariance[0], rtol=1e-9)
+    m = rc.convert(plots, rc.Sensor(SITE, **settings | {"sigma_range_m": None}))
+    assert m.status.tolist() == [rc.Status.BAD_SIGMA, rc.Status.BAD_SIGMA, 0]
+
+
+def test_a_lone_sensor_without_a_sigma_for_the_elevations_that_it_has_is_still_refused():
+    with pytest.raises(rc.RadarconvError, match="no sigma_elevation"):
+        rc.convert(PLOT | {"elevation_deg": [np.nan, 3]}, rc.Sensor(SITE, **KINDS["2-D"][0]))

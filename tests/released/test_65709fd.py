@@ -1,6 +1,7 @@
 """What release 65709fd promised: its programs run, and what it stored opens."""
 
 import geopandas
+import numpy as np
 import pytest
 
 import radarconv as rc
@@ -10,8 +11,15 @@ from tests.released.program_65709fd import STORED
 from tests.support import command
 
 
-def test_its_program_gets_the_same_results():
-    assert_same_results(program.results(), STORED / "results.npz")
+def test_its_program_gets_the_same_results(tmp_path):
+    """But for one that was wrong: a lone sensor lost a plot whose cell of sigmas is empty, where a mapping did not."""
+    plot = {"range_km": 90, "azimuth_deg": 200, "elevation_deg": 1}
+    right = rc.convert(plot, rc.Sensor(program.SITE, **program.NOISE, sigma_elevation_deg=0.3))
+    stored = dict(np.load(STORED / "results.npz"))
+    for name in ("state", "covariance", "status"):
+        stored[f"own sigmas {name}"][1] = getattr(right, name)[0]
+    np.savez(tmp_path / "corrected.npz", **stored)
+    assert_same_results(program.results(), tmp_path / "corrected.npz")
 
 
 def test_its_calibration_is_found_again():

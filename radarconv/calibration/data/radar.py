@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...driver.columns import altitudes_of, columns_for, require
 from ...driver.convert import convert
 from ...driver.kinds import kind_of
-from ...driver.selection import Selection
 from ...driver.sensor_view import to_spherical
 from ...ingest.setup import POSITION, binding_for
 from ...model.choices import FrameName
@@ -18,6 +18,7 @@ from ...model.setting_rules import BIASES, CONVENTIONS, SETTINGS
 from ...model.status import Status
 from ...model.units import ATTITUDE, COLUMNS, FOOT, LOCAL_PLACE, PLATFORM, PRESSURE_HEIGHTS, WEATHER
 from ...navigation.platform import PlatformLog
+from ...tables.binding import Binding
 from ...tables.chunk import Chunk
 from ...tables.headers import quantity_of
 from ...tables.times import Times
@@ -116,8 +117,7 @@ class Radar:
         plots = Chunk({name: plots[name] for name in is_own if not (sensor.stationary and name.startswith("site_"))})
         if not plots.rows:
             raise RefusedError(Refusal.FEW_PLOTS(plots=0, needed=FEWEST_PLOTS))
-        columns = Selection(binding_for(tuple(plots), None, None))
-        self.coordinates, self._heights = _chosen(sensor, columns)
+        self.coordinates, measured, self._heights = _chosen(sensor, binding_for(tuple(plots), None, None))
         names = [name for name in plots if name in COLUMNS and COLUMNS[name].quantity in PLATFORM]
         needed = [*map(plots.quantity, self.coordinates[:2]), *map(plots.floats, names)]
         self.plots = plots = plots.take(np.isfinite(np.array(needed)).all(axis=0))
@@ -126,7 +126,7 @@ class Radar:
         self.is_fixed = sensor.site is not None and not quantities & {*POSITION, *LOCAL_PLACE}
         self.is_mounted = bool(quantities & {f"site_{angle}" for angle in ATTITUDE}) or not self.is_fixed
         self._known_heights: dict[tuple[Sensor, bytes], tuple[np.ndarray, np.ndarray]] = {}
-        channels = [_channel(plots, quantity) for quantity in self.coordinates if quantity in columns.chosen]
+        channels = [_channel(plots, quantity) for quantity in measured]
         if self._heights:
             given = [plots.floats(name) * COLUMNS[name].size for name in self._heights]
             values = np.select([np.isfinite(height) for height in given], given, np.nan)
@@ -269,16 +269,17 @@ def _is_empty(column: np.ndarray) -> bool:
     return bool(np.isnan(column).all() if column.dtype.kind == "f" else (column == NO_ID).all())
 
 
-def _chosen(sensor: Sensor, columns: Selection) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The sensor's three coordinates, and the columns of height. It reads what `convert` would."""
-    kind = kind_of(sensor, columns)
+def _chosen(sensor: Sensor, binding: Binding) -> tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...]]:
+    """The sensor's three coordinates, those that it measures, and the columns of height, as in `convert`."""
+    kind = kind_of(sensor, binding)
     coordinates = (kind.distance, *(("direction_u", "direction_v") if kind.cosines else ("azimuth", "elevation")))
-    for quantity in coordinates if kind.cosines else coordinates[:2]:
-        columns.require(quantity)
-    heights = () if sensor.planar or kind.cosines else columns.take_altitudes()
-    if not sensor.planar and (columns.has("elevation") or not heights):
-        columns.take("elevation")
-    return coordinates, heights
+    measured: tuple[str, ...] = coordinates if kind.cosines else coordinates[:2]
+    for quantity in measured:
+        require(binding, quantity)
+    heights = () if sensor.planar or kind.cosines else altitudes_of(binding)
+    if not sensor.planar and not kind.cosines and (binding.has("elevation") or not heights):
+        measured += tuple(columns_for(binding, ["elevation"]))
+    return coordinates, measured, heights
 
 
 def _channel(plots: Chunk, quantity: str) -> Channel:

@@ -13,7 +13,7 @@ from ...model.days import DAY_S
 from ...model.errors import RadarconvError, warn
 from ...model.sensor import Sensors
 from ...model.table import Table
-from ...model.units import COLUMNS, IDENTITIES, LEVEL_DOUBTS, MARKS, PRESSURE_HEIGHTS, UNFIT
+from ...model.units import COLUMNS, IDENTITIES, LEVEL_FLAGS, MARKS, PRESSURE_HEIGHTS, UNFIT
 from ...navigation.platform import PlatformLog
 from ...readers.options import CHUNK_ROWS
 from ...tables.chunk import Chunk, floats
@@ -69,7 +69,7 @@ def plot_columns(plots: Plots, epoch: Epoch) -> Chunk:
     names += [name for name in ("snr_db", "on_surface") if name in binding.sources]
     columns |= {name: floats(column, name) for name, column in zip(names, plots.columns(names), strict=True)}
     for quantity, doubts in (
-        *((name, LEVEL_DOUBTS) for name in PRESSURE_HEIGHTS),
+        *((name, LEVEL_FLAGS) for name in PRESSURE_HEIGHTS),
         ("range_rate", ("range_rate_doubtful",)),
     ):
         for name, doubt in itertools.product(COLUMNS.names(quantity), doubts):

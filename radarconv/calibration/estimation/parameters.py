@@ -10,8 +10,7 @@ from ...kernels.weather import STANDARD_HPA
 from ...model.earth import SITE_KEYS, Site
 from ...model.periods import Period
 from ...model.sensor import Sensor, changed, periods_of
-from ...model.setting_rules import SETTINGS
-from ...model.units import WEATHER_LIMITS
+from ...model.setting_rules import NUMERIC, SETTINGS
 from ..data.radar import Radar, with_settings
 
 ALL_RADARS = -1
@@ -35,8 +34,8 @@ _WHEN_UNSET = {"qnh_hpa": STANDARD_HPA, "temperature_offset_k": 0.0, "k_factor":
 # A step of the solver stops short of what a Sensor refuses.
 _LIMITS = {
     **dict.fromkeys(GAINS.values(), (-0.45, 0.45)),
-    "qnh_hpa": WEATHER_LIMITS["qnh"],
-    "temperature_offset_k": WEATHER_LIMITS["temperature_offset"],
+    "qnh_hpa": NUMERIC["qnh"].limits,
+    "temperature_offset_k": NUMERIC["temperature_offset"].limits,
     "k_factor": (0.5, 5.0),
     "lat_deg": (-89.999, 89.999),
 }

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...model.errors import RadarconvError, one_of
-from ...model.sensor import Takes
+from ...model.sensor import SensorMatch
 from ...model.units import NAUTICAL_MILE
 from ...storage.findings import Findings
 from ...storage.media import Medium
@@ -75,7 +75,7 @@ class NmeaSource(Source):
         self._has_talkers = len(talkers) > len(sources)
         sources = talkers if self._has_talkers else sources
         # A single source needs no sensor of that name, unless there are several to pick from.
-        are_picked = options.mapping.takes is Takes.ITS_ID and not options.mapping.has_plain_id
+        are_picked = options.mapping.takes is SensorMatch.ITS_ID and not options.mapping.has_plain_id
         self._source = None if sources <= {""} else "sensor" if len(sources) > 1 or are_picked else "source"
         self.headers = Headers.of(self.empty())
 

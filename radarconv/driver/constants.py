@@ -1,0 +1,115 @@
+"""A formula's constants: those of the call, and a row for each sensor in each of its periods."""
+
+import functools
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+
+import numpy as np
+
+from ..engine.kernel import Kernel
+from ..engine.program import Program
+from ..kernels.inputs import OWN, Sources, earth_options
+from ..kernels.mount import frame_options
+from ..kernels.sigma_tables import TableShape, table_constants
+from ..model.sensor import Sensor, has_setting, numbers_of, own_value, tables_of, uses
+from ..model.setting_rules import CONVENTIONS, DEFAULTS, NUMERIC, SIGMA_SURFACE_M, SWITCHES
+from ..model.sigma_tables import SigmaTables, curves_of
+from ..model.units import ANGLE, ATTITUDE, COLUMNS, WEATHER
+from .deployment import GEOID, NOWHERE, Deployment
+
+Numbers = Mapping[str, float | Sequence[float]]  # in SI: one for all sensors, or one for each
+_UNSET = math.nan, 1.0
+_NEUTRAL = {quantity: setting.neutral for quantity, setting in NUMERIC.items() if setting.neutral is not None}
+_KERNEL_DEFAULTS = {name: (value, 1.0) for name, value in (DEFAULTS | _NEUTRAL | {"unknown": 0.0}).items()}
+_STEPS = [quantity for quantity, setting in NUMERIC.items() if setting.is_step]
+
+
+class Constants:
+    """Of all the deployment's sensors, so that one row number serves every kind of plot.
+
+    `others` are numbers that the formula reads besides the sensors' settings.
+    """
+
+    def __init__(self, deployment: Deployment, others: Numbers) -> None:
+        self._deployment, self._others = deployment, {GEOID: deployment.geoids, **others}
+        self._numbers = list(map(_numbers_of, deployment.sensors.values()))
+
+    def _of_each_sensor(self, name: str) -> list[float]:
+        quantity, is_unit = name.removesuffix(".unit"), name.endswith(".unit")
+        if quantity in self._others:
+            return list(np.broadcast_to(1.0 if is_unit else self._others[quantity], len(self._numbers)).astype(float))
+        return [numbers.get(quantity, _UNSET)[is_unit] for numbers in self._numbers]
+
+    @functools.cached_property
+    def _changing(self) -> frozenset[str]:
+        lookup = self._deployment.lookup
+        if lookup.index or not lookup.has_periods:
+            return frozenset()
+        names = (name + end for name in set(self._others).union(*self._numbers) for end in ("", ".unit"))
+        changing = {name for name in names if len(np.unique(self._of_each_sensor(name))) > 1}
+        return frozenset({"unknown", *changing, *(OWN + name.removesuffix(".unit") for name in changing)})
+
+    def sources(self, sensors: Collection[Sensor]) -> Sources:
+        """For a formula that serves these sensors."""
+        deployment = self._deployment
+        return Sources(
+            many_sensors=deployment.lookup.index is not None,
+            some_stationary=deployment.reads_platform and any(sensor.stationary for sensor in sensors),
+            changing=self._changing,
+            steps=frozenset(step for step in _STEPS if uses(sensors, step)),
+            on_earth=deployment.moving or all(sensor.site for sensor in sensors),
+        )
+
+    def kernel(self, program: Program, columns: Mapping[str, str]) -> Kernel:
+        """`columns` has the table's name for each quantity that the program reads from it."""
+        deployment, lookup = self._deployment, self._deployment.lookup
+        options = earth_options(deployment.ellipsoid, deployment.origin) | frame_options(deployment.frame)
+        options |= {f"{key}.unit": COLUMNS[name].size if name in COLUMNS else 1.0 for key, name in columns.items()}
+        options[f"{GEOID}.unit"] = 1.0
+
+        def setting(name: str) -> np.float64 | np.ndarray:
+            if name in options:
+                return np.float64(options[name])
+            if (quantity := name.removeprefix(OWN)) != name:
+                values = [own_value(one, quantity, options[f"{quantity}.unit"]) for one in deployment.sensors.values()]
+            else:
+                values = self._of_each_sensor(name)
+            if not lookup.index and name not in self._changing:
+                return np.float64(values[0])
+            # The last rows serve plots that have no settings. Those are lost, so any sensor's numbers will do.
+            return np.array([*values, *(fault if name == "unknown" else values[0] for fault in lookup.faults)], float)
+
+        return Kernel(program, setting)
+
+
+def table_numbers(sensors: Iterable[Sensor], shapes: Collection[TableShape]) -> dict[str, list[float]]:
+    """The constants of these tables of sigmas, for each sensor."""
+
+    @functools.cache
+    def of_tables(tables: SigmaTables) -> dict[str, float]:
+        curves = curves_of(tables)
+        return {name: x for shape in shapes for name, x in table_constants(shape, curves.get(shape.sigma)).items()}
+
+    numbers: dict[str, list[float]] = defaultdict(list)
+    for sensor in sensors if shapes else ():
+        for name, value in of_tables(tables_of(sensor)).items():
+            numbers[name].append(value)
+    return numbers
+
+
+def _numbers_of(sensor: Sensor) -> dict[str, tuple[float, float]]:
+    """The numbers that the kernels know by name, each with the size of its unit."""
+    site, settings = sensor.site or NOWHERE, sensor.settings
+    numbers = {**_KERNEL_DEFAULTS, **numbers_of(sensor)}
+    switches = {choice: settings.get(name) == choice for name, own in CONVENTIONS.items() for choice in own[1:]}
+    switches |= {name: bool(settings.get(name)) for name in SWITCHES} | {"weather": has_setting(sensor, *WEATHER)}
+    return {
+        **numbers,
+        **{name: (float(is_on), 1.0) for name, is_on in switches.items()},
+        **{f"site_{angle}": numbers[angle] for angle in ATTITUDE},
+        "site_lat": (site.lat_deg, ANGLE["deg"]),
+        "site_lon": (site.lon_deg, ANGLE["deg"]),
+        "site_height": (site.height_m, 1.0),
+        "sigma_surface": numbers_of(sensor).get("sigma_assumed_altitude", (SIGMA_SURFACE_M, 1.0)),
+    }

@@ -1,0 +1,102 @@
+"""The checks of a conversion that must wait for its plots. They warn or refuse, and change no result."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from ..ingest.lookup import SensorKey
+from ..ingest.plots import SETTINGS_ROW
+from ..ingest.setup import POSITION
+from ..kernels.fused import HIGHEST_FOR_K_FACTOR_M
+from ..model.errors import RadarconvError
+from ..model.sensor import uses
+from ..model.status import Status
+from ..tables.arrow import Column
+from ..tables.chunk import Chunk, floats
+from .conversion import Conversion, no_sigma
+from .deployment import Deployment
+from .kinds import Elevation
+
+
+class RowChecks:
+    """`refusals` say why some sensors cannot read this table. The checks need the columns that `names` lists."""
+
+    def __init__(
+        self, deployment: Deployment, conversions: Sequence[Conversion], refusals: Mapping[SensorKey, str]
+    ) -> None:
+        self._deployment, self._keys, self.refusals = deployment, list(deployment.sensors), refusals
+        binding, sensors = deployment.binding, deployment.sensors
+        self._conversions = {key: conversion for conversion in conversions for key in conversion.sensors}
+        self._is_refused = self._among_rows(refusals)
+        self._leaves_elevation = self._among_rows(
+            key for one in conversions if one.kind.elevation is Elevation.UNREAD for key in one.sensors
+        )
+        self._lacks_sigma = self._among_rows(key for one in conversions for key in one.unset_sigmas)
+        # Sensors with a site of their own, whose plots need the table's all the same.
+        reads_sites = deployment.moving and not deployment.setup.navigated and len(deployment.lookup.sensors) > 1
+        self._may_stand = self._among_rows(
+            key for key, sensor in sensors.items() if reads_sites and sensor.site and not sensor.stationary
+        )
+        self._has_k_factor = uses(sensors.values(), "k_factor")
+        self._looks_at_flags = self._has_k_factor or self._lacks_sigma is not None or self._may_stand is not None
+        self._elevations = binding.names("elevation")
+        self.names = [SETTINGS_ROW] * deployment.lookup.varies
+        self.names += self._elevations if self._leaves_elevation is not None else []
+        self.are_needed = self._looks_at_flags or self._is_refused is not None or self._leaves_elevation is not None
+
+    def _among_rows(self, keys: Iterable[SensorKey]) -> np.ndarray | None:
+        """For each row of settings, whether it is one of these. None if none is."""
+        some = set(keys)
+        return np.array([key in some for key in self._keys] + [False, False]) if some else None
+
+    def _keys_of(self, rows: np.ndarray) -> list[SensorKey]:
+        return [self._keys[row] for row in np.unique(rows).tolist()]
+
+    def __call__(self, columns: Mapping[str, Column], status: np.ndarray) -> list[str]:
+        """Gives the warnings."""
+        rows = columns[SETTINGS_ROW].astype(np.intp) if SETTINGS_ROW in columns else np.broadcast_to(0, len(status))
+        if self._is_refused is not None:
+            for key in self._keys_of(rows[self._is_refused[rows]]):
+                refusal = self.refusals[key]
+                raise RadarconvError(refusal if str(key) in refusal else f"{key}: {refusal}")
+        warnings = []
+        if self._leaves_elevation is not None:
+            name = self._elevations[0]
+            is_unread = self._leaves_elevation[rows] & np.isfinite(floats(columns[name], name))
+            for key in self._keys_of(rows[is_unread]) if np.count_nonzero(is_unread) else ():
+                warnings.append(f"{key} has no sigma_elevation, so the elevations in its plots are not used.")
+        flags = int(np.bitwise_or.reduce(status)) if self._looks_at_flags else 0
+        if flags & Status.BAD_SIGMA.value and self._lacks_sigma is not None:
+            flagged = np.flatnonzero(self._lacks_sigma[rows] & (status & Status.BAD_SIGMA.value != 0))
+            self._refuse_unset_sigmas(Chunk(columns).take(flagged), rows[flagged])
+        if flags & Status.BAD_SITE.value and self._may_stand is not None:
+            flagged = np.flatnonzero(self._may_stand[rows] & (status & Status.BAD_SITE.value != 0))
+            places = Chunk({name: columns[name] for name in self._deployment.binding.names(*POSITION)}).take(flagged)
+            is_empty = np.all([np.isnan(places.floats(name)) for name in places], axis=0)
+            warnings += [
+                f"plots of {key} have empty site_* cells, and are flagged BAD_SITE. "
+                "If it stands at its own site, give it stationary = true."
+                for key in self._keys_of(rows[flagged][is_empty])
+            ]
+        if flags & Status.POOR_GEOMETRY.value and self._has_k_factor:
+            warnings.append(
+                f"k_factor holds only below {HIGHEST_FOR_K_FACTOR_M / 1000:g} km, and plots above that are flagged "
+                "POOR_GEOMETRY. Give surface_refractivity in its place."
+            )
+        return list(dict.fromkeys(warnings))
+
+    def _refuse_unset_sigmas(self, plots: Chunk, rows: np.ndarray) -> None:
+        """Of plots that are flagged for a sigma, and whose sensors lack one."""
+        for row in np.unique(rows).tolist():
+            key, own = self._keys[row], plots.take(rows == row)
+            layout, needs = self._conversions[key].layout, dict[str, np.ndarray]()
+            if layout.heights:
+                needs["elevation"] = _has_any(own, self._elevations * layout.elevation)
+                needs["altitude"] = ~needs["elevation"] & _has_any(own, layout.altitudes)
+            for quantity in self._conversions[key].unset_sigmas[key]:
+                if np.any(needs.get(quantity, True)):
+                    raise no_sigma(self._deployment.binding, key, quantity)
+
+
+def _has_any(plots: Chunk, names: Iterable[str]) -> np.ndarray:
+    return np.any([np.zeros(plots.rows, bool), *(~np.isnan(plots.floats(name)) for name in names)], axis=0)
