@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.earth import Site
-from ..model.periods import Period, utc_text
+from ..model.periods import Period, at_recorded_times, utc_text
 from ..model.residuals import FromAbove, Residuals
 from ..model.sensor import Sensor, periods_of, sensor_of
 from ..model.setting_rules import SETTINGS
@@ -17,7 +17,7 @@ from .estimation.solver import Fit
 from .noise.settings import slow_name
 from .noise.sigma_model import axes_of, stated_sigmas
 from .result import Calibration, Proof
-from .wording import CONVENTION_MEANINGS, Alert, Note
+from .wording import CONVENTION_MEANINGS, Alert, Note, Refusal, RefusedError
 
 _GATES = np.array([np.inf, 10.83, 13.82, 16.27, 18.47])  # 99.9% of χ², by the degrees of freedom
 _MOST_ROWS = 20_000
@@ -113,7 +113,12 @@ def finished(
 
 def _as_given(radar: Radar, sensor: Sensor) -> Sensor:
     """With its times in a scan again, and with periods in UTC unless the plots or the given periods have none."""
-    given = dict(zip((period.start_s for period in periods_of(radar.sensor)), periods_of(radar.given), strict=True))
+    periods, starts = periods_of(sensor), (period.start_s for period in periods_of(radar.sensor))
+    if radar.cut_s is not None and periods:
+        if np.isnan(radar.cut_s):
+            raise RefusedError(Refusal.DAYS_WITHOUT_A_DATE())
+        periods, starts = at_recorded_times(periods, radar.cut_s), (one.start_s for one in periods_of(radar.given))
+    given = dict(zip(starts, periods_of(radar.given), strict=True))
     is_utc = any(period.is_utc for period in given.values()) if given else bool(np.isfinite(radar.epoch_s))
 
     def written(period: Period) -> Period:
@@ -126,7 +131,7 @@ def _as_given(radar: Radar, sensor: Sensor) -> Sensor:
 
     restored = {
         "stamped_at": radar.given.settings.get("stamped_at"),
-        "periods": tuple(map(written, periods_of(sensor))),
+        "periods": tuple(map(written, periods)),
     }
     return sensor_of(sensor.site, {**sensor.settings, **restored}, radar.given.usage)
 

@@ -1,33 +1,27 @@
 """The work of `radarconv calibrate`: recordings and a sensors file in, a sensors file out."""
 
 import dataclasses
-import functools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from ..engine.kernel import without_compiling
-from ..ingest.plots import Plots, ingest
 from ..model.errors import RadarconvError, listed, warn
-from ..model.sensor import SensorId, Sensors
+from ..model.sensor import SensorId
 from ..navigation.platform import PlatformLog
 from ..readers.options import ReadOptions
-from ..readers.reading import in_turn, open_all, tell
+from ..readers.reading import open_all, tell
 from ..readers.recording import Recording
 from ..readers.sensors_file import load_sensors
-from ..readers.source import Piece
 from ..readers.truth import no_truth_in
 from ..storage.media import blaming
-from ..storage.parallel import in_order
-from ..tables.chunk import Chunk
 from ..tables.mapping import ColumnMapping, Role, mapped
 from ..writers.sensors_file import columns_table, sensor_table
 from .between_radars import UnsharedError
-from .calibrate import INTERPRETED_ROWS, Sample, warn_of
+from .calibrate import INTERPRETED_ROWS, warn_of
 from .options import FitOptions
 from .result import Calibration, comment, file_keys
+from .sample import Sample
 
 _READING_SHARE = 0.8  # of the progress
 
@@ -51,33 +45,14 @@ def calibrate_files(request: Request, progress: Callable[[int, int], None]) -> t
     reading = ReadOptions.of({**request.reading, "mode_s": not request.truth}, sensors)
     recordings = open_all(list(request.inputs), reading)
     truths = _truths(request, recordings)
-    total, done = sum(recording.source.medium.size for recording in (*recordings, *truths)), 0
+    total = sum(recording.source.medium.size for recording in (*recordings, *truths))
 
-    def chunks(some: list[Recording], of: Sensors | None) -> Iterator[Plots]:
-        def ingested(recording: Recording, piece: Piece) -> Plots:
-            with blaming(recording.name):
-                chunk = piece()
-                if reading.assume_detected and "no_detection" in chunk:
-                    chunk = Chunk({**chunk, "no_detection": np.zeros(chunk.rows, bool)})
-                return ingest(chunk, of, log=request.log if of else None, threads=1, binding=recording.delivered)
-
-        nonlocal done
-        for recording in some:
-            recording.survey()
-        yield ingested(some[0], some[0].empty)
-        for chunk in in_order(functools.partial(ingested, *pair) for pair in in_turn(some)):
-            yield chunk
-            progress(int(_READING_SHARE * (done + sum(recording.source.bytes_done for recording in some))), total)
-        done += sum(recording.source.medium.size for recording in some)
+    def reading_progress() -> None:
+        progress(int(_READING_SHARE * sum(one.source.bytes_done for one in (*recordings, *truths))), total)
 
     names = listed([*dict.fromkeys([*request.inputs, *request.truth])], "and", 3)
     with blaming(names):
-        sample = Sample(
-            chunks(recordings, sensors),
-            sensors,
-            chunks(truths, None) if truths else None,
-            request.log,
-        )
+        sample = Sample(recordings, sensors, truths, request.log, reading_progress)
     if sample.truth is not None and not sample.truth.rows:
         if request.truth and truths[0].source.may_hold_truth:
             raise no_truth_in(truths[0].name)

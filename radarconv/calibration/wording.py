@@ -41,7 +41,7 @@ class Note(Say):
         "the middle of a target does from its antenna."
     )
     TIMES_OF_SENDING = "bias_time_s is not applied, as the truth's times are not those of its positions."
-    OTHER_MIDNIGHT = "The truth's times count from another midnight, and were taken to be of the plots' day."
+    PLACED = "{how}."
     POOR_TRUTH = "The truth does not claim an accuracy of {metres:g} m. It was used all the same."
     LEFT_OUT = "{reports:,} reports of the truth were left out, as {why}."
     TABLE = "{name} varies with the {axis}: a table fits tracks that were left out clearly better than a constant."
@@ -211,6 +211,10 @@ class Refusal(Say):
         "the time is to blame: only {covered} plots fall within the truth's time span, and {needed} are needed. The "
         "plots run {plots} and the truth {truth}. Check that both use one clock, and that the truth has a point at "
         "least every {gap:g} s."
+    )
+    DAYS_WITHOUT_A_DATE = (
+        "the plots' times start again at midnight and cover more than a day, so a period could not say which day it is "
+        "for. Pass --date, or add a date column."
     )
     UNREAD_DATES = (
         'the plots have dates, and the truth\'s times count from some other moment. If its column "{header}" holds '

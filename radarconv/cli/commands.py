@@ -100,7 +100,7 @@ def _navigation(flags: dict[str, object]) -> "tuple[PlatformLog | None, list[Pat
         return None, []
     from ..navigation.log import logs_at
 
-    return logs_at(paths, **options), paths  # type: ignore[arg-type]
+    return logs_at(paths, date_order=flags["date_order"], **options), paths  # type: ignore[arg-type]
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})

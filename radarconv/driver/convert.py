@@ -5,8 +5,8 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ..ingest.lookup import refuse_second_radar
 from ..ingest.plots import SETTINGS_ROW, Plots, ingest
+from ..ingest.watch import Watch
 from ..model.choices import GROUND_RANGE_RATE, FrameName, MethodName, StateName
 from ..model.earth import Site
 from ..model.errors import RadarconvError, warn
@@ -95,11 +95,18 @@ def convert(
     if threads is not None:
         check_threads(threads)
     ingested = ingest(plots, sensors, mapped(columns), None if navigation is None else log_of(navigation), threads)
-    plan = plan_for(ingested.setup, options)
+    return convert_plots(ingested, options, prediction, out)
+
+
+def convert_plots(
+    ingested: Plots, options: Options, prediction: Prediction | None = None, out: Measurements | None = None
+) -> Measurements:
+    plan, threads, jacobian = plan_for(ingested.setup, options), ingested.threads, options.jacobian
+    frame, method = cast(FrameName, options.frame), options.method
     lookup = plan.deployment.lookup
     inputs = _inputs(ingested, plan, prediction)
-    if lookup.assumes_one_radar:
-        refuse_second_radar(ingested.radars)
+    if lookup.needs_watching:
+        Watch().see(ingested)
     rows, size = len(inputs[0]), plan.size
     if out is None:
         out = Measurements(
@@ -117,7 +124,7 @@ def convert(
         out.frame, out.method, out.origin, out.is_interleaved = frame, method, plan.deployment.origin, False
         out.jacobian, out.common, is_reused = out.jacobian if jacobian else None, None, True
     outputs = [out.state, out.covariance]
-    out.ground_range_rate = np.empty(rows) if ground_range_rate else None
+    out.ground_range_rate = np.empty(rows) if options.ground_range_rate else None
     if out.ground_range_rate is not None:
         outputs.append(out.ground_range_rate)
     if out.jacobian is not None:
@@ -135,9 +142,10 @@ def convert(
     if plan.common is not None:
         out.common = Common.of(plan.common, sigmas, effects)
     out.bias_time_s, out.time_columns, out.navigated = None, ingested.binding.time_columns, None
+    out.dated = ingested.dated(rows) if ingested.setup.reads_times else None
     if lookup.corrects_times:
         out.bias_time_s = np.broadcast_to(cast(np.ndarray, ingested.time_errors_s), rows).copy()
-    if navigation is not None and ingested.navigated:
+    if ingested.log and ingested.navigated:
         out.navigated = ingested.navigated.for_rows(rows)
         for message in ingested.navigated.misses(out.status):
             warn(message)

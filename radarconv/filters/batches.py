@@ -1,30 +1,20 @@
 """Any streams of plots as batches with the same columns, each with what regrouping needs to know of its rows."""
 
-import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple, TypeAlias, cast
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..ingest.joining import CommonColumns, Start, Timeline
-from ..ingest.lookup import refuse_second_radar
-from ..ingest.plots import Plots, ingest
-from ..ingest.stream import delivered
-from ..model.errors import warn
-from ..model.sensor import Sensors, id_text, owner_of
-from ..model.table import Table
+from ..ingest.common_columns import CommonColumns
+from ..ingest.merging import by_shape, in_time_order, joined
+from ..ingest.plots import Plots
+from ..ingest.stream import Input, PlotStream, recordings_of
+from ..model.sensor import Sensors, id_text
 from ..readers.options import ReadOptions
-from ..readers.reading import FileChunks, open_all, tell
-from ..readers.recording import Recording
-from ..storage.media import PathLike, blaming
+from ..readers.reading import tell
 from ..tables import arrow
-from ..tables.binding import Binding
 from ..tables.chunk import Chunk
-from ..tables.mapping import mapped
 from ..tables.structured import records
-
-Stream: TypeAlias = Table | Iterable[Table] | PathLike
-Delivered: TypeAlias = Iterator[tuple[Chunk, Binding]]
 
 
 class Batch(NamedTuple):
@@ -68,84 +58,62 @@ def _missing(like: np.ndarray, rows: int) -> np.ndarray:
     return np.full(shape, "NaT", like.dtype) if like.dtype.kind in "Mm" else np.zeros(shape, like.dtype)
 
 
-class Streams:
-    """Each of the `batches` is one stream's. Their first plots have been read, for their columns and epoch."""
+class Batches:
+    """The recordings' plots in time order, or one recording after another if they have no times."""
 
-    def __init__(self, streams: Sequence[Stream], sensors: Sensors | None, columns: Mapping[str, str] | None) -> None:
-        self._sensors, self._radars = sensors, set[str]()
-        self.ids: list[str | None] = []  # of the sensors, by their numbers
-        named = [pair for i, stream in enumerate(streams, 1) for pair in _opened(stream, i, sensors, columns)]
-        firsts = [next((pair for pair in stream if pair[0].rows), None) for _, stream in named]
-        begun = [(name, first, rest) for (name, rest), first in zip(named, firsts, strict=True) if first]
-        starts = [Start.of(name, *first) for name, first, _ in begun]
-        self._timeline = Timeline(starts)
-        for note in self._timeline.notes:
-            warn(note)
-        self.bindings = [binding for _, (_, binding), _ in begun]
+    def __init__(self, inputs: Sequence[Input], sensors: Sensors | None, columns: Mapping[str, str] | None) -> None:
+        options = ReadOptions.of({"columns": columns}, sensors)
+        opened = [one for i, given in enumerate(inputs, 1) for one in recordings_of(given, f"stream {i}", options)]
+        recordings = [one for one in opened if one.binding.headers.names]
+        for recording in recordings:
+            recording.survey()
+        self._stream = PlotStream(recordings, sensors, merges=True)
+        for recording in recordings:
+            recording.tell(notes_only=True)
+        empties = list(map(self._stream.no_plots_of, recordings))
+        self.bindings = [plots.binding for plots in empties]
+        self.is_timed = any(binding.times for binding in self.bindings)
+        self.ids: list[str | None] = []  # of the sensors, by their numbers, as each was first spelt
+        self._numbers: dict[int | str | None, int] = {}
         self._common = CommonColumns(binding.sources for binding in self.bindings)
-        placed = [self._ingested(*first, start) for (_, first, _), start in zip(begun, starts, strict=True)]
-        self._columns = [self._rows(plots).take(slice(0)) for plots in placed]
-        self.batches = [self._batches(*each) for each in zip(placed, (rest for *_, rest in begun), starts, strict=True)]
+        self._columns = list({(plots.binding, plots.chunk.types): self._rows(plots) for plots in empties}.values())
 
-    def _ingested(self, chunk: Chunk, binding: Binding, start: Start) -> Plots:
-        chunk, binding = self._timeline.place(chunk, binding, start)
-        return ingest(chunk, self._sensors, binding=binding)
+    def arriving(self, max_delay_s: float) -> Iterator[tuple[list[Batch], float]]:
+        """Each new batch, if there is one, with the time before which no more plots are awaited."""
+        stream = self._stream
+        if self.is_timed:
+            for shares, horizon in in_time_order(stream, max_delay_s, refuses_late=False):
+                yield [self._batch(joined(some, in_order=True)) for some in by_shape(shares)], horizon
+        else:
+            yield from (([self._batch(plots)], -np.inf) for one in stream.recordings for plots in stream.plots_of(one))
+            yield [], np.inf
+        tell(stream.recordings)
 
     def _rows(self, plots: Plots) -> Chunk:
+        self._common.add(plots.binding.sources)
         return self._common.applied(plots.completed(), plots)
 
-    def _batches(self, first: Plots, rest: Delivered, start: Start) -> Iterator[Batch]:
-        yield self._batch(first)
-        del first
-        for chunk, binding in rest:
-            if chunk.rows:
-                self._common.add(binding.sources)
-                yield self._batch(self._ingested(chunk, binding, start))
-
     def _batch(self, plots: Plots) -> Batch:
-        self._radars |= plots.radars
-        refuse_second_radar(self._radars)
         rows, azimuths = self._rows(plots), plots.quantity("azimuth")
         table = records(_alike([*self._columns, rows])[-1:]) if len(self._columns) > 1 else rows.to_records()
         unknown, periods_s = np.full(rows.rows, np.nan), np.full(1, np.nan)
-        if self._sensors is not None:
-            periods_s = plots.of_settings(plots.setup.lookup.each("scan_period"))
+        if plots.setup.given is not None:
+            periods_s = plots.of_settings(plots.setup.lookup.scan_periods_s)
         with np.errstate(invalid="ignore"):
             turns = unknown if azimuths is None else azimuths / (2 * np.pi) % 1
         return Batch(
             plots=table,
-            times=plots.true.seconds if plots.true else unknown,
-            sensors=self._numbers(plots, rows.rows),
+            times=plots.true_times.seconds if plots.true_times else unknown,
+            sensors=self._numbers_of(plots),
             dwells=table["dwell"] if "dwell" in rows else unknown,
             azimuths=turns,
             periods_s=np.broadcast_to(periods_s, rows.rows),
         )
 
-    def _numbers(self, plots: Plots, rows: int) -> np.ndarray:
-        values, codes = ([None], np.zeros(rows, np.intp)) if plots.ids is None else arrow.distinct(plots.ids)
-        ids = [None if value is None else id_text(value) for value in values]
-        self.ids += [one for one in dict.fromkeys(ids) if one not in self.ids]
-        return np.asarray(np.array(list(map(self.ids.index, ids)))[codes])
-
-
-def _opened(
-    stream: Stream, number: int, sensors: Sensors | None, columns: Mapping[str, str] | None
-) -> list[tuple[str, Delivered]]:
-    """With a name for messages. Each file of a folder is a stream of its own."""
-    if isinstance(stream, str | os.PathLike):
-        recordings = open_all(stream, ReadOptions.of({"columns": columns}, sensors), live=True)
-        return [(recording.name, _of_file(recording)) for recording in recordings]
-    is_table = isinstance(stream, np.ndarray | Mapping) or hasattr(stream, "columns")
-    tables = [cast(Table, stream)] if is_table else cast(Iterable[Table], stream)
-    name = stream.name if isinstance(stream, FileChunks) else None
-
-    def owner() -> str | None:
-        with blaming(name):
-            return owner_of(name, sensors) if name else None
-
-    return [(name or f"stream {number}", delivered(tables, sensors, mapped(columns), owner=owner))]
-
-
-def _of_file(recording: Recording) -> Delivered:
-    yield from ((chunk, recording.delivered) for chunk in recording.chunks())
-    tell([recording])
+    def _numbers_of(self, plots: Plots) -> np.ndarray:
+        ids, codes = ([None], np.zeros(plots.chunk.rows, np.intp)) if plots.ids is None else arrow.distinct(plots.ids)
+        names = [plots.radar_name(one) for one in ids]
+        for one, name in zip(ids, names, strict=True):
+            if self._numbers.setdefault(name, len(self.ids)) == len(self.ids):
+                self.ids.append(None if one is None else id_text(one))
+        return np.asarray(np.array([self._numbers[name] for name in names])[codes])

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..ingest.stream import Input
 from ..model.errors import RadarconvError, warn
 from ..model.sensor import Sensors
 from ..model.units import COLUMNS, number
 from ..tables.binding import Binding
 from ..tables.mapping import mapped, mapping_of
-from .batches import Batch, Stream, Streams
+from .batches import Batch, Batches
 from .sectors import with_sectors
 
 
@@ -33,7 +34,7 @@ class Dwell(NamedTuple):
 
 
 def dwells(
-    *streams: Stream,
+    *streams: Input,
     window_s: float | None = None,
     max_delay_s: float = 10.0,
     sensors: Sensors | None = None,
@@ -79,10 +80,10 @@ def dwells(
     mapping_of(mapped(columns), sensors)  # so that bad arguments are refused at once
 
     def regrouped() -> Iterator[Dwell]:
-        opened = Streams(streams, sensors, columns)
+        opened = Batches(streams, sensors, columns)
         for binding in opened.bindings:
-            _check_columns(binding, window_s, sector_deg, is_timed=any(other.times for other in opened.bindings))
-        arrivals = _Arrivals(opened.batches, max_delay_s, is_timed=any(binding.times for binding in opened.bindings))
+            _check_columns(binding, window_s, sector_deg, opened.is_timed)
+        arrivals = _Arrivals(opened, max_delay_s)
         if sector_deg is not None:
             yield from _by_sector(with_sectors(arrivals.in_time_order(), sector_deg, opened.ids))
         else:
@@ -109,38 +110,25 @@ def _check_columns(binding: Binding, window_s: float | None, sector_deg: float |
 
 
 class _Arrivals:
-    """The streams' batches, each from the stream that is furthest behind. Plots before `given_until` are too late."""
+    """Leaves out the plots that have no time, and those before `given_until`, which are too late."""
 
-    def __init__(self, streams: list[Iterator[Batch]], delay_s: float, is_timed: bool) -> None:
-        self._clocks, self._delay_s, self.is_timed = dict.fromkeys(streams, -np.inf), delay_s, is_timed
+    def __init__(self, batches: Batches, delay_s: float) -> None:
+        self._arriving, self.is_timed = batches.arriving(delay_s), batches.is_timed
         self.given_until, self.lost = -np.inf, 0
 
     def __iter__(self) -> Iterator[tuple[list[Batch], float]]:
-        """Each new batch, if there is one, with the time before which no more plots are awaited."""
-        clocks = self._clocks
-        while clocks:
-            stream = min(clocks, key=clocks.__getitem__)
-            if (batch := next(stream, None)) is None:
-                del clocks[stream]
-            elif self.is_timed:
+        for new, horizon in self._arriving:
+            if new and self.is_timed:
+                batch = Batch.joined(new)
                 usable = np.isfinite(batch.times) & (batch.times >= self.given_until)
                 self.lost += int(np.count_nonzero(~usable))
-                batch = batch.take(usable)
-                # The median, so that one corrupt time cannot make all that follows seem late.
-                clocks[stream] = np.median(batch.times) if usable.any() else clocks[stream]
-            yield [] if batch is None else [batch], min(clocks.values(), default=np.inf) - self._delay_s
+                new = [batch if usable.all() else batch.take(usable)]
+            yield new, horizon
 
     def in_time_order(self) -> Iterator[Batch]:
-        held: list[Batch] = []
-        for new, horizon in self:
-            if held or new:
-                waiting = Batch.joined(held + new)
-                order = np.argsort(waiting.times, kind="stable")
-                count = int(np.searchsorted(waiting.times[order], horizon))
-                held = [waiting.take(order[count:])]
-                if count:
-                    self.given_until = waiting.times[order[count - 1]]
-                    yield waiting.take(order[:count])
+        for batch in (batch for new, _ in self for batch in new if len(batch.times)):
+            self.given_until = batch.times.max()
+            yield batch.take(np.argsort(batch.times, kind="stable"))
 
 
 def _by_id_or_window(arrivals: _Arrivals, window_s: float | None, delay_s: float) -> Iterator[Dwell]:

@@ -7,11 +7,12 @@ import numpy as np
 
 from ..ingest.lookup import SensorKey
 from ..ingest.scans import SEARCH_PLOTS, SEARCH_S, ScanCounter, turn_rate
-from ..model.errors import RadarconvError
+from ..model.errors import RadarconvError, warn
 from .batches import Batch
 
 # A radar that has shown too few plots after this long will show no period.
 _LONGEST_WAIT_S = 1200.0
+_FEW = 0.1  # of the other radars' plots
 
 
 def with_sectors(batches: Iterable[Batch], sector_deg: float, ids: list[str | None]) -> Iterator[tuple[Batch, float]]:
@@ -20,6 +21,7 @@ def with_sectors(batches: Iterable[Batch], sector_deg: float, ids: list[str | No
     `ids` are those of the sensors, by their numbers.
     """
     counters: dict[int, ScanCounter] = {}
+    uncounted_until: dict[int, float] = {}  # for a second radar that has shown too few plots to have scans
     held: list[Batch] = []
     longest_s = 0.0
     for batch in itertools.chain(batches, [None]):
@@ -27,15 +29,16 @@ def with_sectors(batches: Iterable[Batch], sector_deg: float, ids: list[str | No
         if not held:
             continue
         held = [waiting := Batch.joined(held)]
-        for sensor in set(np.unique(waiting.sensors).tolist()) - set(counters):
-            rows = np.flatnonzero(waiting.sensors == sensor)
-            if counter := _counter(waiting, rows, SensorKey(ids[sensor]), has_ended=batch is None):
-                counters[sensor] = counter
-        if not set(np.unique(waiting.sensors).tolist()) <= set(counters):
+        present = set(np.unique(waiting.sensors).tolist())
+        if not all(_is_decided(waiting, one, counters, uncounted_until, ids, batch is None) for one in present):
             continue
-        dwells, sectors = np.zeros(len(waiting.times)), np.ceil(360 / sector_deg - 1e-9)
+        # Plots that belong to no scan make a dwell of each instant, by a number that no scan has.
+        is_counted = (
+            waiting.times > np.array([uncounted_until.get(i, -np.inf) for i in range(len(ids))])[waiting.sensors]
+        )
+        dwells, sectors = np.where(is_counted, 0.0, -np.pi - np.abs(waiting.times)), np.ceil(360 / sector_deg - 1e-9)
         for sensor, counter in counters.items():
-            if len(rows := np.flatnonzero(waiting.sensors == sensor)):
+            if len(rows := np.flatnonzero((waiting.sensors == sensor) & is_counted)):
                 known = rows[np.isfinite(waiting.azimuths[rows])]
                 turns = waiting.azimuths[known]
                 if len(known):
@@ -49,25 +52,48 @@ def with_sectors(batches: Iterable[Batch], sector_deg: float, ids: list[str | No
         yield waiting._replace(dwells=dwells), longest_s
 
 
-def _counter(batch: Batch, rows: np.ndarray, sensor: SensorKey, has_ended: bool) -> ScanCounter | None:
-    """None while more plots are needed."""
-    times, given_s = batch.times[rows], float(batch.periods_s[rows[0]])
-    search_s = SEARCH_S if np.isnan(given_s) else 3 * given_s
-    enough_s = times[SEARCH_PLOTS - 1] if len(times) >= SEARCH_PLOTS else np.inf
-    until_s = max(times[0] + search_s, min(enough_s, times[0] + _LONGEST_WAIT_S) if np.isnan(given_s) else -np.inf)
-    if batch.times[-1] <= until_s and not has_ended:
-        return None
-    rows = rows[times <= until_s]
-    rate = turn_rate(batch.times[rows], batch.azimuths[rows], None if np.isnan(given_s) else given_s)
-    if rate is not None:
-        return ScanCounter(rate)
+def _is_decided(
+    batch: Batch,
+    sensor: int,
+    counters: dict[int, ScanCounter],
+    uncounted_until: dict[int, float],
+    ids: list[str | None],
+    has_ended: bool,
+) -> bool:
+    """Finds the sensor's counter, or up to when it has none. False while more plots are needed."""
+    own = np.flatnonzero(batch.sensors == sensor)
+    while sensor not in counters and len(rows := own[batch.times[own] > uncounted_until.get(sensor, -np.inf)]):
+        times, given_s = batch.times[rows], float(batch.periods_s[rows[0]])
+        search_s = SEARCH_S if np.isnan(given_s) else 3 * given_s
+        enough_s = times[SEARCH_PLOTS - 1] if len(times) >= SEARCH_PLOTS else np.inf
+        until_s = max(times[0] + search_s, min(enough_s, times[0] + _LONGEST_WAIT_S) if np.isnan(given_s) else -np.inf)
+        if batch.times[-1] <= until_s and not has_ended:
+            return False
+        rows = rows[times <= until_s]
+        rate = turn_rate(batch.times[rows], batch.azimuths[rows], None if np.isnan(given_s) else given_s)
+        of_others = np.count_nonzero((batch.times >= times[0]) & (batch.times <= until_s)) - len(rows)
+        is_second = bool(counters) or len(own) < len(batch.times)
+        if rate is not None:
+            counters[sensor] = ScanCounter(rate)
+        elif is_second and (len(rows) < SEARCH_PLOTS or len(rows) < _FEW * of_others):
+            if sensor not in uncounted_until:
+                warn(
+                    f"{SensorKey(ids[sensor])} has too few plots to show its scans, so each instant of them is a dwell"
+                )
+            uncounted_until[sensor] = until_s
+        else:
+            raise _no_scans(SensorKey(ids[sensor]), len(rows), given_s)
+    return True
+
+
+def _no_scans(sensor: SensorKey, plots: int, given_s: float) -> RadarconvError:
     if np.isnan(given_s):
-        seen = f"show no period of rotation in their first {len(rows):,}"
+        seen = f"show no period of rotation in their first {plots:,}"
         fix = "If it rotates, give it scan_period_s, and stamped_at if a scan's plots share one time"
     else:
         seen = f"do not follow an antenna that rotates once in {given_s:g} s"
         fix = "Check scan_period_s, and give stamped_at if a scan's plots share one time"
-    raise RadarconvError(
+    return RadarconvError(
         f"the times and azimuths of the plots of {sensor} {seen}, so it has no scans. {fix}. "
         "If it does not rotate, pass window_s in place of sector_deg."
     )

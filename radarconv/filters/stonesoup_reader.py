@@ -18,6 +18,7 @@ from ..ingest.plots import ingest
 from ..model.errors import RadarconvError, warn
 from ..model.sensor import Sensors
 from ..model.table import Table
+from ..tables.binding import TIMES
 from .dwells import dwells
 from .stonesoup_decorrelated import PlotModel
 
@@ -70,12 +71,18 @@ class PlotReader(DetectionReader):
                 yield scan.end, scan.detections
         yield from ((scan.end, scan.detections) for scan in sorted(held))
 
+    @property
+    def _options(self) -> ConvertKeywords:
+        """For the plots of a dwell, whose times have their own columns by now."""
+        columns = self.options.get("columns") or {}
+        return {**self.options, "columns": {name: columns[name] for name in columns if name not in TIMES}}
+
     def _dated(self, plots: np.ndarray) -> tuple[np.ndarray, list[datetime.datetime]]:
         """The plots whose times a calendar can hold, and those times."""
         ingested = ingest(plots, None)
-        if ingested.true is None:
+        if ingested.true_times is None:
             raise RadarconvError("Stone Soup needs the plots' times. Give them a time_s or time column.")
-        (seconds, stamps), zero = ingested.true, self.epoch or _EPOCH
+        (seconds, stamps), zero = ingested.true_times, self.epoch or _EPOCH
         if (
             stamps is not None
             and np.isfinite(stamps).all()
@@ -92,7 +99,8 @@ class PlotReader(DetectionReader):
         self, plots: np.ndarray, times: list[datetime.datetime]
     ) -> list[tuple[datetime.datetime, set[Detection]]]:
         """Each with its last time."""
-        is_decorrelated, options = self.options.get("method") == "decorrelated", self.options.copy()
+        is_decorrelated, options = self.options.get("method") == "decorrelated", self._options.copy()
+        ingested = ingest(plots, self.sensors, None)
         if is_decorrelated:
             options["method"] = "unbiased"
         whole = convert(plots, self.sensors, **options)
@@ -101,11 +109,11 @@ class PlotReader(DetectionReader):
         sets: dict[tuple[datetime.datetime, object], set[Detection]] = defaultdict(set)
         for row, (time, is_valid) in enumerate(zip(times, result.valid, strict=True)):
             metadata = dict(zip(plots.dtype.names or (), plots[row].tolist(), strict=True))
-            found = sets[(time, metadata.get("sensor")) if self.simultaneous else (last, None)]
+            found = sets[(time, ingested.radar_name(metadata.get("sensor"))) if self.simultaneous else (last, None)]
             if is_valid:
                 noise, metadata["status"] = result.covariance[row].copy(), int(result.status[row])
                 linear = {"ndim_state": 4 if self.horizontal else 6, "mapping": mapping, "noise_covar": noise}
-                own = {"plot": plots[row : row + 1], "sensors": self.sensors, "options": self.options}
+                own = {"plot": plots[row : row + 1], "sensors": self.sensors, "options": self._options}
                 model = (
                     PlotModel(**linear, **own, converted=whole.state[row])
                     if is_decorrelated

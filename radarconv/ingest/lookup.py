@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from ..model.errors import RadarconvError, listed
-from ..model.sensor import Sensor, SensorMatch, in_periods, periods_of, si_value
+from ..model.errors import RadarconvError
+from ..model.periods import count_past_midnight
+from ..model.sensor import Sensor, SensorMatch, folded, in_periods, periods_of, si_value
 from ..model.status import Status
 from ..tables.arrow import Column
 from ..tables.binding import Binding
 from ..tables.mapping import SOURCE_ID
 from ..tables.midnight import EARLIEST_RECORDING_S
 from ..tables.near_misses import passed_over
-from .sensor_index import SensorIndex, count_ids, folded
+from .sensor_index import SensorIndex, count_ids
 
 
 class SensorKey(NamedTuple):
@@ -58,7 +59,17 @@ class SensorLookup:
         self.time_biases = self.each("bias_time", 0.0)
         self.has_scan_stamps = any(sensor.stamped_at != "plot" for sensor in sensors.values())
         self.corrects_times = self.has_scan_stamps or bool(self.time_biases.any())
+        self.scan_periods_s = self.each("scan_period")
+        self.stamped_at = np.array([one.stamped_at for one in self.settings.values()] + ["plot"] * len(self.faults))
+        # How much earlier a plot may be than its sensor's own clock error says.
+        self.time_spread_s = float(np.ptp(self.time_biases) + np.nan_to_num(self.scan_periods_s).max())
         periods = [periods_of(sensor) for sensor in sensors.values()]
+        self.counts_in_seconds = any(own and not own[0].is_utc for own in periods)
+        # A sensor whose periods would not hold after midnight, if plain seconds started again there.
+        self.needs_times_to_run_on = next(
+            (SensorKey(key) for key, own in zip(sensors, periods, strict=True) if count_past_midnight(own)), None
+        )
+        self.needs_watching = self.assumes_one_radar or self.needs_times_to_run_on is not None
         self._starts = np.array(
             [start for own in periods for start in (-np.inf, *(p.start_s for p in own))] + [-np.inf]
         )
@@ -98,7 +109,7 @@ class SensorLookup:
                 )
 
     def radars(self, ids: Column | None) -> set[str]:
-        """The ids that were assumed to be one radar's. Gather them from all chunks, for `refuse_second_radar`."""
+        """The ids that were assumed to be one radar's. Gather them from all chunks, for the `Watch`."""
         if not self.assumes_one_radar:
             return set()
         found = {folded(text): text for text in count_ids(ids) if text}.values()
@@ -111,13 +122,4 @@ def _need_dates(key: SensorKey, seconds: np.ndarray) -> None:
         raise RadarconvError(
             f"the periods of {key} start at a from_time in UTC, and the plots have no date. "
             "Pass --date, or give each period a from_time_s."
-        )
-
-
-def refuse_second_radar(ids: Collection[str]) -> None:
-    if len({folded(text) for text in ids}) > 1:
-        what = "SAC and SIC" if all(map(SOURCE_ID.fullmatch, ids)) else "sensor ids"
-        raise RadarconvError(
-            f"the plots' {what} change ({listed(sorted(ids), 'and', 4)}), so they are of several radars. "
-            f'Give each a [[sensor]] table, with an id such as "{min(ids)}".'
         )

@@ -1,22 +1,24 @@
 """`ingest`: a table and its sensors in, and one value out that every route works from."""
 
 from collections.abc import Callable, Sequence
-from typing import Generic, TypeVar
+from typing import Generic, TypeVar, cast
 
 import numpy as np
 
 from ..model import geoid
-from ..model.errors import RadarconvError
-from ..model.sensor import Sensors
+from ..model.errors import RadarconvError, warn
+from ..model.sensor import Sensors, folded, id_text
 from ..model.table import Table
 from ..model.units import COLUMNS
 from ..navigation.platform import PlatformAt, PlatformLog
 from ..tables.arrow import Column
-from ..tables.binding import Binding
+from ..tables.binding import UNCORRECTED, Binding, time_binding
 from ..tables.chunk import Chunk, aligned, column_at, names_of
+from ..tables.corrections import true_times
 from ..tables.mapping import Mapped
 from ..tables.results import joined
-from ..tables.times import Times, seconds_of, stamps_of, true_times
+from ..tables.spans import Span
+from ..tables.times import Times, needs_dating, times_of
 from .setup import Setup, setup_for
 
 Value = TypeVar("Value")
@@ -47,6 +49,11 @@ class Plots:
     @property
     def binding(self) -> Binding:
         return self.setup.binding
+
+    @property
+    def chunk(self) -> Chunk:
+        """The table of plots that a `Recording` has delivered."""
+        return cast(Chunk, self.table)
 
     def _by_header(self, headers: Sequence[str]) -> dict[str, Column]:
         keys, positions = names_of(self.table), self.binding.headers.names
@@ -86,6 +93,13 @@ class Plots:
         ids = self.own("sensor")
         return ids if getattr(ids, "ndim", 1) else aligned([ids], ["sensor"])[0]
 
+    def radar_name(self, sensor_id: object) -> int | str | None:
+        """One name for all the ids that pick one sensor. In an id that none has, letter case is ignored too."""
+        index = None if self.setup.given is None else self.setup.lookup.index
+        if index and (row := index.row(sensor_id)) < index.unknown:
+            return row
+        return None if sensor_id is None else folded(id_text(sensor_id))
+
     @_lazy
     def sensor_rows(self) -> np.ndarray:
         """The position of each plot's sensor among the sensors, as a float; one past the last for an unknown one."""
@@ -99,23 +113,56 @@ class Plots:
         if not lookup.has_periods:
             return sensors
         lookup.check_times(self.binding)
-        if self.recorded is None:
+        if (times := self.recorded) is None:
             return lookup.rows(sensors, None, None, self.threads)
-        shape = np.broadcast_shapes(sensors.shape, self.recorded.seconds.shape)
-        sensors, seconds = np.broadcast_to(sensors, shape), np.broadcast_to(self.recorded.seconds, shape)
-        stamps = None if self.recorded.stamps is None else np.broadcast_to(self.recorded.stamps, len(seconds))
+        seconds = (
+            times.counted_from(times.epoch_s)
+            if lookup.counts_in_seconds and times.stamps is not None
+            else times.seconds
+        )
+        sensors, seconds = np.broadcast_arrays(sensors, seconds)
+        stamps = None if times.stamps is None else np.broadcast_to(times.stamps, len(seconds))
         return lookup.rows(sensors, seconds, stamps, self.threads)
 
     def of_settings(self, values: np.ndarray) -> np.ndarray:
         """Each plot's value, from one for each row of settings."""
         return values[:1] if (values == values[0]).all() else values.take(self.settings_rows.astype(np.intp))
 
-    def _times(self, uncorrected: bool) -> Times | None:
+    def time_columns(self) -> Chunk:
+        """Those that tell its times, under our names."""
         binding = self.binding
-        headers = [*binding.headers_of(binding.times), *binding.raw_times.values()]
-        table = Chunk(zip(headers, aligned(list(self._by_header(headers).values()), headers), strict=True))
-        seconds = seconds_of(table, binding, uncorrected)
-        return None if seconds is None else Times(seconds, stamps_of(table, binding, uncorrected))
+        headers = dict(binding.time_columns) | {UNCORRECTED + name: h for name, h in binding.uncorrected.items()}
+        headers |= {"date": binding.sources["date"]} if "date" in binding.sources else {}
+        columns = self._by_header(list(headers.values()))
+        return Chunk(zip(headers, aligned([columns[h] for h in headers.values()], list(headers.values())), strict=True))
+
+    @_lazy
+    def _dated(self) -> tuple[Chunk, dict[str, np.ndarray]]:
+        """Its columns of time, and those that are new. A table that has been through the entrance needs no more."""
+        given = self.time_columns()
+        if self.setup.is_delivered or not needs_dating(given):
+            return given, {}
+        from .dating import added_columns, recording_of
+
+        recording = recording_of([given])
+        dated = next(recording.chunks(), None) or recording.empty()
+        recording.tell()
+        return dated, added_columns(given, dated, self.binding)
+
+    def with_times(self, dated: Chunk, added: dict[str, np.ndarray], log: PlatformLog | None) -> "Plots":
+        """For a part of a table, whose `time_columns` have been dated, and whose log placed, with the others'."""
+        plots = Plots(self.table, self.setup, log, self.threads)
+        vars(plots)["_dated"] = dated, added
+        return plots
+
+    def dated(self, rows: int) -> dict[str, np.ndarray] | None:
+        """The columns that its times have been worked out into, if they have."""
+        return {name: np.broadcast_to(column, rows) for name, column in self._dated[1].items()} or None
+
+    def _times(self, uncorrected: bool) -> Times | None:
+        if not self.binding.times:
+            return None
+        return times_of(table := self._dated[0], time_binding(tuple(table)), uncorrected)
 
     @_lazy
     def recorded(self) -> Times | None:
@@ -132,14 +179,14 @@ class Plots:
             return errors
         if (azimuths := self.quantity("azimuth")) is None:
             raise RadarconvError("stamped_at finds a plot's time from its azimuth, and the plots have none.")
-        kinds = np.array([sensor.stamped_at for sensor in lookup.settings.values()] + ["plot"] * len(lookup.faults))
-        period_s = self.of_settings(np.where(kinds == "plot", 0.0, lookup.each("scan_period")))
+        kinds = lookup.stamped_at
+        period_s = self.of_settings(np.where(kinds == "plot", 0.0, lookup.scan_periods_s))
         with np.errstate(invalid="ignore"):
             turns = azimuths / (2 * np.pi) % 1 - self.of_settings(kinds == "scan_end")
         return np.asarray(errors - np.nan_to_num(turns) * period_s)
 
     @_lazy
-    def true(self) -> Times | None:
+    def true_times(self) -> Times | None:
         if (errors := self.time_errors_s) is None or self.recorded is None:
             return self._times(uncorrected=False)
         seconds, stamps = self.recorded
@@ -147,7 +194,7 @@ class Plots:
 
     @_lazy
     def navigated(self) -> PlatformAt | None:
-        if self.log is None or self.true is None:
+        if self.log is None or self.true_times is None:
             return None
         base = None
         if "site_height_m" in self.setup.navigated and (self.log.offer.lacks_height or self.log.is_from_sea_level):
@@ -157,7 +204,17 @@ class Plots:
                 for sensor in lookup.settings.values()
             ]
             base = self.of_settings(np.array(bases + bases[:1] * len(lookup.faults)))
-        return PlatformAt(self.log, self.setup.navigated, self.true, base)
+        return PlatformAt(self._placed(self.log, self.true_times), self.setup.navigated, self.true_times, base)
+
+    def _placed(self, log: PlatformLog, times: Times) -> PlatformLog:
+        """Beside a table in memory, which is one recording."""
+        if log.is_placed:
+            return log
+        span = Span.of(times.take(slice(1)), is_of_day := "time_s" in self._dated[1])
+        log, notes = log.placed(span if log.is_placed_by(span) else Span.of(times, is_of_day))
+        for note in notes:
+            warn(note)
+        return log
 
     @_lazy
     def radars(self) -> set[str]:
@@ -165,11 +222,9 @@ class Plots:
         return self.setup.lookup.radars(self.ids) if self.setup.given is not None else set()
 
     def completed(self) -> Chunk:
-        """The table with its true times and the navigation's columns, which then needs no more than its sensors."""
-        table = self.table if isinstance(self.table, Chunk) else Chunk.of(self.table)
-        if self.time_errors_s is not None:
-            errors = np.broadcast_to(self.time_errors_s, table.rows)
-            table = Chunk(table | true_times(table, self.binding.sources, errors))
+        """The `chunk` with its true times and the navigation's columns, which then needs no more than its sensors."""
+        errors_s = None if self.time_errors_s is None else np.broadcast_to(self.time_errors_s, self.chunk.rows)
+        table = Chunk(self.chunk | true_times(self.chunk, self.binding.sources, errors_s))
         return joined(table, Chunk(self.navigated.columns(threads=self.threads))) if self.navigated else table
 
 

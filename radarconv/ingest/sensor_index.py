@@ -2,7 +2,6 @@
 
 import functools
 import struct
-import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..engine.lookup import SHORT_TEXT, Lookup
-from ..model.sensor import id_text
+from ..model.sensor import folded, id_text
 from ..tables import arrow
 from ..tables.arrow import Column
 from ..tables.mapping import SOURCE_ID
@@ -20,10 +19,6 @@ if TYPE_CHECKING:
 
 # Up to here a loop in Python is quicker than loading the compiled lookup.
 _FEW_PLOTS = 32
-
-
-def folded(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).casefold()
 
 
 def count_ids(column: Column) -> Counter[str]:
@@ -103,9 +98,9 @@ class SensorIndex:
 
     def _one_by_one(self, ids: Iterable[object]) -> np.ndarray:
         rows = self._rows
-        return np.array([rows[i] if type(i) is str and i in rows else self._row(i) for i in ids], dtype=np.float64)
+        return np.array([rows[i] if type(i) is str and i in rows else self.row(i) for i in ids], dtype=np.float64)
 
-    def _row(self, value: object) -> int:
+    def row(self, value: object) -> int:
         if value is None:
             return self.unknown
         text = id_text(value)

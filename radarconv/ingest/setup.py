@@ -9,7 +9,7 @@ from ..model.sensor import Sensor, SensorId, Sensors, by_id
 from ..navigation.platform import NavigationColumns
 from ..tables.binding import Binding, bind, is_converted
 from ..tables.headers import Headers, quantity_of
-from ..tables.mapping import Mapped, Role, mapping_of
+from ..tables.mapping import Mapped, mapping_of
 from .lookup import SensorLookup
 
 POSITION = ("site_lat", "site_lon", "site_height")
@@ -19,9 +19,16 @@ POSITION = ("site_lat", "site_lon", "site_height")
 class Setup:
     binding: Binding  # with the navigation's columns among its sources
     given: Sensors | None
+    is_delivered: bool  # whether the table has come through a `Recording`
     navigated: tuple[str, ...]  # the columns that come from the navigation
     derived: frozenset[str]  # those of them that are rates of its other columns
     _lookup: SensorLookup | None
+
+    @functools.cached_property
+    def reads_times(self) -> bool:
+        """Whether a conversion needs the plots' times."""
+        lookup = self.lookup
+        return bool(self.binding.times) and (lookup.corrects_times or lookup.has_periods or bool(self.navigated))
 
     @property
     def lookup(self) -> SensorLookup:
@@ -71,13 +78,11 @@ def _decided(
         binding, navigated = _with_navigation(binding, offer)
     lookup = None if sensors is None else SensorLookup(by_id(sensors), binding)
     derived = frozenset(navigated) & frozenset(offer.derived if offer else ())
-    return Setup(binding, sensors, navigated, derived, lookup)
+    return Setup(binding, sensors, isinstance(table, Binding), navigated, derived, lookup)
 
 
-def binding_for(
-    names: tuple[Hashable, ...], sensors: Sensors | None, columns: Mapped | None, role: Role = Role.PLOTS
-) -> Binding:
-    mapping = mapping_of(columns or (), sensors, role)
+def binding_for(names: tuple[Hashable, ...], sensors: Sensors | None, columns: Mapped | None) -> Binding:
+    mapping = mapping_of(columns or (), sensors)
     return bind(Headers.of(names), mapping._replace(usual=()) if columns is None else mapping)
 
 

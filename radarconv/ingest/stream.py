@@ -1,46 +1,102 @@
-"""Streams of ingested plots, from files or from tables in memory."""
+"""The one stream of plots, which files, dwells and calibration all read."""
 
-from collections.abc import Callable, Iterable, Iterator
+import functools
+import os
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from typing import TypeAlias, cast
 
-from ..model.errors import warn
-from ..model.sensor import Sensors
+import numpy as np
+
+from ..model.sensor import Sensors, counts_in_seconds
 from ..model.table import Table
-from ..tables.binding import Binding, after_delivery
-from ..tables.chunk import Chunk, names_of, with_owner
-from ..tables.dating import Dating, dating_of
-from ..tables.mapping import Mapped, Role
-from ..tables.midnight import Clock
-from .setup import binding_for
+from ..navigation.platform import PlatformLog
+from ..readers.memory import Tables
+from ..readers.options import ReadOptions
+from ..readers.placing import place
+from ..readers.reading import FileChunks, in_turn, open_all
+from ..readers.recording import Recording
+from ..readers.source import Piece
+from ..storage.media import PathLike, blaming
+from ..storage.parallel import in_order
+from ..tables.chunk import Chunk
+from ..tables.spans import Span
+from .plots import Plots, ingest
+from .watch import Watch
+
+Input: TypeAlias = Table | Iterable[Table] | PathLike
 
 
-def delivered(
-    tables: Iterable[Table],
-    sensors: Sensors | None,
-    columns: Mapped = (),
-    role: Role = Role.PLOTS,
-    owner: Callable[[], str | None] | None = None,
-) -> Iterator[tuple[Chunk, Binding]]:
-    """Gives each table of one stream our column names and its times, as a reader does for a file.
+def recordings_of(given: Input, name: str, options: ReadOptions) -> list[Recording]:
+    """Each file of a folder is a recording of its own, and so is a table or a stream of tables, which gets the name."""
+    if isinstance(given, str | os.PathLike):
+        return open_all(given, options, live=True)
+    if isinstance(given, FileChunks):
+        return [Recording(Tables(name, given, given.name, given.again), options)]
+    is_table = isinstance(given, np.ndarray | np.void | Mapping) or hasattr(given, "columns")
+    is_table |= not isinstance(given, Iterable)  # which is then refused as one
+    return [Recording(Tables(name, [cast(Table, given)] if is_table else cast(Iterable[Table], given)), options)]
 
-    `owner` tells whose plots these are. It is asked only if they do not say so themselves.
+
+class PlotStream:
+    """A job's recordings and its navigation, on one timeline.
+
+    With `one_count`, all plots get seconds from the same zero. With `merges`, they are to be put in time order. With
+    `is_placed`, they are a part of a larger job, on whose timeline they lie already.
     """
-    clock, datings, said = Clock(), dict[Binding, Dating](), set[str]()
-    for table in tables:
-        names = names_of(table)
-        binding = binding_for(names, sensors, columns, role)
-        plots = binding.deliver(Chunk.of(table))
-        if owner and "sensor" not in binding.sources and (sensor_id := owner()) is not None:
-            plots = with_owner(plots, sensor_id)
-        dating = datings.get(binding) or dating_of(plots.take(slice(0)), binding, [plots].__iter__)
-        messages = [*binding.ambiguities, *binding.notes]
-        if plots.rows:
-            datings[binding] = dating
-            messages += dating.notes
-        if dating.is_needed:
-            plots, unreadable = dating(plots, clock)
-            messages += [f'unreadable cells in "{name}" were read as missing' for name in +unreadable]
-        for message in messages:
-            if message not in said:
-                said.add(message)
-                warn(message)
-        yield plots, after_delivery(binding, tuple(plots))
+
+    def __init__(
+        self,
+        recordings: Sequence[Recording],
+        sensors: Sensors | None,
+        log: PlatformLog | None = None,
+        one_count: bool = False,
+        merges: bool = False,
+        is_placed: bool = False,
+    ) -> None:
+        self.recordings, self.sensors, self.log, self.watch = recordings, sensors, log, Watch()
+        self.notes: list[str] = []
+        one_count = one_count or merges or counts_in_seconds(sensors)
+        self.timeline = None if is_placed else place(recordings, one_count, merges, log.is_placed_by if log else None)
+        if log and self.timeline:
+            self.log, self.notes = log.placed(self.timeline.span, recordings[0].options.day_s)
+
+    def span_of(self, recording: Recording) -> Span:
+        """Of its true times, to within what periods and scans change."""
+        return self.timeline.span_of(recording) if self.timeline else Span()
+
+    def ingested(self, chunk: Chunk, recording: Recording) -> Plots:
+        return ingest(chunk, self.sensors, log=self.log, threads=1, binding=recording.delivered)
+
+    def no_plots_of(self, recording: Recording) -> Plots:
+        """Its columns, with no rows."""
+        with blaming(recording.name):
+            return self.ingested(recording.empty(), recording)
+
+    def _read(self, recording: Recording, piece: Piece) -> Plots:
+        with blaming(recording.name):
+            plots = self.ingested(piece(), recording)
+            plots.radars  # noqa: B018 (found here, beside other pieces', and not where the watch is kept)
+            return plots
+
+    def in_turn(self) -> Iterator[tuple[Recording, Callable[[], Plots]]]:
+        """File after file. Each call can run beside others; the caller shows its plots to `see`, in their order."""
+        return ((one, functools.partial(self._read, one, piece)) for one, piece in in_turn(self.recordings))
+
+    def see(self, plots: Plots, recording: Recording) -> None:
+        with blaming(recording.name):
+            self.watch.see(plots, recording)
+
+    def plots_of(self, recording: Recording) -> Generator[Plots, None, None]:
+        """All of one recording, in chunks that have rows."""
+        part: Recording | None = recording
+        clock = None
+        while part:
+            tasks = (functools.partial(self._read, part, piece) for piece in part.pieces(clock))
+            for plots in in_order(tasks, part.threads):
+                if plots.chunk.rows:
+                    self.see(plots, recording)
+                    yield plots
+            if part is not recording:
+                part.tell()
+            clock = part.source.clock
+            part = part.successor()

@@ -67,6 +67,7 @@ class Measurements:
         time_columns: Our names for the plots' times, each with its header, for `to_arrow` to correct them.
         ground_range_rate: Shape (n,), in m/s, or None if it was not asked for.
         navigated: With `navigation=`, its `columns()` are the platform's `site_*` columns at each plot.
+        dated: The columns `time_s` and `time`, if the conversion had to work them out from text or dates.
 
     Examples:
         >>> plots, sensors, _ = rc.simulate(targets=2, scans=3)
@@ -90,6 +91,7 @@ class Measurements:
     time_columns: tuple[tuple[str, str], ...] = ()
     ground_range_rate: np.ndarray | None = None
     navigated: Navigated | None = None
+    dated: dict[str, np.ndarray] | None = None
 
     @property
     def position(self) -> np.ndarray:
@@ -122,6 +124,7 @@ class Measurements:
             jacobian=self.common.jacobian[rows],
         )
         picked = {name: array[rows] for name, array in arrays.items() if array is not None}
+        picked["dated"] = self.dated and {name: column[rows] for name, column in self.dated.items()}
         return replace(self, common=common, navigated=self.navigated and self.navigated.take(rows), **picked)
 
     def __repr__(self) -> str:

@@ -1,10 +1,12 @@
 """The periods of a sensor: settings and sites that hold from a stated time on."""
 
 import datetime
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias, cast
 
+from .days import DAY_S
 from .earth import SITE_KEYS, Site, check_site
 from .errors import RadarconvError
 from .setting_rules import OTHER_SETTINGS, checked_number
@@ -40,6 +42,37 @@ class Period(NamedTuple):
 
 
 Periods: TypeAlias = tuple[Period, ...]
+
+
+def count_past_midnight(periods: Periods) -> bool:
+    """Whether they would miss the plots after midnight, if the plots' seconds started again there."""
+    starts = {round(period.start_s, 3) for period in periods if not period.is_utc and period.start_s < 2 * DAY_S}
+    later = {round(start_s - DAY_S, 3) for start_s in starts if start_s >= DAY_S}
+    return not later <= starts if later else min(starts, default=0.0) >= DAY_S / 2
+
+
+def past_midnight(periods: Periods, cut_s: float) -> Periods:
+    """For seconds that run on, of periods for seconds that start again at midnight and are below `cut_s` after it."""
+    return _changes([*_between(periods, cut_s, DAY_S, 0.0), *_between(periods, 0.0, cut_s, DAY_S)])
+
+
+def at_recorded_times(periods: Periods, cut_s: float) -> Periods:
+    """The inverse. Those after midnight stand twice, so that they also hold once a date makes the seconds run on."""
+    both = (*_between(periods, DAY_S, DAY_S + cut_s, -DAY_S), *_between(periods, cut_s, math.inf, 0.0))
+    needed = {*_changes(both), *(one for one in both if one.start_s == 0 and DAY_S in (p.start_s for p in periods))}
+    return tuple(period for period in both if period in needed)
+
+
+def _between(periods: Periods, start_s: float, end_s: float, later_s: float) -> list[Period]:
+    """Those that hold in this stretch of time, moved."""
+    earlier = [period for period in periods if period.start_s <= start_s] or [Period(start_s, False, ())]
+    own = [earlier[-1]._replace(start_s=start_s), *(one for one in periods if start_s < one.start_s < end_s)]
+    return [period._replace(start_s=round(period.start_s + later_s, 3)) for period in own]
+
+
+def _changes(periods: Sequence[Period]) -> Periods:
+    """Without those that repeat what holds before them."""
+    return tuple(now for before, now in pairwise([Period(0.0, False, ()), *periods]) if now[2:] != before[2:])
 
 
 def utc_text(seconds: float) -> str:

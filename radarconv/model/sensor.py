@@ -3,6 +3,7 @@
 import functools
 import math
 import os
+import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from enum import Enum, auto
 from pathlib import PurePath
@@ -231,6 +232,12 @@ def periods_of(sensor: Sensor) -> Periods:
     return cast(Periods, sensor.settings.get("periods", ()))
 
 
+def counts_in_seconds(sensors: "Sensors | None") -> bool:
+    """Whether any has periods that start at a `from_time_s`."""
+    each = () if sensors is None else map(periods_of, by_id(sensors).values())
+    return any(periods and not periods[0].is_utc for periods in each)
+
+
 def in_periods(sensor: Sensor) -> tuple[Sensor, ...]:
     """The sensor as it is before its first period, and in each one. These have no periods themselves."""
     return _in_periods(sensor) if "periods" in sensor.settings else (sensor,)
@@ -339,6 +346,11 @@ def id_text(sensor_id: object) -> str:
     if isinstance(sensor_id, float) and sensor_id.is_integer():
         return str(int(sensor_id))
     return str(sensor_id)
+
+
+def folded(text: str) -> str:
+    """An id, whatever its letter case."""
+    return unicodedata.normalize("NFKC", text).casefold()
 
 
 def is_unnamed(sensor_id: object, sensor: Sensor) -> bool:

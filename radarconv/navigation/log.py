@@ -1,5 +1,6 @@
 """`Navigation`: a platform's own log of where it was and how it was turned."""
 
+import datetime
 import hashlib
 import os
 import re
@@ -15,13 +16,13 @@ from ..model.errors import RadarconvError, listed, one_of, warn
 from ..model.table import Table
 from ..model.units import ATTITUDE, COLUMNS, NAVIGATION, OVERRIDES, number
 from ..storage.media import PathLike, blaming
-from ..tables.binding import Binding, after_delivery, bind
-from ..tables.chunk import Chunk, floats, names_of
-from ..tables.dating import dating_of
-from ..tables.headers import Headers, standard
+from ..tables.binding import Binding, after_delivery
+from ..tables.chunk import Chunk, floats
+from ..tables.headers import standard
 from ..tables.mapping import ColumnMapping, Role, mapped
-from ..tables.midnight import Clock
-from ..tables.times import Times, seconds_of, stamps_of
+from ..tables.midnight import run_on_in_any_order
+from ..tables.spans import LONGEST_GAP_S, Span, midnight_before
+from ..tables.times import Times, times_of
 from .conventions import AXES, in_our_conventions, quaternions_of, summed_turns
 from .parts import ANGLE_RATES, ANGLES, LEVEL_VELOCITY, PLACE, Part
 from .platform import PlatformLog
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from typing import BinaryIO
 
 _LOOKS_LIKE = re.compile(r"(^|_)(lat|lon|lng|long|heading|hdg|yaw|pitch|roll|height|altitude|orientation|quat\w*)(_|$)")
+_IN_MEMORY = "the navigation log"
 _NOT_A_POSE = re.compile(r"sigma|std|var|cov|err|acc|status|valid|quality|^input_")
 
 
@@ -47,6 +49,8 @@ class Navigation:
             forward-left-up) or "ned" (north-east-down, forward-right-down).
         delay_s: How late the log's time stamps are, in seconds.
         max_gap_s: The longest gap to bridge, in seconds. By default five times the usual step.
+        date: The log's first day in UTC, if it has only times of day. By default the one on which it meets the plots.
+        date_order: How to read 03/04/2026: "dmy" or "mdy".
 
     Raises:
         RadarconvError: The log cannot be read, has no times, or has a yaw or a quaternion without `axes`.
@@ -65,20 +69,26 @@ class Navigation:
         axes: Literal["ros", "ned"] | None = None,
         delay_s: float = 0,
         max_gap_s: float | None = None,
+        date: str | datetime.date | None = None,
+        date_order: Literal["dmy", "mdy"] | None = None,
     ) -> None:
         if axes is not None:
             one_of("axes", axes, AXES)
         if max_gap_s is not None and number("max_gap_s", max_gap_s) <= 0:
             raise RadarconvError("max_gap_s must be above zero.")
         is_file = isinstance(source, str | os.PathLike) or hasattr(source, "read")
-        self._name = os.fspath(source) if isinstance(source, str | os.PathLike) else "the navigation log"
+        self._name = os.fspath(source) if isinstance(source, str | os.PathLike) else _IN_MEMORY
         name = source if isinstance(source, str | os.PathLike) else getattr(source, "name", None) if is_file else None
         self._paths = [Path(name).absolute()] if isinstance(name, str | os.PathLike) else []
         self._max_gap_s, self._joined = max_gap_s, dict[tuple[Navigation, ...], PlatformLog]()
         with blaming(self._name):
-            table, binding = _read(cast(PathLike, source), columns) if is_file else _bound(cast(Table, source), columns)
-            self._seconds, self._epoch_s, order = _times_of(table, binding)
+            table, binding, is_of_day = _read(
+                source, is_file, {"columns": columns, "date": date, "date_order": date_order}
+            )
+            self._seconds, epoch_s, order, self._starts_again = _times_of(table, binding)
             self._seconds = self._seconds - number("delay_s", delay_s)
+            first_s, last_s = self._seconds.min(initial=np.inf), self._seconds.max(initial=-np.inf)
+            self._span = Span(float(first_s), float(last_s), epoch_s, is_of_day=is_of_day)
             given = _quantities(table, binding, order)
             del table
             log = in_our_conventions(given, axes)
@@ -121,7 +131,7 @@ class Navigation:
         return rows, max_gap_s
 
     def _part(self, names: tuple[str, ...], rates: tuple[str, ...], series: Series) -> Part:
-        return Part(names, rates, series, self._name, self._epoch_s)
+        return Part(names, rates, series, self._name, self._span, self._starts_again)
 
     def _parts(self, log: dict[str, np.ndarray]) -> Iterator[Part]:
         if "lat" in log:
@@ -178,7 +188,12 @@ def paths_of(navigation: Navigations) -> list[Path]:
 
 
 def logs_at(
-    paths: Sequence[PathLike], columns: Mapping[str, str], axes: Literal["ros", "ned"] | None, **options: float
+    paths: Sequence[PathLike],
+    columns: Mapping[str, str],
+    axes: Literal["ros", "ned"] | None,
+    date_order: Literal["dmy", "mdy"] | None,
+    delay_s: float,
+    max_gap_s: float | None,
 ) -> PlatformLog | None:
     """Of several files that share their options. Each of the `columns` is for the files that have its header."""
     from ..readers.options import ReadOptions
@@ -186,44 +201,50 @@ def logs_at(
 
     own = [dict(columns)] * len(paths)
     if len(paths) > 1 and columns:
-        options_of_all = ReadOptions(ColumnMapping(usual=mapped(columns, Role.NAVIGATION), role=Role.NAVIGATION))
+        options_of_all = ReadOptions(
+            ColumnMapping(usual=mapped(columns, Role.NAVIGATION), role=Role.NAVIGATION), date_order=date_order
+        )
         found = [open_all(path, options_of_all)[0].binding.sources for path in paths]
         own = [{n: h for n, h in columns.items() if one.get(n, "").casefold() == h.casefold()} for one in found]
         own[0] |= {name: header for name, header in columns.items() if not any(name in one for one in own)}
-    return log_of([Navigation(path, columns=its, axes=axes, **options) for path, its in zip(paths, own, strict=True)])
+    return log_of(
+        [
+            Navigation(path, columns=its, axes=axes, delay_s=delay_s, max_gap_s=max_gap_s, date_order=date_order)
+            for path, its in zip(paths, own, strict=True)
+        ]
+    )
 
 
 def digest_of(log: PlatformLog) -> str:
     """Changes whenever what the log gives would."""
     digest = hashlib.sha256(repr(log.is_from_sea_level).encode())
     for part in log.parts:
-        digest.update(repr((part.names, part.epoch_s, part.series.max_gap_s)).encode())
+        digest.update(repr((part.names, part.epoch_s, part.placement, part.series.max_gap_s)).encode())
         for array in (part.series.times, part.series.values, part.series.quaternions[:1]):
             digest.update(array.tobytes())
     return digest.hexdigest()
 
 
-def _read(path: PathLike, columns: Mapping[str, str] | None) -> tuple[Chunk, Binding]:
+def _read(
+    source: "Table | PathLike | BinaryIO", is_file: bool, options: Mapping[str, object]
+) -> tuple[Chunk, Binding, bool]:
+    """Also gives whether its times are times of day."""
+    from ..readers.memory import Tables
     from ..readers.options import ReadOptions
     from ..readers.reading import all_records, open_all
+    from ..readers.recording import Recording
 
-    recordings = open_all(path, ReadOptions.of({"columns": columns}, role=Role.NAVIGATION))
-    _warn_of_unread(recordings[0].binding)
-    table = Chunk.of(all_records(recordings))
-    return table, after_delivery(recordings[0].binding, tuple(table))
-
-
-def _bound(source: Table, columns: Mapping[str, str] | None) -> tuple[Chunk, Binding]:
-    binding = bind(Headers.of(names_of(source)), ColumnMapping(mapped(columns, Role.NAVIGATION), role=Role.NAVIGATION))
-    if binding.ambiguities:
-        raise RadarconvError(binding.ambiguities[0])
-    _warn_of_unread(binding)
-    table = binding.deliver(Chunk.of(source))
-    dating = dating_of(table.take(slice(0)), binding, [table].__iter__)
-    for note in (*binding.notes, *dating.notes):
-        warn(note)
-    table = dating(table, Clock())[0] if dating.is_needed else table
-    return table, after_delivery(binding, tuple(table))
+    reading = ReadOptions.of(options, role=Role.NAVIGATION)
+    if is_file:
+        first, *_ = recordings = open_all(cast(PathLike, source), reading)
+    else:
+        first = Recording(Tables(_IN_MEMORY, [cast(Table, source)]), reading)
+    if first.binding.ambiguities:
+        raise RadarconvError(first.binding.ambiguities[0])
+    _warn_of_unread(first.binding)
+    table = Chunk.of(all_records(recordings)) if is_file else next(first.chunks(), None) or first.empty()
+    first.tell()
+    return table, after_delivery(first.binding, tuple(table)), first.is_of_day
 
 
 def _warn_of_unread(binding: Binding) -> None:
@@ -241,24 +262,24 @@ def _warn_of_unread(binding: Binding) -> None:
             )
 
 
-def _times_of(table: Chunk, binding: Binding) -> tuple[np.ndarray, float, np.ndarray | slice]:
-    """The times in rising order, the moment that they count from, and the rows that have them."""
-    seconds = seconds_of(table, binding)
-    if seconds is None:
+def _times_of(table: Chunk, binding: Binding) -> tuple[np.ndarray, float, np.ndarray | slice, bool]:
+    """The times in rising order, their epoch, the rows that have them, and whether they started again at midnight."""
+    if (times := times_of(table, binding)) is None:
         raise RadarconvError(
             "it has no times. Give it a time_s or time column, or pass --navigation-column time_s=NAME."
         )
-    times = Times(seconds, stamps_of(table, binding))
-    epoch_s = times.epoch_s
-    seconds = seconds + times.shift_s(epoch_s, epoch_s)
+    seconds = times.counted_from(epoch_s := times.epoch_s)
     if epoch_s == 0:  # plots that have only times of day count from the log's first midnight
-        epoch_s = float(np.nanmin(seconds) // DAY_S * DAY_S)
+        epoch_s = midnight_before(np.nanmin(seconds))
         seconds = seconds - epoch_s
     if np.isfinite(seconds).all() and np.all(np.diff(seconds) >= 0):
-        return seconds, epoch_s, slice(None)
+        return seconds, epoch_s, slice(None), False
     known = np.flatnonzero(np.isfinite(seconds))
-    order = known[np.argsort(seconds[known], kind="stable")]
-    return seconds[order], epoch_s, order
+    own = ran = seconds[known]
+    if np.isnan(epoch_s) and np.diff(own).min(initial=0) < LONGEST_GAP_S - DAY_S:
+        ran = run_on_in_any_order(own)
+    order = np.argsort(ran, kind="stable")
+    return ran[order], epoch_s, known[order], ran is not own
 
 
 def _quantities(table: Chunk, binding: Binding, rows: np.ndarray | slice) -> dict[str, np.ndarray]:

@@ -9,9 +9,10 @@ import numpy as np
 from ..engine.kernel import Kernel
 from ..kernels import navigation
 from ..kernels.inputs import Formula, earth_options, record
+from ..model.days import DAY_S
 from ..model.earth import WGS84
-from ..model.periods import utc_text
 from ..tables.midnight import EARLIEST_RECORDING_S
+from ..tables.spans import Span
 from ..tables.times import Times
 from .series import Series
 
@@ -23,6 +24,14 @@ ANGLE_RATES = tuple(name.replace("_deg", "_rate_deg_s") for name in ANGLES)
 _ROWS_AT_ONCE = 1 << 17
 
 
+class LogPlacement(NamedTuple):
+    """Where a log lies beside plots, if either has no date."""
+
+    plots_epoch_s: float
+    offset_s: float  # added to the log's seconds, it makes them count as the plots' do
+    cut_s: float | None  # the plots' seconds may start again at midnight, and those below this are after it
+
+
 class Part(NamedTuple):
     """`series` holds normals of the ellipsoid if the `names` are PLACE, rotations if ANGLES, and else one column."""
 
@@ -30,10 +39,21 @@ class Part(NamedTuple):
     rates: tuple[str, ...]  # the columns that can be derived from it
     series: Series
     source: str  # the log's name, for messages
-    epoch_s: float  # the moment that its times count from, in seconds from 1970; NaN if unknown
+    log_span: Span  # of the whole log
+    starts_again: bool  # its seconds did so at midnight, and have been made to run on
+    placement: LogPlacement | None = None
+
+    @property
+    def epoch_s(self) -> float:
+        return self.log_span.epoch_s
 
     def own_times(self, times: Times) -> np.ndarray:
-        """The plots' times on its clock. Seconds that have no date count from the log's own zero."""
+        """The plots' times on its clock. Until it is placed, seconds that have no date count from its own zero."""
+        if self.placement:
+            plots_epoch_s, offset_s, cut_s = self.placement
+            seconds = times.counted_from(plots_epoch_s)
+            seconds = seconds - offset_s if offset_s else seconds
+            return seconds if cut_s is None else seconds + DAY_S * (seconds < cut_s)
         if np.isnan(self.epoch_s):
             return times.seconds
         if times.stamps is not None:
@@ -75,11 +95,3 @@ class Part(NamedTuple):
 @functools.cache
 def _kernel(formula: Formula, with_rates: bool, columns: tuple[str, ...]) -> Kernel:
     return Kernel(record(formula, with_rates, frozenset(columns)), earth_options(WGS84).__getitem__)
-
-
-def span_text(first_s: float, last_s: float) -> str:
-    """A last time of NaN is left out."""
-    ends = [time for time in (first_s, last_s) if not np.isnan(time)]
-    if all(EARLIEST_RECORDING_S < time < 1e11 for time in ends):
-        return f"from {' to '.join(utc_text(round(time, 3)) for time in ends)}"
-    return f"from {' to '.join(f'{round(time, 3):.12g}' for time in ends)} s"

@@ -1,17 +1,20 @@
 """All the logs of one platform together, and what they give at the times of plots."""
 
+import copy
 import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ..model.days import DAY_S
 from ..model.earth import Site
 from ..model.errors import RadarconvError, warn
 from ..model.status import Status
 from ..tables.headers import quantity_of
-from ..tables.times import Times
-from .parts import ANGLES, LEVEL_VELOCITY, PLACE, Part, span_text
+from ..tables.spans import Span, beside
+from ..tables.times import Times, span_text
+from .parts import ANGLES, LEVEL_VELOCITY, PLACE, LogPlacement, Part
 
 HEIGHT = "site_height_m"
 _OWN_VELOCITY = ("site_velocity_forward_m_s", "site_velocity_right_m_s")
@@ -35,7 +38,7 @@ class PlatformLog:
     def __init__(self, parts: Sequence[Part], is_from_sea_level: bool) -> None:
         # Heights come first, as the speeds over the Earth depend on them.
         self.parts = sorted(parts, key=lambda part: part.names != (HEIGHT,))
-        self.is_from_sea_level = is_from_sea_level
+        self.is_from_sea_level, self.is_placed = is_from_sea_level, False
         given = tuple(dict.fromkeys(name for part in parts for name in part.names))
         unwanted = {*given, *(LEVEL_VELOCITY if set(_OWN_VELOCITY) & set(given) else ())}
         self.offer = NavigationColumns(
@@ -53,6 +56,38 @@ class PlatformLog:
                 x, y, z = part.series.values[0]
                 return Site(*np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)]))
         return None
+
+    def is_placed_by(self, start: Span) -> bool:
+        """Whether the start of the plots settles on which day each log lies, whatever follows."""
+        return all(
+            start.is_dated if own.is_dated else not start.is_dated and own.overlap_s(start) >= 0
+            for own in {part.log_span for part in self.parts}
+        )
+
+    def placed(self, plots: Span, day_s: float | None = None) -> tuple["PlatformLog", list[str]]:
+        """On the timeline of these plots, with notes about that. `day_s` is the date that the user has given."""
+        logs = {(part.source, part.log_span) for part in self.parts}
+        found = {(name, own): beside(own, plots, name, day_s) for name, own in logs}
+        log, notes = copy.copy(self), list[str]()
+        log.parts, log.is_placed = [], True
+        for part in self.parts:
+            own, (offset_s, note) = part.log_span, found[part.source, part.log_span]
+            if own.is_dated and plots.is_dated:
+                log.parts.append(part)
+                continue
+            rivals = (other for other in self.parts if other.names == part.names and other.log_span != own)
+            moved = own.later(offset_s)
+            if note and any(
+                moved.overlap_s(r.log_span.later(found[r.source, r.log_span].offset_s)) > 0 for r in rivals
+            ):
+                offset_s, note = 0.0, ""  # another log has that time
+            cut_s = None
+            if not plots.is_dated and not plots.is_of_day and own.first_s < DAY_S <= own.last_s < own.first_s + DAY_S:
+                cut_s = own.first_s if part.starts_again else min(own.first_s, plots.opening_s - offset_s - DAY_S / 2)
+                note = "" if part.starts_again else note
+            log.parts.append(part._replace(placement=LogPlacement(plots.epoch_s, offset_s, cut_s)))
+            notes += [note] if note and note not in notes else []
+        return log, notes
 
     def at(
         self, times: Times, names: Sequence[str], base_m: np.ndarray | None = None, threads: int | None = None

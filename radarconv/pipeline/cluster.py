@@ -1,6 +1,7 @@
 """Many recordings into a Parquet dataset, on Dask."""
 
 import base64
+import collections
 import dataclasses
 import functools
 import hashlib
@@ -14,16 +15,22 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar, cast
 
 import pyarrow as pa
 
-from ..ingest.lookup import refuse_second_radar
+from ..ingest.stream import PlotStream
+from ..ingest.watch import Watch
 from ..model.errors import RadarconvError, missing_extra
+from ..model.sensor import counts_in_seconds
 from ..navigation.log import digest_of
 from ..readers.metadata import read_metadata
+from ..readers.placing import Depth, timeline_of, timing_of
+from ..readers.recording import Recording
 from ..storage.atomic import remove_leftovers
 from ..storage.folders import Partition
 from ..storage.media import blaming
 from ..tables.schemas import common_schema
+from ..tables.spans import Span
+from ..tables.timeline import Placement, Timing
 from .job import Job
-from .run import NothingConvertedError, Progress, no_plots_of, run, schema_of
+from .run import NothingConvertedError, Progress, run, schema_of
 from .summary import Summary
 
 if TYPE_CHECKING:
@@ -41,28 +48,41 @@ class _Survey(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class _Part:
-    """One recording's work, which is sent to a worker."""
+    """One recording's work, which is sent to a worker. An unchanged part remembers what was found of its recording."""
 
     job: Job
     source: Path
     partition: Partition
     path: Path
+    timing: Timing | None = None
+    placement: Placement | None = None
 
-    def survey(self) -> "_Survey":
-        """An unchanged part remembers it, so that its recording is not read again."""
+    def look(self, depth: Depth) -> Timing:
+        stored = read_metadata(self.path)
+        if stored.get("recording") == self._stamp(is_placed=False):
+            timing = _timing_of(str(stored["timing"]))._replace(name=str(self.source))
+            if timing.is_whole or depth is Depth.HEADERS or (depth is Depth.START and timing.span.is_known):
+                return timing
+        recording = self.job.recording(self.source, self.partition)
+        recording.survey()
+        return timing_of(recording, depth)
+
+    def _recording(self) -> Recording:
+        recording = self.job.recording(self.source, self.partition)
+        recording.place(self.placement)
+        return recording
+
+    def survey(self) -> _Survey:
         stored = read_metadata(self.path)
         if stored.get("stamp") == self._stamp() and "own_schema" in stored:
             schema = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(str(stored["own_schema"]))))
             return _Survey(schema, cast(list[str], stored["radars"]))
-        recording = self.job.recording(self.source, self.partition)
-        recording.survey()
-        schema, outcome = schema_of(self.job, recording, no_plots_of(self.job, recording))
-        lookup, radars = outcome.plan.deployment.lookup, set()
-        for chunk in recording.chunks() if lookup.assumes_one_radar else ():
-            radars |= lookup.radars(chunk["sensor"])
-            with blaming(self.source):
-                refuse_second_radar(radars)
-        return _Survey(schema, sorted(radars))
+        (recording := self._recording()).survey()
+        stream = PlotStream([recording], self.job.sensors, self.job.log, is_placed=True)
+        schema, outcome = schema_of(self.job, recording, stream.no_plots_of(recording))
+        if outcome.plan.deployment.lookup.assumes_one_radar:
+            collections.deque(stream.plots_of(recording), 0)
+        return _Survey(schema, sorted(stream.watch.radars))
 
     def convert(self, own: _Survey, common: pa.Schema, must_convert: bool) -> tuple[Summary, bool]:
         """Also gives whether the part was held back, because a plot must convert and none did."""
@@ -71,28 +91,52 @@ class _Part:
         if read_metadata(self.path).items() >= facts.items():
             return Summary(unchanged=1), False
         job = dataclasses.replace(self.job, must_convert=must_convert)
-        recording = job.recording(self.source, self.partition)
+        # As text, since JSON has no infinity and no NaN.
+        facts |= {"recording": self._stamp(is_placed=False), "timing": json.dumps(self.timing)}
         try:
-            return run(job, [recording], self.path, others=[common], extra=facts), False
+            return run(job, [self._recording()], self.path, others=[common], extra=facts), False
         except NothingConvertedError as error:
             return error.summary, True
 
-    def _stamp(self) -> str:
-        """Changes whenever the part's rows would."""
+    def _stamp(self, is_placed: bool = True) -> str:
+        """Changes whenever the part's rows would; or, before it is placed, whenever its own times would."""
         with blaming(self.source):
             status, job = self.source.stat(), self.job
         reading = vars(job.reading) | {"chunk_rows": None, "sensors": None}
-        facts = [
-            status.st_size,
-            status.st_mtime_ns,
-            job.metadata(job.options.origin),
-            job.unknown_sensors,
-            job.geometry,
-            job.options,
-            job.log and digest_of(job.log),
-            reading,
-        ]
+        facts = [status.st_size, status.st_mtime_ns, job.metadata(job.options.origin), reading]
+        if is_placed:
+            facts += [job.unknown_sensors, job.geometry, job.options, job.log and digest_of(job.log), self.placement]
         return hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode()).hexdigest()
+
+
+def _timing_of(text: str) -> Timing:
+    timing = Timing(*json.loads(text))
+    return timing._replace(columns=tuple(timing.columns), span=Span(*timing.span), radars=tuple(timing.radars))
+
+
+def _placed(client: "Client", parts: list[_Part], job: Job, total: Summary) -> list[_Part]:
+    """On one timeline, as without Dask. One that cannot be read is left out."""
+    timings: dict[_Part, Timing] = {}
+
+    def look(depth: Depth) -> dict[_Part, Timing]:
+        nonlocal timings
+        unread = [part for part in timings if not timings[part].is_whole] if depth else parts
+        found = _on_workers(client, {part: functools.partial(part.look, depth) for part in unread}, total, None)
+        timings = {part: timing for part, timing in (timings | found).items() if part in found or timing.is_whole}
+        return timings
+
+    timeline = timeline_of(
+        look, job.reading, counts_in_seconds(job.sensors), False, job.log.is_placed_by if job.log else None
+    )
+    if timeline:
+        total.notes += [f"{part.source.name}: {note}" for part, note in timeline.notes.items()]
+    if timeline and job.log:
+        log, notes = job.log.placed(timeline.span, job.reading.day_s)
+        job, total.notes = dataclasses.replace(job, log=log), total.notes + notes
+    return [
+        dataclasses.replace(part, job=job, timing=timing, placement=timeline.placement(part) if timeline else None)
+        for part, timing in timings.items()
+    ]
 
 
 def _text(schema: pa.Schema) -> str:
@@ -112,8 +156,8 @@ def run_on_cluster(
     with _client(scheduler) as client:
         with blaming(folder):
             folder.mkdir(exist_ok=True)
-        surveys = _on_workers(client, {part: part.survey for part in parts}, total, None)
-        refuse_second_radar({radar for survey in surveys.values() for radar in survey.radars})
+        surveys = _on_workers(client, {part: part.survey for part in _placed(client, parts, job, total)}, total, None)
+        Watch().see_radars({radar for survey in surveys.values() for radar in survey.radars})
         common = common_schema(survey.schema for survey in surveys.values())
 
         def convert(which: list[_Part], must_convert: bool) -> dict[_Part, tuple[Summary, bool]]:
@@ -127,7 +171,8 @@ def run_on_cluster(
             held_back = []
     for part in parts:
         remove_leftovers(part.path)
-        total.add(done[part][0] if part in done else Summary())
+    for part in (part for part in surveys if part in done):
+        total.add(done[part][0])
     if held_back:
         raise NothingConvertedError(total)
     others = sorted(path.name for path in set(home.glob("*.parquet")) - {part.path for part in parts})

@@ -1,16 +1,30 @@
 """`convert_dask`: the lazy conversion of a Dask DataFrame."""
 
+import copy
 import dataclasses
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Unpack
 
-from ..driver.convert import ConvertKeywords, convert
-from ..ingest.lookup import refuse_second_radar
+from ..driver.convert import ConvertKeywords, convert_plots
+from ..ingest.dating import added_columns, recording_of
 from ..ingest.plots import Plots, ingest
-from ..model.errors import RadarconvError
+from ..ingest.watch import Watch
+from ..model.errors import RadarconvError, warn
+from ..model.options import Options
 from ..model.sensor import Sensors
-from ..tables.mapping import mapped
+from ..navigation.log import log_of
+from ..navigation.platform import PlatformLog
+from ..tables.binding import time_binding
+from ..tables.chunk import Chunk
+from ..tables.dating import Dating
+from ..tables.mapping import Mapped, mapped
+from ..tables.midnight import Clock
 from ..tables.results import in_frame
+from ..tables.spans import Span
+from ..tables.timeline import Placement
+from ..tables.times import needs_dating
+from ..transforms.feeding import check_threads
 
 if TYPE_CHECKING:
     import dask.dataframe as dd
@@ -43,31 +57,98 @@ def convert_dask(plots: "dd.DataFrame", sensors: Sensors, **options: Unpack[Conv
         raise RadarconvError("convert_dask takes a Dask DataFrame. For a table in memory, use convert.")
     for name in {"out", "prediction"} & set(options):
         raise RadarconvError(f"{name} is not supported on Dask. Use convert on each partition.")
-    options.setdefault("threads", 1)
+    for name in options.keys() - ConvertKeywords.__annotations__.keys():
+        raise TypeError(f"convert_dask() got an unexpected keyword argument '{name}'")
+    navigation, threads = options.get("navigation"), options.get("threads", 1)
+    check_threads(threads)
     task = _Partition(
-        dict(sensors) if isinstance(sensors, Mapping) and not isinstance(sensors, dict) else sensors, options
+        dict(sensors) if isinstance(sensors, Mapping) and not isinstance(sensors, dict) else sensors,
+        Options.among(options),
+        mapped(options.get("columns")),
+        None if navigation is None else log_of(navigation),
+        threads,
     )
-    meta = task(plots._meta)
-    if not task.ingest(plots._meta).setup.lookup.assumes_one_radar:
-        return plots.map_partitions(task, meta=meta)
-    # Every task is shown the ids of all partitions, so that a second radar is refused wherever they are cut.
-    radars = plots.map_partitions(task.radars, meta=task.radars(plots._meta)).reset_index(drop=True)
-    return plots.map_partitions(task, radars.clear_divisions().repartition(npartitions=1), meta=meta)
+    empty = task.ingest(plots._meta)
+    lookup, is_timed = empty.setup.lookup, empty.setup.reads_times
+    if is_timed and needs_dating(empty.time_columns()):
+        recording = recording_of(_TimeColumns(plots, task))
+        recording.tell()
+        task.dating = recording.dating
+    meta = task(plots._meta, _SoFar(), _SoFar())
+    if not (lookup.needs_watching or task.dating.is_needed or (is_timed and (task.log or lookup.counts_in_seconds))):
+        return plots.map_partitions(task, _SoFar(), _SoFar(), meta=meta)
+
+    import dask
+    import dask.dataframe as dd
+
+    # The frame is one recording, wherever it is cut: a first pass carries its clock from each partition to the next.
+    parts, states = plots.to_delayed(), [dask.delayed(_SoFar(), traverse=False)]
+    for part in parts:
+        states.append(dask.delayed(task.then)(states[-1], part))
+    converted = [dask.delayed(task)(part, before, states[-1]) for part, before in zip(parts, states, strict=False)]
+    return dd.from_delayed(converted, meta=meta, divisions=plots.divisions if plots.known_divisions else None)
+
+
+@dataclasses.dataclass
+class _SoFar:
+    """What the partitions up to one have shown."""
+
+    clock: Clock = dataclasses.field(default_factory=Clock)
+    span: Span = dataclasses.field(default_factory=Span)  # of their true times
+    watch: Watch = dataclasses.field(default_factory=Watch)
 
 
 @dataclasses.dataclass
 class _Partition:
     sensors: Sensors
-    options: ConvertKeywords
-
-    def __call__(self, plots: "pd.DataFrame", radars: "pd.Series | None" = None) -> "pd.DataFrame":
-        refuse_second_radar(set(() if radars is None else radars))
-        return in_frame(convert(plots, self.sensors, **self.options), plots, with_derivatives=True)
+    options: Options
+    columns: Mapped
+    log: PlatformLog | None
+    threads: int | None
+    dating: Dating = dataclasses.field(default_factory=Dating)
 
     def ingest(self, plots: "pd.DataFrame") -> Plots:
-        return ingest(plots, self.sensors, mapped(self.options.get("columns")))
+        return ingest(plots, self.sensors, self.columns, self.log, self.threads)
 
-    def radars(self, plots: "pd.DataFrame") -> "pd.Series":
-        import pandas as pd
+    def _dated(self, plots: Plots, clock: Clock, epoch_s: float, log: PlatformLog | None) -> tuple[Plots, Counter[str]]:
+        """Also gives each column's count of unreadable cells."""
+        if not plots.setup.reads_times:
+            return plots, Counter()
+        given = plots.time_columns()
+        dated, unreadable = self.dating(given, clock)
+        if plots.setup.lookup.counts_in_seconds and epoch_s > 0:
+            dated = Placement(epoch_s, 0.0, True, 0.0, None)(dated, time_binding(tuple(dated)))
+        return plots.with_times(dated, added_columns(given, dated, plots.binding), log), +unreadable
 
-        return pd.Series(sorted(self.ingest(plots).radars), dtype=object)
+    def then(self, before: _SoFar, frame: "pd.DataFrame") -> _SoFar:
+        after = copy.deepcopy(before)
+        plots, _ = self._dated(self.ingest(frame), after.clock, before.span.epoch_s, None)
+        after.watch.see(plots)
+        if plots.setup.reads_times and plots.true_times:
+            after.span = before.span.then(Span.of(plots.true_times, self.dating.is_of_day))
+        return after
+
+    def __call__(self, frame: "pd.DataFrame", before: _SoFar, whole: _SoFar) -> "pd.DataFrame":
+        log, notes = self.log.placed(whole.span) if self.log else (None, [])
+        plots, unreadable = self._dated(self.ingest(frame), copy.deepcopy(before.clock), whole.span.epoch_s, log)
+        for note in (
+            *notes,
+            *(f'unreadable cells in "{name}", read as missing: {n:,}' for name, n in unreadable.items()),
+        ):
+            warn(note)
+        return in_frame(convert_plots(plots, self.options), frame, with_derivatives=True)
+
+
+class _TimeColumns(Sequence[Chunk]):
+    """Of each partition, computed when asked for. Text must be seen before the result's columns are known."""
+
+    def __init__(self, plots: "dd.DataFrame", task: _Partition) -> None:
+        self._plots, self._task = plots, task
+
+    def __len__(self) -> int:
+        return int(self._plots.npartitions)
+
+    def __getitem__(self, number: int) -> Chunk:  # type: ignore[override]
+        if number >= len(self):
+            raise IndexError(number)
+        return self._task.ingest(self._plots.partitions[number].compute()).time_columns()

@@ -13,6 +13,7 @@ from ..model.errors import RadarconvError, printable
 from ..model.sensor import MOST_SENSORS, UNNAMED, id_text
 from ..model.units import COLUMNS
 from ..readers.options import ReadOptions
+from ..readers.placing import place
 from ..readers.reading import in_turn, open_all
 from ..readers.recording import Recording
 from ..storage.media import PathLike, blaming
@@ -136,6 +137,7 @@ def inspect(path: PathLike, options: ReadOptions) -> Contents:
     contents = Contents(recordings[0].name if len(recordings) == 1 else str(path), recordings, options.mapping.columns)
     for recording in recordings:
         recording.survey()
+    place(recordings)
     for chunk in in_order(piece for _, piece in in_turn(recordings)):
         with blaming(contents.name):
             _count(chunk, contents)

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..driver.convert import convert_to_columns
 from ..driver.plan import Plan
-from ..ingest.joining import CommonColumns
-from ..ingest.plots import Plots, ingest
+from ..ingest.common_columns import CommonColumns
+from ..ingest.plots import Plots
 from ..ingest.sensor_index import count_ids
 from ..model.earth import Site
 from ..model.errors import RadarconvError, listed
@@ -22,7 +22,6 @@ from ..readers.options import ReadOptions
 from ..readers.recording import Recording
 from ..storage.folders import Partition
 from ..storage.parallel import usual_threads
-from ..tables.binding import Binding
 from ..tables.chunk import Chunk
 from ..tables.results import joined
 from ..writers.geoparquet import with_points
@@ -68,10 +67,6 @@ class Job:
             "sensors": [sensor_keys(None if takes_all else key, sensor) for key, sensor in sensors.items()],
             "unnamed": any(is_unnamed(*pair) for pair in sensors.items()),
         }
-
-    def ingest(self, chunk: Chunk, binding: Binding) -> Plots:
-        """Of a chunk as a `Recording` gives it."""
-        return ingest(chunk, self.sensors, log=self.log, threads=1, binding=binding)
 
     def convert(self, plots: Plots, common: CommonColumns | None = None) -> Outcome:
         converted = convert_to_columns(plots, self.options)

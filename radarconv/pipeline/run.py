@@ -4,33 +4,31 @@ import contextlib
 import functools
 import itertools
 import json
-from collections import defaultdict
 from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from ..ingest.joining import CommonColumns
-from ..ingest.lookup import refuse_second_radar
+from ..ingest.common_columns import CommonColumns
+from ..ingest.merging import Share, by_shape, in_time_order, joined
 from ..ingest.plots import Plots
+from ..ingest.stream import PlotStream
 from ..model.errors import RadarconvError
 from ..model.status import Status
 from ..model.version import METADATA_KEY
 from ..navigation.platform import no_shared_time
-from ..readers.reading import in_turn
 from ..readers.recording import Recording
-from ..readers.source import Piece, TypesChangedError
+from ..readers.source import TypesChangedError
 from ..storage.media import blaming
 from ..storage.parallel import in_order
 from ..tables.chunk import Chunk
 from ..tables.near_misses import passed_over
-from ..tables.schemas import common_schema
+from ..tables.schemas import common_schema, concatenated
 from ..writers import geoparquet
 from ..writers.output import STANDARD_OUTPUT, output_file, writer_for
 from .job import Job, Outcome
-from .merging import Merge, Share, interleaved
 from .summary import Summary
 
 Progress = Callable[[int, int], None]
@@ -44,21 +42,22 @@ class NothingConvertedError(RadarconvError):
 
 
 class _Done(NamedTuple):
-    """What became of some plots of one recording."""
+    """What became of some plots."""
 
-    recording: Recording
+    recordings: list[Recording]  # that they are of
     summary: Summary
-    radars: set[str]
+    plots: Plots
     span: tuple[float, float] | None  # of their times, if the navigation has failed them all
 
     @classmethod
-    def of(cls, recording: Recording, outcome: Outcome) -> "_Done":
+    def of(cls, recordings: list[Recording], outcome: Outcome) -> "_Done":
         summary, navigated = outcome.summary, outcome.plots.navigated
         span = navigated.span() if navigated and summary.flags[Status.BAD_SITE] == summary.read else None
-        return cls(recording, summary, outcome.plots.radars, span)
+        return cls(recordings, summary, outcome.plots, span)
 
 
 _Task = Callable[[], tuple[object, list[_Done], int]]  # gives encoded rows, what became of them, and the bytes done
+_ENOUGH_ROWS = 65_536  # of a merge, before some are handed on
 
 
 def schema_of(
@@ -81,16 +80,8 @@ def _each_kind(recordings: Sequence[Recording], empties: Sequence[Plots]) -> Ite
     """The first of those that have the same columns."""
     firsts: dict[Hashable, tuple[Recording, Plots]] = {}
     for recording, plots in zip(recordings, empties, strict=True):
-        types = (
-            (c.dtype, c.shape) if isinstance(c, np.ndarray) else str(c.type) for c in cast(Chunk, plots.table).values()
-        )
-        firsts.setdefault((type(recording.source), plots.binding, *types), (recording, plots))
+        firsts.setdefault((type(recording.source), plots.binding, plots.chunk.types), (recording, plots))
     return firsts.values()
-
-
-def no_plots_of(job: Job, recording: Recording, merge: Merge | None = None) -> Plots:
-    with blaming(recording.name):
-        return job.ingest(*(merge.placed(recording) if merge else (recording.empty(), recording.delivered)))
 
 
 def run(
@@ -101,7 +92,7 @@ def run(
     others: Sequence[pa.Schema] = (),
     extra: Mapping[str, object] | None = None,
 ) -> Summary:
-    """The output also gets the columns of the `others`, and `extra` in its metadata."""
+    """A part of a dataset has been placed already. It gets the columns of the `others`, and `extra` as metadata."""
     if output != STANDARD_OUTPUT:
         try:
             return _attempt(job, recordings, output, progress, others, extra or {})
@@ -121,9 +112,10 @@ def _attempt(
     extra: Mapping[str, object],
 ) -> Summary:
     """Every file is checked before the first is converted."""
-    merge = None if job.merge_delay_s is None else Merge(recordings, job)
-    empties = [no_plots_of(job, recording, merge) for recording in recordings]
-    common = CommonColumns(plots.binding.sources for plots in empties) if merge else None
+    merges = job.merge_delay_s is not None
+    stream = PlotStream(recordings, job.sensors, job.log, merges=merges, is_placed=bool(others))
+    empties = list(map(stream.no_plots_of, recordings))
+    common = CommonColumns(plots.binding.sources for plots in empties) if merges else None
     checked = [schema_of(job, *pair, common) for pair in _each_kind(recordings, empties)]
     results, deployment = checked[0][1].results, checked[0][1].plan.deployment
     schema = common_schema([*others, *(schema for schema, _ in checked)])
@@ -136,48 +128,43 @@ def _attempt(
     sizes = [recording.source.medium.size for recording in recordings]
     threads = 1 if all(recording.source.medium.is_small for recording in recordings) else job.threads
     before = dict(zip(recordings, itertools.accumulate(sizes, initial=0), strict=False))
-    total = Summary(notes=list(merge.timeline.notes) if merge else [])
+    total = Summary(notes=list(stream.notes))
 
-    def of_one(recording: Recording, piece: Piece, bytes_done: int) -> tuple[object, list[_Done], int]:
+    def of_one(recording: Recording, read: Callable[[], Plots], bytes_done: int) -> tuple[object, list[_Done], int]:
         with blaming(recording.name):
-            outcome = job.convert(job.ingest(piece(), recording.delivered))
-            return writer.encode(outcome.rows), [_Done.of(recording, outcome)], bytes_done
+            outcome = job.convert(read())
+            return writer.encode(outcome.rows), [_Done.of([recording], outcome)], bytes_done
 
     def of_several(batch: list[Share], bytes_done: int) -> tuple[object, list[_Done], int]:
-        parts, times, done = [], [], []
-        for share in batch:
-            with blaming(share.recording.name):
-                outcome = job.convert(job.ingest(share.chunk.take(share.rows), share.binding), common)
-            parts.append(outcome.rows)
-            times.append(share.times[outcome.kept])
-            done.append(_Done.of(share.recording, outcome))
-        return writer.encode(interleaved(parts, times, schema)), done, bytes_done
+        groups = by_shape(batch)
+        outcomes = [_converted(job, shares, common, in_order=len(groups) == 1) for shares in groups]
+        done = [_Done.of([s.recording for s in shares], one) for shares, one in zip(groups, outcomes, strict=True)]
+        return writer.encode(_interleaved(groups, outcomes, schema)), done, bytes_done
 
     def tasks() -> Iterator[_Task]:
-        if merge:
-            for batch in merge.batches():
+        if job.merge_delay_s is None:
+            for recording, read in stream.in_turn():
+                yield functools.partial(of_one, recording, read, before[recording] + recording.source.bytes_done)
+            return
+        for batch, _ in in_time_order(stream, job.merge_delay_s, True, min(_ENOUGH_ROWS, job.reading.chunk_rows)):
+            if batch:
                 yield functools.partial(of_several, batch, sum(one.source.bytes_done for one in recordings))
-        else:
-            for recording, piece in in_turn(recordings):
-                yield functools.partial(of_one, recording, piece, before[recording] + recording.source.bytes_done)
 
     def encoded() -> Generator[object, None, None]:
-        summaries: dict[Recording, Summary] = defaultdict(Summary)
-        radars, ends = set[str](), list[float]()
+        counts, ends, lack_heights = Summary(), list[float](), set[Recording]()
         for rows, outcomes, bytes_done in in_order(tasks(), threads):
             for done in outcomes:
-                summaries[done.recording].add(done.summary)
-                radars |= done.radars
+                counts.add(done.summary)
                 ends += done.span or ()
-                with blaming(done.recording.name):
-                    refuse_second_radar(radars)
+                lack_heights.update(done.recordings if done.summary.flags[Status.ASSUMED_ALTITUDE] else ())
+                if not merges:
+                    stream.see(done.plots, done.recordings[0])
             yield rows
             if progress:
                 progress(bytes_done, sum(sizes))
-        for recording in recordings:
-            total.add(_with_findings(summaries[recording], recording))
-        if job.log and total.read and total.flags[Status.BAD_SITE] == total.read:
-            total.notes.append(no_shared_time(job.log, (min(ends), max(ends)) if ends else None))
+        total.add(_with_findings(counts, recordings, lack_heights))
+        if stream.log and total.read and total.flags[Status.BAD_SITE] == total.read:
+            total.notes.append(no_shared_time(stream.log, (min(ends), max(ends)) if ends else None))
         is_harmed = any(recording.findings.harm() for recording in recordings)
         if job.must_convert and not total.converted and (total.read or is_harmed):
             raise NothingConvertedError(total)
@@ -187,13 +174,37 @@ def _attempt(
     return total
 
 
-def _with_findings(summary: Summary, recording: Recording) -> Summary:
-    summary.skipped_bytes += recording.findings.skipped_bytes
-    lines = recording.findings.lines()
-    if summary.flags[Status.ASSUMED_ALTITUDE]:
-        lines += passed_over(recording.binding, "height")
-    if "sensor" not in recording.delivered.sources:
-        lines += passed_over(recording.binding, "sensor")
-    summary.notes = [note for note in summary.notes if note not in lines]
-    summary.notes += [f"{Path(recording.name).name}: {line}" for line in lines]
+def _converted(job: Job, shares: list[Share], common: CommonColumns | None, in_order: bool) -> Outcome:
+    try:
+        return job.convert(joined(shares, in_order), common)
+    except RadarconvError:
+        for share in shares:  # to name the file
+            with blaming(share.recording.name):
+                job.convert(joined([share], False), common)
+        raise
+
+
+def _interleaved(groups: list[list[Share]], outcomes: list[Outcome], schema: pa.Schema) -> Chunk:
+    """The converted rows of several shapes, in order of time. Those of one time are in the order of their files."""
+    if len(groups) == 1:
+        return outcomes[0].rows
+    keys = [
+        np.hstack([[np.full(len(share.times), share.number), share.times] for share in shares])[:, outcome.kept]
+        for shares, outcome in zip(groups, outcomes, strict=True)
+    ]
+    return concatenated([outcome.rows for outcome in outcomes], np.lexsort(np.hstack(keys)), schema)
+
+
+def _with_findings(summary: Summary, recordings: list[Recording], lack_heights: set[Recording]) -> Summary:
+    found: dict[Recording, list[str]] = {}
+    for recording in recordings:
+        summary.skipped_bytes += recording.findings.skipped_bytes
+        found[recording] = recording.findings.lines()
+        if recording in lack_heights:
+            found[recording] += passed_over(recording.binding, "height")
+        if "sensor" not in recording.delivered.sources:
+            found[recording] += passed_over(recording.binding, "sensor")
+    said = set().union(*found.values())
+    summary.notes = [note for note in summary.notes if note not in said]
+    summary.notes += [f"{Path(one.name).name}: {line}" for one, lines in found.items() for line in lines]
     return summary

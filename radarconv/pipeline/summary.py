@@ -44,7 +44,7 @@ class Summary:
         """Count another conversion in."""
         for name in ("read", "converted", "written", "skipped_bytes", "flags", "unchanged", "failures"):
             setattr(self, name, getattr(self, name) + getattr(other, name))
-        self.notes += [note for note in other.notes if note not in self.notes]
+        self.notes = list(dict.fromkeys([*self.notes, *other.notes]))
         if len(self.unknown_sensors) < MOST_UNKNOWN_SENSORS:
             self.unknown_sensors |= other.unknown_sensors
 

@@ -103,6 +103,11 @@ class ReadOptions:
         return cls(mapping_of(asked, sensors, role), sensors, **given)  # type: ignore[arg-type]
 
     @property
+    def day_s(self) -> float | None:
+        """The midnight that starts the given date, in seconds from 1970."""
+        return None if self.date is None else day_of(self.date)
+
+    @property
     def spacing(self) -> tuple[int, int] | None:
         """The bytes before the first block, and between blocks, if the user has given them."""
         header, padding = self.header_bytes, self.padding_bytes

@@ -2,20 +2,18 @@
 
 import functools
 import os
-from collections import defaultdict
-from collections.abc import Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from typing import BinaryIO, Unpack
 
 import numpy as np
 
-from ..model.errors import warn
 from ..storage.folders import recordings_in
 from ..storage.media import PathLike, blaming
 from ..storage.parallel import in_order
 from ..tables.chunk import Chunk
-from ..tables.midnight import Clock
 from ..tables.structured import Part, records
 from .options import ReadKeywords, ReadOptions
+from .placing import place
 from .recording import Recording
 from .source import Piece, TypesChangedError
 
@@ -49,6 +47,7 @@ def read(
 
 def all_records(found: list[Recording]) -> np.ndarray:
     def parts() -> list[Part]:
+        place(found)
         return [part for part in in_order(functools.partial(_in_numpy, p, found) for p in pieces_of(found)) if part]
 
     try:
@@ -93,20 +92,30 @@ def read_chunks(
     def stream() -> Generator[np.ndarray, None, None]:
         for recording in found:
             recording.survey()
+        place(found)
         any_plots = False
         for some in in_order(functools.partial(arrays, piece) for piece in pieces_of(found)):
             any_plots |= bool(some)
             yield from some
         tell(found, any_plots)
 
-    return FileChunks(stream(), found[0].name if len(found) == 1 else None)
+    def again() -> Iterator[Chunk]:
+        return Recording(path, settings).chunks()
+
+    is_file = len(found) == 1 and isinstance(path, str | os.PathLike) and os.path.isfile(path)
+    return FileChunks(stream(), found[0].name if len(found) == 1 else None, again if is_file else None)
 
 
 class FileChunks(Generator[np.ndarray, None, None]):
-    """What `read_chunks` gives. It remembers its file's `name`, which a sensor's `files` may claim."""
+    """What `read_chunks` gives. It remembers its file's `name`, which a sensor's `files` may claim.
 
-    def __init__(self, chunks: Generator[np.ndarray, None, None], name: str | None) -> None:
-        self._chunks, self.name = chunks, name
+    `again` reads that file from its start, for a look at its whole span.
+    """
+
+    def __init__(
+        self, chunks: Generator[np.ndarray, None, None], name: str | None, again: Callable[[], Iterator[Chunk]] | None
+    ) -> None:
+        self._chunks, self.name, self.again = chunks, name, again
 
     def send(self, value: None) -> np.ndarray:
         return self._chunks.send(value)
@@ -123,10 +132,7 @@ def open_all(given: PathLike | BinaryIO | list[PathLike], options: ReadOptions, 
 
 
 def in_turn(recordings: Iterable[Recording]) -> Iterator[tuple[Recording, Piece]]:
-    """All their pieces. A time of day runs on from each file to the next, among the `files` of each sensor."""
-    clocks: dict[str | None, Clock] = defaultdict(Clock)
-    for recording in recordings:
-        yield from ((recording, piece) for piece in recording.pieces(clocks[recording.owner]))
+    return ((recording, piece) for recording in recordings for piece in recording.pieces())
 
 
 def pieces_of(recordings: list[Recording]) -> Iterator[Piece]:
@@ -153,8 +159,6 @@ def _in_numpy(piece: Piece, recordings: list[Recording]) -> Part:
 
 
 def _columns(chunk: Chunk, recordings: list[Recording]) -> Part:
-    if recordings[0].options.assume_detected and "no_detection" in chunk:
-        chunk = Chunk({**chunk, "no_detection": np.zeros(chunk.rows, bool)})
     widths = recordings[0].source.text_types if len(recordings) == 1 else {}
     return {
         name: chunk.numpy(name).astype(widths[name], copy=False) if name in widths else chunk.numpy(name)
@@ -163,7 +167,5 @@ def _columns(chunk: Chunk, recordings: list[Recording]) -> Part:
 
 
 def tell(recordings: Iterable[Recording], any_plots: bool = True) -> None:
-    """Warn of what reading turned up. If there were no plots, all of it may be the reason."""
     for recording in recordings:
-        for line in recording.findings.warnings() if any_plots else recording.findings.lines():
-            warn(f"{recording.name}: {'' if any_plots else 'no plots; '}{line}")
+        recording.tell(any_plots)

@@ -1,14 +1,14 @@
-"""One file's plots, under their plot names."""
+"""One recording's plots, from a file or from memory, under their plot names and with their times."""
 
 import dataclasses
 import functools
 import re
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 import numpy as np
 
-from ..model.days import day_of
+from ..model.errors import warn
 from ..model.sensor import owner_of
 from ..model.units import COLUMNS, MARKS
 from ..storage.findings import Findings
@@ -19,14 +19,20 @@ from ..tables import arrow
 from ..tables.binding import Binding, after_delivery
 from ..tables.chunk import Chunk, with_owner
 from ..tables.dating import Dating, dating_of
+from ..tables.headers import free_name
 from ..tables.midnight import Clock
+from ..tables.timeline import Placement
 from .detection import open_source
+from .memory import Tables, TableSource
 from .options import CHUNK_ROWS, ReadOptions
 from .source import Piece, ready
 
 
 class Recording:
-    """One file's `Source`, with the names of its `Binding` and the times of its `Dating`. Errors name the file."""
+    """The one entrance: a `Source` with the names of its `Binding`, the times of its `Dating`, and its `Placement`.
+
+    Errors name the file.
+    """
 
     def __init__(
         self,
@@ -40,31 +46,61 @@ class Recording:
             medium = given if isinstance(given, Medium) else medium_of(given)
         self.name = medium.name
         with blaming(self.name):
-            self.source = open_source(medium, self.options, live)
-            self.binding = self.source.binding
-            self.owner = None if "sensor" in self.binding.sources else owner_of(self.name, options.sensors)
-            self._dating = Dating()
+            source = TableSource(medium, self.options) if isinstance(medium, Tables) else None
+            self.source = source or open_source(medium, self.options, live)
+            self.binding, file = self.source.binding, self.source.file
+            self.owner = None if "sensor" in self.binding.sources or not file else owner_of(file, options.sensors)
+            self.dating, self._placement, self._told = Dating(), cast(Placement | None, None), set[str]()
             if not self.source.keeps_time and (self.binding.times or options.date):
-                self._dating = dating_of(
-                    self._named(self.source.empty), self.binding, self._samples, options.date, options.date_order
+                empty, parses_text = self._named(self.source.empty), not self.source.parses_dates
+                self.dating = dating_of(
+                    empty, self.binding, self._samples, options.date, options.date_order, parses_text
                 )
-        for note in (*self.binding.notes, *self._dating.notes):
+        for note in (*self.binding.ambiguities, *self.binding.notes, *self.dating.notes):
             self.findings.note(note)
 
     @property
     def findings(self) -> Findings:
         return self.source.findings
 
+    @property
+    def threads(self) -> int | None:
+        """That are worth using on its pieces."""
+        return 1 if self.source.medium.is_small else self.options.threads
+
+    @property
+    def is_of_day(self) -> bool:
+        """Whether its times are known to count from a midnight."""
+        return self.source.keeps_time or self.dating.is_of_day
+
+    @functools.cached_property
+    def unplaced(self) -> Binding:
+        """The binding of its chunks before they are placed."""
+        return after_delivery(self.binding, tuple(self.unplaced_empty()))
+
     @functools.cached_property
     def delivered(self) -> Binding:
         """The binding of its chunks."""
-        return after_delivery(self.binding, tuple(self.empty()))
+        return after_delivery(self.binding, tuple(self.empty())) if self._placement else self.unplaced
 
-    @property
-    def counts_from_midnight(self) -> bool:
-        """Whether its times are times of day."""
-        dating = self._dating
-        return self.source.keeps_time or bool(dating.clock and not dating.is_duration) or bool(self.options.date)
+    def place(self, placement: Placement | None, note: str | None = None) -> None:
+        self._placement = placement
+        vars(self).pop("delivered", None)
+        if note:
+            self.findings.note(note)
+
+    def successor(self) -> "Recording | None":
+        """Once it has been read: the rest of a stream of tables whose columns have changed."""
+        if not isinstance(medium := self.source.medium, Tables) or not medium.successor:
+            return None
+        rest = Recording(medium.successor, self.options)
+        rest.place(self._placement)
+        return rest
+
+    def spare_the_system(self) -> None:
+        """For one of many that are read side by side: it then holds no threads, and no file open between reads."""
+        self.options = self.source.options = dataclasses.replace(self.options, threads=1)
+        self.source.medium.stays_open = False
 
     @property
     def columns(self) -> dict[str, str]:
@@ -79,6 +115,9 @@ class Recording:
                 if key not in chunk:
                     chunk = Chunk({**chunk, key: _repeated(value, chunk.rows, self.binding.name_of(key))})
             chunk = self.binding.deliver(chunk)
+            if self.options.assume_detected and "no_detection" in chunk:
+                marks = {free_name("no_detection", chunk): chunk["no_detection"]}
+                chunk = Chunk({**chunk, "no_detection": np.zeros(chunk.rows, bool), **marks})
             if "sensor" in chunk:
                 chunk["sensor"] = _ids_as_text(chunk["sensor"])
             return chunk if self.owner is None else with_owner(chunk, self.owner)
@@ -92,45 +131,66 @@ class Recording:
         findings = self.findings
         self.source.findings = Findings(findings.path, findings.format, notes=findings.notes)
 
-    def empty(self) -> Chunk:
+    def unplaced_empty(self) -> Chunk:
         chunk = self._named(self.source.empty)
-        return self._dating(chunk, Clock())[0] if self._dating.is_needed else chunk
+        return self.dating(chunk, Clock())[0] if self.dating.is_needed else chunk
+
+    def empty(self) -> Chunk:
+        return self._placed(self.unplaced_empty)
 
     def survey(self) -> None:
         with blaming(self.name):
             self.source.survey()
 
+    def unplaced_pieces(self, clock: Clock | None = None) -> Iterator[Piece]:
+        """With times that count from its own start. Until `pieces` is called, a live feed gives only its head."""
+        self._start()
+        self.source.clock = clock or Clock()
+        if self.options.date and self.source.keeps_time:
+            self.source.clock.midnight_s = self.options.day_s
+        pieces: Iterator[Piece] = (functools.partial(self._named, piece) for piece in self.source.pieces())
+        if self.dating.is_needed:
+            pieces = (ready(self._dated(chunk)) for chunk in in_order(pieces, self.threads))
+        return pieces
+
     def pieces(self, clock: Clock | None = None) -> Iterator[Piece]:
         """From the start, each time. They are of the source's own size, unless `chunk_rows` asks for less.
 
-        `clock` is where the time stood at the end of the file before.
+        `clock` is where the time stood at the end of the recording that this is the `successor` of.
         """
-        self._start()
-        self.source.clock, size = clock or Clock(), self.options.chunk_rows
-        self.source.clock.counted_before = {}  # each file may count from a day of its own
-        if self.options.date and self.source.keeps_time and self.source.clock.midnight_s is None:
-            self.source.clock.midnight_s = day_of(self.options.date)
         self.source.medium.flow()
         with blaming(self.name):
-            pieces: Iterator[Piece] = (functools.partial(self._named, piece) for piece in self.source.pieces())
-            if self._dating.is_needed:
-                threads = 1 if self.source.medium.is_small else self.options.threads
-                pieces = (ready(self._dated(chunk)) for chunk in in_order(pieces, threads))
-            for piece in pieces:
+            for own in self.unplaced_pieces(clock):
+                piece, size = functools.partial(self._placed, own), self.options.chunk_rows
                 yield from map(ready, piece().split(size)) if size < CHUNK_ROWS else [piece]
             self.source.medium.account(self.source.bytes_done, self.findings)
             self._check()
 
     def _dated(self, chunk: Chunk) -> Chunk:
-        chunk, unreadable = self._dating(chunk, self.source.clock)
+        chunk, unreadable = self.dating(chunk, self.source.clock)
         for name, cells in unreadable.items():
             self.findings.doubt(f'unreadable cells in "{self.binding.delivered[name]}", read as missing', cells)
         return chunk
 
+    def _placed(self, piece: Piece) -> Chunk:
+        if not self._placement:
+            return piece()
+        original = self.dating.original if "time_s" in (self.dating.clock, self.dating.seconds) else None
+        with blaming(self.name):
+            return self._placement(piece(), self.unplaced, original)
+
     def chunks(self) -> Iterator[Chunk]:
         """For a caller that cannot start again. Only a live pipe's types may still widen."""
         self.survey()
-        return in_order(self.pieces())
+        return in_order(self.pieces(), self.threads)
+
+    def tell(self, any_plots: bool = True, notes_only: bool = False) -> None:
+        """Warn of what reading has turned up since the last call. With no plots, any of it may be the reason."""
+        findings = self.findings
+        for line in findings.notes if notes_only else findings.warnings() if any_plots else findings.lines():
+            if line not in self._told:
+                self._told.add(line)
+                warn(f"{self.name}: {'' if any_plots else 'no plots; '}{line}")
 
     def _check(self) -> None:
         if self.options.strict:

@@ -30,6 +30,7 @@ class Source(ABC):
     headers: Headers
     # Whether its pieces give `time_s` and `time` by its own `clock`. A table's are worked out from its columns.
     keeps_time = False
+    parses_dates = False  # whether it turns text in a `time` column into timestamps itself
     may_hold_truth = False  # among its plots
     # The NumPy types of the text columns that have a fixed width.
     text_types: Mapping[str, str] = MappingProxyType({})
@@ -40,6 +41,7 @@ class Source(ABC):
         self._stream: Stream | None = None
         self._bytes_done = 0
         self.clock = Clock()
+        self.file: str | None = medium.name  # what a sensor's `files` are matched against
         self.sites: dict[str, Site] = {}  # that the recording itself states, by sensor id
 
     def stream(self, findings: Findings | None = None) -> Stream:

@@ -48,6 +48,7 @@ class Medium(ABC):
     name: str
     size = 0
     live = False
+    stays_open = True  # if not, a reader of a file holds no handle of the system's between its reads
     # Where this medium was made from another: the stretches of that one which could not be used.
     damage: Sequence[tuple[int, int]] = ()
 
@@ -80,7 +81,12 @@ class File(Medium):
         self.name, self._path, self.size = str(path), path, path.stat().st_size
 
     def open(self) -> BinaryIO:
-        return self._path.open("rb")
+        return self._path.open("rb") if self.stays_open else cast(BinaryIO, io.BufferedReader(_View(self)))
+
+    def read_at(self, position: int, size: int) -> bytes:
+        with self._path.open("rb") as file:
+            file.seek(position)
+            return file.read(size)
 
 
 class Borrowed(Medium):
@@ -93,9 +99,14 @@ class Borrowed(Medium):
     def open(self) -> BinaryIO:
         return cast(BinaryIO, io.BufferedReader(_View(self)))
 
+    def read_at(self, position: int, size: int) -> bytes:
+        with self.lock:
+            self.file.seek(self.start + position)
+            return self.file.read(size)
+
 
 class _View(io.RawIOBase):
-    def __init__(self, medium: Borrowed) -> None:
+    def __init__(self, medium: File | Borrowed) -> None:
         self._medium, self._position = medium, 0
 
     def readable(self) -> bool:
@@ -109,9 +120,7 @@ class _View(io.RawIOBase):
         return self._position
 
     def readinto(self, room: memoryview) -> int:  # type: ignore[override]
-        with self._medium.lock:
-            self._medium.file.seek(self._medium.start + self._position)
-            data = self._medium.file.read(len(room))
+        data = self._medium.read_at(self._position, len(room))
         room[: len(data)] = data
         self._position += len(data)
         return len(data)

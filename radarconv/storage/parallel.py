@@ -4,7 +4,7 @@ import contextlib
 import os
 import queue
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
@@ -19,7 +19,7 @@ def usual_threads() -> int:
     return max(min(cores, int(limit) if limit.isdecimal() else cores, _MOST_THREADS), 1)
 
 
-def in_order(tasks: Iterable[Callable[[], Result]], threads: int | None = None) -> Iterator[Result]:
+def in_order(tasks: Iterable[Callable[[], Result]], threads: int | None = None) -> Generator[Result, None, None]:
     """Making the tasks, running them and using their results all overlap. Only a few are held at a time.
 
     A result is given as soon as it is ready, even if the next task is slow in coming.

@@ -39,6 +39,18 @@ def _text_ids() -> frozenset[int]:
     return frozenset(kind.id for kind in (pa.string(), pa.large_string(), pa.string_view()))
 
 
+def is_numbers(column: Column) -> bool:
+    if isinstance(column, np.ndarray):
+        return column.dtype.kind in "fiu"
+    return str(column.type).startswith(("double", "float", "int", "uint"))
+
+
+def is_stamps(column: Column) -> bool:
+    if isinstance(column, np.ndarray):
+        return column.dtype.kind == "M"
+    return str(column.type).startswith(("timestamp", "date"))
+
+
 def is_bytes(kind: pa.DataType) -> bool:
     return str(kind).startswith(("binary", "large_binary", "fixed_size_binary"))
 
@@ -66,8 +78,10 @@ def array(name: str, column: Column) -> pa.Array:
 
 
 def take(column: Column, rows: slice | np.ndarray) -> Column:
-    if isinstance(column, np.ndarray) or isinstance(rows, slice):
+    if isinstance(rows, slice):
         return column[rows]
+    if isinstance(column, np.ndarray):
+        return column.take(rows, axis=0) if column.flags.c_contiguous and rows.dtype != bool else column[rows]
     return without_views(column).take(from_numpy(rows))
 
 

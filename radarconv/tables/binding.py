@@ -35,6 +35,9 @@ from .mapping import ColumnMapping, Role
 # The columns of time, in the order in which they are preferred. The last two count only where they stand alone.
 TIMES = ("time_s", "time_ms", "time", "time_us", "time_ns")
 _FINE_TIMES = TIMES[3:]
+# Before the name of a column of true times: the radar's own reading. It is what marks those times as corrected.
+UNCORRECTED = "uncorrected_"
+_MARKS = frozenset(UNCORRECTED + name for name in TIMES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +49,7 @@ class Binding:
     delivered: Mapping[str, str]  # what is handed on: every header, and plot columns under our names too
     codes: tuple[str, ...]  # the headers of SAC and SIC, if the `sensor` is made of them
     takes: SensorMatch
-    raw_times: Mapping[str, str]  # times that a clock error has been taken out of, each with the header of the original
+    uncorrected: Mapping[str, str]  # our names for corrected times, each with the header of the radar's own reading
     ambiguities: tuple[str, ...]  # messages about quantities that several headers could be. None of those is used
     notes: tuple[str, ...]
     role: Role
@@ -66,6 +69,9 @@ class Binding:
     def has(self, *quantities: str) -> bool:
         return bool(self.names(*quantities))
 
+    def has_stamps_in(self, table: Mapping[str, Column]) -> bool:
+        return "time" in self.sources and arrow.is_stamps(table[self.sources["time"]])
+
     def name_of(self, header: str) -> str:
         """Our name for a header, or else the name that it is delivered under."""
         return self._names[header]
@@ -76,9 +82,9 @@ class Binding:
 
     @cached_property
     def _names(self) -> dict[str, str]:
-        return {header: name for name, header in (*self.delivered.items(), *self.sources.items())} | {
-            header: header for header in (*self.codes, *self.raw_times.values())
-        }
+        names = {header: name for name, header in (*self.delivered.items(), *self.sources.items())}
+        marks = {header: name if header in _MARKS else header for name, header in self.uncorrected.items()}
+        return names | marks | {header: header for header in self.codes}
 
     @cached_property
     def unused(self) -> list[str]:
@@ -123,7 +129,7 @@ def after_delivery(binding: Binding, names: tuple[str, ...]) -> Binding:
         sources=sources,
         delivered={name: name for name in names},
         codes=(),
-        raw_times=raw_times_of(sources, names),
+        uncorrected={name: UNCORRECTED + name for name in TIMES if name in sources and UNCORRECTED + name in names},
         ambiguities=(),
         notes=(),
     )
@@ -151,12 +157,27 @@ def bind(headers: Headers, mapping: ColumnMapping) -> Binding:
         and any(quantity_of(name) == "site_lat" for name in sources)
     ):
         takes = SensorMatch.EVERY_PLOT  # each plot brings its site, so a second radar cannot be misplaced
-    raw_times = raw_times_of(sources, headers.names)
-    # A corrected time that is repeated under our name takes its original along.
-    delivered |= {free_name(n, delivered): raw for n, raw in raw_times.items() if sources[n] != n}
+    uncorrected = uncorrected_of(sources, headers.names)
+    delivered = _with_marks(delivered, uncorrected)
     return Binding(
-        headers, sources, delivered, made_of, takes, raw_times, tuple(ambiguities), tuple(notes), mapping.role
+        headers, sources, delivered, made_of, takes, uncorrected, tuple(ambiguities), tuple(notes), mapping.role
     )
+
+
+@functools.lru_cache(maxsize=64)
+def time_binding(names: tuple[str, ...]) -> Binding:
+    """Of a table that holds only times, under our names."""
+    return bind(Headers(names), ColumnMapping())
+
+
+def _with_marks(delivered: Mapping[str, str], uncorrected: Mapping[str, str]) -> dict[str, str]:
+    """Earlier releases' output gets its marks. One whose times have given way to others gives way too."""
+    marked, names = dict[str, str](), {header: name for name, header in uncorrected.items()}
+    for name, header in delivered.items():
+        marked[free_name(name, delivered) if name in _MARKS and header not in names else name] = header
+        if header in names:
+            marked[UNCORRECTED + names[header]] = header
+    return marked
 
 
 def _chosen(headers: Headers, mapping: ColumnMapping) -> tuple[dict[str, str], list[str]]:
@@ -167,7 +188,9 @@ def _chosen(headers: Headers, mapping: ColumnMapping) -> tuple[dict[str, str], l
     notes = []
     for name, wanted in (*mapping.asked, *mapping.usual):
         is_usual, is_present = (name, wanted) not in mapping.asked, quantity_of(name) in present
-        if name in names and (f"input_{wanted}" in names or (is_usual and is_converted(names))):
+        has_given_way = f"input_{wanted}" in names and (wanted not in names or is_known(wanted))
+        has_our_times = name in TIMES and (not _MARKS.isdisjoint(names) or {"time", "time_s", wanted} <= set(names))
+        if name in names and (has_given_way or (is_usual and (has_our_times or is_converted(names)))):
             continue  # this table has been through here before
         header = _header(wanted, names, by_number=not (is_usual and is_present))
         if header is None and not is_usual:
@@ -284,15 +307,31 @@ def _found(
     return dict(sorted(found.items(), key=lambda pair: order[pair[1]])), ambiguities
 
 
-def raw_times_of(sources: Mapping[str, str], names: Sequence[str]) -> dict[str, str]:
-    """The times that a clock error has been taken out of, each with the header of its original."""
-    return {name: raw for name in TIMES if name in sources and (raw := _raw_time(sources[name], names))}
+def uncorrected_of(sources: Mapping[str, str], names: Sequence[str]) -> dict[str, str]:
+    """Our names for the times that have been corrected, each with the header of the radar's own reading."""
+    if _MARKS.isdisjoint(names):
+        return originals_of(sources, names) if is_converted(names) else {}
+    # A mark is for the column that goes by our name, and not for another that the user has chosen in its place.
+    own = [name for name in TIMES if name in sources and (sources[name] == name or name not in names)]
+    return {name: UNCORRECTED + name for name in own if UNCORRECTED + name in names}
 
 
-def _raw_time(header: str, names: Sequence[str]) -> str | None:
-    """A corrected time is followed by its original. A header that only gave way to another comes before that."""
-    later = names[names.index(header) + 1 :]
-    return next((name for name in later if re.fullmatch(f"(input_)+{re.escape(header)}", name)), None)
+def originals_of(sources: Mapping[str, str], names: Sequence[str]) -> dict[str, str]:
+    """The same, as output without marks tells it: `input_time_s` follows a corrected `time_s`.
+
+    Before it, that is a header which only gave way. Once the columns have been reordered, only the names can tell.
+    """
+    covariance = [position for position, name in enumerate(names) if name.startswith("cov_")][-6:]
+    end = names.index("status") if "status" in names else 0
+    found, times = {}, [name for name in TIMES if name in sources]
+    for name in times:
+        header = sources[name]
+        alike = [other for other in names if re.fullmatch(f"(input_)+{re.escape(header)}", other)]
+        if covariance == list(range(end - 6, end)) and all(names.index(one) < end for one in (header, *alike)):
+            alike = [other for other in alike if names.index(other) > names.index(header)][:1]
+        if alike:
+            found[name] = max(alike, key=len)
+    return found if times and times[0] in found else {}
 
 
 def is_converted(names: Sequence[str]) -> bool:

@@ -41,6 +41,10 @@ class Chunk(dict[str, Column]):
     def rows(self) -> int:
         return len(next(iter(self.values()), ()))
 
+    @property
+    def types(self) -> Hashable:
+        return tuple((c.dtype, c.shape[1:]) if isinstance(c, np.ndarray) else c.type for c in self.values())
+
     def take(self, rows: slice | np.ndarray) -> Chunk:
         """A slice, the rows that a mask keeps, or the rows with these numbers."""
         if isinstance(rows, np.ndarray) and rows.dtype == bool:

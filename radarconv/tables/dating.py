@@ -11,13 +11,14 @@ from ..model.errors import RadarconvError
 from ..model.units import COLUMNS
 from . import arrow
 from .arrow import Column
-from .binding import Binding, after_delivery
+from .binding import UNCORRECTED, Binding, after_delivery
 from .chunk import Chunk
 from .headers import free_name
 from .midnight import Clock, timestamps
-from .times import as_text, clock_seconds, stamps_of
+from .times import as_text, seconds_in
 
 _ORDERS = ("dmy", "mdy")
+_SETTLE_THE_ORDER = "pass --date-order dmy or mdy, or write them as 2026-03-04"
 
 
 class Dating(NamedTuple):
@@ -30,17 +31,39 @@ class Dating(NamedTuple):
     order: str = "dmy"
     first_day_s: float | None = None  # or the first plot's day, in seconds from 1970
     notes: tuple[str, ...] = ()
-    original: str | None = None  # the clock's own header, if it has been repeated under our name
+    original: str | None = None  # the header of the clock or the numbers, if they have been repeated under our name
+    stamp_texts: tuple[str, ...] = ()  # columns of text that hold timestamps, in that `order` too
 
     @property
     def is_needed(self) -> bool:
+        return bool(self.stamp_texts) or self._makes_times
+
+    @property
+    def _makes_times(self) -> bool:
         return bool(self.clock or self.date) or self.first_day_s is not None
+
+    @property
+    def has_seconds(self) -> bool:
+        return bool(self.clock or self.seconds)
+
+    @property
+    def is_of_day(self) -> bool:
+        return bool(self.clock and not self.is_duration) or self.first_day_s is not None
 
     def __call__(self, plots: Chunk, clock: Clock) -> tuple[Chunk, Counter[str]]:
         """The plots with their times, and each column's count of unreadable cells. Chunks must come in order."""
         unreadable: Counter[str] = Counter()
-        seconds = self._seconds(plots, unreadable)
-        stamps = None
+        for name in self.stamp_texts:
+            parsed = _stamps(plots[name], self.order)
+            unreadable[name], plots = _unreadable(plots[name], parsed), Chunk(plots | {name: parsed})
+        if not self._makes_times:
+            return plots, unreadable
+        seconds, stamps = self._seconds(plots, unreadable), None
+        errors_s = None
+        if (mark := f"{UNCORRECTED}{self.seconds}") in plots:  # a date is that of the radar's own reading
+            name = str(self.seconds)
+            recorded = seconds_in(plots, name, {name: name}, {name: mark})
+            seconds, errors_s = recorded, recorded - seconds
         if self.date:
             midnights = _midnights(plots[self.date], self.order)
             unreadable[self.date] = _unreadable(plots[self.date], midnights)
@@ -56,7 +79,11 @@ class Dating(NamedTuple):
             seconds = clock.run_on(seconds)
         if self.first_day_s is not None:
             stamps = timestamps(self.first_day_s, seconds)
-        return self._with(plots, seconds, stamps), unreadable
+        dated = self._with(plots, seconds, stamps)
+        if stamps is not None and errors_s is not None:
+            errors = np.rint(1e9 * np.nan_to_num(errors_s)).astype("m8[ns]")
+            dated |= {"time": stamps - errors, f"{UNCORRECTED}time": stamps}
+        return dated, unreadable
 
     def _of_day(self, seconds: np.ndarray, midnights: np.ndarray, clock: Clock) -> np.ndarray:
         """From each row's own midnight. A count may have run on from an earlier day: a date's first row shows that."""
@@ -107,61 +134,98 @@ _LONGEST_COUNT_S = 400 * DAY_S
 
 
 def dating_of(
-    empty: Chunk, given: Binding, samples: Callable[[], Iterable[Chunk]], date: object = None, order: str | None = None
+    empty: Chunk,
+    given: Binding,
+    samples: Callable[[], Iterable[Chunk]],
+    date: object = None,
+    order: str | None = None,
+    parses_text: bool = True,
 ) -> Dating:
-    """Of a table that the `given` binding has delivered.
+    """Of a table that the `given` binding has delivered. Without `parses_text`, its reader has read any timestamps.
 
     `samples` gives the table's chunks. They are read only as far as text leaves something open.
     """
     binding = after_delivery(given, tuple(empty))
-    first_day_s = None if date is None else day_of(date)
-    name = binding.times[0] if binding.times else None
-    dating = Dating()
-    if name and as_text(empty[name]) is None and empty.numpy(name).dtype.kind == "m":
+    name, dating = binding.times[0] if binding.times else None, Dating()
+    if name and _kind(empty[name]) == "m":
         dating = Dating(clock=name, is_duration=True)
-    elif name in ("time", "time_s") and as_text(empty[name]) is not None:
-        filled = (chunk[name] for chunk in samples() if not arrow.missing(as_text(chunk[name])).all())
-        first = next(filled, None)
-        dating = Dating(clock=name) if first is not None and clock_seconds(first) is not None else dating
+    elif name in ("time", "time_s") and _kind(empty[name]) == "text" and _is_clock(name, samples):
+        dating = Dating(clock=name)
     elif name in COLUMNS:
         dating = Dating(seconds=name)
-
     if name and given.sources[name] != name and given.sources[name] in empty:
         dating = dating._replace(original=given.sources[name])
-    if stamps_of(empty, binding) is not None:
-        return dating._replace(notes=("it has timestamps, so --date is not used",) if date else ())
-    if not (dating.clock or dating.seconds):
-        if date is not None:
+
+    texts = [text for text in ("time", f"{UNCORRECTED}time")[not parses_text :] if text in empty]
+    texts = [text for text in texts if _kind(empty[text]) == "text"]
+    if texts and dating.clock != "time":
+        orders = _orders(_stamps, texts[0], samples, order)
+        if len(orders) == 1:
+            dating = dating._replace(stamp_texts=tuple(texts), order=orders[0])
+        elif orders:
+            note = f'the dates in "{given.delivered[texts[0]]}" may be day-first or month-first, so they stay text'
+            dating = dating._replace(notes=(f"{note}; {_SETTLE_THE_ORDER}",))
+    if binding.has_stamps_in(empty) or "time" in dating.stamp_texts:
+        return dating._replace(notes=("it has timestamps, so --date is not used for it",)) if date else dating
+    if not dating.has_seconds:
+        if date is not None and not dating.notes:
             raise RadarconvError("--date needs the plots' times of day. Name their column, as in --column time_s=NAME.")
         return dating
     if "date" in binding.sources:
         dating = _with_dates(dating, empty, binding.sources["date"], samples, order)
     if dating.date and date:
         return dating._replace(notes=(f'it has the column "{dating.date}", so --date is not used',))
-    return dating if dating.date else dating._replace(first_day_s=first_day_s)
+    return dating if dating.date or date is None else dating._replace(first_day_s=day_of(date))
+
+
+def _kind(column: Column) -> str:
+    return "text" if as_text(column) is not None else arrow.to_numpy(column).dtype.kind
+
+
+def _is_clock(name: str, samples: Callable[[], Iterable[Chunk]]) -> bool:
+    from . import dates
+
+    texts = (as_text(chunk[name]) for chunk in samples())
+    return next((dates.is_clock(text) for text in texts if text is not None and not arrow.missing(text).all()), False)
 
 
 def _with_dates(
     dating: Dating, empty: Chunk, header: str, samples: Callable[[], Iterable[Chunk]], date_order: str | None
 ) -> Dating:
-    if as_text(empty[header]) is None and empty.numpy(header).dtype.kind == "M":
-        return dating._replace(date=header)
-    orders, matters, any_date = [date_order] if date_order else list(_ORDERS), False, False
+    orders = ["dmy"] if _kind(empty[header]) == "M" else _orders(_midnights, header, samples, date_order)
+    if len(orders) == 1:
+        return dating._replace(date=header, order=orders[0])
+    if orders:
+        note = f'"{header}" may be day-first or month-first, so it is not used; {_SETTLE_THE_ORDER}'
+    else:
+        note = f'"{header}" holds no dates such as 2026-03-04, so it is not used'
+    return dating._replace(notes=(*dating.notes, note))
+
+
+def _orders(
+    read: Callable[[Column, str], np.ndarray], header: str, samples: Callable[[], Iterable[Chunk]], given: str | None
+) -> list[str]:
+    """Of day and month, that the column's dates allow. One if it makes no difference, and none if it holds no dates."""
+    orders, matters, any_date = [given] if given else list(_ORDERS), False, False
     for chunk in samples():
-        read = {order: _midnights(chunk[header], order) for order in orders}
-        counts = {order: int(np.count_nonzero(np.isfinite(days))) for order, days in read.items()}
+        if (text := as_text(chunk[header])) is not None and arrow.missing(text).all():
+            continue
+        found = {order: read(chunk[header], order) for order in orders}
+        counts = {order: int(np.count_nonzero(np.isfinite(days))) for order, days in found.items()}
         orders = [order for order in orders if counts[order] == max(counts.values())]
         any_date |= any(counts.values())
-        matters |= not np.array_equal(read[orders[0]], read[orders[-1]], equal_nan=True)
+        matters |= not np.array_equal(found[orders[0]], found[orders[-1]], equal_nan=True)
         # Dates that start with their year, or name their month, have no other reading.
         if chunk.rows and (len(orders) == 1 or not any_date or not _may_turn(chunk[header])):
             break
-    if any_date and matters and len(orders) > 1:
-        note = f'"{header}" may be day-first or month-first, so it is not used; pass --date-order dmy or mdy'
-        return dating._replace(notes=(note,))
-    if not any_date:
-        return dating._replace(notes=(f'"{header}" holds no dates such as 2026-03-04, so it is not used',))
-    return dating._replace(date=header, order=orders[0])
+    return (orders if matters else orders[:1]) if any_date else []
+
+
+def _stamps(column: Column, order: str) -> np.ndarray:
+    from . import dates
+
+    text = as_text(column)
+    return arrow.to_numpy(column) if text is None else dates.parse(text, order)
 
 
 def _may_turn(column: Column) -> bool:

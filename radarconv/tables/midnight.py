@@ -12,7 +12,7 @@ EARLIEST_RECORDING_S = 631_152_000
 
 @dataclass
 class Clock:
-    """Where a recording's time stands. It is handed from each chunk, and each file, to the next."""
+    """Where a recording's time stands. It is handed from each chunk to the next."""
 
     latest_s: float = 0.0  # from the first midnight; 0 before the first plot
     midnight_s: float | None = None  # that midnight, in seconds from 1970, once it is known

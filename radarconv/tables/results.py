@@ -10,9 +10,10 @@ from ..model.errors import RadarconvError
 from ..model.measurements import Measurements, column_names, derivative_names
 from ..model.table import Table
 from ..model.units import COLUMNS
+from .binding import TIMES
 from .chunk import Chunk
+from .corrections import true_times
 from .headers import free_name, quantity_of, standard
-from .times import true_times
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -60,16 +61,16 @@ def beside(measurements: Measurements, plots: Table | None) -> Chunk:
         return columns_of(measurements)
     given = Chunk.of(plots)
     _check_length(measurements, given.rows if given else len(measurements))
-    given = Chunk(given | _true_times(measurements, given))
+    given = Chunk(given | _times(measurements, given))
     return joined(joined(given, _site_columns(measurements)), columns_of(measurements))
 
 
 def in_frame(measurements: Measurements, plots: "pd.DataFrame", with_derivatives: bool = False) -> "pd.DataFrame":
     """As `beside`, but the frame keeps its index and its types."""
     _check_length(measurements, len(plots))
-    if measurements.bias_time_s is not None:
-        times = _true_times(measurements, Chunk.of(plots)).to_arrow().to_pandas()
-        plots = plots.assign(**{name: column.array for name, column in times.items()})
+    may_change = measurements.dated or measurements.bias_time_s is not None or any("input_" in str(n) for n in plots)
+    if may_change and (times := _times(measurements, Chunk.of(plots))):
+        plots = plots.assign(**{name: column.array for name, column in times.to_arrow().to_pandas().items()})
     own = columns_of(measurements)
     rates = {name: own.pop(name) for name in [GROUND_RANGE_RATE] if name in own}
     added = _site_columns(measurements) | rates | (derivative_columns(measurements) if with_derivatives else {}) | own
@@ -83,11 +84,12 @@ def in_frame(measurements: Measurements, plots: "pd.DataFrame", with_derivatives
     )
 
 
-def _true_times(measurements: Measurements, plots: Chunk) -> Chunk:
-    if measurements.bias_time_s is None:
-        return Chunk()
+def _times(measurements: Measurements, plots: Chunk) -> Chunk:
+    """The columns of time that the plots get, or that change."""
     sources = {name: header for name, header in measurements.time_columns if header in plots}
-    return true_times(plots, sources, measurements.bias_time_s)
+    dated = Chunk(measurements.dated or {})
+    sources |= {name: name for name in dated if name in TIMES}
+    return Chunk(dated | true_times(Chunk(plots | dated), sources, measurements.bias_time_s))
 
 
 def _check_length(measurements: Measurements, rows: int) -> None:

@@ -1,8 +1,10 @@
-"""The plots' times as seconds, and with a radar's clock error taken out."""
+"""The plots' times as seconds."""
 
 from __future__ import annotations
 
 import datetime
+import math
+import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -10,12 +12,12 @@ import numpy as np
 
 from ..model.days import DAY_S
 from ..model.errors import RadarconvError, listed
+from ..model.periods import utc_text
 from ..model.units import COLUMNS
 from . import arrow
 from .arrow import Column
-from .binding import TIMES, Binding, raw_times_of
-from .chunk import Chunk, floats
-from .headers import free_name, standard
+from .binding import Binding
+from .chunk import Chunk
 from .midnight import EARLIEST_RECORDING_S
 
 if TYPE_CHECKING:
@@ -36,21 +38,30 @@ class Times(NamedTuple):
     @property
     def epoch_s(self) -> float:
         """The moment that `seconds` count from, in seconds from 1970. NaN if it is not known."""
-        if self.stamps is not None and len(
-            apart := (self.stamps - self.seconds)[np.isfinite(self.stamps - self.seconds)]
-        ):
-            return float(apart[0])
-        known = self.seconds[np.isfinite(self.seconds)][:9]
-        return 0.0 if len(known) and np.median(known) > EARLIEST_RECORDING_S else np.nan
+        for rows in (slice(9), slice(None)):  # the first few mostly tell
+            apart = np.empty(0) if self.stamps is None else self.stamps[rows] - self.seconds[rows]
+            for apart_s in apart[np.isfinite(apart)][:1].tolist():
+                midnight_s = DAY_S * round(apart_s / DAY_S)
+                return float(midnight_s if abs(apart_s - midnight_s) < 1 else apart_s)
+            known = sorted(self.seconds[rows][np.isfinite(self.seconds[rows])][:9].tolist())
+            if known and (self.stamps is None or rows.stop is None):
+                return 0.0 if known[len(known) // 2] > EARLIEST_RECORDING_S else math.nan
+        return math.nan
 
-    def shift_s(self, own_epoch_s: float, epoch_s: float) -> np.ndarray | float:
-        """What makes `seconds` count from another epoch, and run on where they start again each day."""
-        apart_s = float(np.nan_to_num(own_epoch_s - epoch_s))
-        days_s = DAY_S * round(apart_s / DAY_S)
-        offset_s = days_s if abs(apart_s - days_s) < 1 else apart_s
-        if self.stamps is None:
-            return offset_s
-        return offset_s + np.nan_to_num(DAY_S * np.rint((self.stamps - self.seconds - own_epoch_s) / DAY_S))
+    def counted_from(self, epoch_s: float) -> np.ndarray:
+        """Its seconds. Where they start again each day, the timestamps make them run on from this epoch."""
+        if self.stamps is None or math.isnan(epoch_s):
+            return self.seconds
+        with np.errstate(invalid="ignore"):
+            days = np.rint((self.stamps - self.seconds - epoch_s) / DAY_S)
+        return np.asarray(self.seconds + DAY_S * np.where(np.isfinite(days), days, 0.0))
+
+
+def span_text(*ends_s: float) -> str:
+    """Of a first time, or of a first and a last."""
+    if all(EARLIEST_RECORDING_S < time < 1e11 for time in ends_s):
+        return f"from {' to '.join(utc_text(round(time, 3)) for time in ends_s)}"
+    return f"from {' to '.join(f'{round(time, 3):.12g}' for time in ends_s)} s"
 
 
 def as_text(column: Column) -> pa.Array | None:
@@ -71,96 +82,45 @@ def as_text(column: Column) -> pa.Array | None:
     return column.fill_null("") if column.null_count else column
 
 
-def clock_seconds(column: Column) -> np.ndarray | None:
-    """Of a column of durations or times of day, in whatever type. None for any other column."""
-    if (text := as_text(column)) is not None:
-        from . import dates
-
-        return dates.seconds_of_day(text) if not len(text) or dates.is_clock(text) else None
-    values = arrow.to_numpy(column)
-    return np.asarray(values / np.timedelta64(1, "s")) if values.dtype.kind == "m" else None
+def needs_dating(times: Chunk) -> bool:
+    """Whether columns of time, under our names, are more than numbers and timestamps."""
+    has_stamps = "time" in times and arrow.is_stamps(times["time"])
+    others = (c for name, c in times.items() if name != "date" and not arrow.is_stamps(c))
+    return ("date" in times and not has_stamps) or not all(map(arrow.is_numbers, others))
 
 
-def stamps_of(plots: Chunk, binding: Binding, uncorrected: bool = False) -> np.ndarray | None:
-    """Their timestamps in seconds from 1970, if they have any."""
-    if "time" not in binding.sources or not _is_stamps(plots[binding.sources["time"]]):
+def times_of(plots: Chunk, binding: Binding, uncorrected: bool = False) -> Times | None:
+    """Of plots that have been dated. `uncorrected` times are by the radar's own clock."""
+    if not binding.times:
         return None
-    return _seconds(plots, binding, "time", uncorrected)
+    seconds = seconds_in(plots, binding.times[0], binding.sources, binding.uncorrected if uncorrected else {})
+    if binding.times[0] == "time" or not binding.has_stamps_in(plots):
+        return Times(seconds, seconds if binding.times[0] == "time" else None)
+    return Times(seconds, seconds_in(plots, "time", binding.sources, binding.uncorrected if uncorrected else {}))
 
 
-def _is_stamps(column: Column) -> bool:
-    if isinstance(column, np.ndarray):
-        return column.dtype.kind == "M"
-    return str(column.type).startswith(("timestamp", "date"))
-
-
-def seconds_of(plots: Chunk, binding: Binding, uncorrected: bool = False) -> np.ndarray | None:
-    """Their times, if they have any. Timestamps count from 1970. `uncorrected` times are by the radar's own clock."""
-    return _seconds(plots, binding, binding.times[0], uncorrected) if binding.times else None
-
-
-def _seconds(plots: Chunk, binding: Binding, name: str, uncorrected: bool) -> np.ndarray:
-    seconds = _as_seconds(plots, name, binding.sources[name])
-    if not uncorrected or name not in binding.raw_times:
+def seconds_in(plots: Chunk, name: str, sources: Mapping[str, str], uncorrected: Mapping[str, str]) -> np.ndarray:
+    """Of one column, or of its `uncorrected` twin where that is filled. Timestamps count from 1970."""
+    seconds = _as_seconds(plots, name, sources[name])
+    if name not in uncorrected or arrow.is_stamps(plots[uncorrected[name]]) != arrow.is_stamps(plots[sources[name]]):
         return seconds
-    raw = _as_seconds(plots, name, binding.raw_times[name])
-    return np.where(np.isnan(raw), seconds, raw)  # some rows may come from a file that was never corrected
+    recorded = _as_seconds(plots, name, uncorrected[name])
+    return np.where(np.isnan(recorded), seconds, recorded)  # some rows may be of a file that was never corrected
 
 
 def _as_seconds(plots: Chunk, name: str, header: str) -> np.ndarray:
-    column = plots[header]
-    if _is_stamps(column):
+    if arrow.is_stamps(plots[header]):
         return np.asarray((plots.numpy(header) - _EPOCH) / np.timedelta64(1, "s"))
-    is_numbers = isinstance(column, np.ndarray) and column.dtype.kind in "fiu"
-    if not is_numbers and name in ("time", "time_s") and (clock := clock_seconds(column)) is not None:
-        return clock
-    if name == "time":
+    if name != "time":
+        return plots.floats(header) if name == "time_s" else plots.floats(header) / round(1 / COLUMNS[name].size)
+    if not plots.rows:
+        return np.empty(0)
+    if (text := as_text(plots[header][:1])) is not None and re.match(r"\d\d?[-/ ]\d\d?[-/ ]", text[0].as_py()):
         raise RadarconvError(
-            f'column "{header}" holds no timestamps. If it holds seconds, call it time_s; '
-            f"other counts are {listed(COLUMNS.names('time')[1:], 'and')}."
+            f'the dates in column "{header}" may be day-first or month-first. Pass --date-order dmy or mdy, or write '
+            "them as 2026-03-04."
         )
-    return plots.floats(header) if name == "time_s" else plots.floats(header) / round(1 / COLUMNS[name].size)
-
-
-def true_times(plots: Chunk, sources: Mapping[str, str], bias_s: np.ndarray) -> Chunk:
-    """The columns that change when `bias_s` is taken out, and then their originals, with a prefix.
-
-    `sources` are our names, each with its header. Times that were corrected before are corrected afresh from their
-    originals, and so never twice.
-    """
-    raw_times = raw_times_of(sources, list(plots))
-    corrected, originals = Chunk(), Chunk()
-    for name in (name for name in TIMES if name in sources):
-        header = sources[name]
-        raw = plots[raw_times.get(name, header)]
-        # A header that spells our name is corrected where it stands. Any other is left, and repeated under ours.
-        target = header if standard(header) == name else name
-        if as_text(raw) is not None and (seconds := clock_seconds(raw)) is not None:
-            if name == "time" and "time_s" in sources:
-                continue
-            name, target, raw = "time_s", target if name == "time_s" else "time_s", seconds
-        if (earlier := _earlier(raw, name, header, bias_s)) is not None:
-            corrected[target] = earlier
-            if target != header or name not in raw_times:
-                originals[free_name(target, plots)] = raw
-    return Chunk(corrected | originals)
-
-
-def _earlier(times: Column, name: str, header: str, bias_s: np.ndarray) -> Column | None:
-    values, nanoseconds = arrow.to_numpy(times), np.rint(1e9 * bias_s).astype(np.int64)
-    if values.dtype.kind in "Mm":
-        return _zoned(values - nanoseconds.view("m8[ns]"), times)
-    if name == "time":
-        return None
-    if name == "time_ns" and values.dtype.kind in "iuO":  # a float would lose their last digits
-        present = ~np.isnan(floats(times, header))
-        return arrow.from_numpy(np.where(present, values, 0).astype(np.int64) - nanoseconds, present)
-    return floats(times, header) - bias_s / COLUMNS[name].size
-
-
-def _zoned(stamps: np.ndarray, like: Column) -> Column:
-    if isinstance(like, np.ndarray) or stamps.dtype.kind == "m":
-        return stamps
-    import pyarrow as pa
-
-    return arrow.from_numpy(stamps).cast(pa.timestamp("ns", getattr(like.type, "tz", None)))
+    raise RadarconvError(
+        f'column "{header}" holds no timestamps. If it holds seconds, call it time_s; '
+        f"other counts are {listed(COLUMNS.names('time')[1:], 'and')}."
+    )

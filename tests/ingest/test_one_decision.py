@@ -38,10 +38,12 @@ def test_a_clock_beside_a_column_of_text(tmp_path):
     assert rows["time"][1] == pd.Timestamp("2026-03-05 00:00:04")
 
 
-def test_assume_detected_keeps_the_column(tmp_path):
+def test_assume_detected_clears_the_marks_and_keeps_them_apart(tmp_path):
     pd.DataFrame(PLOT | {"no_detection": [True]}).to_csv(tmp_path / "in.csv", index=False)
     assert rc.convert_file(tmp_path / "in.csv", RADAR, tmp_path / "out.parquet", assume_detected=True).converted == 1
-    assert rc.read(tmp_path / "out.parquet")["no_detection"].tolist() == [True]
+    for rows in (rc.read(tmp_path / "out.parquet"), rc.read(tmp_path / "in.csv", assume_detected=True)):
+        assert rows[["no_detection", "input_no_detection"]].tolist() == [(False, True)]
+        assert rc.convert(rows, RADAR).valid.all()
 
 
 def test_a_ground_range_rate_keeps_its_doubt():

@@ -29,7 +29,9 @@ def test_its_output_opens_whole_and_is_still_written_alike(name, written):
 @pytest.mark.parametrize("name", ["merged.parquet", "periods.parquet"])
 def test_its_parquet_schema_and_sensors_stay(name, written):
     then, now = pq.ParquetFile(STORED / name), pq.ParquetFile(written / name)
-    assert now.schema.equals(then.schema) and now.schema_arrow.equals(then.schema_arrow)
+    kept = [i for i, name in enumerate(now.schema.names) if name != "uncorrected_time_s"]  # the mark has been added
+    assert [now.schema.column(i) for i in kept] == list(then.schema)
+    assert [now.schema_arrow.field(i) for i in kept] == list(then.schema_arrow)
     assert rc.load_sensors(STORED / name) == rc.load_sensors(written / name) == rc.load_sensors(STORED / "sensors.toml")
 
 

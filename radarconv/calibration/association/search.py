@@ -10,7 +10,7 @@ import numpy as np
 
 from ...model.errors import listed
 from ...model.sensor import Sensor
-from ...navigation.parts import span_text
+from ...tables.times import span_text
 from ...transforms.points import ecef_to_enu, ecef_to_geodetic, enu_to_ecef
 from ..data.identities import NO_ID, is_crowded, tracks_of
 from ..data.radar import FEWEST_PLOTS, Radar, reversed_in, with_settings

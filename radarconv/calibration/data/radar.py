@@ -13,6 +13,7 @@ from ...ingest.setup import POSITION, binding_for
 from ...model.choices import FrameName
 from ...model.earth import SITE_KEYS, WGS84, Site
 from ...model.errors import RadarconvError
+from ...model.periods import past_midnight
 from ...model.sensor import Sensor, changed, in_periods, periods_of, sensor_of, si_value
 from ...model.setting_rules import BIASES, CONVENTIONS, SETTINGS
 from ...model.status import Status
@@ -103,13 +104,21 @@ class Radar:
     Its `sensor` is the `given` one for these plots: with periods that count in their seconds, and no time in a scan.
     """
 
-    def __init__(self, plots: Chunk, sensor: Sensor, epoch_s: float, log: PlatformLog | None = None) -> None:
-        """`plots` are this sensor's, from `sampling.plot_columns`. Their times count from `epoch_s`."""
+    def __init__(
+        self, plots: Chunk, sensor: Sensor, epoch_s: float, log: PlatformLog | None = None, cut_s: float | None = None
+    ) -> None:
+        """`plots` are this sensor's, from `sampling.plot_columns`. Their times count from `epoch_s`.
+
+        With `cut_s`, the recorded times started again at midnight, and those below it have been made to run on. It is
+        NaN if they cover more than a day.
+        """
+        self.cut_s = cut_s
         self.given, self.epoch_s, self._log = sensor, epoch_s, None if sensor.stationary else log
         own = [
             p._replace(start_s=p.start_s - np.nan_to_num(epoch_s), is_utc=False) if p.is_utc else p
             for p in periods_of(sensor)
         ]
+        own = list(past_midnight(tuple(own), cut_s)) if own and cut_s is not None and cut_s > 0 else own
         self.sensor = sensor_of(sensor.site, {**sensor.settings, "stamped_at": None, "periods": tuple(own)})
         self.ellipsoid = sensor.site.ellipsoid if sensor.site else WGS84
         # In a table of several radars, the others' columns are empty.

@@ -1,24 +1,17 @@
 """Plots and truth, cut down to what a fit needs: a few columns, and a bounded number of rows."""
 
 import itertools
-from collections.abc import Iterable, Iterator
-from typing import cast
+from collections.abc import Iterable
 
 import numpy as np
 
-from ...ingest.joining import CommonColumns
-from ...ingest.plots import Plots, ingest
-from ...ingest.stream import delivered
+from ...ingest.common_columns import CommonColumns
+from ...ingest.plots import Plots
 from ...model.days import DAY_S
 from ...model.errors import RadarconvError, warn
-from ...model.sensor import Sensors
-from ...model.table import Table
 from ...model.units import COLUMNS, IDENTITIES, LEVEL_FLAGS, MARKS, PRESSURE_HEIGHTS, UNFIT
-from ...navigation.platform import PlatformLog
-from ...readers.options import CHUNK_ROWS
 from ...tables.chunk import Chunk, floats
 from ...tables.headers import standard
-from ...tables.mapping import Role
 from .identities import NO_ID, codes_of
 
 MOST_PLOTS, MOST_TRUTH = 400_000, 1_500_000
@@ -27,27 +20,11 @@ _STRETCH_S, _MARGIN_S = DAY_S / 256, 45.0
 _LATEST_S = 1e12  # a stray time beyond this has no digits left for fractions of a second
 
 
-def chunks_of(table: Table, sensors: Sensors | None, log: PlatformLog | None = None) -> Iterator[Plots]:
-    """Of plots or, without sensors, of a truth."""
-    for whole, binding in delivered([table], sensors, role=Role.TRUTH if sensors is None else Role.PLOTS):
-        for chunk in whole.split(CHUNK_ROWS) if whole.rows else [whole]:
-            yield ingest(chunk, sensors, log=log, binding=binding)
-
-
-class Epoch:
-    """The moment that the `time_s` of one stream's samples counts from: the first that any of its chunks states."""
-
-    seconds = np.nan  # from 1970
-    unread_dates: str | None = None  # a header that looks like a date, and is not read
-
-
-def common_columns(plots: Plots, epoch: Epoch, whose: str) -> tuple[Chunk, np.ndarray]:
+def common_columns(plots: Plots, whose: str) -> tuple[Chunk, np.ndarray]:
     """The times and the identities, as numbers; and which rows are real measurements."""
-    if (recorded := plots.recorded) is None:
+    if plots.recorded is None:
         raise RadarconvError(f"{whose} no times. Add a column time_s, or a timestamp called time.")
-    chunk, own_epoch_s = cast(Chunk, plots.table), recorded.epoch_s
-    epoch.seconds = own_epoch_s if np.isnan(epoch.seconds) else epoch.seconds
-    times = recorded.seconds + recorded.shift_s(own_epoch_s, epoch.seconds)
+    chunk, times = plots.chunk, plots.recorded.seconds
     columns, usable = Chunk(time_s=times, true_s=times), np.abs(times) < _LATEST_S
     if (errors_s := plots.time_errors_s) is not None:
         # The fit takes the clock's error out itself. A plot's time within its scan is no part of that.
@@ -61,20 +38,20 @@ def common_columns(plots: Plots, epoch: Epoch, whose: str) -> tuple[Chunk, np.nd
     return columns, usable
 
 
-def plot_columns(plots: Plots, epoch: Epoch) -> Chunk:
+def plot_columns(plots: Plots) -> Chunk:
     """`sensor` becomes the sensor's position among the sensors, and doubtful values are missing."""
-    chunk, binding = cast(Chunk, plots.table), plots.binding
-    columns, usable = common_columns(plots, epoch, "the plots have")
+    chunk, binding = plots.chunk, plots.binding
+    columns, usable = common_columns(plots, "the plots have")
     names = [n for n in binding.sources if n in COLUMNS and n not in MARKS and not n.startswith(("time", "sigma"))]
     names += [name for name in ("snr_db", "on_surface") if name in binding.sources]
     columns |= {name: floats(column, name) for name, column in zip(names, plots.columns(names), strict=True)}
-    for quantity, doubts in (
+    for quantity, marks in (
         *((name, LEVEL_FLAGS) for name in PRESSURE_HEIGHTS),
         ("range_rate", ("range_rate_doubtful",)),
     ):
-        for name, doubt in itertools.product(COLUMNS.names(quantity), doubts):
-            if name in columns and doubt in chunk:
-                columns[name] = np.where(chunk.floats(doubt) > 0, np.nan, columns[name])
+        for name, mark in itertools.product(COLUMNS.names(quantity), marks):
+            if name in columns and mark in chunk:
+                columns[name] = np.where(chunk.floats(mark) > 0, np.nan, columns[name])
     # Names without a unit are kept, so that the message can name them.
     unitless = [header for header in binding.unused if standard(header) in ("range", "azimuth", "elevation")]
     columns |= {header: np.zeros(chunk.rows, np.int8) for header in unitless}

@@ -5,17 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model import geoid
-from ...model.days import DAY_S
 from ...model.sensor import Sensor
 from ...model.units import FOOT, IDENTITIES
 from ...tables.chunk import Chunk
-from ...tables.midnight import run_on_in_any_order
 from ...transforms.points import ecef_to_geodetic, geodetic_to_ecef
 from ..wording import Note
 from . import glitches, sources
 from .identities import NO_ID, is_crowded, tracks_of
 from .radar import Radar, true_heights, without_biases
-from .sampling import Epoch
 
 # Reports closer in time than this are copies from several receivers, and would make a spline swing.
 _LEAST_STEP_S = 0.2
@@ -29,16 +26,6 @@ def _without_copies(order: np.ndarray, times: np.ndarray, tracks: np.ndarray) ->
     steps = np.diff(times[order], prepend=-np.inf)
     usual = np.median(steps[steps > 0]) if len(order) > 1 else 0
     return np.asarray(order[is_first(order) | (steps >= min(_LEAST_STEP_S, usual) / 2)])
-
-
-def _days_apart(plots: np.ndarray, truth: np.ndarray, is_time_of_day: bool) -> int:
-    """Of times that have no date: the whole days by which the truth's seem to count from a later midnight."""
-    if not len(truth) or not len(plots) or (plots.min() < truth.max() and truth.min() < plots.max()):
-        return 0
-    days = round((float(np.median(plots)) - float(np.median(truth))) / DAY_S)
-    starts_before_midnight = is_time_of_day or np.quantile(plots if days > 0 else truth, 0.02) < DAY_S
-    is_stamped_against_time_of_day = abs(days) > 1000 and min(plots.min(), truth.min()) < DAY_S
-    return days if (abs(days) == 1 and starts_before_midnight) or is_stamped_against_time_of_day else 0
 
 
 def _spline_slopes(times: np.ndarray, points: np.ndarray, firsts: np.ndarray, lasts: np.ndarray) -> np.ndarray:
@@ -79,19 +66,12 @@ class Pairs(NamedTuple):
 class Trajectories:
     """Each track is cut into `stretches` without a gap. The rows are in the order of those, and then of time."""
 
-    def __init__(self, reports: Chunk, epoch: Epoch, radar: Radar, max_gap_s: float) -> None:
-        """Its times count as the radar's do."""
+    def __init__(self, reports: Chunk, radar: Radar, max_gap_s: float, unread_dates: str | None) -> None:
+        """Its times count as the radar's do. `unread_dates` is a header that may be why they are far from those."""
         sensor = radar.sensor
         self._ellipsoid, self.max_gap_s = radar.ellipsoid, max_gap_s
         reports, self.notes = sources.trusted(reports)
-        times = run_on_in_any_order(reports.floats("time_s"))
-        is_time_of_day = sources.is_asterix(reports) or bool(np.any(times != reports.floats("time_s")))
-        self.unread_dates = epoch.unread_dates if np.isfinite(radar.epoch_s) and np.isnan(epoch.seconds) else None
-        if np.isfinite(apart_s := epoch.seconds - radar.epoch_s):
-            times = times + apart_s
-        elif days := _days_apart(radar.times, times, is_time_of_day):
-            times = times + days * DAY_S
-            self.notes.append(Note.OTHER_MIDNIGHT())
+        times, self.unread_dates = reports.floats("time_s"), unread_dates
         points = geodetic_to_ecef(reports["lat"], reports["lon"], 0.0, ellipsoid=self._ellipsoid)
         origins, tracks = sources.sources_of(reports), tracks_of(Chunk({**reports, "time_s": times}))
         named = tracks != NO_ID

@@ -1,7 +1,6 @@
 """A truth's table, cut down to numbers."""
 
 import re
-from typing import cast
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from ...tables.chunk import Chunk
 from ...tables.headers import standard, unit_in
 from ...transforms.points import ecef_to_geodetic
 from .identities import codes_of
-from .sampling import Epoch, common_columns
+from .sampling import common_columns
 
 _QUANTITIES = ("lat", "lon", "height", "altitude", "flight_level", "pressure_altitude", "accuracy", "x", "y", "z")
 _A_HEIGHT = re.compile(r"(^|_)(height|hgt|hae|altitude|ele|elevation|(geo|baro)_?alt(itude)?|msl|agl)(_|$)|^[hz]$")
@@ -26,10 +25,10 @@ _A_DATE = re.compile(r"date|utc|gmt|stamp")
 _POSITIONS_TIME = re.compile(r"last_?pos|pos(ition)?_?(time|update)|time_?(of_)?pos")
 
 
-def truth_columns(reports: Plots, epoch: Epoch, ellipsoid: Ellipsoid = WGS84) -> Chunk:
+def truth_columns(reports: Plots, ellipsoid: Ellipsoid = WGS84) -> Chunk:
     """Times, identities, `lat` and `lon` in degrees, and what it has of heights, accuracies and sources."""
-    chunk, binding = cast(Chunk, reports.table), reports.binding
-    columns, usable = common_columns(reports, epoch, "the truth has")
+    chunk, binding = reports.chunk, reports.binding
+    columns, usable = common_columns(reports, "the truth has")
     found = {name: values for name in _QUANTITIES if (values := binding.quantity(chunk, name)) is not None}
     if {"lat", "lon"} <= set(found):
         found |= {name: np.degrees(found[name]) for name in ("lat", "lon")}
@@ -55,7 +54,6 @@ def truth_columns(reports: Plots, epoch: Epoch, ellipsoid: Ellipsoid = WGS84) ->
     for name in ("category", "time_of_sending"):
         if name in chunk and chunk.numpy(name).dtype.kind in "biuf":
             columns[name] = chunk.floats(name)
-    epoch.unread_dates = next((header for header in binding.unused if _A_DATE.search(standard(header))), None)
     for header in [header for header in binding.unused if _POSITIONS_TIME.search(standard(header))][:1]:
         columns["time_of_sending"] = np.ones(chunk.rows)
         warn(
@@ -63,6 +61,11 @@ def truth_columns(reports: Plots, epoch: Epoch, ellipsoid: Ellipsoid = WGS84) ->
             f"is fitted. If it holds seconds, pass --truth-column 'time_s={header}'."
         )
     return columns.take(usable & (np.abs(found["lat"]) <= 90) & np.isfinite(found["lon"]))
+
+
+def unread_dates(binding: Binding) -> str | None:
+    """A header that looks like a date, and is not read."""
+    return next((header for header in binding.unused if _A_DATE.search(standard(header))), None)
 
 
 def _refuse_unread_height(binding: Binding, has_levels: bool) -> None:

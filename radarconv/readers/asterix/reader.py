@@ -82,7 +82,7 @@ class AsterixSource(Source):
 
     def pieces(self) -> Iterator[Piece]:
         decoder, memory = Decoder(self.layouts, self._has_registers), np.zeros(1, MEMORY)
-        memory["latest"], self._lag_s = self.clock.latest_s, None
+        self._lag_s = None
         rows = 0
         parts: list[tuple[Reports, np.ndarray]] = []
         with self.stream() as stream:
@@ -98,7 +98,6 @@ class AsterixSource(Source):
                     yield self._piece(parts)
                     parts, rows = [], 0
         self._note_counts(decoder.walk[0], memory[0])
-        self.clock.latest_s = float(memory["latest"][0])
         yield self._piece(parts)
 
     def _threads(self) -> int:

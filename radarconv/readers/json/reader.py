@@ -32,6 +32,8 @@ _BLOCK_BYTES = 2 << 20
 class JsonSource(Source):
     """A key may first appear on any line, so the file is read once for its columns and their types."""
 
+    parses_dates = True
+
     def __init__(self, medium: Medium, options: ReadOptions) -> None:
         with Stream(medium) as stream:
             is_array = lines.decode(stream.read(4096)).lstrip().startswith("[")

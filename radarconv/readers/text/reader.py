@@ -34,6 +34,8 @@ _EVIDENCE_ROWS = 20_000
 class TextSource(Source):
     """The first block suggests each column's type. Only if a later one needs a wider type is the file read twice."""
 
+    parses_dates = True
+
     def __init__(self, medium: Medium, options: ReadOptions) -> None:
         super().__init__(medium, options)
         with Stream(medium) as stream:

@@ -1,0 +1,175 @@
+"""The plots and the truth that a calibration is made on, and the way to each mode."""
+
+import dataclasses
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from ..ingest.plots import Plots
+from ..ingest.stream import PlotStream
+from ..model.days import DAY_S
+from ..model.earth import WGS84
+from ..model.errors import RadarconvError, warn
+from ..model.sensor import SensorId, Sensors, by_id
+from ..navigation.platform import PlatformLog
+from ..readers.recording import Recording
+from ..tables.chunk import Chunk
+from ..tables.midnight import run_on_in_any_order
+from ..tables.spans import LONGEST_GAP_S, Span, beside
+from ..tables.times import Times
+from .against_truth import against_truth
+from .between_radars import UnsharedError, between_radars
+from .data.identities import NO_ID, tracks_of
+from .data.radar import FEWEST_PLOTS, Radar
+from .data.sampling import Thinning, plot_columns
+from .data.trajectories import Trajectories
+from .data.truth_columns import truth_columns, unread_dates
+from .draft import Draft
+from .evidence import finished, judged
+from .from_clutter import add_clutter, may_see_clutter
+from .from_registers import add_azimuth_bias, add_weather
+from .from_scatter import scatter_of
+from .noise.settings import add_tables, say_what_is_replaced
+from .options import FitOptions
+from .result import Calibration
+from .wording import Finding, Note, Refusal, RefusedError
+
+
+class Sample:
+    """The plots, and the truth, that the fits are made on. Of a long recording these are evenly spread parts."""
+
+    def __init__(
+        self,
+        recordings: Sequence[Recording],
+        sensors: Sensors,
+        truths: Sequence[Recording] = (),
+        log: PlatformLog | None = None,
+        progress: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.sensors, thinning = list(by_id(sensors).values()), Thinning()
+        for recording in (*recordings, *truths):
+            recording.survey()
+        stream = PlotStream(recordings, sensors, log, one_count=True)
+        for note in stream.notes:
+            warn(note)
+        self._log, self._day_s = stream.log, recordings[0].options.day_s
+        self.truth, self._truth_notes = None, list[Finding]()
+        plots, self._epoch_s = _gathered(stream, plot_columns, thinning.gather, progress)
+        if truths:
+            ellipsoid = self.sensors[0].site.ellipsoid if self.sensors[0].site else WGS84
+            columns, gather = partial(truth_columns, ellipsoid=ellipsoid), partial(thinning.gather, is_truth=True)
+            self.truth, truth_epoch_s = _gathered(PlotStream(truths, None, one_count=True), columns, gather, progress)
+        self._plots = thinning.keep(plots)
+        recorded = self._plots.floats("time_s")
+        self._plots["time_s"] = times = run_on_in_any_order(recorded) if np.isnan(self._epoch_s) else recorded
+        # If the recorded times start again at midnight: a time between the plots after it and those before.
+        self._cut_s = None if times is recorded else float(np.floor((times.min() + times.max() - DAY_S) / 2))
+        self._cut_s = self._cut_s if self._cut_s is None or np.ptp(times) < DAY_S else np.nan
+        if self.truth is not None:
+            is_of_day = any(one.is_of_day for one in recordings)
+            own = Span.of(Times(self._plots.floats("true_s") + times - recorded, None), is_of_day)
+            self._place_truth(self.truth, truth_epoch_s, truths[0], own._replace(epoch_s=self._epoch_s))
+            self._unread_dates = None
+            if np.isfinite(self._epoch_s) and np.isnan(truth_epoch_s):
+                self._unread_dates = unread_dates(truths[0].delivered)
+        self.unknown = int(np.count_nonzero(self._plots["sensor"] == len(self.sensors)))
+        self._notes = [Note.THINNED(used=self._plots.rows, seen=thinning.seen)] * (self._plots.rows < thinning.seen)
+
+    def _place_truth(self, truth: Chunk, epoch_s: float, first: Recording, plots: Span) -> None:
+        """Makes its times count as the plots' do."""
+        times = truth.floats("time_s")
+        times = run_on_in_any_order(times) if np.isnan(epoch_s) else times
+        is_given_its_date = first.source.keeps_time and bool(first.options.date)  # as the plots among which it lies
+        own = Span.of(Times(times, None), first.is_of_day)._replace(epoch_s=np.nan if is_given_its_date else epoch_s)
+        offset_s, note = beside(own, plots, "the truth", self._day_s, LONGEST_GAP_S)
+        truth["time_s"] = times + offset_s
+        self._truth_notes += [Note.PLACED(how=f"{note[0].upper()}{note[1:]}")] if note else []
+
+    @property
+    def has_identities(self) -> bool:
+        return bool(np.any(tracks_of(self._plots) != NO_ID))
+
+    def radar(self, position: int) -> Radar:
+        plots = self._plots.take(self._plots["sensor"] == position)
+        radar = Radar(plots, self.sensors[position], self._epoch_s, self._log, self._cut_s)
+        if len(radar.times) < FEWEST_PLOTS:
+            raise RefusedError(Refusal.FEW_PLOTS(plots=len(radar.times), needed=FEWEST_PLOTS))
+        return radar
+
+    def calibrate(self, position: int, options: FitOptions) -> Calibration:
+        radar = self.radar(position)
+        if self.truth is not None:
+            truth = Trajectories(self.truth, radar, options.max_gap_s, self._unread_dates)
+            return self._noted(against_truth(radar, truth, options), *self._truth_notes)
+        if options.fit_site or options.fit_tilt:
+            raise RefusedError(Refusal.NEEDS_A_REFERENCE())
+        return self._noted(_alone(radar))
+
+    def _noted(self, found: Calibration, *findings: Finding) -> Calibration:
+        return dataclasses.replace(found, notes=(*found.notes, *map(str, [*findings, *self._notes])))
+
+    def register(
+        self, ids: list[SensorId], options: FitOptions
+    ) -> tuple[dict[SensorId, Calibration], dict[SensorId, RadarconvError]]:
+        """Also says of each radar that is left out why."""
+        scatters, failures = {}, {}
+        for position, key in enumerate(ids):
+            try:
+                scatters[key] = scatter_of(self.radar(position))
+            except RadarconvError as error:
+                failures[key] = error
+        if len(scatters) < 2:
+            key, why = next(iter(failures.items()))
+            raise UnsharedError(f'fewer than two of the sensors have enough plots. Sensor "{key}": {why}')
+        found = between_radars(scatters, options)
+        return {
+            key: self._noted(found[key]) if key in found else self._noted(_alone(scatter.radar), Note.ALONE())
+            for key, scatter in scatters.items()
+        }, failures
+
+
+def _gathered(
+    stream: PlotStream,
+    columns_of: Callable[[Plots], Chunk],
+    gather: Callable[[Iterable[Chunk]], Chunk],
+    progress: Callable[[], None],
+) -> tuple[Chunk, float]:
+    """Also gives the moment that their times count from, in seconds from 1970, or NaN."""
+    epoch_s = stream.timeline.epoch_s if stream.timeline else np.nan
+
+    def chunks() -> Iterator[Chunk]:
+        nonlocal epoch_s
+        yield columns_of(stream.no_plots_of(stream.recordings[0]))
+        for plots in (plots for recording in stream.recordings for plots in stream.plots_of(recording)):
+            yield columns_of(plots)
+            epoch_s = plots.recorded.epoch_s if plots.recorded and np.isnan(epoch_s) else epoch_s
+            progress()
+
+    return gather(chunks()), epoch_s
+
+
+def _alone(radar: Radar) -> Calibration:
+    """From the recording itself: the scatter of its tracks, their Mode S registers, and clutter."""
+    found, scatter, clutter = Draft(radar.sensor), None, None
+    sees_clutter = may_see_clutter(radar)
+    try:
+        scatter = scatter_of(radar)
+    except RefusedError:
+        if not sees_clutter:
+            raise
+    try:
+        clutter = add_clutter(found, radar) if sees_clutter else None
+    except RefusedError as error:
+        if not scatter:
+            raise
+        found.say(Note.NO_CLUTTER(why=error))
+    if clutter and not (scatter and scatter.windows.has_identities):
+        say_what_is_replaced(found, radar)
+        add_tables(found, {})
+        return finished(found, radar, clutter)
+    assert scatter
+    weather_left_m = add_weather(found, radar)
+    add_azimuth_bias(found, radar, scatter.windows)
+    scatter.add_sigmas(found, weather_left_m)
+    return judged(found, radar, scatter.errors)

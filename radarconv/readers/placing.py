@@ -1,0 +1,121 @@
+"""Reads as much of a job's recordings as their timeline needs: nothing, their starts, or all their times."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from enum import IntEnum
+
+import numpy as np
+
+from ..model.sensor import by_id, folded, id_text, si_value
+from ..storage.media import blaming
+from ..storage.parallel import in_order
+from ..tables import arrow
+from ..tables.spans import Span
+from ..tables.timeline import Key, Timeline, Timing
+from ..tables.times import times_of
+from .options import ReadOptions
+from .recording import Recording
+from .source import Piece
+
+_MOST_RADARS = 64
+
+
+class Depth(IntEnum):
+    HEADERS = 0
+    START = 1
+    WHOLE = 2
+
+
+def timing_of(recording: Recording, depth: Depth) -> Timing:
+    binding, dating, source = recording.unplaced, recording.dating, recording.source
+    has_stamps = binding.has_stamps_in(recording.unplaced_empty())
+    is_of_day = recording.is_of_day
+    timing = Timing(
+        name=recording.name,
+        columns=tuple(binding.times) if has_stamps or source.keeps_time or dating.has_seconds else (),
+        has_stamps=has_stamps,
+        has_own_seconds=dating.seconds == "time_s" or (not is_of_day and "time_s" in recording.binding.sources),
+        is_given_its_date=dating.first_day_s is not None or (source.keeps_time and bool(recording.options.date)),
+        span=Span(is_of_day=is_of_day),
+    )
+    if depth is Depth.HEADERS or not timing.columns:
+        return timing._replace(is_whole=not timing.columns)
+
+    def look_at(piece: Piece) -> tuple[Span, set[str]]:
+        chunk = piece()
+        times = times_of(chunk, binding)
+        assert times
+        ids = arrow.distinct(chunk["sensor"])[0][:_MOST_RADARS] if "sensor" in chunk and chunk.rows else []
+        return Span.of(times, is_of_day), {folded(id_text(one)) for one in ids if one is not None} - {""}
+
+    span, radars, is_whole = timing.span, set[str](), depth is Depth.WHOLE or source.medium.is_small
+    tasks = (functools.partial(look_at, piece) for piece in recording.unplaced_pieces())
+    with blaming(recording.name), contextlib.closing(in_order(tasks, recording.threads if is_whole else 1)) as parts:
+        for part, ids in parts:
+            span, radars = span.then(part), radars | ids
+            if span.is_known and not is_whole:
+                break
+        else:
+            is_whole = True
+    return timing._replace(
+        span=span if binding.uncorrected else span.later(-_clock_error_s(recording.options, radars)),
+        is_whole=is_whole,
+        recorded_midnight_s=source.clock.recorded_midnight_s,
+        radars=tuple(sorted(radars)),
+    )
+
+
+def _clock_error_s(options: ReadOptions, radars: set[str]) -> float:
+    """Of these radars, to within what their periods change. One in local time may be hours from the others."""
+    sensors = {} if options.sensors is None else by_id(options.sensors)
+    own = [sensor for key, sensor in sensors.items() if len(sensors) == 1 or folded(key or "") in radars]
+    return float(np.median([si_value(sensor, "bias_time") for sensor in own])) if own else 0.0
+
+
+def timeline_of(
+    look: Callable[[Depth], Mapping[Key, Timing]],
+    options: ReadOptions,
+    one_count: bool = False,
+    merges: bool = False,
+    span_serves: Callable[[Span], bool] | None = None,
+) -> Timeline[Key] | None:
+    """None if no recording's times bear on another's. `look` gives the timing of each.
+
+    A caller that needs the plots' span passes `span_serves`, which says whether that of their starts is enough.
+    """
+    timed = [one for one in look(Depth.HEADERS).values() if one.columns]
+    differ = len({one.columns for one in timed}) > 1 or any(one.span.is_of_day for one in timed)
+    may_wrap = any(one.has_stamps and one.columns[0] != "time" for one in timed)
+    if not (span_serves or merges or (len(timed) > 1 and (differ or one_count)) or (one_count and may_wrap)):
+        return None
+    day_s = options.day_s
+    timings = look(Depth.START)
+    timeline = Timeline(timings, day_s, one_count=False, merges=merges)
+    if timeline.needs_whole_spans or (span_serves and not span_serves(timeline.span)):
+        timings = look(Depth.WHOLE)
+    return Timeline(timings, day_s, one_count, merges)
+
+
+def place(
+    recordings: Sequence[Recording],
+    one_count: bool = False,
+    merges: bool = False,
+    span_serves: Callable[[Span], bool] | None = None,
+) -> Timeline[Recording] | None:
+    """Gives each recording its placement, and any note about that."""
+    if len(recordings) < 2 and not (one_count or span_serves):
+        return None
+    timings: dict[Recording, Timing] = {}
+
+    def look(depth: Depth) -> dict[Recording, Timing]:
+        timings.update(
+            {one: timing_of(one, depth) for one in recordings if not (one in timings and timings[one].is_whole)}
+        )
+        return timings
+
+    timeline = timeline_of(look, recordings[0].options, one_count, merges, span_serves)
+    for recording in recordings if timeline else ():
+        assert timeline
+        recording.place(timeline.placement(recording), timeline.notes.get(recording))
+    return timeline

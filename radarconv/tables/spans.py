@@ -1,0 +1,141 @@
+"""From when to when a recording runs, and on which day an undated log or truth lies beside the plots."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.days import DAY_S
+from ..model.errors import RadarconvError
+from ..model.periods import utc_text
+from .times import Times
+
+# One recording directly follows another if the gap between them is no longer than this.
+LONGEST_GAP_S = 3600.0
+_LATEST_S = 1e12  # a time beyond this is a stray one
+
+
+class Span(NamedTuple):
+    """In the recording's own seconds."""
+
+    first_s: float = math.inf
+    last_s: float = -math.inf
+    epoch_s: float = math.nan  # the moment that they count from, in seconds from 1970; NaN if it has no date
+    opening_s: float = math.nan  # the time of its first row
+    is_of_day: bool = False  # whether they are known to count from a midnight
+
+    @classmethod
+    def of(cls, times: Times, is_of_day: bool = False) -> "Span":
+        """A time that lies far from two neighbours which agree is a stray one, and does not count."""
+        seconds = times.counted_from(epoch_s := times.epoch_s)
+        seconds = seconds[np.abs(seconds) < _LATEST_S]
+        if not len(seconds):
+            return cls(is_of_day=is_of_day)
+        first_s, last_s = float(seconds.min()), float(seconds.max())
+        if len(seconds) > 2 and last_s - first_s > LONGEST_GAP_S:
+            is_far = np.abs(np.diff(seconds)) > LONGEST_GAP_S
+            is_stray = is_far[:-1] & is_far[1:] & (np.abs(seconds[2:] - seconds[:-2]) <= LONGEST_GAP_S)
+            kept = np.delete(seconds, np.flatnonzero(is_stray) + 1)
+            first_s, last_s = float(kept.min()), float(kept.max())
+        return cls(first_s, last_s, epoch_s, float(seconds[0]), is_of_day)
+
+    @property
+    def is_known(self) -> bool:
+        return self.first_s <= self.last_s
+
+    @property
+    def is_dated(self) -> bool:
+        return not math.isnan(self.epoch_s)
+
+    @property
+    def may_be_of_day(self) -> bool:
+        """Whether it starts as a time of day does, or one that has run on from the day before."""
+        return self.is_of_day or -DAY_S / 2 < self.first_s < 2 * DAY_S
+
+    def later(self, seconds: float) -> "Span":
+        return self._replace(
+            first_s=self.first_s + seconds, last_s=self.last_s + seconds, opening_s=self.opening_s + seconds
+        )
+
+    def then(self, other: "Span") -> "Span":
+        """With the rows that follow. Where their seconds start again each day, their dates tell."""
+        if not self.is_known or not other.is_known:
+            return self if self.is_known else other
+        if self.is_dated and other.is_dated:
+            other = other.later(DAY_S * round((other.epoch_s - self.epoch_s) / DAY_S))
+        return self._replace(first_s=min(self.first_s, other.first_s), last_s=max(self.last_s, other.last_s))
+
+    def overlap_s(self, other: "Span") -> float:
+        """Negative for a gap."""
+        return min(self.last_s, other.last_s) - max(self.first_s, other.first_s)
+
+    def days_to_meet(self, other: "Span", gap_s: float) -> range:
+        """The whole days by which it can be moved so that it overlaps the other, or leaves no more than this gap."""
+        fewest, most = other.first_s - gap_s - self.last_s, other.last_s + gap_s - self.first_s
+        return range(math.ceil(fewest / DAY_S), math.floor(most / DAY_S) + 1)
+
+
+def midnight_before(seconds: float) -> float:
+    return DAY_S * math.floor(seconds / DAY_S)
+
+
+def day_text(seconds: float) -> str:
+    return utc_text(seconds)[:10]
+
+
+class Beside(NamedTuple):
+    offset_s: float  # added to a log's or a truth's seconds, it makes them count as the plots' do
+    note: str = ""
+
+
+def beside(own: Span, plots: Span, name: str, day_s: float | None = None, gap_s: float = 0.0) -> Beside:
+    """Places a log or a truth. It is moved by whole days only if it then meets plots that it otherwise would not.
+
+    `day_s` is the date that the user has given. Where no day gives an overlap, a gap of up to `gap_s` will do.
+    """
+    if own.is_dated and plots.is_dated:
+        return Beside(own.epoch_s - plots.epoch_s)
+    if not own.is_known or not plots.is_known:
+        return Beside(0.0)
+    if own.is_dated:
+        offset_s, note = _undated_beside(plots, own, ("the plots have", name), None, gap_s)
+        return Beside(-offset_s, note)
+    if plots.is_dated:
+        return _undated_beside(own, plots, (f"{name} has", "the plots"), day_s, gap_s)
+    for reach_s in (0.0, gap_s):
+        days = own.days_to_meet(plots, reach_s)
+        if 0 in days:
+            break
+        if 1 in days and own.first_s >= 0 and own.last_s <= DAY_S:
+            return Beside(DAY_S, f"{name} is taken to start on the day after the plots' first, where it meets them")
+        if -1 in days and max(own.first_s, plots.first_s) < DAY_S:
+            return Beside(-DAY_S, f"{name} is taken to start on the day before the plots' first, and then meets them")
+    return Beside(0.0)
+
+
+def _undated_beside(undated: Span, dated: Span, names: tuple[str, str], day_s: float | None, gap_s: float) -> Beside:
+    """Gives what makes the undated seconds count as the dated ones do."""
+    # Plain seconds are first taken to count from the same moment as the dated ones, which need not be a midnight.
+    shares_zero = dated.epoch_s != 0 and not undated.is_of_day and (day_s is None or dated.epoch_s % DAY_S != 0)
+    day_s, is_given = (midnight_before(dated.epoch_s + dated.first_s), False) if day_s is None else (day_s, True)
+    zero_s = 0.0 if shares_zero else day_s - dated.epoch_s
+    if not undated.may_be_of_day:
+        return Beside(0.0)
+    placed = undated.later(zero_s)
+    near = placed.days_to_meet(dated, 0.0)[:400] or placed.days_to_meet(dated, DAY_S / 2 if gap_s else 0.0)[:1]
+    fits = [days for days in near if abs(days) <= 1 or not is_given]
+    overlaps = {days: placed.later(days * DAY_S).overlap_s(dated) for days in fits}
+    best = [days for days in fits if len(fits) == 1 or 2 * overlaps[days] >= max(overlaps.values())] or [0]
+    days = 0 if is_given and 0 in fits else best[0]
+    offset_s = zero_s + days * DAY_S
+    seen = f"{names[0]} no date"
+    if len(best) > 1 and not is_given:
+        dates = [day_text(dated.epoch_s + placed.first_s + one * DAY_S) for one in best[:2]]
+        seen += f", and the times fit {names[1]} both on {dates[0]} and on {dates[1]}"
+        if undated.is_of_day:
+            raise RadarconvError(f"{seen}. Pass --date, or add a date column.")
+        return Beside(offset_s, f"{seen}. The first is taken; for another, pass --date or add a date column")
+    if not fits or (not days and (is_given or shares_zero)):
+        return Beside(offset_s)
+    start = day_text(dated.epoch_s + offset_s + undated.first_s)
+    return Beside(offset_s, f"{seen}; the times are taken to start on {start}, where they meet {names[1]}")
