@@ -1,6 +1,7 @@
 """The sections of the side-by-side table that time whole jobs, from file to file."""
 
 import os
+import resource
 import statistics
 import tempfile
 from collections.abc import Callable
@@ -158,12 +159,21 @@ def merging(settings: Settings) -> Rows:
     )
     ours, theirs = _race(partial(plain, merge=True), plain, settings, settings.plots)
     yield row("Merging three Parquet files", ours, "not merging", theirs, as_time=True)
+    (many := settings.folder / "many").mkdir()
+    plain = partial(plain.func, work.write_overlapping(many, settings.plots, 1000), *plain.args[1:])
+    ours, theirs = _race(partial(plain, merge=True), plain, settings, settings.plots)
+    yield row("Merging 1,000 that all overlap", ours, "not merging", theirs, as_time=True)
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (256, limits[1]))
+    ours, theirs = _race(partial(plain, merge=True), plain, settings, settings.plots)
+    resource.setrlimit(resource.RLIMIT_NOFILE, limits)
+    yield row("The same with 256 file handles", ours, "not merging", theirs, as_time=True)
     peaks = []
     for plots in (settings.plots, 10 * settings.plots):
         first, *others = work.write_overlapping(settings.folder, plots)
         peaks.append(command_mb([*work.convert_command(first), *map(str, others), "--merge"]))
     short, long = peaks
-    yield f"| Its peak memory, ten times as long | {long:.0f} MB | the shorter | {short:.0f} MB | {long / short:.2f}× |"
+    yield f"| Three, ten times as long | {long:.0f} MB | the shorter | {short:.0f} MB | {long / short:.2f}× |"
 
 
 def bare(settings: Settings) -> Rows:

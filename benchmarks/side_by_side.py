@@ -170,6 +170,19 @@ def dwell(settings: Settings) -> Rows:
     yield from (row("", times["ours"], name, times[name]) for name in ("transforms84", "pytcl"))
 
 
+def mixed_dwell(settings: Settings) -> Rows:
+    calls = {"mixed": work.mixed_dwell(), "plain": partial(rc.convert, work.plots(count=12), RADAR)}
+    times = race({name: [call] * 3 for name, call in calls.items()}, 300 * settings.rounds, 1)
+    yield row(
+        "A dwell of 12 plots of three kinds of radar", times["mixed"], "a plain dwell", times["plain"], as_time=True
+    )
+
+
+def many_periods(settings: Settings) -> Rows:
+    times = race({str(count): [work.many_periods(count)] for count in (144, 1440)}, min(settings.rounds, 4), 1)
+    yield row("A first call with 30 sensors of 1,440 periods", times["1440"], "144 periods", times["144"], as_time=True)
+
+
 def one_plot(settings: Settings) -> Rows:
     plots = work.plots(count=100)
     calls = {frame: [work.predicted_plot(plots[:1], frame)] * 3 for frame in work.FRAMES}
@@ -187,7 +200,7 @@ def asterix(settings: Settings) -> Rows:
 
 
 _IN_MEMORY = (position, velocity, linearised, variants, periods, navigation, extended, cosines, frames, geodetic)
-_IN_MEMORY += (dwell, one_plot, asterix)
+_IN_MEMORY += (dwell, mixed_dwell, many_periods, one_plot, asterix)
 SECTIONS: dict[str, Callable[[Settings], Rows]] = {
     section.__name__: section for section in (*jobs.SECTIONS, *_IN_MEMORY, last_release)
 }

@@ -15,6 +15,8 @@ from .workloads import (
     POSITION,
     RADAR,
     RADARS,
+    many_periods,
+    mixed_dwell,
     plots,
     predicted_plot,
     tracks,
@@ -46,6 +48,11 @@ def _small_dwells() -> Callable[[], object]:
     return lambda: [len(rc.convert(dwell, RADAR)) for _ in range(1000)]
 
 
+def _mixed_dwells() -> Callable[[], object]:
+    call = mixed_dwell()
+    return lambda: [len(call()) for _ in range(1000)]
+
+
 def _navigated() -> Callable[[], object]:
     table, log = voyage()
     return partial(rc.convert, table, RADAR, navigation=log)
@@ -64,6 +71,8 @@ _CASES: dict[str, Callable[[], Callable[[], object]]] = {
     "a navigation log": _navigated,
     "spherical_model, six states": lambda: partial(rc.spherical_model, tracks(), RADAR),
     "1,000 dwells of 100 plots": _small_dwells,
+    "1,000 dwells of three kinds of radar": _mixed_dwells,
+    "30 sensors of 144 periods": partial(many_periods, 144),
 }
 
 

@@ -1,5 +1,6 @@
 """Simulated plots, sensors and files to measure with."""
 
+import itertools
 import os
 import struct
 import subprocess
@@ -120,15 +121,41 @@ def tracks(count: int = PLOTS) -> np.ndarray:
     return rc.convert(plots(VELOCITY, count), RADAR, state="velocity").state
 
 
-def write_overlapping(folder: Path, count: int = PLOTS) -> list[Path]:
-    """Three Parquet files of the same hours, each in order."""
-    paths = [folder / f"radar{number}.parquet" for number in range(3)]
+def write_overlapping(folder: Path, count: int = PLOTS, files: int = 3) -> list[Path]:
+    """Parquet files of the same hours, each in order."""
+    paths = [folder / f"radar{number}.parquet" for number in range(files)]
     for number, path in enumerate(paths):
         with pq.ParquetWriter(path, pa.schema([(name, pa.float64()) for name in ("time_s", *POSITION)])) as writer:
-            for first, table in _chunks(POSITION, max(count // 3, 1)):
-                times = (first + np.arange(len(table)) + number / 3) / 1000
+            for first, table in _chunks(POSITION, max(count // files, 1)):
+                times = (first + np.arange(len(table)) + number / files) * files / 3000
                 writer.write_table(pa.table({"time_s": times} | {name: table[name] for name in POSITION}))
     return paths
+
+
+def mixed_dwell() -> Callable[[], object]:
+    """Converts 12 plots of a 3-D radar, a secondary one and a 2-D one, which have names."""
+    noise = {"sigma_range_m": 20, "sigma_azimuth_deg": 0.1}
+    heights = {"3d": {"sigma_elevation_deg": 0.3}, "ssr": {"sigma_altitude_m": 50}, "2d": {"assumed_altitude_m": 900}}
+    sensors = {key: rc.Sensor(rc.Site(41 + i, 2, 30), **noise, **own) for i, (key, own) in enumerate(heights.items())}
+    names = ("range_m", "azimuth_deg", "elevation_deg", "flight_level")
+    dwell = np.zeros(12, [("sensor", "U3"), *((name, float) for name in names)])
+    dwell["sensor"], dwell["range_m"], dwell["azimuth_deg"] = np.resize(list(sensors), 12), 5e4, 30 * np.arange(12)
+    dwell["elevation_deg"] = np.where(dwell["sensor"] == "3d", 3, np.nan)
+    dwell["flight_level"] = np.where(dwell["sensor"] == "ssr", 100, np.nan)
+    return partial(rc.convert, dwell, sensors)
+
+
+def many_periods(count: int) -> Callable[[], object]:
+    """Describes 30 sensors with so many periods each, and converts a plot of each. Each call plans afresh."""
+    calls = itertools.count()
+
+    def call() -> object:
+        bias_m, table = next(calls), plots(count=30)
+        periods = [{"from_time_s": 60 * minute, "bias_range_m": bias_m + minute} for minute in range(count)]
+        sensors = {number: RADAR.replace(heading_deg=number, periods=periods) for number in range(30)}
+        return rc.convert({name: table[name] for name in POSITION} | {"sensor": range(30), "time_s": 90.0}, sensors)
+
+    return call
 
 
 def write_long_job(folder: Path, extension: str, count: int) -> Path:

@@ -40,15 +40,23 @@ class Batch(NamedTuple):
 
 
 def _alike(tables: Sequence[Chunk]) -> list[dict[str, np.ndarray]]:
-    """With the columns of all. Those that a table lacks are missing, and ids that differ in type become text."""
+    """With the columns of all. Those that a table lacks are missing, and one of mixed types becomes text."""
     examples = {name: table.numpy(name) for table in tables for name in table}
     found = [
         {n: table.numpy(n) if n in table else _missing(a, table.rows) for n, a in examples.items()} for table in tables
     ]
-    if len({table["sensor"].dtype.kind == "U" for table in found if "sensor" in table}) > 1:
-        for table in found:
-            table["sensor"] = np.array(list(map(id_text, table["sensor"].tolist())), str)
+    for name in examples:
+        kinds = {table.numpy(name).dtype.kind for table in tables if name in table}
+        if len(kinds) > 1 and kinds & set("UM") and all(table[name].ndim == 1 for table in found):
+            for table in found:
+                table[name] = _as_text(table[name])
     return found
+
+
+def _as_text(column: np.ndarray) -> np.ndarray:
+    if column.dtype.kind == "M":
+        return np.where(np.isnat(column), "", column.astype(str))
+    return np.array(["" if cell != cell else id_text(cell) for cell in column.tolist()], str)
 
 
 def _missing(like: np.ndarray, rows: int) -> np.ndarray:

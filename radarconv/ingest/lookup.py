@@ -16,6 +16,7 @@ from ..tables.binding import Binding
 from ..tables.mapping import SOURCE_ID
 from ..tables.midnight import EARLIEST_RECORDING_S
 from ..tables.near_misses import passed_over
+from ..tables.times import Times
 from .sensor_index import SensorIndex, count_ids
 
 
@@ -80,33 +81,35 @@ class SensorLookup:
         """A setting in SI for each row of settings."""
         return np.array([*(si_value(s, quantity) for s in self.settings.values()), *[otherwise] * len(self.faults)])
 
-    def rows(
-        self, sensors: np.ndarray, seconds: np.ndarray | None, stamps: np.ndarray | None, threads: int | None
-    ) -> np.ndarray:
+    def rows(self, sensors: np.ndarray, times: Times | None, threads: int | None) -> np.ndarray:
         """Each plot's row of settings. `sensors` are positions among the sensors, and the times are as recorded."""
         from .periods import period_rows
 
-        if seconds is None:
-            seconds = np.broadcast_to(np.nan, len(sensors))
+        seconds, stamps = times or (np.full(1, np.nan), None)
+        has_only_stamps = seconds is stamps
+        if times and self.counts_in_seconds and stamps is not None:
+            seconds = times.counted_from(times.epoch_s)
+        shape = np.broadcast_shapes(sensors.shape, seconds.shape)
+        sensors, seconds = np.broadcast_to(sensors, shape), np.broadcast_to(seconds, shape)
         for position, (key, sensor) in enumerate(self.sensors.items()):
             if (periods := periods_of(sensor)) and periods[0].is_utc and stamps is None:
                 _need_dates(SensorKey(key), seconds[sensors == position] if self.index else seconds)
-        utc = seconds if stamps is None else stamps
+            elif (
+                periods and has_only_stamps and 0 < periods[-1].start_s < EARLIEST_RECORDING_S and not periods[0].is_utc
+            ):
+                raise RadarconvError(
+                    f"the periods of {SensorKey(key)} start at from_time_s, and the plots have only timestamps. "
+                    "Give each period a from_time in UTC."
+                )
+        utc = seconds if stamps is None else np.broadcast_to(stamps, len(seconds))
         return period_rows(sensors, seconds, utc, self._is_utc, self._firsts, self._starts, threads)
 
     def check_times(self, binding: Binding) -> None:
-        """That the table has the kind of time that the periods count in."""
-        timed = {SensorKey(key): own for key, sensor in self.sensors.items() if (own := periods_of(sensor))}
-        if len(timed) == len(self.sensors) and not binding.times:
+        if not binding.times and all(map(periods_of, self.sensors.values())):
             raise RadarconvError(
-                f"{next(iter(timed))} has periods, and the plots have no times. Give them a time_s or time column."
+                f"{next(iter(self.settings))} has periods, and the plots have no times. "
+                "Give them a time_s or time column."
             )
-        for key, periods in timed.items():
-            if binding.times == ["time"] and not periods[0].is_utc and 0 < periods[-1].start_s < EARLIEST_RECORDING_S:
-                raise RadarconvError(
-                    f"the periods of {key} start at from_time_s, and the plots have only timestamps. "
-                    "Give each period a from_time in UTC."
-                )
 
     def radars(self, ids: Column | None) -> set[str]:
         """The ids that were assumed to be one radar's. Gather them from all chunks, for the `Watch`."""
@@ -121,5 +124,5 @@ def _need_dates(key: SensorKey, seconds: np.ndarray) -> None:
     if len(known) and known.max() < EARLIEST_RECORDING_S:
         raise RadarconvError(
             f"the periods of {key} start at a from_time in UTC, and the plots have no date. "
-            "Pass --date, or give each period a from_time_s."
+            "Pass --date, add a date column, or give each period a from_time_s."
         )

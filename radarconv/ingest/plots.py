@@ -113,16 +113,7 @@ class Plots:
         if not lookup.has_periods:
             return sensors
         lookup.check_times(self.binding)
-        if (times := self.recorded) is None:
-            return lookup.rows(sensors, None, None, self.threads)
-        seconds = (
-            times.counted_from(times.epoch_s)
-            if lookup.counts_in_seconds and times.stamps is not None
-            else times.seconds
-        )
-        sensors, seconds = np.broadcast_arrays(sensors, seconds)
-        stamps = None if times.stamps is None else np.broadcast_to(times.stamps, len(seconds))
-        return lookup.rows(sensors, seconds, stamps, self.threads)
+        return lookup.rows(sensors, self.recorded, self.threads)
 
     def of_settings(self, values: np.ndarray) -> np.ndarray:
         """Each plot's value, from one for each row of settings."""
@@ -224,7 +215,7 @@ class Plots:
     def completed(self) -> Chunk:
         """The `chunk` with its true times and the navigation's columns, which then needs no more than its sensors."""
         errors_s = None if self.time_errors_s is None else np.broadcast_to(self.time_errors_s, self.chunk.rows)
-        table = Chunk(self.chunk | true_times(self.chunk, self.binding.sources, errors_s))
+        table = Chunk(self.chunk | true_times(self.chunk, self.binding.sources, self.binding.uncorrected, errors_s))
         return joined(table, Chunk(self.navigated.columns(threads=self.threads))) if self.navigated else table
 
 

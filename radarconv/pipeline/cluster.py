@@ -190,7 +190,7 @@ def _on_workers(
     futures = {client.submit(_or_its_message, call, pure=False): part for part, call in calls.items()}
     outcomes: dict[_Part, Result | str] = {}
     try:
-        for future in as_completed(futures):
+        for future in as_completed(futures, loop=client.loop):
             try:
                 outcomes[futures[future]] = future.result()
             except Exception as error:  # the scheduler gave up on it, or a worker lacks radarconv

@@ -159,6 +159,8 @@ def bind(headers: Headers, mapping: ColumnMapping) -> Binding:
         takes = SensorMatch.EVERY_PLOT  # each plot brings its site, so a second radar cannot be misplaced
     uncorrected = uncorrected_of(sources, headers.names)
     delivered = _with_marks(delivered, uncorrected)
+    if is_converted(headers.names):  # a time that is chosen in place of its own has not been corrected
+        delivered |= {UNCORRECTED + n: chosen[n] for n in TIMES if n in headers.names and chosen.get(n, n) != n}
     return Binding(
         headers, sources, delivered, made_of, takes, uncorrected, tuple(ambiguities), tuple(notes), mapping.role
     )

@@ -12,18 +12,19 @@ import numpy as np
 from ..model.units import COLUMNS
 from . import arrow
 from .arrow import Column
-from .binding import TIMES, UNCORRECTED, originals_of, uncorrected_of
+from .binding import TIMES, UNCORRECTED, originals_of
 from .chunk import Chunk, floats
 from .headers import free_name, standard
 from .times import as_text
 
 
-def true_times(plots: Chunk, sources: Mapping[str, str], errors_s: np.ndarray | None) -> Chunk:
+def true_times(
+    plots: Chunk, sources: Mapping[str, str], uncorrected: Mapping[str, str], errors_s: np.ndarray | None
+) -> Chunk:
     """The columns that change, and those that are added, when the times' errors are taken out.
 
-    `sources` are our names, each with its header. Times that were corrected before are corrected afresh.
+    `sources` and `uncorrected` are those of a `Binding`. Times that were corrected before are corrected afresh.
     """
-    uncorrected = uncorrected_of(sources, list(plots))
     if errors_s is None:
         # A user's own input_time_s must not pass for the mark that earlier releases wrote.
         lookalikes = () if uncorrected else originals_of(sources, list(plots))

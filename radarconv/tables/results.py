@@ -10,7 +10,7 @@ from ..model.errors import RadarconvError
 from ..model.measurements import Measurements, column_names, derivative_names
 from ..model.table import Table
 from ..model.units import COLUMNS
-from .binding import TIMES
+from .binding import TIMES, UNCORRECTED, uncorrected_of
 from .chunk import Chunk
 from .corrections import true_times
 from .headers import free_name, quantity_of, standard
@@ -87,9 +87,10 @@ def in_frame(measurements: Measurements, plots: "pd.DataFrame", with_derivatives
 def _times(measurements: Measurements, plots: Chunk) -> Chunk:
     """The columns of time that the plots get, or that change."""
     sources = {name: header for name, header in measurements.time_columns if header in plots}
-    dated = Chunk(measurements.dated or {})
+    uncorrected, dated = uncorrected_of(sources, list(plots)), Chunk(measurements.dated or {})
+    uncorrected |= {name: UNCORRECTED + name for name in TIMES if UNCORRECTED + name in dated}
     sources |= {name: name for name in dated if name in TIMES}
-    return Chunk(dated | true_times(Chunk(plots | dated), sources, measurements.bias_time_s))
+    return Chunk(dated | true_times(Chunk(plots | dated), sources, uncorrected, measurements.bias_time_s))
 
 
 def _check_length(measurements: Measurements, rows: int) -> None:

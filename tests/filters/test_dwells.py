@@ -62,3 +62,11 @@ def test_late_and_timeless_plots_are_reported():
 def test_a_missing_column_is_named():
     with pytest.raises(rc.RadarconvError, match='no "dwell" column'):
         next(rc.dwells({"time_s": [1.0]}))
+
+
+def test_a_stream_may_change_its_columns_and_its_clock_runs_on():
+    chunks = iter([{"time": ["23:59:58"], "range_m": [1.0]}, {"time": ["00:00:01"], "range_km": [2.0], "snr": [3]}])
+    assert [(time_s, plots["range_m"][0]) for time_s, plots in rc.dwells(chunks, window_s=1)] == [
+        (86_398, 1),
+        (86_401, 2000),
+    ]

@@ -87,3 +87,16 @@ def test_the_barcelona_hour_has_its_scans(recordings):
     found = [plots for _, plots in rc.dwells(recordings / "barcelona" / "cat048-one-hour.ast", sector_deg=360)]
     addresses = [plots["address"][plots["address"] >= 0] for plots in found]
     assert 900 <= len(found) <= 902 and sum(len(some) - len(set(some)) for some in addresses) <= 20
+
+
+@pytest.mark.parametrize("count", [1, 5, 60])
+@pytest.mark.parametrize("chunks", [1, 23])
+def test_a_few_plots_of_a_second_radar_do_not_spoil_the_stream(count, chunks):
+    random, own = np.random.default_rng(count), pd.DataFrame(scans()).assign(sensor="a")
+    strays = {"time_s": random.uniform(500, 1100, count), "azimuth_deg": random.uniform(0, 360, count), "sensor": "b"}
+    plots = pd.concat([own, pd.DataFrame(strays)]).sort_values("time_s")
+    parts = [plots.iloc[rows] for rows in np.array_split(np.arange(len(plots)), chunks)]
+    with pytest.warns(UserWarning, match='sensor "b" has too few plots'):
+        found = [dwell.plots for dwell in rc.dwells(parts, sector_deg=360)]
+    assert [len(one) for one in found if one["sensor"][0] == "a"] == own.groupby("scan").size().tolist()
+    assert sum(one["sensor"].tolist() == ["b"] for one in found) == count

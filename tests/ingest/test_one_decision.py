@@ -1,5 +1,7 @@
 """Facts that every route must decide alike."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -50,3 +52,52 @@ def test_a_ground_range_rate_keeps_its_doubt():
     plots = {"range_m": 900, "azimuth_deg": 4, "range_rate_m_s": 3, "range_rate_doubtful": np.array([True, False])}
     assert rc.convert(plots, RADAR, ground_range_rate=True).status.tolist() == [rc.Status.DOUBTFUL_RANGE_RATE, 0]
     assert not rc.convert(plots, RADAR).status.any()
+
+
+@pytest.mark.parametrize("bias_s", [0, 5])
+@pytest.mark.parametrize("own", ["input_time_s", "input_input_time_s"])
+def test_a_users_own_input_column_is_no_mark(own, bias_s, tmp_path):
+    frame, radar = pd.DataFrame(PLOT | {"time_s": [100.0], own: [7000.0]}), RADAR.replace(bias_time_s=bias_s)
+    frame.to_csv(tmp_path / "in.csv", index=False)
+    rc.convert_file(tmp_path / "in.csv", radar, tmp_path / "out.csv")
+    for rows in (rc.convert(frame, radar).to_pandas(frame), pd.read_csv(tmp_path / "out.csv")):
+        assert (rows["time_s"][0], rows[own][0]) == (100 - bias_s, 7000)
+        for again in (rows, rows[sorted(rows)]):
+            assert rc.convert(again, RADAR).to_pandas(again)["time_s"][0] == 95
+
+
+@pytest.mark.parametrize("name", ["e851060/merged.csv", "e851060/periods.parquet", "2c71f56/dated.csv"])
+def test_released_output_is_not_corrected_again_in_any_order_of_columns(name, tmp_path):
+    path = Path(__file__).parents[1] / "released" / name
+    rows, sensors = (pd.read_csv if path.suffix == ".csv" else pd.read_parquet)(path), path.with_name("sensors.toml")
+    for columns in (list(rows), sorted(rows), list(rows)[::-1]):
+        rows[columns].to_csv(tmp_path / "in.csv", index=False)
+        rc.convert_file(tmp_path / "in.csv", sensors, tmp_path / "out.csv")
+        in_memory = rc.convert(rows[columns], rc.load_sensors(sensors)).to_pandas(rows[columns])
+        for again in (pd.read_csv(tmp_path / "out.csv"), in_memory):
+            assert again["time_s"].tolist() == rows["time_s"].tolist()
+            assert "time" not in rows or pd.to_datetime(again["time"]).tolist() == pd.to_datetime(rows["time"]).tolist()
+
+
+def test_corrected_output_gets_its_date_later(tmp_path):
+    pd.DataFrame(PLOT | {"time": ["00:00:02"]}).to_csv(tmp_path / "in.csv", index=False)
+    rc.convert_file(tmp_path / "in.csv", RADAR, tmp_path / "undated.csv")
+    rc.convert_file(tmp_path / "undated.csv", RADAR, tmp_path / "out.parquet", date="2026-03-04")
+    assert rc.read(tmp_path / "out.parquet")["time"][0] == np.datetime64("2026-03-03T23:59:57")
+
+
+def test_another_column_of_time_can_be_chosen_in_corrected_output(tmp_path):
+    frame = pd.DataFrame(PLOT | {"time_s": [100.0], "gps": [500.0]})
+    (rows := rc.convert(frame, RADAR).to_pandas(frame)).to_csv(tmp_path / "in.csv", index=False)
+    rc.convert_file(tmp_path / "in.csv", RADAR, tmp_path / "out.csv", columns={"time_s": "gps"})
+    again = rc.convert(rows, RADAR, columns={"time_s": "gps"}).to_pandas(rows)
+    assert rc.read(tmp_path / "out.csv")["time_s"][0] == again["time_s"][0] == 495
+
+
+@pytest.mark.parametrize(
+    ("sensors", "sizes"),
+    [(None, [3]), (RADAR, [3]), ({"north": RADAR, "b": RADAR}, [3]), ({"North": RADAR, "NORTH": RADAR}, [2, 1])],
+)
+def test_dwells_match_ids_as_convert_does(sensors, sizes):
+    plots = {"time_s": [0.0, 1, 2], "dwell": 1, "sensor": ["North", "NORTH", "North"]}
+    assert [len(dwell.plots) for dwell in rc.dwells(plots, sensors=sensors)] == sizes

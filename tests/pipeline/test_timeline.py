@@ -15,7 +15,7 @@ LINEAR = {"method": "linear"}
 
 @pytest.fixture(scope="module")
 def client():
-    with Client(processes=False, n_workers=1, host="127.0.0.1", dashboard_address=None, set_as_default=False) as one:
+    with Client(n_workers=1, host="127.0.0.1", dashboard_address=None, set_as_default=False) as one:
         yield one
 
 

@@ -1,0 +1,86 @@
+"""What a calibration writes holds for the plots that it was made on, however their times pass midnight."""
+
+import numpy as np
+import pandas as pd
+import pymap3d
+import pytest
+
+import radarconv as rc
+from tests.support import command
+from tests.support.traffic import SITES, Traffic
+from tests.support.voyage import spelt
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+def scene(step_s):
+    """Half an hour around midnight, with a step of half a degree. Gives the plots, true azimuths and truth."""
+    traffic = Traffic(0, start_s=86_400 - 900)
+    plots = pd.DataFrame(traffic.plots(errors={}, wild=0)).drop(columns="sensor")
+    true_deg = plots["azimuth_deg"].copy()
+    plots["azimuth_deg"] += 0.5 * (plots["time_s"] >= step_s)
+    return plots, true_deg, pd.DataFrame(traffic.truth())
+
+
+def spelling(table, how):
+    columns = spelt(table["time_s"].to_numpy().round(3), how)
+    return table.drop(columns="time_s").assign(**{name: np.asarray(column) for name, column in columns.items()})
+
+
+def misses_deg(positions, true_deg):
+    azimuths_deg = pymap3d.ecef2aer(*positions.T, 45, 10, 100)[0]
+    return np.abs((azimuths_deg - true_deg + 180) % 360 - 180)
+
+
+@pytest.mark.parametrize("step_s", [86_100, 86_700])
+@pytest.mark.parametrize(
+    ("own", "theirs"),
+    [
+        ("seconds of day", "seconds of day"),
+        ("seconds of day", "ISO"),
+        ("clock", "seconds"),
+        ("date and seconds", "clock"),
+    ],
+)
+def test_a_step_is_reached_by_convert(own, theirs, step_s):
+    plots, true_deg, truth = scene(step_s)
+    plots = spelling(plots, own)  # in the order of the flights
+    found = rc.calibrate(plots, rc.Sensor(SITES["a"]), spelling(truth, theirs))
+    assert np.quantile(misses_deg(rc.convert(plots, found.sensor).position, true_deg), 0.99) < 0.05
+    again = rc.calibrate(plots, found.sensor, spelling(truth, theirs))
+    assert np.quantile(misses_deg(rc.convert(plots, again.sensor).position, true_deg), 0.99) < 0.05
+
+
+@pytest.mark.parametrize("flags", ["", "--merge", "--date 2026-03-04"])
+def test_a_step_in_the_file_after_midnight_is_reached_by_the_command(flags, tmp_path, calibrated):
+    folder, true_deg = calibrated
+    done = command(
+        "convert",
+        "late.csv",
+        "early.csv",
+        "--sensors",
+        "found.toml",
+        "-o",
+        tmp_path / "out.npy",
+        *flags.split(),
+        cwd=folder,
+    )
+    assert done.returncode == 0, done.stderr
+    rows = rc.read(tmp_path / "out.npy")
+    assert (
+        np.quantile(misses_deg(rc.read_measurements(tmp_path / "out.npy").position, true_deg[rows["row"]]), 0.99) < 0.05
+    )
+
+
+@pytest.fixture(scope="module")
+def calibrated(tmp_path_factory):
+    folder, (plots, true_deg, truth) = tmp_path_factory.mktemp("midnight"), scene(86_700)
+    plots = plots.assign(row=np.arange(len(plots))).sort_values("time_s")
+    spelling(plots[plots["time_s"] < 86_400], "clock").to_csv(folder / "early.csv", index=False)
+    spelling(plots[plots["time_s"] >= 86_400], "seconds of day").to_csv(folder / "late.csv", index=False)
+    spelling(truth.sort_values("time_s"), "clock").to_csv(folder / "truth.csv", index=False)
+    (folder / "s.toml").write_text("[[sensor]]\nlat_deg = 45\nlon_deg = 10\nheight_m = 100\n")
+    done = command("calibrate", "late.csv", "early.csv", "--sensors", "s.toml", "--truth", "truth.csv", cwd=folder)
+    assert done.returncode == 0, done.stderr
+    (folder / "found.toml").write_text(done.stdout)
+    return folder, true_deg.to_numpy()
