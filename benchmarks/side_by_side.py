@@ -179,8 +179,12 @@ def mixed_dwell(settings: Settings) -> Rows:
 
 
 def many_periods(settings: Settings) -> Rows:
-    times = race({str(count): [work.many_periods(count)] for count in (144, 1440)}, min(settings.rounds, 4), 1)
-    yield row("A first call with 30 sensors of 1,440 periods", times["1440"], "144 periods", times["144"], as_time=True)
+    """The shorter call is timed ten times in a row, so that both meet as much of the machine's noise."""
+    few, many = work.many_periods(144), work.many_periods(1440)
+    times = race({"few": [lambda: [few() for _ in range(10)]], "many": [many]}, min(settings.rounds, 4), 1)
+    yield row(
+        "A first call with 30 sensors of 1,440 periods", times["many"], "144 periods", times["few"] / 10, as_time=True
+    )
 
 
 def one_plot(settings: Settings) -> Rows:

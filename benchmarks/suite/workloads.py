@@ -122,11 +122,11 @@ def tracks(count: int = PLOTS) -> np.ndarray:
 
 
 def write_overlapping(folder: Path, count: int = PLOTS, files: int = 3) -> list[Path]:
-    """Parquet files of the same hours, each in order."""
+    """Parquet files of the same hours, each in order and with plots of its own."""
     paths = [folder / f"radar{number}.parquet" for number in range(files)]
     for number, path in enumerate(paths):
         with pq.ParquetWriter(path, pa.schema([(name, pa.float64()) for name in ("time_s", *POSITION)])) as writer:
-            for first, table in _chunks(POSITION, max(count // files, 1)):
+            for first, table in _chunks(POSITION, max(count // files, 1), seed=number):
                 times = (first + np.arange(len(table)) + number / files) * files / 3000
                 writer.write_table(pa.table({"time_s": times} | {name: table[name] for name in POSITION}))
     return paths
@@ -250,9 +250,9 @@ def _packets(blocks: bytes, per_packet: int = 8) -> bytes:
     return np.hstack([np.tile(np.frombuffer(head, np.uint8), (len(payloads), 1)), payloads]).tobytes()
 
 
-def _chunks(names: tuple[str, ...], count: int) -> Iterator[tuple[int, np.ndarray]]:
+def _chunks(names: tuple[str, ...], count: int, seed: int = 0) -> Iterator[tuple[int, np.ndarray]]:
     for first in range(0, count, 2**20):
-        yield first, plots(names, min(2**20, count - first), seed=first)
+        yield first, plots(names, min(2**20, count - first), seed=first + seed)
 
 
 def write_untidy(path: Path, count: int) -> Path:

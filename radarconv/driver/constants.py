@@ -3,7 +3,7 @@
 import functools
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -25,6 +25,27 @@ _KERNEL_DEFAULTS = {name: (value, 1.0) for name, value in (DEFAULTS | _NEUTRAL |
 _STEPS = [quantity for quantity, setting in NUMERIC.items() if setting.is_step]
 
 
+def _switch(name: str, choice: object) -> Callable[[Sensor], tuple[float, float]]:
+    return lambda sensor: (float(sensor.settings.get(name) == choice), 1.0)
+
+
+def _own(quantity: str, default: float) -> Callable[[Sensor], tuple[float, float]]:
+    return lambda sensor: numbers_of(sensor).get(quantity, (default, 1.0))
+
+
+# The numbers that formulas know by other names than a setting's, each with the size of its unit.
+_DERIVED: dict[str, Callable[[Sensor], tuple[float, float]]] = {
+    **{choice: _switch(name, choice) for name, choices in CONVENTIONS.items() for choice in choices[1:]},
+    **{name: _switch(name, True) for name in SWITCHES},
+    **{f"site_{angle}": _own(angle, 0.0) for angle in ATTITUDE},
+    "site_lat": lambda sensor: ((sensor.site or NOWHERE).lat_deg, ANGLE["deg"]),
+    "site_lon": lambda sensor: ((sensor.site or NOWHERE).lon_deg, ANGLE["deg"]),
+    "site_height": lambda sensor: ((sensor.site or NOWHERE).height_m, 1.0),
+    "sigma_surface": _own("sigma_assumed_altitude", SIGMA_SURFACE_M),
+    "weather": lambda sensor: (float(has_setting(sensor, *WEATHER)), 1.0),
+}
+
+
 class Constants:
     """Of all the deployment's sensors, so that one row number serves every kind of plot.
 
@@ -33,20 +54,27 @@ class Constants:
 
     def __init__(self, deployment: Deployment, others: Numbers) -> None:
         self._deployment, self._others = deployment, {GEOID: deployment.geoids, **others}
-        self._numbers = list(map(_numbers_of, deployment.sensors.values()))
+        self._sensors = list(deployment.sensors.values())
 
-    def _of_each_sensor(self, name: str) -> list[float]:
+    def _of_each_sensor(self, name: str) -> Sequence[float]:
         quantity, is_unit = name.removesuffix(".unit"), name.endswith(".unit")
         if quantity in self._others:
-            return list(np.broadcast_to(1.0 if is_unit else self._others[quantity], len(self._numbers)).astype(float))
-        return [numbers.get(quantity, _UNSET)[is_unit] for numbers in self._numbers]
+            return np.broadcast_to(1.0 if is_unit else self._others[quantity], len(self._sensors)).tolist()
+        if derive := _DERIVED.get(quantity):
+            return [derive(sensor)[is_unit] for sensor in self._sensors]
+        default = _KERNEL_DEFAULTS.get(quantity, _UNSET)
+        return [numbers.get(quantity, default)[is_unit] for numbers in map(numbers_of, self._sensors)]
 
     @functools.cached_property
     def _changing(self) -> frozenset[str]:
         lookup = self._deployment.lookup
         if lookup.index or not lookup.has_periods:
             return frozenset()
-        names = (name + end for name in set(self._others).union(*self._numbers) for end in ("", ".unit"))
+        names = (
+            name + end
+            for name in {*self._others, *_DERIVED}.union(*map(numbers_of, self._sensors))
+            for end in ("", ".unit")
+        )
         changing = {name for name in names if len(np.unique(self._of_each_sensor(name))) > 1}
         return frozenset({"unknown", *changing, *(OWN + name.removesuffix(".unit") for name in changing)})
 
@@ -72,7 +100,9 @@ class Constants:
             if name in options:
                 return np.float64(options[name])
             if (quantity := name.removeprefix(OWN)) != name:
-                values = [own_value(one, quantity, options[f"{quantity}.unit"]) for one in deployment.sensors.values()]
+                values: Sequence[float] = [
+                    own_value(one, quantity, options[f"{quantity}.unit"]) for one in deployment.sensors.values()
+                ]
             else:
                 values = self._of_each_sensor(name)
             if not lookup.index and name not in self._changing:
@@ -96,20 +126,3 @@ def table_numbers(sensors: Iterable[Sensor], shapes: Collection[TableShape]) -> 
         for name, value in of_tables(tables_of(sensor)).items():
             numbers[name].append(value)
     return numbers
-
-
-def _numbers_of(sensor: Sensor) -> dict[str, tuple[float, float]]:
-    """The numbers that the kernels know by name, each with the size of its unit."""
-    site, settings = sensor.site or NOWHERE, sensor.settings
-    numbers = {**_KERNEL_DEFAULTS, **numbers_of(sensor)}
-    switches = {choice: settings.get(name) == choice for name, own in CONVENTIONS.items() for choice in own[1:]}
-    switches |= {name: bool(settings.get(name)) for name in SWITCHES} | {"weather": has_setting(sensor, *WEATHER)}
-    return {
-        **numbers,
-        **{name: (float(is_on), 1.0) for name, is_on in switches.items()},
-        **{f"site_{angle}": numbers[angle] for angle in ATTITUDE},
-        "site_lat": (site.lat_deg, ANGLE["deg"]),
-        "site_lon": (site.lon_deg, ANGLE["deg"]),
-        "site_height": (site.height_m, 1.0),
-        "sigma_surface": numbers_of(sensor).get("sigma_assumed_altitude", (SIGMA_SURFACE_M, 1.0)),
-    }

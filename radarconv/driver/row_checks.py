@@ -17,6 +17,8 @@ from .conversion import Conversion, no_sigma
 from .deployment import Deployment
 from .kinds import Elevation
 
+_WATCHED = int(Status.BAD_SIGMA | Status.BAD_SITE | Status.POOR_GEOMETRY)
+
 
 class RowChecks:
     """`refusals` say why some sensors cannot read this table. The checks need the columns that `names` lists."""
@@ -55,17 +57,19 @@ class RowChecks:
     def __call__(self, columns: Mapping[str, Column], status: np.ndarray) -> list[str]:
         """Gives the warnings."""
         rows = columns[SETTINGS_ROW].astype(np.intp) if SETTINGS_ROW in columns else np.broadcast_to(0, len(status))
-        if self._is_refused is not None:
-            for key in self._keys_of(rows[self._is_refused[rows]]):
-                refusal = self.refusals[key]
-                raise RadarconvError(refusal if str(key) in refusal else f"{key}: {refusal}")
+        if self._is_refused is not None and np.count_nonzero(is_refused := self._is_refused[rows]):
+            key = self._keys[rows[is_refused].min()]
+            raise RadarconvError(
+                self.refusals[key] if str(key) in self.refusals[key] else f"{key}: {self.refusals[key]}"
+            )
         warnings = []
         if self._leaves_elevation is not None:
             name = self._elevations[0]
             is_unread = self._leaves_elevation[rows] & np.isfinite(floats(columns[name], name))
             for key in self._keys_of(rows[is_unread]) if np.count_nonzero(is_unread) else ():
                 warnings.append(f"{key} has no sigma_elevation, so the elevations in its plots are not used.")
-        flags = int(np.bitwise_or.reduce(status)) if self._looks_at_flags else 0
+        if not self._looks_at_flags or not (flags := int(np.bitwise_or.reduce(status)) & _WATCHED):
+            return warnings
         if flags & Status.BAD_SIGMA.value and self._lacks_sigma is not None:
             flagged = np.flatnonzero(self._lacks_sigma[rows] & (status & Status.BAD_SIGMA.value != 0))
             self._refuse_unset_sigmas(Chunk(columns).take(flagged), rows[flagged])

@@ -9,8 +9,10 @@ import numpy as np
 
 from ..model.days import DAY_S
 from ..model.errors import RadarconvError
+from ..readers.options import CHUNK_ROWS
 from ..readers.recording import Recording
 from ..storage.media import blaming
+from ..tables import arrow
 from ..tables.chunk import Chunk
 from ..tables.schemas import concatenated
 from ..tables.spans import LONGEST_GAP_S
@@ -18,7 +20,7 @@ from .plots import Plots
 from .stream import PlotStream
 
 # A batch of this many rows suits the cache. Where very many recordings overlap, each must still have its part in it.
-_USUAL_ROWS, _FEWEST_OF_EACH = 100_000, 256
+_USUAL_ROWS, _FEWEST_OF_EACH = CHUNK_ROWS, 256
 _MOST_WITH_OWN_THREADS = 16  # recordings that are being read at one time
 
 
@@ -28,17 +30,18 @@ class Share(NamedTuple):
     number: int  # the recording's, which settles the order of plots that share a time
     recording: Recording
     plots: Plots
+    columns: Chunk  # theirs
     shape: Hashable  # the same for plots whose columns have the same names and types
     rows: range | np.ndarray  # of those plots
     times: np.ndarray  # of those rows. A plot without a time stays behind the one before it
 
     def between(self, start: int, stop: int) -> "Share":
-        return Share(*self[:4], self.rows[start:stop], self.times[start:stop])
+        return Share(*self[:5], self.rows[start:stop], self.times[start:stop])
 
     @property
     def chunk(self) -> Chunk:
         rows = self.rows
-        return self.plots.chunk.take(slice(rows.start, rows.stop) if isinstance(rows, range) else rows)
+        return self.columns.take(slice(rows.start, rows.stop) if isinstance(rows, range) else rows)
 
 
 class _Input:
@@ -67,7 +70,8 @@ class _Input:
             rows = np.argsort(times, kind="stable")
             times = times[rows]
         self._rows += len(times)
-        return Share(self.number, self.recording, plots, (plots.binding, plots.chunk.types), rows, times)
+        columns = Chunk({name: arrow.plain(column) for name, column in plots.chunk.items()})
+        return Share(self.number, self.recording, plots, columns, (plots.binding, plots.chunk.types), rows, times)
 
     def _checked(self, plots: Plots, times: np.ndarray, max_delay_s: float, refuses_late: bool) -> np.ndarray:
         known, times = times[np.isfinite(times)], np.append(self._last, times)
@@ -100,11 +104,12 @@ class _Input:
 
 
 def in_time_order(
-    stream: PlotStream, max_delay_s: float, refuses_late: bool, fewest_rows: int = 1
+    stream: PlotStream, max_delay_s: float, refuses_late: bool, fewest_rows: int = 0
 ) -> Iterator[tuple[list[Share], float]]:
     """Batches, each with the time before which no more plots are awaited. A batch holds all those that have come.
 
-    A plot that is over `max_delay_s` out of order is refused, or else given with the next batch.
+    A plot that is over `max_delay_s` out of order is refused, or else given with the next batch. Nothing is
+    given until `fewest_rows` can be.
     """
     inputs = [
         _Input(number, recording, stream, _start_s(stream, recording) if refuses_late else -np.inf)
@@ -129,11 +134,14 @@ def in_time_order(
             else:
                 begun.remove(one.number)
             horizon = waiting[0][0] - max_delay_s if waiting else np.inf
-            if fewest_rows > 1 and waiting and (horizon <= earliest_s or fresh_rows < fewest_rows):
+            if waiting and fewest_rows and (horizon <= earliest_s or fresh_rows < fewest_rows):
                 continue
-            batches, held = _cut(sorted(held, key=lambda share: share.number), horizon)
-            earliest_s, fresh_rows = min((share.times[0] for share in held), default=np.inf), 0
-            yield from batches
+            held.sort(key=lambda share: share.number)
+            counts, fresh_rows = [int(share.times.searchsorted(horizon)) for share in held], 0
+            if sum(counts) >= fewest_rows or not waiting:
+                batches, held = _cut(held, counts, horizon)
+                earliest_s = min((share.times[0] for share in held), default=np.inf)
+                yield from batches
 
 
 def _start_s(stream: PlotStream, recording: Recording) -> float:
@@ -153,9 +161,10 @@ def _start_s(stream: PlotStream, recording: Recording) -> float:
     return -np.inf
 
 
-def _cut(held: list[Share], horizon: float) -> tuple[Iterator[tuple[list[Share], float]], list[Share]]:
-    """The plots before the horizon, in stretches of time that are about as long as one chunk; and the others."""
-    counts = [int(share.times.searchsorted(horizon)) for share in held]
+def _cut(
+    held: list[Share], counts: list[int], horizon: float
+) -> tuple[Iterator[tuple[list[Share], float]], list[Share]]:
+    """Each share's count of plots before the horizon, in stretches of time of about one chunk; and the others."""
     early = [share.between(0, count) for share, count in zip(held, counts, strict=True) if count]
     late = [share.between(n, len(share.times)) for share, n in zip(held, counts, strict=True) if n < len(share.times)]
     parts = round(sum(counts) / max(_USUAL_ROWS, _FEWEST_OF_EACH * len(early)))

@@ -90,7 +90,7 @@ class Sensor(Settings):
     else:
 
         def __init__(self, site: Site | None = None, **settings: float | str | None) -> None:
-            self._fill(site, settings, Usage())
+            self._fill(site, settings, Usage(), {})
             in_periods(self)
 
         def replace(self, **changes: Site | float | str | None) -> "Sensor":
@@ -101,10 +101,14 @@ class Sensor(Settings):
         def __getattr__(self, name: str) -> object:
             return self._setting(name)
 
-    def _fill(self, site: Site | None, settings: Mapping[str, object], usage: Usage) -> None:
+    def _fill(
+        self, site: Site | None, settings: Mapping[str, object], usage: Usage, known: Mapping[str, object]
+    ) -> None:
+        """The `known` settings have been checked before."""
         if site is not None:
             check_site("site", site)
-        checked = {name: _checked(name, value) for name, value in settings.items() if value is not None}
+        given = {name: value for name, value in settings.items() if value is not None}
+        checked = {name: value if known.get(name) is value else _checked(name, value) for name, value in given.items()}
         checked = {name: value for name, value in checked.items() if value != ()}
         quantities: dict[str, str] = {}
         for name in checked:
@@ -221,7 +225,7 @@ def has_sigma(sensor: Sensor, quantity: str) -> bool:
 
 def uses(sensors: Iterable[Sensor], *quantities: str) -> bool:
     """Whether any has any of these settings, other than as zero."""
-    return any(as_given(sensor, quantity)[0] for sensor in sensors for quantity in quantities)
+    return any(sensor._numbers.get(quantity, (0,))[0] for sensor in sensors for quantity in quantities)
 
 
 def tables_of(sensor: Sensor) -> SigmaTables:
@@ -287,13 +291,18 @@ def changed(sensor: Sensor, changes: Mapping[str, object]) -> Sensor:
     replaced = {quantity_of_setting(name) for name in changes}
     kept = {name: value for name, value in sensor.settings.items() if quantity_of_setting(name) not in replaced}
     settings = {**kept, **changes}
-    return sensor_of(cast(Site | None, settings.pop("site", sensor.site)), settings, sensor.usage)
+    return sensor_of(cast(Site | None, settings.pop("site", sensor.site)), settings, sensor.usage, kept)
 
 
-def sensor_of(site: Site | None, settings: Mapping[str, object], usage: Usage | None = None) -> Sensor:
+def sensor_of(
+    site: Site | None,
+    settings: Mapping[str, object],
+    usage: Usage | None = None,
+    known: Mapping[str, object] | None = None,
+) -> Sensor:
     """For settings whose names are not known until they are read."""
     sensor = object.__new__(Sensor)
-    sensor._fill(site, settings, usage or Usage())
+    sensor._fill(site, settings, usage or Usage(), known or {})
     return sensor
 
 

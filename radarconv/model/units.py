@@ -140,6 +140,7 @@ NAVIGATION = Vocabulary({prefix + name: units for name, units in _MOTION.items()
 
 def number(name: str, value: object) -> float:
     """A setting's value, which must be one finite number."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(cast(float, value)) < 1e300:
+    is_real = type(value) in (float, int) or (isinstance(value, numbers.Real) and not isinstance(value, bool))
+    if not is_real or not abs(cast(float, value)) < 1e300:
         raise RadarconvError(f"{name} is {value!r}. Give a finite number, without quotes or a unit.")
-    return float(value)
+    return float(cast(float, value))

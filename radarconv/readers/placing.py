@@ -109,9 +109,10 @@ def place(
     timings: dict[Recording, Timing] = {}
 
     def look(depth: Depth) -> dict[Recording, Timing]:
-        timings.update(
-            {one: timing_of(one, depth) for one in recordings if not (one in timings and timings[one].is_whole)}
-        )
+        unread = [one for one in recordings if not (one in timings and timings[one].is_whole)]
+        are_large = depth is Depth.START and len(unread) > 1 and not any(one.source.medium.is_small for one in unread)
+        looks = (functools.partial(timing_of, one, depth) for one in unread)
+        timings.update(zip(unread, in_order(looks, unread[0].threads if are_large else 1), strict=True))
         return timings
 
     timeline = timeline_of(look, recordings[0].options, one_count, merges, span_serves)

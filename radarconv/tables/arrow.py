@@ -85,6 +85,12 @@ def take(column: Column, rows: slice | np.ndarray) -> Column:
     return without_views(column).take(from_numpy(rows))
 
 
+def plain(column: Column) -> Column:
+    """Floats without nulls as a NumPy view, which is cut and moved about sooner. Any other column stays."""
+    is_floats = not isinstance(column, np.ndarray) and str(column.type) == "double" and not column.null_count
+    return to_numpy(column) if is_floats else column
+
+
 def without_views(column: pa.Array) -> pa.Array:
     """pyarrow computes little on the views that Polars keeps text in."""
     name = str(column.type)

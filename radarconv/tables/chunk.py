@@ -141,6 +141,8 @@ def _repeated(value: np.ndarray, rows: int) -> np.ndarray:
 
 def floats(column: Column, name: Hashable) -> np.ndarray:
     """Native float64, with NaN for what is null or masked."""
+    if type(column) is np.ndarray and column.dtype == FLOAT:
+        return column
     column = arrow.to_numpy(column, exact=False)
     if column.dtype == object:
         return np.array([_float(cell) for cell in column.flat]).reshape(column.shape)

@@ -1,7 +1,6 @@
 """One Arrow schema for the columns of several files, in types that every reader of our output can open."""
 
 from collections.abc import Iterable, Sequence
-from typing import cast
 
 import numpy as np
 import pyarrow as pa
@@ -9,9 +8,9 @@ import pyarrow as pa
 from ..model.errors import RadarconvError
 from . import arrow
 from .arrow import Column
-from .chunk import Chunk
+from .chunk import FLOAT, Chunk
 
-_types, _FLOAT = pa.types, pa.float64()
+_types = pa.types
 
 
 def portable(kind: pa.DataType) -> pa.DataType:
@@ -116,12 +115,15 @@ def concatenated(parts: Sequence[Chunk], order: np.ndarray | None, schema: pa.Sc
     """End to end, and then in this order. Parts whose columns differ need the `schema` of all."""
     if len(parts) == 1 and order is None:
         return parts[0]
-    whole, room = Chunk(), np.empty(0 if order is None else len(order))
+    whole, room = Chunk(), arrow.room(0 if order is None else len(order), FLOAT)
     for name in parts[0] if schema is None else schema.names:
-        columns = [_plain(part.get(name)) for part in parts]
+        columns: list[Column] = [part.get(name) for part in parts]
         if all(type(one) is np.ndarray for one in columns) and len({(c.dtype, c.shape[1:]) for c in columns}) == 1:
-            is_floats = order is not None and columns[0].dtype == room.dtype and columns[0].ndim == 1
-            column = np.concatenate(columns, out=room if is_floats else None)
+            if order is not None and columns[0].dtype == FLOAT and columns[0].ndim == 1:
+                joined = np.concatenate(columns, out=room)
+                whole[name] = joined.take(order, out=arrow.room(len(order), FLOAT), mode="clip")  # which checks nothing
+                continue
+            column = np.concatenate(columns)
         elif schema is None and isinstance(columns[0], np.ndarray) and not any(map(arrow.is_arrow, columns)):
             column = np.ma.concatenate(columns)
         else:
@@ -134,12 +136,6 @@ def concatenated(parts: Sequence[Chunk], order: np.ndarray | None, schema: pa.Sc
             column = pa.concat_arrays([arrow.whole(array) for array in arrays])
         whole[name] = column if order is None else arrow.take(column, order)
     return whole
-
-
-def _plain(column: "Column | None") -> Column:
-    """Floats without nulls are moved about sooner in NumPy."""
-    is_floats = column is not None and not isinstance(column, np.ndarray) and column.type == _FLOAT
-    return arrow.to_numpy(column) if is_floats and not cast(pa.Array, column).null_count else column
 
 
 def empty_table(schema: pa.Schema) -> pa.Table:
