@@ -82,19 +82,17 @@ def convert(
         'NEGATIVE_RANGE'
     """
     options = Options(
-        frame=frame,
-        origin=origin,
-        method=method,
-        state=state,
-        jacobian=jacobian,
-        sigma_cross_speed_m_s=sigma_cross_speed_m_s,
-        common_errors=common_errors,
-        ground_range_rate=ground_range_rate,
-        assume_detected=assume_detected,
+        frame, origin, method, state, jacobian, sigma_cross_speed_m_s, common_errors, ground_range_rate, assume_detected
     )
     if threads is not None:
         check_threads(threads)
-    ingested = ingest(plots, sensors, mapped(columns), None if navigation is None else log_of(navigation), threads)
+    ingested = ingest(
+        plots,
+        sensors,
+        () if columns is None else mapped(columns),
+        None if navigation is None else log_of(navigation),
+        threads,
+    )
     return convert_plots(ingested, options, prediction, out)
 
 
@@ -102,8 +100,7 @@ def convert_plots(
     ingested: Plots, options: Options, prediction: Prediction | None = None, out: Measurements | None = None
 ) -> Measurements:
     plan, threads, jacobian = plan_for(ingested.setup, options), ingested.threads, options.jacobian
-    frame, method = cast(FrameName, options.frame), options.method
-    lookup = plan.deployment.lookup
+    frame, method, lookup = options.frame, options.method, plan.deployment.lookup
     inputs = _inputs(ingested, plan, prediction)
     if lookup.needs_watching:
         Watch().see(ingested)
@@ -191,10 +188,11 @@ def _run(
     plan: Plan, inputs: list[Column], outputs: list[np.ndarray], status: np.ndarray, threads: int | None, reused: bool
 ) -> list[str]:
     """Fills the outputs and the status, and gives the warnings."""
+    if not plan.checks.are_needed:
+        feed(plan.kernel, inputs, plan.names, outputs, status, threads, reused)
+        return plan.warnings
     count = len(plan.kernel.columns)
     feed(plan.kernel, inputs[:count], plan.names[:count], outputs, status, threads, reused)
-    if not plan.checks.are_needed:
-        return plan.warnings
     return plan.warnings + plan.checks(dict(zip(plan.names, inputs, strict=True)), status)
 
 
@@ -217,8 +215,7 @@ def _plain_columns(plots: Plots, names: list[str]) -> list[Column]:
     if type(table) is np.void:
         table = np.asarray(table).reshape(1)
     if type(table) is np.ndarray and table.ndim == 1:
-        shape = table.shape
-        return [c for n in names if (c := plots.settings_rows if n == SETTINGS_ROW else table[n]).shape == shape]
+        return [c for name in names if (c := plots.settings_rows if name == SETTINGS_ROW else table[name]).ndim == 1]
     if type(table) is dict and SETTINGS_ROW not in names:
         numbers = [value for name in names if isinstance(value := table[name], float | int)]
         return list(np.array(numbers, float, ndmin=2).T) if len(numbers) == len(names) else []

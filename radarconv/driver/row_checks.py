@@ -42,9 +42,9 @@ class RowChecks:
         self._has_k_factor = uses(sensors.values(), "k_factor")
         self._looks_at_flags = self._has_k_factor or self._lacks_sigma is not None or self._may_stand is not None
         self._elevations = binding.names("elevation")
-        self.names = [SETTINGS_ROW] * deployment.lookup.varies
-        self.names += self._elevations if self._leaves_elevation is not None else []
         self.are_needed = self._looks_at_flags or self._is_refused is not None or self._leaves_elevation is not None
+        self.names = [SETTINGS_ROW] * (self.are_needed and deployment.lookup.varies)
+        self.names += self._elevations if self._leaves_elevation is not None else []
 
     def _among_rows(self, keys: Iterable[SensorKey]) -> np.ndarray | None:
         """For each row of settings, whether it is one of these. None if none is."""

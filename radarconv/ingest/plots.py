@@ -148,6 +148,10 @@ class Plots:
 
     def dated(self, rows: int) -> dict[str, np.ndarray] | None:
         """The columns that its times have been worked out into, if they have."""
+        table, binding = self.table, self.binding
+        is_field = type(table) is np.ndarray and binding.times == ["time_s"] and "date" not in binding.sources
+        if is_field and cast(np.ndarray, table).dtype[binding.sources["time_s"]].kind == "f":  # as in most dwells
+            return None
         return {name: np.broadcast_to(column, rows) for name, column in self._dated[1].items()} or None
 
     def _times(self, uncorrected: bool) -> Times | None:
@@ -200,6 +204,8 @@ class Plots:
     def _placed(self, log: PlatformLog, times: Times) -> PlatformLog:
         """Beside a table in memory, which is one recording."""
         if log.is_placed:
+            return log
+        if times.stamps is None and len(times.seconds) and log.holds_as_it_stands(float(times.seconds[0])):
             return log
         span = Span.of(times.take(slice(1)), is_of_day := "time_s" in self._dated[1])
         log, notes = log.placed(span if log.is_placed_by(span) else Span.of(times, is_of_day))

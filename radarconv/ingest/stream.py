@@ -12,7 +12,7 @@ from ..model.table import Table
 from ..navigation.platform import PlatformLog
 from ..readers.memory import Tables
 from ..readers.options import ReadOptions
-from ..readers.placing import place
+from ..readers.placing import Forecast, place
 from ..readers.reading import FileChunks, in_turn, open_all
 from ..readers.recording import Recording
 from ..readers.source import Piece
@@ -41,7 +41,8 @@ class PlotStream:
     """A job's recordings and its navigation, on one timeline.
 
     With `one_count`, all plots get seconds from the same zero. With `merges`, they are to be put in time order. With
-    `is_placed`, they are a part of a larger job, on whose timeline they lie already.
+    `is_placed`, they are a part of a larger job, on whose timeline they lie already. A caller that
+    `may_read_again` must confirm any `forecast` at the end.
     """
 
     def __init__(
@@ -52,11 +53,17 @@ class PlotStream:
         one_count: bool = False,
         merges: bool = False,
         is_placed: bool = False,
+        may_read_again: bool = False,
     ) -> None:
         self.recordings, self.sensors, self.log, self.watch = recordings, sensors, log, Watch()
         self.notes: list[str] = []
         one_count = one_count or merges or counts_in_seconds(sensors)
-        self.timeline = None if is_placed else place(recordings, one_count, merges, log.is_placed_by if log else None)
+        self.forecast = Forecast.of(recordings) if may_read_again and not (merges or log or is_placed) else None
+        self.timeline = (
+            None
+            if is_placed or self.forecast
+            else place(recordings, one_count, merges, log.is_placed_by if log else None)
+        )
         if log and self.timeline:
             self.log, self.notes = log.placed(self.timeline.span, recordings[0].options.day_s)
 
@@ -80,7 +87,9 @@ class PlotStream:
 
     def in_turn(self) -> Iterator[tuple[Recording, Callable[[], Plots]]]:
         """File after file. Each call can run beside others; the caller shows its plots to `see`, in their order."""
-        return ((one, functools.partial(self._read, one, piece)) for one, piece in in_turn(self.recordings))
+        return (
+            (one, functools.partial(self._read, one, piece)) for one, piece in in_turn(self.recordings, self.forecast)
+        )
 
     def see(self, plots: Plots, recording: Recording) -> None:
         with blaming(recording.name):

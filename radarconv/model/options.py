@@ -35,7 +35,7 @@ FLAGS = {
 class Options(NamedTuple):
     """The arguments of `convert` that shape the work."""
 
-    frame: str = "ecef"
+    frame: FrameName = "ecef"
     origin: Site | None = None
     method: str = "unbiased"
     state: str = "position"

@@ -12,6 +12,7 @@ from ..model.earth import Site
 from ..model.errors import RadarconvError, warn
 from ..model.status import Status
 from ..tables.headers import quantity_of
+from ..tables.midnight import EARLIEST_RECORDING_S
 from ..tables.spans import Span, beside
 from ..tables.times import Times, span_text
 from .parts import ANGLES, LEVEL_VELOCITY, PLACE, LogPlacement, Part
@@ -56,6 +57,13 @@ class PlatformLog:
                 x, y, z = part.series.values[0]
                 return Site(*np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)]))
         return None
+
+    def holds_as_it_stands(self, time_s: float) -> bool:
+        """The quick way, for a dwell of plain seconds: all logs have this time, and neither a date nor a midnight."""
+        return time_s < EARLIEST_RECORDING_S and all(
+            own.first_s <= time_s <= own.last_s and not (own.is_dated or own.first_s < DAY_S <= own.last_s)
+            for own in (part.log_span for part in self.parts)
+        )
 
     def is_placed_by(self, start: Span) -> bool:
         """Whether the start of the plots settles on which day each log lies, whatever follows."""

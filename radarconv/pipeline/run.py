@@ -20,7 +20,7 @@ from ..model.status import Status
 from ..model.version import METADATA_KEY
 from ..navigation.platform import no_shared_time
 from ..readers.recording import Recording
-from ..readers.source import TypesChangedError
+from ..readers.source import ReadAgainError
 from ..storage.media import blaming
 from ..storage.parallel import in_order
 from ..tables.chunk import Chunk
@@ -95,12 +95,12 @@ def run(
     """A part of a dataset has been placed already. It gets the columns of the `others`, and `extra` as metadata."""
     if output != STANDARD_OUTPUT:
         try:
-            return _attempt(job, recordings, output, progress, others, extra or {})
-        except TypesChangedError:
+            return _attempt(job, recordings, output, progress, others, extra or {}, is_first=True)
+        except ReadAgainError:
             pass
     for recording in recordings:
         recording.survey()
-    return _attempt(job, recordings, output, progress, others, extra or {})
+    return _attempt(job, recordings, output, progress, others, extra or {}, is_first=False)
 
 
 def _attempt(
@@ -110,10 +110,13 @@ def _attempt(
     progress: Progress | None,
     others: Sequence[pa.Schema],
     extra: Mapping[str, object],
+    is_first: bool,
 ) -> Summary:
     """Every file is checked before the first is converted."""
     merges = job.merge_delay_s is not None
-    stream = PlotStream(recordings, job.sensors, job.log, merges=merges, is_placed=bool(others))
+    stream = PlotStream(
+        recordings, job.sensors, job.log, merges=merges, is_placed=bool(others), may_read_again=is_first
+    )
     empties = list(map(stream.no_plots_of, recordings))
     common = CommonColumns(plots.binding.sources for plots in empties) if merges else None
     checked = [schema_of(job, *pair, common) for pair in _each_kind(recordings, empties)]
@@ -162,6 +165,8 @@ def _attempt(
             yield rows
             if progress:
                 progress(bytes_done, sum(sizes))
+        if stream.forecast:
+            stream.forecast.confirm()
         total.add(_with_findings(counts, recordings, lack_heights))
         if stream.log and total.read and total.flags[Status.BAD_SITE] == total.read:
             total.notes.append(no_shared_time(stream.log, (min(ends), max(ends)) if ends else None))

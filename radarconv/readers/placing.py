@@ -2,7 +2,8 @@
 
 import contextlib
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from enum import IntEnum
 
 import numpy as np
@@ -11,12 +12,14 @@ from ..model.sensor import by_id, folded, id_text, si_value
 from ..storage.media import blaming
 from ..storage.parallel import in_order
 from ..tables import arrow
-from ..tables.spans import Span
+from ..tables.chunk import Chunk
+from ..tables.midnight import Clock
+from ..tables.spans import Span, midnight_before
 from ..tables.timeline import Key, Timeline, Timing
 from ..tables.times import times_of
 from .options import ReadOptions
 from .recording import Recording
-from .source import Piece
+from .source import Piece, ReadAgainError, ready
 
 _MOST_RADARS = 64
 
@@ -42,15 +45,8 @@ def timing_of(recording: Recording, depth: Depth) -> Timing:
     if depth is Depth.HEADERS or not timing.columns:
         return timing._replace(is_whole=not timing.columns)
 
-    def look_at(piece: Piece) -> tuple[Span, set[str]]:
-        chunk = piece()
-        times = times_of(chunk, binding)
-        assert times
-        ids = arrow.distinct(chunk["sensor"])[0][:_MOST_RADARS] if "sensor" in chunk and chunk.rows else []
-        return Span.of(times, is_of_day), {folded(id_text(one)) for one in ids if one is not None} - {""}
-
     span, radars, is_whole = timing.span, set[str](), depth is Depth.WHOLE or source.medium.is_small
-    tasks = (functools.partial(look_at, piece) for piece in recording.unplaced_pieces())
+    tasks = (functools.partial(_look_at, recording, piece) for piece in recording.unplaced_pieces())
     with blaming(recording.name), contextlib.closing(in_order(tasks, recording.threads if is_whole else 1)) as parts:
         for part, ids in parts:
             span, radars = span.then(part), radars | ids
@@ -58,10 +54,22 @@ def timing_of(recording: Recording, depth: Depth) -> Timing:
                 break
         else:
             is_whole = True
+    return _with_span(timing, recording, span, radars)._replace(is_whole=is_whole)
+
+
+def _look_at(recording: Recording, piece: Piece) -> tuple[Span, set[str]]:
+    """The span of its plots, and their radars."""
+    chunk = piece()
+    times = times_of(chunk, recording.unplaced)
+    assert times
+    ids = arrow.distinct(chunk["sensor"])[0][:_MOST_RADARS] if "sensor" in chunk and chunk.rows else []
+    return Span.of(times, recording.is_of_day), {folded(id_text(one)) for one in ids if one is not None} - {""}
+
+
+def _with_span(timing: Timing, recording: Recording, span: Span, radars: set[str]) -> Timing:
     return timing._replace(
-        span=span if binding.uncorrected else span.later(-_clock_error_s(recording.options, radars)),
-        is_whole=is_whole,
-        recorded_midnight_s=source.clock.recorded_midnight_s,
+        span=span if recording.unplaced.uncorrected else span.later(-_clock_error_s(recording.options, radars)),
+        recorded_midnight_s=recording.source.clock.recorded_midnight_s,
         radars=tuple(sorted(radars)),
     )
 
@@ -120,3 +128,51 @@ def place(
         assert timeline
         recording.place(timeline.placement(recording), timeline.notes.get(recording))
     return timeline
+
+
+class Forecast:
+    """Spares the usual job, of files that follow each other, from reading all their times first.
+
+    Their clock just runs on from each to the next, and `confirm` then holds that against the timeline.
+    """
+
+    def __init__(self, recordings: Sequence[Recording], timings: Sequence[Timing]) -> None:
+        self._timings = dict(zip(recordings, timings, strict=True))
+        self._seen: dict[Recording, dict[int, tuple[Span, set[str]]]] = defaultdict(dict)
+
+    @classmethod
+    def of(cls, recordings: Sequence[Recording]) -> "Forecast | None":
+        """Only for several that all have the same kind of times of day, and no date of their own."""
+        are_clocks = (
+            one.is_of_day and not (one.dating.date or one.dating.seconds or one.source.tells_date) for one in recordings
+        )
+        if len(recordings) < 2 or not all(are_clocks):
+            return None
+        timings = [timing_of(one, Depth.HEADERS) for one in recordings]
+        return cls(recordings, timings) if len({one.columns for one in timings}) == 1 else None
+
+    def pieces(self) -> Iterator[tuple[Recording, Piece]]:
+        def watched(recording: Recording, number: int, piece: Piece) -> Chunk:
+            self._seen[recording][number] = _look_at(recording, ready(chunk := piece()))
+            return chunk
+
+        clocks: dict[str | None, Clock] = defaultdict(Clock)
+        for recording in self._timings:
+            self._seen[recording] = {}
+            for number, piece in enumerate(recording.pieces(clocks[recording.owner])):
+                yield recording, functools.partial(watched, recording, number, piece)
+
+    def confirm(self) -> None:
+        """Once all pieces have been read. Gives the recordings their notes, or raises `ReadAgainError`."""
+        timings, shifts_s = {}, {}
+        for recording, timing in self._timings.items():
+            span, radars = timing.span, set[str]()
+            for _, (part, ids) in sorted(self._seen[recording].items()):
+                span, radars = span.then(part), radars | ids
+            shifts_s[recording] = midnight_before(span.opening_s) if span.is_known else 0.0
+            timings[recording] = _with_span(timing, recording, span.later(-shifts_s[recording]), radars)
+        timeline = Timeline(timings, next(iter(timings)).options.day_s, one_count=False, merges=False)
+        if any(timeline.shift_s(recording) != shift_s for recording, shift_s in shifts_s.items()):
+            raise ReadAgainError
+        for recording, note in timeline.notes.items():
+            recording.findings.note(note)

@@ -13,9 +13,9 @@ from ..storage.parallel import in_order
 from ..tables.chunk import Chunk
 from ..tables.structured import Part, records
 from .options import ReadKeywords, ReadOptions
-from .placing import place
+from .placing import Forecast, place
 from .recording import Recording
-from .source import Piece, TypesChangedError
+from .source import Piece, ReadAgainError
 
 
 def read(
@@ -46,16 +46,20 @@ def read(
 
 
 def all_records(found: list[Recording]) -> np.ndarray:
-    def parts() -> list[Part]:
-        place(found)
-        return [part for part in in_order(functools.partial(_in_numpy, p, found) for p in pieces_of(found)) if part]
+    def parts(forecast: Forecast | None) -> list[Part]:
+        if not forecast:
+            place(found)
+        held = list(in_order(functools.partial(_in_numpy, piece, found) for piece in pieces_of(found, forecast)))
+        if forecast:
+            forecast.confirm()
+        return [part for part in held if part]
 
     try:
-        held = parts()
-    except TypesChangedError:
+        held = parts(Forecast.of(found))
+    except ReadAgainError:
         for recording in found:
             recording.survey()
-        held = parts()
+        held = parts(None)
     tell(found, any_plots=bool(held))
     if not held:
         return records([_columns(next(pieces_of(found))(), found)])
@@ -131,11 +135,13 @@ def open_all(given: PathLike | BinaryIO | list[PathLike], options: ReadOptions, 
     return [Recording(given, options, live=live)]
 
 
-def in_turn(recordings: Iterable[Recording]) -> Iterator[tuple[Recording, Piece]]:
+def in_turn(recordings: Iterable[Recording], forecast: Forecast | None = None) -> Iterator[tuple[Recording, Piece]]:
+    if forecast:
+        return forecast.pieces()
     return ((recording, piece) for recording in recordings for piece in recording.pieces())
 
 
-def pieces_of(recordings: list[Recording]) -> Iterator[Piece]:
+def pieces_of(recordings: list[Recording], forecast: Forecast | None = None) -> Iterator[Piece]:
     """All their pieces, with the same columns. The first has no rows."""
     if len(recordings) == 1:
         yield recordings[0].empty
@@ -150,7 +156,7 @@ def pieces_of(recordings: list[Recording]) -> Iterator[Piece]:
             return Chunk.of(schemas.conformed(piece().to_arrow(), schema))
 
     yield functools.partial(unified, recordings[0], recordings[0].empty)
-    yield from (functools.partial(unified, *pair) for pair in in_turn(recordings))
+    yield from (functools.partial(unified, *pair) for pair in in_turn(recordings, forecast))
 
 
 def _in_numpy(piece: Piece, recordings: list[Recording]) -> Part:

@@ -156,7 +156,7 @@ class Recording:
     def pieces(self, clock: Clock | None = None) -> Iterator[Piece]:
         """From the start, each time. They are of the source's own size, unless `chunk_rows` asks for less.
 
-        `clock` is where the time stood at the end of the recording that this is the `successor` of.
+        `clock` is where the time stood at the end of the recording before, if it runs on from there.
         """
         self.source.medium.flow()
         with blaming(self.name):

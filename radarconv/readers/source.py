@@ -20,7 +20,11 @@ from .options import ReadOptions
 Piece = Callable[[], Chunk]
 
 
-class TypesChangedError(Exception):
+class ReadAgainError(Exception):
+    """What was taken for granted, to spare a first pass, has turned out wrong."""
+
+
+class TypesChangedError(ReadAgainError):
     """A column needs a wider type than the start of its file suggested: `survey`, and read again."""
 
 
@@ -30,6 +34,7 @@ class Source(ABC):
     headers: Headers
     # Whether its pieces give `time_s` and `time` by its own `clock`. A table's are worked out from its columns.
     keeps_time = False
+    tells_date = False  # whether that clock may find the date in the file
     parses_dates = False  # whether it turns text in a `time` column into timestamps itself
     may_hold_truth = False  # among its plots
     # The NumPy types of the text columns that have a fixed width.

@@ -98,12 +98,12 @@ class Timeline(Generic[Key]):
         self.epoch_s = self._zero_s if self._dated or day_s is not None else math.nan
         spans = [self.span_of(key)._replace(epoch_s=self.epoch_s) for key in known]
         self.span = _joined(sorted(spans))._replace(is_of_day=any(span.is_of_day for span in spans))
-        self._is_uniform = len({one.columns for one in timings.values()}) < 2 and not any(map(self._shift_s, known))
+        self._is_uniform = len({one.columns for one in timings.values()}) < 2 and not any(map(self.shift_s, known))
         self._has_stamps = self.span.is_dated and (self.epoch_s != 0 or any(t.has_stamps for t in timings.values()))
 
     def span_of(self, key: Key) -> Span:
         """In the timeline's seconds."""
-        return self._timings[key].span.later(self._shift_s(key)) if key in self._timings else Span()
+        return self._timings[key].span.later(self.shift_s(key)) if key in self._timings else Span()
 
     def placement(self, key: Key) -> Placement | None:
         """None if its rows stay as they are."""
@@ -122,7 +122,7 @@ class Timeline(Generic[Key]):
             stamps_epoch_s = math.nan if key in self._unplaced else self.epoch_s
         if not writes_seconds and not redating_s and stamps_epoch_s is None:
             return None
-        return Placement(own.span.epoch_s, self._shift_s(key), writes_seconds, redating_s, stamps_epoch_s)
+        return Placement(own.span.epoch_s, self.shift_s(key), writes_seconds, redating_s, stamps_epoch_s)
 
     @property
     def needs_whole_spans(self) -> bool:
@@ -132,7 +132,7 @@ class Timeline(Generic[Key]):
         is_one_group = len(self._groups([[key] for key in self._undated])) == 1 and not self.notes
         return not is_one_group or bool(self._dated) or bool(self._predecessors())
 
-    def _shift_s(self, key: Key) -> float:
+    def shift_s(self, key: Key) -> float:
         return self._zeros[key] - self._zero_s if key in self._zeros and key not in self._unplaced else 0.0
 
     def _span(self, key: Key) -> Span:

@@ -30,7 +30,10 @@ def feed(
     reused: bool = False,
 ) -> None:
     """`columns` are equally long and in the kernel's order; `names` are theirs, for messages."""
-    if all(type(c) is np.ndarray and c.dtype == FLOAT for c in columns):
+    for column in columns:  # which is quicker than `all`, and every dwell comes by here
+        if type(column) is not np.ndarray or column.dtype != FLOAT:
+            break
+    else:
         kernel.run(columns, outputs, flags, threads, reused)
         return
     for start in range(0, len(outputs[0]), CHUNK_ROWS):

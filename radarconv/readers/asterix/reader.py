@@ -40,6 +40,7 @@ class AsterixSource(Source):
         self._has_registers = bool(options.mode_s) and slot.REGISTERS in self.layouts.kept
         with Stream(medium) as stream:
             self._container = container_of(kind, stream, self.layouts, options)
+        self.tells_date = self._container.is_dated
         self._lag_s: float | None = None  # of the recorder's clock, as `Clock.lag_of` gives it
         self.headers, self.findings.format = Headers.of(self.empty()), self._container.name
 
@@ -82,7 +83,7 @@ class AsterixSource(Source):
 
     def pieces(self) -> Iterator[Piece]:
         decoder, memory = Decoder(self.layouts, self._has_registers), np.zeros(1, MEMORY)
-        self._lag_s = None
+        memory["latest"], self._lag_s = self.clock.latest_s, None
         rows = 0
         parts: list[tuple[Reports, np.ndarray]] = []
         with self.stream() as stream:
@@ -98,6 +99,7 @@ class AsterixSource(Source):
                     yield self._piece(parts)
                     parts, rows = [], 0
         self._note_counts(decoder.walk[0], memory[0])
+        self.clock.latest_s = float(memory["latest"][0])
         yield self._piece(parts)
 
     def _threads(self) -> int:

@@ -48,7 +48,7 @@ Cells = tuple[object, ...]
 class NmeaSource(Source):
     """The log is first looked through for a fix, a date and the plots' sources, as these decide its columns."""
 
-    keeps_time = True
+    keeps_time = tells_date = True
 
     def __init__(self, medium: Medium, options: ReadOptions) -> None:
         super().__init__(medium, options)
