@@ -14,7 +14,7 @@ nb_execution_timeout, nb_execution_raise_on_error, nb_output_stderr = 300, True,
 autodoc_typehints, autodoc_member_order = "none", "bysource"
 autodoc_preserve_defaults = napoleon_use_ivar = True
 
-_PAGES = ["first-day", "conventions", "sensors", "formats", "asterix", "calibration", "heights-and-air"]
+_PAGES = ["first-day", "conventions", "sensors", "formats", "asterix", "time", "calibration", "heights-and-air"]
 _PAGES += ["arrays-and-bistatic", "filters", "archives", "python", "reference", "mathematics", "performance"]
 
 

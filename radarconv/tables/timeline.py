@@ -69,7 +69,7 @@ class Placement(NamedTuple):
 
 
 class Timeline(Generic[Key]):
-    """Undated recordings are placed by their spans, as the manual's page on time describes.
+    """Undated recordings are placed by their spans, as docs/time.md describes.
 
     `day_s` is the date that the user has given. With `one_count`, all rows get seconds from the same zero, and a
     recording that cannot be placed is refused. With `merges`, the user has said that the recordings overlap.

@@ -1,8 +1,11 @@
 """The manual covers the product, and its examples run."""
 
+import importlib
+import operator
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import radarconv as rc
@@ -86,4 +89,21 @@ def test_links_lead_somewhere():
 
 def test_the_files_that_the_architecture_names_exist():
     for path in re.findall(r"`(\w+/[\w/]+\.pyi?)`", (ROOT / "docs" / "architecture.md").read_text()):
-        assert (ROOT / "radarconv" / path).exists(), path
+        assert (ROOT / "radarconv" / path).exists() or path.startswith("tests/") and (ROOT / path).exists(), path
+
+
+def test_each_equation_leads_to_a_function():
+    rows = re.findall(r"\| `kernels/(\w+)\.py` \| (`.*`) \|$", (ROOT / "docs" / "architecture.md").read_text(), re.M)
+    assert len(rows) > 10
+    for module, names in rows:
+        for name in re.findall(r"`([\w.]+)`", names):
+            assert operator.attrgetter(name)(importlib.import_module(f"radarconv.kernels.{module}"))
+
+
+def test_the_core_gives_what_convert_gives():
+    names = {}
+    exec(BLOCK.search((ROOT / "docs" / "architecture.md").read_text())[2], names)
+    radar = rc.Sensor(sigma_range_m=30, sigma_azimuth_deg=2, sigma_elevation_deg=1)
+    m = rc.convert({"range_km": 100, "azimuth_deg": 30, "elevation_deg": 5}, radar, frame="enu")
+    np.testing.assert_allclose(names["position"], m.position[0], rtol=1e-14)
+    np.testing.assert_allclose(names["covariance"], m.covariance[0], rtol=1e-12)

@@ -36,6 +36,27 @@ def test_the_dates_flags_reach_a_log(name, flags, heading_deg, tmp_path):
     assert rows["status"].tolist() == [0] and rows.get("site_heading_deg", [None])[0] == pytest.approx(heading_deg)
 
 
+def test_a_log_serves_plots_that_are_stamped_by_the_scan(tmp_path):
+    rows, _ = case("nav-scan-stamps", "p.csv --navigation nav.csv", tmp_path=tmp_path)
+    assert rows["status"].tolist() == [0] and rows["time_s"].tolist() == [1 + 2.5 / 4]
+
+
+@pytest.mark.parametrize(
+    ("name", "files", "times_s"),
+    [
+        ("merge-day", "day.csv afternoon.csv", [HOUR * hour for hour in (0, 6, 12, 13, 14, 18)]),
+        ("dwells-midnight", "x.csv y.csv", [86_398, 86_401, 86_402, 86_403]),
+        ("merge-seconds-clock", "a.csv b.csv", [86_398, 86_401, 86_402, 86_403]),
+    ],
+)
+def test_a_merge_and_dwells_give_the_same_times(name, files, times_s, tmp_path):
+    paths = [TIME / name / file for file in files.split()]
+    rc.convert_file(paths, TIME / name / "s.toml", tmp_path / "out.parquet", merge=True, date="2026-03-04")
+    rows = rc.read(tmp_path / "out.parquet")
+    assert ((rows["time"] - np.datetime64("2026-03-04")) / np.timedelta64(1, "s")).tolist() == times_s
+    assert [time_s for time_s, _ in rc.dwells(*paths, window_s=0.5)] == times_s
+
+
 def test_a_file_that_starts_after_midnight_is_of_the_next_day_on_dask_too(tmp_path):
     rows, said = case("dask-date", "rec --date 2026-03-04 --scheduler local --frame enu", tmp_path=tmp_path)
     assert rows["time"].dt.day.tolist() == [4, 4, 5, 5] and "run2.csv: it has no date" in said
