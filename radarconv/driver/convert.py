@@ -102,7 +102,7 @@ def convert_plots(
     plan, threads, jacobian = plan_for(ingested.setup, options), ingested.threads, options.jacobian
     frame, method, lookup = options.frame, options.method, plan.deployment.lookup
     inputs = _inputs(ingested, plan, prediction)
-    if lookup.needs_watching:
+    if lookup.needs_watching or (ingested.log and ingested.log.lasts_a_day):
         Watch().see(ingested)
     rows, size = len(inputs[0]), plan.size
     if out is None:
@@ -199,7 +199,11 @@ def _run(
 def _inputs(plots: Plots, plan: Plan, prediction: Prediction | None) -> list[Column]:
     """The columns that the plan names."""
     own = plan.own_names
-    found = _plain_columns(plots, own) if plan.is_direct else []
+    if type(plots.table) is dict and plots.setup.reads_times:  # its times may be all that tells its rows apart
+        times = [name for name in (*plots.binding.times, "date") if name in plots.binding.sources]
+        found = aligned([*plan.deployment.gather(plots, own), *map(plots.own, times)], [*own, *times])[: len(own)]
+    else:
+        found = _plain_columns(plots, own) if plan.is_direct else []
     if len(found) < len(own):
         found = aligned(plan.deployment.gather(plots, own), own)
     if plan.prediction:

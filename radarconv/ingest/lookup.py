@@ -124,5 +124,5 @@ def _need_dates(key: SensorKey, seconds: np.ndarray) -> None:
     if len(known) and known.max() < EARLIEST_RECORDING_S:
         raise RadarconvError(
             f"the periods of {key} start at a from_time in UTC, and the plots have no date. "
-            "Pass --date, add a date column, or give each period a from_time_s."
+            "Pass --date, give each plot's day in a date column, or give each period a from_time_s."
         )

@@ -77,11 +77,11 @@ class _Input:
         known, times = times[np.isfinite(times)], np.append(self._last, times)
         times = times[np.maximum.accumulate(np.where(np.isfinite(times), np.arange(len(times)), 0))]
         self._last = float(times[-1])
+        if midnight := self._stream.watch.midnight_in(plots, self):
+            self.recording.findings.note(
+                f"{midnight}, so they are out of order; pass --date, or give each plot's day in a date column"
+            )
         if not refuses_late:
-            if midnight := self._stream.watch.midnight_in(plots, self):
-                self.recording.findings.note(
-                    f"{midnight}, so they are out of order; add a date column, or read them with date="
-                )
             # The median, so that one corrupt time cannot make all that follows seem late.
             self.reached = float(np.median(known)) if len(known) else self.reached
             return np.asarray(times[1:])

@@ -31,7 +31,7 @@ def recordings_of(given: Input, name: str, options: ReadOptions) -> list[Recordi
     if isinstance(given, str | os.PathLike):
         return open_all(given, options, live=True)
     if isinstance(given, FileChunks):
-        return [Recording(Tables(name, given, given.name, given.again), options)]
+        return [Recording(Tables(name, given, given.name, given.again, given.is_of_day), options)]
     is_table = isinstance(given, np.ndarray | np.void | Mapping) or hasattr(given, "columns")
     is_table |= not isinstance(given, Iterable)  # which is then refused as one
     return [Recording(Tables(name, [cast(Table, given)] if is_table else cast(Iterable[Table], given)), options)]

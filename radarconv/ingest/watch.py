@@ -23,11 +23,10 @@ class Watch:
     def see(self, plots: Plots, recording: Hashable = None) -> None:
         self.see_radars(plots.radars)
         key = None if plots.setup.given is None else plots.setup.lookup.needs_times_to_run_on
-        if key and (step := self.midnight_in(plots, recording)):
-            raise RadarconvError(
-                f"{step}, and the periods of {key} count on past it. Pass --date or add a date column, so that the "
-                "times run on."
-            )
+        needs = f"the periods of {key} count on past it" if key else None
+        needs = "the navigation log lasts over a day" if plots.log and plots.log.lasts_a_day else needs
+        if needs and (step := self.midnight_in(plots, recording)):
+            raise RadarconvError(f"{step}, and {needs}. Pass --date, or give each plot's day in a date column.")
 
     def see_radars(self, ids: Collection[str]) -> None:
         self.radars.update(ids)
@@ -53,7 +52,7 @@ class Watch:
             return None
         seconds = np.append(latest_s, seconds[np.isfinite(seconds)])
         steps = np.flatnonzero((seconds[:-1] > DAY_S - LONGEST_GAP_S) & (seconds[1:] < LONGEST_GAP_S))
-        if not len(steps) or seconds.max() > DAY_S + 1 or np.diff(run_on(seconds)[0]).min() < -LONGEST_GAP_S:
+        if not len(steps) or seconds.max() > DAY_S + 1 or np.diff(run_on(seconds)).min() < -LONGEST_GAP_S:
             return None
         before_s, after_s = seconds[steps[0] : steps[0] + 2]
         return f"the plots' times start again at midnight ({before_s:.8g} s, then {after_s:.8g} s)"

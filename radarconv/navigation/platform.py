@@ -40,6 +40,8 @@ class PlatformLog:
         # Heights come first, as the speeds over the Earth depend on them.
         self.parts = sorted(parts, key=lambda part: part.names != (HEIGHT,))
         self.is_from_sea_level, self.is_placed = is_from_sea_level, False
+        # Then it has some times of day twice, and plots whose seconds start again at midnight cannot tell which.
+        self.lasts_a_day = any(part.log_span.last_s - part.log_span.first_s >= DAY_S for part in parts)
         given = tuple(dict.fromkeys(name for part in parts for name in part.names))
         unwanted = {*given, *(LEVEL_VELOCITY if set(_OWN_VELOCITY) & set(given) else ())}
         self.offer = NavigationColumns(
@@ -68,7 +70,7 @@ class PlatformLog:
     def is_placed_by(self, start: Span) -> bool:
         """Whether the start of the plots settles on which day each log lies, whatever follows."""
         return all(
-            start.is_dated if own.is_dated else not start.is_dated and own.overlap_s(start) >= 0
+            start.is_dated if own.is_dated else not start.is_dated and own.overlap_s(start) >= 0 and own.last_s < DAY_S
             for own in {part.log_span for part in self.parts}
         )
 

@@ -89,7 +89,7 @@ class GpxSource(Source):
     def pieces(self) -> Iterator[Piece]:
         self.findings.count("waypoints and points of routes, skipped", self._others)
         self.findings.count("track points without a fix, skipped", self._unfixed)
-        self.findings.doubt("track points without a time", np.count_nonzero(np.isnat(self._table.numpy("time"))))
+        self.findings.warn("track points without a time", np.count_nonzero(np.isnat(self._table.numpy("time"))))
         for offset, size in self._damage:
             self.findings.add_damage(offset, size)
         return map(ready, self._table.split(CHUNK_ROWS))

@@ -26,7 +26,9 @@ class Tables(Medium):
         tables: Iterable[Table],
         file: str | None = None,
         again: Callable[[], Iterable[Table]] | None = None,
+        is_of_day: bool = False,
     ) -> None:
+        self.is_of_day = is_of_day
         self.name, self.file, self._rest, self._flowing = file or name, file, iter(tables), False
         self._again = tables.__iter__ if isinstance(tables, Sequence) else again
         self.live = self._again is None

@@ -107,19 +107,25 @@ def read_chunks(
         return Recording(path, settings).chunks()
 
     is_file = len(found) == 1 and isinstance(path, str | os.PathLike) and os.path.isfile(path)
-    return FileChunks(stream(), found[0].name if len(found) == 1 else None, again if is_file else None)
+    name, is_of_day = found[0].name if len(found) == 1 else None, all(one.is_of_day for one in found)
+    return FileChunks(stream(), name, again if is_file else None, is_of_day)
 
 
 class FileChunks(Generator[np.ndarray, None, None]):
     """What `read_chunks` gives. It remembers its file's `name`, which a sensor's `files` may claim.
 
-    `again` reads that file from its start, for a look at its whole span.
+    `again` reads that file from its start, for a look at its whole span. With `is_of_day`, its seconds count from a
+    midnight.
     """
 
     def __init__(
-        self, chunks: Generator[np.ndarray, None, None], name: str | None, again: Callable[[], Iterator[Chunk]] | None
+        self,
+        chunks: Generator[np.ndarray, None, None],
+        name: str | None,
+        again: Callable[[], Iterator[Chunk]] | None,
+        is_of_day: bool,
     ) -> None:
-        self._chunks, self.name, self.again = chunks, name, again
+        self._chunks, self.name, self.again, self.is_of_day = chunks, name, again, is_of_day
 
     def send(self, value: None) -> np.ndarray:
         return self._chunks.send(value)

@@ -20,8 +20,9 @@ from ..tables.binding import Binding, after_delivery
 from ..tables.chunk import Chunk, with_owner
 from ..tables.dating import Dating, dating_of
 from ..tables.headers import free_name
-from ..tables.midnight import Clock
+from ..tables.midnight import Clock, odd_step
 from ..tables.timeline import Placement
+from ..tables.times import times_of
 from .detection import open_source
 from .memory import Tables, TableSource
 from .options import CHUNK_ROWS, ReadOptions
@@ -71,7 +72,8 @@ class Recording:
     @property
     def is_of_day(self) -> bool:
         """Whether its times are known to count from a midnight."""
-        return self.source.keeps_time or self.dating.is_of_day
+        medium = self.source.medium
+        return self.source.keeps_time or self.dating.is_of_day or (isinstance(medium, Tables) and medium.is_of_day)
 
     @functools.cached_property
     def unplaced(self) -> Binding:
@@ -169,15 +171,24 @@ class Recording:
     def _dated(self, chunk: Chunk) -> Chunk:
         chunk, unreadable = self.dating(chunk, self.source.clock)
         for name, cells in unreadable.items():
-            self.findings.doubt(f'unreadable cells in "{self.binding.delivered[name]}", read as missing', cells)
+            self.findings.warn(f'unreadable cells in "{self.binding.delivered[name]}", read as missing', cells)
         return chunk
 
     def _placed(self, piece: Piece) -> Chunk:
+        chunk = piece()
+        if self.dating.date or (self.is_of_day and not self.source.tells_date):
+            self._note_odd_step(chunk)
         if not self._placement:
-            return piece()
+            return chunk
         original = self.dating.original if "time_s" in (self.dating.clock, self.dating.seconds) else None
         with blaming(self.name):
-            return self._placement(piece(), self.unplaced, original)
+            return self._placement(chunk, self.unplaced, original)
+
+    def _note_odd_step(self, chunk: Chunk) -> None:
+        if times := times_of(chunk, self.unplaced, uncorrected=True):
+            seconds = times.seconds if times.stamps is None else times.stamps
+            if step := odd_step(seconds, has_dates=bool(self.dating.date)):
+                self.findings.note(step)
 
     def chunks(self) -> Iterator[Chunk]:
         """For a caller that cannot start again. Only a live pipe's types may still widen."""

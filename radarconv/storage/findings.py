@@ -22,7 +22,7 @@ class Findings:
     format: str = ""
     counts: Counter[str] = field(default_factory=Counter)
     losses: Counter[str] = field(default_factory=Counter)
-    doubts: Counter[str] = field(default_factory=Counter)  # counted notes
+    counted_notes: Counter[str] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
     damage: list[tuple[int, int]] = field(default_factory=list)
     damaged_places: int = 0
@@ -34,8 +34,8 @@ class Findings:
     def lose(self, what: str, number: SupportsInt) -> None:
         _add(self.losses, what, int(number))
 
-    def doubt(self, what: str, number: SupportsInt) -> None:
-        _add(self.doubts, what, int(number))
+    def warn(self, what: str, number: SupportsInt) -> None:
+        _add(self.counted_notes, what, int(number))
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -65,7 +65,7 @@ class Findings:
             raise RadarconvError(f"{'; '.join(self.harm())}. Leave out --strict to keep the plots that can be trusted.")
 
     def warnings(self) -> list[str]:
-        return [*self.harm(), *_worded(self.doubts), *self.notes]
+        return [*self.harm(), *_worded(self.counted_notes), *self.notes]
 
     def lines(self) -> list[str]:
         return [*self.warnings(), *_worded(self.counts)]

@@ -14,11 +14,11 @@ from .arrow import Column
 from .binding import UNCORRECTED, Binding, after_delivery
 from .chunk import Chunk
 from .headers import free_name
+from .mapping import Role
 from .midnight import Clock, timestamps
 from .times import as_text, seconds_in
 
 _ORDERS = ("dmy", "mdy")
-_SETTLE_THE_ORDER = "pass --date-order dmy or mdy, or write them as 2026-03-04"
 
 
 class Dating(NamedTuple):
@@ -164,7 +164,7 @@ def dating_of(
             dating = dating._replace(stamp_texts=tuple(texts), order=orders[0])
         elif orders:
             note = f'the dates in "{given.delivered[texts[0]]}" may be day-first or month-first, so they stay text'
-            dating = dating._replace(notes=(f"{note}; {_SETTLE_THE_ORDER}",))
+            dating = dating._replace(notes=(f"{note}; {_settling_the_order(given.role)}",))
     if binding.has_stamps_in(empty) or "time" in dating.stamp_texts:
         return dating._replace(notes=("it has timestamps, so --date is not used for it",)) if date else dating
     if not dating.has_seconds:
@@ -172,10 +172,15 @@ def dating_of(
             raise RadarconvError("--date needs the plots' times of day. Name their column, as in --column time_s=NAME.")
         return dating
     if "date" in binding.sources:
-        dating = _with_dates(dating, empty, binding.sources["date"], samples, order)
+        dating = _with_dates(dating, empty, binding, samples, order)
     if dating.date and date:
         return dating._replace(notes=(f'it has the column "{dating.date}", so --date is not used',))
     return dating if dating.date or date is None else dating._replace(first_day_s=day_of(date))
+
+
+def _settling_the_order(role: Role) -> str:
+    own = " (a Navigation takes its own date_order)" if role is Role.NAVIGATION else ""
+    return f"pass --date-order dmy or mdy{own}, or write them as 2026-03-04"
 
 
 def _kind(column: Column) -> str:
@@ -190,13 +195,14 @@ def _is_clock(name: str, samples: Callable[[], Iterable[Chunk]]) -> bool:
 
 
 def _with_dates(
-    dating: Dating, empty: Chunk, header: str, samples: Callable[[], Iterable[Chunk]], date_order: str | None
+    dating: Dating, empty: Chunk, binding: Binding, samples: Callable[[], Iterable[Chunk]], date_order: str | None
 ) -> Dating:
+    header = binding.sources["date"]
     orders = ["dmy"] if _kind(empty[header]) == "M" else _orders(_midnights, header, samples, date_order)
     if len(orders) == 1:
         return dating._replace(date=header, order=orders[0])
     if orders:
-        note = f'"{header}" may be day-first or month-first, so it is not used; {_SETTLE_THE_ORDER}'
+        note = f'"{header}" may be day-first or month-first, so it is not used; {_settling_the_order(binding.role)}'
     else:
         note = f'"{header}" holds no dates such as 2026-03-04, so it is not used'
     return dating._replace(notes=(*dating.notes, note))

@@ -1,5 +1,6 @@
 """Lets times of day run on past midnight."""
 
+import time
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,6 +9,7 @@ from ..model.days import DAY_S
 
 # 1990. A recorder whose clock reads less counts from when it was switched on.
 EARLIEST_RECORDING_S = 631_152_000
+_AGREEING_S, _LONGEST_STEP_S = 600.0, 3600.0
 
 
 @dataclass
@@ -15,13 +17,16 @@ class Clock:
     """Where a recording's time stands. It is handed from each chunk to the next."""
 
     latest_s: float = 0.0  # from the first midnight; 0 before the first plot
+    previous_s: float = 0.0  # the time before that one
     midnight_s: float | None = None  # that midnight, in seconds from 1970, once it is known
     recorded_midnight_s: float | None = None  # the same by a recorder's clock, which a given date overrules
     counted_before: dict[float, float] = field(default_factory=dict)  # for each date: the seconds at its midnight
 
     def run_on(self, times: np.ndarray) -> np.ndarray:
         """Times of day, as seconds from the first midnight. A count of over 24 hours stays as it is."""
-        ran, self.latest_s = run_on(times % DAY_S, self.latest_s)
+        ran = run_on(times % DAY_S, self.latest_s, self.previous_s)
+        for time_s in ran[np.isfinite(ran)][-2:].tolist():
+            self.previous_s, self.latest_s = self.latest_s, time_s
         ran = np.where(times >= DAY_S, np.maximum(ran, times), ran)
         return np.asarray(np.where(times < 0, times, ran))
 
@@ -52,19 +57,40 @@ def timestamps(midnights_s: np.ndarray | float, seconds: np.ndarray) -> np.ndarr
     return np.where(known, counts, np.iinfo(np.int64).min).view("M8[ns]")
 
 
-def run_on(times: np.ndarray, latest: float = 0.0) -> tuple[np.ndarray, float]:
-    """The times from the first midnight, and the last of them. `latest` is that of the times before, or 0.
+def run_on(times: np.ndarray, latest_s: float = 0.0, previous_s: float = 0.0) -> np.ndarray:
+    """The times from the first midnight. The other arguments are a `Clock`'s.
 
-    A step back of over 12 hours has crossed midnight; one ahead of over 23 is a late plot from before it.
+    A step back of over 12 hours has crossed midnight; one ahead of over 23 is a late plot from before it. A stray time
+    between two that agree moves no others.
     """
     known = np.flatnonzero(np.isfinite(times))
     if not len(known):
-        return times, latest
-    steps = np.diff(times[known], prepend=latest % DAY_S if latest else times[known[0]])
-    days = np.cumsum((steps < -DAY_S / 2).astype(int) - (steps > DAY_S * 23 / 24)) + latest // DAY_S
+        return times
+    latest_s = latest_s or times[known[0]]
+    before = np.array([previous_s or latest_s, latest_s])
+    steps = np.diff(np.append(before % DAY_S, times[known]))
+    days = (steps < -DAY_S / 2).astype(int) - (steps > DAY_S * 23 / 24)
+    days[0] = before[1] // DAY_S - before[0] // DAY_S
+    for step in np.flatnonzero(days[1:] | days[:-1]).tolist():
+        if abs(steps[step] + steps[step + 1]) < _AGREEING_S and abs(steps[step]) > DAY_S / 2:
+            days[step + 1] = -days[step]
     times = times.copy()
-    times[known] += DAY_S * days
-    return times, float(times[known[-1]])
+    times[known] += DAY_S * (np.cumsum(days[1:]) + before[1] // DAY_S)
+    return times
+
+
+def odd_step(seconds: np.ndarray, has_dates: bool) -> str | None:
+    """In words, a step that may have put the plots after it on a wrong day. Mostly the two ends rule that out."""
+    if len(seconds) < 2 or (seconds[-1] >= seconds[0] if has_dates else seconds[0] // DAY_S == seconds[-1] // DAY_S):
+        return None
+    seconds = seconds[np.isfinite(seconds)]
+    steps, days = np.diff(seconds), np.diff(seconds // DAY_S)
+    is_odd = (days == 0) & (steps < _LONGEST_STEP_S - DAY_S) if has_dates else (days > 0) & (steps > _LONGEST_STEP_S)
+    for row in np.flatnonzero(is_odd)[:1].tolist():
+        before, after = (time.strftime("%H:%M:%S", time.gmtime(s)) for s in seconds[row : row + 2])
+        taken = "within one date, and are taken as they stand" if has_dates else "and are taken to pass midnight"
+        return f"its times go from {before} to {after} {taken}; if that is wrong, give each plot's day in a date column"
+    return None
 
 
 def run_on_in_any_order(times: np.ndarray) -> np.ndarray:
@@ -73,6 +99,6 @@ def run_on_in_any_order(times: np.ndarray) -> np.ndarray:
         return times
     ordered = np.sort(times)
     widest = int(np.diff(ordered).argmax())
-    if ordered[0] + DAY_S - ordered[-1] > 3600:
+    if ordered[0] + DAY_S - ordered[-1] > _LONGEST_STEP_S:
         return times
-    return times + DAY_S * (times <= ordered[widest]) if np.diff(ordered)[widest] > 3600 else run_on(times)[0]
+    return times + DAY_S * (times <= ordered[widest]) if np.diff(ordered)[widest] > _LONGEST_STEP_S else run_on(times)

@@ -1,6 +1,7 @@
 """From when to when a recording runs, and on which day an undated log or truth lies beside the plots."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from .times import Times
 # One recording directly follows another if the gap between them is no longer than this.
 LONGEST_GAP_S = 3600.0
 _LATEST_S = 1e12  # a time beyond this is a stray one
+_PLOTS = "the plots"
 
 
 class Span(NamedTuple):
@@ -98,19 +100,33 @@ def beside(own: Span, plots: Span, name: str, day_s: float | None = None, gap_s:
     if not own.is_known or not plots.is_known:
         return Beside(0.0)
     if own.is_dated:
-        offset_s, note = _undated_beside(plots, own, ("the plots have", name), None, gap_s)
+        offset_s, note = _undated_beside(plots, own, (_PLOTS, name), None, gap_s)
         return Beside(-offset_s, note)
     if plots.is_dated:
-        return _undated_beside(own, plots, (f"{name} has", "the plots"), day_s, gap_s)
-    for reach_s in (0.0, gap_s):
-        days = own.days_to_meet(plots, reach_s)
-        if 0 in days:
-            break
-        if 1 in days and own.first_s >= 0 and own.last_s <= DAY_S:
-            return Beside(DAY_S, f"{name} is taken to start on the day after the plots' first, where it meets them")
-        if -1 in days and max(own.first_s, plots.first_s) < DAY_S:
-            return Beside(-DAY_S, f"{name} is taken to start on the day before the plots' first, and then meets them")
+        return _undated_beside(own, plots, (name, _PLOTS), day_s, gap_s)
+    # Each may have started on the day before the other, if its seconds can be times of day.
+    near = own.days_to_meet(plots, 0.0) or own.days_to_meet(plots, gap_s)
+    may_move = {0: True, 1: own.may_be_of_day and own.last_s <= DAY_S, -1: max(own.first_s, plots.first_s) < DAY_S}
+    best = _best_days(own, plots, [days for days, may in may_move.items() if may and days in near], may_stay=True)
+    if best[0]:
+        side = "after" if best[0] > 0 else "before"
+        return Beside(best[0] * DAY_S, f"{name} is taken to start on the day {side} the plots' first, to meet them")
+    if len(best) > 1 and (own.is_of_day or plots.is_of_day or plots.first_s < own.first_s - LONGEST_GAP_S):
+        seen = f"neither {name} nor the plots have a date, and their times fit on two days"
+        return Beside(0.0, f"{seen}. They are taken to start on the same day; if they do not, give both a date column")
     return Beside(0.0)
+
+
+def _best_days(moved: Span, fixed: Span, fits: Sequence[int], may_stay: bool) -> list[int]:
+    """Of the days by which a span may be moved: those that give at least half of the longest overlap, 0 first.
+
+    Where it `may_stay`, 0 is among them whenever more than its ends overlap.
+    """
+    overlaps = {days: moved.later(days * DAY_S).overlap_s(fixed) for days in fits}
+    longest_s = max(overlaps.values(), default=0.0)
+    best = {days for days in fits if overlaps[days] >= min(longest_s, longest_s / 2)}
+    best |= {0} if may_stay and overlaps.get(0, 0.0) > LONGEST_GAP_S else set()
+    return sorted(sorted(best), key=bool) or [0]
 
 
 def _undated_beside(undated: Span, dated: Span, names: tuple[str, str], day_s: float | None, gap_s: float) -> Beside:
@@ -124,18 +140,16 @@ def _undated_beside(undated: Span, dated: Span, names: tuple[str, str], day_s: f
     placed = undated.later(zero_s)
     near = placed.days_to_meet(dated, 0.0)[:400] or placed.days_to_meet(dated, DAY_S / 2 if gap_s else 0.0)[:1]
     fits = [days for days in near if abs(days) <= 1 or not is_given]
-    overlaps = {days: placed.later(days * DAY_S).overlap_s(dated) for days in fits}
-    best = [days for days in fits if len(fits) == 1 or 2 * overlaps[days] >= max(overlaps.values())] or [0]
-    days = 0 if is_given and 0 in fits else best[0]
-    offset_s = zero_s + days * DAY_S
-    seen = f"{names[0]} no date"
-    if len(best) > 1 and not is_given:
-        dates = [day_text(dated.epoch_s + placed.first_s + one * DAY_S) for one in best[:2]]
-        seen += f", and the times fit {names[1]} both on {dates[0]} and on {dates[1]}"
-        if undated.is_of_day:
-            raise RadarconvError(f"{seen}. Pass --date, or add a date column.")
-        return Beside(offset_s, f"{seen}. The first is taken; for another, pass --date or add a date column")
-    if not fits or (not days and (is_given or shares_zero)):
+    best = _best_days(placed, dated, fits, may_stay=is_given)
+    dates = [day_text(dated.epoch_s + placed.first_s + days * DAY_S) for days in best[:2]]
+    offset_s = zero_s + best[0] * DAY_S
+    seen = f"{names[0]} {'have' if names[0] == _PLOTS else 'has'} no date"
+    if len(best) > 1:
+        seen += f", and the times fit {names[1]} both on {min(dates)} and on {max(dates)}"
+        fix = "each row's day in a date column" + ("" if is_given else ", or the first day with --date")
+        if not is_given and not shares_zero:
+            raise RadarconvError(f"{seen}. Give {fix}.")
+        return Beside(offset_s, f"{seen}. They are taken to start on {dates[0]}; for the other, give {fix}")
+    if not fits or (not best[0] and (is_given or shares_zero)):
         return Beside(offset_s)
-    start = day_text(dated.epoch_s + offset_s + undated.first_s)
-    return Beside(offset_s, f"{seen}; the times are taken to start on {start}, where they meet {names[1]}")
+    return Beside(offset_s, f"{seen}; the times are taken to start on {dates[0]}, where they meet {names[1]}")

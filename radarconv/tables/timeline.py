@@ -91,7 +91,9 @@ class Timeline(Generic[Key]):
         for key in self._undated:
             shares_zero = own_epochs and not timings[key].span.is_of_day
             self._zeros[key] = min(own_epochs) if shares_zero else self._base_s
-        self._place(self._groups(self._series()), can_share_zero=bool(own_epochs))
+        series = self._series()
+        self._place(self._groups(series), can_share_zero=bool(own_epochs))
+        self._note_later_days(series)
 
         placed = [self._zeros[key] for key in self._undated if key not in self._unplaced]
         self._zero_s = min([*own_epochs, *placed, *[self._base_s] * bool(placed)], default=0.0)
@@ -174,7 +176,7 @@ class Timeline(Generic[Key]):
                     days, goes_on = days + (own.first_s + days * DAY_S < end_s - DAY_S / 2), True
                 is_new_day = self._zeros[key] + days * DAY_S != self._zeros[before]
                 may_be_another_radar = self._merges and not self._timings[key].radars
-                if goes_on and days and may_be_another_radar and own.overlap_s(so_far) > _SEAM_S:
+                if goes_on and days and may_be_another_radar and own.overlap_s(self._span(before)) > _SEAM_S:
                     self.notes[key] = (
                         f"it has no date, and is taken to be of the same day as {self._timings[before].name}. If it is "
                         "that radar's next day, give the radar its files, or the plots a sensor column"
@@ -185,6 +187,8 @@ class Timeline(Generic[Key]):
                     if is_new_day:
                         self.notes[key] = f"it has no date, and is taken to go on from {self._timings[before].name}, "
                         self.notes[key] += "on the day before" if days < 0 else "past midnight"
+                        if days > 0 and -_SEAM_S < self._span(before).first_s - own.last_s <= LONGEST_GAP_S:
+                            self.notes[key] += ". If it is the earlier of the two, name it first"
             series.append(key)
             series_of[key], spans[series[0]] = series, spans.get(series[0], Span()).then(self._span(key))
         return [series_of[first] for first in spans]
@@ -221,7 +225,7 @@ class Timeline(Generic[Key]):
                 other = self._span_of_all(dated) if others is group else other
                 # Plain seconds are known for times of day only where one recording ends a day and another starts one.
                 is_of_days = is_of_day or dated or any(self._timings[key].span.is_of_day for key in others)
-                is_at_midnight = own.first_s >= 0 and own.last_s <= DAY_S and other.first_s < self._base_s + DAY_S
+                is_at_midnight = own.may_be_of_day and own.last_s <= DAY_S and other.first_s < self._base_s + DAY_S
                 for days in span.days_to_meet(other, LONGEST_GAP_S)[:400]:
                     if days == 0 or (dated and finds_dates) or (days == 1 and (is_of_days or is_at_midnight)):
                         meets.setdefault(days, (dated or others)[0])
@@ -264,6 +268,16 @@ class Timeline(Generic[Key]):
             self.notes[keys[0]] = f"it has no date, and is taken{others} to start on {when}{meeting}"
         elif days:
             self.notes[keys[0]] = f"it has no date, and is moved{others} to the next day, past midnight{meeting}"
+
+    def _note_later_days(self, series: list[list[Key]]) -> None:
+        """Beside one radar's several days, another's times of day fit each of them."""
+        spans = [self._span_of_all(keys) for keys in series]
+        longest = max(spans, key=lambda span: span.last_s - span.first_s, default=Span())
+        for (first, *_), span in zip(series, spans, strict=True):
+            is_within = longest.first_s - LONGEST_GAP_S <= span.first_s and span.last_s + DAY_S <= longest.last_s
+            if self._timings[first].span.is_of_day and is_within:
+                seen = self.notes.get(first, "it has no date, and is taken to be of the first day")
+                self.notes[first] = f"{seen}. Its times fit a later day too; for that, give it a date column"
 
     def _note_pauses(self, groups: list[list[Key]]) -> None:
         """Where a recording lies over half a day before another, a pause in the night is the other reading."""

@@ -74,7 +74,10 @@ def test_altitude_radar_and_several_aircraft():
 def test_clocks_that_do_not_overlap():
     plots, truth = scene(0)
     with pytest.raises(rc.RadarconvError, match="one clock"):
-        rc.calibrate(plots | {"time_s": plots["time_s"] + 86_400}, rc.Sensor(SITE), truth)
+        rc.calibrate(plots | {"time_s": plots["time_s"] + 50_000}, rc.Sensor(SITE), truth)
+    found = rc.calibrate(plots | {"time_s": plots["time_s"] + 86_400}, rc.Sensor(SITE), truth)
+    assert "The truth is taken to start on the day after" in str(found)
+    assert found.sensor.bias_azimuth_deg == pytest.approx(-0.3, abs=0.01)
 
 
 def test_the_command_prints_a_sensors_file(tmp_path):

@@ -89,7 +89,7 @@ def test_links_lead_somewhere():
 
 def test_the_files_that_the_architecture_names_exist():
     for path in re.findall(r"`(\w+/[\w/]+\.pyi?)`", (ROOT / "docs" / "architecture.md").read_text()):
-        assert (ROOT / "radarconv" / path).exists() or path.startswith("tests/") and (ROOT / path).exists(), path
+        assert (ROOT / "radarconv" / path).exists() or (path.startswith("tests/") and (ROOT / path).exists()), path
 
 
 def test_each_equation_leads_to_a_function():

@@ -106,6 +106,7 @@ LAYOUTS = {
         "midnight",
     ),
     "one radar's three whole days": ([hours(24 * day, 24 * day + 23.99) for day in range(3)], True, "midnight"),
+    "two days in files of eight hours": ([hours(h, h + 7.99) for h in range(0, 48, 8)], False, "midnight"),
     "one radar's shifts, with an outage": (
         [hours(6, 18), hours(18, 32), hours(35, 47), hours(51, 55)],
         True,
@@ -133,7 +134,7 @@ def test_every_route_puts_a_file_on_the_same_day(layout, form, tmp_path):
         assert rows["time_s"].tolist() == (sorted(true) if merge else true.tolist())
         assert (rows["time"] - pd.Timestamp("2026-03-04")).dt.total_seconds().tolist() == rows["time_s"].tolist()
         assert ("midnight" in str(summary)) == bool(note)
-    for streams in (paths, [rc.read_chunks(path, chunk_rows=2) for path in paths]) if not has_ids else [paths]:
+    for streams in (paths, [rc.read_chunks(path, chunk_rows=2) for path in paths]):
         assert np.concatenate([p["time_s"] for _, p in rc.dwells(*streams, window_s=60)]).tolist() == sorted(true)
 
 
@@ -148,6 +149,36 @@ def test_a_stray_time_moves_no_file(tmp_path):
         pd.DataFrame({"time": clock(times), **PLOT}).to_csv(tmp_path / f"{number}.csv", index=False)
     with pytest.warns(UserWarning, match="1.csv: it has no date, and is taken to start before"):
         assert rc.read(tmp_path)["time_s"][-2:].tolist() == [10, 20]
+
+
+@pytest.mark.parametrize("chunk_rows", [1, 2, 3, 100])
+@pytest.mark.parametrize(("first_s", "stray_s"), [(50_000, 0), (3600, 50_000), (86_397, 40_000)])
+def test_a_stray_time_moves_no_other_plot(first_s, stray_s, chunk_rows):
+    times = first_s + np.arange(6)
+    plots = pd.DataFrame(PLOT | {"time": clock([*times[:2], stray_s, *times[2:]])})
+    parts = [plots[start : start + chunk_rows] for start in range(0, 7, chunk_rows)]
+    found = np.concatenate([p["time_s"] for _, p in rc.dwells(parts, window_s=1, max_delay_s=2 * DAY)])
+    assert [time for time in found if time % DAY != stray_s] == times.tolist()
+
+
+def test_a_step_that_may_be_of_the_wrong_day_is_told(tmp_path):
+    (tmp_path / "in.ast").write_bytes(block(*(record(time) for time in (50_000, 0, 50_001))))
+    pd.DataFrame(PLOT | {"time_s": [50_000, 0, 30]}).to_csv(tmp_path / "in.csv", index=False)
+    for name in ("in.ast", "in.csv"):
+        with pytest.warns(UserWarning, match="from 13:53:20 to 00:00:00 and are taken to pass midnight"):
+            rc.read(tmp_path / name, date="2026-03-04")
+    with pytest.warns(UserWarning, match="from 23:59:50 to 00:00:10 within one date"):
+        rc.convert(PLOT | {"time_s": [86_390, 10], "date": "2026-03-04"}, RADAR.replace(bias_time_s=1))
+
+
+@pytest.mark.parametrize("error_s", [5, 2 * HOUR])
+def test_converted_files_merge_as_their_recordings_do(error_s, tmp_path):
+    radar, outputs = RADAR.replace(bias_time_s=error_s), [tmp_path / "a.parquet", tmp_path / "b.parquet"]
+    for output, times in zip(outputs, ([86_380, 86_390], [86_402, 86_420]), strict=True):
+        pd.DataFrame(PLOT | {"time": clock(times)}).to_csv(tmp_path / "in.csv", index=False)
+        rc.convert_file(tmp_path / "in.csv", radar, output)
+    rc.convert_file(outputs, radar, tmp_path / "out.npy", merge=True)
+    assert (rc.read(tmp_path / "out.npy")["time_s"] + error_s).tolist() == [86_380, 86_390, 86_402, 86_420]
 
 
 def test_a_clock_in_local_time_is_placed_by_its_true_times(tmp_path):
@@ -185,10 +216,17 @@ def test_a_date_in_memory_picks_the_day_of_a_log(times, date):
     assert m.navigated.columns()["site_heading_deg"] == pytest.approx(3 * 34)
 
 
+def test_the_times_of_a_dict_count_among_its_rows():
+    late = RADAR.replace(bias_time_s=1)
+    assert rc.convert(PLOT | {"time": ["10:00:00", "10:00:05"]}, late).bias_time_s.tolist() == [1, 1]
+    with pytest.raises(rc.RadarconvError, match="equally long"):
+        rc.convert(PLOT | {"range_m": [1, 2, 3], "time": ["10:00:00", "10:00:05"]}, late)
+
+
 def test_times_that_fit_two_days_are_refused_or_told(tmp_path):
     with pytest.raises(rc.RadarconvError, match="both on 2026-03-04 and on 2026-03-05"):
         rc.convert(PLOT | {"time": "10:00:00"}, RADAR, navigation=rc.Navigation(TWO_DAYS))
-    with pytest.warns(UserWarning, match="The first is taken"):
+    with pytest.warns(UserWarning, match="They are taken to start on 2026-03-04"):
         rc.convert(PLOT | {"time_s": 36_000}, RADAR, navigation=rc.Navigation(TWO_DAYS))
     pd.DataFrame(PLOT | {"time": TWO_DAYS["time"].astype("M8[s]")}).to_csv(tmp_path / "dated.csv", index=False)
     pd.DataFrame(PLOT | {"time": ["10:00:00"]}).to_csv(tmp_path / "clock.csv", index=False)
@@ -208,6 +246,49 @@ def test_a_log_is_not_moved_onto_plots_that_it_meets_anyway_or_that_another_cove
     assert m.status.tolist() == [0, rc.Status.BAD_SITE]
     m = rc.convert(PLOT | {"time_s": [DAY + 100]}, RADAR, navigation=[first, second])
     assert m.navigated.columns()["site_heading_deg"] == pytest.approx(20)
+
+
+def log_over(first, last, spelling):
+    """Its heading tells the time: a degree for each 1,000 s."""
+    times = np.arange(first * HOUR, last * HOUR + 1, 60).round()
+    return rc.Navigation(spelled(times, spelling) | {"heading_deg": times / 1000})
+
+
+def spelled(times, spelling):
+    stamps = np.datetime64("2026-03-04") + times.astype("m8[s]")
+    return {"clock": {"time": clock(times)}, "stamps": {"time": stamps}, "seconds": {"time_s": times}}[spelling]
+
+
+@pytest.mark.parametrize("date", [None, "2026-03-05"])
+@pytest.mark.parametrize("log_spelling", ["clock", "seconds", "stamps"])
+def test_a_log_with_minutes_to_spare_on_both_sides_of_a_day(log_spelling, date, tmp_path):
+    times = hours(24, 47.99)
+    pd.DataFrame(PLOT | {"time": clock(times)}).to_csv(tmp_path / "in.csv", index=False)
+    log = log_over(23.9, 48.1, log_spelling)
+    rc.convert_file(tmp_path / "in.csv", RADAR, tmp_path / "out.npy", navigation=log, date=date)
+    np.testing.assert_allclose(rc.read(tmp_path / "out.npy")["site_heading_deg"], times / 1000)
+
+
+def test_a_log_of_over_a_day_serves_each_dwell_rightly_or_not_at_all():
+    times = hours(10, 39)
+    for time_s, dwell in rc.dwells(PLOT | {"time": clock(times)}, window_s=1):
+        m = rc.convert(dwell, RADAR, navigation=log_over(9, 40, "stamps"))
+        assert m.navigated.columns()["site_heading_deg"] == pytest.approx(time_s / 1000)
+    with pytest.raises(rc.RadarconvError, match="log has no date, and the times fit the plots both on"):
+        rc.convert(PLOT | spelled(times[:1], "stamps"), RADAR, navigation=log_over(9, 40, "seconds"))
+    with pytest.raises(rc.RadarconvError, match=r"start again at midnight .* log lasts over a day"):
+        rc.convert(PLOT | {"time_s": hours(23, 25) % DAY}, RADAR, navigation=log_over(0, 26, "stamps"))
+    with pytest.warns(UserWarning, match="They are taken to start on the same day"):
+        rc.convert(PLOT | {"time_s": hours(0, 15)}, RADAR, navigation=log_over(9, 40, "seconds"))
+    with pytest.warns(UserWarning, match="their times fit on two days"):
+        rc.convert(PLOT | {"time": clock(hours(1, 2))}, RADAR, navigation=log_over(0.5, 27, "clock"))
+
+
+def test_a_file_that_fits_several_of_another_radars_days_is_told(tmp_path):
+    for name, times in (("a", hours(0, 47)), ("b", hours(2, 3))):
+        pd.DataFrame(PLOT | {"time": clock(times), "sensor": name}).to_csv(tmp_path / f"{name}.csv", index=False)
+    with pytest.warns(UserWarning, match=r"b\.csv: .* fit a later day too"):
+        rc.read(tmp_path)
 
 
 @pytest.mark.parametrize("log_wraps", [False, True])

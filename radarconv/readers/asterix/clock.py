@@ -38,7 +38,7 @@ def _inherit_sensor(ticks: Any, row: int, memory: Any) -> None:
 
 @helper
 def _continued(time_of_day: float, before: float) -> float:
-    """By the rule of `midnight.run_on`."""
+    """By the steps that `midnight.run_on` allows."""
     time = time_of_day + DAY_S * np.floor(before / DAY_S)
     if before != 0 and time < before - DAY_S / 2:
         return time + DAY_S

@@ -114,7 +114,7 @@ class AsterixSource(Source):
         kept = np.empty(reports.rows, bool)
         put_in_order(batch.ticks, memory, drop, reports[slot.SENSOR], reports[slot.TIME], reports[slot.CAPTURED], kept)
         self.sites |= batch.sites
-        self.findings.doubt("plots beyond 256 NM whose range is not given, read as missing", batch.lacking_range)
+        self.findings.warn("plots beyond 256 NM whose range is not given, read as missing", batch.lacking_range)
         return kept
 
     def _note_counts(self, walk: np.void, memory: np.void) -> None:

@@ -12,7 +12,7 @@ def column_of(cells: list[object], findings: Findings, kind: pa.DataType | None 
     """Of any type that is given. Among objects anything else is missing; other cells of unlike types become text."""
     objects = [cell for cell in cells if isinstance(cell, dict)]
     if pa.types.is_struct(kind) if kind else 2 * len(objects) > sum(cell is not None for cell in cells):
-        findings.doubt(
+        findings.warn(
             "values where an object should be, read as missing", sum(c is not None for c in cells) - len(objects)
         )
         kinds = (

@@ -144,14 +144,14 @@ class NmeaSource(Source):
             return None
         fields, findings, (*place, heading_deg) = sentence.fields, self.findings, ship.pose_at(time_s)
         distance = field_number(fields[1]) * _DISTANCE_UNITS.get(fields[9], math.nan)
-        findings.doubt("TTM sentences without a distance unit, read as missing", fields[9] not in _DISTANCE_UNITS)
+        findings.warn("TTM sentences without a distance unit, read as missing", fields[9] not in _DISTANCE_UNITS)
         # OpenCPN's radar_pi leaves the reference of its true bearings blank.
         findings.count("bearings with a blank reference, read as true", not fields[3])
         north = {"T": 0.0, "": 0.0, "R": heading_deg}.get(fields[3], math.nan)
-        findings.doubt(
+        findings.warn(
             f"bearings with no true heading from the last {LIFETIME_S:g} s, read as missing", math.isnan(north)
         )
-        findings.doubt(
+        findings.warn(
             f"plots with no real fix within {LIFETIME_S:g} s of their time", self._has_fix and math.isnan(sum(place))
         )
         track = int(fields[0]) if re.fullmatch(r"[0-9]{1,9}", fields[0]) else -1

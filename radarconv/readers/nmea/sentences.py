@@ -44,7 +44,7 @@ class Sentences:
         self._findings.lose("TTM sentences that break off", "TTM" in rest)
         self._findings.lose("sentences that break off before their name ends", "$" in rest and "TTM" not in rest)
         if (tags := _TAG_BLOCK.search(before)) and _checksum(tags[1]) != tags[2].upper():
-            self._findings.doubt("tag blocks with a wrong checksum, not used", 1)
+            self._findings.warn("tag blocks with a wrong checksum, not used", 1)
             before = ""
         logged_s = logged_at(before) or logged_at(after) if before or after else None
         source = named[1] if (named := _SOURCE.search(before)) else ""

@@ -142,7 +142,7 @@ class Kind:
                 findings.note(
                     f'"{self.header}" is read as {self.name}, but some of its cells say {unit}. Check the unit.'
                 )
-        findings.doubt(f'unreadable cells in "{self.header}", read as missing', unreadable)
+        findings.warn(f'unreadable cells in "{self.header}", read as missing', unreadable)
         return values
 
 
