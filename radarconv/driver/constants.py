@@ -18,7 +18,7 @@ from ..model.sigma_tables import SigmaTables, curves_of
 from ..model.units import ANGLE, ATTITUDE, COLUMNS, WEATHER
 from .deployment import GEOID, NOWHERE, Deployment
 
-Numbers = Mapping[str, float | Sequence[float]]  # in SI: one for all sensors, or one for each
+Numbers = Mapping[str, float | Sequence[float]]  # in SI: one for all, or one for each of a deployment's sensors
 _UNSET = math.nan, 1.0
 _NEUTRAL = {quantity: setting.neutral for quantity, setting in NUMERIC.items() if setting.neutral is not None}
 _KERNEL_DEFAULTS = {name: (value, 1.0) for name, value in (DEFAULTS | _NEUTRAL | {"unknown": 0.0}).items()}
@@ -53,13 +53,18 @@ class Constants:
     """
 
     def __init__(self, deployment: Deployment, others: Numbers) -> None:
-        self._deployment, self._others = deployment, {GEOID: deployment.geoids, **others}
-        self._sensors = list(deployment.sensors.values())
+        self._deployment, self._others = deployment, others
+        self._sensors = list(deployment.lookup.settings.values())
+        positions = {key: position for position, key in enumerate(deployment.sensors)}
+        self._positions = np.array([positions[key] for key in deployment.lookup.planned_as])
 
     def _of_each_sensor(self, name: str) -> Sequence[float]:
         quantity, is_unit = name.removesuffix(".unit"), name.endswith(".unit")
+        if name == GEOID:
+            return self._deployment.geoids
         if quantity in self._others:
-            return np.broadcast_to(1.0 if is_unit else self._others[quantity], len(self._sensors)).tolist()
+            own = np.broadcast_to(1.0 if is_unit else self._others[quantity], len(self._deployment.sensors))
+            return own[self._positions].tolist()
         if derive := _DERIVED.get(quantity):
             return [derive(sensor)[is_unit] for sensor in self._sensors]
         default = _KERNEL_DEFAULTS.get(quantity, _UNSET)
@@ -72,7 +77,7 @@ class Constants:
             return frozenset()
         names = (
             name + end
-            for name in {*self._others, *_DERIVED}.union(*map(numbers_of, self._sensors))
+            for name in {GEOID, *self._others, *_DERIVED}.union(*map(numbers_of, self._deployment.sensors.values()))
             for end in ("", ".unit")
         )
         changing = {name for name in names if len(np.unique(self._of_each_sensor(name))) > 1}
@@ -101,7 +106,7 @@ class Constants:
                 return np.float64(options[name])
             if (quantity := name.removeprefix(OWN)) != name:
                 values: Sequence[float] = [
-                    own_value(one, quantity, options[f"{quantity}.unit"]) for one in deployment.sensors.values()
+                    own_value(one, quantity, options[f"{quantity}.unit"]) for one in self._sensors
                 ]
             else:
                 values = self._of_each_sensor(name)

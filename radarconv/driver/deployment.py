@@ -31,7 +31,7 @@ class Deployment:
 
     def __init__(self, setup: Setup, frame: str, origin: Site | None) -> None:
         self.setup, self.binding, self.lookup = setup, setup.binding, setup.lookup
-        self.sensors = sensors = self.lookup.settings
+        self.sensors = {key: self.lookup.settings[key] for key in self.lookup.planned_as}
         self.frame, self.option = FRAMES[one_of("frame", frame, FRAMES)], f'frame="{frame}"'
         self.reads_platform = not all(sensor.stationary for sensor in self.lookup.sensors.values())
         self._placed = columns_for(self.binding, POSITION) if self.reads_platform else {}
@@ -42,7 +42,7 @@ class Deployment:
         elif self.reads_platform and not self.moving and self.binding.has(*LOCAL_PLACE):
             self._need_local_frame()
         self.ellipsoid = self._ellipsoid()
-        self.geoids = [geoid.at_site(sensor) for sensor in sensors.values()]
+        self.geoids = [geoid.at_site(sensor) for sensor in self.lookup.settings.values()]
         # Under a moving platform the geoid is sampled for each plot, and is then a column.
         self.samples_geoid = self.moving and any(sensor.geoid_grid for sensor in self.lookup.sensors.values())
         if self.frame.surface != "flat":
@@ -90,7 +90,7 @@ class Deployment:
         places = Chunk(zip(names, aligned(plots.columns(names), names), strict=True))
         rows = places.floats(SETTINGS_ROW).astype(np.intp)
         heights = np.append(self.geoids, [0.0] * len(self.lookup.faults))[rows]
-        sensors = list(self.sensors.values())
+        sensors = list(self.lookup.settings.values())
         for row in np.unique(rows[rows < len(sensors)]).tolist():
             if (sensor := sensors[row]).geoid_grid and not sensor.stationary:
                 own, site = places.take(rows == row), sensor.site or NOWHERE

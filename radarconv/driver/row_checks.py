@@ -26,7 +26,7 @@ class RowChecks:
     def __init__(
         self, deployment: Deployment, conversions: Sequence[Conversion], refusals: Mapping[SensorKey, str]
     ) -> None:
-        self._deployment, self._keys, self.refusals = deployment, list(deployment.sensors), refusals
+        self._deployment, self._keys, self.refusals = deployment, deployment.lookup.planned_as, refusals
         binding, sensors = deployment.binding, deployment.sensors
         self._conversions = {key: conversion for conversion in conversions for key in conversion.sensors}
         self._is_refused = self._among_rows(refusals)

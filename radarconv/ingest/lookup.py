@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +48,13 @@ class SensorLookup:
         self.settings = {
             SensorKey(key, period): one for key, own in sensors.items() for period, one in enumerate(in_periods(own))
         }
+        # Periods that set the same settings, and the same ones to zero, are planned as the first of them is.
+        firsts: dict[Hashable, SensorKey] = {}
+        self.planned_as = [
+            firsts.setdefault((key, *((name, value != 0) for name, value in settings)), SensorKey(key, period))
+            for key, own in sensors.items()
+            for period, settings in enumerate([(), *(one.settings for one in periods_of(own))])
+        ]
         self.has_periods = len(self.settings) > len(sensors)
         self.faults = (Status.UNKNOWN_SENSOR, Status.NOT_FINITE) if self.has_periods else (Status.UNKNOWN_SENSOR,)
         self._takes = binding.takes if has_ids else SensorMatch.EVERY_PLOT
