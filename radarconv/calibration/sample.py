@@ -8,7 +8,7 @@ import numpy as np
 
 from ..ingest.plots import Plots
 from ..ingest.stream import PlotStream
-from ..model.days import DAY_S
+from ..model.days import DAY_S, LONGEST_GAP_S
 from ..model.earth import WGS84
 from ..model.errors import RadarconvError, warn
 from ..model.sensor import SensorId, Sensors, by_id
@@ -16,7 +16,7 @@ from ..navigation.platform import PlatformLog
 from ..readers.recording import Recording
 from ..tables.chunk import Chunk
 from ..tables.midnight import run_on_in_any_order
-from ..tables.spans import LONGEST_GAP_S, Span, beside
+from ..tables.spans import Span, beside
 from ..tables.times import Times
 from .against_truth import against_truth
 from .between_radars import UnsharedError, between_radars

@@ -199,13 +199,11 @@ def _run(
 def _inputs(plots: Plots, plan: Plan, prediction: Prediction | None) -> list[Column]:
     """The columns that the plan names."""
     own = plan.own_names
-    if type(plots.table) is dict and plots.setup.reads_times:  # its times may be all that tells its rows apart
-        times = [name for name in (*plots.binding.times, "date") if name in plots.binding.sources]
-        found = aligned([*plan.deployment.gather(plots, own), *map(plots.own, times)], [*own, *times])[: len(own)]
-    else:
-        found = _plain_columns(plots, own) if plan.is_direct else []
+    is_timed = type(plots.table) is dict and plots.setup.reads_times  # its times may be all that tells its rows apart
+    found = _plain_columns(plots, own) if plan.is_direct and not is_timed else []
     if len(found) < len(own):
-        found = aligned(plan.deployment.gather(plots, own), own)
+        times = [name for name in (*plots.binding.times, "date") if is_timed and name in plots.binding.sources]
+        found = aligned([*plan.deployment.gather(plots, own), *map(plots.own, times)], [*own, *times])[: len(own)]
     if plan.prediction:
         return plan.prediction.merged(found, prediction)
     if prediction is not None:

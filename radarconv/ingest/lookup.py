@@ -9,7 +9,7 @@ import numpy as np
 
 from ..model.errors import RadarconvError
 from ..model.periods import count_past_midnight
-from ..model.sensor import Sensor, SensorMatch, folded, in_periods, periods_of, si_value
+from ..model.sensor import Sensor, SensorMatch, counts_in_seconds, folded, in_periods, periods_of, si_value
 from ..model.status import Status
 from ..tables.arrow import Column
 from ..tables.binding import Binding
@@ -72,7 +72,7 @@ class SensorLookup:
         # How much earlier a plot may be than its sensor's own clock error says.
         self.time_spread_s = float(np.ptp(self.time_biases) + np.nan_to_num(self.scan_periods_s).max())
         periods = [periods_of(sensor) for sensor in sensors.values()]
-        self.counts_in_seconds = any(own and not own[0].is_utc for own in periods)
+        self.counts_in_seconds = any(map(counts_in_seconds, sensors.values()))
         # A sensor whose periods would not hold after midnight, if plain seconds started again there.
         self.needs_times_to_run_on = next(
             (SensorKey(key) for key, own in zip(sensors, periods, strict=True) if count_past_midnight(own)), None

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.days import DAY_S
+from ..model.days import DAY_S, LONGEST_GAP_S
 from ..model.errors import RadarconvError
 from ..readers.options import CHUNK_ROWS
 from ..readers.recording import Recording
@@ -15,7 +15,6 @@ from ..storage.media import blaming
 from ..tables import arrow
 from ..tables.chunk import Chunk
 from ..tables.schemas import concatenated
-from ..tables.spans import LONGEST_GAP_S
 from .plots import Plots
 from .stream import PlotStream
 

@@ -192,10 +192,10 @@ class Plots:
         if self.log is None or self.true_times is None:
             return None
         base = None
-        if "site_height_m" in self.setup.navigated and (self.log.offer.lacks_height or self.log.is_from_sea_level):
+        if "site_height_m" in self.setup.navigated and (self.log.columns.lacks_height or self.log.is_from_sea_level):
             lookup, place = self.setup.lookup, self.log.first_site
             bases = [
-                sensor.site.height_m if sensor.site and self.log.offer.lacks_height else geoid.at_site(sensor, place)
+                sensor.site.height_m if sensor.site and self.log.columns.lacks_height else geoid.at_site(sensor, place)
                 for sensor in lookup.settings.values()
             ]
             base = self.of_settings(np.array(bases + bases[:1] * len(lookup.faults)))
@@ -235,5 +235,5 @@ def ingest(
 ) -> Plots:
     """`binding` is that of a table that a reader has delivered. Any other table is bound here."""
     return Plots(
-        table, setup_for(binding or names_of(table), sensors, columns, log.offer if log else None), log, threads
+        table, setup_for(binding or names_of(table), sensors, columns, log.columns if log else None), log, threads
     )

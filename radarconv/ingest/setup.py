@@ -41,7 +41,7 @@ def setup_for(
     table: tuple[Hashable, ...] | Binding,
     sensors: Sensors | None,
     columns: Mapped | None = (),
-    offer: NavigationColumns | None = None,
+    logged: NavigationColumns | None = None,
 ) -> Setup:
     """Of a table's headers, or of the binding that its reader has made.
 
@@ -49,10 +49,10 @@ def setup_for(
     """
     try:
         if sensors is None or isinstance(sensors, Sensor):
-            return _kept(table, sensors, columns, offer, sensors and sensors.usage.columns)
-        return _kept(table, tuple(sensors.items()), columns, offer, tuple([s.usage for s in sensors.values()]))
+            return _kept(table, sensors, columns, logged, sensors and sensors.usage.columns)
+        return _kept(table, tuple(sensors.items()), columns, logged, tuple([s.usage for s in sensors.values()]))
     except (TypeError, AttributeError):  # an argument of the wrong type: let the checks name it
-        return _decided(table, sensors, columns, offer)
+        return _decided(table, sensors, columns, logged)
 
 
 @functools.lru_cache(maxsize=64)
@@ -60,24 +60,24 @@ def _kept(
     table: tuple[Hashable, ...] | Binding,
     sensors: Sensor | tuple[tuple[SensorId, Sensor], ...] | None,
     columns: Mapped | None,
-    offer: NavigationColumns | None,
+    logged: NavigationColumns | None,
     usages: Hashable,  # equal sensors may differ in these
 ) -> Setup:
-    return _decided(table, dict(sensors) if isinstance(sensors, tuple) else sensors, columns, offer)
+    return _decided(table, dict(sensors) if isinstance(sensors, tuple) else sensors, columns, logged)
 
 
 def _decided(
     table: tuple[Hashable, ...] | Binding,
     sensors: Sensors | None,
     columns: Mapped | None,
-    offer: NavigationColumns | None,
+    logged: NavigationColumns | None,
 ) -> Setup:
     binding = table if isinstance(table, Binding) else binding_for(table, sensors, columns)
     navigated: tuple[str, ...] = ()
-    if offer:
-        binding, navigated = _with_navigation(binding, offer)
+    if logged:
+        binding, navigated = _with_navigation(binding, logged)
     lookup = None if sensors is None else SensorLookup(by_id(sensors), binding)
-    derived = frozenset(navigated) & frozenset(offer.derived if offer else ())
+    derived = frozenset(navigated) & frozenset(logged.derived if logged else ())
     return Setup(binding, sensors, isinstance(table, Binding), navigated, derived, lookup)
 
 
@@ -86,14 +86,14 @@ def binding_for(names: tuple[Hashable, ...], sensors: Sensors | None, columns: M
     return bind(Headers.of(names), mapping._replace(usual=()) if columns is None else mapping)
 
 
-def _with_navigation(binding: Binding, offer: NavigationColumns) -> tuple[Binding, tuple[str, ...]]:
+def _with_navigation(binding: Binding, logged: NavigationColumns) -> tuple[Binding, tuple[str, ...]]:
     """The navigation's columns replace the table's own. A rate that it only derives gives way to a measured one."""
     if not binding.times:
         raise RadarconvError("a navigation log needs the plots' times. Give them a time_s or time column.")
     own = {_kind_of(name) for name in binding.sources}
-    replaced = [name for name in binding.sources if _kind_of(name) in map(_kind_of, offer.given)]
-    names = [*offer.given, *(name for name in offer.derived if replaced or _kind_of(name) not in own)]
-    if offer.lacks_height and "site_height" not in own:
+    replaced = [name for name in binding.sources if _kind_of(name) in map(_kind_of, logged.given)]
+    names = [*logged.given, *(name for name in logged.derived if replaced or _kind_of(name) not in own)]
+    if logged.lacks_height and "site_height" not in own:
         names.append("site_height_m")
     kinds = set(map(_kind_of, names))
     sources = {name: header for name, header in binding.sources.items() if _kind_of(name) not in kinds}

@@ -4,12 +4,11 @@ from collections.abc import Collection, Hashable
 
 import numpy as np
 
-from ..model.days import DAY_S
+from ..model.days import DAY_S, LONGEST_GAP_S
 from ..model.errors import RadarconvError, listed
 from ..model.sensor import folded
 from ..tables.mapping import SOURCE_ID
 from ..tables.midnight import run_on
-from ..tables.spans import LONGEST_GAP_S
 from .plots import Plots
 
 

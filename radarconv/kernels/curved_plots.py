@@ -195,12 +195,12 @@ class CurvedPlot(Plot):
         }
 
     def _with_prior(self, covariance: Matrix, direction: list[Jet]) -> Matrix:
-        """The unknown speed lies across the true line of sight, which is itself in doubt."""
+        """The unknown speed lies across the true line of sight, which is itself uncertain."""
         unit = [jet.value for jet in direction]
-        doubt = taylor.first_order(direction, self.noise) if self.options.method != "linear" else [ZERO] * 3
-        along = 1.0 - doubt[0][0] - doubt[1][1] - doubt[2][2]
+        blur = taylor.first_order(direction, self.noise) if self.options.method != "linear" else [ZERO] * 3
+        along = 1.0 - blur[0][0] - blur[1][1] - blur[2][2]
         across = [
-            combine([1.0, -along * x, -1.0], [row, unit, d]) for row, x, d in zip(identity(3), unit, doubt, strict=True)
+            combine([1.0, -along * x, -1.0], [row, unit, d]) for row, x, d in zip(identity(3), unit, blur, strict=True)
         ]
         prior = block_diagonal([ZERO] * 3, [scaled(self.sigma("cross_speed") ** 2, row) for row in across])
         return symmetric([add(*rows) for rows in zip(covariance, prior, strict=True)])

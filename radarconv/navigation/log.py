@@ -117,11 +117,11 @@ class Navigation:
             when = Times(floats(given, "times"), None)
         if given.ndim > 1:
             raise RadarconvError(f"times has shape {given.shape}. Give one time, or a vector of them.")
-        offer = self._log.offer
+        offer = self._log.columns
         return self._log.at(when, (*offer.given, *offer.derived), None)
 
     def __repr__(self) -> str:
-        return f"<Navigation of {self._name}: {', '.join(self._log.offer.given)}>"
+        return f"<Navigation of {self._name}: {', '.join(self._log.columns.given)}>"
 
     def _rows(self, what: str, *columns: np.ndarray) -> tuple[np.ndarray | slice, float]:
         filled = np.all([np.isfinite(column) for column in columns], axis=0)

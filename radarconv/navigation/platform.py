@@ -44,7 +44,7 @@ class PlatformLog:
         self.lasts_a_day = any(part.log_span.last_s - part.log_span.first_s >= DAY_S for part in parts)
         given = tuple(dict.fromkeys(name for part in parts for name in part.names))
         unwanted = {*given, *(LEVEL_VELOCITY if set(_OWN_VELOCITY) & set(given) else ())}
-        self.offer = NavigationColumns(
+        self.columns = NavigationColumns(
             given, tuple(dict.fromkeys(n for part in parts for n in part.rates if n not in unwanted))
         )
         for one, other in itertools.combinations(parts, 2):
@@ -105,7 +105,7 @@ class PlatformLog:
         """`base_m` is what its heights count from, or else the height itself if it has none."""
         found: dict[str, np.ndarray] = {}
         for part in self.parts:
-            rates = [name for name in part.rates if name in names and name not in self.offer.given]
+            rates = [name for name in part.rates if name in names and name not in self.columns.given]
             if not rates and not set(part.names) & {*names, HEIGHT}:
                 continue
             for name, values in part.at(times, rates, found.get(HEIGHT, base_m), threads).items():

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..model.days import DAY_S
+from ..model.days import DAY_S, LONGEST_GAP_S
 
 # 1990. A recorder whose clock reads less counts from when it was switched on.
 EARLIEST_RECORDING_S = 631_152_000
-_AGREEING_S, _LONGEST_STEP_S = 600.0, 3600.0
+_AGREEING_S = 600.0
 
 
 @dataclass
@@ -85,7 +85,7 @@ def odd_step(seconds: np.ndarray, has_dates: bool) -> str | None:
         return None
     seconds = seconds[np.isfinite(seconds)]
     steps, days = np.diff(seconds), np.diff(seconds // DAY_S)
-    is_odd = (days == 0) & (steps < _LONGEST_STEP_S - DAY_S) if has_dates else (days > 0) & (steps > _LONGEST_STEP_S)
+    is_odd = (days == 0) & (steps < LONGEST_GAP_S - DAY_S) if has_dates else (days > 0) & (steps > LONGEST_GAP_S)
     for row in np.flatnonzero(is_odd)[:1].tolist():
         before, after = (time.strftime("%H:%M:%S", time.gmtime(s)) for s in seconds[row : row + 2])
         taken = "within one date, and are taken as they stand" if has_dates else "and are taken to pass midnight"
@@ -99,6 +99,6 @@ def run_on_in_any_order(times: np.ndarray) -> np.ndarray:
         return times
     ordered = np.sort(times)
     widest = int(np.diff(ordered).argmax())
-    if ordered[0] + DAY_S - ordered[-1] > _LONGEST_STEP_S:
+    if ordered[0] + DAY_S - ordered[-1] > LONGEST_GAP_S:
         return times
-    return times + DAY_S * (times <= ordered[widest]) if np.diff(ordered)[widest] > _LONGEST_STEP_S else run_on(times)
+    return times + DAY_S * (times <= ordered[widest]) if np.diff(ordered)[widest] > LONGEST_GAP_S else run_on(times)

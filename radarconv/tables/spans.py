@@ -6,14 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.days import DAY_S
+from ..model.days import DAY_S, LATEST_S, LONGEST_GAP_S
 from ..model.errors import RadarconvError
 from ..model.periods import utc_text
 from .times import Times
 
-# One recording directly follows another if the gap between them is no longer than this.
-LONGEST_GAP_S = 3600.0
-_LATEST_S = 1e12  # a time beyond this is a stray one
 _PLOTS = "the plots"
 
 
@@ -30,7 +27,7 @@ class Span(NamedTuple):
     def of(cls, times: Times, is_of_day: bool = False) -> "Span":
         """A time that lies far from two neighbours which agree is a stray one, and does not count."""
         seconds = times.counted_from(epoch_s := times.epoch_s)
-        seconds = seconds[np.abs(seconds) < _LATEST_S]
+        seconds = seconds[np.abs(seconds) < LATEST_S]
         if not len(seconds):
             return cls(is_of_day=is_of_day)
         first_s, last_s = float(seconds.min()), float(seconds.max())

@@ -7,13 +7,13 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..model.days import DAY_S
+from ..model.days import DAY_S, LONGEST_GAP_S
 from ..model.errors import RadarconvError
 from .binding import UNCORRECTED, Binding
 from .chunk import Chunk
 from .headers import free_name
 from .midnight import timestamps
-from .spans import LONGEST_GAP_S, Span, day_text, midnight_before
+from .spans import Span, day_text, midnight_before
 from .times import span_text, times_of
 
 Key = TypeVar("Key", bound=Hashable)
@@ -214,9 +214,7 @@ class Timeline(Generic[Key]):
                 continue
             own = _joined([self._timings[key].span._replace(epoch_s=math.nan) for key in keys])
             is_of_day = any(self._timings[key].span.is_of_day for key in keys)
-            meets: dict[
-                int, Key
-            ] = {}  # for each number of days that it may be moved by, a recording that it then meets
+            meets: dict[int, Key] = {}  # by the days that it may be moved by: a recording that it then meets
             span = self._span_of_all(keys)
             for other, others in zip(spans, groups, strict=True) if is_of_day or own.may_be_of_day else ():
                 dated = [key for key in others if key not in undated]

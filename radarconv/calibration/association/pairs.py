@@ -41,11 +41,11 @@ def by_identity(truth: Trajectories, keys: np.ndarray, theirs: np.ndarray, times
 
 def of_best_source(pairs: Pairs, truth: Trajectories) -> np.ndarray:
     """Each plot goes with its best source. Sources that are far worse are left out, if the best are enough."""
-    ranks = np.argsort(np.argsort(truth.doubts_m, kind="stable"))[truth.sources[pairs.stretches]]
-    best = np.full(pairs.rows.max(initial=0) + 1, len(truth.doubts_m))
+    ranks = np.argsort(np.argsort(truth.uncertainties_m, kind="stable"))[truth.sources[pairs.stretches]]
+    best = np.full(pairs.rows.max(initial=0) + 1, len(truth.uncertainties_m))
     np.minimum.at(best, pairs.rows, ranks)
-    kept, doubts = ranks == best[pairs.rows], truth.doubts_m[truth.sources[pairs.stretches]]
-    good = kept & (doubts <= _FAR_WORSE * doubts.min(initial=np.inf))
+    kept, uncertainties = ranks == best[pairs.rows], truth.uncertainties_m[truth.sources[pairs.stretches]]
+    good = kept & (uncertainties <= _FAR_WORSE * uncertainties.min(initial=np.inf))
     return np.asarray(good if good.sum() >= max(_ENOUGH_OF_THE_BEST * kept.sum(), FEWEST_PLOTS) else kept)
 
 

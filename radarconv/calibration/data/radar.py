@@ -166,7 +166,7 @@ class Radar:
         platform = Chunk(self.platform.take(rows), time_s=self.times[rows])
         if self._log and np.any((times := self.true_times(sensor, rows)) != self.true_times(self.sensor, rows)):
             stamps = times + self.epoch_s if np.isfinite(self.epoch_s) else None
-            names = [name for name in self._log.offer.given if name in platform and name != "site_height_m"]
+            names = [name for name in self._log.columns.given if name in platform and name != "site_height_m"]
             for name, values in self._log.at(Times(times, stamps), names).items():
                 platform[name] = np.where(np.isnan(values), platform[name], values)
         return platform

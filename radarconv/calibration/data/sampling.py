@@ -7,7 +7,7 @@ import numpy as np
 
 from ...ingest.common_columns import CommonColumns
 from ...ingest.plots import Plots
-from ...model.days import DAY_S
+from ...model.days import DAY_S, LATEST_S
 from ...model.errors import RadarconvError, warn
 from ...model.units import COLUMNS, IDENTITIES, LEVEL_FLAGS, MARKS, PRESSURE_HEIGHTS, UNFIT
 from ...tables.chunk import Chunk, floats
@@ -17,7 +17,6 @@ from .identities import NO_ID, codes_of
 MOST_PLOTS, MOST_TRUTH = 400_000, 1_500_000
 # A long recording is thinned to every second, fourth, … stretch of this length. A day holds 256.
 _STRETCH_S, _MARGIN_S = DAY_S / 256, 45.0
-_LATEST_S = 1e12  # a stray time beyond this has no digits left for fractions of a second
 
 
 def common_columns(plots: Plots, whose: str) -> tuple[Chunk, np.ndarray]:
@@ -25,7 +24,7 @@ def common_columns(plots: Plots, whose: str) -> tuple[Chunk, np.ndarray]:
     if plots.recorded is None:
         raise RadarconvError(f"{whose} no times. Add a column time_s, or a timestamp called time.")
     chunk, times = plots.chunk, plots.recorded.seconds
-    columns, usable = Chunk(time_s=times, true_s=times), np.abs(times) < _LATEST_S
+    columns, usable = Chunk(time_s=times, true_s=times), np.abs(times) < LATEST_S
     if (errors_s := plots.time_errors_s) is not None:
         # The fit takes the clock's error out itself. A plot's time within its scan is no part of that.
         columns["true_s"] = times - errors_s

@@ -40,13 +40,13 @@ def sources_of(reports: Chunk) -> np.ndarray:
     return np.asarray(np.unique(2 * source + is_track, return_inverse=True)[1])
 
 
-def doubts_m(reports: Chunk, sources: np.ndarray, roughness_m: np.ndarray) -> np.ndarray:
+def uncertainties_m(reports: Chunk, sources: np.ndarray, roughness_m: np.ndarray) -> np.ndarray:
     """About how far off each source is: by what it claims, by its kind, and by how rough its tracks are."""
-    doubts = np.ones(sources.max(initial=0) + 1)
+    uncertainties = np.ones(sources.max(initial=0) + 1)
     for source in np.unique(sources):
         rows = sources == source
         signs = [roughness_m[rows], reports.floats("accuracy")[rows] if "accuracy" in reports else np.empty(0)]
-        doubts[source] = sum(np.median(sign[np.isfinite(sign)]) for sign in signs if np.isfinite(sign).any()) + 1
+        uncertainties[source] = sum(np.median(sign[np.isfinite(sign)]) for sign in signs if np.isfinite(sign).any()) + 1
         if "category" in reports and reports.floats("category")[rows][0] == _TRACKS:
-            doubts[source] += _TRACKER_M
-    return doubts
+            uncertainties[source] += _TRACKER_M
+    return uncertainties

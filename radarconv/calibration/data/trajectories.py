@@ -92,7 +92,7 @@ class Trajectories:
         # Each stretch's source, and about how far off each source is.
         self.sources = origins[order][self.firsts]
         roughness = glitches.roughness_m(self._points, self.times, stretches)
-        self.doubts_m = sources.doubts_m(reports, origins[order], roughness)
+        self.uncertainties_m = sources.uncertainties_m(reports, origins[order], roughness)
         self._slopes = _spline_slopes(self.times, self._points, self.firsts, self.lasts)
         # One rising scale for all stretches, on which each has a part of its own.
         self._shifts = np.cumsum(self.times[self.lasts] - self.times[self.firsts] + 1) - self.times[self.lasts]
