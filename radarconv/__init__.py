@@ -25,6 +25,10 @@ if TYPE_CHECKING:
     from .filters.filterpy import to_filterpy as to_filterpy
     from .filters.stonesoup import stonesoup_updater as stonesoup_updater
     from .filters.stonesoup import to_stonesoup as to_stonesoup
+    from .gating.pairs import gate as gate
+    from .gating.pairs import innovations as innovations
+    from .gating.result import Innovations as Innovations
+    from .gating.update import update as update
     from .model.earth import WGS84 as WGS84
     from .model.earth import Ellipsoid as Ellipsoid
     from .model.earth import Site as Site
@@ -74,6 +78,9 @@ _MODULES = {
         "spherical_to_enu",
         "spherical_to_enu_jacobian",
     ),
+    "gating.pairs": ("gate", "innovations"),
+    "gating.result": ("Innovations",),
+    "gating.update": ("update",),
     "filters.doppler": ("doppler_update",),
     "filters.dwells": ("dwells", "Dwell"),
     "readers.converted": ("read_measurements", "read_measurement_chunks"),

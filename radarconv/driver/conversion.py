@@ -16,7 +16,7 @@ from ..tables.near_misses import passed_over
 from .columns import columns_for, hints_for, unread_columns
 from .deployment import Deployment, SomeSensors
 from .kinds import PlotKind
-from .layout import alternatives_of, layout_of, quantities_of, sigmas_of
+from .layout import alternatives_of, layout_of, quantities_of, reads_rate, sigmas_of
 
 
 class Conversion(NamedTuple):
@@ -34,11 +34,11 @@ class Conversion(NamedTuple):
 def conversion_of(deployment: Deployment, sensors: SomeSensors, kind: PlotKind, options: Options) -> Conversion:
     binding = deployment.binding
     deployment.check_sites(sensors)
-    platform = deployment.platform_quantities(needs_rates="range_rate" in options.needed_columns)
-    columns = deployment.platform_columns(platform)
     layout = layout_of(deployment, sensors, kind, options)
+    platform = deployment.platform_quantities(needs_rates=reads_rate(layout, options) or layout.is_coupled)
+    columns = deployment.platform_columns(platform)
     always, sometimes = sigmas_of(layout)
-    quantities = [*quantities_of(layout, binding), *options.needed_columns, *options.optional_columns, *SITE_SIGMAS]
+    quantities = [*quantities_of(layout, binding, options), *SITE_SIGMAS]
     quantities += [f"sigma_{quantity}" for quantity in (*always, *sometimes)]
     columns |= columns_for(binding, quantities) | {name: name for name in layout.altitudes}
 
@@ -91,7 +91,7 @@ def _assumed(
     """Warnings about a height, or a platform at rest, that nothing has stated."""
     found = []
     is_guessing = not all(has_setting(sensor, "assumed_altitude") for sensor in sensors.values())
-    if layout.heights and not layout.altitudes and is_guessing:
+    if layout.may_lack_height and not layout.altitudes and is_guessing:
         found += passed_over(binding, "height")
     is_at_rest = not any(name.startswith("site_velocity") for name in columns)
     if options.ground_range_rate and is_at_rest and not all(sensor.site for sensor in sensors.values()):

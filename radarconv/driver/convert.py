@@ -20,6 +20,7 @@ from ..tables.arrow import Column
 from ..tables.chunk import Chunk, aligned
 from ..tables.mapping import mapped
 from ..transforms.feeding import check_threads, feed
+from .deployment import Deployment
 from .plan import Plan, plan_for
 from .predictions import FAR_PREDICTIONS, Prediction, are_far
 
@@ -102,8 +103,7 @@ def convert_plots(
     plan, threads, jacobian = plan_for(ingested.setup, options), ingested.threads, options.jacobian
     frame, method, lookup = options.frame, options.method, plan.deployment.lookup
     inputs = _inputs(ingested, plan, prediction)
-    if lookup.needs_watching or (ingested.log and ingested.log.lasts_a_day):
-        Watch().see(ingested)
+    watch(ingested)
     rows, size = len(inputs[0]), plan.size
     if out is None:
         out = Measurements(
@@ -147,6 +147,12 @@ def convert_plots(
         for message in ingested.navigated.misses(out.status):
             warn(message)
     return out
+
+
+def watch(plots: Plots) -> None:
+    """Warns of, or refuses, what a table in memory shows as a whole."""
+    if plots.setup.lookup.needs_watching or (plots.log and plots.log.lasts_a_day):
+        Watch().see(plots)
 
 
 class ConvertKeywords(OptionKeywords, total=False):
@@ -198,17 +204,24 @@ def _run(
 
 def _inputs(plots: Plots, plan: Plan, prediction: Prediction | None) -> list[Column]:
     """The columns that the plan names."""
-    own = plan.own_names
-    is_timed = type(plots.table) is dict and plots.setup.reads_times  # its times may be all that tells its rows apart
-    found = _plain_columns(plots, own) if plan.is_direct and not is_timed else []
-    if len(found) < len(own):
-        times = [name for name in (*plots.binding.times, "date") if is_timed and name in plots.binding.sources]
-        found = aligned([*plan.deployment.gather(plots, own), *map(plots.own, times)], [*own, *times])[: len(own)]
+    found = own_columns(plots, plan.deployment, plan.own_names, plan.is_direct, plots.setup.reads_times)
     if plan.prediction:
         return plan.prediction.merged(found, prediction)
     if prediction is not None:
         raise RadarconvError(f'method="{plan.options.method}" takes no prediction. Use method="decorrelated".')
     return found
+
+
+def own_columns(
+    plots: Plots, deployment: Deployment, names: list[str], is_direct: bool, reads_times: bool
+) -> list[Column]:
+    """These columns of the plots, equally long."""
+    is_timed = type(plots.table) is dict and reads_times  # its times may be all that tells its rows apart
+    found = _plain_columns(plots, names) if is_direct and not is_timed else []
+    if len(found) == len(names):
+        return found
+    times = [name for name in (*plots.binding.times, "date") if is_timed and name in plots.binding.sources]
+    return aligned([*deployment.gather(plots, names), *map(plots.own, times)], [*names, *times])[: len(names)]
 
 
 def _plain_columns(plots: Plots, names: list[str]) -> list[Column]:

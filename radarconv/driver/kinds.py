@@ -5,7 +5,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from ..model.options import Options
-from ..model.sensor import Sensor, has_setting, has_sigma
+from ..model.sensor import Sensor, has_setting, has_sigma, uses
 from ..model.units import TRANSMITTER
 from ..tables.binding import Binding
 from .columns import altitudes_of
@@ -26,6 +26,8 @@ class PlotKind(NamedTuple):
     cosines: bool
     planar: bool
     elevation: Elevation = Elevation.READ
+    is_folded: bool = False
+    is_coupled: bool = False
 
 
 def kinds_of(sensors: Collection[Sensor], binding: Binding, options: Options) -> list[PlotKind]:
@@ -57,7 +59,13 @@ def kind_of(sensor: Sensor, binding: Binding) -> PlotKind:
     paths = [quantity for quantity in _PATHS if binding.has(quantity)]
     is_bistatic = bool(paths) and (prefers("bistatic_range", "range") or has_setting(sensor, *TRANSMITTER))
     cosines = binding.has("direction_u", "direction_v") and prefers("direction_u", "azimuth")
-    return PlotKind(paths[0] if is_bistatic else "range", cosines, bool(sensor.planar))
+    return PlotKind(
+        paths[0] if is_bistatic else "range",
+        cosines,
+        bool(sensor.planar),
+        is_folded=uses([sensor], "range_rate_ambiguity"),
+        is_coupled=uses([sensor], "range_doppler_coupling"),
+    )
 
 
 def _elevation(sensor: Sensor, binding: Binding, is_measured: bool) -> Elevation:

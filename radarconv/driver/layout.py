@@ -28,16 +28,16 @@ def layout_of(deployment: Deployment, sensors: SomeSensors, kind: PlotKind, opti
         or_excess=kind.distance == "bistatic_range" and binding.has("excess_range"),
         cosines=kind.cosines,
         planar=kind.planar,
-        range_rate=options.state != "position",
+        range_rate=options.state != "position" or (kind.is_coupled and not options.has_track_velocity),
+        is_coupled=kind.is_coupled,
         angle_rates=options.has_angle_rates,
         cross_speed_prior=options.sigma_cross_speed_m_s is not None,
     )
-    if kind.cosines or kind.distance != "range":
+    if layout.is_curved:
         layout = _curved(deployment, sensors, options, layout)
     elif not kind.planar:
-        layout = _with_heights(deployment, sensors, layout, kind.elevation)
-    for quantity, option in options.needed_columns.items():
-        require(binding, quantity, f", which {option} needs")
+        layout = _with_heights(deployment, sensors, layout, kind.elevation, bool(options.track_size))
+    layout = _with_rate(binding, sensors, layout, kind.is_folded, options)
     for quantity in _angle_rates(layout):
         require(
             binding, quantity, ', which state="velocity" needs (with a range rate alone, pass sigma_cross_speed_m_s)'
@@ -45,6 +45,36 @@ def layout_of(deployment: Deployment, sensors: SomeSensors, kind: PlotKind, opti
     measured = {"range": True, "azimuth": not kind.cosines, "elevation": layout.elevation, "altitude": layout.altitudes}
     slow = [n for n in SLOW if options.common_errors and measured[n] and uses(sensors.values(), f"slow_share_{n}")]
     return layout._replace(tables=table_shapes(binding, sensors), slow=tuple(slow))
+
+
+def _with_rate(binding: Binding, sensors: SomeSensors, layout: Layout, is_folded: bool, options: Options) -> Layout:
+    if options.has_track_velocity:
+        is_read = layout.distance == "range" and any(takes_rate(sensor, binding) for sensor in sensors.values())
+        return layout._replace(optional_rate=is_read and bool(columns_for(binding, ["range_rate"])))
+    need = options.needed_columns.get("range_rate") or ("range_doppler_coupling_s" if layout.is_coupled else None)
+    if need is None:
+        return layout
+    other_way = "Tracks with a velocity can use such plots through gate or innovations."
+    if layout.is_coupled and not options.needed_columns and not columns_for(binding, ["range_rate"]):
+        raise RadarconvError(
+            f"{next(iter(sensors))} has a range_doppler_coupling_s, which takes the range rate to undo, and the plots "
+            f"have none. Give them a range_rate_m_s column. {other_way}"
+        )
+    require(binding, "range_rate", f", which {need} needs")
+    if is_folded and options.method != "decorrelated":
+        raise RadarconvError(
+            f"{need} needs the true range rate, and {next(iter(sensors))} folds it by its range_rate_ambiguity. Only a "
+            f'predicted velocity resolves it, with method="decorrelated" in convert. {other_way}'
+        )
+    return layout._replace(unfolds=is_folded)
+
+
+def takes_rate(sensor: Sensor, binding: Binding) -> bool:
+    return has_sigma(sensor, "range_rate") or binding.has("sigma_range_rate")
+
+
+def reads_rate(layout: Layout, options: Options) -> bool:
+    return layout.range_rate or layout.optional_rate or options.ground_range_rate
 
 
 def _directions(cosines: bool) -> list[str]:
@@ -55,10 +85,13 @@ def _angle_rates(layout: Layout) -> list[str]:
     return list(RATES[1 : 2 + layout.elevation]) if layout.angle_rates else []
 
 
-def quantities_of(layout: Layout, binding: Binding) -> list[str]:
+def quantities_of(layout: Layout, binding: Binding, options: Options) -> list[str]:
     """That such plots are read from, where the table has them; besides their `altitudes`, sigmas and platform."""
     found = [layout.distance, *_directions(layout.cosines), *_angle_rates(layout)]
     found += ["excess_range"] * layout.or_excess + ["elevation"] * layout.elevation
+    found += [] if options.assume_detected else ["no_detection"]
+    found += ("range_rate", "range_rate_doubtful") if reads_rate(layout, options) else ()
+    found += ("range_rate_correlation", "sigma_range_rate") if layout.range_rate or layout.optional_rate else ()
     found += TRANSMITTER if layout.distance != "range" else ()
     found += ("on_surface", "sigma_assumed_altitude") if layout.heights else ()
     if _has_pressures(layout.altitudes):
@@ -69,7 +102,7 @@ def quantities_of(layout: Layout, binding: Binding) -> list[str]:
 def alternatives_of(layout: Layout) -> list[str]:
     """The quantities that would have been read, had the table given them."""
     found = [] if layout.planar or layout.cosines else ["elevation"]
-    found += ("altitude", "height_above_site") if layout.heights and not layout.elevation else ()
+    found += ("altitude", "height_above_site") if layout.may_lack_height and not layout.elevation else ()
     return found + list(WEATHER) * _has_pressures(layout.altitudes)
 
 
@@ -78,7 +111,7 @@ def sigmas_of(layout: Layout) -> tuple[list[str], list[str]]:
     always = ["range" if layout.distance == "range" else "bistatic_range", *_directions(layout.cosines)]
     sometimes = ["altitude"] if layout.altitudes else []
     if layout.elevation:
-        (sometimes if layout.heights else always).append("elevation")
+        (sometimes if layout.may_lack_height else always).append("elevation")
     return always + ["range_rate"] * layout.range_rate + _angle_rates(layout), sometimes
 
 
@@ -103,7 +136,10 @@ def has_weather(binding: Binding, sensors: SomeSensors) -> bool:
     return binding.has(*WEATHER) or any(has_setting(sensor, *WEATHER) for sensor in sensors.values())
 
 
-def _with_heights(deployment: Deployment, sensors: SomeSensors, layout: Layout, use: Elevation) -> Layout:
+def _with_heights(
+    deployment: Deployment, sensors: SomeSensors, layout: Layout, use: Elevation, has_tracks: bool
+) -> Layout:
+    """Beside tracks, a plot without a height needs no assumed one."""
     binding = deployment.binding
     elevation = use is not Elevation.UNREAD and binding.has("elevation")
     # An elevation rate goes with an elevation only.
@@ -118,7 +154,7 @@ def _with_heights(deployment: Deployment, sensors: SomeSensors, layout: Layout, 
                 "elevation_deg, elevation_rad, altitude_m, altitude_ft or flight_level",
                 ", nor an altitude, nor a sensor with an assumed_altitude_m or planar = true",
             )
-    heights = bool(altitudes) or not elevation or use is Elevation.MAY_LACK
+    heights = bool(altitudes) or (not has_tracks and (not elevation or use is Elevation.MAY_LACK))
     if layout.angle_rates and heights:
         raise RadarconvError(
             'state="velocity" is not supported for altitude plots, which have no elevation rate. '
@@ -128,7 +164,13 @@ def _with_heights(deployment: Deployment, sensors: SomeSensors, layout: Layout, 
         deployment.need_sites("a plot without an elevation", sensors)
         deployment.need_round_earth("a plot without an elevation")
     weather = _has_pressures(altitudes) and has_weather(binding, sensors)
-    return layout._replace(elevation=elevation, heights=heights, altitudes=altitudes, weather=weather)
+    return layout._replace(
+        elevation=elevation,
+        heights=heights,
+        may_lack_height=heights or has_tracks,
+        altitudes=altitudes,
+        weather=weather,
+    )
 
 
 def _curved(deployment: Deployment, sensors: SomeSensors, options: Options, layout: Layout) -> Layout:
@@ -137,6 +179,7 @@ def _curved(deployment: Deployment, sensors: SomeSensors, options: Options, layo
     refused = {
         f'method="{options.method}"': (options.method not in _CURVED_METHODS, f"Use {listed(_CURVED_METHODS)}."),
         "planar = true": (layout.planar, "Leave it out."),
+        "range_doppler_coupling_s": (is_bistatic and layout.is_coupled, "Leave it out."),
         f'state="{options.state}"': (is_bistatic and layout.range_rate, 'Use state="position".'),
         "ground_range_rate": (is_bistatic and options.ground_range_rate, "Leave it out."),
         "k_factor or surface_refractivity": (

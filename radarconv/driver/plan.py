@@ -2,11 +2,13 @@
 
 import functools
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..engine.kernel import Kernel
+from ..engine.program import Program
 from ..ingest.lookup import SensorKey
 from ..ingest.plots import SETTINGS_ROW
 from ..ingest.setup import Setup
@@ -25,6 +27,7 @@ from .constants import Constants, table_numbers
 from .conversion import Conversion, conversion_of
 from .deployment import GEOID, Deployment
 from .kinds import PlotKind, kinds_of
+from .layout import takes_rate
 from .predictions import PredictionColumns
 from .row_checks import RowChecks
 
@@ -37,6 +40,62 @@ _SHARED_ERRORS = (
 )
 
 
+class Reading:
+    """How tables with these headers are read, whatever formula then runs on their plots."""
+
+    def __init__(self, setup: Setup, options: Options) -> None:
+        options.check()
+        self.deployment = deployment = Deployment(setup, options.frame, options.origin)
+        self.options, binding = options, setup.binding
+        setup.lookup.check_times(binding)
+        self.conversions, refusals = _conversions(deployment, options)
+        conversions, sensors = self.conversions, deployment.sensors
+        shared = {name for conversion in conversions for name in conversion.shared_errors}
+        self.common = tuple(name for name in _SHARED_ERRORS if name in shared) if options.common_errors else None
+        self.is_flat = deployment.frame.is_level_plane and all(conversion.layout.planar for conversion in conversions)
+        self.checks = RowChecks(deployment, conversions, refusals, options)
+
+        # The first kind also gets the plots of unknown and of refused sensors.
+        kinds = {key: number for number, conversion in enumerate(conversions) for key in conversion.sensors}
+        # Of two tables that differ only in their length, the longer comes last, and has all the shorter one's constants.
+        shapes = sorted({shape for conversion in conversions for shape in conversion.layout.tables})
+        of_sensors = table_numbers(sensors.values(), shapes)
+        of_sensors["kind"] = [kinds.get(key, 0) for key in sensors]
+        of_sensors["takes_range_rate"] = [takes_rate(sensor, binding) for sensor in sensors.values()]
+        self._constants = Constants(deployment, {**of_sensors, **options.numbers})
+
+        warnings = [*binding.ambiguities, *binding.notes, *(text for one in conversions for text in one.warnings)]
+        if not isinstance(setup.given, Sensor) and "sensor" not in binding.sources:
+            warnings += passed_over(binding, "sensor")
+        self.warnings = list(dict.fromkeys(warnings))
+
+    def recipes(self, others: Iterable[str]) -> Recipes:
+        """`others` are the columns that a formula may read besides the plots' own."""
+        others = {*others, *[GEOID] * self.deployment.samples_geoid}
+        return Recipes(
+            Recipe(
+                self.options.without_numbers(),
+                conversion.layout,
+                frozenset({*conversion.columns, *others}),
+                self._constants.sources(conversion.sensors.values()),
+                bool(conversion.site_sigmas),
+                self.common,
+            )
+            for conversion in self.conversions
+        )
+
+    def kernel(self, program: Program) -> tuple[Kernel, list[str]]:
+        """Also gives the table's names for the kernel's columns."""
+        columns = {key: name for conversion in self.conversions for key, name in conversion.columns.items()}
+        kernel = self._constants.kernel(program, columns)
+        return kernel, [columns.get(key, key) for key in kernel.columns]
+
+    def is_direct(self, names: Iterable[str]) -> bool:
+        """Whether each of these but the rows of settings is the field of that name in a structured array."""
+        setup = self.deployment.setup
+        return not setup.navigated and all(setup.binding.sources.get(n) == n for n in names if n != SETTINGS_ROW)
+
+
 class Plan(NamedTuple):
     """How tables with these headers are converted."""
 
@@ -46,7 +105,7 @@ class Plan(NamedTuple):
     kernel: Kernel
     names: list[str]  # of the columns that the kernel reads, and then of those that only the `checks` do
     own_names: list[str]  # those of them that come from the plots, and not from a prediction
-    is_direct: bool  # whether each of those but the rows of settings is the field of that name in a structured array
+    is_direct: bool
     size: int  # of the state
     common: tuple[str, ...] | None  # the errors that plots share, if they are to be given apart
     prediction: PredictionColumns | None
@@ -55,57 +114,26 @@ class Plan(NamedTuple):
 
 
 def planned(setup: Setup, options: Options) -> Plan:
-    options.check()
-    deployment, binding = Deployment(setup, options.frame, options.origin), setup.binding
-    setup.lookup.check_times(binding)
-    conversions, refusals = _conversions(deployment, options)
-    shared = {name for conversion in conversions for name in conversion.shared_errors}
-    common = tuple(name for name in _SHARED_ERRORS if name in shared) if options.common_errors else None
-    predicted = 0 if options.method != "decorrelated" else 3 if options.state == "position" else 6
-    others = {*track_columns(np.zeros(predicted), np.eye(predicted)), *[GEOID] * deployment.samples_geoid}
-
-    # The first kind also gets the plots of unknown and of refused sensors.
-    kinds = {key: number for number, conversion in enumerate(conversions) for key in conversion.sensors}
-    # Of two tables that differ only in their length, the longer comes last, and has all the shorter one's constants.
-    shapes = sorted({shape for conversion in conversions for shape in conversion.layout.tables})
-    of_sensors = table_numbers(deployment.sensors.values(), shapes)
-    of_sensors["kind"] = [kinds.get(key, 0) for key in deployment.sensors]
-    constants = Constants(deployment, {**of_sensors, **options.numbers})
-    recipes = Recipes(
-        Recipe(
-            options.without_numbers(),
-            conversion.layout,
-            frozenset({*conversion.columns, *others}),
-            constants.sources(conversion.sensors.values()),
-            bool(conversion.site_sigmas),
-            common,
-        )
-        for conversion in conversions
-    )
-    columns = {key: name for conversion in conversions for key, name in conversion.columns.items()}
-    kernel = constants.kernel(record(convert_plot, recipes, frozenset(), recipes[0].sources), columns)
-
-    checks = RowChecks(deployment, conversions, refusals)
-    names = list(dict.fromkeys([*(columns.get(key, key) for key in kernel.columns), *checks.names]))
-    own_names = [name for name in names if name in binding.sources or name in (GEOID, SETTINGS_ROW)]
-    is_direct = not setup.navigated and all(binding.sources.get(n) == n for n in own_names if n != SETTINGS_ROW)
-    is_flat = deployment.frame.is_level_plane and all(conversion.layout.planar for conversion in conversions)
-    warnings = [*binding.ambiguities, *binding.notes, *(text for one in conversions for text in one.warnings)]
-    if not isinstance(setup.given, Sensor) and "sensor" not in binding.sources:
-        warnings += passed_over(binding, "sensor")
+    reading = Reading(setup, options)
+    needs_velocity = options.state != "position" or any(one.layout.unfolds for one in reading.conversions)
+    predicted = 0 if options.method != "decorrelated" else 6 if needs_velocity else 3
+    recipes = reading.recipes(track_columns(np.zeros(predicted), np.eye(predicted)))
+    kernel, names = reading.kernel(record(convert_plot, recipes, frozenset(), recipes[0].sources))
+    names = list(dict.fromkeys([*names, *reading.checks.names]))
+    own_names = [name for name in names if name in setup.binding.sources or name in (GEOID, SETTINGS_ROW)]
     return Plan(
         options=options,
-        deployment=deployment,
-        conversions=conversions,
+        deployment=reading.deployment,
+        conversions=reading.conversions,
         kernel=kernel,
         names=names,
         own_names=own_names,
-        is_direct=is_direct,
+        is_direct=reading.is_direct(own_names),
         size=STATES[options.state],
-        common=common,
-        prediction=PredictionColumns(names, own_names, predicted, is_flat) if predicted else None,
-        checks=checks,
-        warnings=list(dict.fromkeys(warnings)),
+        common=reading.common,
+        prediction=PredictionColumns(names, own_names, predicted, reading.is_flat) if predicted else None,
+        checks=reading.checks,
+        warnings=reading.warnings,
     )
 
 

@@ -9,13 +9,16 @@ from ..ingest.plots import SETTINGS_ROW
 from ..ingest.setup import POSITION
 from ..kernels.fused import HIGHEST_FOR_K_FACTOR_M
 from ..model.errors import RadarconvError
+from ..model.options import Options
 from ..model.sensor import uses
 from ..model.status import Status
 from ..tables.arrow import Column
 from ..tables.chunk import Chunk, floats
+from ..tables.headers import quantity_of
 from .conversion import Conversion, no_sigma
 from .deployment import Deployment
 from .kinds import Elevation
+from .layout import takes_rate
 
 _WATCHED = int(Status.BAD_SIGMA | Status.BAD_SITE | Status.POOR_GEOMETRY)
 
@@ -24,15 +27,32 @@ class RowChecks:
     """`refusals` say why some sensors cannot read this table. The checks need the columns that `names` lists."""
 
     def __init__(
-        self, deployment: Deployment, conversions: Sequence[Conversion], refusals: Mapping[SensorKey, str]
+        self,
+        deployment: Deployment,
+        conversions: Sequence[Conversion],
+        refusals: Mapping[SensorKey, str],
+        options: Options,
     ) -> None:
         self._deployment, self._keys, self.refusals = deployment, deployment.lookup.planned_as, refusals
         binding, sensors = deployment.binding, deployment.sensors
         self._conversions = {key: conversion for conversion in conversions for key in conversion.sensors}
         self._is_refused = self._among_rows(refusals)
-        self._leaves_elevation = self._among_rows(
-            key for one in conversions if one.kind.elevation is Elevation.UNREAD for key in one.sensors
-        )
+        # The quantities that some sensors leave unread, as they have no sigma for them.
+        unread = {
+            "elevation": [key for one in conversions if one.kind.elevation is Elevation.UNREAD for key in one.sensors],
+            "range_rate": [
+                key
+                for one in conversions
+                for key, sensor in one.sensors.items()
+                if options.has_track_velocity and not (one.layout.optional_rate and takes_rate(sensor, binding))
+            ],
+        }
+        self._unread = {
+            name: rows
+            for quantity, keys in unread.items()
+            for name in binding.names(quantity)[:1]
+            if (rows := self._among_rows(keys)) is not None
+        }
         self._lacks_sigma = self._among_rows(key for one in conversions for key in one.unset_sigmas)
         # Sensors with a site of their own, whose plots need the table's all the same.
         reads_sites = deployment.moving and not deployment.setup.navigated and len(deployment.lookup.sensors) > 1
@@ -42,9 +62,9 @@ class RowChecks:
         self._has_k_factor = uses(sensors.values(), "k_factor")
         self._looks_at_flags = self._has_k_factor or self._lacks_sigma is not None or self._may_stand is not None
         self._elevations = binding.names("elevation")
-        self.are_needed = self._looks_at_flags or self._is_refused is not None or self._leaves_elevation is not None
+        self.are_needed = self._looks_at_flags or self._is_refused is not None or bool(self._unread)
         self.names = [SETTINGS_ROW] * (self.are_needed and deployment.lookup.varies)
-        self.names += self._elevations if self._leaves_elevation is not None else []
+        self.names += self._unread
 
     def _among_rows(self, keys: Iterable[SensorKey]) -> np.ndarray | None:
         """For each row of settings, whether it is one of these. None if none is."""
@@ -63,11 +83,12 @@ class RowChecks:
                 self.refusals[key] if str(key) in self.refusals[key] else f"{key}: {self.refusals[key]}"
             )
         warnings = []
-        if self._leaves_elevation is not None:
-            name = self._elevations[0]
-            is_unread = self._leaves_elevation[rows] & np.isfinite(floats(columns[name], name))
+        for name, leaves_it in self._unread.items():
+            is_unread = leaves_it[rows] & np.isfinite(floats(columns[name], name))
             for key in self._keys_of(rows[is_unread]) if np.count_nonzero(is_unread) else ():
-                warnings.append(f"{key} has no sigma_elevation, so the elevations in its plots are not used.")
+                quantity, is_bistatic = quantity_of(name), self._conversions[key].layout.distance != "range"
+                why = "is bistatic" if is_bistatic else f"has no sigma_{quantity}"
+                warnings.append(f"{key} {why}, so the {quantity.replace('_', ' ')}s in its plots are not used.")
         if not self._looks_at_flags or not (flags := int(np.bitwise_or.reduce(status)) & _WATCHED):
             return warnings
         if flags & Status.BAD_SIGMA.value and self._lacks_sigma is not None:
@@ -94,7 +115,7 @@ class RowChecks:
         for row in np.unique(rows).tolist():
             key, own = self._keys[row], plots.take(rows == row)
             layout, needs = self._conversions[key].layout, dict[str, np.ndarray]()
-            if layout.heights:
+            if layout.may_lack_height:
                 needs["elevation"] = _has_any(own, self._elevations * layout.elevation)
                 needs["altitude"] = ~needs["elevation"] & _has_any(own, layout.altitudes)
             for quantity in self._conversions[key].unset_sigmas[key]:

@@ -211,10 +211,14 @@ def _prepare(
     }
     if len(layouts) > 1:
         raise RadarconvError(
-            "these sensors report different coordinates. Give coordinates=, or make a call for each kind."
+            "these sensors report different coordinates. Give coordinates=, or make a call for each kind. In a "
+            "filter, gate and innovations take any mix."
         )
     if size <= 3 and names[-1] in RATES:
         raise RadarconvError(f"{names[-1]} needs a state with a velocity.")
+    for key, sensor in sensors if size <= 3 else ():
+        if uses([sensor], "range_doppler_coupling"):
+            raise RadarconvError(f"{key} has a range_doppler_coupling_s, so its range needs a state with a velocity.")
     bistatic = {key: sensor for key, sensor in sensors if own[key][0] != "range"}
     if bistatic and (size > 3 or uses(deployment.sensors.values(), "k_factor", "surface_refractivity")):
         raise RadarconvError("velocities and refraction are not supported for a bistatic sensor. Give positions alone.")

@@ -1,8 +1,8 @@
-"""Numba intrinsics that run a body: on a tile of plots, or on one plot."""
+"""The Numba intrinsic that runs a body on a tile of plots."""
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from llvmlite import ir
@@ -251,37 +251,5 @@ def tile_step(body: Body) -> Any:
         _: Any, columns: Any, per_call: Any, table: Any, outputs: Any, flags: Any, start: Any, rows: Any, bypass: Any
     ) -> Any:
         return types.void(columns, per_call, table, outputs, flags, types.int64, types.int64, bypass), generate
-
-    return step
-
-
-def scalar_step(body: Body, per_call: Sequence[float], order: Sequence[int]) -> Any:
-    """An intrinsic for one plot: a tuple of floats in, the outputs and then the flags out.
-
-    Column i of the body is item `order[i]` of the tuple, which ends in the sensor's own constants. The others are
-    compiled in.
-    """
-    (bits, lost), stored = body.flags, [i for output in body.outputs for i in output]
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        lanes, numbers = Lanes(builder, 1), cgutils.unpack_tuple(builder, arguments[0])
-        done: list[Any] = []
-        for step in schedule.fuse_products(body.steps):
-            if step.operation == "column":
-                done.append(lanes.pack([numbers[order[step.source]]]))
-            elif step.operation == "per_sensor":
-                done.append(lanes.pack([numbers[len(numbers) - body.per_sensor + step.source]]))
-            elif step.operation == "per_call":
-                done.append(lanes.pack([DOUBLE(per_call[step.source])]))
-            else:
-                done.append(lanes.compute(step, [done[i] for i in step.operands]))
-        vectors = [*(builder.select(done[lost], lanes.pack([DOUBLE(math.nan)]), done[i]) for i in stored), done[bits]]
-        results = [builder.extract_element(vector, INT32(0)) for vector in vectors]
-        return context.make_tuple(builder, signature.return_type, results)
-
-    @intrinsic
-    def step(_: Any, numbers: Any) -> Any:
-        takes = types.UniTuple(types.float64, len(numbers))
-        return types.UniTuple(types.float64, len(stored) + 1)(takes), generate
 
     return step

@@ -1,26 +1,17 @@
 """The Kalman update with a position and a Doppler product."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..driver.sensor_view import doppler_model
+from ..gating.update import Track
+from ..kernels.doppler import PERSISTENCE
 from ..model.choices import FRAMES
 from ..model.errors import RadarconvError
 from ..model.measurements import Measurements
 from ..model.sensor import Sensors
 from ..model.table import Table
 from ..transforms.feeding import matrix, states
-
-# The term that a linear update omits hardly changes from one scan to the next, so a filter must not
-# average it away as it does fresh noise. Its variance counts this many times; tests/studies/consistency.py shows why.
-PERSISTENCE = 30.0
-
-
-class Track(NamedTuple):
-    state: np.ndarray
-    covariance: np.ndarray
 
 
 def doppler_update(

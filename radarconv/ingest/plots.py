@@ -146,11 +146,16 @@ class Plots:
         vars(plots)["_dated"] = dated, added
         return plots
 
-    def dated(self, rows: int) -> dict[str, np.ndarray] | None:
-        """The columns that its times have been worked out into, if they have."""
+    @property
+    def _has_plain_times(self) -> bool:
+        """Whether they are a structured array's field of seconds, as in most dwells."""
         table, binding = self.table, self.binding
         is_field = type(table) is np.ndarray and binding.times == ["time_s"] and "date" not in binding.sources
-        if is_field and cast(np.ndarray, table).dtype[binding.sources["time_s"]].kind == "f":  # as in most dwells
+        return is_field and cast(np.ndarray, table).dtype[binding.sources["time_s"]].kind == "f"
+
+    def dated(self, rows: int) -> dict[str, np.ndarray] | None:
+        """The columns that its times have been worked out into, if they have."""
+        if self._has_plain_times:
             return None
         return {name: np.broadcast_to(column, rows) for name, column in self._dated[1].items()} or None
 
@@ -186,6 +191,13 @@ class Plots:
             return self._times(uncorrected=False)
         seconds, stamps = self.recorded
         return Times(seconds - errors, None if stamps is None else stamps - errors)
+
+    @property
+    def true_seconds(self) -> np.ndarray:
+        """The same, of plots that have times."""
+        if self._has_plain_times and not self.setup.lookup.corrects_times:
+            return cast(np.ndarray, self.own("time_s"))
+        return cast(Times, self.true_times).seconds
 
     @_lazy
     def navigated(self) -> PlatformAt | None:

@@ -16,6 +16,7 @@ from .matrix import (
     Matrix,
     Vector,
     add,
+    chosen,
     combine,
     diagonal,
     dot,
@@ -42,8 +43,8 @@ class AnglePlot(Plot):
     """One plot as the sensor reported it: checked, corrected, and brought to one convention."""
 
     def __init__(self, inputs: Inputs, recipe: Recipe, mount: Mount) -> None:
-        super().__init__(inputs, layout := recipe.layout)
-        self.recipe, self.options, self.mount = recipe, recipe.options, mount
+        super().__init__(inputs, layout := recipe.layout, mount)
+        self.recipe, self.options = recipe, recipe.options
         self.planar = layout.planar
         has_elevation = self.present("elevation") if layout.elevation and layout.heights else layout.elevation
         self.by_elevation = self.planar | has_elevation
@@ -57,34 +58,32 @@ class AnglePlot(Plot):
         self._shortening: Real = 1.0
 
         self.sight = Sight(self.distance(), self.azimuth(), Angle(0.0, 1.0))
-        self.table_axes |= {
-            "range": self.sight.range,
-            "elevation": self.elevation_angle() if layout.elevation else 0.0,
-        }
+        self._measured_elevation = self.elevation_angle() if layout.elevation else 0.0
+        self.table_axes |= {"range": self.sight.range, "elevation": self._measured_elevation}
         if layout.elevation:
             self._set_elevation(True, self.elevation(has_elevation))
         if self.by_elevation is not True:
             self._read_height()
 
-        sigma_range = self.sigma("range") * self.per_gain
-        self.noise = Noise(sigma_range**2, self.sigma("azimuth") ** 2, 0.0)
+        range_variance, range_with_rate = self.range_noise()
+        self.noise = Noise(range_variance, self.sigma("azimuth") ** 2, 0.0, range_with_rate=range_with_rate)
         if layout.elevation:
             self.noise = self.noise._replace(elevation=self.sigma("elevation", has_elevation) ** 2)
         if layout.range_rate:
-            self._read_rates(sigma_range)
+            self._read_rates()
         self._height_variance: Real = 0.0  # of a measured one
         if self.height and self.found:
             self._add_height_noise(self.height, self.found)
 
     def _set_elevation(self, condition: Condition, elevation: Angle) -> None:
-        self.sight = self.sight._replace(elevation=_choose(condition, elevation, self.sight.elevation))
+        self.sight = self.sight._replace(elevation=chosen(condition, elevation, self.sight.elevation))
 
-    def _read_rates(self, sigma_range: Real) -> None:
-        rate, sigma, correlation = self.range_rate()
+    def _read_rates(self) -> None:
+        rate, sigma, _ = self.range_rate()
         # The Doppler product stays the measured one, which is what `doppler_model` gives.
         rate = rate * (1.0 / self._shortening if self.options.state == "doppler" else self._shortening)
         self.sight = self.sight._replace(range_rate=rate)
-        self.noise = self.noise._replace(range_rate=sigma**2, range_with_rate=correlation * sigma_range * sigma)
+        self.noise = self.noise._replace(range_rate=sigma**2)
         if self.layout.cross_speed_prior:
             variance = self.sigma("cross_speed") ** 2
             self.noise = self.noise._replace(across_speed=variance, up_speed=where(self.planar, 0.0, variance))
@@ -104,7 +103,7 @@ class AnglePlot(Plot):
         self.flag(Status.UNREACHABLE_ALTITUDE, by_height & found.unreachable)
         self.flag(Status.POOR_GEOMETRY, by_height & found.ambiguous & not_(found.unreachable))
         self._set_elevation(by_height, found.elevation)
-        self.table_axes["elevation"] = where(by_height, atan2(*found.elevation), self.table_axes["elevation"])
+        self.table_axes["elevation"] = where(by_height, atan2(*found.elevation), self._measured_elevation)
 
     def _add_height_noise(self, height: Height, found: altitude.Solution) -> None:
         by_height, variance = not_(self.by_elevation), height_sigma(self, height) ** 2
@@ -170,10 +169,8 @@ class AnglePlot(Plot):
         """The predicted target, and the prediction's variances in the sensor's own coordinates."""
         size = 3 if self.options.state == "position" else 6
         (right, forward, up, *rest), own = self.prediction(self.mount.chain(self.by_elevation), size)
-        # Exactly overhead there is no azimuth. A micrometre aside, its huge variance says the same.
-        forward = where(right**2 + forward**2 > 1e-12, forward, 1e-6)
         rest[2:] = [where(self.planar, 0.0, x) for x in rest[2:]]
-        sight = spherical.sight_of([right, forward, where(self.planar, 0.0, up), *rest])
+        sight = spherical.sight_towards([right, forward, where(self.planar, 0.0, up), *rest])
         spread = sandwich(spherical.inverse_jacobian(sight, size), own)
         variances = [row[i] for i, row in enumerate(spread)]
         self.check_variances(variances)
@@ -183,7 +180,7 @@ class AnglePlot(Plot):
         vertical = altitude.vertical_at(self.inputs.earth, self.mount.antenna, scaled(sight.range, sight.axes[0]))
         # A plot with an assumed altitude lies at that altitude, wherever the track may be.
         assumed, found = self.height.is_assumed, self._solve(sight)
-        sight = sight._replace(elevation=_choose(assumed, found.elevation, sight.elevation))
+        sight = sight._replace(elevation=chosen(assumed, found.elevation, sight.elevation))
         vertical = [where(assumed, a, b) for a, b in zip(found.vertical, vertical, strict=True)]
         height = where(self.by_elevation | assumed, 0.0, dot(vertical, times([row[:3] for row in own[:3]], vertical)))
         noise = Noise(variances[0], variances[1], where(self.by_elevation, variances[2], 0.0), height, *variances[3:])
@@ -197,7 +194,8 @@ class AnglePlot(Plot):
         factors, covariance = METHODS[options.method](problem)
         shared = self._assumed_height_errors(target) if self.recipe.common else {}
         if self.layout.slow:
-            variances = {"range": self.noise.range, "azimuth": self.noise.azimuth, "elevation": self.noise.elevation}
+            own = (self.sigma("range") * self.per_gain) ** 2 if self.layout.is_coupled else self.noise.range
+            variances = {"range": own, "azimuth": self.noise.azimuth, "elevation": self.noise.elevation}
             covariance, slow = slow_apart(
                 self, problem, options.method, variances | {"altitude": self._height_variance}
             )
@@ -283,7 +281,3 @@ class AnglePlot(Plot):
         scales = [self.per_gain, 1.0, where(self.planar, 0.0, third)] * 2
         scales[3] = scales[3] * self.rate_sign
         return product(matrix, diagonal(scales[:size]))
-
-
-def _choose(condition: Condition, a: Angle, b: Angle) -> Angle:
-    return Angle(where(condition, a.sin, b.sin), where(condition, a.cos, b.cos))

@@ -58,8 +58,8 @@ class _Geometry(NamedTuple):
 
 class CurvedPlot(Plot):
     def __init__(self, inputs: Inputs, recipe: Recipe, mount: Mount) -> None:
-        super().__init__(inputs, layout := recipe.layout)
-        self.options, self.mount, self.is_bistatic = recipe.options, mount, layout.distance != "range"
+        super().__init__(inputs, layout := recipe.layout, mount)
+        self.options, self.is_bistatic = recipe.options, layout.distance != "range"
         self.transmitter = mount.transmitter() if self.is_bistatic else ZERO
         self.baseline = sqrt(dot(self.transmitter, self.transmitter))
         distance = self.distance() - where(self.is_excess, 0.0, self.baseline if self.is_bistatic else 0.0)
@@ -78,10 +78,10 @@ class CurvedPlot(Plot):
         # Of the quantities as they were measured.
         self.noise = diagonal([sigma_distance**2, *(self.sigma(name) ** 2 for name in names), 0.0])
         if layout.range_rate:
-            rate, sigma, correlation = self.range_rate()
-            sigma = sigma / self.per_gain
-            self.point, self.noise[3][3] = self.point._replace(rate=rate), sigma**2
-            self.noise[0][3] = self.noise[3][0] = correlation * self.rate_sign * sigma_distance * sigma
+            (rate, sigma, _), (variance, with_rate) = self.range_rate(), self.range_noise()
+            self.point, gain2 = self.point._replace(rate=rate), 1.0 / self.per_gain**2
+            self.noise[0][0], self.noise[3][3] = variance * gain2, sigma**2 * gain2
+            self.noise[0][3] = self.noise[3][0] = with_rate * self.rate_sign * gain2
 
     def _direction(self, point: _Point, is_measured: bool) -> tuple[list[Jet], list[Jet]]:
         """In the sensor's own axes; and what it divides by."""

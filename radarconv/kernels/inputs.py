@@ -11,7 +11,7 @@ from ..model.earth import SITE_KEYS, Ellipsoid, Site
 from ..model.units import OVERRIDES, PLATFORM, TRANSMITTER
 from .elementary import DEGREE, Angle, sincos
 from .geodesy import Earth, Place
-from .matrix import symmetric
+from .matrix import Matrix, Vector, symmetric
 
 # It takes `Inputs` and a recipe of its own type.
 Formula = Callable[..., tuple[Sequence[Sequence[Real]], Flags | None]]
@@ -19,6 +19,8 @@ Formula = Callable[..., tuple[Sequence[Sequence[Real]], Flags | None]]
 
 # Before a column's name: the sensor's own value for it, in the column's unit.
 OWN = "own."
+# A track's range rate, where that and not the plot's own takes the coupling out of the range.
+COUPLED_RATE = "coupled_rate"
 
 
 class Sources(NamedTuple):
@@ -37,12 +39,19 @@ class Inputs:
 
     def __init__(self, columns: frozenset[str], sources: Sources) -> None:
         self.columns, self.sources = columns, sources
+        self.given: dict[str, Real] = {}  # numbers that the formula has worked out, which stand in for columns
+
+    def give_prediction(self, state: Vector, covariance: Matrix) -> None:
+        self.given |= {f"state.{i}": x for i, x in enumerate(state)}
+        self.given |= {f"covariance.{i}.{j}": x for i, row in enumerate(covariance) for j, x in enumerate(row)}
 
     def setting(self, name: str) -> Real:
         varies = self.sources.many_sensors or name in self.sources.changing
         return Value("input", (), Varies.PER_SENSOR if varies else Varies.PER_CALL, name)
 
     def raw(self, name: str) -> Real:
+        if name in self.given:
+            return self.given[name]
         if name not in self.columns:
             return self.setting(name)
         cell = Value("input", (), Varies.PER_PLOT, name)

@@ -1,12 +1,13 @@
 """Small vectors and matrices, as lists. Loops are unrolled and zeros dropped when a formula is recorded."""
 
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar, cast
 
-from ..engine.expression import Real
+from ..engine.expression import Condition, Real, where
 
 Vector: TypeAlias = Sequence[Real]
 Matrix: TypeAlias = Sequence[Sequence[Real]]
+Nested = TypeVar("Nested")
 
 ZERO: Vector = (0.0, 0.0, 0.0)
 
@@ -105,6 +106,18 @@ def inverse_with_rates(inverse_jacobian: Matrix, forward: Matrix) -> list[list[R
     """The inverse of a `with_rates` matrix, given the inverse of its leading block."""
     rate = product(product(inverse_jacobian, [row[:3] for row in forward[3:]]), inverse_jacobian)
     return with_rates(inverse_jacobian, [[-x for x in row] for row in rate])
+
+
+def trace(matrix: Matrix) -> Real:
+    return dot([1.0] * len(matrix), [row[i] for i, row in enumerate(matrix)])
+
+
+def chosen(condition: Condition, if_true: Nested, if_false: Nested) -> Nested:
+    """`where`, for each number of two vectors, matrices or tuples of those."""
+    if not isinstance(if_true, Sequence) or not isinstance(if_false, Sequence):
+        return cast(Nested, where(condition, cast(Real, if_true), cast(Real, if_false)))
+    parts = [chosen(condition, *pair) for pair in zip(if_true, if_false, strict=True)]
+    return cast(Nested, if_true._make(parts) if hasattr(if_true, "_make") else parts)
 
 
 def flat(matrix: Matrix) -> list[Real]:

@@ -17,6 +17,7 @@ from .matrix import (
     Matrix,
     Vector,
     add,
+    chosen,
     combine,
     cross,
     dot,
@@ -130,11 +131,12 @@ class Mount:
             stages = [Rigid(to_site, spin=turning), *stages, last]
         else:
             stages = [Rigid(product(rotation, to_site), offset, velocity, times(rotation, self.spin_of_sight))]
-        if frame.surface == "geodetic":
-            stages.append(Geodetic(inputs.earth))
-        elif frame.surface == "stereographic":
-            stages.append(Stereographic(inputs.earth, inputs.origin))
-        return Chain(stages)
+        return Chain(stages if frame.surface == "flat" else [*stages, surface_of(inputs, frame)])
+
+
+def surface_of(inputs: Inputs, frame: Frame) -> Stage:
+    """From ECEF to a frame that is not flat."""
+    return Geodetic(inputs.earth) if frame.surface == "geodetic" else Stereographic(inputs.earth, inputs.origin)
 
 
 def _turned(heading: Angle, pitch: Angle, roll: Angle) -> tuple[Matrix, Matrix]:
@@ -144,10 +146,6 @@ def _turned(heading: Angle, pitch: Angle, roll: Angle) -> tuple[Matrix, Matrix]:
     unrolled = [wings_level, cross(wings_level, forward)]
     right, up = combine([roll.cos, -roll.sin], unrolled), combine([roll.sin, roll.cos], unrolled)
     return [right, forward, up], [[0.0, 0.0, -1.0], wings_level, forward]
-
-
-def _choose(condition: Condition, a: Matrix, b: Matrix) -> Matrix:
-    return [[where(condition, x, y) for x, y in zip(*rows, strict=True)] for rows in zip(a, b, strict=True)]
 
 
 def _site_to_frame(inputs: Inputs) -> tuple[Matrix, Vector]:
@@ -160,10 +158,10 @@ def _site_to_frame(inputs: Inputs) -> tuple[Matrix, Vector]:
     from_origin = subtract(position, ecef(earth, origin.axes[2], origin.height))
     # At the origin itself the rotation is exactly the identity, not a product that rounds to it.
     apart = subtract([*site.lat, *site.lon], [*origin.lat, *origin.lon])
-    turn = _choose(equal(dot(apart, apart), 0.0), identity(3), product(origin.axes, transpose(site.axes)))
+    turn = chosen(equal(dot(apart, apart), 0.0), identity(3), product(origin.axes, transpose(site.axes)))
     order = [[inputs.option(f"axes.{i}.{j}") for j in range(3)] for i in range(3)]
     local = [*product(order, turn), times(product(order, origin.axes), from_origin)]
-    *rotation, offset = _choose(inputs.option("local") > 0.0, local, [*transpose(site.axes), position])
+    *rotation, offset = chosen(inputs.option("local") > 0.0, local, [*transpose(site.axes), position])
     return rotation, offset
 
 

@@ -4,12 +4,14 @@ import math
 from collections import defaultdict
 from typing import NamedTuple
 
-from ..engine.expression import Condition, Real, absolute, equal, finite, not_, where
-from ..model.status import Status
+from ..engine.expression import Condition, Real, absolute, at_least, equal, finite, not_, where
+from ..model.status import FATAL, Status
 from ..model.units import PLATFORM
+from .doppler import folded, is_ambiguous, predicted_rate
 from .elementary import LARGEST_ANGLE, Angle
-from .inputs import Inputs
+from .inputs import COUPLED_RATE, Inputs
 from .matrix import Matrix, Vector, sandwich
+from .mount import Mount
 from .sigma_tables import TableShape, looked_up
 from .stages import Chain
 
@@ -25,8 +27,12 @@ class Layout(NamedTuple):
     cosines: bool = False
     elevation: bool = False
     heights: bool = False  # a row without an elevation has an altitude, or else is given the assumed one
+    may_lack_height: bool = False  # a row may have neither. Beside a track, it needs no assumed one
     altitudes: tuple[str, ...] = ()  # in the order in which a row prefers them
     range_rate: bool = False
+    optional_rate: bool = False  # it is no part of the conversion, and is compared with a track's where a plot has one
+    unfolds: bool = False  # the range rate is folded, and the prediction resolves it
+    is_coupled: bool = False  # the range holds a multiple of the range rate
     angle_rates: bool = False
     cross_speed_prior: bool = False
     planar: bool = False
@@ -35,18 +41,22 @@ class Layout(NamedTuple):
     tables: tuple[TableShape, ...] = ()
     slow: tuple[str, ...] = ()  # the measurements whose slow errors are given apart
 
+    @property
+    def is_curved(self) -> bool:
+        return self.cosines or self.distance != "range"
+
 
 class Plot:
     """The base of each kind of plot. It reads the row's numbers, and gathers the `faults` that they show."""
 
-    def __init__(self, inputs: Inputs, layout: Layout) -> None:
-        self.inputs, self.layout = inputs, layout
+    def __init__(self, inputs: Inputs, layout: Layout, mount: Mount) -> None:
+        self.inputs, self.layout, self.mount = inputs, layout, mount
         self.faults: dict[Status, Condition] = defaultdict(bool)
         self.per_gain = 1.0 / (1.0 + inputs.raw("range_gain"))
         self.elevation_sign = where(inputs.is_set("zenith"), -1.0, 1.0)
         self.rate_sign = where(inputs.is_set("approaching"), -1.0, 1.0)
         # What tables of sigmas go by. Each kind of plot adds its range and elevation before it asks for a sigma.
-        self.table_axes: dict[str, Real] = {"snr_db": inputs.raw("snr_db")}
+        self.table_axes: dict[str, Real | None] = {"snr_db": inputs.raw("snr_db")}
         self.flag(Status.NO_DETECTION, inputs.marked("no_detection"))
         for name in (name for name in PLATFORM if name in inputs.columns):
             within = (
@@ -58,6 +68,15 @@ class Plot:
 
     def flag(self, flag: Status, condition: Condition) -> None:
         self.faults[flag] = self.faults[flag] | condition
+
+    def bits(self) -> tuple[Real, Real]:
+        """The sums of its fatal flags and of the others."""
+        fatal: Real = 0.0
+        advisory: Real = 0.0
+        for flag in Status:
+            bit = where(self.faults[flag], float(flag), 0.0)
+            fatal, advisory = (fatal + bit, advisory) if flag & FATAL else (fatal, advisory + bit)
+        return fatal, advisory
 
     def present(self, name: str) -> Condition:
         return equal(self.inputs.raw(name), self.inputs.raw(name))
@@ -81,8 +100,14 @@ class Plot:
         return self.inputs.raw(f"slow_share_{name}") if name in self.layout.slow else 0.0
 
     def measured_rate(self) -> Real:
-        """The range rate, positive for a receding target. Unlike `range_rate`, this leaves the flags alone."""
-        return (self.inputs["range_rate"] - self.inputs["bias_range_rate"]) * self.per_gain * self.rate_sign
+        """The range rate, positive for a receding target. Unlike `range_rate`, this does not check the plot."""
+        rate = (self.inputs["range_rate"] - self.inputs["bias_range_rate"]) * self.per_gain * self.rate_sign
+        if not self.layout.unfolds:
+            return rate
+        predicted, width = predicted_rate(self.inputs, self.mount), self.inputs["range_rate_ambiguity"] * self.per_gain
+        variance = predicted.variance + predicted.omitted
+        self.flag(Status.BAD_PREDICTION, is_ambiguous(variance, width) | not_(finite(predicted.mean, variance)))
+        return predicted.mean + folded(rate - predicted.mean, width)
 
     def prediction(self, stages: Chain, size: int) -> tuple[list[Real], Matrix]:
         """The predicted state and its covariance, in the sensor's own axes."""
@@ -101,7 +126,7 @@ class Plot:
         return not_(self.present("bistatic_range")) if self.layout.or_excess else self.layout.distance == "excess_range"
 
     def distance(self) -> Real:
-        """Less its bias and gain."""
+        """Less its bias, its gain and its coupling with the range rate."""
         name = self.layout.distance
         if self.layout.or_excess:
             measured = where(
@@ -110,9 +135,25 @@ class Plot:
         else:
             measured = self.number(name)
         distance = (measured - self.inputs["bias_range"]) * self.per_gain
+        if self.layout.is_coupled:
+            rate = self.measured_rate() if self.layout.range_rate else self.inputs.raw(COUPLED_RATE)
+            distance = distance - self.inputs["range_doppler_coupling"] * rate
         if name == "range":
             self.flag(Status.NEGATIVE_RANGE, (distance < 0.0) | (self.inputs.raw(name) < 0.0))
         return distance
+
+    def range_noise(self) -> tuple[Real, Real]:
+        """The variance of that range, and its covariance with the range rate."""
+        sigma_range = self.sigma("range") * self.per_gain
+        if not self.layout.range_rate:
+            return sigma_range**2, 0.0
+        _, sigma, correlation = self.range_rate()
+        with_rate = correlation * sigma_range * sigma
+        if not self.layout.is_coupled:
+            return sigma_range**2, with_rate
+        coupling = self.inputs["range_doppler_coupling"]
+        variance = sigma_range**2 - 2.0 * coupling * with_rate + (coupling * sigma) ** 2
+        return at_least(variance, 0.0), with_rate - coupling * sigma**2
 
     def azimuth(self) -> Angle:
         self.flag(Status.NOT_FINITE, not_(absolute(self.inputs.raw("azimuth")) < LARGEST_ANGLE))

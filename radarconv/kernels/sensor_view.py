@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..engine.calculus import jacobian_of, rates_of, variable
 from ..engine.expression import Real, sqrt, where
 from ..model.choices import FLAT_AXES, Frame
-from ..model.units import SITE_SIGMAS, WEATHER
+from ..model.units import WEATHER
 from . import spherical
 from .elementary import sincos
 from .geodesy import place_of
@@ -16,7 +16,6 @@ from .matrix import (
     Vector,
     add,
     combine,
-    cross,
     diagonal,
     dot,
     flat,
@@ -33,6 +32,7 @@ from .matrix import (
 from .mount import Mount
 from .plot import Layout, Plot
 from .sigma_tables import TableShape
+from .site_errors import SHIFTS, site_move
 from .stages import Chain
 from .weather import true_height
 
@@ -67,10 +67,14 @@ class _Seen:
     def __init__(self, inputs: Inputs, view: View) -> None:
         self.mount = mount = Mount(inputs, view.frame)
         given = inputs.vector("state", view.size)
-        track, lift = _on_the_plane(mount.chain(), given) if view.size in FLAT_AXES else (given, identity(view.size))
+        track, lift = on_the_plane(mount.chain(), given) if view.size in FLAT_AXES else (given, identity(view.size))
         self.own, back = mount.chain().backward(track)
         state, jacobian = _curved(mount, self.own) if view.curved else _angles(inputs, self.own)
         if len(track) == 6:
+            if inputs.uses("range_doppler_coupling"):
+                coupling = inputs["range_doppler_coupling"]
+                state[0] = state[0] + coupling * state[3]
+                jacobian = [combine([1.0, coupling], [jacobian[0], jacobian[3]]), *jacobian[1:]]
             sign = where(inputs.is_set("approaching"), -1.0, 1.0)
             state[3] = state[3] * sign + inputs["bias_range_rate"]
             jacobian = product(diagonal([1.0, 1.0, 1.0, sign, 1.0, 1.0]), jacobian)
@@ -93,7 +97,8 @@ def as_measured(inputs: Inputs, view: View) -> tuple[list[list[Real]], None]:
 
 def extended_model(inputs: Inputs, view: View) -> tuple[list[list[Real]], None]:
     """An extended Kalman filter's h(x), H and R."""
-    seen, plot = _Seen(inputs, view), Plot(inputs, Layout(tables=view.tables))
+    seen = _Seen(inputs, view)
+    plot = Plot(inputs, Layout(tables=view.tables), seen.mount)
     plot.table_axes |= {
         "range": (seen.values[0] - inputs["bias_range"]) * plot.per_gain,
         "elevation": spherical.spherical(seen.straight[:3])[2],
@@ -104,13 +109,12 @@ def extended_model(inputs: Inputs, view: View) -> tuple[list[list[Real]], None]:
         row = view.coordinates.index("range_rate")
         noise[0][row] = noise[row][0] = inputs.raw("range_rate_correlation") * sigmas[0] * sigmas[row]
     for name in view.site_sigmas:
-        number = list(SITE_SIGMAS).index(name)
-        move = _site_error(seen, number)
+        move = site_move(seen.mount, seen.own, error := name.removeprefix("sigma_"))
         effect = times(seen.by_own, move)
         if view.coordinates[0] != "range":  # the transmitter moves with the track, so the way between them stays
             ends = [seen.own[:3], seen.mount.transmitter()]
             outwards, baseline = (dot(end, move[:3]) / sqrt(dot(end, end)) for end in ends)
-            is_excess = view.coordinates[0] == "excess_range" and number < 3
+            is_excess = view.coordinates[0] == "excess_range" and error in SHIFTS
             effect[0] = (outwards - baseline * float(is_excess)) / plot.per_gain
         noise = plus_outer(noise, scaled(inputs[name], effect))
     return _if_known(inputs, [seen.values, flat(seen.jacobian), flat(symmetric(noise))])
@@ -118,21 +122,6 @@ def extended_model(inputs: Inputs, view: View) -> tuple[list[list[Real]], None]:
 
 def sigma_of(coordinate: str) -> str:
     return {"excess_range": "bistatic_range", "pressure_altitude": "altitude"}.get(coordinate, coordinate)
-
-
-def _site_error(seen: _Seen, number: int) -> Vector:
-    """How the track moves in the sensor's axes, for a unit error of its east, north, up, heading, pitch or roll."""
-    mount, (axes, hinges) = seen.mount, seen.mount.attitude
-    target, hinge = combine(seen.own[:3], axes), hinges[number % 3]
-    arm = add(target, mount.lever)
-    shift = identity(3)[number] if number < 3 else cross(hinge, arm)
-    if len(seen.own) == 3:
-        return times(axes, shift)
-    if number < 3:  # a shift has none of the speed that the platform's turning gives to a point
-        swing = cross(shift, mount.spin_of_sight)
-    else:
-        swing = add(cross(hinge, combine(seen.own[3:], axes)), mount.velocity_error(number - 3, target))
-    return [*times(axes, shift), *times(axes, swing)]
 
 
 def _altitude(mount: Mount, own: Vector, view: View) -> tuple[Real, Vector]:
@@ -156,7 +145,7 @@ def _altitude(mount: Mount, own: Vector, view: View) -> tuple[Real, Vector]:
     return gain * level + inputs["bias_altitude"], scaled(gain * slope, times(antenna.axes, place.axes[2]))
 
 
-def _on_the_plane(chain: Chain, track: Vector) -> tuple[Vector, Matrix]:
+def on_the_plane(chain: Chain, track: Vector) -> tuple[Vector, Matrix]:
     """A 2-D track with the height, and the climb, that keep it in a planar sensor's plane; and the derivative."""
     kept, given = FLAT_AXES[len(track)], [variable(x) for x in track]
     state: list[Real] = [given[kept.index(i)] if i in kept else 0.0 for i in range(len(track) * 3 // 2)]

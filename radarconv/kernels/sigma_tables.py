@@ -28,14 +28,20 @@ def table_constants(shape: TableShape, curve: Curve | None) -> dict[str, float]:
         *((b - a) / (right - left) for (a, b), (left, right) in zip(pairwise(sigmas), pairwise(points), strict=True)),
     ]
     bends = [after - before for before, after in pairwise(slopes)]
-    constants = {"last": points[-1], "base": sigmas[0] - sum(bend * x for bend, x in zip(bends, points, strict=False))}
+    constants = {
+        "most": max(sigmas),
+        "last": points[-1],
+        "base": sigmas[0] - sum(bend * x for bend, x in zip(bends, points, strict=False)),
+    }
     for i in range(shape.points - 1):
         constants |= {f"at {i}": points[i] if i < len(bends) else 0.0, f"bend {i}": bends[i] if i < len(bends) else 0.0}
     return {shape.key(part): value for part, value in constants.items()}
 
 
-def looked_up(inputs: Inputs, shape: TableShape, x: Real) -> Real:
-    """NaN for a sensor that lacks this table, and where `x` is."""
+def looked_up(inputs: Inputs, shape: TableShape, x: Real | None) -> Real:
+    """NaN for a sensor that lacks this table, and where `x` is. Without an `x`, the largest sigma."""
+    if x is None:
+        return inputs.setting(shape.key("most"))
     x, sigma = at_most(x, inputs.setting(shape.key("last"))), inputs.setting(shape.key("base"))
     for i in range(shape.points - 1):
         sigma = sigma + inputs.setting(shape.key(f"bend {i}")) * at_least(x, inputs.setting(shape.key(f"at {i}")))

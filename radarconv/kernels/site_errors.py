@@ -6,6 +6,7 @@ from .estimate import Pose, Recipe, Shared
 from .matrix import (
     ZERO,
     Matrix,
+    Vector,
     add,
     block_diagonal,
     combine,
@@ -25,6 +26,7 @@ from .mount import Mount
 from .plot import Plot
 
 SHIFTS, TURNS = ("site_east", "site_north", "site_up"), ("heading", "pitch", "roll")
+SITE_ERRORS = (*SHIFTS, *TURNS)
 
 
 def site_errors(
@@ -79,3 +81,17 @@ def site_errors(
         else:
             plot.flag(Status.ASSUMED_CROSS_SPEED, unknown_speed > 0.0)
     return covariance, errors
+
+
+def site_move(mount: Mount, own: Vector, error: str) -> Vector:
+    """How a track moves in the sensor's own axes, for a unit of one of the `SITE_ERRORS`."""
+    (axes, hinges), number = mount.attitude, SITE_ERRORS.index(error) % 3
+    target, hinge = combine(own[:3], axes), hinges[number]
+    shift = identity(3)[number] if error in SHIFTS else cross(hinge, add(target, mount.lever))
+    if len(own) == 3:
+        return times(axes, shift)
+    if error in SHIFTS:  # a shift has none of the speed that the platform's turning gives to a point
+        swing = cross(shift, mount.spin_of_sight)
+    else:
+        swing = add(cross(hinge, combine(own[3:], axes)), mount.velocity_error(number, target))
+    return [*times(axes, shift), *times(axes, swing)]

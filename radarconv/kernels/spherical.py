@@ -75,6 +75,12 @@ def sight_of(state: Vector) -> Sight:
     return Sight(distance, azimuth, sight.elevation, *times(inverse_jacobian(sight, 3), state[3:6]))
 
 
+def sight_towards(state: Vector) -> Sight:
+    """The same for a track. Exactly overhead there is no azimuth; a micrometre aside, its huge variance says so."""
+    east, north, *rest = state
+    return sight_of([east, where(east**2 + north**2 > 1e-12, north, 1e-6), *rest])
+
+
 def spherical(state: Vector) -> list[Real]:
     """Range, azimuth from 0 to below 2π, elevation, and as many of their derivatives as `state` has."""
     east, north, up = state[:3]

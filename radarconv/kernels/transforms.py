@@ -4,10 +4,12 @@ import math
 
 from ..engine.expression import Real, absolute, at_least, finite, not_, sqrt, where
 from ..engine.program import Flags
+from ..model.choices import Frame
 from . import geodesy, spherical
 from .elementary import LARGEST_ANGLE, sincos
 from .inputs import Inputs
-from .matrix import Vector, flat, transpose
+from .matrix import Vector, block_diagonal, flat, times, transpose
+from .mount import surface_of
 from .stages import Rigid
 
 Outputs = tuple[list[list[Real]], Flags | None]
@@ -76,3 +78,14 @@ def ecef_to_geodetic(inputs: Inputs, solver: str) -> Outputs:
 def enu_axes(inputs: Inputs, _: None) -> Outputs:
     lat, lon = inputs.vector("state", 2)
     return [flat(geodesy.Place(sincos(lat, True), sincos(lon, True), 0.0).axes)], None
+
+
+def track_to_ecef(inputs: Inputs, recipe: tuple[Frame, int]) -> Outputs:
+    """From a frame that is not flat: the state, and the Jacobian. An acceleration is turned as a step is."""
+    frame, size = recipe
+    given = inputs.vector("state", size)
+    state, jacobian = surface_of(inputs, frame).backward(given[:6])
+    if size == 9:
+        turn = [row[:3] for row in jacobian[:3]]
+        state, jacobian = [*state, *times(turn, given[6:])], block_diagonal(jacobian, turn)
+    return [list(state), flat(jacobian)], None

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple, TypedDict
 
-from .choices import FRAMES, METHODS, STATES, FrameName, MethodName, StateName
+from .choices import FRAMES, METHODS, STATES, Frame, FrameName, MethodName, StateName
 from .earth import Site
 from .errors import RadarconvError, one_of
 from .units import number
@@ -45,6 +45,7 @@ class Options(NamedTuple):
     ground_range_rate: bool = False
     assume_detected: bool = False
     columnar: bool = False  # fill the columns of an output file, and not (n, d) and (n, d, d)
+    track_size: int = 0  # if not 0, the plots are compared with tracks that have a state of this size
 
     @classmethod
     def among(cls, keywords: Mapping[str, object]) -> "Options":
@@ -56,18 +57,20 @@ class Options(NamedTuple):
         return self.state == "velocity" and self.sigma_cross_speed_m_s is None
 
     @property
+    def cartesian_frame(self) -> Frame:
+        """The one that tracks are compared in."""
+        return FRAMES[self.frame if FRAMES[self.frame].surface == "flat" else "ecef"]
+
+    @property
+    def has_track_velocity(self) -> bool:
+        return self.track_size > 3
+
+    @property
     def needed_columns(self) -> dict[str, str]:
         """The quantities that the plots must have besides their position, each with the option that needs it."""
         if self.state != "position":
             return {"range_rate": f'state="{self.state}"'}
         return {"range_rate": "ground_range_rate"} if self.ground_range_rate else {}
-
-    @property
-    def optional_columns(self) -> list[str]:
-        """Those that are read if the plots have them."""
-        found = [] if self.assume_detected else ["no_detection"]
-        found += ["range_rate_correlation"] * (self.state != "position")
-        return found + ["range_rate_doubtful"] * ("range_rate" in self.needed_columns)
 
     @property
     def numbers(self) -> dict[str, float]:

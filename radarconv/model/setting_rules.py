@@ -46,6 +46,10 @@ NUMERIC = {
     **_each(SITE_SIGMAS, _SIGMA._replace(default=0.0)),
     **dict.fromkeys(ATTITUDE, Setting(ANGLE, 0.0)),
     "range_rate_correlation": Setting(NUMBER, 0.0, (-1.0, 1.0), "A correlation lies between -1 and 1."),
+    "range_rate_ambiguity": Setting(
+        SPEED, 0.0, (0.0, math.inf), "Give the whole width of the interval that rates are folded into, or 0 for none."
+    ),
+    "range_doppler_coupling": Setting({"s": 1.0}, 0.0, is_step=True),
     "bias_range": Setting(LENGTH, 0.0),
     "bias_azimuth": Setting(ANGLE, 0.0, (-math.tau, math.tau), "Give a bias of at most one turn."),
     "bias_elevation": Setting(ANGLE, 0.0),

@@ -51,7 +51,7 @@ MEANINGS = {
     Status.UNKNOWN_SENSOR: "the sensor id is not among the sensors",
     Status.BAD_SITE: "the platform's position or motion, the transmitter or the weather is missing or impossible "
     "(a radar that stands at its own site needs stationary = true)",
-    Status.BAD_PREDICTION: "the prediction is not finite, or has a negative variance",
+    Status.BAD_PREDICTION: "the prediction is not finite, has a negative variance, or is too vague for a folded rate",
     Status.UNDEFINED: "the result does not exist or overflows",
     Status.NO_DETECTION: "the radar detected nothing, and reported its own extrapolation",
     Status.IMPOSSIBLE_GEOMETRY: "u² + v² is above 1, or the path is shorter than the baseline",

@@ -1,0 +1,254 @@
+"""`gate` and `innovations`: plots against tracks."""
+
+import functools
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..driver.convert import own_columns, watch
+from ..ingest.plots import Plots, ingest
+from ..kernels.extent import FEWEST_SIGMAS
+from ..kernels.innovation import ROWS
+from ..model.choices import FrameName
+from ..model.days import DAY_S
+from ..model.earth import Site
+from ..model.errors import RadarconvError, warn
+from ..model.options import Options
+from ..model.sensor import Sensors
+from ..model.table import Table
+from ..model.units import number
+from ..navigation.log import Navigations, log_of
+from ..tables.chunk import floats
+from ..tables.mapping import mapped
+from ..transforms.feeding import check_threads
+from .plan import pair_plan
+from .result import Innovations, joined
+from .rows import gather, keep
+from .search import search
+from .tracks import Tracks, in_ecef, timed, tracks_of
+
+# Pairs are worked on this many at a time, which bounds the memory for those that the gate then refuses.
+_BLOCK = 1 << 15
+_NOTHING = np.empty(0)
+
+
+def gate(
+    plots: Table,
+    sensors: Sensors,
+    state: ArrayLike,
+    covariance: ArrayLike,
+    frame: FrameName = "ecef",
+    probability: float = 0.999,
+    *,
+    origin: Site | None = None,
+    columns: Mapping[str, str] | None = None,
+    navigation: Navigations | None = None,
+    threads: int | None = None,
+    time_s: ArrayLike | None = None,
+    process_noise_m2_s3: ArrayLike = 0.0,
+    assume_detected: bool = False,
+) -> Innovations:
+    """Find all pairs of a track and a plot that may belong together.
+
+    Each plot gives what it has: range and direction, any elevation or altitude, and any range rate.
+
+    Args:
+        plots: As for `convert`, or as `dwells` gives them.
+        sensors: One `Sensor`, or a mapping from id to `Sensor`.
+        state: Shape (k,) or (tracks, k), with k = 3, 6 or 9: position in m, then velocity in m/s, then acceleration.
+            For planar sensors in a level frame, k may be 2 or 4. Range rates need a velocity.
+        covariance: Shape (k, k) or (tracks, k, k).
+        frame: The frame of the tracks, as for `convert`.
+        probability: The share of true pairs that the gate is to keep.
+        origin: As for `convert`.
+        columns: As for `convert`.
+        navigation: As for `convert`.
+        threads: At most this many. The result does not depend on it.
+        time_s: The true time of the tracks, or of each, in the plots' seconds. Each track is then carried to each
+            plot's own true time, earlier or later. Without it, the tracks must already be at the plots' times.
+        process_noise_m2_s3: For that step: the spectral density of a white acceleration on each axis, or one for each
+            track.
+        assume_detected: As for `convert`.
+
+    Returns:
+        The pairs whose `distance` is below the χ² quantile for their `dimension`, in the order of the plots and then of
+        the tracks. A bad plot or a bad track has none.
+
+    Raises:
+        RadarconvError: The shapes do not fit, `time_s` lacks the plots' times or a velocity, or as for `convert`.
+
+    Examples:
+        >>> radar = rc.Sensor(sigma_range_m=10, sigma_azimuth_deg=0.1)
+        >>> plots = {"range_m": [5000, 1010, 3000], "azimuth_deg": [90, 0, 45]}
+        >>> found = rc.gate(plots, radar, [[0, 1000, 0], [5000, 0, 0]], 100 * np.eye(3), "enu")
+        >>> found.track.tolist(), found.plot.tolist(), found.dimension.tolist()
+        ([1, 0], [0, 1], [2, 2])
+    """
+    limits = _limits(number("probability", probability))
+    tracks = timed(tracks_of(state, covariance), time_s, process_noise_m2_s3)
+    options = Options(frame, origin, "decorrelated", assume_detected=assume_detected, track_size=tracks.state.shape[1])
+    call = _Call(_ingested(plots, sensors, columns, navigation, threads), options, tracks, time_s is not None)
+    plan, tracks, count = call.plan, call.tracks, call.plots.shape[1]
+
+    extents, status = np.empty((count, plan.extents.widths[0])), np.empty(count, np.uint16)
+    plan.extents.run([call.plots[place] for place in plan.extent_places], [extents], status, threads)
+    call.tell(status)
+    # Beyond a probability of 1, no distance is too far.
+    sigmas, first, parts = min(max(math.sqrt(limits[ROWS]), FEWEST_SIGMAS), 1e100), 0, list[Innovations]()
+    room = min(max(_BLOCK, 4 * len(tracks.state)), count * len(tracks.state))
+    while not parts or first < count:
+        candidates, found = np.empty((2, room), np.int64), 0
+        if room:
+            found, first = search()(extents, call.times, *tracks, sigmas, plan.is_around_earth, first, candidates)
+        else:
+            first = count
+        part = call.innovations(candidates[:, :found], limits)
+        parts.append(part if 2 * len(part) >= found else joined([part]))
+    return parts[0] if len(parts) == 1 else joined(parts)
+
+
+def innovations(
+    plots: Table,
+    sensors: Sensors,
+    state: ArrayLike,
+    covariance: ArrayLike,
+    frame: FrameName = "ecef",
+    *,
+    origin: Site | None = None,
+    columns: Mapping[str, str] | None = None,
+    navigation: Navigations | None = None,
+    threads: int | None = None,
+    time_s: ArrayLike | None = None,
+    process_noise_m2_s3: ArrayLike = 0.0,
+    assume_detected: bool = False,
+) -> Innovations:
+    """Compare plot i with track i, however far apart they are. One track, or one plot, stands for all.
+
+    Args:
+        plots: As for `gate`.
+        sensors: As for `gate`.
+        state: As for `gate`: one track, or one for each plot.
+        covariance: As for `gate`.
+        frame: As for `gate`.
+        origin: As for `convert`.
+        columns: As for `convert`.
+        navigation: As for `convert`.
+        threads: At most this many.
+        time_s: As for `gate`.
+        process_noise_m2_s3: As for `gate`.
+        assume_detected: As for `convert`.
+
+    Returns:
+        One pair for each plot. A bad plot or track gives a `distance` of NaN and a `Status` flag.
+
+    Raises:
+        RadarconvError: The numbers of plots and tracks differ, or as for `gate`.
+
+    Examples:
+        >>> radar = rc.Sensor(sigma_range_m=10, sigma_azimuth_mrad=1, sigma_range_rate_m_s=1)
+        >>> plot = {"range_m": 1020, "azimuth_deg": 0, "range_rate_m_s": -18}
+        >>> rc.innovations(plot, radar, [0, 1000, 0, 0, -20, 0], np.eye(6), "enu").innovation.round().tolist()
+        [[20.0, 0.0, 0.0, 2.0]]
+    """
+    tracks = timed(tracks_of(state, covariance), time_s, process_noise_m2_s3)
+    options = Options(frame, origin, "decorrelated", assume_detected=assume_detected, track_size=tracks.state.shape[1])
+    call = _Call(_ingested(plots, sensors, columns, navigation, threads), options, tracks, time_s is not None)
+    counts = len(tracks.state), call.plots.shape[1]
+    if counts[0] != counts[1] and min(counts) > 1:
+        raise RadarconvError(
+            f"there are {counts[0]} tracks for {counts[1]} plots. Give one, or one each; or let gate find the pairs."
+        )
+    pairs = np.arange(max(counts) if min(counts) else 0) * np.array([[counts[0] > 1], [counts[1] > 1]])
+    found = call.innovations(pairs, _NOTHING)
+    if len(found):
+        call.tell(found.status[: counts[1]])
+    return found
+
+
+@functools.lru_cache(maxsize=16)
+def _limits(probability: float) -> np.ndarray:
+    """The largest squared distance, for each dimension."""
+    if not 0 < probability <= 1:
+        raise RadarconvError(f"probability is {probability:g}. Give a share above 0 and up to 1, such as 0.999.")
+    from scipy.special import gammaincinv
+
+    return np.array([0.0, *2 * gammaincinv(np.arange(1, ROWS + 1) / 2, probability)])
+
+
+def _ingested(
+    plots: Table,
+    sensors: Sensors,
+    columns: Mapping[str, str] | None,
+    navigation: Navigations | None,
+    threads: int | None,
+) -> Plots:
+    if threads is not None:
+        check_threads(threads)
+    log = None if navigation is None else log_of(navigation)
+    return ingest(plots, sensors, () if columns is None else mapped(columns), log, threads)
+
+
+class _Call:
+    """The plots and the tracks of one call, as the kernels read them."""
+
+    def __init__(self, ingested: Plots, options: Options, tracks: Tracks, is_carried: bool) -> None:
+        self._ingested, self.plan = ingested, (plan := pair_plan(ingested.setup, options, is_carried))
+        deployment = plan.reading.deployment
+        own = own_columns(ingested, deployment, plan.names, plan.is_direct, is_carried or ingested.setup.reads_times)
+        self.plots = np.array([floats(column, name) for column, name in zip(own, plan.names, strict=True)])
+        self.times = self._times(tracks) if is_carried else _NOTHING
+        self.tracks, self._by_state = tracks, None
+        self._geodetic = deployment.ellipsoid if deployment.frame.is_in_degrees else None
+        if deployment.frame.surface != "flat":
+            self.tracks, self._by_state = in_ecef(tracks, deployment.frame, deployment.ellipsoid, deployment.origin)
+
+    def _times(self, tracks: Tracks) -> np.ndarray:
+        times = np.empty(self.plots.shape[1])
+        times[:] = self._ingested.true_seconds
+        if len(times) and len(tracks.clocks) and not abs(times[0] - tracks.clocks[0, 0]) < DAY_S / 2:
+            ours, theirs = (one[np.isfinite(one)] for one in (times, tracks.clocks[:, 0]))
+            if len(ours) and len(theirs) and max(ours.min() - theirs.max(), theirs.min() - ours.max()) > DAY_S / 2:
+                warn(
+                    f"the plots are at {ours[0]:,.0f} s and the tracks at {theirs[0]:,.0f} s, over 12 hours apart. "
+                    "Give time_s in the seconds that dwells gives."
+                )
+        return times
+
+    def tell(self, status: np.ndarray) -> None:
+        """The warnings and refusals of `convert`, from the plots' flags."""
+        reading = self.plan.reading
+        watch(self._ingested)
+        messages = reading.warnings
+        if reading.checks.are_needed:
+            messages = messages + reading.checks(dict(zip(self.plan.names, self.plots, strict=True)), status)
+        if self._ingested.log and self._ingested.navigated:
+            messages = messages + self._ingested.navigated.misses(status)
+        for message in messages:
+            warn(message)
+
+    def innovations(self, candidates: np.ndarray, limits: np.ndarray) -> Innovations:
+        """Of these tracks and plots, as far as they are within the `limits` for their dimensions, if there are any."""
+        plan, threads, count, size = self.plan, self._ingested.threads, candidates.shape[1], self.tracks.state.shape[1]
+        pairs, status = np.empty((3, count), np.int64), np.empty(count, np.uint16)
+        pairs[:2] = candidates
+        # The system clears large arrays anew for each call, unless they are one.
+        widths = (*plan.pairs.widths, 2, plan.width)
+        room, start, arrays = np.empty(count * sum(widths)), 0, []
+        for width in widths:
+            arrays.append(room[start : (start := start + count * width)].reshape(count, width))
+        *outputs, scores, table = arrays
+        gather(size)((self.plots, self.times, *self.tracks, pairs, table), count, threads)
+        columns = table.T
+        plan.pairs.run([columns[place] for place in plan.pair_places], outputs, status, threads)
+        scores = scores.reshape(2, count)
+        kept = keep(limits, pairs, *outputs, status, scores)
+        (track, plot, dimension), (distance, log_likelihood) = pairs[:, :kept], scores[:, :kept]
+        jacobian, noise = outputs[1][:kept].reshape(kept, ROWS, size), outputs[2][:kept].reshape(kept, ROWS, ROWS)
+        if self._by_state is not None:
+            jacobian = jacobian @ np.nan_to_num(self._by_state[track])
+        innovation = outputs[0][:kept]
+        return Innovations(
+            track, plot, innovation, jacobian, noise, dimension, distance, log_likelihood, status[:kept], self._geodetic
+        )

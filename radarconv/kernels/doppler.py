@@ -1,0 +1,59 @@
+"""The range rate that a track predicts, and the folding of a measured one."""
+
+from typing import NamedTuple
+
+from ..engine.expression import Condition, Real, at_least, rint, where
+from .inputs import Inputs
+from .matrix import ZERO, Vector, combine, dot, product, sandwich, scaled
+from .mount import Mount
+from .spherical import sight_towards
+
+# The term that a linear update omits hardly changes from one scan to the next, so a filter must not
+# average it away as it does fresh noise. Its variance counts this many times; tests/studies/consistency.py shows why.
+PERSISTENCE = 30.0
+# A folded rate is resolved if the interval is this many predicted sigmas wide. One in 16,000 is then a fold off.
+SIGMAS_IN_AMBIGUITY = 8.0
+
+
+class PredictedRate(NamedTuple):
+    """Positive for a receding target."""
+
+    value: Real  # at the predicted state
+    mean: Real  # over the prediction's errors, to second order
+    omitted: Real  # the variance of that second-order term, times its persistence
+    variance: Real  # to first order
+    gradient: Vector  # by the state in the output frame
+    own: Vector  # the state in the sensor's own axes
+    by_own: Vector
+
+
+def predicted_rate(inputs: Inputs, mount: Mount) -> PredictedRate:
+    """Of the prediction among the `inputs`.
+
+    With δp and δv its errors across the line of sight, and δu that along it, the second-order term is δp · w / r,
+    where w = δv − ṙ δp / 2r − v δu / r.
+    """
+    own, back = mount.chain().backward(inputs.vector("state", 6))
+    sight = sight_towards(own[:3])
+    (radial, *across), per_range = sight.axes, 1.0 / sight.range
+    rate, speeds = dot(radial, own[3:]), [dot(axis, own[3:]) for axis in across]
+    by_own = [*scaled(per_range, combine(speeds, across)), *radial]
+    steps = [[*axis, *ZERO] for axis in across]
+    ws = [
+        [*combine([-0.5 * rate * per_range, -speed * per_range], [axis, radial]), *axis]
+        for axis, speed in zip(across, speeds, strict=True)
+    ]
+    rows = product([*steps, *ws, by_own], back)
+    c = sandwich(rows, inputs.covariance("covariance", 6))
+    square = dot([1.0] * 4, [c[i][j] * c[i + 2][j + 2] + c[i][j + 2] * c[j][i + 2] for i in (0, 1) for j in (0, 1)])
+    mean, omitted = rate + (c[0][2] + c[1][3]) * per_range, PERSISTENCE * at_least(square, 0.0) * per_range**2
+    return PredictedRate(rate, mean, omitted, c[4][4], rows[4], own, by_own)
+
+
+def folded(gap: Real, ambiguity: Real) -> Real:
+    """A difference of rates, brought within half the ambiguity of 0. An ambiguity of 0 leaves it alone."""
+    return where(ambiguity > 0.0, gap - ambiguity * rint(gap * (1.0 / ambiguity)), gap)
+
+
+def is_ambiguous(variance: Real, ambiguity: Real) -> Condition:
+    return (ambiguity > 0.0) & (variance * SIGMAS_IN_AMBIGUITY**2 > ambiguity**2)

@@ -1,0 +1,216 @@
+"""What a plot's position says of a track: up to three rows of a Kalman update.
+
+The rows lie along the predicted line of sight, level across it, and upwards. The prediction is among the inputs.
+"""
+
+from typing import NamedTuple
+
+from ..engine.expression import Condition, Real, absolute, at_least, at_most, equal, not_, sqrt, where
+from ..model.status import Status
+from .doppler import PERSISTENCE
+from .elementary import atan2, exp
+from .estimate import Estimate, Recipe
+from .fused import flag_thin_air, plot_of
+from .inputs import Inputs
+from .matrix import (
+    ZERO,
+    Matrix,
+    Vector,
+    chosen,
+    combine,
+    cross,
+    diagonal,
+    dot,
+    plus_outer,
+    product,
+    sandwich,
+    scaled,
+    subtract,
+    times,
+    trace,
+)
+from .moments import jitter
+from .mount import Mount
+from .plot import Plot
+from .site_errors import SITE_ERRORS, site_errors, site_move
+from .spherical import Sight, sight_towards
+
+# The noise at the prediction serves while its trace is at most this many times that at the plot. Beyond that the
+# prediction is too vague, or too far off, to tell where the noise lies. The gate's search relies on this bound.
+MOST_NOISE_AT_PREDICTION = 2.0
+# For χ² distributed s, with one degree of freedom: e⁻ˢ has the mean 1/√3, and a regression on s of -1/√27.
+_MEAN_FADE, _FADE_SCALE = 3**-0.5, 27**0.5
+_TAIL_VARIANCE = 27 * (1 / 5**0.5 - 1 / 3) - 2
+# Plots further out than these squared sigmas are beyond any useful gate.
+_LONGEST_TAIL = 20.0
+# Near the zenith, the circle of azimuths counts as no tighter than this share of the range.
+_TIGHTEST_CIRCLE = 0.25
+
+
+class Rows(NamedTuple):
+    innovation: Vector
+    gradient: Matrix  # by the track's position
+    noise: Matrix
+    has_height: Real  # 1 or 0: whether the third row is in use
+    by_range: Vector  # how an error of the range moves the innovation
+    by_site: Matrix  # how one sigma of each of the site's errors does
+    sigma_range: Real
+    volume: Real  # the innovation's, for a unit volume of the measured coordinates
+    fatal: Real  # the plot's flags
+    advisory: Real
+
+
+class Converted(NamedTuple):
+    """A plot with a height, in the sensor's own axes."""
+
+    plot: Plot
+    estimate: Estimate
+    position: Vector
+    noise: Matrix
+    by_range: Vector
+    by_site: Matrix
+
+
+def has_height(inputs: Inputs, recipe: Recipe) -> Condition:
+    """Whether the plot has a third coordinate."""
+    layout = recipe.layout
+    if layout.is_curved:
+        return True
+    found: Condition = False
+    for name in (*["elevation"] * layout.elevation, *layout.altitudes):
+        found = found | equal(inputs.raw(name), inputs.raw(name))
+    return found
+
+
+def position_rows(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
+    condition = has_height(inputs, recipe)
+    if isinstance(condition, bool):
+        return (_with_height if condition else _without_height)(inputs, recipe, mount)
+    return chosen(condition, _with_height(inputs, recipe, mount), _without_height(inputs, recipe, mount))
+
+
+def converted(inputs: Inputs, recipe: Recipe, mount: Mount, method: str) -> Converted:
+    recipe = recipe._replace(options=recipe.options._replace(method=method))
+    plot = plot_of(inputs, recipe, mount)
+    estimate = plot.estimate()
+    flag_thin_air(plot, mount, estimate)
+    noise = sandwich(estimate.error_axes, estimate.covariance)
+    # The regression of the error on its radial part. A plot with an altitude slides, to keep that.
+    radial = sight_towards(combine(estimate.pose.motion[:3], estimate.pose.axes)).axes[0]
+    along = dot(radial, times(noise, radial))
+    by_range = combine(
+        [1.0, 1.0 / at_least(along, 1e-30)], [radial, subtract(times(noise, radial), scaled(along, radial))]
+    )
+    by_site = [ZERO] * len(SITE_ERRORS)
+    if recipe.site_noise:
+        covariance, errors = site_errors(estimate.covariance, plot, mount, estimate.pose, recipe)
+        noise = sandwich(estimate.error_axes, covariance)
+        by_site = [scaled(errors[name].sigma, times(estimate.error_axes, errors[name].effect)) for name in SITE_ERRORS]
+    return Converted(plot, estimate, combine(estimate.state, estimate.axes), noise, by_range, by_site)
+
+
+def _with_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
+    """The decorrelated conversion, less the prediction."""
+    measured, predicted = (converted(inputs, recipe, mount, method) for method in ("unbiased", "decorrelated"))
+    is_near = trace(predicted.noise) <= MOST_NOISE_AT_PREDICTION * trace(measured.noise)
+    is_near = is_near & not_(predicted.plot.faults[Status.BAD_PREDICTION])
+    noise, by_range, by_site = chosen(is_near, predicted[3:], measured[3:])
+
+    track, back = mount.chain(measured.estimate.refracted).backward(inputs.vector("state", 3))
+    sight = sight_towards(track)
+    axes, gradient = sight.axes, product(sight.axes, back)
+    spread = sandwich(gradient, inputs.covariance("covariance", 3))
+    distance = sqrt(dot(measured.position, measured.position) + trace(measured.noise))
+    innovation, noise = _with_light_tails(
+        times(axes, subtract(measured.position, track)),
+        sandwich(axes, noise),
+        spread,
+        sight,
+        where(is_near, 1.0 / at_least(distance, 1e-30), 0.0),
+    )
+    plot, (first, second, third) = measured.plot, measured.estimate.jacobian()
+    return Rows(
+        innovation,
+        gradient,
+        noise,
+        1.0,
+        times(axes, by_range),
+        [times(axes, effect) for effect in by_site],
+        0.0 if plot.layout.distance != "range" else plot.sigma("range") * plot.per_gain,
+        absolute(dot(first, cross(second, third))),
+        *plot.bits(),
+    )
+
+
+def _without_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
+    """The plot is converted at the prediction's elevation."""
+    track, back = mount.chain().backward(inputs.vector("state", 3))
+    sight, plot = sight_towards(track), Plot(inputs, recipe.layout, mount)
+    axes, (sin, cos), distance, azimuth = sight.axes, sight.elevation, plot.distance(), plot.azimuth()
+    plot.table_axes |= {"range": distance, "elevation": atan2(sin, cos)}
+    gradient = product(axes, back)
+    spread = sandwich(gradient, inputs.covariance("covariance", 3))
+    across_spread, up_spread = spread[1][1], at_least(spread[2][2], 0.0)
+
+    turn_sin = azimuth.sin * sight.azimuth.cos - azimuth.cos * sight.azimuth.sin
+    turn_cos, ground = dot(azimuth, sight.azimuth), distance * cos
+    angle = jitter(plot.sigma("azimuth") ** 2)
+    outwards = ground * (turn_cos / angle.mean_cos - 1.0)
+    # A track of uncertain height lies further away, on average, than its mean does.
+    radial = distance + cos * outwards - sqrt(sight.range**2 + up_spread)
+    # What the third row would have held counts with the second, or a plot from beyond the zenith could seem near.
+    across = sqrt((ground * turn_sin / angle.mean_cos) ** 2 + (sin * ground * (turn_cos - 1.0)) ** 2)
+
+    range_variance = plot.range_noise()[0]
+    noise = diagonal([range_variance, ground**2 * angle.var_sin / angle.mean_cos**2, 0.0])
+    by_site = [ZERO] * len(SITE_ERRORS)
+    if recipe.site_noise:
+        moves = (site_move(mount, scaled(distance, axes[0]), name) for name in SITE_ERRORS)
+        by_site = [
+            [*scaled(plot.sigma(n), times(axes[:2], move)), 0.0] for n, move in zip(SITE_ERRORS, moves, strict=True)
+        ]
+        for effect in by_site:
+            noise = plus_outer(noise, effect)
+
+    # The true line of sight is turned from the predicted one, which mixes the noise along and across it.
+    turned, raised = (x / (x + sight.range**2) for x in (across_spread, up_spread))
+    across_noise, curvature = noise[1][1], 1.0 / at_least(sqrt(distance**2 + noise[0][0]), 1e-30)
+    sag = at_most(0.5 * PERSISTENCE * (up_spread / sight.range) ** 2, up_spread)
+    noise = plus_outer(noise, [sqrt(sag + across_noise * (turned + 0.5 * across_noise * curvature**2)), 0.0, 0.0])
+    noise = plus_outer(noise, [0.0, sqrt(range_variance * turned + across_spread * raised * sin**2), 0.0])
+    innovation, noise = _with_light_tails(
+        [radial, where(turn_sin < 0.0, -across, across), 0.0], noise, spread, sight, curvature
+    )
+    return Rows(
+        [*innovation[:2], 0.0],
+        [*gradient[:2], ZERO],
+        [[*noise[0][:2], 0.0], [*noise[1][:2], 0.0], [0.0, 0.0, 1.0]],
+        0.0,
+        [1.0, 0.0, 0.0],
+        by_site,
+        plot.sigma("range") * plot.per_gain,
+        absolute(ground) * plot.per_gain,
+        *plot.bits(),
+    )
+
+
+def _with_light_tails(
+    innovation: Vector, noise: Matrix, spread: Matrix, sight: Sight, curvature: Real
+) -> tuple[Vector, Matrix]:
+    """The innovation and its noise, made nearly Gaussian. `spread` is the prediction's covariance along the rows.
+
+    A plot that lies Δ aside falls short by Δ²/2r, which with coarse angles outweighs the range's noise. Its long tail
+    would put 3% of the true plots outside a gate of 99.9%. So a bounded function of Δ takes its place, which has the same
+    mean and the same regression on Δ², and therefore tells a filter the same.
+    """
+    sin, cos = sight.elevation
+    inwards = {1: scaled(1.0 / at_least(cos, _TIGHTEST_CIRCLE), [cos, 0.0, -sin]), 2: [1.0, 0.0, 0.0]}
+    moved, wider = innovation, noise
+    for row, direction in inwards.items():
+        total = at_least(spread[row][row] + noise[row][row], 1e-30)
+        squared = at_most(innovation[row] ** 2 / total, _LONGEST_TAIL)
+        # The share of Δ² that the prediction's own error explains is no noise, and stays.
+        step = scaled(0.5 * curvature * noise[row][row] * (1.0 + spread[row][row] / total), direction)
+        moved = combine([1.0, squared - 1.0 - _FADE_SCALE * (_MEAN_FADE - exp(-squared))], [moved, step])
+        wider = plus_outer(wider, scaled(_TAIL_VARIANCE**0.5, step))
+    return moved, wider
