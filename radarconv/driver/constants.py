@@ -94,7 +94,7 @@ class Constants:
             on_earth=deployment.moving or all(sensor.site for sensor in sensors),
         )
 
-    def kernel(self, program: Program, columns: Mapping[str, str]) -> Kernel:
+    def kernel(self, program: Program, columns: Mapping[str, str], picked_by: Sequence[int] = ()) -> Kernel:
         """`columns` has the table's name for each quantity that the program reads from it."""
         deployment, lookup = self._deployment, self._deployment.lookup
         options = earth_options(deployment.ellipsoid, deployment.origin) | frame_options(deployment.frame)
@@ -115,7 +115,7 @@ class Constants:
             # The last rows serve plots that have no settings. Those are lost, so any sensor's numbers will do.
             return np.array([*values, *(fault if name == "unknown" else values[0] for fault in lookup.faults)], float)
 
-        return Kernel(program, setting)
+        return Kernel(program, setting, picked_by)
 
 
 def table_numbers(sensors: Iterable[Sensor], shapes: Collection[TableShape]) -> dict[str, list[float]]:

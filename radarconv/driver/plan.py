@@ -2,7 +2,7 @@
 
 import functools
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -57,7 +57,7 @@ class Reading:
 
         # The first kind also gets the plots of unknown and of refused sensors.
         kinds = {key: number for number, conversion in enumerate(conversions) for key in conversion.sensors}
-        # Of two tables that differ only in their length, the longer comes last, and has all the shorter one's constants.
+        # Of two tables that differ only in length, the longer comes last, and has all the shorter one's constants.
         shapes = sorted({shape for conversion in conversions for shape in conversion.layout.tables})
         of_sensors = table_numbers(sensors.values(), shapes)
         of_sensors["kind"] = [kinds.get(key, 0) for key in sensors]
@@ -84,10 +84,10 @@ class Reading:
             for conversion in self.conversions
         )
 
-    def kernel(self, program: Program) -> tuple[Kernel, list[str]]:
+    def kernel(self, program: Program, picked_by: Sequence[int] = ()) -> tuple[Kernel, list[str]]:
         """Also gives the table's names for the kernel's columns."""
         columns = {key: name for conversion in self.conversions for key, name in conversion.columns.items()}
-        kernel = self._constants.kernel(program, columns)
+        kernel = self._constants.kernel(program, columns, picked_by)
         return kernel, [columns.get(key, key) for key in kernel.columns]
 
     def is_direct(self, names: Iterable[str]) -> bool:

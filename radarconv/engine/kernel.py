@@ -71,7 +71,7 @@ class _Builds:
         dispatcher = self.dispatchers.setdefault(
             parallel, compiled(_sweep, self.title, parallel=parallel, key=(body, LANES), step=tile_step(body))
         )
-        columns = types.UniTuple(COLUMN, body.columns)
+        columns = types.UniTuple(COLUMN, body.pickers + body.columns)
         outputs = types.UniTuple(types.float64[::1], len(body.outputs))
         flat, table = types.float64[::1], types.float64[:, ::1]
         return dispatcher.compile((columns, flat, table, outputs, types.uint16[::1], types.int64, types.boolean))
@@ -81,10 +81,15 @@ class _Builds:
     ) -> None:
         """In NumPy, a block of rows at a time."""
 
+        picked_by, own = self.body.picked_by, columns[self.body.pickers :]
+
+        def cells(column: int, block: slice) -> Any:
+            return own[column][columns[picked_by[column]][block].view(np.int64) if picked_by else block]
+
         def fetch(block: slice, step: Step) -> Any:
             if step.operation == "per_sensor":
-                return per_sensor[columns[-1][block].astype(np.intp), step.source]
-            return columns[step.source][block] if step.operation == "column" else per_call[step.source * LANES]
+                return per_sensor[cells(-1, block).astype(np.intp), step.source]
+            return cells(step.source, block) if step.operation == "column" else per_call[step.source * LANES]
 
         for start in range(0, rows, _INTERPRETED_BLOCK):
             block = slice(start, start + _INTERPRETED_BLOCK)
@@ -113,14 +118,18 @@ def _aligned(array: np.ndarray) -> np.ndarray:
 class Kernel:
     """A program together with its constants, ready to run on columns."""
 
-    def __init__(self, program: Program, setting: Callable[[str], Any]) -> None:
+    def __init__(self, program: Program, setting: Callable[[str], Any], picked_by: Sequence[int] = ()) -> None:
+        """`picked_by` is as in `Body`. The row numbers are then given to `run` as int64, viewed as floats."""
         self.columns, self._program, self._setting = program.columns, program, setting
         self.widths = tuple(len(output) for output in program.body.outputs)
         self.per_call, self.per_sensor = program.constants(setting)
         table = self.per_sensor
         few_sensors = len(table) if len(table) <= _FEW_SENSORS else 0
-        may_bypass = _WAITS_ON_MEMORY and max(self.widths) > 1  # single columns are never filled again
-        self.builds = builds(program.body._replace(few_sensors=few_sensors, may_bypass=may_bypass))
+        # Single columns, and pairs, are never filled again.
+        may_bypass = _WAITS_ON_MEMORY and max(self.widths) > 1 and not picked_by
+        self.builds = builds(
+            program.body._replace(few_sensors=few_sensors, may_bypass=may_bypass, picked_by=tuple(picked_by))
+        )
         self.builds.title = program.title
         self._per_call = _aligned(np.repeat(self.per_call, LANES))
         self._per_sensor = np.zeros((len(table), padded(table.shape[1])))

@@ -26,6 +26,12 @@ class Body(NamedTuple):
     per_sensor: int
     few_sensors: int = 0  # if not 0, the table has just so many rows, and choosing among them beats fetching one
     may_bypass: bool = False  # whether it gets the code for writing past the cache, which takes time to compile
+    # If not empty, columns of row numbers come first. This has, for each other column, the one that picks its rows.
+    picked_by: tuple[int, ...] = ()
+
+    @property
+    def pickers(self) -> int:
+        return max(self.picked_by, default=-1) + 1
 
 
 class Flags(NamedTuple):

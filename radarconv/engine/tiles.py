@@ -51,10 +51,14 @@ class _Tile:
         columns, outputs = (
             [array(kinds[i].dtype, value) for value in cgutils.unpack_tuple(builder, arguments[i])] for i in (0, 3)
         )
-        self.columns = [
+        columns = [
             _Column(builder.bitcast(column.data, cgutils.voidptr_t), builder.extract_value(column.strides, 0))
             for column in columns
         ]
+        # Those that run along the tile's rows, and those that they pick rows of.
+        self.columns, self.picked = (
+            (columns[: body.pickers], columns[body.pickers :]) if body.pickers else (columns, [])
+        )
         self.outputs = [output.data for output in outputs]
         self.per_call, self.per_sensor, self.flags = (array(kinds[i], arguments[i]).data for i in (1, 2, 4))
         self.start, self.rows, self.bypass = arguments[5:]
@@ -146,9 +150,15 @@ class _Tile:
     def _pass(self, one: schedule.Pass, first: Any, scratch: Any) -> None:
         done: dict[int, Any] = {}
         builder, lanes = self.builder, self.lanes
-        of_sensors = functools.cache(lambda group: self._of_sensors(first, group))
+        picks = functools.cache(lambda picker: self._cells(self.columns[picker], first, INT64))
+        of_sensors = functools.cache(lambda group: self._of_sensors(cells(-1), group))
+        past_rows = functools.cache(lambda: self._past_rows(cells(-1)))
 
-        past_rows = functools.cache(lambda: self._past_rows(first))
+        def cells(column: int) -> list[Any]:
+            if not self.picked:
+                return self._cells(self.columns[column], first)
+            (data, stride), rows = self.picked[column], picks(self.body.picked_by[column])
+            return [lanes.load(builder.gep(data, [builder.mul(row, stride)]), DOUBLE) for row in rows]
 
         def value(position: int) -> Any:
             if self.steps[position].operation in schedule.CONSTANTS:
@@ -163,7 +173,7 @@ class _Tile:
         for position in one.steps:
             step = self.steps[position]
             if step.operation == "column":
-                done[position] = lanes.pack(self._cells(self.columns[step.source], first))
+                done[position] = lanes.pack(cells(step.source))
             elif step.operation == "per_sensor" and self.body.few_sensors:
                 done[position] = self._chosen(step.source, past_rows())
             elif step.operation == "per_sensor":
@@ -194,22 +204,22 @@ class _Tile:
                     row = builder.gep(start, [builder.mul(lane.index, INT64(width))])
                     lanes.store(ir.Constant(ir.VectorType(DOUBLE, width), [DOUBLE(math.nan)] * width), row)
 
-    def _cells(self, column: Any, first: Any) -> list[Any]:
+    def _cells(self, column: Any, first: Any, kind: Any = DOUBLE) -> list[Any]:
         builder, stride = self.builder, column.stride
         pointer = builder.gep(column.data, [builder.mul(first, stride)])
-        return [self.lanes.load(builder.gep(pointer, [builder.mul(stride, INT64(i))]), DOUBLE) for i in range(LANES)]
+        return [self.lanes.load(builder.gep(pointer, [builder.mul(stride, INT64(i))]), kind) for i in range(LANES)]
 
-    def _of_sensors(self, first: Any, group: int) -> list[Any]:
+    def _of_sensors(self, sensors: list[Any], group: int) -> list[Any]:
         """A group of LANES per-sensor constants, for each lane's own sensor."""
         builder, length = self.builder, INT64(padded(self.body.per_sensor))
         table = builder.gep(self.per_sensor, [INT64(group * LANES)])
-        rows = [builder.fptosi(index, INT64) for index in self._cells(self.columns[-1], first)]
+        rows = [builder.fptosi(index, INT64) for index in sensors]
         pointers = [builder.gep(table, [builder.mul(row, length)]) for row in rows]
         return self.lanes.transpose([self.lanes.load(pointer, self.lanes.vector) for pointer in pointers])
 
-    def _past_rows(self, first: Any) -> list[Any]:
+    def _past_rows(self, sensors: list[Any]) -> list[Any]:
         """For each row of the per-sensor table but the last: the lanes whose sensor has a later one."""
-        rows = self.lanes.pack(self._cells(self.columns[-1], first))
+        rows = self.lanes.pack(sensors)
         limits = (self.lanes.pack([DOUBLE(row + 0.5)] * LANES) for row in range(self.body.few_sensors - 1))
         return [self.builder.fcmp_ordered(">", rows, limit) for limit in limits]
 

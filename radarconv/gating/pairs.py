@@ -25,8 +25,8 @@ from ..tables.mapping import mapped
 from ..transforms.feeding import check_threads
 from .plan import pair_plan
 from .result import Innovations, joined
-from .rows import gather, keep
 from .search import search
+from .selection import keep
 from .tracks import Tracks, in_ecef, timed, tracks_of
 
 # Pairs are worked on this many at a time, which bounds the memory for those that the gate then refuses.
@@ -90,21 +90,19 @@ def gate(
     tracks = timed(tracks_of(state, covariance), time_s, process_noise_m2_s3)
     options = Options(frame, origin, "decorrelated", assume_detected=assume_detected, track_size=tracks.state.shape[1])
     call = _Call(_ingested(plots, sensors, columns, navigation, threads), options, tracks, time_s is not None)
-    plan, tracks, count = call.plan, call.tracks, call.plots.shape[1]
+    plan, tracks, count = call.plan, call.tracks, len(call.plots[0])
 
     extents, status = np.empty((count, plan.extents.widths[0])), np.empty(count, np.uint16)
     plan.extents.run([call.plots[place] for place in plan.extent_places], [extents], status, threads)
     call.tell(status)
-    # Beyond a probability of 1, no distance is too far.
-    sigmas, first, parts = min(max(math.sqrt(limits[ROWS]), FEWEST_SIGMAS), 1e100), 0, list[Innovations]()
-    room = min(max(_BLOCK, 4 * len(tracks.state)), count * len(tracks.state))
+    # At a probability of 1, no distance is too far.
+    sigmas, find = min(max(math.sqrt(limits[ROWS]), FEWEST_SIGMAS), 1e100), search(options.track_size)
+    first, room, parts = 0 if len(tracks.state) else count, min(2 * count, _BLOCK), list[Innovations]()
     while not parts or first < count:
-        candidates, found = np.empty((2, room), np.int64), 0
-        if room:
-            found, first = search()(extents, call.times, *tracks, sigmas, plan.is_around_earth, first, candidates)
-        else:
-            first = count
-        part = call.innovations(candidates[:, :found], limits)
+        candidates, found = np.empty((3, len(tracks.state) + room), np.int64), 0
+        if first < count:
+            found, first = find(extents, call.times, *tracks, sigmas, plan.is_around_earth, first, candidates)
+        part, room = call.innovations(candidates, found, limits), min(8 * room, max(_BLOCK, len(tracks.state)))
         parts.append(part if 2 * len(part) >= found else joined([part]))
     return parts[0] if len(parts) == 1 else joined(parts)
 
@@ -155,13 +153,13 @@ def innovations(
     tracks = timed(tracks_of(state, covariance), time_s, process_noise_m2_s3)
     options = Options(frame, origin, "decorrelated", assume_detected=assume_detected, track_size=tracks.state.shape[1])
     call = _Call(_ingested(plots, sensors, columns, navigation, threads), options, tracks, time_s is not None)
-    counts = len(tracks.state), call.plots.shape[1]
+    counts = len(tracks.state), len(call.plots[0])
     if counts[0] != counts[1] and min(counts) > 1:
         raise RadarconvError(
             f"there are {counts[0]} tracks for {counts[1]} plots. Give one, or one each; or let gate find the pairs."
         )
-    pairs = np.arange(max(counts) if min(counts) else 0) * np.array([[counts[0] > 1], [counts[1] > 1]])
-    found = call.innovations(pairs, _NOTHING)
+    pairs = np.arange(max(counts) if min(counts) else 0) * np.array([[counts[0] > 1], [counts[1] > 1], [False]])
+    found = call.innovations(pairs, pairs.shape[1], _NOTHING)
     if len(found):
         call.tell(found.status[: counts[1]])
     return found
@@ -197,7 +195,7 @@ class _Call:
         self._ingested, self.plan = ingested, (plan := pair_plan(ingested.setup, options, is_carried))
         deployment = plan.reading.deployment
         own = own_columns(ingested, deployment, plan.names, plan.is_direct, is_carried or ingested.setup.reads_times)
-        self.plots = np.array([floats(column, name) for column, name in zip(own, plan.names, strict=True)])
+        self.plots = list(map(floats, own, plan.names))
         self.times = self._times(tracks) if is_carried else _NOTHING
         self.tracks, self._by_state = tracks, None
         self._geodetic = deployment.ellipsoid if deployment.frame.is_in_degrees else None
@@ -205,8 +203,8 @@ class _Call:
             self.tracks, self._by_state = in_ecef(tracks, deployment.frame, deployment.ellipsoid, deployment.origin)
 
     def _times(self, tracks: Tracks) -> np.ndarray:
-        times = np.empty(self.plots.shape[1])
-        times[:] = self._ingested.true_seconds
+        times = floats(self._ingested.true_seconds, "time_s")
+        times = times if len(times) == len(self.plots[0]) else np.broadcast_to(times, len(self.plots[0]))
         if len(times) and len(tracks.clocks) and not abs(times[0] - tracks.clocks[0, 0]) < DAY_S / 2:
             ours, theirs = (one[np.isfinite(one)] for one in (times, tracks.clocks[:, 0]))
             if len(ours) and len(theirs) and max(ours.min() - theirs.max(), theirs.min() - ours.max()) > DAY_S / 2:
@@ -228,27 +226,28 @@ class _Call:
         for message in messages:
             warn(message)
 
-    def innovations(self, candidates: np.ndarray, limits: np.ndarray) -> Innovations:
-        """Of these tracks and plots, as far as they are within the `limits` for their dimensions, if there are any."""
-        plan, threads, count, size = self.plan, self._ingested.threads, candidates.shape[1], self.tracks.state.shape[1]
-        pairs, status = np.empty((3, count), np.int64), np.empty(count, np.uint16)
-        pairs[:2] = candidates
+    def innovations(self, pairs: np.ndarray, count: int, limits: np.ndarray) -> Innovations:
+        """Of the first `count` pairs: those within the `limits` for their dimensions, if there are any limits.
+
+        `pairs` has a row of tracks, one of plots, and one to spare.
+        """
+        plan, size = self.plan, self.tracks.state.shape[1]
         # The system clears large arrays anew for each call, unless they are one.
-        widths = (*plan.pairs.widths, 2, plan.width)
-        room, start, arrays = np.empty(count * sum(widths)), 0, []
-        for width in widths:
-            arrays.append(room[start : (start := start + count * width)].reshape(count, width))
-        *outputs, scores, table = arrays
-        gather(size)((self.plots, self.times, *self.tracks, pairs, table), count, threads)
-        columns = table.T
-        plan.pairs.run([columns[place] for place in plan.pair_places], outputs, status, threads)
-        scores = scores.reshape(2, count)
+        room, start, outputs = np.empty(count * (sum(plan.pairs.widths) + 2)), 0, []
+        for width in plan.pairs.widths:
+            outputs.append(room[start : (start := start + count * width)])
+        scores, status = room[start:].reshape(2, count), np.empty(count, np.uint16)
+        columns, rows = [*self.plots, self.times, *self.tracks.columns()], pairs.view(float)
+        columns = [rows[0, :count], rows[1, :count], *[columns[place] for place in plan.pair_places]]
+        plan.pairs.run(columns, outputs, status, self._ingested.threads)
         kept = keep(limits, pairs, *outputs, status, scores)
-        (track, plot, dimension), (distance, log_likelihood) = pairs[:, :kept], scores[:, :kept]
-        jacobian, noise = outputs[1][:kept].reshape(kept, ROWS, size), outputs[2][:kept].reshape(kept, ROWS, ROWS)
+        track, plot, dimension = pairs[0, :kept], pairs[1, :kept], pairs[2, :kept]
+        distance, log_likelihood = scores[0, :kept], scores[1, :kept]
+        innovation = outputs[0][: kept * ROWS].reshape(kept, ROWS)
+        jacobian = outputs[1][: kept * ROWS * size].reshape(kept, ROWS, size)
+        noise = outputs[2][: kept * ROWS * ROWS].reshape(kept, ROWS, ROWS)
         if self._by_state is not None:
             jacobian = jacobian @ np.nan_to_num(self._by_state[track])
-        innovation = outputs[0][:kept]
         return Innovations(
             track, plot, innovation, jacobian, noise, dimension, distance, log_likelihood, status[:kept], self._geodetic
         )

@@ -2,27 +2,25 @@
 
 import functools
 
-import numpy as np
-
 from ..driver.plan import Reading
 from ..ingest.setup import Setup
 from ..kernels.extent import extent
-from ..kernels.innovation import LAG, PLOT_TIME, PROCESS_NOISE, Pairing, innovation
+from ..kernels.innovation import PLOT_TIME, PROCESS_NOISE, TRACK_TIME, Pairing, innovation
 from ..kernels.inputs import record
 from ..model.choices import FLAT_AXES
 from ..model.errors import RadarconvError
 from ..model.options import Options
-from ..transforms.feeding import track_columns
 
 
 class PairPlan:
-    """A pair's row holds its plot's `names`, then its track's state and upper triangle, and last its `CLOCK`."""
-
-    CLOCK = (PLOT_TIME, LAG, PROCESS_NOISE)
+    """The kernels' `places` are in a list of the plots' `names`, their times, and the columns of `Tracks`."""
 
     def __init__(self, setup: Setup, options: Options, is_carried: bool) -> None:
         size = options.track_size
-        of_track = [*track_columns(np.zeros(size), np.eye(size)), *self.CLOCK]
+        of_track = [f"state.{i}" for i in range(size)] + [
+            f"covariance.{i}.{j}" for i in range(size) for j in range(size)
+        ]
+        of_track += [TRACK_TIME, PROCESS_NOISE]
         self.reading = Reading(setup, options)
         deployment = self.reading.deployment
         if size in FLAT_AXES and not self.reading.is_flat:
@@ -32,17 +30,19 @@ class PairPlan:
             )
         if is_carried and not setup.binding.times:
             raise RadarconvError("time_s needs the plots' times. Give them a time_s or time column.")
-        recipes, read = self.reading.recipes(of_track), frozenset(of_track)
-        pairing, sources = Pairing(recipes, size, is_carried), recipes[0].sources
-        self.pairs, pair_names = self.reading.kernel(record(innovation, pairing, read, sources))
-        self.extents, extent_names = self.reading.kernel(record(extent, Pairing(recipes, size, False), read, sources))
-        self.names = [
-            n for n in dict.fromkeys([*pair_names, *extent_names, *self.reading.checks.names]) if n not in of_track
-        ]
+        others = frozenset({PLOT_TIME, *of_track})
+        recipes = self.reading.recipes(others)
+        pairs, extents = (
+            record(formula, Pairing(recipes, size, carries), others, recipes[0].sources)
+            for formula, carries in ((innovation, is_carried), (extent, False))
+        )
+        self.pairs, pair_names = self.reading.kernel(pairs, [int(name not in of_track) for name in pairs.columns])
+        self.extents, extent_names = self.reading.kernel(extents)
+        names = dict.fromkeys([*pair_names, *extent_names, *self.reading.checks.names])
+        self.names = [name for name in names if name not in others]
         self.is_direct = self.reading.is_direct(self.names)
-        self.pair_places = [[*self.names, *of_track].index(name) for name in pair_names]
+        self.pair_places = [[*self.names, PLOT_TIME, *of_track].index(name) for name in pair_names]
         self.extent_places = [self.names.index(name) for name in extent_names]
-        self.width = len(self.names) + len(of_track)
         self.is_around_earth = deployment.frame.needs_site and not deployment.frame.is_level_plane
 
 

@@ -23,7 +23,7 @@ class Innovations:
         track: Shape (n,): the track's row number.
         plot: Shape (n,): the plot's row number.
         innovation: Shape (n, 4): measured less predicted.
-        jacobian: Shape (n, 4, k): H, by the track's state as it was given. For "geodetic", by metres east, north and up.
+        jacobian: Shape (n, 4, k): H, by the state as it was given. For "geodetic", by metres east, north and up.
         noise: Shape (n, 4, 4): R.
         dimension: Shape (n,): how many rows are in use, from 2 to 4; or 0 for a bad plot or track.
         distance: Shape (n,): the squared Mahalanobis distance, which is χ² with `dimension` degrees of freedom for a
@@ -35,7 +35,8 @@ class Innovations:
 
     Examples:
         >>> radar = rc.Sensor(sigma_range_m=10, sigma_azimuth_mrad=1)
-        >>> found = rc.innovations({"range_m": [1020, -1], "azimuth_deg": 0}, radar, [0, 1000, 0], np.zeros((3, 3)), "enu")
+        >>> plots = {"range_m": [1020, -1], "azimuth_deg": 0}
+        >>> found = rc.innovations(plots, radar, [0, 1000, 0], np.zeros((3, 3)), "enu")
         >>> found.distance.round().tolist(), found[found.status == 0].plot.tolist()
         ([4.0, nan], [0])
     """

@@ -5,6 +5,7 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
+from numba import types
 from numpy.typing import ArrayLike
 
 from ..engine.kernel import Kernel
@@ -16,6 +17,8 @@ from ..model.errors import RadarconvError
 from ..transforms.feeding import covariances, matrix, states
 
 SIZES = (2, 3, 4, 6, 9)
+STATES = types.Array(types.float64, 2, "A", readonly=True, aligned=False)
+COVARIANCES = types.Array(types.float64, 3, "A", readonly=True, aligned=False)
 _NO_CLOCKS = np.zeros((0, 2))
 
 
@@ -23,6 +26,10 @@ class Tracks(NamedTuple):
     state: np.ndarray  # (n, k)
     covariance: np.ndarray  # (n, k, k)
     clocks: np.ndarray = _NO_CLOCKS  # (n, 2): the time and the process noise; or no rows, if they are not carried
+
+    def columns(self) -> list[np.ndarray]:
+        count, size = self.state.shape
+        return [*self.state.T, *self.covariance.reshape(count, size * size).T, *self.clocks.T]
 
 
 def tracks_of(state: ArrayLike, covariance: ArrayLike) -> Tracks:
@@ -44,7 +51,7 @@ def tracks_of(state: ArrayLike, covariance: ArrayLike) -> Tracks:
 def timed(tracks: Tracks, time_s: ArrayLike | None, process_noise_m2_s3: ArrayLike) -> Tracks:
     count, size = tracks.state.shape
     if time_s is None:
-        if np.any(process_noise_m2_s3):
+        if not isinstance(process_noise_m2_s3, float | int) or process_noise_m2_s3:
             raise RadarconvError("process_noise_m2_s3 serves to carry the tracks to their plots. Give time_s too.")
         return tracks
     if size <= 3:

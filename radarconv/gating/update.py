@@ -17,8 +17,7 @@ from ..model.errors import RadarconvError
 from ..transforms.feeding import check_threads
 from ..transforms.points import ecef_to_geodetic, enu_axes, geodetic_to_ecef
 from .result import Innovations
-from .rows import COVARIANCES, STATES
-from .tracks import tracks_of
+from .tracks import COVARIANCES, STATES, tracks_of
 
 _TILE = 64  # pairs that share their scratch arrays
 
@@ -38,8 +37,8 @@ def update(state: ArrayLike, covariance: ArrayLike, found: Innovations, *, threa
         threads: At most this many.
 
     Returns:
-        The named tuple `state, covariance`, of shapes (n, k) and (n, k, k): row i is track `found.track[i]`, updated with
-        that one plot. It stays at its own time. A pair with a `distance` of NaN leaves its track as it is.
+        The named tuple `state, covariance`, of shapes (n, k) and (n, k, k): row i is track `found.track[i]`, updated
+        with that one plot. It stays at its own time. A pair with a `distance` of NaN leaves its track as it is.
 
     Raises:
         RadarconvError: The tracks are not those that the pairs were made of.
@@ -66,8 +65,8 @@ def update(state: ArrayLike, covariance: ArrayLike, found: Innovations, *, threa
         (count,),
     ) or not 0 <= track.min() <= track.max() < len(x):
         raise RadarconvError(
-            f"the pairs are of up to {track.max() + 1} tracks of {found.jacobian.shape[-1]} numbers, and state has shape "
-            f"{x.shape}. Give update all the tracks, as gate or innovations got them."
+            f"the pairs are of up to {track.max() + 1} tracks of {found.jacobian.shape[-1]} numbers, and state has "
+            f"shape {x.shape}. Give update all the tracks, as gate or innovations got them."
         )
     step, new = np.empty((count, size)), np.empty((count, size, size))
     _build(size)((p, track, found.innovation, found.jacobian, found.noise, found.distance, step, new), count, threads)

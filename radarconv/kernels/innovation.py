@@ -22,7 +22,7 @@ from .spherical import sight_towards
 
 ROWS = 4
 # The columns that carry a track to its plot's time.
-PLOT_TIME, LAG, PROCESS_NOISE = "plot_time", "lag", "process_noise"
+PLOT_TIME, TRACK_TIME, PROCESS_NOISE = "plot_time", "track_time", "process_noise"
 
 
 class Pairing(NamedTuple):
@@ -72,14 +72,14 @@ def innovation(inputs: Inputs, pairing: Pairing) -> tuple[list[list[Real]], Flag
         [distance, rows.dimension, rows.volume * per_root / sqrt(determinant)],
     ]
     given = inputs.covariance("covariance", pairing.size)
-    is_sound = finite(dot([1.0] * len(numbers := [*inputs.vector("state", pairing.size), *flat(given)]), numbers))
+    numbers = [*inputs.vector("state", pairing.size), *(x for i, row in enumerate(given) for x in row[i:])]
+    is_sound = finite(dot([1.0] * len(numbers), numbers))
     for i, row in enumerate(given):
         is_sound = is_sound & (row[i] >= 0.0)
     fatal = rows.fatal
     if pairing.is_carried:
-        is_timed = finite(inputs.raw(PLOT_TIME))
-        is_sound = is_sound & (finite(inputs.raw(LAG)) | not_(is_timed))
-        fatal = where(is_timed | (fatal > 0.0), fatal, float(Status.NOT_FINITE))
+        is_sound = is_sound & finite(inputs.raw(TRACK_TIME))
+        fatal = where(finite(inputs.raw(PLOT_TIME)) | (fatal > 0.0), fatal, float(Status.NOT_FINITE))
     is_sound = is_sound & (is_positive | not_(finite(determinant)))
     fatal = where(is_sound | (fatal > 0.0), fatal, float(Status.BAD_PREDICTION))
     return outputs, flags_of(inputs, fatal, rows.advisory, computed=finite(distance))
@@ -89,9 +89,9 @@ def _carried(inputs: Inputs, pairing: Pairing) -> _Carried:
     """At constant velocity or acceleration, with white noise in the acceleration."""
     size, axes = pairing.size, 2 if pairing.size in FLAT_AXES else 3
     kept = min(size, 2 * axes)
-    lag, density = (inputs.raw(LAG), inputs.raw(PROCESS_NOISE)) if pairing.is_carried else (0.0, 0.0)
+    lag = inputs.raw(PLOT_TIME) - inputs.raw(TRACK_TIME) if pairing.is_carried else 0.0
     steps: Matrix = [[1.0, lag, 0.5 * lag**2], [0.0, 1.0, lag]]
-    added = density * absolute(lag)
+    added = inputs.raw(PROCESS_NOISE) * absolute(lag)
     blocks: Matrix = [[added * lag**2 / 3.0, 0.5 * added * lag], [0.5 * added * lag, added]]
 
     def on_each_axis(matrix: Matrix, width: int) -> Matrix:

@@ -3,6 +3,7 @@
 The rows lie along the predicted line of sight, level across it, and upwards. The prediction is among the inputs.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from ..engine.expression import Condition, Real, absolute, at_least, at_most, equal, not_, sqrt, where
@@ -15,6 +16,7 @@ from .inputs import Inputs
 from .matrix import (
     ZERO,
     Matrix,
+    Nested,
     Vector,
     chosen,
     combine,
@@ -44,7 +46,7 @@ _TAIL_VARIANCE = 27 * (1 / 5**0.5 - 1 / 3) - 2
 # Plots further out than these squared sigmas are beyond any useful gate.
 _LONGEST_TAIL = 20.0
 # Near the zenith, the circle of azimuths counts as no tighter than this share of the range.
-_TIGHTEST_CIRCLE = 0.25
+TIGHTEST_CIRCLE = 0.25
 
 
 class Rows(NamedTuple):
@@ -71,22 +73,20 @@ class Converted(NamedTuple):
     by_site: Matrix
 
 
-def has_height(inputs: Inputs, recipe: Recipe) -> Condition:
-    """Whether the plot has a third coordinate."""
-    layout = recipe.layout
-    if layout.is_curved:
-        return True
-    found: Condition = False
-    for name in (*["elevation"] * layout.elevation, *layout.altitudes):
-        found = found | equal(inputs.raw(name), inputs.raw(name))
-    return found
+def by_height(inputs: Inputs, recipe: Recipe, with_one: Callable[[], Nested], without: Callable[[], Nested]) -> Nested:
+    """The result for a plot that has a third coordinate, or that for one that has none."""
+    if recipe.layout.is_curved:
+        return with_one()
+    has_one: Condition = False
+    for name in (*["elevation"] * recipe.layout.elevation, *recipe.layout.altitudes):
+        has_one = has_one | equal(inputs.raw(name), inputs.raw(name))
+    return without() if has_one is False else chosen(has_one, with_one(), without())
 
 
 def position_rows(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
-    condition = has_height(inputs, recipe)
-    if isinstance(condition, bool):
-        return (_with_height if condition else _without_height)(inputs, recipe, mount)
-    return chosen(condition, _with_height(inputs, recipe, mount), _without_height(inputs, recipe, mount))
+    return by_height(
+        inputs, recipe, lambda: _with_height(inputs, recipe, mount), lambda: _without_height(inputs, recipe, mount)
+    )
 
 
 def converted(inputs: Inputs, recipe: Recipe, mount: Mount, method: str) -> Converted:
@@ -162,7 +162,7 @@ def _without_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
     across = sqrt((ground * turn_sin / angle.mean_cos) ** 2 + (sin * ground * (turn_cos - 1.0)) ** 2)
 
     range_variance = plot.range_noise()[0]
-    noise = diagonal([range_variance, ground**2 * angle.var_sin / angle.mean_cos**2, 0.0])
+    noise: Matrix = diagonal([range_variance, ground**2 * angle.var_sin / angle.mean_cos**2, 0.0])
     by_site = [ZERO] * len(SITE_ERRORS)
     if recipe.site_noise:
         moves = (site_move(mount, scaled(distance, axes[0]), name) for name in SITE_ERRORS)
@@ -200,11 +200,11 @@ def _with_light_tails(
     """The innovation and its noise, made nearly Gaussian. `spread` is the prediction's covariance along the rows.
 
     A plot that lies Δ aside falls short by Δ²/2r, which with coarse angles outweighs the range's noise. Its long tail
-    would put 3% of the true plots outside a gate of 99.9%. So a bounded function of Δ takes its place, which has the same
-    mean and the same regression on Δ², and therefore tells a filter the same.
+    would put 3% of the true plots outside a gate of 99.9%. So a bounded function of Δ takes its place. That has the
+    same mean and the same regression on Δ², and therefore tells a filter the same.
     """
     sin, cos = sight.elevation
-    inwards = {1: scaled(1.0 / at_least(cos, _TIGHTEST_CIRCLE), [cos, 0.0, -sin]), 2: [1.0, 0.0, 0.0]}
+    inwards: dict[int, Vector] = {1: scaled(1.0 / at_least(cos, TIGHTEST_CIRCLE), [cos, 0.0, -sin]), 2: [1.0, 0.0, 0.0]}
     moved, wider = innovation, noise
     for row, direction in inwards.items():
         total = at_least(spread[row][row] + noise[row][row], 1e-30)

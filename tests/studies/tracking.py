@@ -1,7 +1,7 @@
 """Filters that take each kind of radar, and mixes, through `innovations` and `update`. Run it for docs/filters.md.
 
-Each follows simulated targets with a constant-velocity model. They start with errors of 1 km and 30 m/s on each axis, and
-are seen by each radar every 4 s, 40 times.
+Each follows simulated targets with a constant-velocity model and q = 0.01 m²/s³. They start with errors of 1 km and
+30 m/s on each axis, and are seen by each radar every 4 s, 40 times.
 """
 
 from typing import NamedTuple
@@ -11,16 +11,20 @@ from scipy.stats import chi2
 
 import radarconv as rc
 from tests.support import nees, to_ecef
-from tests.support.radars import RADARS, together
+from tests.support.radars import RADARS, network_of
 
 SCAN_S = 4.0
-MIXES = {
-    "elevation, altitude and 2-D": ("elevation", "flight levels", "2-D"),
-    "coarse radars": ("5 m and 1°", "2-D, 5 m and 1°", "altitude, 5 m and 1°"),
-    "2-D radars": ("2-D", "2-D, near", "2-D Doppler"),
-    "Doppler radars": ("folded Doppler", "2-D Doppler", "moving", "coupled"),
-    "angles, r-u-v and bistatic": ("elevation", "r-u-v", "bistatic", "planar"),
-}
+START = (1000.0, 30.0)
+# A radar that gives no height leaves a track's height to its start.
+FLAT_RADARS, SURE_START = ("2-D", "2-D, near", "2-D, 5 m and 1°", "2-D Doppler", "planar"), (200.0, 1.0)
+MIXES = (
+    ("elevation", "flight levels", "2-D"),
+    ("5 m and 1°", "2-D, 5 m and 1°", "altitude, 5 m and 1°"),
+    ("2-D", "2-D, near", "2-D Doppler"),
+    ("folded Doppler", "patchy Doppler", "2-D Doppler"),
+    ("r-u-v", "bistatic", "planar", "coupled"),
+    ("moving", "unsure of its pose"),
+)
 
 
 class Result(NamedTuple):
@@ -40,20 +44,19 @@ def targets(count, random, within_m=5e3):
     return to_ecef(random.uniform(low, high, (count, 6)))
 
 
-def follow(radars, runs=2000, scans=40, q=0.01, seed=0, start=(1000.0, 30.0)):
-    """`radars` maps ids to simulated radars. Each scan's plots have one time, and are one table."""
-    random, sigmas, (step, process) = np.random.default_rng(seed), np.repeat(start, 3), motion(SCAN_S, q)
-    sensors, truth = {name: radar.sensor for name, radar in radars.items()}, targets(runs, random)
+def follow(names, runs=2000, start=START):
+    """A radar makes the same plots whichever others there are."""
+    random, sigmas, (step, process) = np.random.default_rng(0), np.repeat(start, 3), motion(SCAN_S, 0.01)
+    network, truth = network_of(names[0]), targets(runs, random)
     x, p = random.normal(truth, sigmas), np.diag(sigmas**2)
-    noises = [np.random.default_rng([seed, *name.encode()]) for name in radars]
+    noises = {name: np.random.default_rng(list(name.encode())) for name in names}
     distances, dimensions = [], []
-    for scan in range(1, scans + 1):
+    for time_s in SCAN_S * np.arange(1, 41):
         truth = truth @ step.T + random.standard_normal((runs, 6)) @ np.linalg.cholesky(process).T
         x, p = x @ step.T, step @ p @ step.T + process
-        seen = zip(radars.items(), noises, strict=True)
-        plots = together({name: radar.measure(truth, scan * SCAN_S, noise) for (name, radar), noise in seen})
-        for own in np.split(plots, len(radars)):
-            found = rc.innovations(own, sensors, x, p)
+        for name in names:
+            plots = network.plots(name, truth, time_s, noises[name])
+            found = rc.innovations(plots, network.sensors, x, p, time_s=time_s)
             x, p = rc.update(x, p, found)
             distances.append(found.distance)
             dimensions.append(found.dimension)
@@ -68,12 +71,9 @@ def follow(radars, runs=2000, scans=40, q=0.01, seed=0, start=(1000.0, 30.0)):
     )
 
 
-def named(*names):
-    return {name[:16]: RADARS[name] for name in names}
-
-
 if __name__ == "__main__":
     print("| Radars | Final ANEES | Mean NIS | Kept by the gate | RMS error |\n|---|--:|--:|--:|--:|")
-    for title, names in ({name: (name,) for name in RADARS} | MIXES).items():
-        found = follow(named(*names))
+    cases = [((name,), START) for name in RADARS] + [((name,), SURE_START) for name in FLAT_RADARS]
+    for names, start in cases + [(mix, START) for mix in MIXES]:
+        found, title = follow(names, start=start), "; ".join(names) + " (sure start)" * (start == SURE_START)
         print(f"| {title} | {found.anees:.2f} | {found.nis:.2f} | {found.kept:.2%} | {found.error_m:,.0f} m |")

@@ -74,7 +74,9 @@ class Radar:
         gain = 1 + of("range_gain")[:, 0]
         path = distance
         if "transmitter_lat_deg" in self.settings:
-            transmitter = rc.Site(*(self.settings[f"transmitter_{name}"] for name in ("lat_deg", "lon_deg", "height_m")))
+            transmitter = rc.Site(
+                *(self.settings[f"transmitter_{name}"] for name in ("lat_deg", "lon_deg", "height_m"))
+            )
             path = distance + np.linalg.norm(truth[:, :3] - point_of(transmitter), axis=1)
         true = {
             "range_m": gain * (distance + of("range_doppler_coupling_s")[:, 0] * range_rate),
@@ -84,7 +86,9 @@ class Radar:
             "altitude_m": geodetic(truth[:, :3])[2],
             "direction_u": own[:, 0] / distance,
             "direction_v": own[:, 2] / distance,
-            "range_rate_m_s": gain * range_rate * (-1 if self.settings.get("range_rate_direction") == "approaching" else 1),
+            "range_rate_m_s": gain
+            * range_rate
+            * (-1 if self.settings.get("range_rate_direction") == "approaching" else 1),
         }
         noise = dict(zip(true, random.standard_normal((len(true), count)), strict=True))
         correlation = self.settings.get("range_rate_correlation", 0)
@@ -124,17 +128,22 @@ class Radar:
         return plots
 
 
-def together(tables):
-    """One structured array of the plots of each sensor id, with empty cells for the columns that one lacks."""
-    names = list(dict.fromkeys(name for table in tables.values() for name in table))
-    parts = []
-    for sensor_id, table in tables.items():
-        part = np.zeros(len(table["time_s"]), [("sensor", "U16"), *((name, float) for name in names)])
-        part["sensor"] = sensor_id
-        for name in names:
-            part[name] = table.get(name, np.nan)
-        parts.append(part)
-    return np.concatenate(parts)
+class Network:
+    """Radars whose plots share a table's columns, as they do in a dwell."""
+
+    def __init__(self, radars):
+        self.radars, self.sensors = radars, {name: radar.sensor for name, radar in radars.items()}
+        samples = [
+            radar.measure(to_ecef(np.full((1, 6), 3e3)), 0, np.random.default_rng(0)) for radar in radars.values()
+        ]
+        names = dict.fromkeys(name for sample in samples for name in sample)
+        self.dtype = np.dtype([("sensor", "U24"), *((name, float) for name in names)])
+
+    def plots(self, name, truth, times, random):
+        own, plots = self.radars[name].measure(truth, times, random), np.zeros(len(truth), self.dtype)
+        for column in self.dtype.names:
+            plots[column] = own.get(column, name if column == "sensor" else np.nan)
+        return plots
 
 
 def _transmitter(site):
@@ -169,13 +178,16 @@ RADARS = {
     "r-u-v": Radar(place(-50, -100), _FACE),
     "bistatic": Radar(
         place(0, -80),
-        {"sigma_bistatic_range_m": 20, "sigma_azimuth_deg": 0.5, "sigma_elevation_deg": 0.5} | _transmitter(place(70, -60)),
+        {"sigma_bistatic_range_m": 20, "sigma_azimuth_deg": 0.5, "sigma_elevation_deg": 0.5}
+        | _transmitter(place(70, -60)),
     ),
     "Doppler": Radar(place(-60, -20), FINE_3D | DOPPLER | {"range_rate_correlation": -0.9}),
     "Doppler, 5 m and 1°": Radar(place(0, -200), COARSE_3D | DOPPLER),
     "patchy Doppler": Radar(place(50, 50), FINE_3D | DOPPLER, {"range_rate_m_s": 0.3}, doubtful=0.2),
     "folded Doppler": Radar(place(-50, 60), FINE_3D | DOPPLER | {"range_rate_ambiguity_m_s": 60}),
-    "2-D Doppler": Radar(place(90, 0), FINE | DOPPLER | {"range_rate_direction": "approaching", "bias_range_rate_m_s": 4}),
+    "2-D Doppler": Radar(
+        place(90, 0), FINE | DOPPLER | {"range_rate_direction": "approaching", "bias_range_rate_m_s": 4}
+    ),
     "r-u-v Doppler": Radar(place(40, -90), _FACE | DOPPLER | {"range_doppler_coupling_s": -0.5}),
     "coupled": Radar(place(-40, -30), FINE | {"sigma_altitude_m": 30, "range_doppler_coupling_s": 2}),
     "biases": Radar(
@@ -183,9 +195,26 @@ RADARS = {
         FINE_3D | _BIASED | {"periods": _PERIODS, "bias_time_s": 0.7, "azimuth_direction": "counterclockwise"},
     ),
     "tables": Radar(place(-60, 0), {"sigma_tables": _TABLES, "sigma_altitude_m": 30}, {"altitude_m": 0.5}),
-    "k_factor": Radar(place(150, 100), FINE_3D | DOPPLER | {"k_factor": 4 / 3, "pitch_deg": 10}, {"elevation_deg": 0.3}),
+    "k_factor": Radar(
+        place(150, 100), FINE_3D | DOPPLER | {"k_factor": 4 / 3, "pitch_deg": 10}, {"elevation_deg": 0.3}
+    ),
     "moving": Radar(place(-40, 40), FINE_3D | DOPPLER | _ABOARD, {"elevation_deg": 0.3}, velocity=(-60, 90, 0)),
     "unsure of its pose": Radar(
         place(-50, -50), FINE_3D | DOPPLER | _ABOARD | _UNSURE, {"elevation_deg": 0.3}, velocity=(150, -150, 0)
     ),
 }
+_UNUSUAL = ("planar", "r-u-v", "bistatic", "r-u-v Doppler", "coupled")
+_MOVING = ("moving", "unsure of its pose", "k_factor")
+# Each takes some seconds to compile, so the tests share these few.
+NETWORKS = {
+    title: Network({name: RADARS[name] for name in names})
+    for title, names in {
+        "usual": [name for name in RADARS if name not in (*_UNUSUAL, *_MOVING)],
+        "unusual": _UNUSUAL,
+        "moving": _MOVING,
+    }.items()
+}
+
+
+def network_of(name):
+    return next(network for network in NETWORKS.values() if name in network.radars)

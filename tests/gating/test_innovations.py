@@ -1,0 +1,229 @@
+"""The fields of `Innovations`, and `update`, against the textbook."""
+
+import numpy as np
+import pytest
+from scipy.stats import multivariate_normal
+
+import radarconv as rc
+from tests.studies.tracking import motion, targets
+from tests.support import ORIGIN, SITE, enu_axes, nees, python, to_ecef
+from tests.support.platforms import geodetic, in_frame
+from tests.support.radars import DOPPLER, FINE, FINE_3D, NETWORKS, RADARS, Network, Radar, network_of, place
+
+SIGMAS = np.repeat([40.0, 3.0], 3)
+PLAIN = Network({"one": Radar(place(-40, -30), FINE_3D | DOPPLER, {"elevation_deg": 0.3})})
+
+
+def scene(network, name, count=60, seed=0):
+    random = np.random.default_rng(seed)
+    truth, root = targets(count, random), SIGMAS[:, None] * (np.eye(6) + random.normal(0, 0.2, (count, 6, 6)))
+    x = truth + (root @ random.standard_normal((count, 6, 1)))[..., 0]
+    return network.plots(name, truth, 0, random), x, root @ root.mT, truth
+
+
+@pytest.mark.parametrize("name", RADARS)
+def test_the_textbook_serves_every_kind_of_plot(name):
+    network = network_of(name)
+    plots, x, p, _ = scene(network, name)
+    found = rc.innovations(plots, network.sensors, x, p, time_s=-0.2, process_noise_m2_s3=3)
+    h, s = found.jacobian, found.jacobian @ p @ found.jacobian.mT + found.noise
+    gain, whitened = p @ h.mT @ np.linalg.inv(s), np.linalg.solve(s, found.innovation[..., None])[..., 0]
+    np.testing.assert_allclose(found.distance, np.sum(found.innovation * whitened, axis=1), rtol=1e-9)
+    state, covariance = rc.update(x, p, found)
+    np.testing.assert_allclose(state - x, (gain @ found.innovation[..., None])[..., 0], atol=1e-7)
+    np.testing.assert_allclose(covariance, p - gain @ s @ gain.mT, atol=1e-7)
+    assert (covariance == covariance.mT).all()
+
+    def has(*columns):
+        return np.any([np.isfinite(plots[column]) for column in columns if column in plots.dtype.names], axis=0)
+
+    is_doubtful = (
+        plots["range_rate_doubtful"] == 1 if "range_rate_doubtful" in plots.dtype.names else np.zeros(60, bool)
+    )
+    is_used = np.c_[
+        np.ones((60, 2), bool),
+        has("elevation_deg", "altitude_m", "flight_level", "direction_v"),
+        has("range_rate_m_s") & ~is_doubtful,
+    ]
+    assert (h.any(axis=2) == is_used).all() and (found.dimension == is_used.sum(axis=1)).all()
+    assert not found.innovation[~is_used].any()
+    assert (found.noise[~is_used] == np.tile(np.eye(4), (60, 1, 1))[~is_used]).all()
+    assert (found.status == is_doubtful * rc.Status.DOUBTFUL_RANGE_RATE).all()
+
+
+@pytest.mark.parametrize(
+    "name", ["elevation", "altitude", "2-D", "2-D Doppler", "Doppler", "biases", "r-u-v", "bistatic", "coupled"]
+)
+def test_the_likelihood_is_a_density_in_the_plots_own_coordinates(name):
+    """Against a Gaussian that is fitted to simulated plots of one track."""
+    network, random, count = network_of(name), np.random.default_rng(0), 40_000
+    x, p = targets(1, random)[0], np.diag(SIGMAS**2)
+    plots = network.plots(name, random.normal(x, SIGMAS, (count, 6)), 0, random)
+    columns = [column for column in plots.dtype.names[1:] if np.std(plots[column]) > 1e-9]
+    measured = np.column_stack([plots[column] * (np.pi / 180 if column.endswith("_deg") else 1) for column in columns])
+    mean, scale = measured.mean(axis=0), measured.std(axis=0)
+    expected = multivariate_normal(cov=np.corrcoef(measured.T)).logpdf((measured - mean) / scale) - np.log(scale).sum()
+    found = rc.innovations(plots[:2000], network.sensors, x, p, time_s=0)
+    assert abs(np.mean(found.log_likelihood - expected[:2000])) < (0.1 if name in ("r-u-v", "bistatic") else 0.02)
+
+
+def test_a_folded_rate_is_left_out_until_the_track_can_resolve_it():
+    network = network_of(name := "folded Doppler")
+    plots, _, _, truth = scene(network, name, 1)
+    without = plots.copy()
+    without["range_rate_m_s"] = np.nan
+    sure, vague = (np.diag(np.repeat([10.0, speed], 3) ** 2) for speed in (7, 8))  # an eighth of the ambiguity is 7.5
+    resolved, left = (rc.innovations(plots, network.sensors, truth, p, time_s=0) for p in (sure, vague))
+    assert (resolved.dimension, left.dimension) == (4, 3) and abs(resolved.innovation[0, 3]) < 4
+    plain = rc.innovations(without, network.sensors, truth, vague, time_s=0)
+    assert left.log_likelihood == pytest.approx(plain.log_likelihood - np.log(60))
+
+
+@pytest.mark.parametrize("frame", ["enu", "ned", "geodetic", "stereographic"])
+def test_every_frame_gives_the_same_update(frame):
+    plots, x, p, _ = scene(PLAIN, "one")
+
+    def moved(state):
+        return in_frame(frame, state[:, :3], state[:, 3:], None)
+
+    def jacobian(state):
+        if frame == "geodetic":
+            return np.kron(np.eye(2), enu_axes(*geodetic(state[:, :3])[:2]).mT)
+        return np.stack([(moved(state + step) - moved(state - step)) / 20 for step in 10 * np.eye(6)], axis=-1)
+
+    options = {"time_s": -2, "process_noise_m2_s3": 3}
+    expected = rc.innovations(plots, PLAIN.sensors, x, p, **options)
+    given, origin = (moved(x), jacobian(x) @ p @ jacobian(x).mT), None if frame == "geodetic" else ORIGIN
+    found = rc.gate(plots, PLAIN.sensors, *given, frame, 1, origin=origin, **options)
+    found = found[found.track == found.plot]
+    np.testing.assert_allclose(found.distance, expected.distance, rtol=1e-4)
+    (state, covariance), (x, p) = rc.update(*given, found), rc.update(x, p, expected)
+    scale = np.array([1e5, 1e5, 1, 1, 1, 1]) if frame == "geodetic" else 1
+    np.testing.assert_allclose((state - moved(x)) * scale, 0, atol=0.01)
+    np.testing.assert_allclose(covariance, jacobian(x) @ p @ jacobian(x).mT, atol=0.05)
+
+
+def test_time_s_is_the_textbook_prediction_also_with_an_acceleration():
+    plots, x, p, _ = scene(PLAIN, "one")
+    step, noise = np.kron([[1, 3, 4.5], [0, 1, 3]], np.eye(3)), motion(3, 2)[1]
+    x, p = (
+        np.c_[x @ motion(-3, 0)[0].T, np.full((60, 3), 0.5)],
+        np.array([np.block([[one, np.zeros((6, 3))], [np.zeros((3, 6)), np.eye(3)]]) for one in p]),
+    )
+    found = rc.innovations(plots, PLAIN.sensors, x, p, time_s=-3, process_noise_m2_s3=2)
+    expected = rc.innovations(plots, PLAIN.sensors, x @ step.T, step @ p @ step.T + noise, time_s=0)
+    np.testing.assert_allclose(found.innovation, expected.innovation, atol=1e-7)
+    np.testing.assert_allclose(found.jacobian, expected.jacobian @ step, atol=1e-12)
+    np.testing.assert_allclose(
+        found.noise, expected.noise + expected.jacobian @ noise @ expected.jacobian.mT, atol=1e-7
+    )
+
+
+@pytest.mark.parametrize("size", [2, 4])
+def test_a_car_with_coarse_angles_follows_level_tracks_honestly(size):
+    sigmas, random, count = np.array([0.1, np.radians(3), 0.1]), np.random.default_rng(0), 1000
+    radar = rc.Sensor(sigma_range_m=0.1, sigma_azimuth_deg=3, sigma_range_rate_m_s=0.1, planar=True, mount_yaw_deg=40)
+    truth = random.uniform([20, 30, -5, -5], [40, 60, 5, 5], (count, 4)) * [1, 1, size == 4, size == 4]
+    x, p, step = random.normal(truth, 2)[:, :size], 4 * np.eye(size), np.eye(4) + 0.1 * np.eye(4, k=2)
+    for scan in range(1, 31):
+        truth, x, p = truth @ step.T, x @ step[:size, :size].T, step[:size, :size] @ p @ step[:size, :size].T
+        ahead, speed = truth[:, :2] - [0, scan], truth[:, 2:] - [0, 10]
+        distance = np.hypot(*ahead.T)
+        seen = random.normal(
+            np.c_[distance, np.arctan2(*ahead.T) - np.radians(40), np.sum(ahead * speed, axis=1) / distance], sigmas
+        )
+        plots = dict(zip(("range_m", "azimuth_rad", "range_rate_m_s"), seen.T, strict=True))
+        found = rc.innovations(plots | {"site_north_m": scan, "site_velocity_north_m_s": 10}, radar, x, p, "enu")
+        x, p = rc.update(x, p, found)
+    assert (found.dimension == (3 if size == 4 else 2)).all()
+    assert 0.85 < nees(x - truth[:, :size], p) < 1.15
+    assert 0.85 < found.distance.sum() / found.dimension.sum() < 1.15
+
+
+def test_a_2d_plot_from_beyond_the_zenith_is_not_near():
+    radar, track = rc.Sensor(**FINE), [0, 500, 10_000]
+    found = rc.innovations({"range_m": np.hypot(500, 1e4), "azimuth_deg": [0, 180]}, radar, track, np.eye(3), "enu")
+    assert found.distance[0] < 1e-3 and found.distance[1] > 1e3
+
+
+def test_dwells_and_a_navigation_log_give_what_ready_columns_give():
+    network, random = NETWORKS["moving"], np.random.default_rng(0)
+    x, p, times = targets(40, random), np.diag(SIGMAS**2), 0.1 * np.arange(40)
+    plots, sensor = (
+        network.plots("moving", x + times[:, None] * (x @ np.eye(6, k=-3)), times, random),
+        network.sensors["moving"],
+    )
+    expected = rc.gate(plots, network.sensors, x, p, time_s=0)
+    log = rc.Navigation({name: plots[name] for name in plots.dtype.names if name.startswith(("site", "time"))})
+    table = {name: plots[name] for name in ("azimuth_deg", "elevation_deg", "range_rate_m_s")}
+    table |= {"RHO": plots["range_m"] / 1852, "time_s": times + 0.25}
+    sensor, columns = sensor.replace(bias_time_s=0.25), {"range_nm": "RHO"}
+    ((time_s, dwell),) = rc.dwells(table, window_s=10, sensors=sensor, columns=columns)
+    found = rc.gate(dwell, sensor, x, p, columns=columns, navigation=log, time_s=time_s)
+    assert len(found) >= 40 and found.track.tolist() == expected.track.tolist()
+    np.testing.assert_allclose(found.distance, expected.distance, atol=1e-5)
+
+
+def test_threads_change_nothing():
+    radar, random = rc.Sensor(**FINE), np.random.default_rng(0)
+    plots, x = {"range_m": random.uniform(1e3, 1e5, 20_000), "azimuth_deg": 0.0}, random.normal(0, 1e4, (20_000, 3))
+    one, many = (rc.innovations(plots, radar, x, np.eye(3), "enu", threads=threads) for threads in (1, None))
+    assert (one.distance == many.distance).all()
+    assert (rc.update(x, np.eye(3), one, threads=1).state == rc.update(x, np.eye(3), one).state).all()
+
+
+def test_it_runs_without_compiling():
+    script = """import numpy as np, radarconv as rc
+plots, x = {"range_m": [1020, -1, 5000], "azimuth_deg": 0}, [[0, 9000, 0], [0, 1000, 0]]
+found = rc.gate(plots, rc.Sensor(sigma_range_m=10, sigma_azimuth_mrad=1), x, 100 * np.eye(3), "enu")
+print(found.track, found.plot, rc.update(x, 100 * np.eye(3), found).state.round())"""
+    assert python("-c", script, NUMBA_DISABLE_JIT="1").stdout.split() == ["[1]", "[0]", "[[", "0.", "1010.", "0.]]"]
+
+
+def test_rates_that_cannot_be_used_are_told():
+    plots, x, p, _ = scene(PLAIN, "one")
+    sensors = {"one": PLAIN.sensors["one"].replace(sigma_range_rate_m_s=None), "other": PLAIN.sensors["one"]}
+    with pytest.warns(UserWarning, match='"one" has no sigma_range_rate, so the range rates in its plots are not used'):
+        assert rc.innovations(plots, sensors, x, p, time_s=0).dimension.max() == 3
+    with pytest.warns(UserWarning, match="plots are at 0 s and the tracks at 86,400 s"):
+        rc.gate(plots, PLAIN.sensors, x, p, time_s=86_400)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"state": np.zeros((2, 5))}, "k = 2 or 3 or 4 or 6 or 9"),
+        ({"state": np.zeros(4), "covariance": np.eye(4)}, "planar = true, in a level frame"),
+        ({"covariance": np.eye(3)}, r"needs \(6, 6\)"),
+        ({"covariance": np.zeros((3, 6, 6))}, "3 covariances for 2 tracks"),
+        ({"probability": 99.9}, "probability is 99.9"),
+        ({"time_s": [1, 2, 3]}, r"time_s has shape \(3,\) for 2 tracks"),
+        ({"time_s": np.datetime64("2026-01-01")}, "number of seconds"),
+        ({"time_s": 0, "plots": {"range_m": 1, "azimuth_deg": 1, "elevation_deg": 1}}, "needs the plots' times"),
+        ({"time_s": 0, "state": np.zeros(3), "covariance": np.eye(3)}, "needs a velocity"),
+        ({"time_s": 0, "process_noise_m2_s3": -1}, "cannot be negative"),
+        ({"process_noise_m2_s3": 1}, "Give time_s too"),
+        ({"frame": "eci"}, "frame='eci' is not known"),
+        ({"sensors": rc.Sensor(SITE, sigma_range_m=1)}, "has no sigma_azimuth"),
+    ],
+)
+def test_bad_arguments_are_refused(changes, message):
+    plots, x, p, _ = scene(PLAIN, "one", 2)
+    with pytest.raises(rc.RadarconvError, match=message):
+        rc.gate(**{"plots": plots, "sensors": PLAIN.sensors, "state": x, "covariance": p} | changes)
+
+
+def test_tracks_that_do_not_belong_to_the_pairs_are_refused():
+    plots, x, p, _ = scene(PLAIN, "one", 3)
+    with pytest.raises(rc.RadarconvError, match="2 tracks for 3 plots"):
+        rc.innovations(plots, PLAIN.sensors, x[:2], p[:2], time_s=0)
+    found = rc.innovations(plots, PLAIN.sensors, x, p, time_s=0)
+    for given in ((x[2:], p[2:]), (x[:, :3], p[:, :3, :3])):
+        with pytest.raises(rc.RadarconvError, match="Give update all the tracks"):
+            rc.update(*given, found[2])
+    assert rc.innovations(plots[:1], PLAIN.sensors, to_ecef(np.ones((4, 6))), p[0], time_s=0).track.tolist() == [
+        0,
+        1,
+        2,
+        3,
+    ]
