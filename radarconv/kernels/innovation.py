@@ -12,7 +12,21 @@ from .elementary import atan2
 from .estimate import Recipe, Recipes
 from .fused import flags_of, of_own_kind
 from .inputs import COUPLED_RATE, Inputs
-from .matrix import Matrix, Vector, add, combine, dot, flat, identity, product, sandwich, scaled, symmetric
+from .matrix import (
+    Matrix,
+    Vector,
+    add,
+    combine,
+    diagonal,
+    dot,
+    flat,
+    identity,
+    product,
+    sandwich,
+    scaled,
+    symmetric,
+    trace,
+)
 from .mount import Mount
 from .pair_rows import Rows, position_rows
 from .plot import Plot
@@ -21,6 +35,7 @@ from .site_errors import SITE_ERRORS, site_move
 from .spherical import sight_towards
 
 ROWS = 4
+_ROUNDING = 1e-6  # of a covariance that was kept in float32
 # The columns that carry a track to its plot's time.
 PLOT_TIME, TRACK_TIME, PROCESS_NOISE = "plot_time", "track_time", "process_noise"
 
@@ -71,18 +86,24 @@ def innovation(inputs: Inputs, pairing: Pairing) -> tuple[list[list[Real]], Flag
         flat(noise),
         [distance, rows.dimension, rows.volume * per_root / sqrt(determinant)],
     ]
-    given = inputs.covariance("covariance", pairing.size)
-    numbers = [*inputs.vector("state", pairing.size), *(x for i, row in enumerate(given) for x in row[i:])]
-    is_sound = finite(dot([1.0] * len(numbers), numbers))
-    for i, row in enumerate(given):
-        is_sound = is_sound & (row[i] >= 0.0)
-    fatal = rows.fatal
+    fatal, is_sound = rows.fatal, _is_sound(inputs, pairing) & (is_positive | not_(finite(determinant)))
     if pairing.is_carried:
-        is_sound = is_sound & finite(inputs.raw(TRACK_TIME))
         fatal = where(finite(inputs.raw(PLOT_TIME)) | (fatal > 0.0), fatal, float(Status.NOT_FINITE))
-    is_sound = is_sound & (is_positive | not_(finite(determinant)))
     fatal = where(is_sound | (fatal > 0.0), fatal, float(Status.BAD_PREDICTION))
     return outputs, flags_of(inputs, fatal, rows.advisory, computed=finite(distance))
+
+
+def _is_sound(inputs: Inputs, pairing: Pairing) -> Condition:
+    """Whether the track's numbers are finite, and it has no negative variance: in its position, along no direction."""
+    covariance, axes = inputs.covariance("covariance", pairing.size), 2 if pairing.size in FLAT_AXES else 3
+    numbers = [*inputs.vector("state", pairing.size), *(x for i, row in enumerate(covariance) for x in row[i:])]
+    numbers += [inputs.raw(TRACK_TIME)] * pairing.is_carried
+    position = [row[:axes] for row in covariance[:axes]]
+    rounding = diagonal([_ROUNDING * trace(position) + 1e-30] * axes)
+    is_sound = finite(dot([1.0] * len(numbers), numbers)) & _whitened([0.0] * axes, _plus(position, rounding))[2]
+    for i, row in enumerate(covariance):
+        is_sound = is_sound & (row[i] >= 0.0)
+    return is_sound
 
 
 def _carried(inputs: Inputs, pairing: Pairing) -> _Carried:
@@ -137,7 +158,8 @@ def _with_rate(update: _Update, rows: Rows, plot: Plot, site_noise: bool) -> _Up
     sigma = plot.sigma("range_rate") * plot.per_gain
     correlation = inputs.raw("range_rate_correlation") * plot.rate_sign
     is_usable = finite(inputs.raw("range_rate")) & (absolute(correlation) <= 1.0) & not_(plot.faults[Status.BAD_SIGMA])
-    is_usable = is_given & is_usable & not_(inputs.marked("range_rate_doubtful"))
+    is_doubtful = inputs.marked("range_rate_doubtful") | (is_given & not_(is_usable))
+    is_usable = is_given & not_(is_doubtful)
 
     variance, link = sigma**2 + rate.omitted, scaled(correlation * rows.sigma_range * sigma, rows.by_range)
     for name, effect in zip(SITE_ERRORS, rows.by_site, strict=True) if site_noise else ():
@@ -156,7 +178,7 @@ def _with_rate(update: _Update, rows: Rows, plot: Plot, site_noise: bool) -> _Up
         dimension=update.dimension + where(is_used, 1.0, 0.0),
         # A rate that is left out may lie anywhere in its interval.
         volume=update.volume * where(is_used, plot.per_gain, where(is_left, 1.0 / ambiguity, 1.0)),
-        advisory=update.advisory + where(is_given & not_(is_usable), float(Status.DOUBTFUL_RANGE_RATE), 0.0),
+        advisory=update.advisory + where(is_doubtful, float(Status.DOUBTFUL_RANGE_RATE), 0.0),
     )
 
 

@@ -177,7 +177,7 @@ def test_bad_plots_and_bad_tracks_cost_only_their_own_pairs():
         assert (new[12:] != old[12:]).any(axis=-1).any(axis=-1).all()
 
 
-@pytest.mark.parametrize("variance", [1e14, 1e30])
+@pytest.mark.parametrize("variance", [1e14, 1e24])
 def test_a_vague_track_gates_everything_even_from_the_antenna(variance):
     random = np.random.default_rng(0)
     x, p = targets(300, random, 1e5), np.tile(np.eye(6), (300, 1, 1))

@@ -7,7 +7,7 @@ from scipy.stats import multivariate_normal
 import radarconv as rc
 from tests.studies.tracking import motion, targets
 from tests.support import ORIGIN, SITE, enu_axes, nees, python, to_ecef
-from tests.support.platforms import geodetic, in_frame
+from tests.support.platforms import Platform, geodetic, in_frame
 from tests.support.radars import DOPPLER, FINE, FINE_3D, NETWORKS, RADARS, Network, Radar, network_of, place
 
 SIGMAS = np.repeat([40.0, 3.0], 3)
@@ -84,7 +84,7 @@ def test_every_frame_gives_the_same_update(frame):
     plots, x, p, _ = scene(PLAIN, "one")
 
     def moved(state):
-        return in_frame(frame, state[:, :3], state[:, 3:], None)
+        return in_frame(frame, state[:, :3], state[:, 3:], Platform(state[:, :3], *np.zeros((3, 1, 3))))
 
     def jacobian(state):
         if frame == "geodetic":
@@ -97,10 +97,11 @@ def test_every_frame_gives_the_same_update(frame):
     found = rc.gate(plots, PLAIN.sensors, *given, frame, 1, origin=origin, **options)
     found = found[found.track == found.plot]
     np.testing.assert_allclose(found.distance, expected.distance, rtol=1e-4)
-    (state, covariance), (x, p) = rc.update(*given, found), rc.update(x, p, expected)
+    (state, covariance), (new, p) = rc.update(*given, found), rc.update(x, p, expected)
     scale = np.array([1e5, 1e5, 1, 1, 1, 1]) if frame == "geodetic" else 1
-    np.testing.assert_allclose((state - moved(x)) * scale, 0, atol=0.01)
-    np.testing.assert_allclose(covariance, jacobian(x) @ p @ jacobian(x).mT, atol=0.05)
+    np.testing.assert_allclose((state - moved(new)) * scale, 0, atol=0.01)
+    axes = jacobian(new if frame == "geodetic" else x)  # east, north and up move with the track
+    np.testing.assert_allclose(covariance, axes @ p @ axes.mT, atol=0.01)
 
 
 def test_time_s_is_the_textbook_prediction_also_with_an_acceleration():
