@@ -19,6 +19,7 @@ import pyasteryx
 import pymap3d
 import pyproj
 from pytcl import coordinate_systems as pytcl
+from scipy.spatial import KDTree
 from transforms84 import transforms as t84
 
 import radarconv as rc
@@ -229,3 +230,23 @@ def extended_models(tracks: np.ndarray) -> Calls:
     for theirs, ours in zip(model(4096), rc.spherical_model(tracks, RADAR), strict=True):
         assert np.allclose(theirs, ours, rtol=1e-6, atol=1e-9)
     return {"vectorised NumPy": [partial(model, step) for step in (1024, 4096, 16_384)]}
+
+
+def gate(plots: np.ndarray, radar: rc.Sensor, tracks: np.ndarray, covariances: np.ndarray) -> Calls:
+    """By hand, in the radar's own coordinates. A track meets only the plots near its range. It gives only pairs."""
+    z, limit = matrix(plots), 16.27
+
+    def pairs() -> tuple[np.ndarray, np.ndarray]:
+        seen, jacobian, noise = rc.spherical_model(tracks[:, :3], radar)
+        s = jacobian @ covariances[..., :3, :3] @ jacobian.mT + noise
+        near = KDTree(z[:, :1]).query_ball_point(seen[:, :1], np.sqrt(limit * s[:, 0, 0]))
+        track, plot = np.repeat(np.arange(len(near)), list(map(len, near))), np.concatenate(near).astype(int)
+        gap = z[plot] - seen[track]
+        gap[:, 1] = (gap[:, 1] + np.pi) % (2 * np.pi) - np.pi
+        inside = np.einsum("ni,nij,nj->n", gap, np.linalg.inv(s)[track], gap) < limit
+        return track[inside], plot[inside]
+
+    ours = rc.gate(plots, radar, tracks, covariances)
+    differing = set(zip(*pairs(), strict=True)) ^ set(zip(ours.track, ours.plot, strict=True))
+    assert len(differing) < 0.005 * len(ours)
+    return {"NumPy": [pairs]}

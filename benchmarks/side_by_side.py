@@ -25,6 +25,7 @@ import radarconv as rc
 from . import jobs, peers, released
 from .floor import floor
 from .racing import Rows, Settings, race, row
+from .suite import gating
 from .suite import workloads as work
 from .suite.workloads import RADAR
 
@@ -178,6 +179,33 @@ def mixed_dwell(settings: Settings) -> Rows:
     )
 
 
+def gate(settings: Settings) -> Rows:
+    for sigma_m in (100, 300):
+        few, many = (gating.traffic(count, sigma_m) for count in (1000, 10_000))
+        calls = {"few": [partial(rc.gate, *few)] * 20, "many": [partial(rc.gate, *many)] * 2}
+        times = race(calls | peers.gate(*few), 5 * settings.rounds, 1)
+        yield row(f"Gating 1,000 plots and 1,000 tracks, known to {sigma_m} m", times["few"], "NumPy", times["NumPy"])
+        yield row("Ten times as many of each", times["many"], "1,000 of each", times["few"], as_time=True)
+    calls = {"mixed": [gating.mixed_gate()] * 3, "plain": [partial(rc.convert, work.plots(count=12), RADAR)] * 3}
+    times = race(calls, 300 * settings.rounds, 1)
+    yield row(
+        "Gating a mixed dwell of 12, with 12 tracks",
+        times["mixed"],
+        "converting a plain dwell",
+        times["plain"],
+        as_time=True,
+    )
+
+
+def compiled_loop(settings: Settings) -> Rows:
+    times = race(
+        {"one": [gating.compiled_loop(RADAR)], "eight": [gating.compiled_loop(work.RADARS)]},
+        settings.rounds,
+        gating.LOOP,
+    )
+    yield row("`plot_converter` with eight sensors", times["eight"], "one sensor", times["one"], as_time=True)
+
+
 def many_periods(settings: Settings) -> Rows:
     """The shorter call is timed ten times in a row, so that both meet as much of the machine's noise."""
     few, many = work.many_periods(144), work.many_periods(1440)
@@ -204,7 +232,7 @@ def asterix(settings: Settings) -> Rows:
 
 
 _IN_MEMORY = (position, velocity, linearised, variants, periods, navigation, extended, cosines, frames, geodetic)
-_IN_MEMORY += (dwell, mixed_dwell, many_periods, one_plot, asterix)
+_IN_MEMORY += (dwell, mixed_dwell, gate, compiled_loop, many_periods, one_plot, asterix)
 SECTIONS: dict[str, Callable[[Settings], Rows]] = {
     section.__name__: section for section in (*jobs.SECTIONS, *_IN_MEMORY, last_release)
 }

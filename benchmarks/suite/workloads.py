@@ -132,8 +132,8 @@ def write_overlapping(folder: Path, count: int = PLOTS, files: int = 3) -> list[
     return paths
 
 
-def mixed_dwell() -> Callable[[], object]:
-    """Converts 12 plots of a 3-D radar, a secondary one and a 2-D one, which have names."""
+def mixed_plots() -> tuple[np.ndarray, dict[str, rc.Sensor]]:
+    """12 plots of a 3-D radar, a secondary one and a 2-D one, which have names."""
     noise = {"sigma_range_m": 20, "sigma_azimuth_deg": 0.1}
     heights = {"3d": {"sigma_elevation_deg": 0.3}, "ssr": {"sigma_altitude_m": 50}, "2d": {"assumed_altitude_m": 900}}
     sensors = {key: rc.Sensor(rc.Site(41 + i, 2, 30), **noise, **own) for i, (key, own) in enumerate(heights.items())}
@@ -142,7 +142,11 @@ def mixed_dwell() -> Callable[[], object]:
     dwell["sensor"], dwell["range_m"], dwell["azimuth_deg"] = np.resize(list(sensors), 12), 5e4, 30 * np.arange(12)
     dwell["elevation_deg"] = np.where(dwell["sensor"] == "3d", 3, np.nan)
     dwell["flight_level"] = np.where(dwell["sensor"] == "ssr", 100, np.nan)
-    return partial(rc.convert, dwell, sensors)
+    return dwell, sensors
+
+
+def mixed_dwell() -> Callable[[], object]:
+    return partial(rc.convert, *mixed_plots())
 
 
 def many_periods(count: int) -> Callable[[], object]:

@@ -134,10 +134,10 @@ def convert_plots(
 
     for message in _run(plan, inputs, outputs, out.status, threads, is_reused):
         warn(message)
-    if prediction is not None and plan.prediction and are_far(prediction, out, plan.prediction.is_flat):
-        warn(FAR_PREDICTIONS)
     if plan.common is not None:
         out.common = Common.of(plan.common, sigmas, effects)
+    if prediction is not None and plan.prediction and are_far(prediction, out, plan.prediction.is_flat):
+        warn(FAR_PREDICTIONS)
     out.bias_time_s, out.time_columns, out.navigated = None, ingested.binding.time_columns, None
     out.dated = ingested.dated(rows) if ingested.setup.reads_times else None
     if lookup.corrects_times:

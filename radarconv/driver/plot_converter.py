@@ -39,7 +39,8 @@ def plot_converter(
     Returns:
         `convert_one(plot, predicted_state, predicted_covariance, z, R)`, for your own `@njit` loop. `plot` is a
         tuple or vector of floats, and the prediction is in `frame`, position first. It fills `z` (d,) and
-        `R` (d, d), and returns the `Status` flags as an integer.
+        `R` (d, d), and returns the `Status` flags as an integer. Below 1024 they leave both NaN. Numba does not
+        cache a caller, and says so, as its machine code would keep these settings.
 
     Raises:
         RadarconvError: A sigma is missing, a column is not used, a sensor has `periods`, or a moving platform

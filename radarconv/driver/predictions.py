@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ..model.choices import FLAT_AXES, FRAMES
 from ..model.errors import RadarconvError
 from ..model.measurements import Measurements
+from ..model.status import Status
 from ..tables.arrow import Column
 from ..transforms.feeding import covariances, states
 
@@ -19,6 +20,7 @@ Prediction = tuple[ArrayLike, ArrayLike]
 _NEAR_SQUARED, _FAR_SIGMAS, _SAMPLE_ROWS = 12.0**2, 15.0, 64
 _SEQUENCES = tuple, list
 _DEGREE_M = 111e3
+_ANY_HEIGHT_M = 1500.0  # as a sigma: a track may well know better than an assumed altitude
 FAR_PREDICTIONS = (
     "the predictions are grossly far from their plots, so the covariances are wrong. A prediction must be in the "
     "output frame; and in the order x, y, z, vx, vy, vz, which is not Stone Soup's x, vx, y, vy, z, vz."
@@ -53,7 +55,12 @@ def are_far(prediction: Prediction, result: Measurements, is_flat: bool) -> bool
         gaps[:, 1] *= np.cos(np.radians(result.state[rows, 0]))
     spreads = result.covariance[rows], covariance if covariance.ndim == 2 else covariance[rows]
     with np.errstate(all="ignore"):
-        squares = np.sum(gaps**2, axis=1) / sum(np.trace(one[..., :axes, :axes], axis1=-2, axis2=-1) for one in spreads)
+        variances = sum(np.trace(one[..., :axes, :axes], axis1=-2, axis2=-1) for one in spreads)
+        variances = variances + _ANY_HEIGHT_M**2 * (result.status[rows] & Status.ASSUMED_ALTITUDE.value != 0)
+        if common := result.common:
+            sigmas = common.sigmas if common.sigmas.ndim == 1 else common.sigmas[rows, None]
+            variances = variances + np.sum((common.jacobian[rows, :axes] * sigmas) ** 2, axis=(1, 2))
+        squares = np.sum(gaps**2, axis=1) / variances
     squares = squares[np.isfinite(squares)]
     return bool(len(squares) and (np.min if state.ndim == 1 else np.median)(squares) > _FAR_SIGMAS**2)
 

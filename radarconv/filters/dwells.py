@@ -1,7 +1,7 @@
 """Regroups streams of chunks into dwells, in time order."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -47,8 +47,8 @@ def dwells(
     new dwell.
 
     Args:
-        *streams: Each is a table, the path of a recording, or an iterable of tables such as `read_chunks` gives.
-            Their columns and units may differ: a dwell has the columns of all, in the units of the first.
+        *streams: Each is a table, the path of a recording, or an iterable of tables such as `read_chunks` gives, or
+            of dwells. Their columns and units may differ: a dwell has the columns of all, in the units of the first.
         window_s: A dwell is all sensors' plots in one window of this many seconds.
         max_delay_s: How far plots may be out of order, in seconds. Those that come later, or have no time, are
             left out with a warning.
@@ -80,7 +80,7 @@ def dwells(
     mapping_of(mapped(columns), sensors)  # so that bad arguments are refused at once
 
     def regrouped() -> Iterator[Dwell]:
-        opened = Batches(streams, sensors, columns)
+        opened = Batches([*map(_as_tables, streams)], sensors, columns)
         for binding in opened.bindings:
             _check_columns(binding, window_s, sector_deg, opened.is_timed)
         arrivals = _Arrivals(opened, max_delay_s)
@@ -91,10 +91,19 @@ def dwells(
         if arrivals.lost:
             warn(
                 f"{arrivals.lost} plots were left out: they have no time, or came too late for max_delay_s. "
-                "Give each recording as a stream of its own, or convert them with --merge"
+                "If they are of several recordings, merge those with dwells(first, second, ...). to_stonesoup takes "
+                "the result as its plots."
             )
 
     return regrouped()
+
+
+def _as_tables(stream: Input) -> Input:
+    """Dwells serve as a stream too."""
+    if not isinstance(stream, Generator | list):
+        return stream
+    tables = (one.plots if isinstance(one, Dwell) else one for one in stream)
+    return list(tables) if isinstance(stream, list) else tables
 
 
 def _check_columns(binding: Binding, window_s: float | None, sector_deg: float | None, is_timed: bool) -> None:

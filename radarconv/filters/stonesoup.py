@@ -35,7 +35,8 @@ def to_stonesoup(
     state x, vx, y, vy, z, vz. Invalid plots are left out.
 
     Args:
-        plots: A table with times, or an iterable of tables such as `read_chunks` gives.
+        plots: A table with times, or an iterable of tables such as `read_chunks` gives. For several recordings,
+            give what `dwells` makes of them.
         sensors: One `Sensor`, or a mapping from id to `Sensor`.
         window_s: As for `dwells`, whose plots make one set of detections.
         max_delay_s: How far plots may be out of order, in seconds.
@@ -45,6 +46,8 @@ def to_stonesoup(
             set as if it had one time. `window_s` and a `dwell` column are then not needed.
         sector_deg: As for `dwells`: each pass of an antenna over such a sector makes one set.
         **options: Those of `convert`, such as `frame`. `method="decorrelated"` needs `stonesoup_updater`.
+            With `common_errors`, the metadata's "common" has the `names`, `sigmas` and `jacobian` of the errors that
+            the model's noise then lacks.
 
     Returns:
         A `DetectionReader` that gives `time, detections` in time order. It can be pickled if `plots` can.

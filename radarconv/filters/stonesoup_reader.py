@@ -20,7 +20,7 @@ from ..model.sensor import Sensors
 from ..model.table import Table
 from ..tables.binding import TIMES
 from .dwells import dwells
-from .stonesoup_decorrelated import PlotModel
+from .stonesoup_decorrelated import Origin
 
 _EPOCH = datetime.datetime(1970, 1, 1)
 
@@ -112,12 +112,18 @@ class PlotReader(DetectionReader):
             found = sets[(time, ingested.radar_name(metadata.get("sensor"))) if self.simultaneous else (last, None)]
             if is_valid:
                 noise, metadata["status"] = result.covariance[row].copy(), int(result.status[row])
-                linear = {"ndim_state": 4 if self.horizontal else 6, "mapping": mapping, "noise_covar": noise}
-                own = {"plot": plots[row : row + 1], "sensors": self.sensors, "options": self._options}
-                model = (
-                    PlotModel(**linear, **own, converted=whole.state[row])
-                    if is_decorrelated
-                    else LinearGaussian(**linear)
-                )
+                model = LinearGaussian(ndim_state=4 if self.horizontal else 6, mapping=mapping, noise_covar=noise)
+                if is_decorrelated:
+                    model.radarconv = Origin(plots[row : row + 1], self.sensors, self._options, whole.state[row])
+                if common := result.common:
+                    sigmas, jacobian = (
+                        np.broadcast_to(common.sigmas, (len(plots), len(common.names)))[row],
+                        common.jacobian[row],
+                    )
+                    metadata["common"] = {
+                        "names": list(common.names),
+                        "sigmas": sigmas.copy(),
+                        "jacobian": jacobian.copy(),
+                    }
                 found.add(Detection(result.state[row].copy(), time, measurement_model=model, metadata=metadata))
         return [(end, found) for (end, _), found in sets.items()]

@@ -58,6 +58,43 @@ def test_single_plot_form_matches_the_batch_inside_compiled_code(state, size):
         convert_one(points[0, :size], first.state[0], first.covariance[0], z[0, :2], r[0])
 
 
+@pytest.mark.parametrize("sensors", ["radar", '{"a": radar.replace(bias_range_m=7), "b": radar}'])
+def test_single_plot_form_never_runs_with_the_settings_of_an_earlier_run(tmp_path, sensors):
+    (tmp_path / "user.py").write_text(f"""
+import sys, numba, numpy as np, radarconv as rc
+radar = rc.Sensor(sigma_range_m=1, sigma_azimuth_deg=0, sigma_elevation_deg=0, bias_range_m=float(sys.argv[1]))
+names = ("range_m", "azimuth_rad", "elevation_rad", "sensor")[: 3 if {sensors} is radar else 4]
+one = rc.plot_converter({sensors}, names, frame="enu")
+@numba.njit(cache=True)
+def step(plot, z):
+    one(plot, np.array([0, 1e4, 0.0]), np.eye(3), z, np.empty((3, 3)))
+step((1e4, 0.0, 0.0, 1.0)[: len(names)], z := np.empty(3))
+print(round(z[1]))
+""")
+    runs = [python("user.py", bias, cwd=tmp_path) for bias in (0, 500)]
+    assert [run.stdout for run in runs] == ["10000\n", "9500\n"] and "Cannot cache" in runs[0].stderr
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("settings", "options"),
+    [
+        ({}, {"common_errors": True}),
+        ({"sigma_assumed_altitude_m": 100}, {}),
+        ({"sigma_heading_deg": 2}, {"common_errors": True}),
+    ],
+)
+def test_a_right_prediction_is_not_called_grossly_far(settings, options):
+    sensor = rc.Sensor(rc.Site(41, 2, 0), sigma_range_m=30, sigma_azimuth_deg=0.05, sigma_altitude_m=30, **settings)
+    plot, track = {"range_m": 5e4, "azimuth_deg": 0}, np.array([0, 49e3, 9950])
+    if "sigma_heading_deg" in settings:
+        plot |= {"azimuth_deg": 2, "altitude_m": 10_140}
+    options = {"frame": "enu", "method": "decorrelated", **options}
+    assert rc.convert(plot, sensor, prediction=(track, np.eye(3)), **options).valid.all()
+    with pytest.warns(UserWarning, match="grossly far"):
+        rc.convert(plot, sensor, prediction=(track + 4e6, np.eye(3)), **options)
+
+
 def test_single_plot_form_allocates_nothing():
     script = """
 import numba, numpy as np, radarconv as rc

@@ -14,12 +14,17 @@ from stonesoup.initiator.simple import SimpleMeasurementInitiator
 from stonesoup.measures import Mahalanobis
 from stonesoup.models.transition.linear import CombinedLinearGaussianTransitionModel, ConstantVelocity
 from stonesoup.predictor.kalman import KalmanPredictor
+from stonesoup.reader.yaml import YAMLDetectionReader
+from stonesoup.serialise import YAML
 from stonesoup.tracker.simple import MultiTargetMixtureTracker, MultiTargetTracker
+from stonesoup.types.hypothesis import SingleHypothesis
+from stonesoup.types.prediction import GaussianStatePrediction
 from stonesoup.types.state import GaussianState
 from stonesoup.updater.kalman import KalmanUpdater
+from stonesoup.writer.yaml import YAMLWriter
 
 import radarconv as rc
-from tests.support import enu
+from tests.support import enu, python
 
 RADAR = rc.Sensor(sigma_range_m=20, sigma_azimuth_deg=0.1, sigma_elevation_deg=0.2)
 SENSORS, EPOCH, NOISE = {"a": RADAR, "b": RADAR}, datetime.datetime(2026, 1, 2), 1.0
@@ -97,3 +102,56 @@ def test_a_stray_time_costs_one_plot(stray):
     with pytest.warns(UserWarning, match="1 plots were left out"):
         sets = list(rc.to_stonesoup(plots, SENSORS, window_s=4, frame="enu"))
     assert sum(len(some) for _, some in sets) == len(plots) - 1
+
+
+def test_shared_errors_go_into_the_metadata():
+    plots, _ = rotating_scene(scans=1)
+    sensor = RADAR.replace(sigma_heading_deg=0.5)
+    reader = rc.to_stonesoup(plots[2:3], sensor, window_s=4, frame="enu", common_errors=True, horizontal=True)
+    ((_, (detection,)),) = reader
+    common, (east, north) = detection.metadata["common"], np.ravel(detection.state_vector)
+    assert common["names"] == ["heading"] and common["sigmas"] == pytest.approx([np.radians(0.5)])
+    np.testing.assert_allclose(common["jacobian"], [[north], [-east]], rtol=1e-4)
+
+
+def test_the_advice_about_several_recordings_can_be_followed():
+    plots, _ = rotating_scene(scans=10)
+    first, second = (plots[plots["sensor"] == name] for name in "ab")
+    with pytest.warns(UserWarning, match=r"merge those with dwells\(first, second, ...\)"):
+        list(rc.to_stonesoup([first, second], SENSORS, window_s=4, frame="enu"))
+    late = {name: sensor.replace(bias_time_s=1) for name, sensor in SENSORS.items()}
+    sets = rc.to_stonesoup(
+        rc.dwells(first, second, window_s=4, sensors=late), late, window_s=4, epoch=EPOCH, frame="enu"
+    )
+    times = sorted((detection.timestamp - EPOCH).total_seconds() for _, some in sets for detection in some)
+    assert times == (plots["time_s"] - 1).tolist()
+
+
+def coarse_detection():
+    sensor = rc.Sensor(sigma_range_m=5, sigma_azimuth_deg=1, sigma_elevation_deg=1)
+    plot = {"time_s": [0.0], "range_km": [200], "azimuth_deg": [2], "elevation_deg": [1]}
+    return rc.to_stonesoup(plot, sensor, window_s=1, frame="enu", method="decorrelated")
+
+
+def test_josephs_form_takes_the_noise_at_the_prediction_too():
+    ((time, (detection,)),) = coarse_detection()
+    prediction = GaussianStatePrediction([0, 0, 2e5, 0, 0, 0], 1e6 * np.eye(6), time)
+    plain, joseph = rc.stonesoup_updater(), rc.stonesoup_updater()
+    joseph.use_joseph_cov = True
+    expected, found = (one.update(SingleHypothesis(prediction, detection)) for one in (plain, joseph))
+    np.testing.assert_allclose(found.covar, expected.covar, atol=1e-4)
+    assert found.hypothesis.measurement is detection
+
+
+def test_decorrelated_detections_and_their_updater_go_through_yaml(tmp_path):
+    with YAMLWriter(tmp_path / "detections.yaml", detections_source=coarse_detection()) as writer:
+        writer.write()
+    ((_, (read,)),), ((_, (written,)),) = YAMLDetectionReader(tmp_path / "detections.yaml"), coarse_detection()
+    np.testing.assert_array_equal(read.measurement_model.covar(), written.measurement_model.covar())
+
+    updater = rc.stonesoup_updater()
+    updater.use_joseph_cov = True
+    (tmp_path / "updater.yaml").write_text(YAML().dumps(updater))
+    script = "from stonesoup.serialise import YAML; u = YAML().load(open('updater.yaml'))"
+    script += "; print(type(u).__name__, u.use_joseph_cov)"
+    assert python("-c", script, cwd=tmp_path).stdout.split() == [type(updater).__name__, "True"]

@@ -97,3 +97,17 @@ def test_the_refusals_spare_what_needs_no_rate():
     del plots["range_rate_m_s"]
     with pytest.raises(rc.RadarconvError, match="takes the range rate to undo, and the plots have none"):
         rc.convert(plots, chirped)
+
+
+def test_calibration_leaves_folded_rates_alone_and_refuses_a_coupling():
+    radar, random = Radar(SITE, FINE_3D | DOPPLER | FOLDED), np.random.default_rng(0)
+    target, scan = np.divmod(np.arange(20 * 40), 40)
+    truth = targets(20, random, 2e4)[target]
+    truth[:, :3] += 4 * scan[:, None] * truth[:, 3:]
+    plots = radar.measure(truth, 4.0 * scan, random) | {"track_number": target}
+    with pytest.warns(UserWarning, match="range rates are not calibrated"):
+        found = rc.calibrate(plots, radar.sensor.replace(sigma_range_m=None)).sensor
+    assert found.sigma_range_m == pytest.approx(30, rel=0.15)
+    assert (found.sigma_range_rate_m_s, found.bias_range_rate_m_s, found.range_rate_ambiguity_m_s) == (1, 0, 80)
+    with pytest.raises(rc.RadarconvError, match="calibration does not support range_doppler_coupling_s"):
+        rc.calibrate(plots, radar.sensor.replace(range_doppler_coupling_s=1))

@@ -9,5 +9,5 @@ import radarconv as rc
 
 _PAGE = (Path(__file__).parents[2] / "docs" / "filters.md").read_text()
 _NAMES = {"np": np, "rc": rc}
-exec("\n".join(re.findall(r"(?m)^(?:from .*\n|def .*\n(?:    .*\n)+)", _PAGE)), _NAMES)
-follow, gate, inertial_update = _NAMES["follow"], _NAMES["gate"], _NAMES["inertial_update"]
+exec("\n".join(re.findall(r"(?m)^(?:from .*\n|def .*\n(?:\n?    .*\n)+)", _PAGE)), _NAMES)
+follow, tracker, inertial_update = _NAMES["follow"], _NAMES["tracker"], _NAMES["inertial_update"]

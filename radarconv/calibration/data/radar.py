@@ -12,9 +12,9 @@ from ...driver.sensor_view import to_spherical
 from ...ingest.setup import POSITION, binding_for
 from ...model.choices import FrameName
 from ...model.earth import SITE_KEYS, WGS84, Site
-from ...model.errors import RadarconvError
+from ...model.errors import RadarconvError, warn
 from ...model.periods import past_midnight
-from ...model.sensor import Sensor, changed, in_periods, periods_of, sensor_of, si_value
+from ...model.sensor import Sensor, changed, in_periods, periods_of, sensor_of, si_value, uses
 from ...model.setting_rules import BIASES, CONVENTIONS, SETTINGS
 from ...model.status import Status
 from ...model.units import ATTITUDE, COLUMNS, FOOT, LOCAL_PLACE, PLATFORM, PRESSURE_HEIGHTS, WEATHER
@@ -126,6 +126,7 @@ class Radar:
         plots = Chunk({name: plots[name] for name in is_own if not (sensor.stationary and name.startswith("site_"))})
         if not plots.rows:
             raise RefusedError(Refusal.FEW_PLOTS(plots=0, needed=FEWEST_PLOTS))
+        plots = _without_folded_rates(plots, sensor)
         self.coordinates, measured, self._heights = _chosen(sensor, binding_for(tuple(plots), None, None))
         names = [name for name in plots if name in COLUMNS and COLUMNS[name].quantity in PLATFORM]
         needed = [*map(plots.quantity, self.coordinates[:2]), *map(plots.floats, names)]
@@ -272,6 +273,19 @@ class Radar:
         return np.column_stack(
             [{"_m": np.ones(len(rows)), "_deg": distance * _DEGREE, "": distance}[c.unit] for c in self.channels]
         )
+
+
+def _without_folded_rates(plots: Chunk, sensor: Sensor) -> Chunk:
+    """Also refuses a range–Doppler coupling."""
+    if uses(in_periods(sensor), "range_doppler_coupling"):
+        raise RadarconvError(
+            "calibration does not support range_doppler_coupling_s. Take the coupling out of the ranges first, and "
+            "calibrate without that setting."
+        )
+    if not uses(in_periods(sensor), "range_rate_ambiguity") or plots.quantity("range_rate") is None:
+        return plots
+    warn("the range rates are not calibrated, as range_rate_ambiguity says that they are folded.")
+    return Chunk({name: column for name, column in plots.items() if quantity_of(name) != "range_rate"})
 
 
 def _is_empty(column: np.ndarray) -> bool:
