@@ -4,7 +4,7 @@ import datetime
 import hashlib
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypeAlias, cast
 
@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from ..model.days import DAY_S
 from ..model.errors import RadarconvError, listed, one_of, warn
 from ..model.table import Table
-from ..model.units import ATTITUDE, COLUMNS, NAVIGATION, OVERRIDES, number
+from ..model.units import COLUMNS, NAVIGATION, OVERRIDES, number
 from ..storage.media import PathLike, blaming
 from ..tables.binding import Binding, after_delivery
 from ..tables.chunk import Chunk, floats
@@ -23,10 +23,10 @@ from ..tables.mapping import ColumnMapping, Role, mapped
 from ..tables.midnight import run_on_in_any_order
 from ..tables.spans import LONGEST_GAP_S, Span, midnight_before
 from ..tables.times import Times, times_of
-from .conventions import AXES, in_our_conventions, quaternions_of, summed_turns
-from .parts import ANGLE_RATES, ANGLES, LEVEL_VELOCITY, PLACE, Part
-from .platform import PlatformLog
-from .series import Series, usable_rows
+from .conventions import AXES, in_our_conventions
+from .parts import Part
+from .platform import BODY_VELOCITY, HEIGHT, PlatformLog
+from .samples import Samples
 
 if TYPE_CHECKING:
     from typing import BinaryIO
@@ -40,15 +40,17 @@ class Navigation:
     """A platform's navigation log, which gives each plot its `site_*` columns. Pass it as `navigation=`.
 
     The log holds a time, and any of a place, an attitude, their rates, and settings such as `qnh_hpa`. The manual's
-    page on moving platforms lists the columns. Rates that it lacks are derived.
+    page on moving platforms lists the columns. Rates that it lacks are derived. Rows that no platform could have
+    made are left out, with a warning.
 
     Args:
         source: A table, or the path of any file that `read` reads, or of a GPS's NMEA or GPX.
         columns: Our names for the log's headers, as in `{"heading_deg": "HDG"}`.
         axes: The convention of a yaw, its rate, a pitch or a quaternion: "ros" (east-north-up, with a body that is
-            forward-left-up) or "ned" (north-east-down, forward-right-down).
+            forward-left-up) or "ned" (north-east-down, forward-right-down). With "ros", a velocity forward, left and
+            up is in the body's axes.
         delay_s: How late the log's time stamps are, in seconds.
-        max_gap_s: The longest gap to bridge, in seconds. By default five times the usual step.
+        max_gap_s: The longest gap to bridge, in seconds. By default five times the usual step there.
         date: The log's first day in UTC, if it has only times of day. By default the one on which it meets the plots.
         date_order: How to read 03/04/2026: "dmy" or "mdy".
 
@@ -80,15 +82,15 @@ class Navigation:
         self._name = os.fspath(source) if isinstance(source, str | os.PathLike) else _IN_MEMORY
         name = source if isinstance(source, str | os.PathLike) else getattr(source, "name", None) if is_file else None
         self._paths = [Path(name).absolute()] if isinstance(name, str | os.PathLike) else []
-        self._max_gap_s, self._joined = max_gap_s, dict[tuple[Navigation, ...], PlatformLog]()
+        self._joined = dict[tuple[Navigation, ...], PlatformLog]()
         with blaming(self._name):
             table, binding, is_of_day = _read(
                 source, is_file, {"columns": columns, "date": date, "date_order": date_order}
             )
-            self._seconds, epoch_s, order, self._starts_again = _times_of(table, binding)
-            self._seconds = self._seconds - number("delay_s", delay_s)
-            first_s, last_s = self._seconds.min(initial=np.inf), self._seconds.max(initial=-np.inf)
-            self._span = Span(float(first_s), float(last_s), epoch_s, is_of_day=is_of_day)
+            seconds, epoch_s, order, starts_again = _times_of(table, binding)
+            seconds = seconds - number("delay_s", delay_s)
+            first_s, last_s = seconds.min(initial=np.inf), seconds.max(initial=-np.inf)
+            span = Span(float(first_s), float(last_s), epoch_s, is_of_day=is_of_day)
             given = _quantities(table, binding, order)
             del table
             log = in_our_conventions(given, axes)
@@ -97,15 +99,28 @@ class Navigation:
             if "altitude" in log:
                 altitudes = log.pop("altitude")
                 log["height"] = altitudes if is_from_sea_level else log["height"]
-            parts = list(self._parts(log))
+            in_body = BODY_VELOCITY if axes == "ros" and {"velocity_forward", "velocity_right"} & set(log) else ()
+            samples = Samples(seconds, log, max_gap_s)
+            parts = [
+                Part(
+                    *one,
+                    self._name,
+                    span,
+                    starts_again,
+                    is_from_sea_level and one.names == (HEIGHT,),
+                    one.names[0] in in_body,
+                )
+                for one in samples.channels()
+            ]
             if not parts:
                 raise RadarconvError(
                     f"it has no place, attitude or rate among its columns, {listed(binding.headers.names, 'and', 30)}. "
                     "Name them with their units, as in --navigation-column heading_deg=HDG."
                 )
-        self._log = PlatformLog(parts, is_from_sea_level)
-        self._log.check_course(is_joined=False)
-        del self._seconds
+        if samples.counts:
+            warn(f"{self._name}: left out: {'; '.join(f'{what}: {n:,}' for what, n in samples.counts.items())}.")
+        self._log = PlatformLog(parts)
+        self._log.check_course()
 
     def at(self, times: ArrayLike) -> dict[str, np.ndarray]:
         """The `site_*` columns at these times, which are seconds or timestamps. NaN in a gap or beyond the ends."""
@@ -123,44 +138,6 @@ class Navigation:
     def __repr__(self) -> str:
         return f"<Navigation of {self._name}: {', '.join(self._log.columns.given)}>"
 
-    def _rows(self, what: str, *columns: np.ndarray) -> tuple[np.ndarray | slice, float]:
-        filled = np.all([np.isfinite(column) for column in columns], axis=0)
-        rows, max_gap_s = usable_rows(self._seconds, filled, self._max_gap_s)
-        if len(self._seconds[rows]) < 2:
-            raise RadarconvError(f"its {what} is given at fewer than two times. Give a longer log, or leave that out.")
-        return rows, max_gap_s
-
-    def _part(self, names: tuple[str, ...], rates: tuple[str, ...], series: Series) -> Part:
-        return Part(names, rates, series, self._name, self._span, self._starts_again)
-
-    def _parts(self, log: dict[str, np.ndarray]) -> Iterator[Part]:
-        if "lat" in log:
-            lat, lon = log.pop("lat"), log.pop("lon")
-            rows, gap = self._rows("place", np.where(np.abs(lat) <= np.pi / 2, lat, np.nan), lon)
-            lat, lon = lat[rows], lon[rows]
-            normals = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
-            yield self._part(PLACE, LEVEL_VELOCITY, Series(self._seconds[rows], normals, gap, True))
-        # Three angles are one rotation, unless the log gives them on different rows.
-        filled = [np.isfinite(log[angle]) for angle in ATTITUDE if angle in log]
-        if len(filled) == 3 and 2 * np.all(filled, axis=0).sum() > min(map(np.count_nonzero, filled)):
-            angles = [log.pop(angle) for angle in ATTITUDE]
-            rows, gap = self._rows("attitude", *angles)
-            quaternions = quaternions_of(*(angle[rows] for angle in angles))
-            series = Series(self._seconds[rows], summed_turns(quaternions), gap, True, quaternions)
-            yield self._part(ANGLES, ANGLE_RATES, series)
-        for quantity, values in log.items():
-            if quantity in ("x", "y", "z") or (quantity == "height" and not np.isfinite(values).any()):
-                continue
-            rows, gap = self._rows(quantity.replace("_", " "), values)
-            name = COLUMNS.names(quantity if quantity in OVERRIDES else f"site_{quantity}")[0]
-            values = (np.unwrap(values[rows]) if quantity in ATTITUDE else values[rows]) / COLUMNS[name].size
-            rates: tuple[str, ...] = ()
-            if quantity in ATTITUDE:
-                rates = (f"site_{quantity}_rate_deg_s",)
-            elif quantity in ("east", "north", "up", "height"):
-                rates = (f"site_velocity_{quantity.replace('height', 'up')}_m_s",)
-            yield self._part((name,), rates, Series(self._seconds[rows], values[:, None], gap, bool(rates)))
-
 
 Navigations: TypeAlias = Navigation | Sequence[Navigation]
 
@@ -176,8 +153,9 @@ def log_of(navigation: Navigations) -> PlatformLog | None:
     first, others = navigation[0], tuple(navigation[1:])
     if others not in first._joined:
         logs = [one._log for one in navigation]
-        log = PlatformLog([part for one in logs for part in one.parts], any(one.is_from_sea_level for one in logs))
-        log.check_course(is_joined=True)
+        log = PlatformLog([part for one in logs for part in one.parts])
+        if not any(one.has_course_and_heading for one in logs):  # such a log has been checked alone
+            log.check_course()
         first._joined[others] = log
     return first._joined[others]
 
@@ -217,10 +195,12 @@ def logs_at(
 
 def digest_of(log: PlatformLog) -> str:
     """Changes whenever what the log gives would."""
-    digest = hashlib.sha256(repr(log.is_from_sea_level).encode())
+    digest = hashlib.sha256()
     for part in log.parts:
-        digest.update(repr((part.names, part.epoch_s, part.placement, part.series.max_gap_s)).encode())
-        for array in (part.series.times, part.series.values, part.series.quaternions[:1]):
+        digest.update(
+            repr((part.names, part.epoch_s, part.placement, part.is_from_sea_level, part.is_in_body)).encode()
+        )
+        for array in (part.series.times, part.series.values, part.series.is_bridged, part.series.quaternions[:1]):
             digest.update(array.tobytes())
     return digest.hexdigest()
 

@@ -14,6 +14,8 @@ from ..model.earth import WGS84
 from ..tables.midnight import EARLIEST_RECORDING_S
 from ..tables.spans import Span
 from ..tables.times import Times
+from .conventions import summed_turns
+from .screening import jumps
 from .series import Series
 
 PLACE = ("site_lat_deg", "site_lon_deg")
@@ -41,6 +43,8 @@ class Part(NamedTuple):
     source: str  # the log's name, for messages
     log_span: Span  # of the whole log
     starts_again: bool  # its seconds did so at midnight, and have been made to run on
+    is_from_sea_level: bool = False  # it is such a height
+    is_in_body: bool = False  # it is a velocity along one of the platform's own axes, and not a level one
     placement: LogPlacement | None = None
 
     @property
@@ -64,6 +68,35 @@ class Part(NamedTuple):
     def span(self) -> np.ndarray:
         """Its first and last times, from 1970 if it has a date."""
         return np.asarray(self.series.times[[0, -1]] + np.nan_to_num(self.epoch_s))
+
+    def seam_s(self, later: "Part") -> float:
+        """From its end to the start of a part of another log. Infinite if that does not follow it."""
+        seam_s, is_dated = float(later.span[0] - self.span[1]), not np.isnan(self.epoch_s)
+        if later.names != self.names or is_dated == np.isnan(later.epoch_s) or (is_dated and seam_s < 0):
+            return np.inf
+        return seam_s if is_dated else seam_s % DAY_S
+
+    def continued(self, later: "Part") -> "Part":
+        """With the first samples of the part that follows it, if the step to those may be bridged."""
+        own, theirs, seam_s = self.series, later.series, self.seam_s(later)
+        is_alike = (self.is_from_sea_level, self.is_in_body) == (later.is_from_sea_level, later.is_in_body)
+        if not is_alike or not 0 < seam_s <= max(own.longest_seam_s, theirs.longest_seam_s):
+            return self
+        times = theirs.times[:2] - theirs.times[0] + own.times[-1] + seam_s
+        values, quaternions = theirs.values[:2], own.quaternions
+        if self.names == ANGLES:
+            quaternions = np.concatenate([quaternions, theirs.quaternions[:2]])
+            values = own.values[-1] + summed_turns(quaternions[-3:])[1:]
+        elif self.names[0] in ANGLES:
+            values = values - 360.0 * np.rint((values[0] - own.values[-1]) / 360.0)
+        series = own._replace(
+            times=np.append(own.times, times),
+            values=np.concatenate([own.values, values]),
+            is_bridged=np.append(own.is_bridged, [True, theirs.is_bridged[0]]),
+            quaternions=quaternions,
+        )
+        is_jump = own.limits and len(jumps(series.times[-5:], series.values[-5:], own.limits)[0])
+        return self if is_jump else self._replace(series=series)
 
     def at(
         self, times: Times, wanted: Collection[str], heights: np.ndarray | None, threads: int | None

@@ -2,7 +2,7 @@
 
 import copy
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from ..tables.times import Times, span_text
 from .parts import ANGLES, LEVEL_VELOCITY, PLACE, LogPlacement, Part
 
 HEIGHT = "site_height_m"
-_OWN_VELOCITY = ("site_velocity_forward_m_s", "site_velocity_right_m_s")
+BODY_VELOCITY = ("site_velocity_forward_m_s", "site_velocity_right_m_s", "site_velocity_up_m_s")
 # A platform's heading and course are compared above this speed, and contradict each other beyond this drift.
 _MOVING_M_S, _MOST_DRIFT_DEG, _FASTEST_REVERSE_M_S = 2.0, 40.0, 12.0
 _MOST_CONTRADICTED = 1 / 3  # of the time
@@ -36,14 +36,17 @@ class NavigationColumns(NamedTuple):
 
 
 class PlatformLog:
-    def __init__(self, parts: Sequence[Part], is_from_sea_level: bool) -> None:
+    def __init__(self, parts: Sequence[Part]) -> None:
         # Heights come first, as the speeds over the Earth depend on them.
-        self.parts = sorted(parts, key=lambda part: part.names != (HEIGHT,))
-        self.is_from_sea_level, self.is_placed = is_from_sea_level, False
+        self.parts = sorted(_across_seams(parts), key=lambda part: part.names != (HEIGHT,))
+        self.is_from_sea_level, self.is_placed = any(part.is_from_sea_level for part in parts), False
         # Then it has some times of day twice, and plots whose seconds start again at midnight cannot tell which.
         self.lasts_a_day = any(part.log_span.last_s - part.log_span.first_s >= DAY_S for part in parts)
         given = tuple(dict.fromkeys(name for part in parts for name in part.names))
-        unwanted = {*given, *(LEVEL_VELOCITY if set(_OWN_VELOCITY) & set(given) else ())}
+        self._is_tilted = any(part.is_in_body for part in parts) and not set(ANGLES[1:]).isdisjoint(given)
+        if self._is_tilted:
+            given = tuple(dict.fromkeys([*given, *BODY_VELOCITY]))
+        unwanted = {*given, *(LEVEL_VELOCITY if set(BODY_VELOCITY[:2]) & set(given) else ())}
         self.columns = NavigationColumns(
             given, tuple(dict.fromkeys(n for part in parts for n in part.rates if n not in unwanted))
         )
@@ -102,24 +105,36 @@ class PlatformLog:
     def at(
         self, times: Times, names: Sequence[str], base_m: np.ndarray | None = None, threads: int | None = None
     ) -> dict[str, np.ndarray]:
-        """`base_m` is what its heights count from, or else the height itself if it has none."""
+        """`base_m` is the height of sea level; or the platform's own, if the logs have none."""
         found: dict[str, np.ndarray] = {}
+        is_levelled = self._is_tilted and not set(BODY_VELOCITY).isdisjoint(names)
+        needed = {*names, HEIGHT, *((*BODY_VELOCITY, *ANGLES[1:]) if is_levelled else ())}
         for part in self.parts:
             rates = [name for name in part.rates if name in names and name not in self.columns.given]
-            if not rates and not set(part.names) & {*names, HEIGHT}:
+            if not rates and not set(part.names) & needed:
                 continue
             for name, values in part.at(times, rates, found.get(HEIGHT, base_m), threads).items():
+                if part.is_from_sea_level and name == HEIGHT and base_m is not None:
+                    values += base_m
                 if name in part.names or name in rates:  # logs that follow each other give the same column
                     found[name] = np.where(np.isnan(found[name]), values, found[name]) if name in found else values
-        if base_m is not None and HEIGHT in names:
-            found[HEIGHT] = found.get(HEIGHT, 0.0) + np.broadcast_to(base_m, len(times.seconds))
+        if base_m is not None and HEIGHT in names and HEIGHT not in found:
+            found[HEIGHT] = np.broadcast_to(base_m, len(times.seconds)).copy()
+        if is_levelled:
+            found |= zip(
+                BODY_VELOCITY, _levelled(*(found.get(n, 0.0) for n in (*BODY_VELOCITY, *ANGLES[1:]))), strict=True
+            )
         return {name: found[name] for name in names}
 
-    def check_course(self, is_joined: bool) -> None:
-        """Warns if the heading grossly contradicts the course. If logs were joined, each has been checked alone."""
+    @property
+    def has_course_and_heading(self) -> bool:
+        return ANGLES[0] in self.columns.given and any(LEVEL_VELOCITY[0] in (*p.rates, *p.names) for p in self.parts)
+
+    def check_course(self) -> None:
+        """Warns if the heading grossly contradicts the course."""
         courses = [part for part in self.parts if LEVEL_VELOCITY[0] in (*part.rates, *part.names)]
         headings = [part for part in self.parts if ANGLES[0] in part.names]
-        if not courses or not headings or (is_joined and courses[0].source == headings[0].source):
+        if not courses or not headings:
             return
         # Each velocity is a mean over a second or more, so that the noise of a fast log does not pass for motion.
         first, last = courses[0].series.times[[0, -1]]
@@ -142,6 +157,21 @@ class PlatformLog:
                 "Unless it really moves sideways, check the convention: heading_* counts clockwise from north, and "
                 'a yaw or a quaternion needs the right axes ("ros" or "ned") and order.'
             )
+
+
+def _across_seams(parts: Sequence[Part]) -> Iterator[Part]:
+    """Where one log follows another, the earlier one runs on into the later."""
+    for part in parts:
+        others = [other for other in parts if other is not part and other.names == part.names]
+        yield part.continued(min(others, key=part.seam_s)) if others else part
+
+
+def _levelled(*body: np.ndarray | float) -> list[np.ndarray]:
+    """From a velocity forward, right and up in the platform's axes, and its pitch and roll in degrees."""
+    (forward, right, up), (pitch, roll) = body[:3], map(np.radians, body[3:])
+    right, up = right * np.cos(roll) + up * np.sin(roll), up * np.cos(roll) - right * np.sin(roll)
+    level = forward * np.cos(pitch) - up * np.sin(pitch), right, forward * np.sin(pitch) + up * np.cos(pitch)
+    return [np.array(column) for column in np.broadcast_arrays(*level)]
 
 
 def _refuse_overlap(one: Part, other: Part) -> None:

@@ -54,8 +54,8 @@ def plot(
     """
     source = converted if isinstance(converted, Measurements) else Path(converted)
     check_picture(None if output is None else Path(output))
-    if output is not None and isinstance(source, Path):
-        refuse_overwriting(Path(output), [source])
+    if output is not None:
+        refuse_overwriting(Path(output), [Path(one) for one in (source, sensors) if isinstance(one, str | os.PathLike)])
     with without_compiling(MOST_PLOTS):
         view = plan_view(source, load_sensors(sensors) if isinstance(sensors, str | os.PathLike) else sensors)
     figure = new_figure((8, 8))

@@ -120,7 +120,8 @@ def convert_recordings(
     output = Path(output)
     _check(job, output, scheduler is not None)
     found = recordings_in(inputs, functools.partial(_is_earlier_output, Path(os.path.realpath(output))))
-    refuse_overwriting(output, [*(path for path, _ in found), *protected])
+    grids = [Path(str(sensor.geoid_grid)) for sensor in by_id(job.sensors).values() if sensor.geoid_grid]
+    refuse_overwriting(output, [*(path for path, _ in found), *protected, *grids])
     if scheduler is not None:
         from .cluster import run_on_cluster
 

@@ -15,11 +15,15 @@ from .media import blaming
 
 
 def refuse_overwriting(output: Path, inputs: Iterable[Path]) -> None:
-    """A folder among the `inputs` stands for its recordings."""
+    """A folder among the `inputs` stands for its recordings, and - for the file that is standard input."""
     if not output.exists():
         return
-    files = (file for path in inputs if path.exists() for file, _ in recordings_in(path))
-    if any(file.exists() and output.samefile(file) for file in files):
+    inputs = list(inputs)
+    files = [file.stat() for path in inputs if path.exists() for file, _ in recordings_in(path) if file.exists()]
+    if Path("-") in inputs:
+        with suppress(OSError, ValueError, AttributeError):  # there is no standard input
+            files.append(os.fstat(sys.stdin.fileno()))
+    if any(os.path.samestat(output.stat(), file) for file in files):
         raise RadarconvError(f"{output} is an input, and inputs are never overwritten. Choose another output.")
 
 

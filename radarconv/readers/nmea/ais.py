@@ -8,6 +8,8 @@ from .sentences import Sentence
 
 # The first letters of the messages 1, 2, 3, 18 and 19, with their lengths in letters of six bits.
 _POSITIONS = {"1": 28, "2": 28, "3": 28, "B": 28, "C": 52}
+# In place of its second, a position may say that it is manual or estimated, or that the receiver does not work.
+_NOT_MEASURED = (61, 62, 63)
 
 
 class Vessel(NamedTuple):
@@ -49,4 +51,6 @@ class Ais:
         vessel = Vessel(int(str(fields["mmsi"])), float(str(fields["lat"])), float(str(fields["lon"])))
         is_known = abs(vessel.lat_deg) <= 90 and abs(vessel.lon_deg) <= 180
         self._findings.count("AIS reports without a position", not is_known)
-        return vessel if is_known else None
+        is_measured = fields["second"] not in _NOT_MEASURED
+        self._findings.count("AIS positions that are manual or estimated, left out", is_known and not is_measured)
+        return vessel if is_known and is_measured else None

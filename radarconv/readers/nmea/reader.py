@@ -1,5 +1,6 @@
 """Streams an NMEA 0183 log. Each TTM sentence is a plot; or as a truth, each AIS position or fix is a report."""
 
+import collections
 import math
 import re
 from collections.abc import Iterator
@@ -20,8 +21,9 @@ from ..options import ReadOptions
 from ..source import Piece, Source, ready
 from ..text import lines
 from .ais import Ais
-from .sentences import Sentence, Sentences, field_number
-from .ship import FIXES, HEADINGS, LIFETIME_S, Ship, date_of, fix_of
+from .poses import Poses, Survey, Values
+from .sentences import AIS_FIELDS, ATTITUDE_FIELDS, Sentence, Sentences, field_number
+from .ship import FIXES, LIFETIME_S, Ship, date_of, fix_of
 
 _DISTANCE_UNITS = {"N": NAUTICAL_MILE, "K": 1000.0, "S": 1609.344}
 _SITE = ("site_lat_deg", "site_lon_deg", "site_height_m")
@@ -35,10 +37,6 @@ _PLOTS: dict[str, type] = {
     "source": str,
 }
 _TRUTH: dict[str, type] = dict.fromkeys(("time_s", "lat_deg", "lon_deg", "height_m", "altitude_m"), float)
-_NAVIGATION: dict[str, type] = {
-    **dict.fromkeys(("time_s", "lat_deg", "lon_deg", "height_m"), float),
-    "heading_deg": float,
-}
 _AIS: dict[str, type] = {**dict.fromkeys(("time_s", "lat_deg", "lon_deg"), float), "target": np.int64}
 _ENOUGH_TO_TELL = 10  # plots of a live feed, after which one without a fix is taken for a shore radar's
 
@@ -56,11 +54,14 @@ class NmeaSource(Source):
         if role is Role.TRUTH and options.dataset is not None:
             one_of("an NMEA log's dataset", options.dataset, ("ais", "gps"))
         self._may_be_ais, kinds = role is Role.TRUTH and options.dataset != "gps", set[str]()
+        self._survey = Survey() if role is Role.NAVIGATION else None
         self._has_fix, self._is_dated, sources, plots = False, bool(options.date), set[str](), 0
         for block in self._sentences(Findings("")):
             kinds |= {sentence.kind for sentence in block}
             self._has_fix |= any(sentence.kind in FIXES for sentence in block)
             self._is_dated |= any(sentence.logged_s or date_of(sentence) is not None for sentence in block)
+            if self._survey:
+                collections.deque(map(self._survey.see, block), 0)
             targets = [sentence.source for sentence in block if sentence.kind == "TTM"]
             sources, plots = sources | set(targets), plots + len(targets)
             if self._has_fix and self._is_dated and (sources == {""} if role is Role.PLOTS else "VDM" in kinds):
@@ -68,9 +69,9 @@ class NmeaSource(Source):
         if medium.live and not self._has_fix and plots < _ENOUGH_TO_TELL:
             raise RadarconvError("no fix has arrived yet.")
         is_ais = self._may_be_ais and ("VDM" in kinds or options.dataset == "ais")
-        self._kinds = _AIS if is_ais else {Role.PLOTS: _PLOTS, Role.TRUTH: _TRUTH}.get(role, _NAVIGATION)
-        if self._kinds is _NAVIGATION and not kinds & set(HEADINGS):
-            self._kinds = dict(list(_NAVIGATION.items())[:-1])
+        self._kinds = _AIS if is_ais else _PLOTS if role is Role.PLOTS else _TRUTH
+        if self._survey:
+            self._kinds = dict.fromkeys(self._survey.columns(), float)
         talkers = self._talkers() if role is Role.PLOTS else set()
         self._has_talkers = len(talkers) > len(sources)
         sources = talkers if self._has_talkers else sources
@@ -86,7 +87,7 @@ class NmeaSource(Source):
             return {talker.decode() for block in blocks for talker in set(re.findall(rb"\$([A-Z0-9]{2})TTM,", block))}
 
     def _sentences(self, findings: Findings) -> Iterator[list[Sentence]]:
-        parse = Sentences(findings, self._may_be_ais)
+        parse = Sentences(findings, AIS_FIELDS if self._may_be_ais else ATTITUDE_FIELDS if self._survey else {})
         with self.stream(findings) as stream:
             for block in lines.blocks(stream, self.options.encoding, findings, quoted=False, size=1 << 20):
                 yield [sentence for line in block.decode().splitlines() for sentence in parse(line.strip())]
@@ -96,26 +97,28 @@ class NmeaSource(Source):
 
     def pieces(self) -> Iterator[Piece]:
         ship, ais = Ship(), Ais(self.findings) if self._kinds is _AIS else None
+        poses = Poses(self._survey, ship, self.findings) if self._survey else None
         for block in self._sentences(self.findings):
-            rows, dated_s = list[Cells](), []
+            rows, dated_s = list[Cells](), list[float]()
             for sentence in block:
                 time_s = ship.hear(sentence)
                 if sentence.kind in FIXES and not self._has_fix:
                     raise RadarconvError("this feed began without a fix, and now has one. Start again while it does.")
-                if ais:
-                    row = self._vessel(sentence, time_s, ais)
+                if poses:
+                    rows += map(self._cells, poses.hear(sentence, time_s))
+                elif ais:
+                    rows += filter(None, [self._vessel(sentence, time_s, ais)])
                 elif self._kinds is _PLOTS:
-                    row = self._plot(sentence, time_s, ship)
+                    rows += filter(None, [self._plot(sentence, time_s, ship)])
                 else:
-                    row = (
-                        _report(sentence, time_s, rows)
-                        if self._kinds is _TRUTH
-                        else _pose(sentence, time_s, ship, rows)
-                    )
-                if row:
-                    rows.append(row)
-                    dated_s.append(ship.dated_s)
+                    rows += filter(None, [_report(sentence, time_s, rows)])
+                dated_s += [ship.dated_s] * (len(rows) - len(dated_s))
             yield ready(self._chunk(rows, dated_s, self.clock))
+        if poses and (rows := list(map(self._cells, poses.finish({})))):
+            yield ready(self._chunk(rows, [ship.dated_s], self.clock))
+
+    def _cells(self, values: Values) -> Cells:
+        return tuple(values.get(name, math.nan) for name in self._kinds)
 
     def _chunk(self, rows: list[Cells], dated_s: list[float], clock: Clock) -> Chunk:
         chunk = Chunk()
@@ -170,21 +173,3 @@ def _report(sentence: Sentence, time_s: float, earlier: list[Cells]) -> Cells | 
     if not math.isnan(fix.altitude_m):
         earlier[-1] = row
     return None
-
-
-def _pose(sentence: Sentence, time_s: float, ship: Ship, earlier: list[Cells]) -> Cells | None:
-    """A heading has no time of its own. Unless the logger stamps it, it goes with the next fix."""
-    if sentence.kind in HEADINGS and sentence.logged_s:
-        return time_s, math.nan, math.nan, math.nan, ship.heading_deg
-    if sentence.kind not in FIXES or math.isnan(ship.place[0]):
-        return None
-    row = (
-        time_s,
-        *ship.place,
-        ship.height_m if ship.has_height else math.nan,
-        math.nan if sentence.logged_s else ship.heading_deg,
-    )
-    if earlier and earlier[-1][:3] == row[:3]:
-        earlier[-1] = *row[:4], earlier[-1][4]
-        return None
-    return row

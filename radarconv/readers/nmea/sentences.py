@@ -4,7 +4,7 @@ import functools
 import math
 import operator
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from ...storage.findings import Findings
@@ -12,8 +12,9 @@ from ..log_stamps import logged_at
 
 SENTENCE = re.compile(r'[$!](?:P[A-Z]{3}\w*|(?P<talker>[A-Z0-9]{2})(?P<kind>[A-Z]{3})),[^$!*"\\]*(?P<sum>\*\w{0,2})?')
 # The fields up to the last that we read. A sentence with fewer, and with no checksum, was cut short.
-_FIELDS = {"TTM": 10, "RMC": 9, "GGA": 10, "GLL": 4, "GNS": 6, "ZDA": 4, "HDT": 2, "THS": 2, "HDG": 5, "OSD": 2}
-_AIS_FIELDS = {"VDM": 6}
+_FIELDS = {"TTM": 10, "RMC": 9, "GGA": 10, "GLL": 4, "GNS": 6, "ZDA": 4}
+_FIELDS |= {"HDT": 2, "THS": 2, "HDG": 5, "HDM": 2, "OSD": 2}
+AIS_FIELDS, ATTITUDE_FIELDS = {"VDM": 6}, {"PASHR": 6, "XDR": 4}
 _SOURCE = re.compile(r"\\(?:[^\\]*,)?s:([^,*\\]+)")
 _TAG_BLOCK = re.compile(r"\\([^\\*]*)\*(\w\w)\\")
 
@@ -29,8 +30,9 @@ class Sentence(NamedTuple):
 class Sentences:
     """Once a talker has sent a checksum, each of its sentences needs one."""
 
-    def __init__(self, findings: Findings, with_ais: bool = False) -> None:
-        self._lengths = _FIELDS | (_AIS_FIELDS if with_ais else {})
+    def __init__(self, findings: Findings, others: Mapping[str, int]) -> None:
+        """`others` are the kinds to read besides the usual ones, with their lengths."""
+        self._lengths = {**_FIELDS, **others}
         self._findings, self._with_checksums = findings, set[tuple[str, str]]()
 
     def __call__(self, line: str) -> Iterator[Sentence]:
@@ -50,12 +52,12 @@ class Sentences:
         source = named[1] if (named := _SOURCE.search(before)) else ""
         for match in matches:
             if fields := self._fields(match, source, is_cut=match is not matches[-1]):
-                yield Sentence(match["kind"], fields, logged_s, source, match["talker"])
+                yield Sentence(_kind_of(match), fields, logged_s, source, match["talker"] or "")
 
     def _fields(self, match: re.Match[str], source: str, is_cut: bool) -> list[str] | None:
-        kind, talker, (body, _, stated) = match["kind"], (source, match["talker"]), match[0][1:].partition("*")
+        kind, talker, (body, _, stated) = _kind_of(match), (source, match["talker"]), match[0][1:].partition("*")
         if match["sum"] and stated.upper() != _checksum(body):
-            self._findings.lose(f"{kind or 'proprietary'} sentences with a wrong checksum", 1)
+            self._findings.lose(f"{match['kind'] or 'proprietary'} sentences with a wrong checksum", 1)
         elif kind == "TTD":
             self._findings.lose("TTD sentences, not read", 1)
         elif kind not in self._lengths:
@@ -67,6 +69,11 @@ class Sentences:
                 self._with_checksums.add(talker)
             return [*map(str.strip, body.split(",")[1:]), *[""] * 15]
         return None
+
+
+def _kind_of(match: re.Match[str]) -> str:
+    """A proprietary sentence has no talker, so all its name is its kind."""
+    return match["kind"] or match[0][1:].partition(",")[0]
 
 
 def _checksum(body: str) -> str:

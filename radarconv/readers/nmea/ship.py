@@ -13,7 +13,8 @@ from .sentences import Sentence, degrees, field_number, signed, time_of_day
 LIFETIME_S, LIFETIME_SCANS = 30.0, 30
 _REMEMBERED = 1000  # fixes, and headings
 FIXES = ("RMC", "GGA", "GLL", "GNS")
-HEADINGS = ("HDT", "THS", "HDG", "OSD")
+HEADINGS = ("HDT", "THS", "HDG", "HDM", "OSD")
+MAGNETIC = ("HDG", "HDM")
 _NO_FIX = ("N", "E", "M", "S")  # none, estimated, manual and simulated
 _ZONE_STEP_S = 900
 
@@ -59,7 +60,15 @@ def date_of(sentence: Sentence) -> float | None:
         return None
 
 
-def _apart(later_s: float, earlier_s: float) -> float:
+def heading_of(kind: str, fields: list[str]) -> tuple[float, float]:
+    """Of one of the `HEADINGS`: its own, which may be magnetic; and any variation that it gives."""
+    heading = field_number(fields[0])
+    if kind == "HDG":
+        return heading + (signed(*fields[1:3]) if fields[1] else 0.0), signed(*fields[3:5])
+    return heading if kind in ("HDT", "HDM") or fields[1] not in ("V", *_NO_FIX) else math.nan, math.nan
+
+
+def apart(later_s: float, earlier_s: float) -> float:
     """Of two times of day, by the shorter way round."""
     return (later_s - earlier_s + DAY_S / 2) % DAY_S - DAY_S / 2
 
@@ -76,7 +85,7 @@ class _Reading:
 class Ship:
     def __init__(self) -> None:
         self._fix, self._true, self._magnetic, self._clock = _Reading(), _Reading(), _Reading(), _Reading()
-        self._variation_deg, self.height_m, self.has_height = math.nan, 0.0, False
+        self.variation_deg, self.height_m = math.nan, 0.0
         self._scan, self._targets, self._receiver = 0, set[str](), ("", "")
         self._fixes, self._headings = deque[_Reading](maxlen=_REMEMBERED), deque[_Reading](maxlen=_REMEMBERED)
         self._now_s = math.nan  # the time of day by which ages are counted
@@ -118,18 +127,16 @@ class Ship:
         self._fixes.append(self._fix)
         if not math.isnan(fix.altitude_m):
             self.height_m = fix.altitude_m + (0.0 if math.isnan(fix.geoid_m) else fix.geoid_m)
-            self.has_height = True
         if sentence.kind == "RMC" and sentence.fields[9]:
-            self._variation_deg = signed(*sentence.fields[9:11])
+            self.variation_deg = signed(*sentence.fields[9:11])
 
     def _turn(self, kind: str, fields: list[str]) -> None:
-        if kind == "HDG":
-            variation = signed(*fields[3:5]) if fields[3] else self._variation_deg
-            heading = field_number(fields[0]) + (signed(*fields[1:3]) if fields[1] else 0.0) + variation
-            self._magnetic = _Reading((heading,), scan=self._scan)
+        if kind in MAGNETIC:
+            heading, variation = heading_of(kind, fields)
+            self.variation_deg = self.variation_deg if math.isnan(variation) else variation
+            self._magnetic = _Reading((heading + self.variation_deg,), scan=self._scan)
         elif kind in HEADINGS:
-            is_real = kind == "HDT" or fields[1] not in ("V", "S")
-            self._true = _Reading((field_number(fields[0]) if is_real else math.nan,), scan=self._scan)
+            self._true = _Reading(heading_of(kind, fields)[:1], scan=self._scan)
         if kind in HEADINGS:
             self._headings.append(_Reading((self.heading_deg,), self._clock.value[0]))
 
@@ -139,14 +146,14 @@ class Ship:
         if is_utc:
             self._clock = _Reading((own_s,), scan=self._scan)
         if is_utc and sentence.logged_s:  # loggers often keep local time
-            self._zone_s = _ZONE_STEP_S * round(_apart(sentence.logged_s, own_s) / _ZONE_STEP_S)
+            self._zone_s = _ZONE_STEP_S * round(apart(sentence.logged_s, own_s) / _ZONE_STEP_S)
         logged_s = sentence.logged_s - self._zone_s if sentence.logged_s else math.nan
         if is_utc and (midnight_s := date_of(sentence)) is not None:
             self.dated_s = midnight_s + own_s
         elif sentence.logged_s:
             self.dated_s = logged_s
         elif self.dated_s and not math.isnan(own_s):
-            self.dated_s += _apart(own_s, self.dated_s)
+            self.dated_s += apart(own_s, self.dated_s)
         now_s = logged_s % DAY_S if sentence.logged_s else own_s
         if not math.isnan(now_s):
             self._now_s = now_s
@@ -155,7 +162,7 @@ class Ship:
         return logged_s % DAY_S
 
     def _value(self, reading: _Reading) -> tuple[float, ...]:
-        is_old = abs(_apart(self._now_s, reading.time_s)) > LIFETIME_S or self._scan - reading.scan > LIFETIME_SCANS
+        is_old = abs(apart(self._now_s, reading.time_s)) > LIFETIME_S or self._scan - reading.scan > LIFETIME_SCANS
         return (math.nan, math.nan) if is_old else reading.value
 
     @property
@@ -163,9 +170,12 @@ class Ship:
         return self._value(self._fix)
 
     @property
+    def has_true_heading(self) -> bool:
+        return not math.isnan(self._value(self._true)[0])
+
+    @property
     def heading_deg(self) -> float:
-        true = self._value(self._true)[0]
-        return self._value(self._magnetic)[0] if math.isnan(true) else true
+        return self._value(self._true if self.has_true_heading else self._magnetic)[0]
 
     def pose_at(self, time_s: float) -> tuple[float, float, float]:
         """The latitude, longitude and heading for a plot of this time, which later sentences may have overtaken."""
@@ -173,13 +183,13 @@ class Ship:
         before, after = _around(self._fixes, time_s)
         if after:
             before = before or after
-            share = _apart(time_s, before.time_s) / (_apart(after.time_s, before.time_s) or math.inf)
+            share = apart(time_s, before.time_s) / (apart(after.time_s, before.time_s) or math.inf)
             end = after.value if share else before.value
-            is_near = abs(_apart(time_s, before.time_s)) <= LIFETIME_S
+            is_near = abs(apart(time_s, before.time_s)) <= LIFETIME_S
             lat = before.value[0] + share * (end[0] - before.value[0]) if is_near else math.nan
             lon = before.value[1] + share * ((end[1] - before.value[1] + 180) % 360 - 180) if is_near else math.nan
         before, after = _around(self._headings, time_s)
-        if before and after and _apart(time_s, before.time_s) <= LIFETIME_S:
+        if before and after and apart(time_s, before.time_s) <= LIFETIME_S:
             heading = before.value[0]
         return lat, lon, heading
 
@@ -188,7 +198,7 @@ def _around(readings: deque[_Reading], time_s: float) -> tuple[_Reading | None, 
     """The last one up to this time, and the first after it."""
     after = None
     for reading in reversed(readings):
-        if not _apart(reading.time_s, time_s) > 0:
+        if not apart(reading.time_s, time_s) > 0:
             return reading, after
         after = reading
     return None, after

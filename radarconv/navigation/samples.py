@@ -1,0 +1,179 @@
+"""Turns the columns of one navigation log into its parts, and counts what it leaves out."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.earth import WGS84
+from ..model.errors import RadarconvError
+from ..model.units import ATTITUDE, COLUMNS, OVERRIDES
+from . import screening
+from .conventions import quaternions_of, summed_turns
+from .parts import ANGLE_RATES, ANGLES, LEVEL_VELOCITY, PLACE
+from .screening import ANGLE_LIMITS, PLACE_LIMITS, Limits
+from .series import Series
+
+_LENGTHS = ("east", "north", "up", "height")
+_PLACES = (("lat", "lon"), ("east", "north"))
+_MOST_PASSES = 4  # a jump may hide behind another
+
+
+class Channels(NamedTuple):
+    """The first fields of a `Part`."""
+
+    names: tuple[str, ...]
+    rates: tuple[str, ...]
+    series: Series
+
+
+class Samples:
+    """`log` has each quantity's values in metres, radians and seconds, at rising `seconds`. It is used up."""
+
+    def __init__(self, seconds: np.ndarray, log: dict[str, np.ndarray], max_gap_s: float | None) -> None:
+        self._seconds, self._log, self._max_gap_s = seconds, log, max_gap_s
+        self.counts: Counter[str] = Counter()  # of what was left out, by its wording
+
+    def channels(self) -> Iterator[Channels]:
+        log = self._log
+        for quantity in [name for name in log if name in ("x", "y", "z", "height")]:
+            if quantity != "height" or not np.isfinite(log[quantity]).any():
+                del log[quantity]
+        if "lat" in log:
+            self._leave_out("latitudes beyond a pole", np.flatnonzero(np.abs(log["lat"]) > np.pi / 2), "lat")
+        for angle in (angle for angle in ATTITUDE if angle in log):
+            rows = self._filled(angle)
+            self._leave_out(f"values of the {angle} beyond 360°", rows[screening.sentinels(log[angle][rows])], angle)
+        place = next((pair for pair in _PLACES if pair[0] in log), ())
+        for names in [place] * bool(place) + [(name,) for name in log if name not in (*place, *OVERRIDES)]:
+            self._count_held_values_once("place" if names is place else _words(*names), names)
+
+        if place:
+            yield from self._place(place)
+        # Three angles are one rotation, unless the log gives them on different rows.
+        counts = [len(self._filled(angle)) for angle in ATTITUDE if angle in log]
+        if len(counts) == 3 and 2 * len(self._filled(*ATTITUDE)) > max(counts):
+            yield self._attitude()
+        for quantity in list(log):
+            yield self._column(quantity)
+
+    def _filled(self, *names: str) -> np.ndarray:
+        return np.flatnonzero(np.all([np.isfinite(self._log[name]) for name in names], axis=0))
+
+    def _leave_out(self, what: str, rows: np.ndarray, *names: str) -> None:
+        if len(rows):
+            self.counts[what] += len(rows)
+            for name in names:
+                self._log[name][rows] = np.nan
+
+    def _count_held_values_once(self, what: str, names: tuple[str, ...]) -> None:
+        rows = self._filled(*names)
+        own = rows if len(rows) < len(self._seconds) else slice(None)
+        if (is_held := screening.held(self._seconds[own], *(self._log[name][own] for name in names))) is not None:
+            self._leave_out(f"repeats of the {what} between its updates", rows[is_held], *names)
+
+    def _screened(
+        self,
+        what: str,
+        names: tuple[str, ...],
+        values_at: Callable[[np.ndarray], np.ndarray],
+        limits: Limits | None,
+    ) -> Series:
+        """Of the rows that pass. `values_at(rows)` is (n, k), in the unit of the limits."""
+        rows = self._filled(*names)
+        rows = rows[screening.distinct_instants(self._seconds[rows])]
+        for passes_left in range(_MOST_PASSES, -1, -1):
+            if len(rows) < 2:
+                raise RadarconvError(
+                    f"its {what} is given at fewer than two times. Give a longer log, or leave that out."
+                )
+            times, values = self._seconds[rows] if len(rows) < len(self._seconds) else self._seconds, values_at(rows)
+            steps, departures = screening.jumps(times, values, limits) if limits else (rows[:0], values[:0])
+            if not len(steps) or not passes_left:
+                break
+            is_bad = np.all([self._log[name][rows] == 0 for name in names], axis=0) & (names in _PLACES)
+            # Zeros are a receiver's way to say nothing, unless the platform passes through them.
+            is_bad &= _beside_jumps(is_bad, steps)
+            why = "rows without a fix" if is_bad.any() else f"rows whose {what} no platform could have reached"
+            is_bad = is_bad if is_bad.any() else screening.strays(values, steps, departures)
+            if not is_bad.any():
+                break
+            self.counts[why] += int(np.count_nonzero(is_bad))
+            if names in _PLACES:
+                self._empty_rows(rows, is_bad)
+            rows = rows[~is_bad]
+        longest_s = screening.longest_gaps(times, self._max_gap_s)
+        is_bridged = np.diff(times) <= longest_s
+        if np.any(is_bridged[steps]):
+            self.counts[f"steps across a lasting jump of the {what}"] += int(np.count_nonzero(is_bridged[steps]))
+            is_bridged[steps] = False
+        ends_s = np.broadcast_to(longest_s, len(is_bridged))[[0, -1]]
+        return Series(times, values, is_bridged, float(ends_s.max()), limits)
+
+    def _empty_rows(self, rows: np.ndarray, is_bad: np.ndarray) -> None:
+        """The rest of a row with a bad place is no better, up to the place's next update."""
+        is_empty = np.repeat(np.append(False, is_bad), np.diff(rows, prepend=0, append=len(self._seconds)))
+        for name in self._log.keys() - {name for pair in _PLACES for name in pair} - OVERRIDES:
+            self._log[name][is_empty] = np.nan
+
+    def _place(self, names: tuple[str, ...]) -> Iterator[Channels]:
+        first, second = (self._log[name] for name in names)
+        if names[0] == "lat":
+            series = self._screened(
+                "place",
+                names,
+                lambda rows: _normals(first[rows], second[rows]),
+                PLACE_LIMITS.in_units_of(WGS84.semi_major_m),
+            )
+            yield Channels(PLACE, LEVEL_VELOCITY, series)
+        else:
+            series = self._screened(
+                "place", names, lambda rows: np.column_stack([first[rows], second[rows]]), PLACE_LIMITS
+            )
+            for axis, name in enumerate(names):
+                own = series._replace(values=series.values[:, [axis]].copy())
+                yield Channels((f"site_{name}_m",), (f"site_velocity_{name}_m_s",), own)
+        for name in names:
+            del self._log[name]
+
+    def _attitude(self) -> Channels:
+        quaternions = np.empty((0, 4))
+
+        def turns(rows: np.ndarray) -> np.ndarray:
+            nonlocal quaternions
+            quaternions = quaternions_of(*(self._log[angle][rows] for angle in ATTITUDE))
+            return summed_turns(quaternions)
+
+        series = self._screened("attitude", tuple(ATTITUDE), turns, ANGLE_LIMITS)
+        for angle in ATTITUDE:
+            del self._log[angle]
+        return Channels(ANGLES, ANGLE_RATES, series._replace(quaternions=quaternions))
+
+    def _column(self, quantity: str) -> Channels:
+        name = COLUMNS.names(quantity if quantity in OVERRIDES else f"site_{quantity}")[0]
+        values, size = self._log[quantity], COLUMNS[name].size
+        limits, rates = None, tuple[str, ...]()
+        if quantity in ATTITUDE:
+            limits, rates = ANGLE_LIMITS.in_units_of(size), (f"site_{quantity}_rate_deg_s",)
+        elif quantity in _LENGTHS:
+            limits, rates = PLACE_LIMITS, (f"site_velocity_{quantity.replace('height', 'up')}_m_s",)
+
+        def values_at(rows: np.ndarray) -> np.ndarray:
+            return (np.unwrap(values[rows]) if quantity in ATTITUDE else values[rows])[:, None] / size
+
+        return Channels((name,), rates, self._screened(_words(quantity), (quantity,), values_at, limits))
+
+
+def _words(quantity: str) -> str:
+    return quantity.replace("_", " ")
+
+
+def _normals(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+
+def _beside_jumps(is_marked: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Whether each row is in a run of equally marked rows that one of these steps leads to, or away from."""
+    run = np.cumsum(np.append(False, is_marked[1:] != is_marked[:-1]))
+    return np.isin(run, run[np.append(steps, steps + 1)])

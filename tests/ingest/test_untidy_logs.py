@@ -1,0 +1,318 @@
+"""Navigation logs as receivers write them, against the simulated motion that they record."""
+
+import contextlib
+import functools
+import operator
+
+import numpy as np
+import pymap3d
+import pytest
+from scipy.spatial.transform import Rotation
+
+import radarconv as rc
+from tests.support import SENSORS_TOML, attitude, command
+
+pytestmark = pytest.mark.filterwarnings("error")
+TIMES = np.arange(0.25, 58, 0.5)
+RADAR = rc.Sensor(sigma_range_m=5, sigma_azimuth_deg=0.1, sigma_elevation_deg=0.1)
+
+
+def drive(t, speed=20.0):
+    """East, north and the heading in a turn of 3°/s."""
+    turn, radius = np.radians(3 * t + 300), speed / np.radians(3)
+    return 3000 - radius * np.cos(turn), radius * np.sin(turn), np.degrees(turn) % 360
+
+
+def log_of(t, is_local=False, speed=20.0):
+    east, north, heading = drive(t, speed)
+    lat, lon, _ = pymap3d.enu2geodetic(east, north, 0, 54, 7, 0)
+    place = {"east_m": east, "north_m": north} if is_local else {"lat_deg": lat, "lon_deg": lon}
+    return {"time_s": t, **place, "up_m" if is_local else "height_m": 40 + 0 * t, "heading_deg": heading}
+
+
+def assert_follows(navigation, times=TIMES, is_local=False, metres=0.05, speed=20.0):
+    found, expected = navigation.at(times), log_of(times, is_local, speed)
+    for name in expected.keys() - {"time_s"}:
+        errors = found[f"site_{name}"] - expected[name]
+        errors = (errors + 180) % 360 - 180 if name == "heading_deg" else errors * (1e5 if "_deg" in name else 1)
+        np.testing.assert_allclose(errors, 0, atol=metres, err_msg=name)
+    np.testing.assert_allclose(
+        np.hypot(found["site_velocity_east_m_s"], found["site_velocity_north_m_s"]), speed, atol=0.3
+    )
+
+
+@pytest.mark.parametrize("is_local", [False, True])
+@pytest.mark.parametrize("rows", [[20], [0, 1, 2], [9, 11, 13], [59], [30, 31, 32]])
+def test_rows_without_a_fix_are_left_out_with_their_other_values(rows, is_local):
+    log = log_of(np.arange(60.0), is_local)
+    for name in list(log)[1:]:
+        log[name][rows] = 0
+    with pytest.warns(UserWarning, match=f"left out: rows without a fix: {len(rows)}\\.$"):
+        assert_follows(rc.Navigation(log), TIMES[TIMES > 3], is_local, metres=0.1)
+
+
+def test_a_log_that_is_mostly_without_a_fix_keeps_its_fixes():
+    log = log_of(np.arange(60.0))
+    log["lat_deg"][:45] = log["lon_deg"][:45] = 0
+    with pytest.warns(UserWarning, match="rows without a fix: 45"):
+        navigation = rc.Navigation(log)
+    assert_follows(navigation, TIMES[TIMES > 45])
+    assert np.isnan(navigation.at(TIMES[TIMES < 45])["site_lat_deg"]).all()
+
+
+@pytest.mark.parametrize(
+    ("step_s", "name", "rows", "error", "note"),
+    [
+        (1, "lat_deg", [17], 0.005, "place no platform could have reached: 1"),
+        (1, "lon_deg", [0], -7.0, "place no platform could have reached: 1"),
+        (0.02, "lon_deg", slice(700, 704), 0.001, "place no platform could have reached: 4"),
+        (0.1, "height_m", [55, 300], -9999, "height no platform could have reached: 2"),
+        (0.02, "heading_deg", [1000], 120, "heading no platform could have reached: 1"),
+        (1, "lat_deg", [5], 900, "latitudes beyond a pole: 1"),
+    ],
+)
+def test_a_jump_and_back_is_left_out(step_s, name, rows, error, note):
+    log = log_of(np.arange(0, 60, step_s))
+    log[name][rows] += error
+    with pytest.warns(UserWarning, match=note):
+        assert_follows(rc.Navigation(log), TIMES[TIMES > 1])
+
+
+@pytest.mark.parametrize("code", [999, 511, 655.35, -999.9])
+@pytest.mark.parametrize("others", [{}, {"pitch_deg": 0.0, "roll_deg": 0.0}])
+def test_a_code_for_no_heading_is_left_out(code, others):
+    log = log_of(np.arange(60.0)) | others
+    log["heading_deg"][[7, 19, 20]] = code
+    with pytest.warns(UserWarning, match="values of the heading beyond 360°: 3"):
+        assert_follows(rc.Navigation(log))
+
+
+def test_nothing_is_interpolated_across_a_jump_that_lasts_or_from_a_frozen_fix():
+    log = log_of(np.arange(60.0), is_local=True)
+    log["east_m"][30:] += 5000
+    with pytest.warns(UserWarning, match="steps across a lasting jump of the place: 1"):
+        east = rc.Navigation(log).at([28.5, 29.5, 30.5])["site_east_m"]
+    np.testing.assert_allclose(east, drive(np.array([28.5, np.nan, 30.5]))[0] + [0, 0, 5000], atol=0.05)
+    log = log_of(np.arange(60.0))
+    log["lat_deg"][21:35], log["lon_deg"][21:35] = log["lat_deg"][20], log["lon_deg"][20]
+    with pytest.warns(UserWarning, match="could have reached: 14"):
+        navigation = rc.Navigation(log)
+    assert_follows(navigation, TIMES[(TIMES < 20) | (TIMES > 35)])
+    assert np.isnan(navigation.at([20.5, 27, 34.5])["site_lat_deg"]).all()
+
+
+@pytest.mark.parametrize(
+    ("step_s", "period_s", "start_s", "speed"), [(0.02, 1, 0, 20), (0.1, 0.2, 0, 20), (0.01, 1, 0.6, 250)]
+)
+def test_a_value_that_is_held_between_its_updates_counts_once(step_s, period_s, start_s, speed):
+    t = np.arange(start_s, 60, step_s)
+    log = log_of(np.floor(t / period_s + 1e-6) * period_s, speed=speed) | {"time_s": t}
+    with pytest.warns(UserWarning, match="repeats of the place between its updates.*repeats of the heading"):
+        assert_follows(rc.Navigation(log), TIMES[TIMES > 1], speed=speed)
+
+
+def test_a_held_log_may_stand_still_and_keeps_its_faster_columns():
+    t = np.arange(0, 60, 0.05)
+    east, roll = 10 * np.clip(np.floor(t + 1e-6), 20, 50), 5 * np.sin(4 * t)
+    log = {
+        "time_s": t,
+        "east_m": east,
+        "north_m": 0,
+        "heading_deg": 90 + np.floor(t + 1e-6) / 9,
+        "pitch_deg": 0,
+        "roll_deg": roll,
+    }
+    with pytest.warns(UserWarning, match="repeats"):
+        found = rc.Navigation(log).at([0.3, 10.3, 35.3, 58.3])
+    np.testing.assert_allclose(found["site_velocity_east_m_s"], [0, 0, 10, 0], atol=1e-6)
+    np.testing.assert_allclose(found["site_roll_deg"], 5 * np.sin(4 * np.array([0.3, 10.3, 35.3, 58.3])), atol=0.01)
+
+
+@pytest.mark.parametrize(
+    "kind", ["a satellite", "9 g", "through 0, 0", "a noisy GPS", "many turns", "rounded", "stop and go"]
+)
+def test_sound_logs_lose_nothing(kind):
+    """Any warning fails it."""
+    random, t = np.random.default_rng(0), np.arange(0, 600.0)
+    east, north, _ = drive(t)
+    name, log = {
+        "a satellite": ("lon_deg", {"lat_deg": 50 * np.sin(t / 900), "lon_deg": t / 15}),
+        "9 g": ("east_m", {"east_m": 1000 * np.sin(0.3 * t), "north_m": 1000 * np.cos(0.3 * t)}),
+        "through 0, 0": ("lon_deg", {"lat_deg": 0 * t, "lon_deg": (t - 300) * 1e-4}),
+        "a noisy GPS": (
+            "east_m",
+            {"east_m": random.normal(east, 30), "north_m": random.normal(north, 30), "time_s": t / 10},
+        ),
+        "many turns": ("east_m", {"east_m": t, "north_m": 0, "roll_deg": 700 + 20 * t}),
+        "rounded": ("east_m", {"east_m": np.rint(np.cumsum(random.uniform(0, 0.6, 600))), "north_m": 0}),
+        "stop and go": ("east_m", {"east_m": np.cumsum(np.maximum(np.sin(t / 9), 0) * 15), "north_m": 0}),
+    }[kind]
+    log = {"time_s": t} | log
+    np.testing.assert_allclose(rc.Navigation(log).at(log["time_s"])[f"site_{name}"], log[name], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        np.r_[0:20:1.0, 20:21:0.02, 21:60:1.0],
+        np.r_[0:20:0.01, 20:60:1.0],
+        np.r_[0:20:2.0, 20:40:0.1, 40:61:2.0],
+    ],
+)
+def test_a_change_of_rate_does_no_harm(times):
+    log = log_of(times)
+    assert_follows(rc.Navigation(log), metres=0.1)
+    log["roll_deg"] = 20 * np.exp(-(((times - 20.5) / 0.2) ** 2))
+    inside = times[(times > 20) & (times < 21)]
+    np.testing.assert_allclose(rc.Navigation(log).at(inside)["site_roll_deg"], log["roll_deg"][np.isin(times, inside)])
+
+
+def test_an_outage_stays_a_gap_and_a_lone_sample_serves_its_own_time():
+    log = log_of(np.r_[0:20:0.1, 30, 40:50:0.1, 59])
+    for more in ({}, {"pitch_deg": 1.0, "roll_deg": 2.0}):
+        found = rc.Navigation(log | more).at([25, 30, 30.01, 59])
+        np.testing.assert_allclose(found["site_heading_deg"], drive(np.array([np.nan, 30, np.nan, 59]))[2])
+    plot = {"time_s": 30, "range_m": 100, "azimuth_deg": 0, "elevation_deg": 0}
+    assert rc.convert(plot, RADAR, navigation=rc.Navigation(log)).valid.all()
+
+
+@pytest.mark.parametrize("form", ["seconds", "attitude", "midnight"])
+def test_the_seam_between_two_logs_is_bridged_like_any_step(form):
+    zero = np.datetime64("2026-03-04T23:59:40")  # the heading passes north at 20 s too
+
+    def log(t):
+        columns = log_of(t) | ({"pitch_deg": 1.0, "roll_deg": 2.0} if form == "attitude" else {})
+        if form == "midnight":
+            columns["time"] = zero + columns.pop("time_s").astype("m8[s]")
+        return rc.Navigation(columns)
+
+    plots = {"time_s": np.array([19.5, 44.0]), "range_m": 1000, "azimuth_deg": 0, "elevation_deg": 0}
+    if form == "midnight":
+        plots["time"] = zero + (1000 * plots.pop("time_s")).astype("m8[ms]")
+    logs = [log(np.arange(20.0, 40)), log(np.arange(20.0)), log(np.arange(50.0, 60))]
+    found, whole = (rc.convert(plots, RADAR, navigation=one) for one in (logs, log(np.arange(60.0))))
+    np.testing.assert_allclose(found.position[0], whole.position[0], rtol=0, atol=1e-3)
+    assert found.status.tolist() == [0, rc.Status.BAD_SITE]
+
+
+def test_each_log_keeps_its_own_datum():
+    place = {"lat_deg": 50, "lon_deg": 8}
+    logs = [
+        {"time_s": [0, 2], "altitude_m": 10},
+        {"time_s": [4, 6], "height_m": 58},
+        {"time_s": [8, 9], "altitude_ft": 100},
+    ]
+    plots = {"time_s": [1, 5, 8.5], "range_m": 0, "azimuth_deg": 0, "elevation_deg": 0}
+    navigation = [rc.Navigation(log | place) for log in logs]
+    m = rc.convert(plots, RADAR.replace(geoid_height_m=48), frame="geodetic", navigation=navigation)
+    np.testing.assert_allclose(m.position[:, 2], [58, 58, 78.48], atol=1e-6)
+
+
+def test_two_logs_in_memory_are_checked_against_each_other():
+    log = log_of(np.arange(60.0))
+    gyro = rc.Navigation({"time_s": log["time_s"], "heading_deg": 90 - log.pop("heading_deg")})
+    with pytest.warns(UserWarning, match="differs from the platform's own course"):
+        rc.convert(
+            {"time_s": 1, "range_m": 1, "azimuth_deg": 0, "elevation_deg": 0},
+            RADAR,
+            navigation=[rc.Navigation(log), gyro],
+        )
+
+
+@pytest.mark.parametrize("apart", [False, True])
+def test_ros_gives_velocities_in_the_bodys_axes(apart):
+    """A drone flies askew, and sees posts at rest."""
+    velocity, (yaw, pitch, roll), random = np.array([7.0, -3, 1]), (0.4, 0.35, -0.2), np.random.default_rng(0)
+    turn = Rotation.from_euler("ZYX", [yaw, pitch, roll])
+    twist = dict(
+        zip(("velocity_forward_m_s", "velocity_left_m_s", "velocity_up_m_s"), turn.inv().apply(velocity), strict=True)
+    )
+    pose = {"yaw_rad": yaw, "pitch_rad": pitch, "roll_rad": roll}
+    logs = [
+        rc.Navigation({"time_s": [0, 2], **log}, axes="ros") for log in ([twist, pose] if apart else [twist | pose])
+    ]
+    azimuth, elevation = random.uniform(-60, 60, (2, 20))
+    sight = attitude(90 - np.degrees(yaw), -np.degrees(pitch), np.degrees(roll)) @ pymap3d.aer2enu(
+        azimuth, elevation, 1
+    )
+    plots = {
+        "time_s": 1,
+        "range_m": 50,
+        "azimuth_deg": azimuth,
+        "elevation_deg": elevation,
+        "range_rate_m_s": -velocity @ sight,
+    }
+    m = rc.convert(plots, RADAR, frame="enu", navigation=logs, ground_range_rate=True)
+    np.testing.assert_allclose(m.ground_range_rate, 0, atol=1e-9)
+
+
+def test_the_output_replaces_neither_standard_input_nor_a_geoid_grid(tmp_path):
+    (tmp_path / "s.toml").write_text(SENSORS_TOML + 'geoid_grid = "grid.npy"\n')
+    (tmp_path / "grid.npy").write_text("a grid")
+    (tmp_path / "p.csv").write_text(text := "range_m,azimuth_deg,elevation_deg\n1000,0,0\n")
+    for output in ("p.csv", "grid.npy"):
+        with (tmp_path / "p.csv").open() as plots:
+            done = command("convert", "-", "--sensors", "s.toml", "-o", output, cwd=tmp_path, stdin=plots)
+        assert done.returncode and "inputs are never overwritten" in done.stderr
+    assert (tmp_path / "p.csv").read_text() == text
+
+
+def nmea(tmp_path, *epoch, stamp=None):
+    """Ten epochs of these sentences. The heading starts at 100°, and turns by 3°/s."""
+    lines = []
+    for second in range(10):
+        for body in (one.format(t=f"1000{second:02}.00", h=100 + 3 * second, m=98 + 3 * second) for one in epoch):
+            before = f"2026-03-04T{stamp}:{20 + second}.000Z " if stamp else ""
+            lines.append(f"{before}${body}*{functools.reduce(operator.xor, body.encode()):02X}\n")
+    (tmp_path / "log.nmea").write_text("".join(lines))
+    return tmp_path / "log.nmea"
+
+
+GGA = "GPGGA,{t},5400.0,N,00700.0,E,1,09,0.9,20.0,M,40.0,M,,"
+RMC = "GPRMC,{t},A,5400.0,N,00700.0,E,0.0,0.0,040326,2.0,E,A"
+
+
+@pytest.mark.parametrize("stamp", [None, "10:00", "11:07"])
+@pytest.mark.parametrize(
+    "epoch",
+    [
+        (GGA, "GPHDT,{h},T"),
+        ("GPHDT,{h},T", GGA),
+        (RMC, "HETHS,{h},A", GGA),
+        ("HCHDM,{m},M", RMC, GGA),
+        (GGA, "HCHDG,{m},1.0,W,3.0,E"),
+        (RMC, GGA, "HCHDM,7,M", "HEHDT,{h},T"),
+        (GGA, "PASHR,{t},{h},T,+10.00,-04.00,0.00,0.1,0.1,0.1,2,1", "GPHDT,7,T", "YXXDR,A,7,D,PTCH"),
+        ("GPHDT,{h},T", "YXXDR,C,19,C,AIR,A,-4.0,D,PITCH,A,10.0,D,ROLL", GGA),
+    ],
+)
+def test_nmea_angles_belong_to_their_own_epoch_on_the_receivers_clock(tmp_path, epoch, stamp):
+    found = rc.Navigation(nmea(tmp_path, *epoch, stamp=stamp)).at([36_003.5, 36_009])
+    expected = {"heading_deg": [110.5, 127], "height_m": 60, "lat_deg": 54}
+    expected |= {"pitch_deg": -4, "roll_deg": 10} if "XDR" in "".join(epoch) else {}
+    for name, values in expected.items():
+        np.testing.assert_allclose(found[f"site_{name}"], values, atol=1e-6)
+
+
+def test_nmea_without_a_geoid_a_variation_or_a_measured_heading(tmp_path):
+    navigation = rc.Navigation(nmea(tmp_path, GGA.replace("40.0", "")))
+    plot = {"time_s": 36_005, "range_m": 0, "azimuth_deg": 0, "elevation_deg": 0}
+    m = rc.convert(plot, RADAR.replace(geoid_height_m=45), frame="geodetic", navigation=navigation)
+    assert m.position[0, 2] == pytest.approx(65)
+    for heading in ("HCHDG,{m},,,,", "HCHDM,{m},M"):
+        with pytest.raises(rc.RadarconvError, match="magnetic, and neither HDG nor RMC gives the variation"):
+            rc.Navigation(nmea(tmp_path, heading, GGA))
+    for mode, is_lost in zip("AEMSV", (False, True, True, True, True), strict=True):
+        path = nmea(tmp_path, GGA, f"HETHS,100.0,{mode}", "RATTM,01,5.0,0.0,R,0.0,0.0,T,0.0,0.0,N,,T,,{t},A")
+        with pytest.warns(UserWarning, match="no true heading") if is_lost else contextlib.nullcontext():
+            assert np.isnan(rc.read(path)["azimuth_deg"]).all() == is_lost
+
+
+def test_manual_and_estimated_ais_positions_are_no_truth(tmp_path):
+    seconds = ("01", "1q", "1s", "1u", "1w")  # 0, and then 60 to 63
+    bodies = [f"AIVDM,1,1,,A,12vg20?P000P2j0NqRP000{second}P000,0" for second in seconds]
+    lines = [
+        f"2026-03-04T10:00:0{i}Z !{b}*{functools.reduce(operator.xor, b.encode()):02X}\n" for i, b in enumerate(bodies)
+    ]
+    (tmp_path / "ais.nmea").write_text("".join(lines))
+    assert (rc.read_truth(tmp_path / "ais.nmea")["time_s"] % 60).tolist() == [0, 1]
