@@ -94,9 +94,12 @@ def _assumed(
     if layout.may_lack_height and not layout.altitudes and is_guessing:
         found += passed_over(binding, "height")
     is_at_rest = not any(name.startswith("site_velocity") for name in columns)
-    if options.ground_range_rate and is_at_rest and not all(sensor.site for sensor in sensors.values()):
+    is_placed = "site_lat" in columns or "site_east" in columns
+    is_unplaced = not all(sensor.site for sensor in sensors.values())
+    if is_at_rest and ((options.ground_range_rate and is_unplaced) or (layout.optional_rate and is_placed)):
+        who = "ground_range_rate takes" if options.ground_range_rate else "the range rates' innovations take"
         found.append(
-            "ground_range_rate takes the platform to be at rest, as nothing gives its velocity. If it moves, pass "
+            f"{who} the platform to be at rest, as nothing gives its velocity. If it moves, pass "
             "--navigation, or give the plots site_velocity_forward_m_s."
         )
     return found

@@ -55,6 +55,8 @@ def _with_rate(binding: Binding, sensors: SomeSensors, layout: Layout, is_folded
     if need is None:
         return layout
     other_way = "Tracks with a velocity can use such plots through gate or innovations."
+    if layout.is_coupled and not options.needed_columns:
+        other_way += " To start one, leave the coupling out, and widen sigma_range by it times the targets' speed."
     if layout.is_coupled and not options.needed_columns and not columns_for(binding, ["range_rate"]):
         raise RadarconvError(
             f"{next(iter(sensors))} has a range_doppler_coupling_s, which takes the range rate to undo, and the plots "

@@ -92,7 +92,7 @@ def dwells(
             warn(
                 f"{arrivals.lost} plots were left out: they have no time, or came too late for max_delay_s. "
                 "If they are of several recordings, merge those with dwells(first, second, ...). to_stonesoup takes "
-                "the result as its plots."
+                "the result as its plots, and regroups it by its own window_s."
             )
 
     return regrouped()

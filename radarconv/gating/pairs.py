@@ -9,14 +9,16 @@ from numpy.typing import ArrayLike
 
 from ..driver.convert import own_columns, watch
 from ..ingest.plots import Plots, ingest
+from ..ingest.sensor_index import count_ids
 from ..kernels.extent import FEWEST_SIGMAS
 from ..kernels.innovation import ROWS
 from ..model.choices import FrameName
 from ..model.days import DAY_S
 from ..model.earth import Site
-from ..model.errors import RadarconvError, warn
+from ..model.errors import RadarconvError, listed, warn
 from ..model.options import Options
 from ..model.sensor import Sensors
+from ..model.status import Status
 from ..model.table import Table
 from ..model.units import number
 from ..navigation.log import Navigations, log_of
@@ -32,6 +34,7 @@ from .tracks import Tracks, in_ecef, timed, tracks_of
 # Pairs are worked on this many at a time, which bounds the memory for those that the gate then refuses.
 _BLOCK = 1 << 15
 _NOTHING = np.empty(0)
+_UNKNOWN = Status.UNKNOWN_SENSOR.value
 
 
 def gate(
@@ -47,7 +50,7 @@ def gate(
     navigation: Navigations | None = None,
     threads: int | None = None,
     time_s: ArrayLike | None = None,
-    process_noise_m2_s3: ArrayLike = 0.0,
+    process_noise_m2_s3: float = 0.0,
     assume_detected: bool = False,
 ) -> Innovations:
     """Find all pairs of a track and a plot that may belong together.
@@ -55,7 +58,7 @@ def gate(
     Each plot gives what it has: range and direction, any elevation or altitude, and any range rate.
 
     Args:
-        plots: As for `convert`, or as `dwells` gives them.
+        plots: As for `convert`, or a `Dwell`.
         sensors: One `Sensor`, or a mapping from id to `Sensor`.
         state: Shape (k,) or (tracks, k), with k = 3, 6 or 9: position in m, then velocity in m/s, then acceleration.
             For planar sensors in a level frame, k may be 2 or 4. Range rates need a velocity.
@@ -68,8 +71,7 @@ def gate(
         threads: At most this many. The result does not depend on it.
         time_s: The true time of the tracks, or of each, in the plots' seconds. Each track is then carried to each
             plot's own true time, earlier or later. Without it, the tracks must already be at the plots' times.
-        process_noise_m2_s3: For that step: the spectral density of a white acceleration on each axis, or one for each
-            track.
+        process_noise_m2_s3: For that step: the spectral density of a white acceleration on each axis.
         assume_detected: As for `convert`.
 
     Returns:
@@ -119,7 +121,7 @@ def innovations(
     navigation: Navigations | None = None,
     threads: int | None = None,
     time_s: ArrayLike | None = None,
-    process_noise_m2_s3: ArrayLike = 0.0,
+    process_noise_m2_s3: float = 0.0,
     assume_detected: bool = False,
 ) -> Innovations:
     """Compare plot i with track i, however far apart they are. One track, or one plot, stands for all.
@@ -184,6 +186,7 @@ def _ingested(
 ) -> Plots:
     if threads is not None:
         check_threads(threads)
+    plots = getattr(plots, "plots", plots) if isinstance(plots, tuple) else plots  # of a Dwell
     log = None if navigation is None else log_of(navigation)
     return ingest(plots, sensors, () if columns is None else mapped(columns), log, threads)
 
@@ -223,6 +226,9 @@ class _Call:
             messages = messages + reading.checks(dict(zip(self.plan.names, self.plots, strict=True)), status)
         if self._ingested.log and self._ingested.navigated:
             messages = messages + self._ingested.navigated.misses(status)
+        if len(status) and status[0] == _UNKNOWN and (status == _UNKNOWN).all():
+            ids = listed(sorted(count_ids(self._ingested.ids)), "and")
+            messages = [*messages, f"no plot is of one of the sensors, so none can be paired. They are of {ids}."]
         for message in messages:
             warn(message)
 

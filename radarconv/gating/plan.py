@@ -30,6 +30,12 @@ class PairPlan:
             )
         if is_carried and not setup.binding.times:
             raise RadarconvError("time_s needs the plots' times. Give them a time_s or time column.")
+        moves = any(name.startswith("site_") for one in self.reading.conversions for name in one.columns)
+        if is_carried and moves and deployment.frame.fixed_to == "platform":
+            raise RadarconvError(
+                'time_s cannot carry tracks in frame="platform", which moves between their time and the plots\'. Keep '
+                'the tracks in frame="enu", or predict them to the plots\' time yourself.'
+            )
         others = frozenset({PLOT_TIME, *of_track})
         recipes = self.reading.recipes(others)
         pairs, extents = (

@@ -14,6 +14,7 @@ from ..kernels.inputs import earth_options, record
 from ..model.choices import Frame
 from ..model.earth import Ellipsoid, Site
 from ..model.errors import RadarconvError
+from ..model.units import number
 from ..transforms.feeding import covariances, matrix, states
 
 SIZES = (2, 3, 4, 6, 9)
@@ -48,24 +49,23 @@ def tracks_of(state: ArrayLike, covariance: ArrayLike) -> Tracks:
     return Tracks(given, spread)
 
 
-def timed(tracks: Tracks, time_s: ArrayLike | None, process_noise_m2_s3: ArrayLike) -> Tracks:
+def timed(tracks: Tracks, time_s: ArrayLike | None, process_noise_m2_s3: float) -> Tracks:
     count, size = tracks.state.shape
+    if number("process_noise_m2_s3", process_noise_m2_s3) < 0:
+        raise RadarconvError("process_noise_m2_s3 cannot be negative.")
     if time_s is None:
-        if not isinstance(process_noise_m2_s3, float | int) or process_noise_m2_s3:
+        if process_noise_m2_s3:
             raise RadarconvError("process_noise_m2_s3 serves to carry the tracks to their plots. Give time_s too.")
         return tracks
     if size <= 3:
         raise RadarconvError("time_s carries the tracks to their plots, which needs a velocity. Leave it out.")
     if isinstance(time_s, datetime.date) or np.asarray(time_s).dtype.kind in "Mm":
         raise RadarconvError("time_s is a number of seconds, as a dwell's is. Timestamps count from 1970.")
+    times = matrix("time_s", time_s)
+    if times.shape not in ((), (count,)):
+        raise RadarconvError(f"time_s has shape {times.shape} for {count} tracks. Give one number, or one each.")
     clocks = np.empty((count, 2))
-    for column, (name, given) in enumerate((("time_s", time_s), ("process_noise_m2_s3", process_noise_m2_s3))):
-        values = matrix(name, given)
-        if values.shape not in ((), (count,)):
-            raise RadarconvError(f"{name} has shape {values.shape} for {count} tracks. Give one number, or one each.")
-        clocks[:, column] = values
-    if count and not 0 <= clocks[:, 1].min() <= clocks[:, 1].max() < np.inf:
-        raise RadarconvError("process_noise_m2_s3 must be finite, and cannot be negative.")
+    clocks[:, 0], clocks[:, 1] = times if times.ndim else number("time_s", float(times)), process_noise_m2_s3
     return Tracks(tracks.state, tracks.covariance, clocks)
 
 

@@ -41,7 +41,7 @@ def update(state: ArrayLike, covariance: ArrayLike, found: Innovations, *, threa
         with that one plot. It stays at its own time. A pair with a `distance` of NaN leaves its track as it is.
 
     Raises:
-        RadarconvError: The tracks are not those that the pairs were made of.
+        RadarconvError: The tracks' shape does not fit the pairs.
 
     Examples:
         >>> radar, x, p = rc.Sensor(sigma_range_m=10, sigma_azimuth_mrad=1), [[0, 1000, 0]], 100 * np.eye(3)

@@ -94,16 +94,12 @@ def innovation(inputs: Inputs, pairing: Pairing) -> tuple[list[list[Real]], Flag
 
 
 def _is_sound(inputs: Inputs, pairing: Pairing) -> Condition:
-    """Whether the track's numbers are finite, and it has no negative variance: in its position, along no direction."""
-    covariance, axes = inputs.covariance("covariance", pairing.size), 2 if pairing.size in FLAT_AXES else 3
-    numbers = [*inputs.vector("state", pairing.size), *(x for i, row in enumerate(covariance) for x in row[i:])]
-    numbers += [inputs.raw(TRACK_TIME)] * pairing.is_carried
-    position = [row[:axes] for row in covariance[:axes]]
-    rounding = diagonal([_ROUNDING * trace(position) + 1e-30] * axes)
-    is_sound = finite(dot([1.0] * len(numbers), numbers)) & _whitened([0.0] * axes, _plus(position, rounding))[2]
-    for i, row in enumerate(covariance):
-        is_sound = is_sound & (row[i] >= 0.0)
-    return is_sound
+    """Whether the track's numbers are finite, and it has a negative variance along no direction."""
+    covariance, state = inputs.covariance("covariance", pairing.size), inputs.vector("state", pairing.size)
+    numbers = [*state, trace(covariance), *[inputs.raw(TRACK_TIME)] * pairing.is_carried]
+    rounding = diagonal([_ROUNDING * row[i] + 1e-30 for i, row in enumerate(covariance)])
+    is_positive = _whitened([0.0] * pairing.size, _plus(covariance, rounding))[2]
+    return finite(dot([1.0] * len(numbers), numbers)) & is_positive
 
 
 def _carried(inputs: Inputs, pairing: Pairing) -> _Carried:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from ..engine.expression import Condition, Real, absolute, at_least, at_most, equal, not_, sqrt, where
 from ..model.status import Status
+from ..model.units import LEVEL_FLAGS, PRESSURE_HEIGHTS
 from .doppler import PERSISTENCE
 from .elementary import atan2, exp
 from .estimate import Estimate, Recipe
@@ -47,6 +48,10 @@ _TAIL_VARIANCE = 27 * (1 / 5**0.5 - 1 / 3) - 2
 _LONGEST_TAIL = 20.0
 # Near the zenith, the circle of azimuths counts as no tighter than this share of the range.
 TIGHTEST_CIRCLE = 0.25
+# A track tells no azimuth if its sigmas, across and outwards on the level, exceed these shares of its ground range.
+_VAGUE_ACROSS, _VAGUE_OUTWARDS = 0.05, 0.3
+# Such a track may lie this many sigmas on the other side of the antenna before that counts against a plot.
+_MOST_SIGMAS_BEHIND = 2.5
 
 
 class Rows(NamedTuple):
@@ -79,8 +84,17 @@ def by_height(inputs: Inputs, recipe: Recipe, with_one: Callable[[], Nested], wi
         return with_one()
     has_one: Condition = False
     for name in (*["elevation"] * recipe.layout.elevation, *recipe.layout.altitudes):
-        has_one = has_one | equal(inputs.raw(name), inputs.raw(name))
+        is_doubtful = name.startswith(PRESSURE_HEIGHTS) and _has_doubtful_level(inputs, recipe)
+        has_one = has_one | (equal(inputs.raw(name), inputs.raw(name)) & not_(is_doubtful))
     return without() if has_one is False else chosen(has_one, with_one(), without())
+
+
+def _has_doubtful_level(inputs: Inputs, recipe: Recipe) -> Condition:
+    found: Condition = False
+    for name in (name for name in recipe.layout.altitudes if name.startswith(PRESSURE_HEIGHTS)):
+        for mark in LEVEL_FLAGS:
+            found = found | (inputs.marked(mark) & equal(inputs.raw(name), inputs.raw(name)))
+    return found
 
 
 def position_rows(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
@@ -145,23 +159,40 @@ def _with_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
 def _without_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
     """The plot is converted at the prediction's elevation."""
     track, back = mount.chain().backward(inputs.vector("state", 3))
-    sight, plot = sight_towards(track), Plot(inputs, recipe.layout, mount)
-    axes, (sin, cos), distance, azimuth = sight.axes, sight.elevation, plot.distance(), plot.azimuth()
-    plot.table_axes |= {"range": distance, "elevation": atan2(sin, cos)}
-    gradient = product(axes, back)
-    spread = sandwich(gradient, inputs.covariance("covariance", 3))
+    predicted, plot = sight_towards(track), Plot(inputs, recipe.layout, mount)
+    distance, azimuth, own = plot.distance(), plot.azimuth(), sandwich(back, inputs.covariance("covariance", 3))
+    plot.table_axes |= {"range": distance, "elevation": atan2(*predicted.elevation)}
+    plot.flag(Status.DOUBTFUL_ALTITUDE, _has_doubtful_level(inputs, recipe))
+    angle = jitter(plot.sigma("azimuth") ** 2)
+
+    # Near the zenith, or if the track is vague, it tells no azimuth. The rows then keep to the plot's.
+    outwards_spread, across_spread = (dot(axis, times(own, axis)) for axis in predicted.level_axes[:2])
+    ground2 = predicted.ground_range**2
+    is_vague = across_spread > ground2 * at_least(4.0 * angle.var_sin, _VAGUE_ACROSS**2)
+    is_vague = is_vague | (outwards_spread > ground2 * _VAGUE_OUTWARDS**2)
+    towards = chosen(is_vague, azimuth, predicted.azimuth)
+    ahead = dot(track[:2], towards)
+    sight = Sight(distance, towards, sight_towards([0.0, absolute(ahead), track[2]]).elevation)
+    axes, (sin, cos), gradient = sight.axes, sight.elevation, product(sight.axes, back)
+    spread = sandwich(axes, own)
     across_spread, up_spread = spread[1][1], at_least(spread[2][2], 0.0)
 
-    turn_sin = azimuth.sin * sight.azimuth.cos - azimuth.cos * sight.azimuth.sin
-    turn_cos, ground = dot(azimuth, sight.azimuth), distance * cos
-    angle = jitter(plot.sigma("azimuth") ** 2)
-    outwards = ground * (turn_cos / angle.mean_cos - 1.0)
-    # A track of uncertain height lies further away, on average, than its mean does.
-    radial = distance + cos * outwards - sqrt(sight.range**2 + up_spread)
+    turn_sin = azimuth.sin * towards.cos - azimuth.cos * towards.sin
+    turn_cos, ground = dot(azimuth, towards), distance * cos
+    stretch = where(is_vague, angle.mean_cos, 1.0 / angle.mean_cos)
+    # A track of uncertain height lies on an arc, and so falls short of the plot on average.
+    raised = up_spread / at_least(distance**2, 1e-60)
+    radial = distance * exp(-0.5 * raised) + cos * ground * (turn_cos * stretch - 1.0) - dot(axes[0], track)
+    across = ground * turn_sin * stretch - dot(axes[1], track)
     # What the third row would have held counts with the second, or a plot from beyond the zenith could seem near.
-    across = sqrt((ground * turn_sin / angle.mean_cos) ** 2 + (sin * ground * (turn_cos - 1.0)) ** 2)
+    behind = at_least(
+        -ahead - _MOST_SIGMAS_BEHIND * sqrt(absolute(dot(sight.level_axes[0], times(own, sight.level_axes[0])))), 0.0
+    )
+    beyond = where(is_vague, behind, sin * ground * (turn_cos - 1.0))
+    across = where(across < 0.0, -1.0, 1.0) * sqrt(across**2 + beyond**2)
 
     range_variance = plot.range_noise()[0]
+    ground = sqrt(ground**2 + (distance * sin) ** 2 * at_most(raised, 1.0))  # the true one's root mean square
     noise: Matrix = diagonal([range_variance, ground**2 * angle.var_sin / angle.mean_cos**2, 0.0])
     by_site = [ZERO] * len(SITE_ERRORS)
     if recipe.site_noise:
@@ -173,14 +204,13 @@ def _without_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
             noise = plus_outer(noise, effect)
 
     # The true line of sight is turned from the predicted one, which mixes the noise along and across it.
-    turned, raised = (x / (x + sight.range**2) for x in (across_spread, up_spread))
+    turned = where(is_vague, 0.0, across_spread / at_least(predicted.range**2, 1e-60))
     across_noise, curvature = noise[1][1], 1.0 / at_least(sqrt(distance**2 + noise[0][0]), 1e-30)
-    sag = at_most(0.5 * PERSISTENCE * (up_spread / sight.range) ** 2, up_spread)
+    sag = at_most(0.5 * PERSISTENCE * up_spread * raised, at_most(up_spread, distance**2))
+    scaled_wrongly = where(is_vague, 0.0, across_spread * sin**2 * up_spread / at_least(ground2, 1e-60))
     noise = plus_outer(noise, [sqrt(sag + across_noise * (turned + 0.5 * across_noise * curvature**2)), 0.0, 0.0])
-    noise = plus_outer(noise, [0.0, sqrt(range_variance * turned + across_spread * raised * sin**2), 0.0])
-    innovation, noise = _with_light_tails(
-        [radial, where(turn_sin < 0.0, -across, across), 0.0], noise, spread, sight, curvature
-    )
+    noise = plus_outer(noise, [0.0, sqrt(range_variance * turned + at_most(scaled_wrongly, across_spread)), 0.0])
+    innovation, noise = _with_light_tails([radial, across, 0.0], noise, spread, sight, where(is_vague, 0.0, curvature))
     return Rows(
         [*innovation[:2], 0.0],
         [*gradient[:2], ZERO],
@@ -189,7 +219,7 @@ def _without_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
         [1.0, 0.0, 0.0],
         by_site,
         plot.sigma("range") * plot.per_gain,
-        absolute(ground) * plot.per_gain,
+        ground * plot.per_gain,
         *plot.bits(),
     )
 

@@ -149,6 +149,7 @@ def test_bad_plots_and_bad_tracks_cost_only_their_own_pairs():
         np.nan,
     )
     x[5, 0], x[6, 4], p[7, 1, 1], p[8, 5, 5], p[9, 0, 4], times[10] = np.nan, np.inf, -1, -1, np.nan, np.nan
+    p[8, 5, 5], p[8, 1, 4], p[8, 4, 1] = 1e5, 5e5, 5e5
     p[11, :3, :3] = 1e8 * (np.eye(3) - 0.9 * (1 - np.eye(3)))  # its variances are positive, and it is no covariance
     found, expected = (
         rc.gate(plots, PLAIN.sensors, x, p, time_s=times),

@@ -147,6 +147,53 @@ def test_a_2d_plot_from_beyond_the_zenith_is_not_near():
     assert found.distance[0] < 1e-3 and found.distance[1] > 1e3
 
 
+@pytest.mark.parametrize("aside_m", [0, 300, 1000])
+def test_a_track_stays_honest_while_it_passes_over_a_2d_radar(aside_m):
+    flat, random, count = RADARS["2-D"], np.random.default_rng(0), 1500
+    network, sigmas, (step, process) = network_of("2-D"), np.repeat([300.0, 5.0], 3), motion(4, 0.1)
+    truth = to_ecef(random.normal([-6400, aside_m, 6000, 200, 0, 0], [100, 100, 300, 2, 2, 1], (count, 6)), flat.site)
+    x, p = random.normal(truth, sigmas), np.diag(sigmas**2)
+    for scan in range(1, 14):
+        truth = truth @ step.T + random.standard_normal((count, 6)) @ np.linalg.cholesky(process).T
+        x, p = x @ step.T, step @ p @ step.T + process
+        for name in ("elevation", "2-D"):
+            found = rc.innovations(network.plots(name, truth, 0, random), network.sensors, x, p, time_s=0)
+            x, p = rc.update(x, p, found)
+        assert 0.85 < nees(x - truth, p) < 1.15, scan
+        assert np.mean(found.distance < 13.8) > 0.995
+
+
+@pytest.mark.parametrize("start", [(1e4, 0, 0), (0, 0, 0), (-500, -3000, 2000)])
+@pytest.mark.parametrize("sigma_m", [1e4, 1e5, 1e8])
+def test_a_2d_plot_tells_a_vague_track_its_azimuth_and_no_more_than_it_knows(start, sigma_m):
+    p, truth = sigma_m**2 * np.eye(3), np.array([0, 2e4, 5e3])
+    found = rc.gate({"range_m": np.hypot(2e4, 5e3), "azimuth_deg": 0}, rc.Sensor(**FINE), start, p, "enu")
+    (x,), (p,) = rc.update(start, p, found)
+    assert abs(x[0]) < 1 and 15 < p[0, 0] ** 0.5 < 30
+    assert 3 * nees(x - truth, p) < 11.3  # within 99%
+
+
+def test_a_doubtful_flight_level_leaves_a_2d_plot():
+    radar, track = rc.Sensor(SITE, sigma_altitude_m=30, **FINE), [0, 5e4, 3048 - 27 - 196]
+    plots = {
+        "range_m": np.linalg.norm(track),
+        "azimuth_deg": 0,
+        "flight_level": [100, 310],
+        "flight_level_garbled": [0, 1],
+    }
+    found = rc.gate(plots, radar, track, 100 * np.eye(3), "enu")
+    assert (found.dimension.tolist(), found.status.tolist()) == ([3, 2], [0, rc.Status.DOUBTFUL_ALTITUDE])
+
+
+def test_a_platforms_motion_is_never_passed_over():
+    radar, x, p = rc.Sensor(planar=True, **FINE, **DOPPLER), np.zeros(4), np.eye(4)
+    plot = {"time_s": 1, "range_m": 20, "azimuth_deg": 0, "range_rate_m_s": -20, "site_east_m": 0, "site_north_m": 9}
+    with pytest.warns(UserWarning, match="innovations take the platform to be at rest"):
+        rc.innovations(plot, radar, x, p, "enu")
+    with pytest.raises(rc.RadarconvError, match='cannot carry tracks in frame="platform"'):
+        rc.gate(plot | {"site_velocity_forward_m_s": 20}, radar, x, p, "platform", time_s=0.9)
+
+
 def test_dwells_and_a_navigation_log_give_what_ready_columns_give():
     network, random = NETWORKS["moving"], np.random.default_rng(0)
     x, p, times = targets(40, random), np.diag(SIGMAS**2), 0.1 * np.arange(40)
@@ -159,8 +206,8 @@ def test_dwells_and_a_navigation_log_give_what_ready_columns_give():
     table = {name: plots[name] for name in ("azimuth_deg", "elevation_deg", "range_rate_m_s")}
     table |= {"RHO": plots["range_m"] / 1852, "time_s": times + 0.25}
     sensor, columns = sensor.replace(bias_time_s=0.25), {"range_nm": "RHO"}
-    ((time_s, dwell),) = rc.dwells(table, window_s=10, sensors=sensor, columns=columns)
-    found = rc.gate(dwell, sensor, x, p, columns=columns, navigation=log, time_s=time_s)
+    (dwell,) = rc.dwells(table, window_s=10, sensors=sensor, columns=columns)
+    found = rc.gate(dwell, sensor, x, p, columns=columns, navigation=log, time_s=dwell.time_s)
     assert len(found) >= 40 and found.track.tolist() == expected.track.tolist()
     np.testing.assert_allclose(found.distance, expected.distance, atol=1e-5)
 
@@ -181,11 +228,13 @@ print(found.track, found.plot, rc.update(x, 100 * np.eye(3), found).state.round(
     assert python("-c", script, NUMBA_DISABLE_JIT="1").stdout.split() == ["[1]", "[0]", "[[", "0.", "1010.", "0.]]"]
 
 
-def test_rates_that_cannot_be_used_are_told():
+def test_what_cannot_be_used_is_told():
     plots, x, p, _ = scene(PLAIN, "one")
     sensors = {"one": PLAIN.sensors["one"].replace(sigma_range_rate_m_s=None), "other": PLAIN.sensors["one"]}
     with pytest.warns(UserWarning, match='"one" has no sigma_range_rate, so the range rates in its plots are not used'):
         assert rc.innovations(plots, sensors, x, p, time_s=0).dimension.max() == 3
+    with pytest.warns(UserWarning, match="no plot is of one of the sensors.*They are of one"):
+        rc.gate(plots, {"won": PLAIN.sensors["one"]}, x, p, time_s=0)
     with pytest.warns(UserWarning, match="plots are at 0 s and the tracks at 86,400 s"):
         rc.gate(plots, PLAIN.sensors, x, p, time_s=86_400)
 
@@ -203,6 +252,8 @@ def test_rates_that_cannot_be_used_are_told():
         ({"time_s": 0, "plots": {"range_m": 1, "azimuth_deg": 1, "elevation_deg": 1}}, "needs the plots' times"),
         ({"time_s": 0, "state": np.zeros(3), "covariance": np.eye(3)}, "needs a velocity"),
         ({"time_s": 0, "process_noise_m2_s3": -1}, "cannot be negative"),
+        ({"time_s": 0, "process_noise_m2_s3": (60, 10)}, "Give a finite number"),
+        ({"time_s": np.nan}, "time_s is nan"),
         ({"process_noise_m2_s3": 1}, "Give time_s too"),
         ({"frame": "eci"}, "frame='eci' is not known"),
         ({"sensors": rc.Sensor(SITE, sigma_range_m=1)}, "has no sigma_azimuth"),
