@@ -1,7 +1,8 @@
 """Regroups streams of chunks into dwells, in time order."""
 
 import itertools
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from types import GeneratorType
 from typing import NamedTuple
 
 import numpy as np
@@ -100,7 +101,7 @@ def dwells(
 
 def _as_tables(stream: Input) -> Input:
     """Dwells serve as a stream too."""
-    if not isinstance(stream, Generator | list):
+    if not isinstance(stream, GeneratorType | list):
         return stream
     tables = (one.plots if isinstance(one, Dwell) else one for one in stream)
     return list(tables) if isinstance(stream, list) else tables

@@ -130,5 +130,4 @@ def _arc(inputs: Inputs, recipe: Recipe, mount: Mount) -> _Own:
         shifts, turns = ([plot.sigma(name) for name in names] for names in (SHIFTS, TURNS))
         radial = radial + dot(shifts, shifts) + dot(turns, turns) * dot(mount.lever, mount.lever)
         across = across + dot(turns, turns) * distance**2
-    cos = TIGHTEST_CIRCLE if recipe.site_noise else 1.0  # the azimuth's own error shrinks with the circle
-    return _Own(ZERO, [[*azimuth, 0.0], [0.0, 0.0, 1.0]], cos, distance, 1.0, [radial, across, 0.0], *plot.bits())
+    return _Own(ZERO, [[*azimuth, 0.0], [0.0, 0.0, 1.0]], 0.0, distance, 1.0, [radial, across, 0.0], *plot.bits())

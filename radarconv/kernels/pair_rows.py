@@ -192,8 +192,9 @@ def _without_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
     across = where(across < 0.0, -1.0, 1.0) * sqrt(across**2 + beyond**2)
 
     range_variance = plot.range_noise()[0]
-    ground = sqrt(ground**2 + (distance * sin) ** 2 * at_most(raised, 1.0))  # the true one's root mean square
-    noise: Matrix = diagonal([range_variance, ground**2 * angle.var_sin / angle.mean_cos**2, 0.0])
+    # The true ground range is uncertain. Were that to count only once, a track near the zenith would be drawn into it.
+    arm2 = ground**2 + (distance * sin) ** 2 * at_most(PERSISTENCE * raised, 1.0)
+    noise: Matrix = diagonal([range_variance, arm2 * angle.var_sin / angle.mean_cos**2, 0.0])
     by_site = [ZERO] * len(SITE_ERRORS)
     if recipe.site_noise:
         moves = (site_move(mount, scaled(distance, axes[0]), name) for name in SITE_ERRORS)
@@ -219,7 +220,7 @@ def _without_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
         [1.0, 0.0, 0.0],
         by_site,
         plot.sigma("range") * plot.per_gain,
-        ground * plot.per_gain,
+        sqrt(ground**2 + (distance * sin) ** 2 * at_most(raised, 1.0)) * plot.per_gain,
         *plot.bits(),
     )
 

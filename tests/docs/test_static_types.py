@@ -60,7 +60,7 @@ def test_declared_reading_options_are_the_real_ones():
 
 
 def test_declared_options_are_the_real_ones():
-    assert set(OptionKeywords.__annotations__) == set(Options._fields) - {"columnar"}
+    assert set(OptionKeywords.__annotations__) == set(Options._fields) - {"columnar", "track_size"}
     assert set(OptionKeywords.__annotations__) <= set(inspect.signature(rc.convert).parameters)
 
 

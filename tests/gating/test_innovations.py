@@ -163,6 +163,19 @@ def test_a_track_stays_honest_while_it_passes_over_a_2d_radar(aside_m):
         assert np.mean(found.distance < 13.8) > 0.995
 
 
+def test_a_2d_radar_alone_does_not_draw_the_tracks_around_it_into_its_zenith():
+    network, random, count = network_of("2-D"), np.random.default_rng(0), 1000
+    sigmas, (step, process) = np.array([300, 300, 300, 100, 100, 2]), motion(4, 0.01)
+    turn = np.kron(np.eye(2), enu_axes(*np.array([(site := RADARS["2-D"].site).lat_deg, site.lon_deg])))
+    local = random.uniform([-5e3, -5e3, 3e3, -50, -50, 0], [5e3, 5e3, 1e4, 50, 50, 0], (count, 6))
+    truth, x, p = to_ecef(local, site), to_ecef(random.normal(local, sigmas), site), turn @ np.diag(sigmas**2) @ turn.T
+    for _ in range(40):
+        truth = truth @ step.T + random.standard_normal((count, 6)) @ np.linalg.cholesky(process).T
+        x, p = x @ step.T, step @ p @ step.T + process
+        x, p = rc.update(x, p, rc.innovations(network.plots("2-D", truth, 0, random), network.sensors, x, p, time_s=0))
+    assert nees(x - truth, p) < 1.15
+
+
 @pytest.mark.parametrize("start", [(1e4, 0, 0), (0, 0, 0), (-500, -3000, 2000)])
 @pytest.mark.parametrize("sigma_m", [1e4, 1e5, 1e8])
 def test_a_2d_plot_tells_a_vague_track_its_azimuth_and_no_more_than_it_knows(start, sigma_m):
