@@ -24,8 +24,8 @@ _PATH = click.Path(path_type=Path, readable=False, allow_dash=True)
 def _column_pairs(_context: click.Context, _parameter: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
     columns: dict[str, str] = {}
     for pair in pairs:
-        name, _, header = (part.strip() for part in pair.partition("="))
-        if not header or name in columns:
+        name, sign, header = (part.strip() for part in pair.partition("="))
+        if not sign or name in columns:
             raise click.BadParameter(f"{pair}: give each plot column once, as NAME=HEADER, such as range_nm=RHO.")
         columns[name] = header
     return columns

@@ -90,7 +90,8 @@ class Constants:
             many_sensors=deployment.lookup.index is not None,
             some_stationary=deployment.reads_platform and any(sensor.stationary for sensor in sensors),
             changing=self._changing,
-            steps=frozenset(step for step in _STEPS if uses(sensors, step)),
+            steps=frozenset(step for step in _STEPS if uses(sensors, step))
+            | {str(one.azimuth_from) for one in sensors},
             on_earth=deployment.moving or all(sensor.site for sensor in sensors),
         )
 

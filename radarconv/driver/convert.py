@@ -37,7 +37,7 @@ def convert(
     prediction: Prediction | None = None,
     sigma_cross_speed_m_s: float | None = None,
     common_errors: bool = False,
-    columns: Mapping[str, str] | None = None,
+    columns: Mapping[str, str | None] | None = None,
     out: Measurements | None = None,
     threads: int | None = None,
     ground_range_rate: bool = False,
@@ -61,7 +61,8 @@ def convert(
             stands in for angle rates. With "doppler" it scales the error that an uncertain site brings.
         common_errors: Keep only each plot's white noise in `covariance`, and give the errors that last from scan
             to scan (an assumed altitude, the site, slow errors) apart, in `common`.
-        columns: Plot columns and the headers to read them from, as in `{"range_nm": "RHO"}`.
+        columns: Plot columns and the headers to read them from, as in `{"range_nm": "RHO"}`. None says that the
+            table has no such column, so a header of that name is left alone.
         out: An earlier result of the same shape, whose arrays are filled again; `out[:n]` for fewer plots.
         threads: At most this many. By default, as many as Numba is set to use. The result does not depend on it.
         ground_range_rate: Also give the range rate less the antenna's own motion, in m/s.
@@ -144,7 +145,7 @@ def convert_plots(
         out.bias_time_s = np.broadcast_to(cast(np.ndarray, ingested.time_errors_s), rows).copy()
     if ingested.log and ingested.navigated:
         out.navigated = ingested.navigated.for_rows(rows)
-        for message in ingested.navigated.misses(out.status):
+        for message in (*ingested.platform_warnings, *ingested.navigated.misses(out.status)):
             warn(message)
     return out
 
@@ -158,7 +159,7 @@ def watch(plots: Plots) -> None:
 class ConvertKeywords(OptionKeywords, total=False):
     """The arguments of `convert` that hold for any plots, for type checkers."""
 
-    columns: Mapping[str, str] | None
+    columns: Mapping[str, str | None] | None
     threads: int | None
     navigation: Navigations | None
 

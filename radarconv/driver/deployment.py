@@ -65,6 +65,8 @@ class Deployment:
 
     def platform_columns(self, quantities: list[str]) -> dict[str, str]:
         columns = columns_for(self.binding, quantities)
+        if "site_heading" in columns:
+            columns |= columns_for(self.binding, ["azimuth_from_north", "azimuth_from_bow"])
         velocities = [name for name in columns.values() if name.startswith("site_velocity")]
         by_compass, by_heading = ([n for n in velocities if re.search(w, n)] for w in ("east|north", "forward|right"))
         if by_compass and by_heading:
@@ -104,7 +106,7 @@ class Deployment:
             raise RadarconvError(
                 "site_east, site_north and site_up place the platform in a local frame, which has no place on the "
                 'Earth. Convert with frame="enu", no origin and sensors without a site; or give site_lat_deg and '
-                "site_lon_deg in their place."
+                "site_lon_deg in their place. If they are not the platform's, pass --column site_east_m= and the like."
             )
 
     def _origin(self, origin: Site | None) -> Site | None:

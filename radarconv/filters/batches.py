@@ -69,7 +69,9 @@ def _missing(like: np.ndarray, rows: int) -> np.ndarray:
 class Batches:
     """The recordings' plots in time order, or one recording after another if they have no times."""
 
-    def __init__(self, inputs: Sequence[Input], sensors: Sensors | None, columns: Mapping[str, str] | None) -> None:
+    def __init__(
+        self, inputs: Sequence[Input], sensors: Sensors | None, columns: Mapping[str, str | None] | None
+    ) -> None:
         options = ReadOptions.of({"columns": columns}, sensors)
         opened = [one for i, given in enumerate(inputs, 1) for one in recordings_of(given, f"stream {i}", options)]
         recordings = [one for one in opened if one.binding.headers.names]

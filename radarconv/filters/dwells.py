@@ -39,7 +39,7 @@ def dwells(
     window_s: float | None = None,
     max_delay_s: float = 10.0,
     sensors: Sensors | None = None,
-    columns: Mapping[str, str] | None = None,
+    columns: Mapping[str, str | None] | None = None,
     sector_deg: float | None = None,
 ) -> Iterator[Dwell]:
     """Regroup tables, files or streams into dwells in time order.

@@ -46,7 +46,7 @@ def gate(
     probability: float = 0.999,
     *,
     origin: Site | None = None,
-    columns: Mapping[str, str] | None = None,
+    columns: Mapping[str, str | None] | None = None,
     navigation: Navigations | None = None,
     threads: int | None = None,
     time_s: ArrayLike | None = None,
@@ -117,7 +117,7 @@ def innovations(
     frame: FrameName = "ecef",
     *,
     origin: Site | None = None,
-    columns: Mapping[str, str] | None = None,
+    columns: Mapping[str, str | None] | None = None,
     navigation: Navigations | None = None,
     threads: int | None = None,
     time_s: ArrayLike | None = None,
@@ -180,7 +180,7 @@ def _limits(probability: float) -> np.ndarray:
 def _ingested(
     plots: Table,
     sensors: Sensors,
-    columns: Mapping[str, str] | None,
+    columns: Mapping[str, str | None] | None,
     navigation: Navigations | None,
     threads: int | None,
 ) -> Plots:
@@ -225,7 +225,7 @@ class _Call:
         if reading.checks.are_needed:
             messages = messages + reading.checks(dict(zip(self.plan.names, self.plots, strict=True)), status)
         if self._ingested.log and self._ingested.navigated:
-            messages = messages + self._ingested.navigated.misses(status)
+            messages = messages + self._ingested.platform_warnings + self._ingested.navigated.misses(status)
         if len(status) and status[0] == _UNKNOWN and (status == _UNKNOWN).all():
             ids = listed(sorted(count_ids(self._ingested.ids)), "and")
             messages = [*messages, f"no plot is of one of the sensors, so none can be paired. They are of {ids}."]

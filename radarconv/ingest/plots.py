@@ -19,6 +19,7 @@ from ..tables.mapping import Mapped
 from ..tables.results import joined
 from ..tables.spans import Span
 from ..tables.times import Times, needs_dating, times_of
+from .platform_checks import platform_warnings
 from .setup import Setup, setup_for
 
 Value = TypeVar("Value")
@@ -212,6 +213,10 @@ class Plots:
             ]
             base = self.of_settings(np.array(bases + bases[:1] * len(lookup.faults)))
         return PlatformAt(self._placed(self.log, self.true_times), self.setup.navigated, self.true_times, base)
+
+    @property
+    def platform_warnings(self) -> list[str]:
+        return platform_warnings(self.setup, self.log.voyage) if self.log and self.setup.given is not None else []
 
     def _placed(self, log: PlatformLog, times: Times) -> PlatformLog:
         """Beside a table in memory, which is one recording."""

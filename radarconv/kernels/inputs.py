@@ -55,6 +55,8 @@ class Inputs:
         if name not in self.columns:
             return self.setting(name)
         cell = Value("input", (), Varies.PER_PLOT, name)
+        if name == "azimuth" and "azimuth_from_bow" in self.columns:
+            return where(equal(cell, cell), cell, self["azimuth_from_bow"] / self.unit(name))
         if name in OVERRIDES:  # an empty cell leaves the sensor's own value in force
             return where(equal(cell, cell), cell, self.setting(OWN + name))
         if name in PLATFORM and name not in TRANSMITTER and self.sources.some_stationary:

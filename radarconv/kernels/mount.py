@@ -3,7 +3,7 @@
 from functools import cached_property
 from typing import NamedTuple, cast
 
-from ..engine.expression import Condition, equal, where
+from ..engine.expression import Condition, equal, not_, where
 from ..model.choices import Frame
 from ..model.setting_rules import LEVER
 from ..model.units import MOUNT
@@ -31,6 +31,8 @@ from .matrix import (
 from .stages import Chain, Geodetic, Refraction, Rigid, Stage
 from .stereographic import Stereographic
 
+_NONE = Angle(0.0, 1.0)
+
 
 class Attitude(NamedTuple):
     """In east, north and up at the site."""
@@ -48,9 +50,13 @@ class Mount:
         self.mirror = where(inputs.is_set("counterclockwise"), -1.0, 1.0)
         heading = inputs.angle("site_heading")
         self.body, hinges = _turned(heading, inputs.angle("site_pitch"), inputs.angle("site_roll"))
-        right, forward, up = (
-            product(_turned(*map(inputs.angle, MOUNT))[0], self.body) if inputs.uses(*MOUNT) else self.body
-        )
+        # A north-up radar has added the platform's heading to its azimuths, so its axes are turned back by that.
+        is_north_up = (inputs.uses("north") and inputs.is_set("north")) | inputs.marked("azimuth_from_north")
+        is_north_up = "site_heading" in inputs.columns and is_north_up & not_(inputs.is_set("stationary"))
+        deck = self.body
+        if is_north_up is not False:
+            deck = chosen(is_north_up, product(_turned(Angle(-heading.sin, heading.cos), _NONE, _NONE)[0], deck), deck)
+        right, forward, up = product(_turned(*map(inputs.angle, MOUNT))[0], deck) if inputs.uses(*MOUNT) else deck
         self.attitude = Attitude([scaled(self.mirror, right), forward, up], hinges)
         self.own_up = [axis[2] for axis in self.attitude.axes]
 
@@ -61,7 +67,9 @@ class Mount:
         self._transport = inputs.earth.turning(inputs.site, travel) if inputs.sources.on_earth else ZERO
         self._turning = combine(self._rates, hinges)
         spin = add(self._turning, self._transport)
-        self.spin_of_sight = spin if angle_rates else ZERO
+        if is_north_up is not False:
+            self._turning = combine([1.0, where(is_north_up, self._rates[0], 0.0)], [self._turning, self.body[2]])
+        self.spin_of_sight = add(self._turning, self._transport) if angle_rates else ZERO
 
         offsets = [inputs[f"antenna_{axis}"] for axis in ("right", "forward", "up")] if inputs.uses(*LEVER) else ZERO
         self.lever = combine(offsets, self.body)

@@ -111,6 +111,7 @@ SETTINGS = Vocabulary({quantity: setting.units for quantity, setting in NUMERIC.
 # The settings that are one of a few words, the first by default. A formula asks `inputs.is_set("zenith")`.
 CONVENTIONS = {
     "azimuth_direction": ("clockwise", "counterclockwise"),
+    "azimuth_from": ("platform", "north"),
     "elevation_from": ("horizon", "zenith"),
     "range_rate_direction": ("receding", "approaching"),
     "stamped_at": ("plot", "scan_start", "scan_end"),

@@ -164,6 +164,7 @@ class Settings:
     files: Sequence[str] | None = None
     ros_mount: Mapping[str, float] | None = None
     azimuth_direction: Literal["clockwise", "counterclockwise"] | None = None
+    azimuth_from: Literal["platform", "north"] | None = None
     elevation_from: Literal["horizon", "zenith"] | None = None
     range_rate_direction: Literal["receding", "approaching"] | None = None
     planar: bool | None = None

@@ -49,8 +49,7 @@ MEANINGS = {
     Status.BAD_ELEVATION: "the elevation is beyond ±90°",
     Status.BAD_SIGMA: "a sigma is missing, negative or infinite",
     Status.UNKNOWN_SENSOR: "the sensor id is not among the sensors",
-    Status.BAD_SITE: "the platform's position or motion, the transmitter or the weather is missing or impossible "
-    "(a radar that stands at its own site needs stationary = true)",
+    Status.BAD_SITE: "the platform's position or motion, the transmitter or the weather is missing or impossible",
     Status.BAD_PREDICTION: "the prediction is not finite, has a negative variance, or is too vague for a folded rate",
     Status.UNDEFINED: "the result does not exist or overflows",
     Status.NO_DETECTION: "the radar detected nothing, and reported its own extrapolation",

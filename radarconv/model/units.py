@@ -73,7 +73,7 @@ PRESSURE_HEIGHTS = ("flight_level", "pressure_altitude")
 OVERRIDES = frozenset({*SIGMAS, *WEATHER, *TRANSMITTER, "range_rate_correlation"})
 # Columns that are true or false.
 LEVEL_FLAGS = ("flight_level_garbled", "flight_level_unvalidated", "flight_level_abnormal")
-MARKS = (*LEVEL_FLAGS, "range_rate_doubtful", "no_detection", "on_surface")
+MARKS = (*LEVEL_FLAGS, "range_rate_doubtful", "no_detection", "on_surface", "azimuth_from_north")
 
 
 class Named(NamedTuple):
@@ -102,6 +102,7 @@ COLUMNS = Vocabulary(
     {
         **_MEASURED,
         "excess_range": LENGTH,
+        "azimuth_from_bow": {"deg": ANGLE["deg"]},
         "height_above_site": LENGTH,
         **WEATHER,
         "flight_level": {"": 100 * FOOT},

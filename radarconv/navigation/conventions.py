@@ -10,6 +10,10 @@ from ..transforms.points import ecef_to_geodetic
 
 AXES = ("ros", "ned")
 _NEED_AXES = ("yaw", "yaw_rate", "qw")
+# The quantities whose meaning each convention settles.
+BY_AXES: dict[str, tuple[str, ...]] = {"ned": (*_NEED_AXES, "pitch", "pitch_rate")}
+BY_AXES["ros"] = (*BY_AXES["ned"], "velocity_forward", "velocity_left", "velocity_right")
+_LOCAL_AXES = {"ros": ("east", "north", "up"), "ned": ("north", "east", "down")}
 _TOGETHER = (("lat", "lon"), ("east", "north"), tuple(QUATERNION), ("velocity_east", "velocity_north"))
 # Each of these is one of ours with the other sign.
 _OPPOSITES = {"down": "up", "velocity_down": "velocity_up", "velocity_left": "velocity_right"}
@@ -21,7 +25,9 @@ def in_our_conventions(given: Mapping[str, np.ndarray], axes: str | None) -> dic
     log = dict(given)
     for group in (*_TOGETHER, *([] if {"lat", "east"} & set(log) else [("x", "y", "z")])):
         if (lacking := [name for name in group if name not in log]) and len(lacking) < len(group):
-            raise RadarconvError(f"it has no {listed(lacking)}, and {listed(group, 'and')} go together.{_hint(group)}")
+            raise RadarconvError(
+                f"it has no {listed(lacking)}, and {listed(group, 'and')} go together.{_hint(group, axes)}"
+            )
     if axes is None and (name := next((name for name in _NEED_AXES if name in log), None)):
         raise RadarconvError(
             f"its {'quaternion' if name == 'qw' else name.replace('_', ' ')} needs axes. Pass --navigation-axes ros "
@@ -43,7 +49,7 @@ def in_our_conventions(given: Mapping[str, np.ndarray], axes: str | None) -> dic
     if "x" in log and not {"lat", "east"} & set(log):
         points = np.column_stack([log.pop(axis) for axis in "xyz"])
         if np.nanmedian(np.linalg.norm(points, axis=1)) < _NEAREST_TO_THE_CENTRE_M:
-            raise RadarconvError(f"its x, y and z lie inside the Earth, so they are not ECEF.{_hint(('x',))}")
+            raise RadarconvError(f"its x, y and z lie inside the Earth, so they are not ECEF.{_hint(('x',), axes)}")
         lat_deg, lon_deg, height_m = ecef_to_geodetic(points)
         log |= {"lat": np.radians(lat_deg), "lon": np.radians(lon_deg), "height": height_m}
     if "lat" in log and "east" in log:
@@ -53,15 +59,21 @@ def in_our_conventions(given: Mapping[str, np.ndarray], axes: str | None) -> dic
     return log
 
 
-def _hint(group: tuple[str, ...]) -> str:
+def _hint(group: tuple[str, ...], axes: str | None) -> str:
     if group[0] != "x":
         return " Name the others with --navigation-column."
-    return " Name a local frame's axes for what they are, as in --navigation-column east_m=x_m."
+    if axes is None:
+        return " Name a local frame's axes for what they are: --navigation-column east_m=x_m, if x points east."
+    pairs = (f"--navigation-column {ours}_m={theirs}_m" for ours, theirs in zip(_LOCAL_AXES[axes], "xyz", strict=True))
+    return f" Name a local frame's axes for what they are. In {axes}, that is {' '.join(pairs)}."
 
 
 def _put(log: dict[str, np.ndarray], name: str, values: np.ndarray, source: str) -> None:
     if name in log:
-        raise RadarconvError(f"{source} and another column both give its {name.replace('_', ' ')}. Keep one.")
+        raise RadarconvError(
+            f"{source} and another column both give its {name.replace('_', ' ')}. Keep one, and "
+            "leave the other alone with --navigation-column NAME="
+        )
     log[name] = values
 
 

@@ -3,7 +3,6 @@
 import datetime
 import hashlib
 import os
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypeAlias, cast
@@ -16,14 +15,14 @@ from ..model.errors import RadarconvError, listed, one_of, warn
 from ..model.table import Table
 from ..model.units import COLUMNS, NAVIGATION, OVERRIDES, number
 from ..storage.media import PathLike, blaming
-from ..tables.binding import Binding, after_delivery
+from ..tables.binding import TIMES, Binding, after_delivery
 from ..tables.chunk import Chunk, floats
-from ..tables.headers import standard
+from ..tables.headers import quantity_of, standard
 from ..tables.mapping import ColumnMapping, Role, mapped
 from ..tables.midnight import run_on_in_any_order
 from ..tables.spans import LONGEST_GAP_S, Span, midnight_before
 from ..tables.times import Times, times_of
-from .conventions import AXES, in_our_conventions
+from .conventions import AXES, BY_AXES, in_our_conventions
 from .parts import Part
 from .platform import BODY_VELOCITY, HEIGHT, PlatformLog
 from .samples import Samples
@@ -31,9 +30,12 @@ from .samples import Samples
 if TYPE_CHECKING:
     from typing import BinaryIO
 
-_LOOKS_LIKE = re.compile(r"(^|_)(lat|lon|lng|long|heading|hdg|yaw|pitch|roll|height|altitude|orientation|quat\w*)(_|$)")
 _IN_MEMORY = "the navigation log"
-_NOT_A_POSE = re.compile(r"sigma|std|var|cov|err|acc|status|valid|quality|^input_")
+_AXES_UNUSED = (
+    "axes is not used, as there is no yaw, pitch or quaternion. A heading_* is always clockwise from north; if this "
+    "one is not, name it yaw_* with --navigation-column."
+)
+_TIMES = (*TIMES, "date")
 
 
 class Navigation:
@@ -45,7 +47,7 @@ class Navigation:
 
     Args:
         source: A table, or the path of any file that `read` reads, or of a GPS's NMEA or GPX.
-        columns: Our names for the log's headers, as in `{"heading_deg": "HDG"}`.
+        columns: Our names for the log's headers, as in `{"heading_deg": "HDG"}`. None leaves a column alone.
         axes: The convention of a yaw, its rate, a pitch or a quaternion: "ros" (east-north-up, with a body that is
             forward-left-up) or "ned" (north-east-down, forward-right-down). With "ros", a velocity forward, left and
             up is in the body's axes.
@@ -67,7 +69,7 @@ class Navigation:
         self,
         source: "Table | PathLike | BinaryIO",
         *,
-        columns: Mapping[str, str] | None = None,
+        columns: Mapping[str, str | None] | None = None,
         axes: Literal["ros", "ned"] | None = None,
         delay_s: float = 0,
         max_gap_s: float | None = None,
@@ -84,7 +86,7 @@ class Navigation:
         self._paths = [Path(name).absolute()] if isinstance(name, str | os.PathLike) else []
         self._joined = dict[tuple[Navigation, ...], PlatformLog]()
         with blaming(self._name):
-            table, binding, is_of_day = _read(
+            table, binding, is_of_day, unused = _read(
                 source, is_file, {"columns": columns, "date": date, "date_order": date_order}
             )
             seconds, epoch_s, order, starts_again = _times_of(table, binding)
@@ -94,6 +96,8 @@ class Navigation:
             given = _quantities(table, binding, order)
             del table
             log = in_our_conventions(given, axes)
+            self._uses_axes = not set(given).isdisjoint(BY_AXES[axes] if axes else ())
+            unused += [name for name in binding.sources if _quantity_of(name) in {"x", "y", "z"} & set(log)]
             del given
             is_from_sea_level = "altitude" in log and not np.isfinite(log.get("height", np.nan)).any()
             if "altitude" in log:
@@ -117,6 +121,13 @@ class Navigation:
                     f"it has no place, attitude or rate among its columns, {listed(binding.headers.names, 'and', 30)}. "
                     "Name them with their units, as in --navigation-column heading_deg=HDG."
                 )
+        if unused:
+            warn(
+                f"{self._name}: these columns are not used: {listed(unused, 'and', 30)}. If one is the platform's "
+                "place, attitude or motion, name it with --navigation-column, in its own unit and convention."
+            )
+        if axes and not self._uses_axes and not isinstance(self, _OneOfSeveral):
+            warn(f"{self._name}: {_AXES_UNUSED}")
         if samples.counts:
             warn(f"{self._name}: left out: {'; '.join(f'{what}: {n:,}' for what, n in samples.counts.items())}.")
         self._log = PlatformLog(parts)
@@ -137,6 +148,10 @@ class Navigation:
 
     def __repr__(self) -> str:
         return f"<Navigation of {self._name}: {', '.join(self._log.columns.given)}>"
+
+
+class _OneOfSeveral(Navigation):
+    """It shares its `axes` with others, which may be the ones to use them."""
 
 
 Navigations: TypeAlias = Navigation | Sequence[Navigation]
@@ -185,12 +200,13 @@ def logs_at(
         found = [open_all(path, options_of_all)[0].binding.sources for path in paths]
         own = [{n: h for n, h in columns.items() if one.get(n, "").casefold() == h.casefold()} for one in found]
         own[0] |= {name: header for name, header in columns.items() if not any(name in one for one in own)}
-    return log_of(
-        [
-            Navigation(path, columns=its, axes=axes, delay_s=delay_s, max_gap_s=max_gap_s, date_order=date_order)
-            for path, its in zip(paths, own, strict=True)
-        ]
-    )
+    logs = [
+        _OneOfSeveral(path, columns=its, axes=axes, delay_s=delay_s, max_gap_s=max_gap_s, date_order=date_order)
+        for path, its in zip(paths, own, strict=True)
+    ]
+    if axes and not any(one._uses_axes for one in logs):
+        warn(f"{listed(paths, 'and')}: {_AXES_UNUSED}")
+    return log_of(logs)
 
 
 def digest_of(log: PlatformLog) -> str:
@@ -207,8 +223,8 @@ def digest_of(log: PlatformLog) -> str:
 
 def _read(
     source: "Table | PathLike | BinaryIO", is_file: bool, options: Mapping[str, object]
-) -> tuple[Chunk, Binding, bool]:
-    """Also gives whether its times are times of day."""
+) -> tuple[Chunk, Binding, bool, list[str]]:
+    """Also gives whether its times are times of day, and the headers that are not read."""
     from ..readers.memory import Tables
     from ..readers.options import ReadOptions
     from ..readers.reading import all_records, open_all
@@ -221,25 +237,35 @@ def _read(
         first = Recording(Tables(_IN_MEMORY, [cast(Table, source)]), reading)
     if first.binding.ambiguities:
         raise RadarconvError(first.binding.ambiguities[0])
-    _warn_of_unread(first.binding)
+    unused = _unused(first.binding)
     table = Chunk.of(all_records(recordings)) if is_file else next(first.chunks(), None) or first.empty()
     first.tell()
-    return table, after_delivery(first.binding, tuple(table)), first.is_of_day
+    return table, after_delivery(first.binding, tuple(table)), first.is_of_day, unused
 
 
-def _warn_of_unread(binding: Binding) -> None:
+def _unused(binding: Binding) -> list[str]:
+    """The headers that are not read. One that only lacks its unit is refused."""
+    unread = [header for name, header in binding.sources.items() if not _quantity_of(name) and name not in _TIMES]
     for header in binding.unused:
         name = standard(header)
+        if (quantity := quantity_of(name)) in binding.absent:
+            continue
         if name in NAVIGATION.quantities and name.removeprefix("site_") not in ("x", "y", "z"):
+            ours = NAVIGATION.names(quantity)[0]
             raise RadarconvError(
-                f'column "{header}" has no unit. Rename it {NAVIGATION.choices(name)}, or pass '
-                f"--navigation-column {NAVIGATION.names(name)[0]}={header} with the unit that it is in."
+                f'column "{header}" has no unit. Rename it {NAVIGATION.choices(name)}, or pass --navigation-column '
+                f"{ours}={header} with the unit that it is in. To leave it alone, pass --navigation-column {ours}="
             )
-        if _LOOKS_LIKE.search(name) and not _NOT_A_POSE.search(name):
-            warn(
-                f"the navigation's column \"{header}\" is not used. If it is the platform's place or attitude, name it "
-                "with --navigation-column, in its own unit and convention."
-            )
+        unread += [header] * (header not in binding.uncorrected.values())
+    return unread
+
+
+def _quantity_of(name: str) -> str | None:
+    """Of a column that a log may have."""
+    named = NAVIGATION.get(name) or COLUMNS.get(name)
+    return (
+        named.quantity.removeprefix("site_") if named and (name in NAVIGATION or named.quantity in OVERRIDES) else None
+    )
 
 
 def _times_of(table: Chunk, binding: Binding) -> tuple[np.ndarray, float, np.ndarray | slice, bool]:
@@ -265,10 +291,8 @@ def _times_of(table: Chunk, binding: Binding) -> tuple[np.ndarray, float, np.nda
 def _quantities(table: Chunk, binding: Binding, rows: np.ndarray | slice) -> dict[str, np.ndarray]:
     found: dict[str, np.ndarray] = {}
     for name, header in binding.sources.items():
-        named = NAVIGATION.get(name) or COLUMNS.get(name)
-        if named and (name in NAVIGATION or named.quantity in OVERRIDES):
-            quantity = named.quantity.removeprefix("site_")
+        if quantity := _quantity_of(name):
             if quantity in found:
                 raise RadarconvError(f"two columns give its {quantity.replace('_', ' ')}. Keep one.")
-            found[quantity] = table.floats(header)[rows] * named.size
+            found[quantity] = table.floats(header)[rows] * (NAVIGATION.get(name) or COLUMNS[name]).size
     return found

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.days import DAY_S
-from ..model.earth import Site
+from ..model.earth import WGS84, Site
 from ..model.errors import RadarconvError, warn
 from ..model.status import Status
 from ..tables.headers import quantity_of
@@ -21,6 +21,7 @@ HEIGHT = "site_height_m"
 BODY_VELOCITY = ("site_velocity_forward_m_s", "site_velocity_right_m_s", "site_velocity_up_m_s")
 # A platform's heading and course are compared above this speed, and contradict each other beyond this drift.
 _MOVING_M_S, _MOST_DRIFT_DEG, _FASTEST_REVERSE_M_S = 2.0, 40.0, 12.0
+_VOYAGE_POINTS = 16  # of each log
 _MOST_CONTRADICTED = 1 / 3  # of the time
 
 
@@ -33,6 +34,13 @@ class NavigationColumns(NamedTuple):
     @property
     def lacks_height(self) -> bool:
         return PLACE[0] in self.given and HEIGHT not in self.given
+
+
+class Voyage(NamedTuple):
+    """A few of the places that the logs pass, in metres: on a sphere about the Earth's centre, or in a local plane."""
+
+    points: tuple[tuple[float, ...], ...]
+    is_on_earth: bool
 
 
 class PlatformLog:
@@ -54,6 +62,16 @@ class PlatformLog:
             _refuse_overlap(one, other)
         if PLACE[0] in given and "site_east_m" in given:
             raise RadarconvError("the navigation gives a latitude and a local place too. Keep one of the two.")
+        self.voyage = self._voyage()
+
+    def _voyage(self) -> Voyage:
+        def some(name: str) -> list[np.ndarray]:
+            own = (part.series.values for part in self.parts if part.names[0] == name)
+            return [values[np.linspace(0, len(values) - 1, _VOYAGE_POINTS).astype(int)] for values in own]
+
+        places = [WGS84.semi_major_m * normals for normals in some(PLACE[0])]
+        local = map(np.hstack, zip(some("site_east_m"), some("site_north_m"), strict=True))
+        return Voyage(tuple(tuple(point) for points in (*places, *local) for point in points.tolist()), bool(places))
 
     @property
     def first_site(self) -> Site | None:
@@ -218,12 +236,15 @@ class PlatformAt(NamedTuple):
         return [no_shared_time(self.log, self.span())]
 
 
-def no_shared_time(log: PlatformLog, span: tuple[float, float] | None) -> str:
+def spans_of(log: PlatformLog) -> str:
     spans: dict[str, list[float]] = {}
     for part in log.parts:
         spans.setdefault(part.source, []).extend(part.span)
-    logs = ", and ".join(f"{source} runs {span_text(min(ends), max(ends))}" for source, ends in spans.items())
+    return ", and ".join(f"{source} runs {span_text(min(ends), max(ends))}" for source, ends in spans.items())
+
+
+def no_shared_time(log: PlatformLog, span: tuple[float, float] | None) -> str:
     return (
         f"the navigation covers no plot: the plots {f'run {span_text(*span)}' if span else 'have no times'}, "
-        f"and {logs}. Put both on one clock, with --navigation-delay-s or --date, and check the log for gaps."
+        f"and {spans_of(log)}. Put both on one clock, with --navigation-delay-s or --date, and check the log for gaps."
     )

@@ -49,7 +49,7 @@ def convert_file(
     scheduler: "Client | str | None" = None,
     threads: int | None = None,
     progress: Progress | None = None,
-    columns: Mapping[str, str] | None = None,
+    columns: Mapping[str, str | None] | None = None,
     navigation: Navigations | None = None,
     merge: bool = False,
     max_delay_s: float = 10.0,

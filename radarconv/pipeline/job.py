@@ -74,7 +74,7 @@ class Job:
         summary = Summary(len(status), len(status), len(status))
         summary.converted -= int(np.count_nonzero(status & FATAL))
         summary.flags.update(count_flags(status))
-        summary.notes += converted.warnings
+        summary.notes += converted.warnings + plots.platform_warnings
         if summary.flags[Status.ASSUMED_ALTITUDE]:
             summary.notes += on_assumed_heights(converted)
         rows = common.applied(plots.completed(), plots) if common else plots.completed()

@@ -18,7 +18,7 @@ from ..ingest.stream import PlotStream
 from ..model.errors import RadarconvError
 from ..model.status import Status
 from ..model.version import METADATA_KEY
-from ..navigation.platform import no_shared_time
+from ..navigation.platform import no_shared_time, spans_of
 from ..readers.recording import Recording
 from ..readers.source import ReadAgainError
 from ..storage.media import blaming
@@ -170,6 +170,8 @@ def _attempt(
         total.add(_with_findings(counts, recordings, lack_heights))
         if stream.log and total.read and total.flags[Status.BAD_SITE] == total.read:
             total.notes.append(no_shared_time(stream.log, (min(ends), max(ends)) if ends else None))
+        elif stream.log and total.flags[Status.BAD_SITE]:
+            total.notes.append(f"{spans_of(stream.log)}. A plot beyond a log's ends, or in a gap, is BAD_SITE.")
         is_harmed = any(recording.findings.harm() for recording in recordings)
         if job.must_convert and not total.converted and (total.read or is_harmed):
             raise NothingConvertedError(total)

@@ -15,7 +15,7 @@ LOOSE = "/"
 
 def plot_names(names: Iterable[str], options: ReadOptions) -> list[str]:
     """Those that are, or were asked for as, columns of a plot or a truth."""
-    asked = {header.casefold() for header in options.mapping.columns.values()}
+    asked = {header.casefold() for header in options.mapping.headers}
     known = {*options.mapping.role.numbers, *COLUMNS.quantities, *LABELS}
     return [name for name in names if standard(name) in known or name.casefold() in asked]
 

@@ -19,7 +19,7 @@ from .source import Piece, ReadAgainError
 
 
 def read(
-    path: PathLike | BinaryIO, columns: Mapping[str, str] | None = None, **options: Unpack[ReadKeywords]
+    path: PathLike | BinaryIO, columns: Mapping[str, str | None] | None = None, **options: Unpack[ReadKeywords]
 ) -> np.ndarray:
     """Read all the plots of a recording. Its format is told from its content.
 
@@ -67,7 +67,7 @@ def all_records(found: list[Recording]) -> np.ndarray:
 
 
 def read_chunks(
-    path: PathLike | BinaryIO, columns: Mapping[str, str] | None = None, **options: Unpack[ReadKeywords]
+    path: PathLike | BinaryIO, columns: Mapping[str, str | None] | None = None, **options: Unpack[ReadKeywords]
 ) -> Iterator[np.ndarray]:
     """Read a recording piece by piece. A pipe's plots come as they arrive.
 

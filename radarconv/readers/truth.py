@@ -15,7 +15,7 @@ from .reading import all_records, open_all
 
 def read_truth(
     path: PathLike | BinaryIO,
-    columns: Mapping[str, str] | None = None,
+    columns: Mapping[str, str | None] | None = None,
     *,
     edition: str | None = None,
     **options: Unpack[ReadKeywords],

@@ -23,7 +23,7 @@ _HEADER_ROWS = 50
 
 class WorkbookSource(TextSource):
     def __init__(self, medium: Medium, options: ReadOptions) -> None:
-        wanted = {str(header).casefold() for header in options.mapping.columns.values()}
+        wanted = {str(header).casefold() for header in options.mapping.headers}
         with open_sheets(medium) as sheets:
             heads = {title: head for title, rows in sheets.items() if (head := list(islice(rows(), _HEADER_ROWS)))}
             if not heads:

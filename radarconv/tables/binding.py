@@ -53,6 +53,7 @@ class Binding:
     ambiguities: tuple[str, ...]  # messages about quantities that several headers could be. None of those is used
     notes: tuple[str, ...]
     role: Role
+    absent: frozenset[str]  # the quantities that the user has said the table lacks
 
     @cached_property
     def times(self) -> list[str]:
@@ -139,13 +140,14 @@ def after_delivery(binding: Binding, names: tuple[str, ...]) -> Binding:
 def bind(headers: Headers, mapping: ColumnMapping) -> Binding:
     check_count(len(headers.names))
     chosen, notes = _chosen(headers, mapping)
-    kept = _kept(headers.names, chosen)
-    found, ambiguities = _found(headers, kept, chosen, mapping.role)
+    settled = mapping.absent | set(map(quantity_of, chosen))
+    kept = _kept(headers.names, chosen, settled)
+    found, ambiguities = _found(headers, kept, chosen, settled, mapping.role)
     sources = found | chosen
     delivered = kept | chosen | {name: header for name, header in found.items() if is_plot_column(name)}
 
     codes = {standard(header): header for header in headers.names if standard(header) in ("sac", "sic")}
-    made_of = (codes["sac"], codes["sic"]) if len(codes) == 2 and "sensor" not in sources else ()
+    made_of = (codes["sac"], codes["sic"]) if len(codes) == 2 and "sensor" not in {*sources, *settled} else ()
     if made_of:
         sources["sensor"] = delivered["sensor"] = codes["sac"]
     takes = mapping.takes
@@ -162,7 +164,16 @@ def bind(headers: Headers, mapping: ColumnMapping) -> Binding:
     if is_converted(headers.names):  # a time that is chosen in place of its own has not been corrected
         delivered |= {UNCORRECTED + n: chosen[n] for n in TIMES if n in headers.names and chosen.get(n, n) != n}
     return Binding(
-        headers, sources, delivered, made_of, takes, uncorrected, tuple(ambiguities), tuple(notes), mapping.role
+        headers,
+        sources,
+        delivered,
+        made_of,
+        takes,
+        uncorrected,
+        tuple(ambiguities),
+        tuple(notes),
+        mapping.role,
+        mapping.absent,
     )
 
 
@@ -188,7 +199,7 @@ def _chosen(headers: Headers, mapping: ColumnMapping) -> tuple[dict[str, str], l
     present = {quantity_of(standard(header)) for header in names}
     chosen: dict[str, str] = {}
     notes = []
-    for name, wanted in (*mapping.asked, *mapping.usual):
+    for name, wanted in (pair for pair in (*mapping.asked, *mapping.usual) if pair[1]):
         is_usual, is_present = (name, wanted) not in mapping.asked, quantity_of(name) in present
         has_given_way = f"input_{wanted}" in names and (wanted not in names or is_known(wanted))
         has_our_times = name in TIMES and (not _MARKS.isdisjoint(names) or {"time", "time_s", wanted} <= set(names))
@@ -244,9 +255,9 @@ def _unit_warnings(name: str, wanted: str, header: str, headers: Headers) -> Ite
             yield f'"{header}" is read as {name}, as you asked, but {where} says {stated}. Check the unit.'
 
 
-def _kept(names: Sequence[str], chosen: Mapping[str, str]) -> dict[str, str]:
+def _kept(names: Sequence[str], chosen: Mapping[str, str], replaced: frozenset[str]) -> dict[str, str]:
     """Every header is kept. One that would be mistaken for a column of ours gets a prefix."""
-    replaced, kept = {quantity_of(name) for name in chosen}, {}
+    kept = {}
     for header in names:
         is_taken = header in chosen.values()
         is_ours = is_plot_column(header) or (is_known(header) and quantity_of(header) in replaced)
@@ -268,10 +279,10 @@ def _refuse_other_unit(header: str, name: str, stated: str, role: Role) -> None:
 
 
 def _found(
-    headers: Headers, kept: Mapping[str, str], chosen: Mapping[str, str], role: Role
+    headers: Headers, kept: Mapping[str, str], chosen: Mapping[str, str], settled: frozenset[str], role: Role
 ) -> tuple[dict[str, str], list[str]]:
     """The headers that spell a name of ours, and messages about quantities that several could be."""
-    settled, repeats, units = {quantity_of(name) for name in chosen}, dict(headers.repeats), dict(headers.units)
+    repeats, units = dict(headers.repeats), dict(headers.units)
     candidates: dict[str, dict[str, str]] = defaultdict(dict)
     for delivered, header in kept.items():
         name = standard(repeats.get(header, header))

@@ -10,7 +10,7 @@ from ..model.sensor import SensorMatch, Sensors, by_id, is_unnamed
 from ..model.units import COLUMNS, LABELS, NAVIGATION, TAGS, TRUTH, Named
 from .headers import quantity_of
 
-Mapped: TypeAlias = tuple[tuple[str, str], ...]  # our names, each with a header
+Mapped: TypeAlias = tuple[tuple[str, str], ...]  # our names, each with a header; or with "", if the table lacks it
 
 
 class Role(Enum):
@@ -43,11 +43,20 @@ class ColumnMapping(NamedTuple):
     def columns(self) -> dict[str, str]:
         return dict((*self.usual, *self.asked))
 
+    @property
+    def headers(self) -> list[str]:
+        return [header for _, header in (*self.asked, *self.usual) if header]
+
+    @property
+    def absent(self) -> frozenset[str]:
+        """The quantities that no header is to be read as."""
+        return frozenset(quantity_of(name) for name, header in self.columns.items() if not header)
+
 
 SOURCE_ID = re.compile(r"\d+/\d+")
 
 
-def mapped(columns: Mapping[str, str] | None, role: Role = Role.PLOTS) -> Mapped:
+def mapped(columns: Mapping[str, str | None] | None, role: Role = Role.PLOTS) -> Mapped:
     if columns is None:
         return ()
     if not isinstance(columns, Mapping):
@@ -63,7 +72,7 @@ def mapped(columns: Mapping[str, str] | None, role: Role = Role.PLOTS) -> Mapped
         hint = f" A platform's is site_{name}." if f"site_{name}" in COLUMNS else hint
         what = "a column of a navigation log" if role is Role.NAVIGATION else "a plot column"
         raise RadarconvError(f"{given}: {name} is not {what}.{hint}")
-    return tuple((name, str(header)) for name, header in columns.items())
+    return tuple((name, "" if header is None else str(header)) for name, header in columns.items())
 
 
 def mapping_of(asked: Mapped, sensors: Sensors | None, role: Role = Role.PLOTS) -> ColumnMapping:

@@ -66,7 +66,7 @@ def near_misses(binding: Binding) -> list[NearMiss]:
     given = {quantity_of(name) for name in binding.sources}
     has_platform = any(quantity.startswith("site_") for quantity in given)
     found = (_near_miss(header, has_platform) for header in binding.unused)
-    return [miss for miss in found if miss and miss.quantity not in given]
+    return [miss for miss in found if miss and miss.quantity not in given | binding.absent]
 
 
 def _near_miss(header: str, has_platform: bool) -> NearMiss | None:

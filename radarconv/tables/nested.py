@@ -14,7 +14,7 @@ def dotted_fields(schema: pa.Schema, mapping: ColumnMapping) -> dict[str, tuple[
     """The path to each that was asked for; or to all, if the plots can only be among them."""
     paths = {".".join(path): path for field in schema for path in _paths(field) if len(path) > 1}
     paths = {name: path for name, path in paths.items() if name not in schema.names}
-    asked = set(mapping.columns.values())
+    asked = set(mapping.headers)
     ours = [name for name in schema.names if name in asked or standard(name) in COLUMNS or standard(name) in TRUTH]
     is_at_top = any(quantity_of(standard(name)) != "time" for name in ours)
     return {name: path for name, path in paths.items() if name in asked or not (is_at_top or asked & set(paths))}

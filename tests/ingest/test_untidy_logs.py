@@ -287,7 +287,8 @@ RMC = "GPRMC,{t},A,5400.0,N,00700.0,E,0.0,0.0,040326,2.0,E,A"
     ],
 )
 def test_nmea_angles_belong_to_their_own_epoch_on_the_receivers_clock(tmp_path, epoch, stamp):
-    found = rc.Navigation(nmea(tmp_path, *epoch, stamp=stamp)).at([36_003.5, 36_009])
+    with pytest.warns(UserWarning, match="not used: HDT and XDR") if "PASHR" in epoch[1] else contextlib.nullcontext():
+        found = rc.Navigation(nmea(tmp_path, *epoch, stamp=stamp)).at([36_003.5, 36_009])
     expected = {"heading_deg": [110.5, 127], "height_m": 60, "lat_deg": 54}
     expected |= {"pitch_deg": -4, "roll_deg": 10} if "XDR" in "".join(epoch) else {}
     for name, values in expected.items():
@@ -316,3 +317,81 @@ def test_manual_and_estimated_ais_positions_are_no_truth(tmp_path):
     ]
     (tmp_path / "ais.nmea").write_text("".join(lines))
     assert (rc.read_truth(tmp_path / "ais.nmea")["time_s"] % 60).tolist() == [0, 1]
+
+
+def test_one_note_names_all_that_a_log_holds_in_vain(tmp_path):
+    log = log_of(np.arange(5.0), is_local=True) | {"z_m": 1, "q[0]": 1, "NS": "S", "range_m": 2, "sigma_east_m": 5}
+    with pytest.warns(UserWarning, match=r"not used: range_m, q\[0\], NS, sigma_east_m and z_m\. If") as told:
+        rc.Navigation(log)
+    assert len(told) == 1
+    with pytest.warns(UserWarning, match="these sentences are not used: MWV, PGRME and VTG"):
+        rc.Navigation(nmea(tmp_path, GGA, "GPVTG,90,T,,M,5,N,,K", "WIMWV,3,R,5,N,A", "PGRME,1,M"))
+    with pytest.warns(UserWarning, match="axes is not used"):
+        rc.Navigation(log_of(np.arange(5.0)), axes="ros")
+    with pytest.raises(
+        rc.RadarconvError, match="north_m=x_m --navigation-column east_m=y_m --navigation-column down_m"
+    ):
+        rc.Navigation({"time_s": [0, 1], "x_m": 1, "y_m": 2, "z_m": 3, "yaw_rad": 0}, axes="ned")
+
+
+@pytest.mark.parametrize("yaw", ["yaw", "yaw_rad", "Yaw [deg]"])
+def test_a_column_can_be_left_alone(yaw, tmp_path):
+    (tmp_path / "log.csv").write_text(f"time_s,{yaw},q[0],q[1],q[2],q[3]\n0,7,1,0,0,0\n2,7,1,0,0,0\n")
+    (tmp_path / "p.csv").write_text("time_s,range_m,azimuth_deg,elevation_deg,site_east_m\n1,1000,90,0,55\n")
+    (tmp_path / "s.toml").write_text(SENSORS_TOML)
+    flags = [f"--navigation-column=q{axis}=q[{i}]" for i, axis in enumerate("wxyz")]
+    flags += ["p.csv", "--sensors=s.toml", "--navigation=log.csv", "--navigation-axes=ned"]
+    flags += ["--frame=enu", "--method=linear", "--output=o.csv"]
+    for advice, flag in (("--navigation-column", "yaw_rad="), ("--column", "site_east_m=")):
+        refused = command("convert", *flags, cwd=tmp_path)
+        assert refused.returncode and advice in refused.stderr
+        flags += [advice, flag]
+    done = command("convert", *flags, cwd=tmp_path)
+    assert not done.returncode and "Warning" not in done.stderr
+    assert rc.read(tmp_path / "o.csv")[["east_m", "input_site_east_m"]].tolist() == [(pytest.approx(1000), 55)]
+
+
+def test_a_platform_without_a_heading_and_a_shore_radar_are_told_of():
+    log, plot = log_of(np.arange(60.0)), {"time_s": 1, "range_m": 100, "azimuth_deg": 0, "elevation_deg": 0}
+    shore = RADAR.replace(site=rc.Site(54, 7, 0))
+    with pytest.warns(UserWarning, match="up to 3.2 km from its own site.*stationary = true"):
+        rc.convert(plot, shore, navigation=rc.Navigation(log))
+    del log["heading_deg"]
+    with pytest.warns(UserWarning, match="moves, and nothing gives its heading"):
+        rc.convert(plot, RADAR, navigation=rc.Navigation(log))
+    for quiet in (RADAR.replace(azimuth_from="north"), shore.replace(stationary=True)):
+        assert rc.convert(plot, quiet, navigation=rc.Navigation(log)).valid.all()
+
+
+def test_a_north_up_radar_is_not_turned_by_the_heading_that_moves_its_antenna():
+    """Beside it stands an ordinary radar. Both see a buoy from a ship that turns on the spot."""
+    t = np.arange(60.0)
+    log = rc.Navigation({"time_s": t, "east_m": 0, "north_m": 0, "heading_deg": 6 * t % 360})
+    radar = rc.Sensor(planar=True, antenna_forward_m=50, sigma_range_m=1, sigma_azimuth_deg=0.1)
+    radar = radar.replace(sigma_range_rate_m_s=1, sigma_azimuth_rate_deg_s=1)
+
+    def seen(t, turn):
+        sight = 300 + 400j - 50 * np.exp(1j * np.radians(90 - 6 * t))
+        return np.array([np.abs(sight), 90 - np.degrees(np.angle(sight)) - turn * t])
+
+    times, turns = np.tile(TIMES[:50], 2), np.repeat([0, 6], 50)
+    values = [*seen(times, turns), *(seen(times + 1e-4, turns) - seen(times - 1e-4, turns)) / 2e-4]
+    plots = dict(zip(("range_m", "azimuth_deg", "range_rate_m_s", "azimuth_rate_deg_s"), values, strict=True))
+    plots |= {"time_s": times, "sensor": turns}
+    sensors = {0: radar.replace(azimuth_from="north"), 6: radar}
+    m = rc.convert(plots, sensors, frame="enu", state="velocity", method="linear", navigation=log)
+    np.testing.assert_allclose(m.state - [300, 400, 0, 0, 0, 0], 0, atol=1e-5)
+
+
+@pytest.mark.parametrize(("bearing", "own_heading"), [("30.0,T", []), ("300.0,R", []), ("300.0,R", ["HEHDT,90.0,T"])])
+def test_a_ttms_bearing_is_turned_by_a_heading_just_once(tmp_path, bearing, own_heading):
+    path = nmea(tmp_path, *own_heading, f"RATTM,01,1.0,{bearing},0.0,0.0,T,0.0,0.0,N,,T,,{{t}},A")
+    log = rc.Navigation({"time_s": [36_000, 36_010], "east_m": 10, "north_m": 0, "heading_deg": 90})
+    radar = rc.Sensor(planar=True, sigma_range_m=10, sigma_azimuth_deg=0.5)
+    rc.convert_file(path, radar, tmp_path / "o.parquet", navigation=log, frame="enu", method="linear")
+    again = rc.convert(rc.read(tmp_path / "o.parquet"), radar, frame="enu", method="linear")
+    for m in (rc.read_measurements(tmp_path / "o.parquet"), again):
+        np.testing.assert_allclose(m.position - [10 + 926, 926 * 3**0.5, 0], 0, atol=1e-9)
+    if bearing.endswith("R") and not own_heading:
+        with pytest.warns(UserWarning, match="no true heading"):
+            assert not rc.convert(rc.read(path), radar, frame="enu").valid.any()

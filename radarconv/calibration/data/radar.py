@@ -129,6 +129,7 @@ class Radar:
         plots = _without_folded_rates(plots, sensor)
         self.coordinates, measured, self._heights = _chosen(sensor, binding_for(tuple(plots), None, None))
         names = [name for name in plots if name in COLUMNS and COLUMNS[name].quantity in PLATFORM]
+        names += ["azimuth_from_north"] * (bool(names) and "azimuth_from_north" in plots)
         needed = [*map(plots.quantity, self.coordinates[:2]), *map(plots.floats, names)]
         self.plots = plots = plots.take(np.isfinite(np.array(needed)).all(axis=0))
         self.times, self.platform = plots.floats("time_s"), Chunk({name: plots[name] for name in names})

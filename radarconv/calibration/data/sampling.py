@@ -42,7 +42,7 @@ def plot_columns(plots: Plots) -> Chunk:
     chunk, binding = plots.chunk, plots.binding
     columns, usable = common_columns(plots, "the plots have")
     names = [n for n in binding.sources if n in COLUMNS and n not in MARKS and not n.startswith(("time", "sigma"))]
-    names += [name for name in ("snr_db", "on_surface") if name in binding.sources]
+    names += [name for name in ("snr_db", "on_surface", "azimuth_from_north") if name in binding.sources]
     columns |= {name: floats(column, name) for name, column in zip(names, plots.columns(names), strict=True)}
     for quantity, marks in (
         *((name, LEVEL_FLAGS) for name in PRESSURE_HEIGHTS),

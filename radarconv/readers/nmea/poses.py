@@ -36,6 +36,7 @@ class Survey:
 
     def __init__(self) -> None:
         self.sources: dict[str, set[str]] = {}  # of each angle: the kinds of sentence that give it
+        self._kinds: set[str] = set()
         self.has_fix = self._has_variation = False
         self.angles_come_first: bool | None = None  # within an epoch, judged by the log's start
 
@@ -46,12 +47,18 @@ class Survey:
         elif kind in HEADINGS:
             angles = ["heading_deg"]
             self._has_variation |= not math.isnan(heading_of(kind, sentence.fields)[1])
+        self._kinds.add(kind)
         self.has_fix |= kind in FIXES
         self._has_variation |= kind == "RMC" and bool(sentence.fields[9])
         for name in angles:
             self.sources.setdefault(name, set()).add(kind)
         if self.angles_come_first is None and (kind in FIXES or (angles and kind != "PASHR")):
             self.angles_come_first = kind not in FIXES
+
+    @property
+    def unused(self) -> set[str]:
+        used = (kinds & {"PASHR"} or kinds for kinds in self.sources.values())
+        return self._kinds.difference(FIXES, ["ZDA"], *used)
 
     def columns(self) -> list[str]:
         if not self._has_variation and self.sources.get("heading_deg", {""}) <= set(MAGNETIC):

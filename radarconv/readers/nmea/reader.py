@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...model.errors import RadarconvError, one_of
+from ...model.errors import RadarconvError, listed, one_of
 from ...model.sensor import SensorMatch
 from ...model.units import NAUTICAL_MILE
 from ...storage.findings import Findings
@@ -34,6 +34,8 @@ _PLOTS: dict[str, type] = {
     "no_detection": bool,
     "on_surface": bool,
     "from_ais": bool,
+    "azimuth_from_north": bool,
+    "azimuth_from_bow_deg": float,
     "source": str,
 }
 _TRUTH: dict[str, type] = dict.fromkeys(("time_s", "lat_deg", "lon_deg", "height_m", "altitude_m"), float)
@@ -91,6 +93,8 @@ class NmeaSource(Source):
         with self.stream(findings) as stream:
             for block in lines.blocks(stream, self.options.encoding, findings, quoted=False, size=1 << 20):
                 yield [sentence for line in block.decode().splitlines() for sentence in parse(line.strip())]
+        if self._survey and (unused := parse.unread | self._survey.unused):
+            findings.note(f"these sentences are not used: {listed(sorted(unused), 'and', 30)}.")
 
     def empty(self) -> Chunk:
         return self._chunk([], [], Clock())
@@ -152,7 +156,8 @@ class NmeaSource(Source):
         findings.count("bearings with a blank reference, read as true", not fields[3])
         north = {"T": 0.0, "": 0.0, "R": heading_deg}.get(fields[3], math.nan)
         findings.warn(
-            f"bearings with no true heading from the last {LIFETIME_S:g} s, read as missing", math.isnan(north)
+            f"bearings with no true heading from the last {LIFETIME_S:g} s, which only --navigation can give",
+            math.isnan(north),
         )
         findings.warn(
             f"plots with no real fix within {LIFETIME_S:g} s of their time", self._has_fix and math.isnan(sum(place))
@@ -160,7 +165,9 @@ class NmeaSource(Source):
         track = int(fields[0]) if re.fullmatch(r"[0-9]{1,9}", fields[0]) else -1
         source = "/".join(filter(None, [sentence.source, sentence.talker * self._has_talkers]))
         measured = time_s, distance, (field_number(fields[2]) + north) % 360
-        return *measured, *place, ship.height_m, track, fields[10], fields[11] == "L", True, fields[14] == "R", source
+        marks = fields[11] == "L", True, fields[14] == "R", not math.isnan(north)
+        from_bow_deg = field_number(fields[2]) if fields[3] == "R" and math.isnan(north) else math.nan
+        return *measured, *place, ship.height_m, track, fields[10], *marks, from_bow_deg, source
 
 
 def _report(sentence: Sentence, time_s: float, earlier: list[Cells]) -> Cells | None:

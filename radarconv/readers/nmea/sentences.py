@@ -33,6 +33,7 @@ class Sentences:
     def __init__(self, findings: Findings, others: Mapping[str, int]) -> None:
         """`others` are the kinds to read besides the usual ones, with their lengths."""
         self._lengths = {**_FIELDS, **others}
+        self.unread: set[str] = set()  # the kinds of the other sentences
         self._findings, self._with_checksums = findings, set[tuple[str, str]]()
 
     def __call__(self, line: str) -> Iterator[Sentence]:
@@ -62,6 +63,7 @@ class Sentences:
             self._findings.lose("TTD sentences, not read", 1)
         elif kind not in self._lengths:
             self._findings.count("other sentences", 1)
+            self.unread.add(kind)
         elif not match["sum"] and (is_cut or talker in self._with_checksums or body.count(",") < self._lengths[kind]):
             self._findings.lose(f"{kind} sentences that break off", 1)
         else:

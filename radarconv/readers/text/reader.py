@@ -41,7 +41,7 @@ class TextSource(Source):
         with Stream(medium) as stream:
             blocks = lines.blocks(stream, options.encoding, self.findings, size=lines.BLOCK_BYTES // 4)
             head, is_whole = next(blocks, b""), not next(blocks, b"")
-        asked = [header for _, header in (*options.mapping.asked, *options.mapping.usual)]
+        asked = options.mapping.headers
         shape, first = self._plain_start(head, is_whole, asked) or (find_shape(head, asked), [])
         self._shape, self.headers = shape, shape.headers
         if shape.unfilled:
