@@ -7,7 +7,7 @@ from ..engine.kernel import without_compiling
 from ..model.errors import RadarconvError, warn
 from ..model.sensor import Sensor, SensorId, Sensors
 from ..model.table import Table
-from ..navigation.log import Navigations, log_of
+from ..navigation.joining import Navigations, fleet_of
 from ..readers.memory import Tables
 from ..readers.options import CHUNK_ROWS, ReadOptions
 from ..readers.reading import tell
@@ -31,7 +31,7 @@ def _in_memory(plots: Table, sensors: Sensors, truth: Table | None, navigation: 
 
     own = recordings("the plots", plots, ReadOptions.of({}, sensors))
     truths = [] if truth is None else recordings("the truth", truth, ReadOptions.of({}, role=Role.TRUTH))
-    sample = Sample(own, sensors, truths, None if navigation is None else log_of(navigation))
+    sample = Sample(own, sensors, truths, fleet_of(navigation, sensors))
     tell([*own, *truths])
     return sample
 
@@ -99,7 +99,7 @@ def register(
         sensors: Two or more, by id. The first one's clock, altitudes and site are the reference.
         fit_site: Also fit the other sites' positions, as far as the radars can see them.
         fit_tilt: Also fit each pitch and roll.
-        navigation: The log of the one platform that any moving radars are on, as for `convert`.
+        navigation: The logs of any moving radars' platforms, as for `convert`.
 
     Returns:
         A `Calibration` for each sensor with enough plots, by id. The others get a warning.

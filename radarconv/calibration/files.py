@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ..engine.kernel import without_compiling
 from ..model.errors import RadarconvError, listed, warn
 from ..model.sensor import SensorId
-from ..navigation.platform import PlatformLog
+from ..navigation.fleet import Fleet
 from ..readers.options import ReadOptions
 from ..readers.reading import open_all, tell
 from ..readers.recording import Recording
@@ -16,7 +16,7 @@ from ..readers.sensors_file import load_sensors
 from ..readers.truth import no_truth_in
 from ..storage.media import blaming
 from ..tables.mapping import ColumnMapping, Role, mapped
-from ..writers.sensors_file import columns_table, sensor_table
+from ..writers.sensors_file import columns_table, navigation_table, sensor_table
 from .between_radars import UnsharedError
 from .calibrate import INTERPRETED_ROWS, warn_of
 from .options import FitOptions
@@ -35,7 +35,7 @@ class Request(NamedTuple):
     edition: str | None
     truth_dataset: str | None
     options: FitOptions
-    log: PlatformLog | None = None
+    log: Fleet | None = None
 
 
 @without_compiling(INTERPRETED_ROWS)
@@ -80,7 +80,8 @@ def calibrate_files(request: Request, progress: Callable[[int, int], None]) -> t
     for failure in failures:
         warn(f"not calibrated: {failure}")
     warn_of(found)
-    parts = [comment(f"Calibrated {way}."), *entries, columns_table(reading.mapping.columns)]
+    logs = map(navigation_table, next(iter(sensors.values())).usage.navigation)
+    parts = [comment(f"Calibrated {way}."), *entries, *logs, columns_table(reading.mapping.columns)]
     return "\n".join(filter(None, parts)), found
 
 

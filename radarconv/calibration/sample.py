@@ -12,7 +12,7 @@ from ..model.days import DAY_S, LONGEST_GAP_S
 from ..model.earth import WGS84
 from ..model.errors import RadarconvError, warn
 from ..model.sensor import SensorId, Sensors, by_id
-from ..navigation.platform import PlatformLog
+from ..navigation.fleet import Fleet
 from ..readers.recording import Recording
 from ..tables.chunk import Chunk
 from ..tables.midnight import run_on_in_any_order
@@ -44,7 +44,7 @@ class Sample:
         recordings: Sequence[Recording],
         sensors: Sensors,
         truths: Sequence[Recording] = (),
-        log: PlatformLog | None = None,
+        log: Fleet | None = None,
         progress: Callable[[], None] = lambda: None,
     ) -> None:
         self.sensors, thinning = list(by_id(sensors).values()), Thinning()
@@ -53,6 +53,8 @@ class Sample:
         stream = PlotStream(recordings, sensors, log, one_count=True)
         for note in stream.notes:
             warn(note)
+        self._ids = list(by_id(sensors))
+        self._navigated = {*log.columns.given, *log.columns.derived, "site_height_m"} if log else set()
         self._log, self._day_s = stream.log, recordings[0].options.day_s
         self.truth, self._truth_notes = None, list[Finding]()
         plots, self._epoch_s = _gathered(stream, plot_columns, thinning.gather, progress)
@@ -92,7 +94,10 @@ class Sample:
 
     def radar(self, position: int) -> Radar:
         plots = self._plots.take(self._plots["sensor"] == position)
-        radar = Radar(plots, self.sensors[position], self._epoch_s, self._log, self._cut_s)
+        log = self._log.of(self._ids[position]) if self._log else None
+        if self._log and log is None:  # its site_* columns only repeat its own settings
+            plots = Chunk({name: column for name, column in plots.items() if name not in self._navigated})
+        radar = Radar(plots, self.sensors[position], self._epoch_s, log, self._cut_s)
         if len(radar.times) < FEWEST_PLOTS:
             raise RefusedError(Refusal.FEW_PLOTS(plots=len(radar.times), needed=FEWEST_PLOTS))
         return radar

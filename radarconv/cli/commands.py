@@ -16,7 +16,7 @@ from .messages import as_a_command, progress_bar, say, until_the_pipe_closes
 
 if TYPE_CHECKING:
     from ..model.earth import Site
-    from ..navigation.platform import PlatformLog
+    from ..navigation.fleet import Fleet
 
 _PATH = click.Path(path_type=Path, readable=False, allow_dash=True)
 
@@ -90,7 +90,7 @@ def _navigation_options(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-def _navigation(flags: dict[str, object]) -> "tuple[PlatformLog | None, list[Path]]":
+def _navigation(flags: dict[str, object], sensors: Path) -> "tuple[Fleet | None, list[Path]]":
     """The logs that these flags name, and their paths. The flags are removed."""
     paths = list(cast(tuple[Path, ...], flags.pop("navigation")))
     options = {name.removeprefix("navigation_"): flags.pop(name) for name in list(flags) if "navigation_" in name}
@@ -98,9 +98,10 @@ def _navigation(flags: dict[str, object]) -> "tuple[PlatformLog | None, list[Pat
         raise RadarconvError("the --navigation-* flags describe a log. Name it with --navigation FILE.")
     if not paths:
         return None, []
-    from ..navigation.log import logs_at
+    from ..navigation.joining import fleet_at
+    from ..readers.sensors_file import load_sensors
 
-    return logs_at(paths, date_order=flags["date_order"], **options), paths  # type: ignore[arg-type]
+    return fleet_at(paths, load_sensors(sensors), date_order=flags["date_order"], **options), paths  # type: ignore[arg-type]
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -148,7 +149,7 @@ def convert(
     from ..pipeline.job import Job
     from ..readers.sensors_file import load_sensors
 
-    (log, logs), radars = _navigation(flags), load_sensors(sensors)
+    (log, logs), radars = _navigation(flags, sensors), load_sensors(sensors)
     job = Job(
         sensors=radars,
         options=Options.among(flags),
@@ -244,7 +245,7 @@ def calibrate(
     from ..pictures.residuals import draw_report
     from ..storage.atomic import refuse_overwriting
 
-    log, logs = _navigation(cast(dict[str, object], reading))
+    log, logs = _navigation(cast(dict[str, object], reading), sensors)
     if report:
         check_picture(report)
         refuse_overwriting(report, [*inputs, *truth, *logs, sensors])

@@ -79,6 +79,8 @@ def _without_effect(deployment: Deployment, sensors: SomeSensors, columns: dict[
         found.append("site_east, site_north and site_up are not used, as the platform has a place on the Earth.")
     for (key, sensor), (angle, mount) in product(sensors.items(), zip(ATTITUDE, MOUNT, strict=True)):
         column = None if not as_given(sensor, angle)[0] or sensor.stationary else columns.get(f"site_{angle}")
+        if (key.id, column) in deployment.setup.lacking and sensor.azimuth_from != "north":
+            column = None  # it only repeats the sensor's own angle
         if column or (as_given(sensor, angle)[0] and deployment.frame.fixed_to == "platform"):
             why = f"{column} replaces the" if column else f"{deployment.option} turns with the"
             found.append(f"{why} {angle} of {key}. If the antenna is turned on its platform, give {mount}_deg.")

@@ -14,7 +14,7 @@ from ..model.measurements import Common, Measurements, column_names, derivative_
 from ..model.options import OptionKeywords, Options
 from ..model.sensor import Sensors
 from ..model.table import Table
-from ..navigation.log import Navigations, log_of
+from ..navigation.joining import Navigations, fleet_of
 from ..tables import arrow
 from ..tables.arrow import Column
 from ..tables.chunk import Chunk, aligned
@@ -68,6 +68,7 @@ def convert(
         ground_range_rate: Also give the range rate less the antenna's own motion, in m/s.
         assume_detected: Ignore the `no_detection` column, for a radar that sets it on every plot.
         navigation: A `Navigation`, or a list of them, which gives the platform's `site_*` columns at each plot's time.
+            For several platforms, a mapping from sensor ids to those.
 
     Returns:
         One row for each plot. A bad plot gives a row of NaN and a `Status` flag.
@@ -92,7 +93,7 @@ def convert(
         plots,
         sensors,
         () if columns is None else mapped(columns),
-        None if navigation is None else log_of(navigation),
+        None if navigation is None else fleet_of(navigation, sensors),
         threads,
     )
     return convert_plots(ingested, options, prediction, out)

@@ -21,7 +21,7 @@ from ..model.sensor import Sensors
 from ..model.status import Status
 from ..model.table import Table
 from ..model.units import number
-from ..navigation.log import Navigations, log_of
+from ..navigation.joining import Navigations, fleet_of
 from ..tables.chunk import floats
 from ..tables.mapping import mapped
 from ..transforms.feeding import check_threads
@@ -187,7 +187,7 @@ def _ingested(
     if threads is not None:
         check_threads(threads)
     plots = getattr(plots, "plots", plots) if isinstance(plots, tuple) else plots  # of a Dwell
-    log = None if navigation is None else log_of(navigation)
+    log = fleet_of(navigation, sensors)
     return ingest(plots, sensors, () if columns is None else mapped(columns), log, threads)
 
 

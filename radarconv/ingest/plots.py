@@ -5,12 +5,11 @@ from typing import Generic, TypeVar, cast
 
 import numpy as np
 
-from ..model import geoid
 from ..model.errors import RadarconvError, warn
 from ..model.sensor import Sensors, folded, id_text
 from ..model.table import Table
 from ..model.units import COLUMNS
-from ..navigation.platform import PlatformAt, PlatformLog
+from ..navigation.fleet import Fleet, PlatformAt
 from ..tables.arrow import Column
 from ..tables.binding import UNCORRECTED, Binding, time_binding
 from ..tables.chunk import Chunk, aligned, column_at, names_of
@@ -19,7 +18,7 @@ from ..tables.mapping import Mapped
 from ..tables.results import joined
 from ..tables.spans import Span
 from ..tables.times import Times, needs_dating, times_of
-from .platform_checks import platform_warnings
+from .riders import riders_of
 from .setup import Setup, setup_for
 
 Value = TypeVar("Value")
@@ -44,7 +43,7 @@ class Plots:
     A fact that depends only on single values has one row.
     """
 
-    def __init__(self, table: Table, setup: Setup, log: PlatformLog | None = None, threads: int | None = None) -> None:
+    def __init__(self, table: Table, setup: Setup, log: Fleet | None = None, threads: int | None = None) -> None:
         self.table, self.setup, self.log, self.threads = table, setup, log, threads
 
     @property
@@ -141,7 +140,7 @@ class Plots:
         recording.tell()
         return dated, added_columns(given, dated, self.binding)
 
-    def with_times(self, dated: Chunk, added: dict[str, np.ndarray], log: PlatformLog | None) -> "Plots":
+    def with_times(self, dated: Chunk, added: dict[str, np.ndarray], log: Fleet | None) -> "Plots":
         """For a part of a table, whose `time_columns` have been dated, and whose log placed, with the others'."""
         plots = Plots(self.table, self.setup, log, self.threads)
         vars(plots)["_dated"] = dated, added
@@ -204,21 +203,15 @@ class Plots:
     def navigated(self) -> PlatformAt | None:
         if self.log is None or self.true_times is None:
             return None
-        base = None
-        if "site_height_m" in self.setup.navigated and (self.log.columns.lacks_height or self.log.is_from_sea_level):
-            lookup, place = self.setup.lookup, self.log.first_site
-            bases = [
-                sensor.site.height_m if sensor.site and self.log.columns.lacks_height else geoid.at_site(sensor, place)
-                for sensor in lookup.settings.values()
-            ]
-            base = self.of_settings(np.array(bases + bases[:1] * len(lookup.faults)))
-        return PlatformAt(self._placed(self.log, self.true_times), self.setup.navigated, self.true_times, base)
+        riders = riders_of(self.setup, self.log)[0]
+        rows = np.zeros(1, np.intp) if riders.are_alike else self.settings_rows.astype(np.intp)
+        return PlatformAt(self._placed(self.log, self.true_times), self.setup.navigated, self.true_times, riders, rows)
 
     @property
     def platform_warnings(self) -> list[str]:
-        return platform_warnings(self.setup, self.log.voyage) if self.log and self.setup.given is not None else []
+        return riders_of(self.setup, self.log)[1] if self.log else []
 
-    def _placed(self, log: PlatformLog, times: Times) -> PlatformLog:
+    def _placed(self, log: Fleet, times: Times) -> Fleet:
         """Beside a table in memory, which is one recording."""
         if log.is_placed:
             return log
@@ -246,7 +239,7 @@ def ingest(
     table: Table,
     sensors: Sensors | None,
     columns: Mapped | None = (),
-    log: PlatformLog | None = None,
+    log: Fleet | None = None,
     threads: int | None = None,
     binding: Binding | None = None,
 ) -> Plots:

@@ -22,6 +22,7 @@ class Setup:
     is_delivered: bool  # whether the table has come through a `Recording`
     navigated: tuple[str, ...]  # the columns that come from the navigation
     derived: frozenset[str]  # those of them that are rates of its other columns
+    lacking: frozenset[tuple[str | None, str]]  # as in `NavigationColumns`
     _lookup: SensorLookup | None
 
     @functools.cached_property
@@ -78,7 +79,15 @@ def _decided(
         binding, navigated = _with_navigation(binding, logged)
     lookup = None if sensors is None else SensorLookup(by_id(sensors), binding)
     derived = frozenset(navigated) & frozenset(logged.derived if logged else ())
-    return Setup(binding, sensors, isinstance(table, Binding), navigated, derived, lookup)
+    return Setup(
+        binding,
+        sensors,
+        isinstance(table, Binding),
+        navigated,
+        derived,
+        logged.lacking if logged else frozenset(),
+        lookup,
+    )
 
 
 def binding_for(names: tuple[Hashable, ...], sensors: Sensors | None, columns: Mapped | None) -> Binding:

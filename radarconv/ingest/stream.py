@@ -9,7 +9,7 @@ import numpy as np
 
 from ..model.sensor import Sensors, counts_in_seconds
 from ..model.table import Table
-from ..navigation.platform import PlatformLog
+from ..navigation.fleet import Fleet
 from ..readers.memory import Tables
 from ..readers.options import ReadOptions
 from ..readers.placing import Forecast, place
@@ -49,7 +49,7 @@ class PlotStream:
         self,
         recordings: Sequence[Recording],
         sensors: Sensors | None,
-        log: PlatformLog | None = None,
+        log: Fleet | None = None,
         one_count: bool = False,
         merges: bool = False,
         is_placed: bool = False,

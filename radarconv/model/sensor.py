@@ -6,13 +6,13 @@ import os
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from enum import Enum, auto
-from pathlib import PurePath
 from types import MappingProxyType
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias, cast
 
 from . import ros_mount
 from .earth import Site, check_site
 from .errors import RadarconvError, listed, one_of, suggestion
+from .log_rules import LogRule, is_among
 from .periods import Periods, checked_periods
 from .setting_rules import (
     CONVENTIONS,
@@ -52,6 +52,7 @@ class Usage(NamedTuple):
 
     columns: tuple[tuple[str, str], ...] = ()  # the file's [columns]
     takes: SensorMatch = SensorMatch.ITS_ID  # anything else if the file gives it no id
+    navigation: tuple[LogRule, ...] = ()  # the file's [[navigation]] tables
 
 
 class Sensor(Settings):
@@ -372,8 +373,7 @@ def owner_of(path: str, sensors: Sensors | None) -> str | None:
     patterns = {key: sensor.files or () for key, sensor in by_id(sensors).items()} if sensors is not None else {}
     if not any(patterns.values()) or None in patterns:
         return None
-    file = PurePath(os.path.abspath(path))
-    owners = [key for key, own in patterns.items() if any(file.name == one or file.match(one) for one in own)]
+    owners = [key for key, own in patterns.items() if is_among(path, tuple(own))]
     if len(owners) > 1:
         raise RadarconvError(f"it is among the files of sensors {listed(owners, 'and')}. Narrow their patterns.")
     if not owners:

@@ -8,7 +8,6 @@ from ..model.errors import RadarconvError, listed
 from ..model.units import QUATERNION
 from ..transforms.points import ecef_to_geodetic
 
-AXES = ("ros", "ned")
 _NEED_AXES = ("yaw", "yaw_rate", "qw")
 # The quantities whose meaning each convention settles.
 BY_AXES: dict[str, tuple[str, ...]] = {"ned": (*_NEED_AXES, "pitch", "pitch_rate")}

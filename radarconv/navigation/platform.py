@@ -1,4 +1,4 @@
-"""All the logs of one platform together, and what they give at the times of plots."""
+"""All the logs of one platform together."""
 
 import copy
 import itertools
@@ -10,11 +10,10 @@ import numpy as np
 from ..model.days import DAY_S
 from ..model.earth import WGS84, Site
 from ..model.errors import RadarconvError, warn
-from ..model.status import Status
 from ..tables.headers import quantity_of
 from ..tables.midnight import EARLIEST_RECORDING_S
 from ..tables.spans import Span, beside
-from ..tables.times import Times, span_text
+from ..tables.times import Times
 from .parts import ANGLES, LEVEL_VELOCITY, PLACE, LogPlacement, Part
 
 HEIGHT = "site_height_m"
@@ -30,17 +29,11 @@ class NavigationColumns(NamedTuple):
 
     given: tuple[str, ...]
     derived: tuple[str, ...]
+    lacking: frozenset[tuple[str | None, str]] = frozenset()  # sensors' ids, each with a column that its own logs lack
 
     @property
     def lacks_height(self) -> bool:
         return PLACE[0] in self.given and HEIGHT not in self.given
-
-
-class Voyage(NamedTuple):
-    """A few of the places that the logs pass, in metres: on a sphere about the Earth's centre, or in a local plane."""
-
-    points: tuple[tuple[float, ...], ...]
-    is_on_earth: bool
 
 
 class PlatformLog:
@@ -62,16 +55,17 @@ class PlatformLog:
             _refuse_overlap(one, other)
         if PLACE[0] in given and "site_east_m" in given:
             raise RadarconvError("the navigation gives a latitude and a local place too. Keep one of the two.")
-        self.voyage = self._voyage()
 
-    def _voyage(self) -> Voyage:
+    def voyage(self) -> np.ndarray:
+        """A few of the places that it passes, in metres: on a sphere about the Earth's centre, or in a local plane."""
+
         def some(name: str) -> list[np.ndarray]:
             own = (part.series.values for part in self.parts if part.names[0] == name)
             return [values[np.linspace(0, len(values) - 1, _VOYAGE_POINTS).astype(int)] for values in own]
 
-        places = [WGS84.semi_major_m * normals for normals in some(PLACE[0])]
         local = map(np.hstack, zip(some("site_east_m"), some("site_north_m"), strict=True))
-        return Voyage(tuple(tuple(point) for points in (*places, *local) for point in points.tolist()), bool(places))
+        points = [*(WGS84.semi_major_m * normals for normals in some(PLACE[0])), *local]
+        return np.vstack(points) if points else np.empty((0, 3))
 
     @property
     def first_site(self) -> Site | None:
@@ -199,52 +193,3 @@ def _refuse_overlap(one: Part, other: Part) -> None:
         raise RadarconvError(
             f"{one.source} and {other.source} both give the {min(shared)} at the same time. Leave it out of one."
         )
-
-
-class PlatformAt(NamedTuple):
-    """A platform's logs at the true times of some plots."""
-
-    log: PlatformLog
-    names: tuple[str, ...]
-    times: Times
-    base_m: np.ndarray | None
-
-    def columns(self, names: Sequence[str] | None = None, threads: int | None = None) -> dict[str, np.ndarray]:
-        rows = max(len(self.times.seconds), 0 if self.base_m is None or len(self.base_m) == 1 else len(self.base_m))
-        whole = self if rows == len(self.times.seconds) else self.for_rows(rows)
-        return self.log.at(whole.times, self.names if names is None else names, self.base_m, threads)
-
-    def for_rows(self, rows: int) -> "PlatformAt":
-        """With a row for each plot, even if they share one time."""
-        seconds, stamps, base_m = (a if a is None else np.broadcast_to(a, rows) for a in (*self.times, self.base_m))
-        assert seconds is not None
-        return self._replace(times=Times(seconds, stamps), base_m=base_m)
-
-    def take(self, rows: slice | np.ndarray) -> "PlatformAt":
-        return self._replace(times=self.times.take(rows), base_m=None if self.base_m is None else self.base_m[rows])
-
-    def span(self) -> tuple[float, float] | None:
-        """Of the plots' times."""
-        times = self.times.seconds if self.times.stamps is None else self.times.stamps
-        known = times[np.isfinite(times)]
-        return (float(known.min()), float(known.max())) if len(known) else None
-
-    def misses(self, status: np.ndarray) -> list[str]:
-        """A message if no plot has its platform."""
-        if not len(status) or not status[0] & Status.BAD_SITE.value or not np.all(status & Status.BAD_SITE.value):
-            return []
-        return [no_shared_time(self.log, self.span())]
-
-
-def spans_of(log: PlatformLog) -> str:
-    spans: dict[str, list[float]] = {}
-    for part in log.parts:
-        spans.setdefault(part.source, []).extend(part.span)
-    return ", and ".join(f"{source} runs {span_text(min(ends), max(ends))}" for source, ends in spans.items())
-
-
-def no_shared_time(log: PlatformLog, span: tuple[float, float] | None) -> str:
-    return (
-        f"the navigation covers no plot: the plots {f'run {span_text(*span)}' if span else 'have no times'}, "
-        f"and {spans_of(log)}. Put both on one clock, with --navigation-delay-s or --date, and check the log for gaps."
-    )

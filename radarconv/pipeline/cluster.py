@@ -19,7 +19,6 @@ from ..ingest.stream import PlotStream
 from ..ingest.watch import Watch
 from ..model.errors import RadarconvError, missing_extra
 from ..model.sensor import counts_in_seconds
-from ..navigation.log import digest_of
 from ..readers.metadata import read_metadata
 from ..readers.placing import Depth, timeline_of, timing_of
 from ..readers.recording import Recording
@@ -105,7 +104,7 @@ class _Part:
         reading = vars(job.reading) | {"chunk_rows": None, "sensors": None}
         facts = [status.st_size, status.st_mtime_ns, job.metadata(job.options.origin), reading]
         if is_placed:
-            facts += [job.unknown_sensors, job.geometry, job.options, job.log and digest_of(job.log), self.placement]
+            facts += [job.unknown_sensors, job.geometry, job.options, job.log and job.log.digest(), self.placement]
         return hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode()).hexdigest()
 
 

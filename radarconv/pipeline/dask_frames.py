@@ -13,8 +13,8 @@ from ..ingest.watch import Watch
 from ..model.errors import RadarconvError, warn
 from ..model.options import Options
 from ..model.sensor import Sensors
-from ..navigation.log import log_of
-from ..navigation.platform import PlatformLog
+from ..navigation.fleet import Fleet
+from ..navigation.joining import fleet_of
 from ..tables.binding import time_binding
 from ..tables.chunk import Chunk
 from ..tables.dating import Dating
@@ -65,7 +65,7 @@ def convert_dask(plots: "dd.DataFrame", sensors: Sensors, **options: Unpack[Conv
         dict(sensors) if isinstance(sensors, Mapping) and not isinstance(sensors, dict) else sensors,
         Options.among(options),
         mapped(options.get("columns")),
-        None if navigation is None else log_of(navigation),
+        fleet_of(navigation, sensors),
         threads,
     )
     empty = task.ingest(plots._meta)
@@ -103,14 +103,14 @@ class _Partition:
     sensors: Sensors
     options: Options
     columns: Mapped
-    log: PlatformLog | None
+    log: Fleet | None
     threads: int | None
     dating: Dating = dataclasses.field(default_factory=Dating)
 
     def ingest(self, plots: "pd.DataFrame") -> Plots:
         return ingest(plots, self.sensors, self.columns, self.log, self.threads)
 
-    def _dated(self, plots: Plots, clock: Clock, epoch_s: float, log: PlatformLog | None) -> tuple[Plots, Counter[str]]:
+    def _dated(self, plots: Plots, clock: Clock, epoch_s: float, log: Fleet | None) -> tuple[Plots, Counter[str]]:
         """Also gives each column's count of unreadable cells."""
         if not plots.setup.reads_times:
             return plots, Counter()

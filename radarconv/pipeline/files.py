@@ -11,7 +11,7 @@ from ..model.errors import RadarconvError, one_of, warn
 from ..model.options import OptionKeywords, Options
 from ..model.sensor import Sensors, by_id
 from ..model.units import number
-from ..navigation.log import Navigations, log_of, paths_of
+from ..navigation.joining import Navigations, fleet_of, paths_of
 from ..readers.detection import open_source
 from ..readers.options import ReadKeywords, ReadOptions
 from ..readers.sensors_file import load_sensors
@@ -93,7 +93,7 @@ def convert_file(
         sensors=sensors,
         options=Options.among(options),
         reading=reading_among({"columns": columns, **options}, sensors),
-        log=None if navigation is None else log_of(navigation),
+        log=fleet_of(navigation, sensors),
         merge_delay_s=max_delay_s if merge else None,
         unknown_sensors=unknown_sensors,
         geometry=geometry,

@@ -17,7 +17,7 @@ from ..model.options import Options
 from ..model.sensor import SensorMatch, Sensors, by_id, is_unnamed
 from ..model.status import FATAL, Status, count_flags
 from ..model.version import FORMAT_VERSION, VERSION
-from ..navigation.platform import PlatformLog
+from ..navigation.fleet import Fleet
 from ..readers.options import ReadOptions
 from ..readers.recording import Recording
 from ..storage.folders import Partition
@@ -46,7 +46,7 @@ class Job:
     sensors: Sensors
     options: Options
     reading: ReadOptions
-    log: PlatformLog | None = None
+    log: Fleet | None = None
     merge_delay_s: float | None = None  # if the recordings are merged: how far each may be out of order
     unknown_sensors: str = "flag"
     geometry: bool = False

@@ -18,7 +18,6 @@ from ..ingest.stream import PlotStream
 from ..model.errors import RadarconvError
 from ..model.status import Status
 from ..model.version import METADATA_KEY
-from ..navigation.platform import no_shared_time, spans_of
 from ..readers.recording import Recording
 from ..readers.source import ReadAgainError
 from ..storage.media import blaming
@@ -169,9 +168,9 @@ def _attempt(
             stream.forecast.confirm()
         total.add(_with_findings(counts, recordings, lack_heights))
         if stream.log and total.read and total.flags[Status.BAD_SITE] == total.read:
-            total.notes.append(no_shared_time(stream.log, (min(ends), max(ends)) if ends else None))
+            total.notes.append(stream.log.no_shared_time((min(ends), max(ends)) if ends else None))
         elif stream.log and total.flags[Status.BAD_SITE]:
-            total.notes.append(f"{spans_of(stream.log)}. A plot beyond a log's ends, or in a gap, is BAD_SITE.")
+            total.notes.append(f"{stream.log.spans()}. A plot beyond a log's ends, or in a gap, is BAD_SITE.")
         is_harmed = any(recording.findings.harm() for recording in recordings)
         if job.must_convert and not total.converted and (total.read or is_harmed):
             raise NothingConvertedError(total)

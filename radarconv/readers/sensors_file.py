@@ -8,12 +8,13 @@ from pathlib import Path
 
 from ..model.earth import SITE_KEYS, WGS84, Ellipsoid, Site
 from ..model.errors import RadarconvError, listed, suggestion
+from ..model.log_rules import LogRule
 from ..model.sensor import UNNAMED, Sensor, SensorMatch, SensorsFile, Usage, id_text, in_periods, sensor_of
 from ..model.setting_rules import OTHER_SETTINGS, SETTINGS
 from ..model.units import HEIGHT, number
 from ..storage.folders import recordings_in
 from ..storage.media import PathLike, blaming
-from ..tables.mapping import Mapped, mapped
+from ..tables.mapping import Mapped, Role, mapped
 from .text.lines import decode
 
 _ELLIPSOID_KEYS = ("semi_major_m", "flattening")
@@ -52,12 +53,13 @@ def load_sensors(path: PathLike) -> SensorsFile:
             raise RadarconvError(f"a sensors file is at most {_LARGEST_FILE >> 20} MB. Is this the recording?")
         document = _document(decode(data))
         columns = _columns(document.pop("columns", {}))
+        logs = _log_rules(document.pop("navigation", []))
         entries = _entries(document)
         for entry in entries:
             if isinstance(grid := entry.get("geoid_grid"), str) and (beside := Path(path).parent / grid).is_file():
                 entry["geoid_grid"] = str(beside.absolute())
         is_unnamed = len(entries) == 1 and "id" not in entries[0]
-        return _sensors(entries, Usage(columns, SensorMatch.ONE_RADAR if is_unnamed else SensorMatch.ITS_ID))
+        return _sensors(entries, Usage(columns, SensorMatch.ONE_RADAR if is_unnamed else SensorMatch.ITS_ID, logs))
 
 
 def _recorded_sensors(parts: list[Path]) -> SensorsFile:
@@ -109,10 +111,21 @@ def _document(text: str) -> dict[str, object]:
         ) from None
 
 
-def _columns(table: object) -> Mapped:
+def _columns(table: object, role: Role = Role.PLOTS) -> Mapped:
     if not isinstance(table, dict) or not all(isinstance(header, str | int) for header in table.values()):
         raise RadarconvError('[columns] must map our names to the recording\'s headers, as in range_nm = "RHO".')
-    return mapped(table)
+    return mapped(table, role)
+
+
+def _log_rules(tables: object) -> tuple[LogRule, ...]:
+    tables = [tables] if isinstance(tables, dict) else tables
+    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+        raise RadarconvError("navigation is a table. Put each log's keys under a line [[navigation]].")
+    rules = []
+    for position, table in enumerate(tables, 1):
+        with blaming(f"[[navigation]] number {position}"):
+            rules.append(LogRule.of(table, _columns(table.get("columns", {}), Role.NAVIGATION)))
+    return tuple(rules)
 
 
 def _entries(document: dict[str, object]) -> list[dict[str, object]]:

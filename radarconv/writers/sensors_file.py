@@ -6,6 +6,7 @@ from typing import cast
 
 from ..model.earth import SITE_KEYS, WGS84, Site
 from ..model.errors import printable
+from ..model.log_rules import LogRule
 from ..model.sensor import Sensor, id_text, plain_settings
 
 _TABLES = ("sigma_tables", "periods")
@@ -28,6 +29,10 @@ def columns_table(columns: Mapping[str, str]) -> str:
     """The [columns] table, or nothing."""
     lines = [f"{name} = {_toml(header)}\n" for name, header in columns.items()]
     return "".join(["[columns]\n", *lines]) if lines else ""
+
+
+def navigation_table(rule: LogRule) -> str:
+    return "".join(["[[navigation]]\n", *(f"{key} = {_toml(value)}\n" for key, value in rule.as_table().items())])
 
 
 def sensor_table(keys: Mapping[str, object], comments: Mapping[str, str] | None = None) -> str:

@@ -1,0 +1,77 @@
+"""Which platform each sensor rides on, and warnings about what the logs and the sensors leave open between them."""
+
+import math
+
+import numpy as np
+
+from ..model import geoid
+from ..model.earth import WGS84
+from ..model.sensor import Sensor, own_value
+from ..model.units import COLUMNS, LOCAL_PLACE, OVERRIDES
+from ..navigation.fleet import Fleet, Riders
+from ..navigation.platform import HEIGHT, PlatformLog
+from .lookup import SensorKey
+from .setup import POSITION, Setup
+
+# A platform's own radar lies nearer than this to its point, and a receiver at rest wanders less than the second.
+_FAR_M, _MOVES_M = 500.0, 20.0
+
+
+def riders_of(setup: Setup, fleet: Fleet) -> tuple[Riders, list[str]]:
+    """Also gives the warnings. The fleet keeps both, as each dwell needs them."""
+    if setup not in fleet.riders:
+        lookup, faults = setup.lookup, len(setup.lookup.faults)
+        sensors = [(sensor, fleet.of(key.id)) for key, sensor in lookup.settings.items()]
+        platforms = [-1 if log is None else fleet.platforms.index(log) for _, log in sensors]
+        bases = [_base_m(sensor, log) if HEIGHT in setup.navigated else None for sensor, log in sensors]
+        bases_m = np.array([base or 0.0 for base in (*bases, *bases[:1] * faults)])
+        own = {
+            name: np.array([*(_own(sensor, log, name) for sensor, log in sensors), *[math.nan] * faults])
+            for name in (setup.navigated if fleet.numbers else ())
+        }
+        riders = Riders(
+            np.array(platforms + [-1 if own else 0] * faults), None if set(bases) == {None} else bases_m, own
+        )
+        warnings = [text for name, sensor in lookup.sensors.items() for text in _warnings(setup, name, sensor, fleet)]
+        fleet.riders[setup] = riders, warnings
+    return fleet.riders[setup]
+
+
+def _base_m(sensor: Sensor, log: PlatformLog | None) -> float | None:
+    if log is None or not (log.columns.lacks_height or log.is_from_sea_level):
+        return None
+    return sensor.site.height_m if sensor.site and log.columns.lacks_height else geoid.at_site(sensor, log.first_site)
+
+
+def _own(sensor: Sensor, log: PlatformLog | None, name: str) -> float:
+    """An empty cell leaves a setting in force, and flags a plot that has no place."""
+    quantity, size = COLUMNS[name]
+    is_place = quantity in POSITION or (quantity in LOCAL_PLACE and quantity != "site_up")
+    if quantity in OVERRIDES or (sensor.site is None and (is_place or log is None)):
+        return math.nan
+    return own_value(sensor, quantity, size)
+
+
+def _warnings(setup: Setup, name: str | None, sensor: Sensor, fleet: Fleet) -> list[str]:
+    key, log, binding, found = SensorKey(name), fleet.of(name), setup.binding, []
+    if sensor.stationary:
+        return []
+    if log is None:
+        return [] if sensor.site else [f"{key} has neither a site nor a log, so its plots are flagged BAD_SITE."]
+    points = log.voyage()
+    has_heading = "site_heading_deg" in log.columns.given or (binding.has("site_heading") and not fleet.numbers)
+    is_north_up = sensor.azimuth_from == "north" or binding.has("azimuth_from_north")
+    if len(points) and np.linalg.norm(np.ptp(points, axis=0)) > _MOVES_M and not (has_heading or is_north_up):
+        found.append(
+            f"the platform of {key} moves, and nothing gives its heading, so that is taken to be "
+            f'{sensor.heading_deg:g}°. Give the log a heading, or for a north-up radar give azimuth_from = "north".'
+        )
+    if sensor.site and log.first_site:
+        lat, lon = np.radians([sensor.site.lat_deg, sensor.site.lon_deg])
+        site = WGS84.semi_major_m * np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+        if (apart_m := np.linalg.norm(points - site, axis=1).max()) > _FAR_M:
+            found.append(
+                f"the navigation carries {key} up to {apart_m / 1000:,.1f} km from its own site. If it stands at "
+                "that site, give it stationary = true."
+            )
+    return found

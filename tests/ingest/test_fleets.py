@@ -1,0 +1,161 @@
+"""Several platforms in one job, against the simulated places of what their radars see."""
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pymap3d
+import pytest
+
+import radarconv as rc
+from tests.support import assert_same, attitude, command
+
+pytestmark = pytest.mark.filterwarnings("error")
+ORIGIN, T = rc.Site(54, 7, 0), np.arange(30.0)
+POST, TIMES = np.array([300.0, 400, 20]), np.arange(1.3, 28, 2)
+NOISE = {"sigma_range_m": 1, "sigma_azimuth_deg": 0.1, "sigma_elevation_deg": 0.1, "sigma_range_rate_m_s": 0.1}
+# Each one's start, velocity, and heading, pitch and roll.
+MOTIONS = {
+    "car": ([0, 0, 0], [6, 8, 0], [np.degrees(np.arctan2(6, 8)), 0, 0]),
+    "drone": ([500, -200, 90], [-5, 1, 0.5], [290, 7, -4]),
+    "mast": ([0, 0, 0], [0, 0, 0], [15, 0, 0]),
+}
+SENSORS = {"car": rc.Sensor(**NOISE), "drone": rc.Sensor(**NOISE), "mast": rc.Sensor(ORIGIN, heading_deg=15, **NOISE)}
+
+
+def place(name, t):
+    start, velocity, _ = MOTIONS[name]
+    lat, lon, height = pymap3d.enu2geodetic(*(start + np.outer(t, velocity)).T, 54, 7, 0)
+    return pd.DataFrame({"time_s": t, "lat_deg": lat, "lon_deg": lon, "height_m": height})
+
+
+def plots_of(name):
+    start, velocity, angles = MOTIONS[name]
+    sight = POST - start - np.outer(TIMES, velocity)
+    azimuth, elevation, distance = pymap3d.enu2aer(*(sight @ attitude(*angles)).T)
+    columns = {"range_m": distance, "azimuth_deg": azimuth, "elevation_deg": elevation}
+    return pd.DataFrame({"time_s": TIMES, "sensor": name, **columns, "range_rate_m_s": -sight @ velocity / distance})
+
+
+PLOTS = pd.concat(map(plots_of, MOTIONS)).sort_values("time_s", kind="stable").reset_index(drop=True)
+# The car has ROS's odometry, which reads 3% high and comes late. The drone has an INS.
+ODOMETRY = pd.DataFrame({"time_s": T + 0.5, "yaw_rad": np.arctan2(8, 6), "velocity_forward_m_s": 10.3})
+INS = place("drone", T).assign(heading_deg=290, pitch_deg=7, roll_deg=-4)
+OPTIONS = {"frame": "enu", "origin": ORIGIN, "method": "linear", "ground_range_rate": True}
+
+
+def assert_sees_the_post(m):
+    np.testing.assert_allclose(m.position - POST, 0, atol=0.1)  # the simulation's level does not turn with the Earth
+    np.testing.assert_allclose(m.ground_range_rate, 0, atol=0.003)
+
+
+def by_mapping():
+    odometry = rc.Navigation(ODOMETRY, axes="ros", delay_s=0.5, speed_gain=0.03)
+    return {"CAR": [rc.Navigation(place("car", T)), odometry], "drone": rc.Navigation(INS)}
+
+
+def test_a_mapping_serves_each_sensor_on_every_route(tmp_path):
+    navigation = by_mapping()
+    assert_sees_the_post(m := rc.convert(PLOTS, SENSORS, navigation=navigation, **OPTIONS))
+    PLOTS.to_parquet(tmp_path / "in.parquet")
+    rc.convert_file(
+        tmp_path / "in.parquet", SENSORS, tmp_path / "out.parquet", navigation=navigation, chunk_rows=5, **OPTIONS
+    )
+    rows = pd.read_parquet(tmp_path / "out.parquet")
+    pd.testing.assert_frame_equal(rows, m.to_pandas(PLOTS))
+    pd.testing.assert_frame_equal(rows[4:9], m[4:9].to_pandas(PLOTS[4:9]))
+    on_dask = rc.convert_dask(dd.from_pandas(PLOTS, 3), SENSORS, navigation=navigation, **OPTIONS).compute()
+    np.testing.assert_array_equal(on_dask["east_m"], rows["east_m"])
+    with pytest.warns(UserWarning, match='site_heading_deg replaces the heading of sensor "mast"'):
+        assert_same(rc.convert(rows, SENSORS, **OPTIONS), m)
+    found = rc.gate(PLOTS, SENSORS, [*POST, 0, 0, 0], np.eye(6), "enu", origin=ORIGIN, navigation=navigation)
+    assert len(found) == len(PLOTS) and found.distance.max() < 0.02
+
+
+def test_a_sensor_column_serves_each_sensor_by_its_own_rows():
+    car = place("car", T[::2]).assign(heading_deg=MOTIONS["car"][2][0], sensor="car")
+    log = pd.concat([car, INS.assign(sensor="drone"), INS.assign(sensor="kite")]).sample(frac=1, random_state=0)
+    with pytest.warns(UserWarning, match="its rows of kite are not used"):
+        assert_sees_the_post(rc.convert(PLOTS, SENSORS, navigation=rc.Navigation(log), **OPTIONS))
+    # Here the column tells a platform's own instruments apart.
+    log = pd.concat(
+        [
+            place("drone", T).assign(sensor="gps"),
+            INS.drop(columns=["lat_deg", "lon_deg", "height_m"]).assign(sensor="imu"),
+        ]
+    )
+    with pytest.warns(UserWarning, match="no sensor is called gps or imu"):
+        assert_sees_the_post(rc.convert(plots_of("drone"), SENSORS["drone"], navigation=rc.Navigation(log), **OPTIONS))
+
+
+def test_navigation_tables_give_each_file_its_options_and_its_sensors(tmp_path):
+    tables = {"plots.csv": PLOTS, "car_gps.csv": place("car", T), "odometry.csv": ODOMETRY}
+    for name, table in (tables | {"ins.csv": INS.rename(columns={"heading_deg": "HDG"})}).items():
+        table.to_csv(tmp_path / name, index=False)
+    noise = "".join(f"{name} = {sigma}\n" for name, sigma in NOISE.items())
+    (tmp_path / "s.toml").write_text(
+        f"""[[sensor]]\nid = "car"\n{noise}[[sensor]]\nid = "drone"\n{noise}
+[[sensor]]\nid = "mast"\nlat_deg = 54\nlon_deg = 7\nheight_m = 0\nheading_deg = 15\n{noise}
+[[navigation]]\nfiles = "car_*.csv"\nsensors = "car"
+[[navigation]]\nfiles = ["odo*"]\nsensors = ["car"]\naxes = "ros"\ndelay_s = 0.5\nspeed_gain = 0.03
+[[navigation]]\nfiles = ["ins.csv"]\nsensors = ["drone"]\ncolumns = {{heading_deg = "HDG"}}"""
+    )
+    flags = ["plots.csv", "--sensors=s.toml", *(f"--navigation={name}.csv" for name in ("car_gps", "odometry", "ins"))]
+    more = "--frame=enu --origin=54,7,0 --method=linear --ground-range-rate -o out.parquet"
+    done = command("convert", *flags, *more.split(), cwd=tmp_path)
+    assert not done.returncode and "Warning" not in done.stderr
+    assert_sees_the_post(rc.read_measurements(tmp_path / "out.parquet"))
+
+
+def test_calibration_serves_each_radar_with_its_own_log_and_keeps_the_tables(tmp_path):
+    plots, sensors, truth = rc.simulate(targets=10, scans=30)
+    name, random = next(iter(sensors)), np.random.default_rng(0)
+    times = np.arange(-5.0, plots["time_s"].max() + 5)
+    log = pd.DataFrame({"time_s": times, "heading_deg": 20 + 0.01 * times})
+    log.to_csv(tmp_path / "gyro.csv", index=False)
+    plots = pd.DataFrame(plots)
+    plots.loc[plots["sensor"] == name, "azimuth_deg"] += 3 - 20 - 0.01 * plots["time_s"]
+    plots.to_csv(tmp_path / "plots.csv", index=False)
+    xyz = dict(zip(("x_m", "y_m", "z_m"), random.normal(truth[:, :3], 1).T, strict=True))
+    pd.DataFrame({"time_s": plots["time_s"], "target": plots["target"], **xyz}).to_csv(
+        tmp_path / "truth.csv", index=False
+    )
+    entries = (
+        f'[[sensor]]\nid = "{key}"\nlat_deg = {s.site.lat_deg}\nlon_deg = {s.site.lon_deg}\n'
+        f"height_m = {s.site.height_m}\n"
+        for key, s in sensors.items()
+    )
+    (tmp_path / "s.toml").write_text("".join(entries) + f'[[navigation]]\nfiles = "gyro.csv"\nsensors = "{name}"')
+    done = command(
+        "calibrate", "plots.csv", "--sensors=s.toml", "--truth=truth.csv", "--navigation=gyro.csv", cwd=tmp_path
+    )
+    (tmp_path / "found.toml").write_text(done.stdout)
+    found = rc.load_sensors(tmp_path / "found.toml")
+    assert f'[[navigation]]\nfiles = ["gyro.csv"]\nsensors = ["{name}"]' in done.stdout
+    for key, sensor in found.items():
+        assert sensor.bias_azimuth_deg - sensor.mount_yaw_deg == pytest.approx(3 * (key == name), abs=0.3)
+
+
+def test_a_sensor_without_a_log_or_a_log_without_a_sensor_is_told_of():
+    with pytest.warns(UserWarning, match='"car" has neither a site nor a log'):
+        m = rc.convert(PLOTS, SENSORS, navigation={"drone": rc.Navigation(INS)}, **OPTIONS)
+    assert (m.status == rc.Status.BAD_SITE.value * (PLOTS["sensor"] == "car")).all()
+    with pytest.raises(rc.RadarconvError, match='a log for "dron", and no sensor has that id'):
+        rc.convert(PLOTS, SENSORS, navigation={"dron": rc.Navigation(INS)})
+    local = rc.Navigation({"time_s": T, "east_m": 0, "north_m": 0})
+    with pytest.raises(rc.RadarconvError, match="one platform has a latitude and another a local place"):
+        rc.convert(PLOTS, SENSORS, navigation={"drone": rc.Navigation(INS), "car": local})
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ('axes = "ros"', "it needs files"),
+        ('files = "a"\naxis = "ros"', "Did you mean axes"),
+        ('files = "a"\naxes = "enu"', "axes='enu' is not known"),
+        ('files = "a"\ncolumns = {heading = "H"}', "has no unit"),
+    ],
+)
+def test_a_bad_navigation_table_is_refused(tmp_path, keys, message):
+    (tmp_path / "s.toml").write_text(f"[[sensor]]\nsigma_range_m = 1\n[[navigation]]\n{keys}")
+    with pytest.raises(rc.RadarconvError, match=f"number 1: .*{message}"):
+        rc.load_sensors(tmp_path / "s.toml")
