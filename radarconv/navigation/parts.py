@@ -76,27 +76,23 @@ class Part(NamedTuple):
             return np.inf
         return seam_s if is_dated else seam_s % DAY_S
 
-    def continued(self, later: "Part") -> "Part":
-        """With the first samples of the part that follows it, if the step to those may be bridged."""
+    def seam_to(self, later: "Part") -> "Part | None":
+        """Its last two samples and the first two of the part that follows it, if the step between may be bridged."""
         own, theirs, seam_s = self.series, later.series, self.seam_s(later)
         is_alike = (self.is_from_sea_level, self.is_in_body) == (later.is_from_sea_level, later.is_in_body)
         if not is_alike or not 0 < seam_s <= max(own.longest_seam_s, theirs.longest_seam_s):
-            return self
-        times = theirs.times[:2] - theirs.times[0] + own.times[-1] + seam_s
-        values, quaternions = theirs.values[:2], own.quaternions
+            return None
+        times = np.append(own.times[-2:], theirs.times[:2] - theirs.times[0] + own.times[-1] + seam_s)
+        values = np.concatenate([own.values[-2:], theirs.values[:2]])
+        quaternions = np.concatenate([own.quaternions[-2:], theirs.quaternions[:2]])
         if self.names == ANGLES:
-            quaternions = np.concatenate([quaternions, theirs.quaternions[:2]])
-            values = own.values[-1] + summed_turns(quaternions[-3:])[1:]
+            values = summed_turns(quaternions)
         elif self.names[0] in ANGLES:
-            values = values - 360.0 * np.rint((values[0] - own.values[-1]) / 360.0)
-        series = own._replace(
-            times=np.append(own.times, times),
-            values=np.concatenate([own.values, values]),
-            is_bridged=np.append(own.is_bridged, [True, theirs.is_bridged[0]]),
-            quaternions=quaternions,
-        )
-        is_jump = own.limits and len(jumps(series.times[-5:], series.values[-5:], own.limits)[0])
-        return self if is_jump else self._replace(series=series)
+            values = np.unwrap(values, period=360.0, axis=0)
+        if own.limits and len(jumps(times, values, own.limits)[0]):
+            return None
+        is_bridged = np.array([own.is_bridged[-1], True, theirs.is_bridged[0]])
+        return self._replace(series=own._replace(times=times, values=values, is_bridged=is_bridged, quaternions=quaternions))
 
     def at(
         self, times: Times, wanted: Collection[str], heights: np.ndarray | None, threads: int | None

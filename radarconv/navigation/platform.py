@@ -39,7 +39,7 @@ class NavigationColumns(NamedTuple):
 class PlatformLog:
     def __init__(self, parts: Sequence[Part]) -> None:
         # Heights come first, as the speeds over the Earth depend on them.
-        self.parts = sorted(_across_seams(parts), key=lambda part: part.names != (HEIGHT,))
+        self.parts = sorted([*parts, *_seams(parts)], key=lambda part: part.names != (HEIGHT,))
         self.is_from_sea_level, self.is_placed = any(part.is_from_sea_level for part in parts), False
         # Then it has some times of day twice, and plots whose seconds start again at midnight cannot tell which.
         self.lasts_a_day = any(part.log_span.last_s - part.log_span.first_s >= DAY_S for part in parts)
@@ -171,11 +171,12 @@ class PlatformLog:
             )
 
 
-def _across_seams(parts: Sequence[Part]) -> Iterator[Part]:
-    """Where one log follows another, the earlier one runs on into the later."""
+def _seams(parts: Sequence[Part]) -> Iterator[Part]:
+    """Where one log follows another. They come last, and so serve only the times that no log has."""
     for part in parts:
         others = [other for other in parts if other is not part and other.names == part.names]
-        yield part.continued(min(others, key=part.seam_s)) if others else part
+        if others and (seam := part.seam_to(min(others, key=part.seam_s))):
+            yield seam
 
 
 def _levelled(*body: np.ndarray | float) -> list[np.ndarray]:

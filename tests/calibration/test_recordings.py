@@ -125,7 +125,8 @@ def test_clutter_gives_a_cars_four_yaws(recordings, tmp_path, turn_deg):
 def test_a_boats_log_gives_its_vessels_and_not_itself(recordings):
     path = recordings / "marine" / "ais-and-gps.nmea"
     truth = rc.read_truth(path)
-    assert (len(truth), len(set(truth["target"])), len(rc.read_truth(path, dataset="gps"))) == (1322, 162, 142)
+    # pyais finds 1,322 positions of 162 vessels. One vessel's five say that its receiver does not work.
+    assert (len(truth), len(set(truth["target"])), len(rc.read_truth(path, dataset="gps"))) == (1317, 161, 142)
 
 
 def test_a_ship_calibrates_from_its_three_files_and_shows_its_path(recordings, tmp_path):

@@ -52,5 +52,5 @@ class Ais:
         is_known = abs(vessel.lat_deg) <= 90 and abs(vessel.lon_deg) <= 180
         self._findings.count("AIS reports without a position", not is_known)
         is_measured = fields["second"] not in _NOT_MEASURED
-        self._findings.count("AIS positions that are manual or estimated, left out", is_known and not is_measured)
+        self._findings.count("AIS positions that are marked as not measured, left out", is_known and not is_measured)
         return vessel if is_known and is_measured else None
