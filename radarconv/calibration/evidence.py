@@ -92,6 +92,8 @@ def finished(
 ) -> Calibration:
     findings, sensor = list(found.findings), found.fitted
     for name, value in conventions_changed(radar.sensor, sensor).items():
+        if name != "range_rate_direction" and radar.plots.quantity("plot_forward") is not None:
+            raise RefusedError(Refusal.MIRRORED_AXES(axes="left and right" if "azimuth" in name else "up and down"))
         findings.append(Alert.CONVENTION(meaning=CONVENTION_MEANINGS[value], name=name, value=value))
     of_periods = {SETTINGS[name].quantity for period in periods_of(radar.sensor) for name, _ in period.settings}
     for key in found.estimates:

@@ -151,6 +151,10 @@ class Alert(Say):
 class Refusal(Say):
     """Each starts in lower case, as it follows the name of a file or a sensor."""
 
+    MIRRORED_AXES = (
+        "its Cartesian detections fit only with {axes} swapped. Name that plot_* column for the other side, and "
+        "calibrate again."
+    )
     PLACE = (
         "the place is to blame: the site{of} is about {metres:,.0f} m off, at lat_deg = {lat:.5f}, "
         "lon_deg = {lon:.5f}. Correct it, or {fix}."

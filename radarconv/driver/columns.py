@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 from ..model.errors import RadarconvError, listed
 from ..model.units import COLUMNS, PRESSURE_HEIGHTS
 from ..tables.binding import Binding
-from ..tables.near_misses import near_misses, passed_over
+from ..tables.near_misses import like_detections, near_misses, passed_over
 
 
 def altitudes_of(binding: Binding) -> tuple[str, ...]:
@@ -34,6 +34,8 @@ def require(binding: Binding, quantity: str, reason: str = "") -> None:
 
 def missing(binding: Binding, quantity: str, choices: str, reason: str = "") -> RadarconvError:
     hints = [*binding.ambiguities, *binding.notes, *hints_for(binding, [quantity])]
+    if quantity in ("range", "azimuth"):
+        hints += like_detections(binding)
     if quantity == "elevation":
         hints += passed_over(binding, "height")
     return RadarconvError(

@@ -93,7 +93,9 @@ class Reading:
     def is_direct(self, names: Iterable[str]) -> bool:
         """Whether each of these but the rows of settings is the field of that name in a structured array."""
         setup = self.deployment.setup
-        return not setup.navigated and all(setup.binding.sources.get(n) == n for n in names if n != SETTINGS_ROW)
+        return not (setup.navigated or setup.polar) and all(
+            setup.binding.sources.get(n) == n for n in names if n != SETTINGS_ROW
+        )
 
 
 class Plan(NamedTuple):

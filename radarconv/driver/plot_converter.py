@@ -59,6 +59,8 @@ def plot_converter(
     if ("sensor" in columns) == isinstance(sensor, Sensor):
         raise RadarconvError('plot_converter takes one Sensor, or a mapping of them with "sensor" among the columns.')
     plan = planned(setup_for(columns, sensor, None), Options(frame, origin, "decorrelated", state))
+    if plan.deployment.setup.polar:
+        raise RadarconvError("plot_converter does not take Cartesian detections. Give it their ranges and angles.")
     for refusal in plan.checks.refusals.values():
         raise RadarconvError(refusal)
     if plan.deployment.samples_geoid:

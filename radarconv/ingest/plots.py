@@ -18,6 +18,7 @@ from ..tables.mapping import Mapped
 from ..tables.results import joined
 from ..tables.spans import Span
 from ..tables.times import Times, needs_dating, times_of
+from . import cartesian
 from .riders import riders_of
 from .setup import Setup, setup_for
 
@@ -74,10 +75,23 @@ class Plots:
         """As a kernel reads them: with the navigation's columns, and with rows of settings in place of ids."""
         wanted = [name for name in names if name in self.setup.navigated]
         made = self.navigated.columns(wanted, self.threads) if wanted and self.navigated else {}
+        if self.setup.polar and not self.setup.polar.keys().isdisjoint(names):
+            made |= self._polar
         if SETTINGS_ROW in names:
             made[SETTINGS_ROW] = self.settings_rows
         made = {name: column[0, ...] if len(column) == 1 else column for name, column in made.items()}
         return [made[name] if name in made else self.own(name) for name in names]
+
+    @_lazy
+    def _polar(self) -> dict[str, np.ndarray]:
+        polar, signs = self.setup.polar, (np.ones(1), np.ones(1))
+        if self.setup.given is not None:
+            each = [*map(cartesian.conventions_of, self.setup.lookup.settings.values())]
+            azimuths, elevations = np.array(each + each[:1] * len(self.setup.lookup.faults)).T
+            signs = self.of_settings(azimuths), self.of_settings(elevations)
+        names = [*self.binding.names(*cartesian.QUANTITIES), *(name for name, is_given in polar.items() if is_given)]
+        table = Chunk(zip(names, aligned([*map(self.own, names)], names), strict=True))
+        return cartesian.polar_columns(table, list(polar), signs)
 
     def quantity(self, quantity: str) -> np.ndarray | None:
         """In metres, radians and seconds, whatever its column's unit."""

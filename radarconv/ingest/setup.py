@@ -1,7 +1,7 @@
 """All that the ingest decides from a table's headers alone. It is kept, and serves every table with those headers."""
 
 import functools
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 
 from ..model.errors import RadarconvError, listed
@@ -10,6 +10,7 @@ from ..navigation.platform import NavigationColumns
 from ..tables.binding import Binding, bind, is_converted
 from ..tables.headers import Headers, quantity_of
 from ..tables.mapping import Mapped, mapping_of
+from .cartesian import with_polar_columns
 from .lookup import SensorLookup
 
 POSITION = ("site_lat", "site_lon", "site_height")
@@ -17,12 +18,14 @@ POSITION = ("site_lat", "site_lon", "site_height")
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    binding: Binding  # with the navigation's columns among its sources
+    binding: Binding  # with the navigation's and the `polar` columns among its sources
     given: Sensors | None
     is_delivered: bool  # whether the table has come through a `Recording`
     navigated: tuple[str, ...]  # the columns that come from the navigation
     derived: frozenset[str]  # those of them that are rates of its other columns
     lacking: frozenset[tuple[str | None, str]]  # as in `NavigationColumns`
+    # The columns that are worked out from Cartesian detections, each with whether the table has it too.
+    polar: Mapping[str, bool]
     _lookup: SensorLookup | None
 
     @functools.cached_property
@@ -74,20 +77,14 @@ def _decided(
     logged: NavigationColumns | None,
 ) -> Setup:
     binding = table if isinstance(table, Binding) else binding_for(table, sensors, columns)
+    binding, polar = with_polar_columns(binding)
     navigated: tuple[str, ...] = ()
     if logged:
         binding, navigated = _with_navigation(binding, logged)
     lookup = None if sensors is None else SensorLookup(by_id(sensors), binding)
     derived = frozenset(navigated) & frozenset(logged.derived if logged else ())
-    return Setup(
-        binding,
-        sensors,
-        isinstance(table, Binding),
-        navigated,
-        derived,
-        logged.lacking if logged else frozenset(),
-        lookup,
-    )
+    lacking = logged.lacking if logged else frozenset()
+    return Setup(binding, sensors, isinstance(table, Binding), navigated, derived, lacking, polar, lookup)
 
 
 def binding_for(names: tuple[Hashable, ...], sensors: Sensors | None, columns: Mapped | None) -> Binding:

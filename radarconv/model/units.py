@@ -102,6 +102,7 @@ COLUMNS = Vocabulary(
     {
         **_MEASURED,
         "excess_range": LENGTH,
+        **{f"plot_{axis}": LENGTH for axis in ("forward", "left", "right", "up", "down")},
         "azimuth_from_bow": {"deg": ANGLE["deg"]},
         "height_above_site": LENGTH,
         **WEATHER,

@@ -92,7 +92,9 @@ class Part(NamedTuple):
         if own.limits and len(jumps(times, values, own.limits)[0]):
             return None
         is_bridged = np.array([own.is_bridged[-1], True, theirs.is_bridged[0]])
-        return self._replace(series=own._replace(times=times, values=values, is_bridged=is_bridged, quaternions=quaternions))
+        return self._replace(
+            series=own._replace(times=times, values=values, is_bridged=is_bridged, quaternions=quaternions)
+        )
 
     def at(
         self, times: Times, wanted: Collection[str], heights: np.ndarray | None, threads: int | None

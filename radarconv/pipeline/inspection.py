@@ -21,11 +21,19 @@ from ..storage.parallel import in_order
 from ..tables import arrow
 from ..tables.chunk import Chunk
 from ..tables.headers import is_plot_column
-from ..tables.near_misses import near_misses, passed_over
+from ..tables.near_misses import like_detections, near_misses, passed_over
 from ..tables.times import as_text
 from ..writers.sensors_file import columns_table, sensor_table, site_keys
 
-_HEIGHTS = ("elevation", "altitude", "flight_level", "height_above_site", "direction_v", "pressure_altitude")
+_HEIGHTS: tuple[str, ...] = (
+    "elevation",
+    "altitude",
+    "flight_level",
+    "height_above_site",
+    "direction_v",
+    "pressure_altitude",
+)
+_HEIGHTS += ("plot_up", "plot_down")
 _MOST_SCANNED, _ENOUGH_FOR_A_PERIOD = 64, 20_000  # sensors; plots
 
 
@@ -57,7 +65,9 @@ class Contents:
 
     @property
     def quantities(self) -> set[str]:
-        return {COLUMNS[name].quantity for name in self.columns if name in COLUMNS}
+        found = {COLUMNS[name].quantity for name in self.columns if name in COLUMNS}
+        found |= {"range", "azimuth"} if "plot_forward" in found else set()
+        return found | ({"elevation"} if found & {"plot_up", "plot_down"} else set())
 
     def __str__(self) -> str:
         sites = self.sites
@@ -86,7 +96,9 @@ class Contents:
     def _notes(self) -> Iterator[str]:
         stand_ins = {"range": {"bistatic_range", "excess_range"}, "azimuth": {"direction_u"}}
         lacking = [quantity for quantity, others in stand_ins.items() if not {quantity, *others} & self.quantities]
-        if lacking:
+        detections = [hint for recording in self.recordings for hint in like_detections(recording.binding)]
+        yield from detections
+        if lacking and not detections:
             options = " ".join(f"--column {COLUMNS.names(quantity)[0]}=NAME" for quantity in lacking)
             yield f"to convert it, name the columns with their true units, as in {options}"
         for recording in self.recordings:

@@ -5,6 +5,7 @@ import functools
 import re
 from typing import Literal, NamedTuple
 
+from ..model.errors import listed
 from ..model.setting_rules import SETTINGS
 from ..model.units import ANGLE, ATTITUDE, COLUMNS, LENGTH, PLATFORM
 from .binding import Binding, is_converted
@@ -51,6 +52,7 @@ _OTHER_MEANINGS = (
         "site_velocity_forward_*; any other needs site_velocity_east_* and site_velocity_north_*.",
     ),
 )
+_CARTESIAN = r"((pos|position|point|det|detection|target)_?)?{}(_[a-z]{{1,2}})?"
 _TYPING_SLIP = 0.9  # how alike a misspelt name is to the right one
 
 
@@ -127,12 +129,38 @@ def _reworded(header: str, quantity: str, unit: str) -> NearMiss:
     )
 
 
+def _cartesian_headers(binding: Binding) -> list[str]:
+    """Those of x, y and any z, if the table has no range. They are then likely to be its detections."""
+    if binding.has("range", "bistatic_range", "excess_range"):
+        return []
+    found = [[h for h in binding.unused if re.fullmatch(_CARTESIAN.format(axis), standard(h))] for axis in "xyz"]
+    return [headers[0] for headers in found if headers] if found[0] and found[1] else []
+
+
+def like_detections(binding: Binding) -> list[str]:
+    """A sentence about columns that look like Cartesian detections, if there are such."""
+    if not (headers := _cartesian_headers(binding)):
+        return []
+    unit = unit_in(headers[0])
+
+    def flags(*axes: str) -> str:
+        pairs = zip(axes, headers, strict=False)
+        return " ".join(f"--column 'plot_{axis}_{unit if unit in LENGTH else 'm'}={header}'" for axis, header in pairs)
+
+    return [
+        f"Columns {listed(headers, 'and')} look like Cartesian detections. If they are in the antenna's own axes, "
+        f"with x forward as in ROS, pass {flags('forward', 'left', 'up')}; with y forward, "
+        f"{flags('right', 'forward', 'up')}." + ("" if unit in LENGTH else " Check that they are in metres.")
+    ]
+
+
 def passed_over(binding: Binding, what: Literal["height", "sensor"]) -> list[str]:
     """A sentence about a column that looks like this and is not read as one, if there is such a column."""
     alike = [h for h in binding.unused if _LOOKS_LIKE[what].search(standard(h))]
     if what == "height":
         is_output = is_converted(binding.headers.names)
         alike = [h for h in alike if not _OTHER_HEIGHTS.search(standard(h)) and unit_in(h) in ("", *LENGTH)]
+        alike = [h for h in alike if h not in _cartesian_headers(binding)]
         alike = [h for h in alike if not (is_output and h in ("z_m", "height_m"))]
     if not alike:
         return []

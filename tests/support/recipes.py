@@ -1,4 +1,4 @@
-"""The functions that docs/filters.md gives, taken from that page so that they are what the tests run."""
+"""The functions that the manual gives, taken from its pages so that they are what the tests run."""
 
 import re
 from pathlib import Path
@@ -7,7 +7,8 @@ import numpy as np
 
 import radarconv as rc
 
-_PAGE = (Path(__file__).parents[2] / "docs" / "filters.md").read_text()
+_PAGE = "".join((Path(__file__).parents[2] / "docs" / name).read_text() for name in ("filters.md", "sensors.md"))
 _NAMES = {"np": np, "rc": rc}
 exec("\n".join(re.findall(r"(?m)^(?:from .*\n|def .*\n(?:\n?    .*\n)+)", _PAGE)), _NAMES)
 follow, tracker, inertial_update = _NAMES["follow"], _NAMES["tracker"], _NAMES["inertial_update"]
+detections_in = _NAMES["detections_in"]

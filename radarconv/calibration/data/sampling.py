@@ -42,6 +42,8 @@ def plot_columns(plots: Plots) -> Chunk:
     chunk, binding = plots.chunk, plots.binding
     columns, usable = common_columns(plots, "the plots have")
     names = [n for n in binding.sources if n in COLUMNS and n not in MARKS and not n.startswith(("time", "sigma"))]
+    if all(plots.setup.polar.values()):  # then any Cartesian columns are not what is calibrated
+        names = [name for name in names if not name.startswith("plot_")]
     names += [name for name in ("snr_db", "on_surface", "azimuth_from_north") if name in binding.sources]
     columns |= {name: floats(column, name) for name, column in zip(names, plots.columns(names), strict=True)}
     for quantity, marks in (
