@@ -4,6 +4,9 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Literal, TypeAlias, cast
 
+import numpy as np
+
+from ..model.earth import WGS84
 from ..model.errors import RadarconvError, listed, warn
 from ..model.log_rules import LogRule, is_among
 from ..model.sensor import SensorId, Sensors, by_id, folded, id_text
@@ -11,7 +14,10 @@ from ..storage.media import PathLike
 from ..tables.mapping import ColumnMapping, Role, mapped
 from .fleet import Fleet
 from .log import AXES_UNUSED, Navigation
+from .parts import PLACE
 from .platform import PlatformLog
+
+_NEAR_ZERO_M = 10e3  # a platform that comes this close to 0°, 0° may have stood there
 
 _Logs: TypeAlias = Navigation | Sequence[Navigation]
 Navigations: TypeAlias = _Logs | Mapping[str, _Logs] | Mapping[int, _Logs] | Mapping[SensorId, _Logs]
@@ -88,10 +94,24 @@ def _by_sensor(log: Navigation, ids: Sequence[str | None], tells_of_others: bool
 def _joined(logs: Sequence[PlatformLog]) -> PlatformLog:
     if len(logs) == 1:
         return logs[0]
+    logs = _with_a_fix(logs)
     joined = PlatformLog([part for one in logs for part in one.parts])
     if not any(one.has_course_and_heading for one in logs):  # such a log has been checked alone
         joined.check_course()
     return joined
+
+
+def _with_a_fix(logs: Sequence[PlatformLog]) -> Sequence[PlatformLog]:
+    """Without those that stay at 0°, 0° while the platform's other logs lie far from there."""
+    normals = {log: part.series.values for log in logs for part in log.parts if part.names == PLACE}
+    away_m = {log: WGS84.semi_major_m * np.linalg.norm(own - [1, 0, 0], axis=1) for log, own in normals.items()}
+    others_m = [own.min() for own in away_m.values() if own.any()]
+    if min(others_m, default=0.0) < _NEAR_ZERO_M:
+        return logs
+    empty = [log for log, own in away_m.items() if not own.any()]
+    for log in empty:
+        warn(f"{log.parts[0].source}: it is left out, as it has no fix: all its places are 0°, 0°.")
+    return [log for log in logs if log not in empty]
 
 
 class _OneOfSeveral(Navigation):

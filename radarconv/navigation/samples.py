@@ -18,6 +18,9 @@ from .series import Series
 _LENGTHS = ("east", "north", "up", "height")
 _PLACES = (("lat", "lon"), ("east", "north"))
 _MOST_PASSES = 4  # a jump may hide behind another
+_BRISK_M_S2 = 10.0  # no platform that moves in steps starts and stops harder
+# Rows that repeat a value for less than this time, and this share of its period, are one message written again.
+_BURST_S, _BURST_SHARE = 0.45, 0.25
 
 
 class Channels(NamedTuple):
@@ -34,6 +37,7 @@ class Samples:
     def __init__(self, seconds: np.ndarray, log: dict[str, np.ndarray], max_gap_s: float | None) -> None:
         self._seconds, self._log, self._max_gap_s = seconds, log, max_gap_s
         self.counts: Counter[str] = Counter()  # of what was left out, by its wording
+        self._longest_hold_s = screening.LONGEST_HOLD_S
 
     def channels(self) -> Iterator[Channels]:
         log = self._log
@@ -70,8 +74,20 @@ class Samples:
     def _count_held_values_once(self, what: str, names: tuple[str, ...]) -> None:
         rows = self._filled(*names)
         own = rows if len(rows) < len(self._seconds) else slice(None)
-        if (is_held := screening.held(self._seconds[own], *(self._log[name][own] for name in names))) is not None:
-            self._leave_out(f"repeats of the {what} between its updates", rows[is_held], *names)
+        times, columns = self._seconds[own], [self._log[name][own] for name in names]
+        if (holds := screening.held(times, *columns)) is None:
+            return
+        moves = np.column_stack([column[holds.changes + 1] - column[holds.changes] for column in columns])
+        steps_s = times[holds.changes + 1] - times[holds.changes]
+        if names in _PLACES:
+            # From rest to rest, a platform covers at most a t² / 4. A slow receiver holds its other values as long.
+            moves_m = np.linalg.norm(moves, axis=1) * (WGS84.semi_major_m if "lat" in names else 1.0)
+            if np.median(moves_m / steps_s**2) > _BRISK_M_S2 / 4:
+                self._longest_hold_s = max(self._longest_hold_s, screening.LONGEST_HOLD_S * holds.period_s)
+        is_burst = holds.period_s - np.median(steps_s) < min(_BURST_S, _BURST_SHARE * holds.period_s)
+        is_rounded = len(names) == 1 and screening.is_rounded(moves[:, 0])
+        if is_burst or (holds.period_s <= self._longest_hold_s and not is_rounded):
+            self._leave_out(f"repeats of the {what} between its updates", rows[holds.is_repeat], *names)
 
     def _screened(
         self,
@@ -96,7 +112,7 @@ class Samples:
             # Zeros are a receiver's way to say nothing, unless the platform passes through them.
             is_bad &= _beside_jumps(is_bad, steps)
             why = "rows without a fix" if is_bad.any() else f"rows whose {what} no platform could have reached"
-            is_bad = is_bad if is_bad.any() else screening.strays(values, steps, departures)
+            is_bad = is_bad if is_bad.any() else screening.strays(times, values, steps, departures)
             if not is_bad.any():
                 break
             self.counts[why] += int(np.count_nonzero(is_bad))

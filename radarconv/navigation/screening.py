@@ -15,6 +15,13 @@ _NEIGHBOURS = 9
 _REPEAT_SHARE, _BURST_SHARE = 0.05, 0.25
 # A column is held between its updates if this many runs of equal values, and this share of all, last equally long.
 _FEWEST_HOLDS, _REGULAR_SHARE = 3, 0.7
+# Instruments update at least once a second. A value that stays for longer may well be true, as a turntable's is.
+LONGEST_HOLD_S = 1.25
+# A logger may write each epoch as a burst of up to five rows, this close together, with pauses up to this long.
+_BURST_ROWS, _BURST_STEP_S, _LONGEST_PAUSE_S = 5, 0.11, 10.0
+# A step to a code is large; or, if few values lie beyond 360°, it need only stand out from noise and the usual turn.
+_LARGE_TURN, _MOST_CODES = np.radians(90.0), 3
+_SMALLEST_CODE_STEP, _CODE_TURNS = np.radians(10.0), 4.0
 _NOISE_SIGMAS = 10.0
 _BLOCK = 1 << 18
 
@@ -36,6 +43,17 @@ ANGLE_LIMITS = Limits(np.inf, np.radians(2000.0), np.radians(30.0))
 
 def _usual_step(steps: np.ndarray) -> float:
     return float(np.median(steps[steps > 0])) if np.any(steps > 0) else 0.0
+
+
+def _epoch_step(steps: np.ndarray) -> float:
+    """The usual step; or the usual pause, if the rows come in short bursts."""
+    usual_s = _usual_step(steps)
+    is_pause = steps > _USUAL_GAP_STEPS * usual_s
+    pauses = steps[1:-1][is_pause[1:-1] & ~is_pause[:-2] & ~is_pause[2:]]
+    if usual_s > _BURST_STEP_S or len(pauses) < max(_FEWEST_HOLDS, len(steps) / (_BURST_ROWS + 1)):
+        return usual_s
+    pause_s = float(np.median(pauses))
+    return pause_s if pause_s <= _LONGEST_PAUSE_S else usual_s
 
 
 def _runs(is_new: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -61,7 +79,7 @@ def longest_gaps(times: np.ndarray, max_gap_s: float | None) -> np.ndarray | flo
     if max_gap_s is not None:
         return max_gap_s * (1 + 1e-6)
     steps = np.diff(times)
-    limit_s = _USUAL_GAP_STEPS * _usual_step(steps) * (1 + 1e-6)
+    limit_s = _USUAL_GAP_STEPS * _epoch_step(steps) * (1 + 1e-6)
     if not len(long := np.flatnonzero(steps > limit_s)):
         return limit_s
     limits, padded = np.full(len(steps), limit_s), np.pad(steps, _NEIGHBOURS)
@@ -70,8 +88,16 @@ def longest_gaps(times: np.ndarray, max_gap_s: float | None) -> np.ndarray | flo
     return limits
 
 
-def held(times: np.ndarray, *columns: np.ndarray) -> np.ndarray | None:
-    """Whether each row only repeats the last update. None unless the values are updated less often than the rows.
+class Holds(NamedTuple):
+    """Of values that change at regular times, and less often than the rows."""
+
+    is_repeat: np.ndarray  # whether each row only repeats the last update
+    period_s: float
+    changes: np.ndarray  # the rows after which the values change
+
+
+def held(times: np.ndarray, *columns: np.ndarray) -> Holds | None:
+    """None unless the values look sampled and held.
 
     A value that really stays the same keeps one row for each update that was due.
     """
@@ -96,16 +122,34 @@ def held(times: np.ndarray, *columns: np.ndarray) -> np.ndarray | None:
     is_update = np.append(since_s[0] - due[0] * period_s < 0.5 * step_s, changes | (np.diff(due) > 0))
     until_s = np.append(times[firsts[1:]], np.inf)[run] - times
     is_update &= (until_s > 0.5 * period_s) | np.append(False, changes)
-    return np.asarray(~is_update)
+    return Holds(~is_update, period_s, np.flatnonzero(changes))
+
+
+def is_rounded(moves: np.ndarray) -> bool:
+    """Whether these changes are those of a last digit that goes to and fro. They come half a digit before the value."""
+    sizes, reversals = np.abs(moves), np.count_nonzero(moves[1:] * moves[:-1] < 0)
+    return bool(sizes.max() < 1.001 * sizes.min() and reversals > len(moves) / _NEIGHBOURS)
 
 
 def sentinels(angles: np.ndarray) -> np.ndarray:
-    """Whether each is a receiver's code for no value, such as 999°: beyond a turn, and reached only by jumps."""
+    """Whether each is a receiver's code for no value, such as 999°: beyond a turn, and reached only by jumps.
+
+    A step that is like the one before or after it is a turn, as in a heading that is not wrapped.
+    """
     if not (is_beyond := np.abs(angles) > 2 * np.pi * (1 + 1e-6)).any():
         return is_beyond
-    run, firsts = _runs(np.abs(np.diff(angles)) > np.pi / 2)
-    is_constant = np.maximum.reduceat(angles, firsts) == np.minimum.reduceat(angles, firsts)
-    return np.asarray(is_beyond & is_constant[run])
+    run, firsts = _runs(angles[1:] != angles[:-1])
+    moves, is_beyond = np.diff(angles[firsts]), is_beyond[firsts]
+    turns, sizes = np.pad((moves + np.pi) % (2 * np.pi) - np.pi, 1), np.abs(moves)
+    is_turn = (sizes < np.pi) & ((np.abs(turns[:-2] - moves) < sizes / 2) | (np.abs(turns[2:] - moves) < sizes / 2))
+    is_jump = ~is_turn & (sizes > _LARGE_TURN)
+    if len(np.unique(angles[firsts][is_beyond])) <= _MOST_CODES:
+        is_sound = ~is_beyond[1:] & ~is_beyond[:-1]
+        usual = np.median(np.abs(turns[1:-1][is_sound])) if is_sound.any() else 0.0
+        is_jump |= (
+            ~is_turn & (is_beyond[1:] != is_beyond[:-1]) & (sizes > max(_SMALLEST_CODE_STEP, _CODE_TURNS * usual))
+        )
+    return np.asarray((is_beyond & np.append(True, is_jump) & np.append(is_jump, True))[run])
 
 
 def jumps(times: np.ndarray, values: np.ndarray, limits: Limits) -> tuple[np.ndarray, np.ndarray]:
@@ -125,19 +169,26 @@ def jumps(times: np.ndarray, values: np.ndarray, limits: Limits) -> tuple[np.nda
 
     # The median velocity of five steps, mirrored at the log's ends, is that of the platform.
     last = len(times) - 2
-    around = np.clip(last - np.abs(last - np.abs(found[:, None] + np.arange(-2, 3))), 0, last)
+    window = found[:, None] + np.arange(-2, 3)
+    around = np.clip(last - np.abs(last - np.abs(window)), 0, last)
+    if last > 1:  # a step does not vouch for itself
+        around = np.where(around == found[:, None], np.clip(window, 0, last), around)
     steps, moves = times[around + 1] - times[around], values[around + 1] - values[around]
     departures = moves[:, 2] - np.median(moves / steps[..., None], axis=1) * steps[:, 2:3]
     bends = np.concatenate(noises)
-    noise = _NOISE_SIGMAS * np.quantile(bends, 0.25) if len(bends) >= _NEIGHBOURS else 0.0
-    most = limits.noise + limits.acceleration * steps[:, 2] * steps.max(axis=1) + min(2 * noise, 50 * limits.noise)
+    # Frequent spikes raise the quartile of the bends. Plain noise leaves it below three times their first decile.
+    quantiles = np.quantile(bends, [0.25, 0.1]) * [1, 3] if len(bends) >= _NEIGHBOURS else np.zeros(1)
+    noise = _NOISE_SIGMAS * quantiles.min()
+    # The median lies among the three steps of either side, so a gap on one side gives no more room.
+    reach_s = np.minimum(steps[:, :3].max(axis=1), steps[:, 2:].max(axis=1))
+    most = limits.noise + limits.acceleration * steps[:, 2] * reach_s + min(2 * noise, 50 * limits.noise)
     is_too_fast = np.linalg.norm(moves[:, 2], axis=1) > limits.noise + limits.speed * steps[:, 2]
     departures[is_too_fast] = moves[is_too_fast, 2]
     is_jump = is_too_fast | (np.linalg.norm(departures, axis=1) > most)
     return found[is_jump], departures[is_jump]
 
 
-def strays(values: np.ndarray, steps: np.ndarray, departures: np.ndarray) -> np.ndarray:
+def strays(times: np.ndarray, values: np.ndarray, steps: np.ndarray, departures: np.ndarray) -> np.ndarray:
     """Whether each row is to blame for one of these `jumps`. A jump that lasts, as after a reset, has no such row."""
     is_jump = np.zeros(len(values) - 1, bool)
     is_jump[steps] = True
@@ -149,10 +200,46 @@ def strays(values: np.ndarray, steps: np.ndarray, departures: np.ndarray) -> np.
     is_stray[1:-1] |= (
         comes_back & (lengths[1:-1] < np.maximum(lengths[:-2], lengths[2:])) & ~is_stray[:-2] & ~is_stray[2:]
     )
-    if is_stray.any():
-        return np.asarray(is_stray[stretch])
+    if (is_bad := is_stray[stretch] | _detours(times, values, steps, departures, lengths[stretch])).any():
+        return np.asarray(is_bad)
     # A receiver without a fix repeats its last one, and then catches up.
     run, firsts = _runs((values[1:] != values[:-1]).any(axis=1))
     is_stale = np.isin(run, run[steps][run[steps] > 0])
     is_stale[firsts] = False
-    return is_stale
+    return is_stale if is_stale.any() else _loose_ends(times, is_jump)
+
+
+def _detours(
+    times: np.ndarray, values: np.ndarray, steps: np.ndarray, departures: np.ndarray, stretch_rows: np.ndarray
+) -> np.ndarray:
+    """Whether each row is among the few beside a jump without which the motion runs on, whatever path they take.
+
+    `stretch_rows` is the length of each row's stretch between jumps.
+    """
+
+    def velocity(first: np.ndarray, last: np.ndarray) -> np.ndarray:
+        return np.asarray((values[last] - values[first]) / (times[last] - times[first])[:, None])
+
+    is_detour, is_open = np.zeros(len(times), bool), np.ones(len(steps), bool)
+    most = np.linalg.norm(departures, axis=1) / 4
+    for count in range(1, _NEIGHBOURS + 1):
+        for starts in (steps - count, steps):
+            tried = np.flatnonzero(is_open & (starts > 0) & (starts + count + 2 < len(times)))
+            before, after = starts[tried], starts[tried] + count + 1
+            sides = np.array([velocity(before - 1, before), velocity(after, after + 1)])
+            misses = np.linalg.norm(sides - velocity(before, after), axis=2).max(axis=0) * (
+                times[after] - times[before]
+            )
+            runs_on = (misses < most[tried]) & (count < np.maximum(stretch_rows[before], stretch_rows[after]))
+            is_detour[before[runs_on, None] + 1 + np.arange(count)] = True
+            is_open[tried[runs_on]] = False
+    return is_detour
+
+
+def _loose_ends(times: np.ndarray, is_jump: np.ndarray) -> np.ndarray:
+    """Whether each row is among a few that a jump cuts off from a longer stretch, beside a gap or an end of the log."""
+    stretch, firsts = _runs(is_jump | (np.diff(times) > longest_gaps(times, None)))
+    lengths, is_cut = np.diff(firsts, append=len(times)), is_jump[firsts[1:] - 1]
+    across = np.maximum(np.append(0, lengths[:-1] * is_cut), np.append(lengths[1:] * is_cut, 0))
+    is_end = np.append(False, is_cut) != np.append(is_cut, False)
+    return np.asarray((is_end & (lengths <= _NEIGHBOURS) & (2 * lengths < across))[stretch])

@@ -1,7 +1,7 @@
 """Some channels of a log, and their interpolation.
 
 A cubic goes through each two samples, with the slopes of the parabolas through their neighbours. So it follows a
-turn or a swell, and a bad sample reaches only two steps each way.
+turn or a swell, and a bad sample reaches only two steps each way. A platform that stands still stays so.
 """
 
 from typing import Any, NamedTuple
@@ -53,6 +53,11 @@ def _slope(knots: Any, values: Any, is_bridged: Any, sample: int, channel: int) 
         return np.nan
     rise = values[sample, channel] - values[sample - 1, channel]
     next_rise = values[sample + 1, channel] - values[sample, channel]
+    # Three equal samples are a standstill, into which a parabola would overshoot.
+    if rise == 0.0 and sample >= 2 and values[sample - 2, channel] == values[sample, channel]:
+        return 0.0
+    if next_rise == 0.0 and sample + 2 < len(knots) and values[sample + 2, channel] == values[sample, channel]:
+        return 0.0
     if max(before, after) > _MOST_UNEVEN * min(before, after):
         beyond = sample - 2 if before < after else sample + 1  # the step that follows the short one
         is_stretch = 0 <= beyond < len(is_bridged) and knots[beyond + 1] - knots[beyond] < 2.0 * min(before, after)

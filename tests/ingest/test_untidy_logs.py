@@ -128,6 +128,105 @@ def test_a_held_log_may_stand_still_and_keeps_its_faster_columns():
     np.testing.assert_allclose(found["site_roll_deg"], 5 * np.sin(4 * np.array([0.3, 10.3, 35.3, 58.3])), atol=0.01)
 
 
+@pytest.mark.parametrize("others", [{}, {"pitch_deg": 0.0, "roll_deg": 0.0}])
+@pytest.mark.parametrize(("step_s", "period_s", "turn_deg"), [(1, 10, 30), (0.1, 2, 20), (1, 2, 30), (1, 5, 120)])
+@pytest.mark.parametrize("wrap_deg", [360, np.inf])
+def test_a_turntable_that_stares_is_no_held_heading(step_s, period_s, turn_deg, wrap_deg, others):
+    t = np.arange(0, 200, step_s)
+    heading = turn_deg * np.floor(t / period_s + 1e-9)
+    found = rc.Navigation({"time_s": t, "heading_deg": heading % wrap_deg} | others).at(t[1:-2] + step_s / 2)
+    errors = found["site_heading_deg"] - (heading[1:-2] + heading[2:-1]) / 2
+    np.testing.assert_allclose((errors + 180) % 360 - 180, 0, atol=1e-6)
+
+
+@pytest.mark.parametrize("period_s", [8, 2])
+def test_whole_degrees_in_a_swell_are_no_held_heading(period_s):
+    t = np.arange(0.05, 60, 0.1)
+    heading = 90.5 + 0.9 * np.sin(2 * np.pi * t / period_s)
+    found = rc.Navigation({"time_s": t, "heading_deg": np.rint(heading)}).at(t)
+    np.testing.assert_allclose(found["site_heading_deg"], heading, atol=0.5)
+
+
+def test_a_slow_receiver_holds_its_values_and_a_rail_stops():
+    t = np.arange(0, 61, 0.1)
+    updates = 2 * np.floor(t / 2 + 1e-6)
+    with pytest.warns(UserWarning, match="repeats of the place between its updates.*repeats of the heading"):
+        assert_follows(rc.Navigation(log_of(updates) | {"time_s": t}))
+    rail = rc.Navigation({"time_s": np.arange(60.0), "east_m": np.arange(60) // 10, "north_m": 0})
+    np.testing.assert_allclose(rail.at([15, 18.5, 19.5])["site_east_m"], [1, 1, 1.5])
+
+
+@pytest.mark.parametrize(("copies", "apart_s", "period_s"), [(2, 0.03, 1), (3, 0.03, 1), (5, 0.01, 1), (3, 0.1, 2)])
+def test_a_fix_that_is_written_several_times_counts_once(copies, apart_s, period_s):
+    fixes = np.arange(0.0, 61, period_s)
+    log = log_of(fixes.repeat(copies)) | {"time_s": (fixes[:, None] + apart_s * np.arange(copies)).ravel()}
+    with pytest.warns(UserWarning, match="repeats of the place between its updates"):
+        assert_follows(rc.Navigation(log))
+    with pytest.warns(UserWarning, match="repeats of the place between its updates"):
+        assert (rc.Navigation(log | {"height_m": 7}).at(TIMES)["site_height_m"] == 7).all()
+
+
+@pytest.mark.parametrize("rate_deg_s", [100, 144, -170])
+def test_a_heading_that_is_not_wrapped_may_turn_fast(rate_deg_s):
+    found = rc.Navigation({"time_s": np.arange(60.0), "heading_deg": rate_deg_s * np.arange(60.0)}).at(TIMES)
+    np.testing.assert_allclose((found["site_heading_deg"] - rate_deg_s * TIMES + 180) % 360, 180)
+
+
+def test_a_heading_that_is_not_wrapped_may_swing_across_north():
+    t = np.arange(0, 200.0, 2)
+    heading = 340 + 30 * np.sin(0.8 * t)
+    np.testing.assert_allclose(
+        rc.Navigation({"time_s": t, "heading_deg": heading}).at(t)["site_heading_deg"], heading % 360
+    )
+
+
+@pytest.mark.parametrize("code", [361, 400, 409.5])
+def test_a_code_near_the_heading_is_left_out(code):
+    log = log_of(np.arange(60.0))
+    log["heading_deg"][[4, 10, 11, 12]] = code
+    with pytest.warns(UserWarning, match="values of the heading beyond 360°: 4"):
+        assert_follows(rc.Navigation(log))
+
+
+@pytest.mark.parametrize(
+    ("rows", "errors_m", "outage"),
+    [
+        ([20, 21, 22], [1000, 2000, 3000], []),
+        ([20, 21, 22], [3000, 2000, 1000], []),
+        ([20, 21, 22, 23], [1000, 1000, 3000, 3000], []),
+        (range(3, 56, 4), 445, []),
+        ([19], 1000, range(20, 40)),
+        ([40], 1000, range(20, 40)),
+        ([40, 41, 42], 2000, range(20, 40)),
+        ([17, 18, 19], 2000, range(20, 40)),
+        (range(5), 2000, []),
+    ],
+)
+def test_an_excursion_is_left_out_whatever_its_path_and_place(rows, errors_m, outage):
+    log = log_of(np.arange(60.0), is_local=True)
+    log["north_m"][list(rows)] += errors_m
+    with pytest.warns(UserWarning, match=f"left out: rows whose place no platform could have reached: {len(rows)}\\.$"):
+        navigation = rc.Navigation({name: np.delete(column, list(outage)) for name, column in log.items()})
+    good = np.setdiff1d(np.arange(60.0), [*rows, *outage])
+    is_served = (good[0] < TIMES) & ~((good[good < 30][-1] < TIMES) & (good[good >= 30][0] > TIMES) & bool(outage))
+    assert_follows(navigation, TIMES[is_served], is_local=True, metres=0.1)
+    assert np.isnan(navigation.at(TIMES[~is_served])["site_north_m"]).all()
+
+
+def test_neither_a_jump_at_a_seam_nor_a_log_without_a_fix_places_a_plot():
+    def places(logs):
+        plots = {"time_s": [10, 19.5, 30, 50], "range_m": 0, "azimuth_deg": 0, "elevation_deg": 0}
+        return rc.convert(plots, RADAR, frame="geodetic", navigation=list(map(rc.Navigation, logs))).position[:, 0]
+
+    logs = [log_of(np.arange(start, start + 20.0)) for start in (0, 20, 40)]
+    expected = log_of(np.array([10, np.nan, 30, 50]))["lat_deg"]
+    logs[1]["lat_deg"] += 0.02
+    np.testing.assert_allclose(places(logs), expected + np.array([0, 0, 0.02, 0]))
+    logs[1] |= {"lat_deg": 0, "lon_deg": 0}
+    with pytest.warns(UserWarning, match="it is left out, as it has no fix"):
+        np.testing.assert_allclose(places(logs), expected * [1, 1, np.nan, 1])
+
+
 @pytest.mark.parametrize(
     "kind", ["a satellite", "9 g", "through 0, 0", "a noisy GPS", "many turns", "rounded", "stop and go"]
 )
