@@ -21,9 +21,10 @@ from ..options import ReadOptions
 from ..source import Piece, Source, ready
 from ..text import lines
 from .ais import Ais
-from .poses import Poses, Survey, Values
+from .poses import Poses
 from .sentences import AIS_FIELDS, ATTITUDE_FIELDS, Sentence, Sentences, field_number
 from .ship import FIXES, LIFETIME_S, Ship, date_of, fix_of
+from .survey import Survey, Values
 
 _DISTANCE_UNITS = {"N": NAUTICAL_MILE, "K": 1000.0, "S": 1609.344}
 _SITE = ("site_lat_deg", "site_lon_deg", "site_height_m")
@@ -105,11 +106,11 @@ class NmeaSource(Source):
         for block in self._sentences(self.findings):
             rows, dated_s = list[Cells](), list[float]()
             for sentence in block:
-                time_s = ship.hear(sentence)
+                time_s = math.nan if poses else ship.hear(sentence)
                 if sentence.kind in FIXES and not self._has_fix:
                     raise RadarconvError("this feed began without a fix, and now has one. Start again while it does.")
                 if poses:
-                    rows += map(self._cells, poses.hear(sentence, time_s))
+                    rows += map(self._cells, poses.hear(sentence))
                 elif ais:
                     rows += filter(None, [self._vessel(sentence, time_s, ais)])
                 elif self._kinds is _PLOTS:
@@ -118,7 +119,7 @@ class NmeaSource(Source):
                     rows += filter(None, [_report(sentence, time_s, rows)])
                 dated_s += [ship.dated_s] * (len(rows) - len(dated_s))
             yield ready(self._chunk(rows, dated_s, self.clock))
-        if poses and (rows := list(map(self._cells, poses.finish({})))):
+        if poses and (rows := list(map(self._cells, poses.finish()))):
             yield ready(self._chunk(rows, [ship.dated_s], self.clock))
 
     def _cells(self, values: Values) -> Cells:

@@ -1,0 +1,133 @@
+"""NMEA navigation logs with several instruments, and with instruments that stop."""
+
+import functools
+import operator
+import warnings
+
+import numpy as np
+import pytest
+
+import radarconv as rc
+
+SECONDS = np.arange(2.0, 38)
+GGA = "GPGGA,{t},5400.0,N,00700.0,E,1,09,0.9,20.0,M,40.0,M,,"
+RMC = "IIRMC,{t},A,5400.0,N,00700.0,E,0.0,0.0,040326,,,A"
+HDT, HDG, XDR = "HEHDT,{h},T", "HCHDG,{m},,,25.0,E", "IIXDR,A,{p},D,PTCH,A,0.0,D,ROLL"
+PASHR = "PASHR,{t},{h},T,0.0,{p},0.0,0.1,0.1,0.1,2,1"
+VOID_GGA, NO_GEOID = GGA.replace(",1,09", ",0,00"), GGA.replace("40.0", "")
+
+
+def heading(second):
+    return (300 + 3 * second) % 360
+
+
+def clock(second):
+    return "{:02}{:02}{:02}".format(*divmod((36_000 + second) // 60, 60), second % 60)
+
+
+def read(tmp_path, epoch, later=None, lines=slice(None)):
+    """The columns at `SECONDS`, and the warnings. From 20 s on, each epoch has the `later` sentences."""
+    bodies = [
+        one.format(t=clock(s), old=clock(s - 2), new=clock(s + 18), h=heading(s), m=(heading(s) - 25) % 360, p=s / 10)
+        for s in range(40)
+        for one in (later if later and s >= 20 else epoch)
+    ]
+    path = tmp_path / "log.nmea"
+    path.write_text("".join(f"${b}*{functools.reduce(operator.xor, b.encode()):02X}\n" for b in bodies[lines]))
+    with warnings.catch_warnings(record=True) as told:
+        warnings.simplefilter("always")
+        found = rc.Navigation(path).at(36_000 + SECONDS)
+    return found, [str(one.message).removeprefix(f"{path}: ") for one in told]
+
+
+def assert_right(found):
+    np.testing.assert_allclose((found["site_heading_deg"] - heading(SECONDS) + 180) % 360, 180, atol=1e-3)
+    np.testing.assert_allclose(found["site_height_m"], 60)
+    np.testing.assert_allclose(found.get("site_pitch_deg", SECONDS / 10), SECONDS / 10, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "epoch",
+    [
+        (GGA, HDT, "HETHS,{h},A"),
+        (GGA, "HCHDM,{m},M", HDG),
+        (GGA, HDT, "GPHDT,7,T"),
+        (HDT, GGA, "GPHDT,7,T"),
+        (XDR, GGA, HDT),
+        (HDT, GGA, XDR),
+        (GGA, RMC.replace("{t}", "{old}"), HDT),
+    ],
+)
+def test_each_senders_angles_belong_to_their_own_epoch(tmp_path, epoch):
+    found, told = read(tmp_path, epoch)
+    assert_right(found)
+    assert not told
+
+
+@pytest.mark.parametrize("time", ["000012", "100007", "{old}", "{new}", ""])
+@pytest.mark.parametrize("place", [0, 1, 2])
+def test_a_second_receiver_without_a_fix_sets_no_time(tmp_path, time, place):
+    epoch = [GGA, HDT]
+    epoch.insert(place, f"IIRMC,{time},V,,,,,,,,,,N")
+    found, told = read(tmp_path, epoch)
+    assert_right(found)
+    assert told == ["fixes that are missing, estimated or manual, left out: 40"]
+
+
+def test_a_log_that_is_cut_within_an_epoch_is_read_rightly_or_told_of(tmp_path):
+    found, told = read(tmp_path, (GGA, HDT, RMC), lines=slice(1, None))
+    assert_right(found)
+    assert not told
+    found, (note,) = read(tmp_path, (GGA, HDT), lines=slice(-1))
+    assert_right(found)
+    assert "HDT may be one epoch off" in note
+    assert read(tmp_path, (GGA, HDT), lines=slice(1, None))[1] == [note]
+
+
+@pytest.mark.parametrize(
+    ("epoch", "later", "note"),
+    [
+        ((GGA, HDT, HDG), (GGA, HDG), "heading is from HEHDT, and where that is missing, from HCHDG"),
+        ((GGA, HDT, XDR, PASHR), (GGA, HDT, XDR), "pitch is from PASHR, and where that is missing, from IIXDR"),
+        ((GGA, RMC, HDT), (VOID_GGA, RMC, HDT), "fixes without an altitude"),
+        ((GGA, HDT, RMC), (VOID_GGA, HDT, RMC), "fixes without an altitude"),
+        ((GGA, HDT, RMC), (HDT, RMC), "fixes without an altitude"),
+        ((GGA, HDT), (NO_GEOID, HDT), ""),
+        ((NO_GEOID, HDT), (GGA, HDT), ""),
+    ],
+)
+def test_another_sentence_serves_where_one_stops(tmp_path, epoch, later, note):
+    found, told = read(tmp_path, epoch, later)
+    assert_right(found)
+    assert note in " ".join(told) if note else not told
+
+
+def test_neither_an_aircrafts_altitude_nor_a_distant_geoid_is_kept(tmp_path):
+    found, _ = read(tmp_path, (GGA.replace("20.0", "900.0"), RMC), (RMC,))
+    np.testing.assert_allclose(found["site_height_m"], np.where(SECONDS < 20, 940, np.nan))
+    found, _ = read(tmp_path, (GGA,), (NO_GEOID.replace("5400", "5500"),))
+    np.testing.assert_allclose(found["site_height_m"], np.where(SECONDS < 20, 60, np.nan))
+
+
+@pytest.mark.parametrize(
+    "fields", ["0,T,0,0,0,180,180,180,0,0", "7,T,7,7,0,,,,0,0", "0,T,0,0,0,0,0,0,1,0", "7,T,7,7,0,45,45,45,1,1"]
+)
+def test_pashr_that_is_not_aligned_is_left_out(tmp_path, fields):
+    found, told = read(tmp_path, (GGA, PASHR), (GGA, "PASHR,{t}," + fields))
+    np.testing.assert_allclose(found["site_heading_deg"], np.where(SECONDS < 20, heading(SECONDS), np.nan))
+    assert told == ["PASHR sentences with angles that are unaligned or inaccurate, left out: 20"]
+    assert_right(read(tmp_path, (GGA, HDT, XDR, PASHR), (GGA, HDT, XDR, "PASHR,{t}," + fields))[0])
+    assert_right(read(tmp_path, (GGA, PASHR.replace(",2,1", ",2,0")))[0])
+
+
+@pytest.mark.parametrize(
+    ("epoch", "cause"),
+    [
+        ((HDT,), "it has no times: no sentence gives one"),
+        ((GGA, "HEHDT,,T", "HCHDM,{m},M"), "magnetic, and neither HDG nor RMC gives the variation"),
+        ((GGA, "HEHDT,,T", "HETHS,{h},E"), "all its headings are empty, or marked as not measured"),
+    ],
+)
+def test_a_refusal_names_its_cause(tmp_path, epoch, cause):
+    with pytest.raises(rc.RadarconvError, match=cause):
+        read(tmp_path, epoch)
