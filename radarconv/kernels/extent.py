@@ -125,7 +125,7 @@ def _arc(inputs: Inputs, recipe: Recipe, mount: Mount) -> _Own:
     distance, azimuth = plot.distance(), plot.azimuth()
     plot.table_axes |= {"range": distance, "elevation": None}
     angle, radial = jitter(plot.sigma("azimuth") ** 2), plot.range_noise()[0]
-    across = distance**2 * angle.var_sin / angle.mean_cos**2
+    across = (distance**2 + radial) * angle.var_sin / angle.mean_cos**2
     if recipe.site_noise:
         shifts, turns = ([plot.sigma(name) for name in names] for names in (SHIFTS, TURNS))
         radial = radial + dot(shifts, shifts) + dot(turns, turns) * dot(mount.lever, mount.lever)

@@ -21,6 +21,7 @@ from .matrix import (
     dot,
     flat,
     identity,
+    plus,
     product,
     sandwich,
     scaled,
@@ -76,9 +77,9 @@ def innovation(inputs: Inputs, pairing: Pairing) -> tuple[list[list[Real]], Flag
     track = _carried(inputs, pairing)
     rows = of_own_kind(inputs, [_rows(recipe, track) for recipe in pairing.recipes])
     distance, determinant, is_positive = _whitened(
-        rows.innovation, _plus(sandwich(rows.gradient, track.covariance), rows.noise)
+        rows.innovation, plus(sandwich(rows.gradient, track.covariance), rows.noise)
     )
-    noise = _plus(sandwich(rows.gradient, track.process_noise), rows.noise)
+    noise = plus(sandwich(rows.gradient, track.process_noise), rows.noise)
     per_root = where(rows.dimension > 3.5, 1.0, where(rows.dimension > 2.5, math.tau**0.5, math.tau)) / math.tau**2
     outputs = [
         list(rows.innovation),
@@ -98,7 +99,7 @@ def _is_sound(inputs: Inputs, pairing: Pairing) -> Condition:
     covariance, state = inputs.covariance("covariance", pairing.size), inputs.vector("state", pairing.size)
     numbers = [*state, trace(covariance), *[inputs.raw(TRACK_TIME)] * pairing.is_carried]
     rounding = diagonal([_ROUNDING * row[i] + 1e-30 for i, row in enumerate(covariance)])
-    is_positive = _whitened([0.0] * pairing.size, _plus(covariance, rounding))[2]
+    is_positive = _whitened([0.0] * pairing.size, plus(covariance, rounding))[2]
     return finite(dot([1.0] * len(numbers), numbers)) & is_positive
 
 
@@ -115,7 +116,7 @@ def _carried(inputs: Inputs, pairing: Pairing) -> _Carried:
         return [[matrix[i // axes][j // axes] * float(i % axes == j % axes) for j in range(width)] for i in range(kept)]
 
     transition, noise = on_each_axis(steps, size), on_each_axis(blocks, kept)
-    covariance = _plus(sandwich(transition, inputs.covariance("covariance", size)), noise)
+    covariance = plus(sandwich(transition, inputs.covariance("covariance", size)), noise)
     return _Carried([dot(row, inputs.vector("state", size)) for row in transition], transition, noise, covariance)
 
 
@@ -176,10 +177,6 @@ def _with_rate(update: _Update, rows: Rows, plot: Plot, site_noise: bool) -> _Up
         volume=update.volume * where(is_used, plot.per_gain, where(is_left, 1.0 / ambiguity, 1.0)),
         advisory=update.advisory + where(is_doubtful, float(Status.DOUBTFUL_RANGE_RATE), 0.0),
     )
-
-
-def _plus(a: Matrix, b: Matrix) -> Matrix:
-    return symmetric([add(*rows) for rows in zip(a, b, strict=True)])
 
 
 def _whitened(vector: Vector, covariance: Matrix) -> tuple[Real, Real, Condition]:

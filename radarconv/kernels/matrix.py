@@ -85,6 +85,11 @@ def sandwich(outer: Matrix, inner: Matrix) -> list[list[Real]]:
     return symmetric(product(product(outer, inner), transpose(outer)))
 
 
+def plus(a: Matrix, b: Matrix) -> Matrix:
+    """The sum of two symmetric matrices."""
+    return symmetric([add(*rows) for rows in zip(a, b, strict=True)])
+
+
 def plus_outer(matrix: Matrix, vector: Vector) -> list[list[Real]]:
     """matrix + vector · vectorᵀ."""
     return symmetric([add(row, scaled(x, vector)) for row, x in zip(matrix, vector, strict=True)])

@@ -24,6 +24,8 @@ from .matrix import (
     cross,
     diagonal,
     dot,
+    identity,
+    plus,
     plus_outer,
     product,
     sandwich,
@@ -31,11 +33,12 @@ from .matrix import (
     subtract,
     times,
     trace,
+    transpose,
 )
 from .moments import jitter
 from .mount import Mount
 from .plot import Plot
-from .site_errors import SITE_ERRORS, site_errors, site_move
+from .site_errors import SITE_ERRORS, TURNS, site_errors, site_move
 from .spherical import Sight, sight_towards
 
 # The noise at the prediction serves while its trace is at most this many times that at the plot. Beyond that the
@@ -52,6 +55,10 @@ TIGHTEST_CIRCLE = 0.25
 _VAGUE_ACROSS, _VAGUE_OUTWARDS = 0.05, 0.3
 # Such a track may lie this many sigmas on the other side of the antenna before that counts against a plot.
 _MOST_SIGMAS_BEHIND = 2.5
+# For a plot without a height, a track's height sigma counts for at most this share of the range, and the gradient by the
+# height fades faster still. Otherwise ranges would count for nothing, and the track would be drawn into the zenith.
+# A height that the plot cannot reach counts in full.
+_WIDEST_ELEVATION = 0.15
 
 
 class Rows(NamedTuple):
@@ -126,19 +133,24 @@ def converted(inputs: Inputs, recipe: Recipe, mount: Mount, method: str) -> Conv
 def _with_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
     """The decorrelated conversion, less the prediction."""
     measured, predicted = (converted(inputs, recipe, mount, method) for method in ("unbiased", "decorrelated"))
+    track, back = mount.chain(measured.estimate.refracted).backward(inputs.vector("state", 3))
+    own = sandwich(back, inputs.covariance("covariance", 3))
+    for name in TURNS if recipe.site_noise else ():  # a turn moves the true target, not the predicted one
+        start = site_move(mount, ZERO, name)
+        swing = transpose([subtract(site_move(mount, axis, name), start) for axis in identity(3)])
+        swung = sandwich([scaled(measured.plot.sigma(name), row) for row in swing], own)
+        predicted = predicted._replace(noise=plus(predicted.noise, swung))
     is_near = trace(predicted.noise) <= MOST_NOISE_AT_PREDICTION * trace(measured.noise)
     is_near = is_near & not_(predicted.plot.faults[Status.BAD_PREDICTION])
     noise, by_range, by_site = chosen(is_near, predicted[3:], measured[3:])
 
-    track, back = mount.chain(measured.estimate.refracted).backward(inputs.vector("state", 3))
     sight = sight_towards(track)
     axes, gradient = sight.axes, product(sight.axes, back)
-    spread = sandwich(gradient, inputs.covariance("covariance", 3))
     distance = sqrt(dot(measured.position, measured.position) + trace(measured.noise))
     innovation, noise = _with_light_tails(
         times(axes, subtract(measured.position, track)),
         sandwich(axes, noise),
-        spread,
+        sandwich(axes, own),
         sight,
         where(is_near, 1.0 / at_least(distance, 1e-30), 0.0),
     )
@@ -161,6 +173,9 @@ def _without_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
     track, back = mount.chain().backward(inputs.vector("state", 3))
     predicted, plot = sight_towards(track), Plot(inputs, recipe.layout, mount)
     distance, azimuth, own = plot.distance(), plot.azimuth(), sandwich(back, inputs.covariance("covariance", 3))
+    share = at_most(_WIDEST_ELEVATION * distance / sqrt(at_least(own[2][2], 1e-60)), 1.0)
+    share = where(absolute(track[2]) > distance, 1.0, share)
+    own, back = sandwich(diagonal([1.0, 1.0, share]), own), product(diagonal([1.0, 1.0, share**2]), back)
     plot.table_axes |= {"range": distance, "elevation": atan2(*predicted.elevation)}
     plot.flag(Status.DOUBTFUL_ALTITUDE, _has_doubtful_level(inputs, recipe))
     angle = jitter(plot.sigma("azimuth") ** 2)
@@ -193,7 +208,7 @@ def _without_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
 
     range_variance = plot.range_noise()[0]
     # The true ground range is uncertain. Were that to count only once, a track near the zenith would be drawn into it.
-    arm2 = ground**2 + (distance * sin) ** 2 * at_most(PERSISTENCE * raised, 1.0)
+    arm2 = ground**2 + range_variance + (distance * sin) ** 2 * at_most(PERSISTENCE * raised, 1.0)
     noise: Matrix = diagonal([range_variance, arm2 * angle.var_sin / angle.mean_cos**2, 0.0])
     by_site = [ZERO] * len(SITE_ERRORS)
     if recipe.site_noise:
@@ -220,7 +235,7 @@ def _without_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
         [1.0, 0.0, 0.0],
         by_site,
         plot.sigma("range") * plot.per_gain,
-        sqrt(ground**2 + (distance * sin) ** 2 * at_most(raised, 1.0)) * plot.per_gain,
+        sqrt(ground**2 + range_variance + (distance * sin) ** 2 * at_most(raised, 1.0)) * plot.per_gain,
         *plot.bits(),
     )
 

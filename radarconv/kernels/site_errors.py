@@ -13,11 +13,11 @@ from .matrix import (
     cross,
     dot,
     identity,
+    plus,
     plus_outer,
     product,
     sandwich,
     scaled,
-    symmetric,
     times,
     transpose,
 )
@@ -54,13 +54,13 @@ def site_errors(
             if recipe.options.method != "linear":
                 # The turn also swings the errors so far, and its arc falls short of the tangent by θ²/2.
                 swung = [scaled(sigma**2, row) for row in sandwich(effect, covariance)]
-                covariance = symmetric([add(*rows) for rows in zip(covariance, swung, strict=True)])
+                covariance = plus(covariance, swung)
                 covariance = plus_outer(covariance, scaled(0.75**0.5 * sigma**2, times(effect, times(turn, pose.mean))))
             covariance = plus_outer(covariance, scaled(sigma, errors[name].effect))
         elif recipe.options.state == "velocity" and recipe.layout.cross_speed_prior:
             # The turn swings the unknown speed too. That is no part of its effect, which is taken at the mean.
             speeds = block_diagonal([ZERO] * 3, [scaled(sigma**2, row[3:]) for row in covariance[3:]])
-            covariance = symmetric([add(*rows) for rows in zip(covariance, sandwich(effect, speeds), strict=True)])
+            covariance = plus(covariance, sandwich(effect, speeds))
 
     unknown_speed: Real = 0.0
     for name, axis, step in zip(SHIFTS, identity(3), transpose(to_pose), strict=True):
@@ -77,7 +77,7 @@ def site_errors(
         # Seen from another place, a part of the speed across the line of sight lies along it.
         if recipe.layout.cross_speed_prior:
             added = block_diagonal([ZERO] * 3, [[unknown_speed * plot.sigma("cross_speed") ** 2]])
-            covariance = symmetric([add(*rows) for rows in zip(covariance, added, strict=True)])
+            covariance = plus(covariance, added)
         else:
             plot.flag(Status.ASSUMED_CROSS_SPEED, unknown_speed > 0.0)
     return covariance, errors

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 from scipy.stats import multivariate_normal
 
 import radarconv as rc
@@ -9,6 +10,7 @@ from tests.studies.tracking import motion, targets
 from tests.support import ORIGIN, SITE, enu_axes, nees, python, to_ecef
 from tests.support.platforms import Platform, geodetic, in_frame
 from tests.support.radars import DOPPLER, FINE, FINE_3D, NETWORKS, RADARS, Network, Radar, network_of, place
+from tests.support.world import spherical
 
 SIGMAS = np.repeat([40.0, 3.0], 3)
 PLAIN = Network({"one": Radar(place(-40, -30), FINE_3D | DOPPLER, {"elevation_deg": 0.3})})
@@ -184,6 +186,56 @@ def test_a_2d_plot_tells_a_vague_track_its_azimuth_and_no_more_than_it_knows(sta
     (x,), (p,) = rc.update(start, p, found)
     assert abs(x[0]) < 1 and 15 < p[0, 0] ** 0.5 < 30
     assert 3 * nees(x - truth, p) < 11.3  # within 99%
+
+
+@pytest.mark.parametrize(
+    ("aside_m", "speed", "sigmas", "q", "planar"),
+    [
+        (500, 6, (10, 1), (0.05, 0.05, 0), False),
+        (5000, 6, (10, 1), (0.05, 0.05, 0), False),
+        (3000, 100, (30, 0.1), (60, 60, 10), False),
+        (2000, 6, (10, 1), (60, 60, 10), True),
+        (3, 0.2, (0.1, 1), (1, 1, 1), True),
+    ],
+)
+def test_a_low_target_of_unknown_height_is_followed_about_as_well_as_it_is_plotted(aside_m, speed, sigmas, q, planar):
+    random, sensor = np.random.default_rng(0), rc.Sensor(SITE, sigma_range_m=sigmas[0], sigma_azimuth_deg=sigmas[1])
+    sensor, step = sensor.replace(planar=planar), np.eye(6) + 2.5 * np.eye(6, k=3)
+    noise, errors = np.kron([[2.5**3 / 3, 2.5**2 / 2], [2.5**2 / 2, 2.5]], np.diag(q)), []
+    for scan in range(80):
+        true = np.array([speed * 2.5 * (scan - 40), aside_m])
+        seen = random.normal([np.hypot(*true), np.degrees(np.arctan2(*true))], sigmas, (100, 2))
+        plots = {"range_m": seen[:, 0], "azimuth_deg": seen[:, 1]}
+        m = rc.convert(plots, sensor, frame="enu")
+        if scan == 0:
+            x, p = np.c_[m.state, 0 * m.state], np.tile(np.diag([0, 0, 0, 1.0, 1, 0]) * speed**2, (100, 1, 1))
+            p[:, :3, :3] = m.covariance
+        else:
+            x, p = rc.update(x, p, rc.innovations(plots, sensor, x, p, "enu"))
+            errors.append([x[:, :2] - true, m.state[:, :2] - true])
+        x, p = x @ step.T, step @ p @ step.T + noise
+    tracked, plotted = np.sqrt(np.mean(np.square(errors), axis=(0, 2, 3)))
+    # An agile track follows the plots, and so lies short of them by the mean of its arc: 1.1% of the range.
+    assert tracked < 1.1 * plotted + (0.011 * aside_m if speed == 100 else 0)
+
+
+@pytest.mark.parametrize("turn", ["heading", "pitch"])
+def test_an_uncertain_attitude_leaves_the_update_of_a_vague_track_honest(turn):
+    random, x, p = np.random.default_rng(0), np.array([0, 2e4, 0]), 3e3**2 * np.eye(3)
+    true = random.normal(x, 3e3, (5000, 3))
+    turns = Rotation.from_euler("z" if turn == "heading" else "x", random.normal(size=(5000, 1)), degrees=True)
+    seen = random.normal(spherical(turns.apply(true)), [5, 2e-3, 2e-3])
+    plots = dict(zip(("range_m", "azimuth_rad", "elevation_rad"), seen.T, strict=True))
+    sensor = rc.Sensor(SITE, sigma_range_m=5, sigma_azimuth_mrad=2, sigma_elevation_mrad=2, **{f"sigma_{turn}_deg": 1})
+    x, p = rc.update(x, p, rc.innovations(plots, sensor, x, p, "enu"))
+    assert 0.85 < nees(x - true, p) < 1.15
+
+
+@pytest.mark.parametrize("range_m", [0, 0.01])
+def test_a_plot_at_the_antenna_has_the_noise_across_of_the_range_that_it_may_have(range_m):
+    sensor = rc.Sensor(planar=True, sigma_range_m=0.25, sigma_azimuth_deg=1)
+    found = rc.innovations({"range_m": range_m, "azimuth_deg": 0}, sensor, [0, 0.4], 0.04 * np.eye(2), "enu")
+    assert np.isfinite(found.log_likelihood) and found.noise[0, 1, 1] ** 0.5 == pytest.approx(np.radians(0.25), 0.01)
 
 
 def test_a_doubtful_flight_level_leaves_a_2d_plot():
