@@ -6,7 +6,7 @@ from ..model.errors import RadarconvError, listed
 from ..model.options import Options
 from ..model.sensor import Sensor, has_setting, has_sigma, tables_of, uses
 from ..model.sigma_tables import curves_of
-from ..model.units import LEVEL_FLAGS, PRESSURE_HEIGHTS, SLOW, TRANSMITTER, WEATHER
+from ..model.units import LEVEL_FLAGS, MOTION_SIGMAS, PRESSURE_HEIGHTS, SLOW, TRANSMITTER, WEATHER
 from ..tables.binding import Binding
 from .columns import altitudes_of, columns_for, missing, refuse_unitless, require
 from .deployment import Deployment, SomeSensors
@@ -94,6 +94,7 @@ def quantities_of(layout: Layout, binding: Binding, options: Options) -> list[st
     found += [] if options.assume_detected else ["no_detection"]
     found += ("range_rate", "range_rate_doubtful") if reads_rate(layout, options) else ()
     found += ("range_rate_correlation", "sigma_range_rate") if layout.range_rate or layout.optional_rate else ()
+    found += MOTION_SIGMAS if options.state != "position" or layout.optional_rate else ()
     found += TRANSMITTER if layout.distance != "range" else ()
     found += ("on_surface", "sigma_assumed_altitude") if layout.heights else ()
     if _has_pressures(layout.altitudes):

@@ -98,7 +98,8 @@ def _with_navigation(binding: Binding, logged: NavigationColumns) -> tuple[Bindi
         raise RadarconvError("a navigation log needs the plots' times. Give them a time_s or time column.")
     own = {_kind_of(name) for name in binding.sources}
     replaced = [name for name in binding.sources if _kind_of(name) in map(_kind_of, logged.given)]
-    names = [*logged.given, *(name for name in logged.derived if replaced or _kind_of(name) not in own)]
+    derived = (name for name in logged.derived if replaced or _kind_of(name.removeprefix("sigma_")) not in own)
+    names = [*logged.given, *derived]
     if logged.lacks_height and "site_height" not in own:
         names.append("site_height_m")
     kinds = set(map(_kind_of, names))

@@ -13,7 +13,7 @@ from .inputs import Inputs
 from .matrix import Matrix, Nested, Vector, chosen, combine, dot, extended, flat, product, sandwich, times, transpose
 from .mount import Mount
 from .plot import Plot
-from .site_errors import site_errors
+from .site_errors import site_errors, with_motion_errors
 from .stages import Chain
 
 # The effective Earth bends a ray at the same rate at any height. Above this, 99% of the air lies below.
@@ -53,6 +53,8 @@ def convert_one_kind(recipe: Recipe) -> tuple[list[list[Real]], Real, Real, Real
     if recipe.site_noise:
         covariance, of_site = site_errors(covariance, plot, mount, estimate.pose, recipe)
         shared = shared | of_site
+    if recipe.options.state != "position":
+        covariance = with_motion_errors(covariance, plot, mount, estimate.pose, recipe.options.state)
 
     flag_thin_air(plot, mount, estimate)
     stages = mount.chain(estimate.refracted)

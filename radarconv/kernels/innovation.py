@@ -32,7 +32,7 @@ from .mount import Mount
 from .pair_rows import Rows, position_rows
 from .plot import Plot
 from .sensor_view import on_the_plane
-from .site_errors import SITE_ERRORS, site_move
+from .site_errors import SITE_ERRORS, motion_errors, site_move
 from .spherical import sight_towards
 
 ROWS = 4
@@ -162,6 +162,8 @@ def _with_rate(update: _Update, rows: Rows, plot: Plot, site_noise: bool) -> _Up
     for name, effect in zip(SITE_ERRORS, rows.by_site, strict=True) if site_noise else ():
         change = plot.sigma(name) * dot(rate.by_own, site_move(plot.mount, rate.own, name))
         variance, link = variance + change**2, add(link, scaled(change, effect))
+    for error in motion_errors(plot, plot.mount, rate.own[:3]):
+        variance = variance + dot(rate.by_own[3:], error) ** 2
     ambiguity = inputs["range_rate_ambiguity"]
     width = ambiguity * plot.per_gain
     is_left = is_usable & is_ambiguous(rate.variance + variance, width)

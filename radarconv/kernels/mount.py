@@ -46,7 +46,7 @@ class Mount:
 
     def __init__(self, inputs: Inputs, frame: Frame, angle_rates: bool = True) -> None:
         """With `angle_rates`, velocities in the sensor's axes are as seen from the turning platform."""
-        self.inputs, self.frame, self._angle_rates = inputs, frame, angle_rates
+        self.inputs, self.frame, self.has_angle_rates = inputs, frame, angle_rates
         self.mirror = where(inputs.is_set("counterclockwise"), -1.0, 1.0)
         heading = inputs.angle("site_heading")
         self.body, hinges = _turned(heading, inputs.angle("site_pitch"), inputs.angle("site_roll"))
@@ -84,7 +84,7 @@ class Mount:
         """
         hinges = self.attitude.hinges
         later = combine([0.0] * (angle + 1) + list(self._rates[angle + 1 :]), hinges)
-        swing = cross(cross(hinges[angle], later), add(target if self._angle_rates else ZERO, self.lever))
+        swing = cross(cross(hinges[angle], later), add(target if self.has_angle_rates else ZERO, self.lever))
         return add(swing, cross(hinges[0], self._steered)) if angle == 0 else swing
 
     def _columns(self, pattern: str, *words: str) -> Vector:
@@ -134,7 +134,7 @@ class Mount:
             stages.append(self.air(refracted))
         if stages:
             # The air is layered in the site's east, north and up, so it turns with those and not with the platform.
-            turning, transport = (self._turning, self._transport) if self._angle_rates else (ZERO, ZERO)
+            turning, transport = (self._turning, self._transport) if self.has_angle_rates else (ZERO, ZERO)
             last = Rigid(rotation, offset, velocity, times(rotation, transport))
             stages = [Rigid(to_site, spin=turning), *stages, last]
         else:

@@ -32,7 +32,7 @@ from .matrix import (
 from .mount import Mount
 from .plot import Layout, Plot
 from .sigma_tables import TableShape
-from .site_errors import SHIFTS, site_move
+from .site_errors import SHIFTS, motion_errors, site_move
 from .stages import Chain
 from .weather import true_height
 
@@ -117,6 +117,8 @@ def extended_model(inputs: Inputs, view: View) -> tuple[list[list[Real]], None]:
             is_excess = view.coordinates[0] == "excess_range" and error in SHIFTS
             effect[0] = (outwards - baseline * float(is_excess)) / plot.per_gain
         noise = plus_outer(noise, scaled(inputs[name], effect))
+    for error in motion_errors(plot, seen.mount, seen.own[:3]) if len(seen.own) == 6 else ():
+        noise = plus_outer(noise, times(seen.by_own, [0.0, 0.0, 0.0, *error]))
     return _if_known(inputs, [seen.values, flat(seen.jacobian), flat(symmetric(noise))])
 
 

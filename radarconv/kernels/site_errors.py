@@ -1,6 +1,6 @@
 """What errors in a sensor's own position and attitude do to a plot."""
 
-from ..engine.expression import Real, at_least
+from ..engine.expression import Real, at_least, where
 from ..model.status import Status
 from .estimate import Pose, Recipe, Shared
 from .matrix import (
@@ -95,3 +95,31 @@ def site_move(mount: Mount, own: Vector, error: str) -> Vector:
     else:
         swing = add(cross(hinge, combine(own[3:], axes)), mount.velocity_error(number, target))
     return [*times(axes, shift), *times(axes, swing)]
+
+
+def motion_errors(plot: Plot, mount: Mount, target: Vector) -> list[Vector]:
+    """What one sigma of each of the platform's rates adds to a target's velocity. Both are in the sensor's own axes."""
+    inputs, (axes, hinges) = plot.inputs, mount.attitude
+    arm = add(mount.lever, combine(target, axes) if mount.has_angle_rates else ZERO)
+
+    def sigma(name: str, otherwise: Real = 0.0) -> Real:
+        if f"sigma_{name}" not in inputs.columns and not inputs.uses(f"sigma_{name}"):
+            return otherwise
+        return where(plot.present(f"sigma_{name}"), plot.sigma(name, plot.present(f"sigma_{name}")), otherwise)
+
+    sigmas = [sigma("site_velocity", sigma(f"site_velocity_{axis}")) for axis in ("east", "north", "up")]
+    sigmas += [sigma(f"site_{angle}_rate") for angle in TURNS]
+    effects = [*identity(3), *(cross(hinge, arm) for hinge in hinges)]
+    return [scaled(one, times(axes, effect)) for one, effect in zip(sigmas, effects, strict=True) if one != 0]
+
+
+def with_motion_errors(covariance: Matrix, plot: Plot, mount: Mount, pose: Pose, state: str) -> Matrix:
+    """Along the pose's axes. They hardly last from scan to scan, so they are not given apart."""
+    position = pose.motion[:3]
+    for error in motion_errors(plot, mount, combine(position, pose.axes)):
+        velocity = times(pose.axes, error)
+        by_product = dot(position, velocity)
+        if plot.layout.cross_speed_prior:  # the speed across the line of sight does not come from the platform's
+            velocity = scaled(by_product / at_least(dot(position, position), 1e-60), position)
+        covariance = plus_outer(covariance, [[*ZERO, *velocity, by_product][i] for i in COMPONENTS[state]])
+    return covariance

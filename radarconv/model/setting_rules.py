@@ -44,6 +44,7 @@ NUMERIC = {
     **_each(MEASURED_SIGMAS, _SIGMA),
     "sigma_assumed_altitude": _SIGMA._replace(units=LENGTH, default=5000.0),
     **_each(SITE_SIGMAS, _SIGMA._replace(default=0.0)),
+    "sigma_site_velocity": _SIGMA._replace(units=SPEED, is_step=True),
     **dict.fromkeys(ATTITUDE, Setting(ANGLE, 0.0)),
     "range_rate_correlation": Setting(NUMBER, 0.0, (-1.0, 1.0), "A correlation lies between -1 and 1."),
     "range_rate_ambiguity": Setting(

@@ -73,6 +73,9 @@ class Settings:
     sigma_roll_deg: _Defaulted = _Defaulted()
     sigma_roll_rad: _Defaulted = _Defaulted()
     sigma_roll_mrad: _Defaulted = _Defaulted()
+    sigma_site_velocity_m_s: float | None = None
+    sigma_site_velocity_km_h: float | None = None
+    sigma_site_velocity_kt: float | None = None
     heading_deg: _Defaulted = _Defaulted()
     heading_rad: _Defaulted = _Defaulted()
     heading_mrad: _Defaulted = _Defaulted()

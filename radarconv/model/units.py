@@ -40,7 +40,14 @@ SITE_SIGMAS = {
     **{f"sigma_site_{axis}": LENGTH for axis in ("east", "north", "up")},
     **{f"sigma_{angle}": ANGLE for angle in ATTITUDE},
 }
+# Of the platform's velocity on each axis; and, as columns alone, of each of its rates.
+MOTION_SIGMAS = {
+    "sigma_site_velocity": SPEED,
+    **{f"sigma_site_velocity_{axis}": SPEED for axis in ("east", "north", "up")},
+    **{f"sigma_site_{angle}_rate": ANGLE_RATE for angle in ATTITUDE},
+}
 SIGMAS = {
+    **MOTION_SIGMAS,
     **MEASURED_SIGMAS,
     "sigma_assumed_altitude": LENGTH,
     **SITE_SIGMAS,

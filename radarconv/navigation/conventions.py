@@ -34,7 +34,7 @@ def in_our_conventions(given: Mapping[str, np.ndarray], axes: str | None) -> dic
             "north, clockwise, with a body that is forward-right-down."
         )
     if "qw" in log:
-        for name, angle in zip(("yaw", "pitch", "roll"), _angles_of(*map(log.pop, QUATERNION)), strict=True):
+        for name, angle in zip(("yaw", "pitch", "roll"), angles_of(*map(log.pop, QUATERNION)), strict=True):
             _put(log, name, angle, "the quaternion")
     sign = -1.0 if axes == "ros" else 1.0
     if "yaw" in log:
@@ -76,7 +76,7 @@ def _put(log: dict[str, np.ndarray], name: str, values: np.ndarray, source: str)
     log[name] = values
 
 
-def _angles_of(w: np.ndarray, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, ...]:
+def angles_of(w: np.ndarray, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, ...]:
     """Yaw, pitch and roll. NaN for a quaternion whose length is far from 1, such as one of zeros."""
     rising, falling = np.hypot(w + y, z - x), np.hypot(w - y, z + x)
     unusable = np.where(np.abs(rising**2 + falling**2 - 2) < 0.4, 0.0, np.nan)

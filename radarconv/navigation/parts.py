@@ -38,8 +38,9 @@ class Part(NamedTuple):
     """`series` holds normals of the ellipsoid if the `names` are PLACE, rotations if ANGLES, and else one column."""
 
     names: tuple[str, ...]
-    rates: tuple[str, ...]  # the columns that can be derived from it
+    rates: tuple[str, ...]  # the columns that can be derived from it; if it is noisy, also their sigmas
     series: Series
+    smoothed: Series | None  # if it is noisy: the series' rates, and then those sigmas
     source: str  # the log's name, for messages
     log_span: Span  # of the whole log
     starts_again: bool  # its seconds did so at midnight, and have been made to run on
@@ -92,23 +93,38 @@ class Part(NamedTuple):
         if own.limits and len(jumps(times, values, own.limits)[0]):
             return None
         is_bridged = np.array([own.is_bridged[-1], True, theirs.is_bridged[0]])
+        series = own._replace(times=times, values=values, is_bridged=is_bridged, quaternions=quaternions)
+        if not (self.smoothed and later.smoothed):
+            return self._replace(series=series, smoothed=None, rates=self._plain_rates)
+        ends = np.array([self.smoothed.values[-1], later.smoothed.values[0]])
         return self._replace(
-            series=own._replace(times=times, values=values, is_bridged=is_bridged, quaternions=quaternions)
+            series=series, smoothed=self.smoothed._replace(times=times[1:3], values=ends, is_bridged=is_bridged[1:2])
         )
+
+    @property
+    def _plain_rates(self) -> tuple[str, ...]:
+        return self.rates[: len(self.rates) // 2] if self.smoothed else self.rates
 
     def at(
         self, times: Times, wanted: Collection[str], heights: np.ndarray | None, threads: int | None
     ) -> dict[str, np.ndarray]:
         """`heights` are the platform's, which its speeds depend on."""
         seconds, with_rates = np.ascontiguousarray(self.own_times(times)), any(name in wanted for name in self.rates)
-        names = (*self.names, *self.rates) if with_rates else self.names
-        results = np.empty((len(names), len(seconds)))
+        names = (*self.names, *self._plain_rates) if with_rates else self.names
+        results, channels = np.empty((len(names), len(seconds))), self.series.values.shape[1]
+        fitted, sigmas = None, dict[str, np.ndarray]()
+        if with_rates and self.smoothed:
+            fitted = np.empty((self.smoothed.values.shape[1], len(seconds)))
+            self.smoothed.at(seconds, fitted, False, threads)
+            sigmas = dict(zip(self.rates[len(self._plain_rates) :], np.abs(fitted[channels:]), strict=True))
         if len(self.names) == 1:
-            self.series.at(seconds, results, with_rates, threads)
+            self.series.at(seconds, results, with_rates and fitted is None, threads)
+            if fitted is not None:
+                results[1] = fitted[0]
             if self.names[0] in ANGLES:
                 low = 0.0 if self.names[0] == ANGLES[0] else -180.0
                 results[0] -= 360.0 * np.floor((results[0] - low) / 360.0)
-            return dict(zip(names, results, strict=True))
+            return dict(zip(names, results, strict=True)) | sigmas
         is_place = self.names == PLACE
         inputs = [f"value.{i}" for i in range(3)] + [f"quaternion.{i}" for i in range(0 if is_place else 4)]
         inputs += [f"rate.{i}" for i in range(3 if with_rates else 0)]
@@ -117,10 +133,12 @@ class Part(NamedTuple):
         heights = np.broadcast_to(0.0 if heights is None else heights, len(seconds))
         for start in range(0, len(seconds), _ROWS_AT_ONCE):
             rows = slice(start, start + _ROWS_AT_ONCE)
-            self.series.at(seconds[rows], room, with_rates, threads)
+            self.series.at(seconds[rows], room, with_rates and fitted is None, threads)
             columns = dict(zip(inputs, room[:, : len(seconds[rows])], strict=True), height=heights[rows])
+            if fitted is not None:
+                columns |= zip(inputs[-channels:], fitted[:channels, rows], strict=True)
             kernel.run([columns[name] for name in kernel.columns], list(results[:, rows]), threads=threads)
-        return dict(zip(names, results, strict=True))
+        return dict(zip(names, results, strict=True)) | sigmas
 
 
 @functools.cache

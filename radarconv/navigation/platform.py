@@ -48,6 +48,7 @@ class PlatformLog:
         if self._is_tilted:
             given = tuple(dict.fromkeys([*given, *BODY_VELOCITY]))
         unwanted = {*given, *(LEVEL_VELOCITY if set(BODY_VELOCITY[:2]) & set(given) else ())}
+        unwanted |= {f"sigma_{name}" for name in unwanted}
         self.columns = NavigationColumns(
             given, tuple(dict.fromkeys(n for part in parts for n in part.rates if n not in unwanted))
         )

@@ -10,13 +10,16 @@ from ..model.earth import WGS84
 from ..model.errors import RadarconvError
 from ..model.units import ATTITUDE, COLUMNS, OVERRIDES
 from . import screening
-from .conventions import quaternions_of, summed_turns
+from .conventions import angles_of, quaternions_of, summed_turns
 from .parts import ANGLE_RATES, ANGLES, LEVEL_VELOCITY, PLACE
+from .rates import is_noisy, smoothed
 from .screening import ANGLE_LIMITS, PLACE_LIMITS, Limits
 from .series import Series
 
 _LENGTHS = ("east", "north", "up", "height")
 _PLACES = (("lat", "lon"), ("east", "north"))
+# Noise that moves a derived rate by less than this is left alone.
+_LEAST_SPEED_M_S, _LEAST_TURNING_RAD_S = 1e-3, 1e-5
 _MOST_PASSES = 4  # a jump may hide behind another
 _BRISK_M_S2 = 10.0  # no platform that moves in steps starts and stops harder
 # Rows that repeat a value for less than this time, and this share of its period, are one message written again.
@@ -29,6 +32,7 @@ class Channels(NamedTuple):
     names: tuple[str, ...]
     rates: tuple[str, ...]
     series: Series
+    smoothed: Series | None
 
 
 class Samples:
@@ -142,14 +146,15 @@ class Samples:
                 lambda rows: _normals(first[rows], second[rows]),
                 PLACE_LIMITS.in_units_of(WGS84.semi_major_m),
             )
-            yield Channels(PLACE, LEVEL_VELOCITY, series)
+            least = _LEAST_SPEED_M_S / WGS84.semi_major_m
+            yield _channels(PLACE, LEVEL_VELOCITY, series, least, lambda: _level_metres(series.values))
         else:
             series = self._screened(
                 "place", names, lambda rows: np.column_stack([first[rows], second[rows]]), PLACE_LIMITS
             )
             for axis, name in enumerate(names):
                 own = series._replace(values=series.values[:, [axis]].copy())
-                yield Channels((f"site_{name}_m",), (f"site_velocity_{name}_m_s",), own)
+                yield _channels((f"site_{name}_m",), (f"site_velocity_{name}_m_s",), own, _LEAST_SPEED_M_S)
         for name in names:
             del self._log[name]
 
@@ -164,7 +169,14 @@ class Samples:
         series = self._screened("attitude", tuple(ATTITUDE), turns, ANGLE_LIMITS)
         for angle in ATTITUDE:
             del self._log[angle]
-        return Channels(ANGLES, ANGLE_RATES, series._replace(quaternions=quaternions))
+        series = series._replace(quaternions=quaternions)
+        return _channels(
+            ANGLES,
+            ANGLE_RATES,
+            series,
+            _LEAST_TURNING_RAD_S,
+            lambda: np.degrees(np.unwrap(angles_of(*quaternions.T))).T,
+        )
 
     def _column(self, quantity: str) -> Channels:
         name = COLUMNS.names(quantity if quantity in OVERRIDES else f"site_{quantity}")[0]
@@ -178,7 +190,31 @@ class Samples:
         def values_at(rows: np.ndarray) -> np.ndarray:
             return (np.unwrap(values[rows]) if quantity in ATTITUDE else values[rows])[:, None] / size
 
-        return Channels((name,), rates, self._screened(_words(quantity), (quantity,), values_at, limits))
+        series = self._screened(_words(quantity), (quantity,), values_at, limits)
+        return _channels(
+            (name,), rates, series, (_LEAST_TURNING_RAD_S if quantity in ATTITUDE else _LEAST_SPEED_M_S) / size
+        )
+
+
+def _channels(
+    names: tuple[str, ...],
+    rates: tuple[str, ...],
+    series: Series,
+    least: float,
+    axes: Callable[[], np.ndarray] | None = None,
+) -> Channels:
+    """`axes` gives the values whose changes are the `rates`, unless those are the series' own."""
+    if not rates or not is_noisy(series, least):
+        return Channels(names, rates, series, None)
+    sigmas = tuple(f"sigma_{name}" for name in rates)
+    return Channels(names, (*rates, *sigmas), series, smoothed(series, axes() if axes else series.values))
+
+
+def _level_metres(normals: np.ndarray) -> np.ndarray:
+    """The running sums of the steps east and north."""
+    lat, lon = np.arcsin(normals[:, 2]), np.unwrap(np.arctan2(normals[:, 1], normals[:, 0]))
+    east = np.append(0, np.cumsum(np.diff(lon) * np.cos((lat[1:] + lat[:-1]) / 2)))
+    return WGS84.semi_major_m * np.column_stack([east, lat])
 
 
 def _words(quantity: str) -> str:

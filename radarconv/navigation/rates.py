@@ -1,0 +1,132 @@
+"""The rates of a noisy log, by local cubic fits, and the sigmas that they are left with.
+
+The noise is taken to be white. It shows in differences of a high order, which a smooth motion has none of.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..engine.cache import helper, serial
+from .series import Series
+
+_ORDER, _FEWEST_SAMPLES = 7, 30
+# Noise has the same size in differences of every order. Motion shrinks by at least this factor in two orders.
+_LEAST_DECAY = 2.0
+_SAMPLE, _BLOCK, _STRIDE = 2000, 128, 2  # differences that tell a noisy log; that give its local noise; their spacing
+_MOST_SQUARES = 20.0  # over their block's median, beyond which a difference is a kink in the motion
+# A fit takes this many samples on each side, or a power of two between.
+_NARROWEST, _WIDEST = 2, 32
+# It is used only if a cubic also fits twice as many: within this many standard errors, and this share for the noise's own.
+_STANDARD_ERRORS, _NOISE_SHARE = 3.5, 0.3
+
+
+def _differences(times: np.ndarray, values: np.ndarray, starts: np.ndarray, order: int) -> np.ndarray:
+    """(starts, k): the divided differences from these samples on, scaled to have the variance of one value's noise."""
+    rows = starts[:, None] + np.arange(order + 1)
+    near = times[rows] - times[starts, None]
+    near /= near[:, -1:]
+    weights = 1 / np.prod(near[:, :, None] - near[:, None, :] + np.eye(order + 1), axis=2)
+    weights /= np.linalg.norm(weights, axis=1, keepdims=True)
+    return np.asarray(np.einsum("nj,njk->nk", weights, values[rows] - values[starts, None]))
+
+
+def is_noisy(series: Series, least_rate: float) -> bool:
+    """Whether differences of neighbouring samples would give rates that are off by more than this."""
+    times = series.times
+    if len(times) < _FEWEST_SAMPLES:
+        return False
+    starts = np.unique(np.linspace(0, len(times) - _ORDER - 1, _SAMPLE).astype(np.intp))
+    lower, higher = (
+        np.quantile(np.sum(_differences(times, series.values, starts, order) ** 2, axis=1), 0.75)
+        for order in (_ORDER - 2, _ORDER)
+    )
+    return bool(
+        lower < _LEAST_DECAY * higher and higher**0.5 > least_rate * np.median(times[starts + 1] - times[starts])
+    )
+
+
+def _noise(times: np.ndarray, values: np.ndarray, at: np.ndarray) -> np.ndarray:
+    """(at, k): the variance of each channel's noise around these times."""
+    starts = np.arange(0, len(times) - _ORDER, _STRIDE)
+    blocks = np.array_split(starts, max(len(starts) // _BLOCK, 1))
+    squares = (_differences(times, values, block, _ORDER) ** 2 for block in blocks)
+    variances = np.array([np.minimum(one, _MOST_SQUARES * np.median(one, axis=0)).mean(axis=0) for one in squares])
+    middles = times[[block[len(block) // 2] for block in blocks]]
+    return np.column_stack([np.interp(at, middles, channel) for channel in variances.T])
+
+
+def smoothed(series: Series, axes: np.ndarray) -> Series:
+    """The rates of the series' k channels; and then the sigmas of the rates of the `axes`, which are its own in other units."""
+    times, values, (count, channels) = series.times, series.values, series.values.shape
+    knots, rates, gains = np.empty(count, np.intp), np.empty((count, channels)), np.empty(count)
+    stretches = np.flatnonzero(np.r_[True, ~series.is_bridged, True])
+    room = np.empty((4, channels + 5))
+    taken = _fit_all(times, values, _noise(times, values, times).sum(axis=1), stretches, room, knots, rates, gains)
+    knots = knots[:taken]
+    sigmas = np.sqrt(gains[:taken, None] * _noise(times, axes, times[knots]))
+    is_bridged = np.diff(np.searchsorted(stretches, knots, "right")) == 0
+    return series._replace(
+        times=times[knots],
+        values=np.hstack([rates[:taken], sigmas]),
+        is_bridged=is_bridged,
+        quaternions=np.empty((0, 4)),
+    )
+
+
+@helper
+def _fit(times: Any, values: Any, sample: int, half: int, start: int, end: int, room: Any) -> tuple[float, int, float]:
+    """A cubic through the samples around one, within a stretch. Gives its squared misses, their number, and its scale.
+
+    The slopes per `scale` are left in `room[1, 5:]`, and their variance for a noise of 1 in `room[1, 4]`.
+    """
+    first = max(min(sample - half, end - 2 * half - 1), start)
+    last, channels = min(first + 2 * half + 1, end), values.shape[1]
+    terms, scale, misses = min(4, last - first), times[last - 1] - times[first], 0.0
+    room[:, :], room[1, 4] = 0.0, 1.0
+    for i in range(first, last):
+        x = (times[i] - times[sample]) / scale
+        powers = (1.0, x, x * x, x * x * x)
+        for row in range(4):
+            for column in range(4):
+                room[row, column] += powers[row] * powers[column]
+            for channel in range(channels):
+                room[row, 5 + channel] += powers[row] * (values[i, channel] - values[sample, channel])
+    for pivot in range(terms):  # Gauss–Jordan, on the normal equations
+        per_pivot = 1.0 / room[pivot, pivot]
+        for column in range(room.shape[1]):
+            room[pivot, column] *= per_pivot
+        for row in range(terms):
+            share = room[row, pivot] * (row != pivot)
+            for column in range(room.shape[1]):
+                room[row, column] -= share * room[pivot, column]
+    for i in range(first, last if terms == 4 else first):
+        x = (times[i] - times[sample]) / scale
+        for column in range(5, 5 + channels):
+            fitted = room[0, column] + x * (room[1, column] + x * (room[2, column] + x * room[3, column]))
+            misses += (values[i, column - 5] - values[sample, column - 5] - fitted) ** 2
+    return misses, last - first - terms, scale
+
+
+@serial("the rates of a noisy log")
+def _fit_all(times: Any, values: Any, noise: Any, stretches: Any, room: Any, knots: Any, rates: Any, gains: Any) -> int:
+    """Fills some samples' numbers, their rates, and those rates' variance for a noise of 1. Gives their count."""
+    taken = 0
+    for stretch in range(len(stretches) - 1):
+        start, end, half = stretches[stretch], stretches[stretch + 1], _WIDEST
+        sample = start if end - start > 1 else end
+        while sample < end:
+            half = min(2 * half, _WIDEST)
+            while half > _NARROWEST:
+                misses, free, _ = _fit(times, values, sample, 2 * half, start, end, room)
+                if misses <= noise[sample] * (free * (1.0 + _NOISE_SHARE) + _STANDARD_ERRORS * math.sqrt(2.0 * free)):
+                    break
+                half //= 2
+            scale = _fit(times, values, sample, half, start, end, room)[2]
+            knots[taken], gains[taken] = sample, room[1, 4] / scale**2
+            for channel in range(values.shape[1]):
+                rates[taken, channel] = room[1, 5 + channel] / scale
+            taken += 1
+            sample = end if sample == end - 1 else min(sample + max(half // 4, 1), end - 1)
+    return taken

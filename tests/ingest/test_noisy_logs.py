@@ -1,0 +1,128 @@
+"""Rates that are derived from noisy logs, against simulated platforms that watch posts at rest."""
+
+import numpy as np
+import pymap3d
+import pytest
+
+import radarconv as rc
+from tests.ingest.test_navigation import car_sensors
+from tests.support import assert_same, attitude, nees
+from tests.support.world import spherical
+
+ORIGIN, SPEED = rc.Site(54, 7, 0), 10.0
+SIGMAS = np.array([0.1, 1e-4, 1e-4, 0.001, 1e-6, 1e-6])
+NAMES = ("range_m", "azimuth_rad", "elevation_rad", "range_rate_m_s", "azimuth_rate_rad_s", "elevation_rate_rad_s")
+RADAR = rc.Sensor(antenna_forward_m=3, **{f"sigma_{name}": sigma for name, sigma in zip(NAMES, SIGMAS, strict=True)})
+_FINE_S = np.arange(-1, 1300, 0.002)
+HEADINGS = {
+    "straight": lambda t: 70 + 0 * t,
+    "a steady turn": lambda t: 6 * t,
+    "corners": lambda t: 90 * np.clip(t % 40 - 32, 0, 6) / 6 + 90 * (t // 40),
+    "a slalom": lambda t: 30 * np.sin(t / 2),
+}
+
+
+def pose(course, t):
+    """East, north and up; and the heading, pitch and roll."""
+    steps = SPEED * 0.002 * np.exp(1j * np.radians(HEADINGS[course](_FINE_S - 0.001)))
+    place = np.interp(t, _FINE_S, np.cumsum(steps))
+    return np.c_[place.imag, place.real, 0 * t], np.c_[HEADINGS[course](t), np.sin(t / 3), 2 * np.cos(t / 4)]
+
+
+def scene(course, rate_hz, metres=0.0, degrees=0.0, jitter_s=0.0, is_local=True):
+    random, t = np.random.default_rng(0), np.arange(0, 6000 / rate_hz, 1 / rate_hz)
+    place, angles = pose(course, t)
+    place, angles = random.normal(place, metres * np.array([1, 1, 2])), random.normal(angles, degrees)
+    names = ("east_m", "north_m", "up_m") if is_local else ("lat_deg", "lon_deg", "height_m")
+    place = place.T if is_local else pymap3d.enu2geodetic(*place.T, 54, 7, 0)
+    log = dict(zip((*names, "heading_deg", "pitch_deg", "roll_deg"), (*place, *angles.T), strict=True))
+    times = np.round(random.uniform(0.1, t[-1] - 0.1, 4000) / 0.002) * 0.002
+    posts = pose(course, times)[0] + random.uniform([-100, -100, -9], [100, 100, 9], (4000, 3))
+
+    def seen(t):
+        place, angles = pose(course, t)
+        return spherical(np.einsum("nji,nj->ni", attitude(*angles.T), posts - place) - [0, 3, 0])
+
+    rates = (np.unwrap([seen(times - 0.002), seen(times + 0.002)], axis=0, period=2 * np.pi).T @ [-1, 1]).T / 0.004
+    plots = dict(zip(NAMES, random.normal(np.c_[seen(times), rates], SIGMAS).T, strict=True))
+    return plots | {"time_s": times}, rc.Navigation(log | {"time_s": random.normal(t, jitter_s)})
+
+
+@pytest.mark.parametrize("course", HEADINGS)
+@pytest.mark.parametrize(
+    "noise",
+    [
+        {"rate_hz": 10, "metres": 0.02},
+        {"rate_hz": 50, "metres": 0.02},
+        {"rate_hz": 5, "metres": 1},
+        {"rate_hz": 50, "degrees": 0.05},
+        {"rate_hz": 50, "metres": 0.002, "jitter_s": 4e-4},
+    ],
+    ids=str,
+)
+def test_the_velocity_of_what_is_at_rest_is_within_its_covariance(course, noise):
+    plots, log = scene(course, **noise)
+    sensor = RADAR.replace(
+        **{f"sigma_{name}_deg": noise.get("degrees", 0) + 1e-9 for name in ("heading", "pitch", "roll")}
+    )
+    m = rc.convert(plots, sensor, frame="enu", state="velocity", navigation=log)
+    assert 0.6 < nees(m.velocity, m.covariance[:, 3:, 3:]) < 1.5
+
+
+def test_a_gps_on_the_earth_serves_a_prior_doppler_a_gate_and_a_second_conversion():
+    plots, log = scene("a slalom", 50, metres=0.02, is_local=False)
+    options = {"frame": "enu", "origin": ORIGIN}
+    m = rc.convert(plots, RADAR, state="velocity", sigma_cross_speed_m_s=0.01, navigation=log, **options)
+    assert np.sqrt(np.mean(m.velocity**2)) < 0.02  # differences of neighbours give 0.4
+    table, rest = m.to_pandas(plots), np.c_[m.position, 0 * m.position]
+    assert_same(rc.convert(table, RADAR, state="velocity", sigma_cross_speed_m_s=0.01, **options), m)
+    found = rc.innovations(plots, RADAR, rest, np.zeros((6, 6)), navigation=log, **options)
+    doppler = rc.convert(table, RADAR, state="doppler", **options)
+    h, _, noise = rc.spherical_model(rest, RADAR, platform=table, **options)
+    for error, variance in (
+        (found.innovation[:, 3], found.noise[:, 3, 3]),
+        (
+            doppler.state[:, 3] - rc.doppler_model(rest, RADAR, platform=table, **options).measurement[:, 3],
+            doppler.covariance[:, 3, 3],
+        ),
+        (plots["range_rate_m_s"] - h[:, 3], noise[:, 3, 3]),
+    ):
+        assert 0.6 < np.mean(error**2 / variance) < 1.5
+
+
+def test_a_stated_sigma_replaces_the_estimate_and_a_clean_log_gets_none():
+    (plots, noisy), (_, clean) = scene("a slalom", 50, metres=0.02), scene("a slalom", 50)
+    assert not any(name.startswith("sigma") for name in clean.at(1))
+    options = {"frame": "enu", "state": "velocity"}
+    plain = rc.convert(plots, RADAR, navigation=clean, **options).covariance[:, 3:, 3:]
+    stated = rc.convert(plots, RADAR.replace(sigma_site_velocity_m_s=3), navigation=noisy, **options)
+    by_column = rc.convert(plots | {"sigma_site_velocity_km_h": 10.8}, RADAR, navigation=clean, **options)
+    for m in (stated, by_column):
+        np.testing.assert_allclose(m.covariance[:, 3:, 3:] - plain - 9 * np.eye(3), 0, atol=1e-3)
+
+
+def test_gaps_short_stretches_and_seams_of_a_noisy_log():
+    random, t = np.random.default_rng(0), np.r_[0:20:0.1, 25, 30, 30.1, 35:35.35:0.1, 40:60:0.1]
+
+    def log(t):
+        return rc.Navigation({"time_s": t, "east_m": random.normal(10 * t, 0.02), "north_m": 0})
+
+    found = log(t).at([0, 19.9, 22, 25, 30.05, 35.15, 40, 59.9])
+    errors = (found["site_velocity_east_m_s"] - 10) / found["sigma_site_velocity_east_m_s"]
+    assert np.isnan(errors).tolist() == [0, 0, 1, 1, 0, 0, 0, 0] and np.nanmax(np.abs(errors)) < 3.5
+    plot = {"time_s": 19.95, "range_m": 50, "azimuth_deg": 90, "elevation_deg": 0, "range_rate_m_s": -10}
+    logs = [log(t[:200]), log(t[:200] + 20)]
+    m = rc.convert(
+        plot, RADAR.replace(azimuth_from="north"), frame="enu", state="doppler", ground_range_rate=True, navigation=logs
+    )
+    assert abs(m.ground_range_rate) < 3 * m.covariance[0, 3, 3] ** 0.5 / 50 < 0.1
+
+
+def test_the_real_cars_pose_alone_leaves_resting_echoes_at_rest(recordings, tmp_path):
+    plots, odometry = rc.read(recordings / "car" / "detections.parquet"), rc.read(recordings / "car" / "odometry.csv")
+    log = rc.Navigation(odometry[["time_s", "east_m", "north_m", "yaw_rad"]], axes="ros")
+    m = rc.convert(
+        plots, rc.load_sensors(car_sensors(tmp_path / "s.toml")), frame="enu", ground_range_rate=True, navigation=log
+    )
+    print("RMS", np.sqrt(np.mean((m.ground_range_rate - plots["their_compensated_rate"]) ** 2)))
+    assert np.sqrt(np.mean((m.ground_range_rate - plots["their_compensated_rate"]) ** 2)) < 0.1
