@@ -55,8 +55,8 @@ TIGHTEST_CIRCLE = 0.25
 _VAGUE_ACROSS, _VAGUE_OUTWARDS = 0.05, 0.3
 # Such a track may lie this many sigmas on the other side of the antenna before that counts against a plot.
 _MOST_SIGMAS_BEHIND = 2.5
-# For a plot without a height, a track's height sigma counts for at most this share of the range, and the gradient by the
-# height fades faster still. Otherwise ranges would count for nothing, and the track would be drawn into the zenith.
+# For a plot without a height, a track's height sigma counts for at most this share of the range, and the gradient by
+# the height fades faster still. Otherwise ranges would count for nothing, and the track would be drawn into the zenith.
 # A height that the plot cannot reach counts in full.
 _WIDEST_ELEVATION = 0.15
 

@@ -117,8 +117,8 @@ def extended_model(inputs: Inputs, view: View) -> tuple[list[list[Real]], None]:
             is_excess = view.coordinates[0] == "excess_range" and error in SHIFTS
             effect[0] = (outwards - baseline * float(is_excess)) / plot.per_gain
         noise = plus_outer(noise, scaled(inputs[name], effect))
-    for error in motion_errors(plot, seen.mount, seen.own[:3]) if len(seen.own) == 6 else ():
-        noise = plus_outer(noise, times(seen.by_own, [0.0, 0.0, 0.0, *error]))
+    for speed in motion_errors(plot, seen.mount, seen.own[:3]) if len(seen.own) == 6 else ():
+        noise = plus_outer(noise, times(seen.by_own, [0.0, 0.0, 0.0, *speed]))
     return _if_known(inputs, [seen.values, flat(seen.jacobian), flat(symmetric(noise))])
 
 

@@ -18,7 +18,9 @@ _SAMPLE, _BLOCK, _STRIDE = 2000, 128, 2  # differences that tell a noisy log; th
 _MOST_SQUARES = 20.0  # over their block's median, beyond which a difference is a kink in the motion
 # A fit takes this many samples on each side, or a power of two between.
 _NARROWEST, _WIDEST = 2, 32
-# It is used only if a cubic also fits twice as many: within this many standard errors, and this share for the noise's own.
+# A wiggle that is smaller than the noise passes any test. So beyond this many samples, a fit reaches this far at most.
+_ALWAYS_NEAR, _FURTHEST_S = 4, 2.0
+# A cubic must also fit twice as many: within this many standard errors, and this share for the noise's own error.
 _STANDARD_ERRORS, _NOISE_SHARE = 3.5, 0.3
 
 
@@ -58,7 +60,7 @@ def _noise(times: np.ndarray, values: np.ndarray, at: np.ndarray) -> np.ndarray:
 
 
 def smoothed(series: Series, axes: np.ndarray) -> Series:
-    """The rates of the series' k channels; and then the sigmas of the rates of the `axes`, which are its own in other units."""
+    """The rates of the series' channels; then the sigmas of the rates of `axes`, which are those in other units."""
     times, values, (count, channels) = series.times, series.values, series.values.shape
     knots, rates, gains = np.empty(count, np.intp), np.empty((count, channels)), np.empty(count)
     stretches = np.flatnonzero(np.r_[True, ~series.is_bridged, True])
@@ -118,6 +120,10 @@ def _fit_all(times: Any, values: Any, noise: Any, stretches: Any, room: Any, kno
         sample = start if end - start > 1 else end
         while sample < end:
             half = min(2 * half, _WIDEST)
+            before, after = max(sample - half, start), min(sample + half, end - 1)
+            step_s = (times[after] - times[before]) / (after - before)
+            while half > _ALWAYS_NEAR and half * step_s > _FURTHEST_S:
+                half //= 2
             while half > _NARROWEST:
                 misses, free, _ = _fit(times, values, sample, 2 * half, start, end, room)
                 if misses <= noise[sample] * (free * (1.0 + _NOISE_SHARE) + _STANDARD_ERRORS * math.sqrt(2.0 * free)):
