@@ -15,6 +15,7 @@ _ORDER, _FEWEST_SAMPLES = 7, 30
 # Noise has the same size in differences of every order. Motion shrinks by at least this factor in two orders.
 _LEAST_DECAY = 2.0
 _SAMPLE, _BLOCK, _STRIDE = 2000, 128, 2  # differences that tell a noisy log; that give its local noise; their spacing
+_BLOCKS_AT_ONCE = 32
 _MOST_SQUARES = 20.0  # over their block's median, beyond which a difference is a kink in the motion
 # A fit takes this many samples on each side, or a power of two between.
 _NARROWEST, _WIDEST = 2, 32
@@ -26,12 +27,14 @@ _STANDARD_ERRORS, _NOISE_SHARE = 3.5, 0.3
 
 def _differences(times: np.ndarray, values: np.ndarray, starts: np.ndarray, order: int) -> np.ndarray:
     """(starts, k): the divided differences from these samples on, scaled to have the variance of one value's noise."""
-    rows = starts[:, None] + np.arange(order + 1)
-    near = times[rows] - times[starts, None]
-    near /= near[:, -1:]
-    weights = 1 / np.prod(near[:, :, None] - near[:, None, :] + np.eye(order + 1), axis=2)
-    weights /= np.linalg.norm(weights, axis=1, keepdims=True)
-    return np.asarray(np.einsum("nj,njk->nk", weights, values[rows] - values[starts, None]))
+    rows = starts + np.arange(order + 1)[:, None]
+    near = (times[rows] - times[starts]) / (times[rows[-1]] - times[starts])
+    weights = np.ones_like(near)
+    for other, time in enumerate(near):
+        weights[:other] /= near[:other] - time
+        weights[other + 1 :] /= near[other + 1 :] - time
+    weights /= np.linalg.norm(weights, axis=0)
+    return np.asarray(np.einsum("jn,jnk->nk", weights, values.take(rows, axis=0) - values[starts]))
 
 
 def is_noisy(series: Series, least_rate: float) -> bool:
@@ -52,10 +55,15 @@ def is_noisy(series: Series, least_rate: float) -> bool:
 def _noise(times: np.ndarray, values: np.ndarray, at: np.ndarray) -> np.ndarray:
     """(at, k): the variance of each channel's noise around these times."""
     starts = np.arange(0, len(times) - _ORDER, _STRIDE)
-    blocks = np.array_split(starts, max(len(starts) // _BLOCK, 1))
-    squares = (_differences(times, values, block, _ORDER) ** 2 for block in blocks)
-    variances = np.array([np.minimum(one, _MOST_SQUARES * np.median(one, axis=0)).mean(axis=0) for one in squares])
-    middles = times[[block[len(block) // 2] for block in blocks]]
+    size = min(_BLOCK, len(starts))
+    blocks = starts[
+        np.linspace(0, len(starts) - size, round(len(starts) / size)).astype(np.intp)[:, None] + range(size)
+    ]
+    found = []
+    for some in np.array_split(blocks, len(blocks) // _BLOCKS_AT_ONCE + 1):
+        squares = _differences(times, values, some.ravel(), _ORDER).reshape(*some.shape, -1) ** 2
+        found.append(np.minimum(squares, _MOST_SQUARES * np.median(squares, axis=1, keepdims=True)).mean(axis=1))
+    variances, middles = np.concatenate(found), times[blocks[:, size // 2]]
     return np.column_stack([np.interp(at, middles, channel) for channel in variances.T])
 
 
@@ -65,9 +73,10 @@ def smoothed(series: Series, axes: np.ndarray) -> Series:
     knots, rates, gains = np.empty(count, np.intp), np.empty((count, channels)), np.empty(count)
     stretches = np.flatnonzero(np.r_[True, ~series.is_bridged, True])
     room = np.empty((4, channels + 5))
-    taken = _fit_all(times, values, _noise(times, values, times).sum(axis=1), stretches, room, knots, rates, gains)
+    noise = _noise(times, values, times)
+    taken = _fit_all(times, values, noise.sum(axis=1), stretches, room, knots, rates, gains)
     knots = knots[:taken]
-    sigmas = np.sqrt(gains[:taken, None] * _noise(times, axes, times[knots]))
+    sigmas = np.sqrt(gains[:taken, None] * (noise[knots] if axes is values else _noise(times, axes, times[knots])))
     is_bridged = np.diff(np.searchsorted(stretches, knots, "right")) == 0
     return series._replace(
         times=times[knots],

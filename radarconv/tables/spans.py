@@ -27,11 +27,14 @@ class Span(NamedTuple):
     def of(cls, times: Times, is_of_day: bool = False) -> "Span":
         """A time that lies far from two neighbours which agree is a stray one, and does not count."""
         seconds = times.counted_from(epoch_s := times.epoch_s)
-        seconds = seconds[np.abs(seconds) < LATEST_S]
-        if not len(seconds):
+        ends = [seconds.argmin(), seconds.argmax()] if len(seconds) else []
+        if not (np.abs(seconds[ends]) < LATEST_S).all():
+            seconds = seconds[np.abs(seconds) < LATEST_S]
+            ends = [seconds.argmin(), seconds.argmax()] if len(seconds) else []
+        if not ends:
             return cls(is_of_day=is_of_day)
-        first_s, last_s = float(seconds.min()), float(seconds.max())
-        if len(seconds) > 2 and last_s - first_s > LONGEST_GAP_S:
+        first_s, last_s = seconds[ends].tolist()
+        if any(abs(seconds[end] - seconds[max(end - 1, 0)]) > LONGEST_GAP_S for end in ends):
             is_far = np.abs(np.diff(seconds)) > LONGEST_GAP_S
             is_stray = is_far[:-1] & is_far[1:] & (np.abs(seconds[2:] - seconds[:-2]) <= LONGEST_GAP_S)
             kept = np.delete(seconds, np.flatnonzero(is_stray) + 1)
