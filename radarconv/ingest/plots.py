@@ -60,9 +60,9 @@ class Plots:
         keys, positions = names_of(self.table), self.binding.headers.names
         return {header: column_at(self.table, keys, positions.index(header)) for header in headers}
 
-    def own(self, name: str) -> Column:
+    def own(self, name: str, binding: Binding | None = None) -> Column:
         """One of the table's own columns, by our name. It may be a single value."""
-        binding, table = self.binding, self.table
+        binding, table = binding or self.binding, self.table
         if type(table) is np.ndarray and not binding.codes:  # the quick way, for a dwell
             column: Column = table[binding.sources[name]]
         else:
@@ -219,7 +219,19 @@ class Plots:
             return None
         riders = riders_of(self.setup, self.log)[0]
         rows = np.zeros(1, np.intp) if riders.are_alike else self.settings_rows.astype(np.intp)
-        return PlatformAt(self._placed(self.log, self.true_times), self.setup.navigated, self.true_times, riders, rows)
+        log, names = self._placed(self.log, self.true_times), self.setup.navigated
+        return PlatformAt(log, names, self.true_times, riders, rows, self._stated(names) if riders.own else {})
+
+    def _stated(self, names: Sequence[str]) -> dict[str, np.ndarray]:
+        """What the table itself has for these columns."""
+        binding, found = self.setup.unnavigated, {}
+        for name in names:
+            quantity, size = COLUMNS[name]
+            for own in binding.names(quantity):
+                found[name] = Chunk({own: aligned([self.own(own, binding)], [own])[0]}).floats(own) * (
+                    COLUMNS[own][1] / size
+                )
+        return found
 
     @property
     def platform_warnings(self) -> list[str]:

@@ -57,9 +57,10 @@ def _warnings(setup: Setup, name: str | None, sensor: Sensor, fleet: Fleet) -> l
     if sensor.stationary:
         return []
     if log is None:
-        return [] if sensor.site else [f"{key} has neither a site nor a log, so its plots are flagged BAD_SITE."]
+        is_placed = sensor.site or setup.unnavigated.has("site_lat", "site_east")
+        return [] if is_placed else [f"{key} has neither a site nor a log, so its plots are flagged BAD_SITE."]
     points = log.voyage()
-    has_heading = "site_heading_deg" in log.columns.given or (binding.has("site_heading") and not fleet.numbers)
+    has_heading = "site_heading_deg" in log.columns.given or setup.unnavigated.has("site_heading")
     is_north_up = sensor.azimuth_from == "north" or binding.has("azimuth_from_north")
     if len(points) and np.linalg.norm(np.ptp(points, axis=0)) > _MOVES_M and not (has_heading or is_north_up):
         found.append(

@@ -24,6 +24,7 @@ class Setup:
     navigated: tuple[str, ...]  # the columns that come from the navigation
     derived: frozenset[str]  # those of them that are rates of its other columns
     lacking: frozenset[tuple[str | None, str]]  # as in `NavigationColumns`
+    unnavigated: Binding  # with the table's own site columns, which serve the sensors whose logs lack them
     # The columns that are worked out from Cartesian detections, each with whether the table has it too.
     polar: Mapping[str, bool]
     _lookup: SensorLookup | None
@@ -78,13 +79,13 @@ def _decided(
 ) -> Setup:
     binding = table if isinstance(table, Binding) else binding_for(table, sensors, columns)
     binding, polar = with_polar_columns(binding)
-    navigated: tuple[str, ...] = ()
+    unnavigated, navigated = binding, tuple[str, ...]()
     if logged:
         binding, navigated = _with_navigation(binding, logged)
     lookup = None if sensors is None else SensorLookup(by_id(sensors), binding)
     derived = frozenset(navigated) & frozenset(logged.derived if logged else ())
     lacking = logged.lacking if logged else frozenset()
-    return Setup(binding, sensors, isinstance(table, Binding), navigated, derived, lacking, polar, lookup)
+    return Setup(binding, sensors, isinstance(table, Binding), navigated, derived, lacking, unnavigated, polar, lookup)
 
 
 def binding_for(names: tuple[Hashable, ...], sensors: Sensors | None, columns: Mapped | None) -> Binding:
@@ -104,9 +105,16 @@ def _with_navigation(binding: Binding, logged: NavigationColumns) -> tuple[Bindi
         names.append("site_height_m")
     kinds = set(map(_kind_of, names))
     sources = {name: header for name, header in binding.sources.items() if _kind_of(name) not in kinds}
-    notes = binding.notes
+    lacked = {_kind_of(name) for _, name in logged.lacking}
+    for name in replaced:
+        if _kind_of(name) in lacked and quantity_of(name) not in map(quantity_of, names):
+            raise RadarconvError(
+                f"the plots have {name}, and some sensors' logs give that velocity in other axes. Convert the "
+                "sensors with such logs apart from the others."
+            )
+    notes, whose = binding.notes, ", for the sensors whose logs give them" * bool(logged.lacking)
     if replaced and not is_converted(binding.headers.names):
-        notes += (f"the navigation log replaces the plots' own {listed(replaced, 'and')}.",)
+        notes += (f"the navigation log replaces the plots' own {listed(replaced, 'and')}{whose}.",)
     return replace(binding, sources=sources | {name: name for name in names}, notes=notes), tuple(names)
 
 

@@ -195,9 +195,11 @@ def _without_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
     turn_sin = azimuth.sin * towards.cos - azimuth.cos * towards.sin
     turn_cos, ground = dot(azimuth, towards), distance * cos
     stretch = where(is_vague, angle.mean_cos, 1.0 / angle.mean_cos)
-    # A track of uncertain height lies on an arc, and so falls short of the plot on average.
+    # A track of uncertain height lies on an arc, and so falls short of the plot on average. A planar radar's
+    # targets keep to its plane, however vague their tracks are.
     raised = up_spread / at_least(distance**2, 1e-60)
-    radial = distance * exp(-0.5 * raised) + cos * ground * (turn_cos * stretch - 1.0) - dot(axes[0], track)
+    lowered = exp(-0.5 * raised * where(recipe.layout.planar, share**2, 1.0))
+    radial = distance * lowered + cos * ground * (turn_cos * stretch - 1.0) - dot(axes[0], track)
     across = ground * turn_sin * stretch - dot(axes[1], track)
     # What the third row would have held counts with the second, or a plot from beyond the zenith could seem near.
     behind = at_least(

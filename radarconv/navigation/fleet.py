@@ -122,6 +122,7 @@ class PlatformAt(NamedTuple):
     times: Times
     riders: Riders
     settings_rows: np.ndarray  # one for each plot, or one for all
+    stated: Mapping[str, np.ndarray]  # likewise: the plots' own columns, for what their platforms lack
 
     def columns(self, names: Sequence[str] | None = None, threads: int | None = None) -> dict[str, np.ndarray]:
         names, (platforms, bases_m, own), rows = self.names if names is None else names, self.riders, self.settings_rows
@@ -130,6 +131,8 @@ class PlatformAt(NamedTuple):
             return self.fleet.at(0, whole.times, names, None if bases_m is None else bases_m[rows], threads)
         rows = np.broadcast_to(rows, len(whole.times.seconds))
         found, numbers = {name: own[name][rows] for name in names}, platforms[rows]
+        for name in self.stated.keys() & found:
+            np.copyto(found[name], self.stated[name], where=~np.isnan(self.stated[name]))
         for number in range(len(self.fleet.platforms)):
             if len(aboard := np.flatnonzero(numbers == number)):
                 base_m = None if bases_m is None else bases_m[rows[aboard]]
@@ -145,7 +148,8 @@ class PlatformAt(NamedTuple):
 
     def take(self, rows: slice | np.ndarray) -> "PlatformAt":
         own = self.settings_rows if len(self.settings_rows) == 1 else self.settings_rows[rows]
-        return self._replace(times=self.times.take(rows), settings_rows=own)
+        stated = {name: one if len(one) == 1 else one[rows] for name, one in self.stated.items()}
+        return self._replace(times=self.times.take(rows), settings_rows=own, stated=stated)
 
     def span(self) -> tuple[float, float] | None:
         """Of the plots' times."""

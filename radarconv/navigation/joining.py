@@ -41,7 +41,14 @@ def _services(navigation: Navigations) -> list[_Service]:
 
 
 def fleet_of(navigation: Navigations | None, sensors: Sensors) -> Fleet | None:
-    return None if navigation is None else _kept_fleet(_services(navigation), sensors)
+    if navigation is None:
+        return None
+    if not isinstance(navigation, Mapping) and any(sensor.usage.navigation for sensor in by_id(sensors).values()):
+        warn(
+            "the sensors' [[navigation]] tables serve only the command. In Python, give each Navigation its options, "
+            "and give the sensors their logs by a mapping."
+        )
+    return _kept_fleet(_services(navigation), sensors)
 
 
 def paths_of(navigation: Navigations) -> list[Path]:
@@ -83,8 +90,9 @@ def _among(name: str, ids: Sequence[str | None]) -> str | None:
 def _by_sensor(log: Navigation, ids: Sequence[str | None], tells_of_others: bool) -> dict[str | None, PlatformLog]:
     found = {name: _among(name, ids) for name in log._ids}
     if not any(found.values()):
-        if len(log._ids) > 1 and tells_of_others:
-            warn(f'{log._name}: its "sensor" column is not used, as no sensor is called {listed(log._ids)}.')
+        if tells_of_others and len(log._ids) > (ids == [None]):
+            seen = f'{log._name}: its "sensor" column is not used, as no sensor is called {listed(log._ids)}.'
+            warn(f"{seen} So all its rows are taken for one platform, which carries every sensor.")
         return dict.fromkeys(ids, log._platform(None))
     if tells_of_others and (others := [name or "(blank)" for name, key in found.items() if key is None]):
         warn(f"{log._name}: its rows of {listed(others, 'and')} are not used, as no sensor is called so.")
@@ -139,6 +147,9 @@ def fleet_at(
         log = kind(path, columns=own_columns | dict(rule.columns), **options | dict(rule.options))  # type: ignore[arg-type]
         sharing += [log] * (kind is _OneOfSeveral)
         services += [(log, id_text(key)) for key in rule.sensors] or [(log, None)]
+    for rule in rules:
+        if not any(is_among(path, rule.files) for path in paths):
+            warn(f"the [[navigation]] table for {listed(rule.files)} is not used, as --navigation names no such log.")
     if axes and sharing and not any(log._uses_axes for log in sharing):
         warn(f"{listed([log._name for log in sharing], 'and')}: {AXES_UNUSED}")
     return _kept_fleet(services, sensors)

@@ -193,5 +193,6 @@ def _refuse_overlap(one: Part, other: Part) -> None:
     follows = one.names == other.names and (one.span[1] <= other.span[0] or other.span[1] <= one.span[0])
     if shared and not follows:
         raise RadarconvError(
-            f"{one.source} and {other.source} both give the {min(shared)} at the same time. Leave it out of one."
+            f"{one.source} and {other.source} both give the {min(shared)} at the same time. If they are of one "
+            "platform, leave it out of one. If not, give each its sensors, by a mapping or by [[navigation]] tables."
         )

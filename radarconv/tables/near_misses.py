@@ -142,6 +142,11 @@ def like_detections(binding: Binding) -> list[str]:
     if not (headers := _cartesian_headers(binding)):
         return []
     unit = unit_in(headers[0])
+    if any(re.search("_[mcd]m$", standard(header)) for header in headers):
+        return [
+            f"Columns {listed(headers, 'and')} look like Cartesian detections, in a unit that radarconv does not read. "
+            "Scale them to metres, and name them plot_forward_m, plot_left_m or plot_right_m, and plot_up_m."
+        ]
 
     def flags(*axes: str) -> str:
         pairs = zip(axes, headers, strict=False)

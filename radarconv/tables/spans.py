@@ -27,10 +27,10 @@ class Span(NamedTuple):
     def of(cls, times: Times, is_of_day: bool = False) -> "Span":
         """A time that lies far from two neighbours which agree is a stray one, and does not count."""
         seconds = times.counted_from(epoch_s := times.epoch_s)
-        ends = [seconds.argmin(), seconds.argmax()] if len(seconds) else []
+        ends = _extremes(seconds)
         if not (np.abs(seconds[ends]) < LATEST_S).all():
             seconds = seconds[np.abs(seconds) < LATEST_S]
-            ends = [seconds.argmin(), seconds.argmax()] if len(seconds) else []
+            ends = _extremes(seconds)
         if not ends:
             return cls(is_of_day=is_of_day)
         first_s, last_s = seconds[ends].tolist()
@@ -75,6 +75,11 @@ class Span(NamedTuple):
         """The whole days by which it can be moved so that it overlaps the other, or leaves no more than this gap."""
         fewest, most = other.first_s - gap_s - self.last_s, other.last_s + gap_s - self.first_s
         return range(math.ceil(fewest / DAY_S), math.floor(most / DAY_S) + 1)
+
+
+def _extremes(seconds: np.ndarray) -> list[int]:
+    """The rows of the least and the greatest, or of a NaN."""
+    return [int(seconds.argmin()), int(seconds.argmax())] if len(seconds) else []
 
 
 def midnight_before(seconds: float) -> float:

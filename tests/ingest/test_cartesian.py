@@ -136,3 +136,12 @@ def test_the_manuals_recipe_reads_a_bag(tmp_path):
     assert table["time_s"].tolist() == [5.25] * 25 + [7.25] * 15 and (table["snr"] == 9).all()
     m = rc.convert(table, SENSOR, columns={"plot_forward_m": "x", "plot_left_m": "y", "plot_up_m": "z"})
     np.testing.assert_allclose(m.position, rc.convert(columns(POLAR), SENSOR).position, rtol=0, atol=0.05)  # float32
+
+
+@pytest.mark.parametrize("headers", [("x_mm", "y_mm"), ("X (cm)", "Y (cm)"), ("pos_x_dm", "pos_y_dm")])
+def test_no_advice_takes_small_units_for_metres(headers):
+    with pytest.raises(rc.RadarconvError, match="Scale them to metres") as refusal:
+        rc.convert(
+            dict.fromkeys(headers, 1.0), rc.Sensor(planar=True, sigma_range_m=1, sigma_azimuth_deg=1), frame="enu"
+        )
+    assert "--column 'plot" not in str(refusal.value)

@@ -159,3 +159,36 @@ def test_a_bad_navigation_table_is_refused(tmp_path, keys, message):
     (tmp_path / "s.toml").write_text(f"[[sensor]]\nsigma_range_m = 1\n[[navigation]]\n{keys}")
     with pytest.raises(rc.RadarconvError, match=f"number 1: .*{message}"):
         rc.load_sensors(tmp_path / "s.toml")
+
+
+@pytest.mark.parametrize("logged", [[], ["heading_deg"], ["lat_deg", "lon_deg", "height_m"]])
+def test_a_sensor_takes_from_its_plots_what_its_own_logs_lack(logged, tmp_path):
+    own = place("drone", TIMES).drop(columns="time_s").add_prefix("site_")
+    own = own.assign(site_heading_rad=np.radians(290), site_pitch_deg=7, site_roll_deg=-4)
+    plots = pd.concat([plots_of("car"), plots_of("drone").join(own), plots_of("mast")], ignore_index=True)
+    plots = plots.fillna({"site_roll_deg": 0})
+    navigation = {"car": rc.Navigation(place("car", T).assign(heading_deg=MOTIONS["car"][2][0], pitch_deg=0))}
+    navigation |= {"drone": rc.Navigation(INS[["time_s", *logged]])} if logged else {}
+    options = {"frame": "enu", "origin": ORIGIN, "method": "linear", "navigation": navigation}
+    plots.to_parquet(tmp_path / "in.parquet")
+    rc.convert_file(tmp_path / "in.parquet", SENSORS, tmp_path / "out.parquet", chunk_rows=5, **options)
+    with pytest.warns(UserWarning, match="for the sensors whose logs give them"):
+        m = rc.convert(plots, SENSORS, **options)
+    for one in (m, rc.convert(rc.read(tmp_path / "out.parquet"), SENSORS, **options)):
+        np.testing.assert_allclose(one.position - POST, 0, atol=0.1)
+
+
+def test_a_log_of_one_unknown_sensor_is_not_given_to_the_others_in_silence():
+    with pytest.warns(UserWarning, match="no sensor is called ship.*carries every sensor"):
+        rc.convert(plots_of("drone"), {"drone": SENSORS["drone"]}, navigation=rc.Navigation(INS.assign(sensor="ship")))
+
+
+def test_a_navigation_table_that_serves_no_log_is_told(tmp_path):
+    noise = "".join(f"{name} = {value}\n" for name, value in NOISE.items())
+    (tmp_path / "s.toml").write_text(f'[[sensor]]\n{noise}[[navigation]]\nfiles = ["gyro.csv"]\ndelay_s = 2\n')
+    plots_of("drone").drop(columns="sensor").to_csv(tmp_path / "p.csv", index=False)
+    INS.to_csv(tmp_path / "ins.csv", index=False)
+    with pytest.warns(UserWarning, match="serve only the command"):
+        rc.convert(rc.read(tmp_path / "p.csv"), rc.load_sensors(tmp_path / "s.toml"), navigation=rc.Navigation(INS))
+    files = ["--sensors", tmp_path / "s.toml", "--navigation", tmp_path / "ins.csv", "-o", tmp_path / "o.csv"]
+    assert "table for gyro.csv is not used" in command("convert", tmp_path / "p.csv", *files).stderr

@@ -491,6 +491,9 @@ def test_a_ttms_bearing_is_turned_by_a_heading_just_once(tmp_path, bearing, own_
     again = rc.convert(rc.read(tmp_path / "o.parquet"), radar, frame="enu", method="linear")
     for m in (rc.read_measurements(tmp_path / "o.parquet"), again):
         np.testing.assert_allclose(m.position - [10 + 926, 926 * 3**0.5, 0], 0, atol=1e-9)
+    north_up = radar.replace(azimuth_from="north")
+    rc.convert_file(path, north_up, tmp_path / "n.parquet", navigation=log, frame="enu", method="linear")
+    np.testing.assert_allclose(rc.read_measurements(tmp_path / "n.parquet").position, again.position, atol=1e-9)
     if bearing.endswith("R") and not own_heading:
         with pytest.warns(UserWarning, match="no true heading"):
             assert not rc.convert(rc.read(path), radar, frame="enu").valid.any()
