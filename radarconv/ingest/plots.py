@@ -90,8 +90,10 @@ class Plots:
             azimuths, elevations = np.array(each + each[:1] * len(self.setup.lookup.faults)).T
             signs = self.of_settings(azimuths), self.of_settings(elevations)
         names = [*self.binding.names(*cartesian.QUANTITIES), *(name for name, is_given in polar.items() if is_given)]
-        table = Chunk(zip(names, aligned([*map(self.own, names)], names), strict=True))
-        return cartesian.polar_columns(table, list(polar), signs)
+        return cartesian.polar_columns(self._own_chunk(names, self.binding), list(polar), signs)
+
+    def _own_chunk(self, names: Sequence[str], binding: Binding) -> Chunk:
+        return Chunk(zip(names, aligned([self.own(name, binding) for name in names], names), strict=True))
 
     def quantity(self, quantity: str) -> np.ndarray | None:
         """In metres, radians and seconds, whatever its column's unit."""
@@ -228,9 +230,7 @@ class Plots:
         for name in names:
             quantity, size = COLUMNS[name]
             for own in binding.names(quantity):
-                found[name] = Chunk({own: aligned([self.own(own, binding)], [own])[0]}).floats(own) * (
-                    COLUMNS[own][1] / size
-                )
+                found[name] = self._own_chunk([own], binding).floats(own) * (COLUMNS[own].size / size)
         return found
 
     @property

@@ -23,6 +23,7 @@ from .matrix import (
     dot,
     identity,
     inverse,
+    plus,
     plus_outer,
     sandwich,
     scaled,
@@ -203,7 +204,7 @@ class CurvedPlot(Plot):
             combine([1.0, -along * x, -1.0], [row, unit, d]) for row, x, d in zip(identity(3), unit, blur, strict=True)
         ]
         prior = block_diagonal([ZERO] * 3, [scaled(self.sigma("cross_speed") ** 2, row) for row in across])
-        return symmetric([add(*rows) for rows in zip(covariance, prior, strict=True)])
+        return plus(covariance, prior)
 
     def _pose(self, geometry: _Geometry, motion: Vector, mean: Vector) -> Pose:
         """A bistatic target keeps its path, so it slides along the line of sight when that moves."""

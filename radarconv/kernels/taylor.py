@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from ..engine.expression import Real, sqrt
 from .elementary import Angle
-from .matrix import Matrix, Vector, add, combine, dot, product, sandwich, scaled, symmetric, transpose
+from .matrix import Matrix, Vector, add, combine, dot, plus, product, sandwich, scaled, symmetric, transpose
 
 # The variables are a plot's distance, its two angles or cosines, and its range rate.
 VARIABLES = 4
@@ -41,7 +41,7 @@ class Jet:
 
     def __add__(self, other: Jet | Real) -> Jet:
         other = other if isinstance(other, Jet) else Jet(other)
-        second = symmetric([add(*rows) for rows in zip(self.second, other.second, strict=True)])
+        second = plus(self.second, other.second)
         return Jet(self.value + other.value, add(self.first, other.first), second)
 
     def __sub__(self, other: Jet | Real) -> Jet:
@@ -83,4 +83,4 @@ def covariance(jets: Sequence[Jet], noise: Matrix, wider: Matrix) -> Matrix:
     pairs = list(itertools.product(range(VARIABLES), repeat=2))
     left = [product(product(noise, jet.second), wider) for jet in jets]
     cells = [[0.5 * dot([a[i][j] for i, j in pairs], [b.second[i][j] for i, j in pairs]) for b in jets] for a in left]
-    return symmetric([add(*rows) for rows in zip(first_order(jets, noise), transpose(cells), strict=True)])
+    return plus(first_order(jets, noise), transpose(cells))
