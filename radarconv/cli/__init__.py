@@ -9,9 +9,12 @@ _OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 def main() -> None:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    from . import commands
+    from .messages import as_a_command
 
     try:
-        commands.main()
+        with as_a_command():
+            from .commands import cli
+
+            cli()
     finally:
         gc.freeze()

@@ -12,7 +12,7 @@ from ..model.errors import RadarconvError
 from ..model.options import FLAGS, Options
 from ..model.version import VERSION
 from ..readers.options import FORMATS, ReadKeywords, ReadOptions
-from .messages import as_a_command, progress_bar, say, until_the_pipe_closes
+from .messages import progress_bar, say, until_the_pipe_closes
 
 if TYPE_CHECKING:
     from ..model.earth import Site
@@ -69,7 +69,7 @@ def _reading_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def _conversion_options(command: Callable[..., None]) -> Callable[..., None]:
     for name, text in reversed(FLAGS.items()):
-        flag, is_switch = f"--{name.replace('_', '-')}", Options._field_defaults[name] is False
+        flag, is_switch = f"--{name.replace('_', '-')}", Options._field_defaults.get(name, False) is False
         command = click.option(flag, is_flag=is_switch, type=bool if is_switch else float, help=text)(command)
     return command
 
@@ -267,8 +267,3 @@ def demo(plots: int, keep: Path | None) -> None:
 
     for line in demo(plots, keep):
         say(line)
-
-
-def main() -> None:
-    with as_a_command():
-        cli()

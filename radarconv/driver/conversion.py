@@ -98,8 +98,9 @@ def _assumed(
     is_at_rest = not any(name.startswith("site_velocity") for name in columns)
     is_placed = "site_lat" in columns or "site_east" in columns
     is_unplaced = not all(sensor.site for sensor in sensors.values())
-    if is_at_rest and ((options.ground_range_rate and is_unplaced) or (layout.optional_rate and is_placed)):
-        who = "ground_range_rate takes" if options.ground_range_rate else "the range rates' innovations take"
+    is_over_ground = "ground_range_rate" in options.outputs
+    if is_at_rest and ((is_over_ground and is_unplaced) or (layout.optional_rate and is_placed)):
+        who = "ground_range_rate takes" if is_over_ground else "the range rates' innovations take"
         found.append(
             f"{who} the platform to be at rest, as nothing gives its velocity. If it moves, pass "
             "--navigation, or give the plots site_velocity_forward_m_s."

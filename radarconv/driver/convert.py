@@ -1,17 +1,17 @@
 """`convert`: plots in, measurements out."""
 
 from collections.abc import Mapping
-from typing import NamedTuple, cast
+from typing import NamedTuple, TypedDict, cast
 
 import numpy as np
 
 from ..ingest.plots import SETTINGS_ROW, Plots, ingest
 from ..ingest.watch import Watch
-from ..model.choices import GROUND_RANGE_RATE, FrameName, MethodName, StateName
+from ..model.choices import FrameName, MethodName, StateName
 from ..model.earth import Site
 from ..model.errors import RadarconvError, warn
-from ..model.measurements import Common, Measurements, column_names, derivative_names
-from ..model.options import OptionKeywords, Options
+from ..model.measurements import OUTPUTS, Common, Measurements, column_names, derivative_names
+from ..model.options import Options
 from ..model.sensor import Sensors
 from ..model.table import Table
 from ..navigation.joining import Navigations, fleet_of
@@ -84,8 +84,9 @@ def convert(
         >>> rc.Status(int(m.status[1])).name
         'NEGATIVE_RANGE'
     """
+    outputs = ("ground_range_rate",) if ground_range_rate else ()
     options = Options(
-        frame, origin, method, state, jacobian, sigma_cross_speed_m_s, common_errors, ground_range_rate, assume_detected
+        frame, origin, method, state, jacobian, sigma_cross_speed_m_s, common_errors, assume_detected, outputs
     )
     if threads is not None:
         check_threads(threads)
@@ -123,9 +124,11 @@ def convert_plots(
         out.frame, out.method, out.origin, out.is_interleaved = frame, method, plan.deployment.origin, False
         out.jacobian, out.common, is_reused = out.jacobian if jacobian else None, None, True
     outputs = [out.state, out.covariance]
-    out.ground_range_rate = np.empty(rows) if options.ground_range_rate else None
-    if out.ground_range_rate is not None:
-        outputs.append(out.ground_range_rate)
+    for name in OUTPUTS if is_reused else ():
+        setattr(out, name, None)
+    for name in options.outputs:
+        outputs.append(np.empty(rows))
+        setattr(out, name, outputs[-1])
     if out.jacobian is not None:
         outputs.append(out.jacobian)
     if is_reused:
@@ -157,6 +160,20 @@ def watch(plots: Plots) -> None:
         Watch().see(plots)
 
 
+class OptionKeywords(TypedDict, total=False):
+    """The arguments of `convert` that become its `Options`, for type checkers."""
+
+    frame: FrameName
+    origin: Site | None
+    method: MethodName
+    state: StateName
+    jacobian: bool
+    sigma_cross_speed_m_s: float | None
+    common_errors: bool
+    ground_range_rate: bool
+    assume_detected: bool
+
+
 class ConvertKeywords(OptionKeywords, total=False):
     """The arguments of `convert` that hold for any plots, for type checkers."""
 
@@ -181,7 +198,7 @@ def convert_to_columns(plots: Plots, options: Options) -> Converted:
 def run_to_columns(plan: Plan, inputs: list[Column], threads: int | None) -> Converted:
     options = plan.options
     rows, (*names, _) = len(inputs[0]), column_names(options.frame, plan.size)
-    extras = [GROUND_RANGE_RATE] * bool(options.ground_range_rate)
+    extras = [OUTPUTS[name].column for name in options.outputs]
     extras += derivative_names(options.frame, plan.size, bool(options.jacobian), plan.common or ())
     in_kernels_order = [*names, *extras]
     length = rows + 72  # keeps the columns from sharing cache sets

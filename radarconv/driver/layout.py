@@ -76,7 +76,7 @@ def takes_rate(sensor: Sensor, binding: Binding) -> bool:
 
 
 def reads_rate(layout: Layout, options: Options) -> bool:
-    return layout.range_rate or layout.optional_rate or options.ground_range_rate
+    return layout.range_rate or layout.optional_rate or "range_rate" in options.needed_columns
 
 
 def _directions(cosines: bool) -> list[str]:
@@ -184,7 +184,7 @@ def _curved(deployment: Deployment, sensors: SomeSensors, options: Options, layo
         "planar = true": (layout.planar, "Leave it out."),
         "range_doppler_coupling_s": (is_bistatic and layout.is_coupled, "Leave it out."),
         f'state="{options.state}"': (is_bistatic and layout.range_rate, 'Use state="position".'),
-        "ground_range_rate": (is_bistatic and options.ground_range_rate, "Leave it out."),
+        "ground_range_rate": (is_bistatic and "ground_range_rate" in options.outputs, "Leave it out."),
         "k_factor or surface_refractivity": (
             is_bistatic and uses(sensors.values(), "k_factor", "surface_refractivity"),
             "Leave it out.",

@@ -41,7 +41,7 @@ def plot_of(inputs: Inputs, recipe: Recipe, mount: Mount) -> AnglePlot | CurvedP
 
 
 def convert_one_kind(recipe: Recipe) -> tuple[list[list[Real]], Real, Real, Real]:
-    """The state and covariance, and on request the ground range rate, the Jacobian and the shared errors.
+    """The state and covariance, and on request the other outputs, the Jacobian and the shared errors.
 
     Then the fatal and the other flags, and a sum that is finite if the result is.
     """
@@ -62,9 +62,7 @@ def convert_one_kind(recipe: Recipe) -> tuple[list[list[Real]], Real, Real, Real
     carry = product(onwards, estimate.error_axes)
     covariance = sandwich(carry, covariance)
     outputs = [state, [x for i, row in enumerate(covariance) for x in row[i * recipe.options.columnar :]]]
-    if recipe.options.ground_range_rate:
-        plot.flag(Status.DOUBTFUL_RANGE_RATE, inputs.marked("range_rate_doubtful"))
-        outputs.append([plot.measured_rate() + dot(mount.own_velocity, estimate.direction)])
+    outputs += [[_OUTPUTS[name](plot, estimate)] for name in recipe.options.outputs]
     if recipe.options.jacobian:
         jacobian = product(_to_frame(stages, estimate.axes, estimate.plain)[1], estimate.jacobian())
         for row in jacobian if recipe.layout.is_coupled and len(state) > 3 else ():
@@ -83,6 +81,14 @@ def convert_one_kind(recipe: Recipe) -> tuple[list[list[Real]], Real, Real, Real
     # A position's three numbers fail together.
     terms = [*state[2:], *(row[i] for i, row in enumerate(covariance))]
     return outputs, *plot.bits(), dot([1.0] * len(terms), terms)
+
+
+def ground_range_rate(plot: Plot, estimate: Estimate) -> Real:
+    plot.flag(Status.DOUBTFUL_RANGE_RATE, plot.inputs.marked("range_rate_doubtful"))
+    return plot.measured_rate() + dot(plot.mount.own_velocity, estimate.direction)
+
+
+_OUTPUTS = {formula.__name__: formula for formula in [ground_range_rate]}
 
 
 def flag_thin_air(plot: Plot, mount: Mount, estimate: Estimate) -> None:

@@ -49,7 +49,6 @@ FRAMES: dict[str, Frame] = {
     ),
 }
 STATES = {"position": 3, "velocity": 6, "doppler": 4}
-GROUND_RANGE_RATE = "ground_range_rate_m_s"
 # Where the numbers of a planar sensor's track, of 2 or 4, stand in a whole state.
 FLAT_AXES = {2: (0, 1), 4: (0, 1, 3, 4)}
 METHODS = get_args(MethodName)

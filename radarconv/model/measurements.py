@@ -2,7 +2,7 @@
 
 import html
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
@@ -47,6 +47,19 @@ class Navigated(Protocol):
     def take(self, rows: slice | np.ndarray) -> "Navigated": ...
 
 
+class Output(NamedTuple):
+    """One more number for each plot, on request. Its field's name is also its keyword, its flag and its formula's."""
+
+    column: str  # in an output file
+    help: str
+    needs: str | None = None  # a quantity that the plots must have besides their position
+
+
+_GROUND_RANGE_RATE = Output(
+    "ground_range_rate_m_s", "Also write the range rate less the antenna's own motion.", needs="range_rate"
+)
+
+
 @dataclass(slots=True, eq=False, repr=False)
 class Measurements:
     """Converted plots, as `convert` gives them. Row i belongs to row i of the input, and `m[rows]` picks rows.
@@ -89,7 +102,7 @@ class Measurements:
     common: Common | None = None
     bias_time_s: np.ndarray | None = None
     time_columns: tuple[tuple[str, str], ...] = ()
-    ground_range_rate: np.ndarray | None = None
+    ground_range_rate: np.ndarray | None = field(default=None, metadata={"output": _GROUND_RANGE_RATE})
     navigated: Navigated | None = None
     dated: dict[str, np.ndarray] | None = None
 
@@ -117,7 +130,7 @@ class Measurements:
         """The rows that a slice, a mask or an array of row numbers picks."""
         if isinstance(rows, int | np.integer):
             raise TypeError("pick rows with a slice or an array; for one plot use m.state[i], m.covariance[i]")
-        names = "state", "covariance", "status", "jacobian", "bias_time_s", "ground_range_rate"
+        names = "state", "covariance", "status", "jacobian", "bias_time_s", *OUTPUTS
         arrays = {name: getattr(self, name) for name in names}
         common = self.common and self.common._replace(
             sigmas=self.common.sigmas[rows if self.common.sigmas.ndim == 2 else ...],
@@ -203,6 +216,9 @@ class Measurements:
         from ..tables import results
 
         return results.in_frame(self, plots) if isinstance(plots, pd.DataFrame) else self.to_arrow(plots).to_pandas()
+
+
+OUTPUTS: dict[str, Output] = {one.name: one.metadata["output"] for one in fields(Measurements) if one.metadata}
 
 
 def column_names(frame: str, size: int, interleaved: bool = False) -> list[str]:

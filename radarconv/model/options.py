@@ -1,32 +1,18 @@
 """The options of a conversion. They travel whole, from the call or the command's flags to the formula."""
 
 from collections.abc import Mapping
-from typing import NamedTuple, TypedDict
+from typing import NamedTuple
 
-from .choices import FRAMES, METHODS, STATES, Frame, FrameName, MethodName, StateName
+from .choices import FRAMES, METHODS, STATES, Frame, FrameName
 from .earth import Site
 from .errors import RadarconvError, one_of
+from .measurements import OUTPUTS
 from .units import number
-
-
-class OptionKeywords(TypedDict, total=False):
-    """The fields of `Options` that users give by name, for type checkers."""
-
-    frame: FrameName
-    origin: Site | None
-    method: MethodName
-    state: StateName
-    jacobian: bool
-    sigma_cross_speed_m_s: float | None
-    common_errors: bool
-    ground_range_rate: bool
-    assume_detected: bool
-
 
 # The help of the command's flags for switches and numbers.
 FLAGS = {
     "sigma_cross_speed_m_s": "With --state velocity: a prior in place of angle rates.",
-    "ground_range_rate": "Also write the range rate less the antenna's own motion.",
+    **{name: output.help for name, output in OUTPUTS.items()},
     "jacobian": "Also write the Jacobian of the state by the measured quantities.",
     "common_errors": "Write the errors that plots share apart from the covariance.",
 }
@@ -42,15 +28,17 @@ class Options(NamedTuple):
     jacobian: bool = False
     sigma_cross_speed_m_s: float | None = None
     common_errors: bool = False
-    ground_range_rate: bool = False
     assume_detected: bool = False
+    # The fields from here on are no keywords.
+    outputs: tuple[str, ...] = ()  # those of the `OUTPUTS` that are asked for
     columnar: bool = False  # fill the columns of an output file, and not (n, d) and (n, d, d)
     track_size: int = 0  # if not 0, the plots are compared with tracks that have a state of this size
 
     @classmethod
     def among(cls, keywords: Mapping[str, object]) -> "Options":
         """Of those keywords that are ours."""
-        return cls(**{name: keywords[name] for name in OptionKeywords.__annotations__ if name in keywords})  # type: ignore[arg-type]
+        given = {name: keywords[name] for name in cls._fields[: cls._fields.index("outputs")] if name in keywords}
+        return cls(**given, outputs=tuple(name for name in OUTPUTS if keywords.get(name)))  # type: ignore[arg-type]
 
     @property
     def has_angle_rates(self) -> bool:
@@ -70,7 +58,7 @@ class Options(NamedTuple):
         """The quantities that the plots must have besides their position, each with the option that needs it."""
         if self.state != "position":
             return {"range_rate": f'state="{self.state}"'}
-        return {"range_rate": "ground_range_rate"} if self.ground_range_rate else {}
+        return {need: name for name in self.outputs if (need := OUTPUTS[name].needs)}
 
     @property
     def numbers(self) -> dict[str, float]:

@@ -1,4 +1,5 @@
-# Every setting of a `Sensor` in every unit, for type checkers and editors. `make stub` writes the numeric ones.
+# Every setting of a `Sensor` in every unit, for type checkers and editors. `make stub` derives them from
+# setting_rules.py, down to `periods`.
 
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -162,16 +163,16 @@ class Settings:
     slow_share_altitude: _Defaulted = _Defaulted()
     slow_time_s: float | None = None
     scan_period_s: float | None = None
-    stamped_at: Literal["plot", "scan_start", "scan_end"] | None = None
-    periods: Sequence[Mapping[str, object]] | None = None
-    files: Sequence[str] | None = None
-    ros_mount: Mapping[str, float] | None = None
     azimuth_direction: Literal["clockwise", "counterclockwise"] | None = None
     azimuth_from: Literal["platform", "north"] | None = None
     elevation_from: Literal["horizon", "zenith"] | None = None
     range_rate_direction: Literal["receding", "approaching"] | None = None
+    stamped_at: Literal["plot", "scan_start", "scan_end"] | None = None
     planar: bool | None = None
     stationary: bool | None = None
+    periods: Sequence[Mapping[str, object]] | None = None
+    files: Sequence[str] | None = None
+    ros_mount: Mapping[str, float] | None = None
     sigma_tables: Sequence[Mapping[str, Sequence[float]]] | None = None
     geoid_grid: str | os.PathLike[str] | None = None
 

@@ -6,9 +6,10 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, Unpack
 
+from ..driver.convert import OptionKeywords
 from ..model.choices import FRAMES
 from ..model.errors import RadarconvError, one_of, warn
-from ..model.options import OptionKeywords, Options
+from ..model.options import Options
 from ..model.sensor import Sensors, by_id
 from ..model.units import number
 from ..navigation.joining import Navigations, fleet_of, paths_of

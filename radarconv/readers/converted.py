@@ -8,10 +8,10 @@ from typing import cast
 
 import numpy as np
 
-from ..model.choices import FRAMES, GROUND_RANGE_RATE, STATES, FrameName
+from ..model.choices import FRAMES, STATES, FrameName
 from ..model.earth import WGS84
 from ..model.errors import RadarconvError
-from ..model.measurements import COMMON_SIGMA, Common, Measurements, column_names, derivative_names
+from ..model.measurements import COMMON_SIGMA, OUTPUTS, Common, Measurements, column_names, derivative_names
 from ..model.sensor import UNNAMED, id_text, sensor_of
 from ..model.version import FORMAT_VERSION
 from ..storage.folders import recordings_in
@@ -93,7 +93,7 @@ class ConvertedFile:
         if not np.all((status >= 0) & (status < 2**16)):
             raise RadarconvError(f"{self.recording.name}: its status column is damaged. Convert the recording again.")
         jacobian, common = self._derivatives(chunk)
-        return Measurements(
+        found = Measurements(
             state=state,
             covariance=covariance,
             status=status.astype(np.uint16),
@@ -102,8 +102,10 @@ class ConvertedFile:
             frame=self.frame,
             method=self.method,
             origin=self.origin,
-            ground_range_rate=chunk.floats(GROUND_RANGE_RATE) if GROUND_RANGE_RATE in chunk else None,
         )
+        for name, output in OUTPUTS.items():
+            setattr(found, name, chunk.floats(output.column) if output.column in chunk else None)
+        return found
 
 
 def _layout(columns: list[str]) -> tuple[FrameName, int]:
@@ -181,18 +183,16 @@ def read_measurements(path: PathLike) -> Measurements:
     """
     files = open_converted(path)
     parts = [files[0].measurements(files[0].recording.empty()), *(some for file in files for _, some in file.chunks())]
-    rates = [part.ground_range_rate for part in parts if part.ground_range_rate is not None]
-    jacobians, common = [part.jacobian for part in parts if part.jacobian is not None], parts[0].common
+    each_has = {
+        name: [getattr(part, name) for part in parts]
+        for name in ("state", "covariance", "status", "jacobian", *OUTPUTS)
+    }
+    common = parts[0].common
     if common:
         each = [(part.common, part.valid[:, None]) for part in parts if part.common]
         sigmas = np.concatenate([np.where(valid, one.sigmas, np.nan) for one, valid in each])
         common = Common.of(common.names, sigmas, np.concatenate([one.jacobian for one, _ in each]))
-    return dataclasses.replace(
-        parts[0],
-        jacobian=np.concatenate(jacobians) if jacobians else None,
-        common=common,
-        ground_range_rate=np.concatenate(rates) if len(rates) == len(parts) else None,
-        state=np.concatenate([part.state for part in parts]),
-        covariance=np.concatenate([part.covariance for part in parts]),
-        status=np.concatenate([part.status for part in parts]),
-    )
+    whole = dataclasses.replace(parts[0], common=common)
+    for name, arrays in each_has.items():
+        setattr(whole, name, None if any(array is None for array in arrays) else np.concatenate(arrays))
+    return whole

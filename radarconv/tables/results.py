@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..model.choices import GROUND_RANGE_RATE
 from ..model.errors import RadarconvError
-from ..model.measurements import Measurements, column_names, derivative_names
+from ..model.measurements import OUTPUTS, Measurements, column_names, derivative_names
 from ..model.table import Table
 from ..model.units import COLUMNS
 from .binding import TIMES, UNCORRECTED, uncorrected_of
@@ -23,7 +22,8 @@ def columns_of(measurements: Measurements) -> Chunk:
     size = measurements.state.shape[1]
     names = column_names(measurements.frame, size, measurements.is_interleaved)
     triangle = [measurements.covariance[:, i, j] for i in range(size) for j in range(i, size)]
-    columns = Chunk() if measurements.ground_range_rate is None else {GROUND_RANGE_RATE: measurements.ground_range_rate}
+    asked = {output.column: getattr(measurements, name) for name, output in OUTPUTS.items()}
+    columns = {name: values for name, values in asked.items() if values is not None}
     return Chunk(columns | dict(zip(names, [*measurements.state.T, *triangle, measurements.status], strict=True)))
 
 
@@ -72,8 +72,8 @@ def in_frame(measurements: Measurements, plots: "pd.DataFrame", with_derivatives
     if may_change and (times := _times(measurements, Chunk.of(plots))):
         plots = plots.assign(**{name: column.array for name, column in times.to_arrow().to_pandas().items()})
     own = columns_of(measurements)
-    rates = {name: own.pop(name) for name in [GROUND_RANGE_RATE] if name in own}
-    added = _site_columns(measurements) | rates | (derivative_columns(measurements) if with_derivatives else {}) | own
+    asked = {output.column: own.pop(output.column) for output in OUTPUTS.values() if output.column in own}
+    added = _site_columns(measurements) | asked | (derivative_columns(measurements) if with_derivatives else {}) | own
     import pandas as pd
 
     plots = plots.rename(columns=_giving_way(plots.columns, added))

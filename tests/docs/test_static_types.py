@@ -6,7 +6,9 @@ import re
 from pathlib import Path
 
 import radarconv as rc
-from radarconv.model.options import OptionKeywords, Options
+from radarconv.driver.convert import OptionKeywords
+from radarconv.model.measurements import OUTPUTS
+from radarconv.model.options import Options
 from radarconv.model.setting_rules import OTHER_SETTINGS, SETTINGS
 from radarconv.readers.options import ReadKeywords, ReadOptions
 from tests.support import python, stub
@@ -60,7 +62,7 @@ def test_declared_reading_options_are_the_real_ones():
 
 
 def test_declared_options_are_the_real_ones():
-    assert set(OptionKeywords.__annotations__) == set(Options._fields) - {"columnar", "track_size"}
+    assert set(OptionKeywords.__annotations__) == {*Options._fields, *OUTPUTS} - {"outputs", "columnar", "track_size"}
     assert set(OptionKeywords.__annotations__) <= set(inspect.signature(rc.convert).parameters)
 
 

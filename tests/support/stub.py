@@ -1,10 +1,11 @@
-"""The declarations of a `Sensor`'s numeric settings: `make stub` writes them into radarconv/model/settings.pyi."""
+"""The declarations of a `Sensor`'s settings: `make stub` writes them into radarconv/model/settings.pyi."""
 
+import json
 import re
 from pathlib import Path
 
 from radarconv.model import setting_rules
-from radarconv.model.setting_rules import DEFAULTS, SETTINGS
+from radarconv.model.setting_rules import CONVENTIONS, DEFAULTS, SETTINGS, SWITCHES
 
 STUB = Path(setting_rules.__file__).with_name("settings.pyi")
 
@@ -13,7 +14,9 @@ def declared():
     """The stub as it should be."""
     kinds = {True: "_Defaulted = _Defaulted()", False: "float | None = None"}
     lines = [f"    {name}: {kinds[named.quantity in DEFAULTS]}\n" for name, named in SETTINGS.items()]
-    return re.sub(r"(?s)(?<=KW_ONLY\n).*(?=    stamped_at)", "".join(lines), STUB.read_text())
+    lines += [f"    {name}: Literal{json.dumps(words)} | None = None\n" for name, words in CONVENTIONS.items()]
+    lines += [f"    {name}: bool | None = None\n" for name in SWITCHES]
+    return re.sub(r"(?s)(?<=KW_ONLY\n).*(?=    periods)", "".join(lines), STUB.read_text())
 
 
 if __name__ == "__main__":
