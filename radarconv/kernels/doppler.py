@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from ..engine.expression import Condition, Real, at_least, rint, where
+from ..engine.expression import Condition, Real, at_least, at_most, rint, where
+from .elementary import exp
 from .inputs import Inputs
 from .matrix import ZERO, Vector, combine, dot, product, sandwich, scaled
 from .mount import Mount
@@ -11,6 +12,8 @@ from .spherical import sight_towards
 # The term that a linear update omits hardly changes from one scan to the next, so a filter must not
 # average it away as it does fresh noise. Its variance counts this many times; tests/studies/consistency.py shows why.
 PERSISTENCE = 30.0
+# With 30 alone, one in a hundred such tracks settles on its mirror image. Four times this blurs honest ones.
+_MIRROR_PERSISTENCE = 75.0
 # A folded rate is resolved if the interval is this many predicted sigmas wide. One in 16,000 is then a fold off.
 SIGMAS_IN_AMBIGUITY = 8.0
 
@@ -46,8 +49,19 @@ def predicted_rate(inputs: Inputs, mount: Mount) -> PredictedRate:
     rows = product([*steps, *ws, by_own], back)
     c = sandwich(rows, inputs.covariance("covariance", 6))
     square = dot([1.0] * 4, [c[i][j] * c[i + 2][j + 2] + c[i][j + 2] * c[j][i + 2] for i in (0, 1) for j in (0, 1)])
-    mean, omitted = rate + (c[0][2] + c[1][3]) * per_range, PERSISTENCE * at_least(square, 0.0) * per_range**2
+    level_square = c[0][0] * c[2][2] + c[0][2] ** 2
+    omitted = PERSISTENCE * at_least(square, 0.0) + mirror_persistence(speeds[0], c[2][2]) * level_square
+    mean, omitted = rate + (c[0][2] + c[1][3]) * per_range, omitted * per_range**2
     return PredictedRate(rate, mean, omitted, c[4][4], rows[4], own, by_own)
+
+
+def mirror_persistence(value: Real, variance: Real) -> Real:
+    """More persistence for the square of a `value` whose sign a plot does not tell: a crossing speed, or a height.
+
+    Near two sigmas from 0, the sign may still be wrong, and the gradient is steep enough to make a filter sure of it.
+    """
+    squared = at_most(value**2 / at_least(variance, 1e-60), 400.0)
+    return _MIRROR_PERSISTENCE * squared * exp(-0.25 * squared)
 
 
 def folded(gap: Real, ambiguity: Real) -> Real:

@@ -16,8 +16,9 @@ from .inputs import COUPLED_RATE, Inputs
 from .matrix import ZERO, Matrix, Vector, chosen, combine, dot, identity, sandwich, subtract, times, transpose
 from .moments import jitter
 from .mount import Mount
-from .pair_rows import MOST_NOISE_AT_PREDICTION, TIGHTEST_CIRCLE, by_height, converted
+from .pair_rows import MOST_NOISE_AT_PREDICTION, by_height, converted
 from .plot import Plot
+from .rows import TIGHTEST_CIRCLE
 from .site_errors import SHIFTS, TURNS
 from .spherical import sight_towards
 
@@ -25,7 +26,7 @@ from .spherical import sight_towards
 FEWEST_SIGMAS = 4.5
 # The air lengthens a path, bends a ray, and stretches or shears a small step by at most these.
 _MOST_EXCESS, _MOST_BENDING_RAD, _MOST_STRETCH, _MOST_SHEAR = 5e-4, 0.03, 1.5, 0.05
-# How far the light tails of pair_rows.py, and debiasing, can move a plot: in its variance over its level range.
+# How far the light tails of rows.py, and debiasing, can move a plot: in its variance over its level range.
 _MOST_SAG = 20.0
 
 

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ..engine.expression import Condition, Real, absolute, finite, not_, sqrt, where
+from ..engine.expression import Condition, Real, absolute, at_least, at_most, finite, not_, sqrt, where
 from ..engine.program import Flags
 from ..model.choices import FLAT_AXES
 from ..model.status import Status
@@ -29,8 +29,9 @@ from .matrix import (
     trace,
 )
 from .mount import Mount
-from .pair_rows import Rows, position_rows
+from .pair_rows import position_rows
 from .plot import Plot
+from .rows import Rows
 from .sensor_view import on_the_plane
 from .site_errors import SITE_ERRORS, motion_errors, site_move
 from .spherical import sight_towards
@@ -131,8 +132,13 @@ def _rows(recipe: Recipe, track: _Carried) -> _Update:
     rows = position_rows(inputs, recipe, mount)
     gradient = [[*row, *[0.0] * (len(state) - 3)] for row in rows.gradient]
     if rate and recipe.layout.is_coupled:
+        # Within its own sigma of the antenna, a track's rate is as uncertain as it can be, however steep the gradient.
+        fade = sqrt(
+            at_most(dot(rate.own[:3], rate.own[:3]) / at_least(trace(inputs.covariance("covariance", 3)), 1e-60), 1.0)
+        )
+        by_state = [*scaled(fade, rate.gradient[:3]), *rate.gradient[3:]]
         pairs = zip(gradient, scaled(inputs["range_doppler_coupling"], rows.by_range), strict=True)
-        gradient = [combine([1.0, share], [row, rate.gradient]) for row, share in pairs]
+        gradient = [combine([1.0, share], [row, by_state]) for row, share in pairs]
     update = _Update(
         [*rows.innovation, 0.0],
         [*gradient, [0.0] * len(state)],

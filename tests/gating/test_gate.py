@@ -76,6 +76,26 @@ def test_the_gate_equals_a_search_of_all_pairs(title):
         assert_equals_all_pairs(plots, NETWORKS[title].sensors, *tracks_near(truth, random), **options)
 
 
+@pytest.mark.parametrize("sigma_altitude_m", [30, 400, 3000])
+def test_it_does_so_for_uncertain_altitudes(sigma_altitude_m):
+    settings = {"sigma_range_m": 5, "sigma_azimuth_deg": 0.3, "sigma_altitude_m": sigma_altitude_m}
+    for seed in range(6):
+        random = np.random.default_rng(seed)
+        network = Network({"one": Radar(SITE, settings | {"roll_deg": 15 * (seed % 2), "sigma_site_up_m": 10})})
+        plots, truth = scene(network, 256, random)
+        assert_equals_all_pairs(plots, network.sensors, *tracks_near(truth, random), time_s=0)
+
+
+@pytest.mark.parametrize("aside_m", [0.01, 0.2, 5])
+def test_it_does_so_for_a_coupled_radar_and_tracks_at_its_antenna(aside_m):
+    random, settings = np.random.default_rng(0), {"sigma_range_m": 0.03, "sigma_azimuth_deg": 0.6, **DOPPLER}
+    sensor = rc.Sensor(planar=True, range_doppler_coupling_s=0.16, **settings)
+    plots = np.zeros(200, [("range_m", float), ("azimuth_deg", float)])
+    plots["range_m"], plots["azimuth_deg"] = random.uniform(0, [300, 360], (200, 2)).T
+    x, p = random.normal(0, [aside_m, aside_m, 15, 15], (20, 4)), np.tile(np.diag([200.0, 200, 30, 30]), (20, 1, 1))
+    assert_equals_all_pairs(plots, sensor, x, p, frame="enu")
+
+
 def test_it_does_so_in_dense_air_for_a_tilted_radar_and_with_accelerations():
     network = Network({"one": Radar(SITE, FINE_3D | {"roll_deg": 20, "k_factor": 1.6}, {"elevation_deg": 0.5})})
     sensor = network.sensors["one"].replace(k_factor=None, surface_refractivity=420)

@@ -10,8 +10,8 @@ from tests.support.radars import RADARS
 
 
 @functools.cache
-def follow(*names, start=START):
-    return tracking.follow(names, runs=500, start=start)
+def follow(*names, start=START, runs=500):
+    return tracking.follow(names, runs=runs, start=start)
 
 
 @pytest.mark.parametrize("names", [*((name,) for name in RADARS), *MIXES], ids="; ".join)
@@ -24,7 +24,7 @@ def test_each_kind_of_radar_and_each_mix_gives_an_honest_filter(names):
 
 @pytest.mark.parametrize("name", ["2-D", "2-D, 5 m and 1°"])
 def test_a_track_stays_honest_while_its_height_is_lost(name):
-    found = follow(name)
+    found = follow(name, runs=2000)  # a few tracks weigh heavily
     assert found.height_error_m > 3000
     assert 0.85 < found.anees < 1.15
     assert found.kept >= 0.995

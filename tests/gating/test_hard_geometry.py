@@ -1,0 +1,71 @@
+"""Where a plot tells a track two things at once: long arcs, and mirror images."""
+
+import numpy as np
+import pytest
+from scipy.stats import chi2
+
+import radarconv as rc
+from tests.studies.tracking import motion
+from tests.support import SITE, enu_axes, nees, to_ecef
+from tests.support.radars import COARSE_3D, FINE, Network, Radar, place
+
+TO_ECEF = np.kron(np.eye(2), enu_axes(SITE.lat_deg, SITE.lon_deg))
+VAGUE_ALTITUDE = FINE | {"sigma_altitude_m": 400}
+
+
+def one_update(settings, east_m, up_m, sigmas):
+    network, random = Network({"one": Radar(SITE, settings)}), np.random.default_rng(0)
+    local, sigmas = np.array([east_m, 0, up_m, 0, 0, 0.0]), np.r_[sigmas, 10, 10, 10]
+    truth, p = to_ecef(random.normal(local, sigmas, (20_000, 6))), TO_ECEF @ np.diag(sigmas**2) @ TO_ECEF.T
+    found = rc.innovations(network.plots("one", truth, 0, random), network.sensors, to_ecef(local), p)
+    x, p = rc.update(to_ecef(local), p, found)
+    return found, nees((x - truth)[:, :3], p[:, :3, :3])
+
+
+@pytest.mark.parametrize("others", [{}, {"sigma_site_up_m": 50, "sigma_heading_deg": 1, "k_factor": 4 / 3}])
+@pytest.mark.parametrize(("east_m", "up_m"), [(1000, 0), (2000, 1000), (1000, 9000), (3000, 9000), (8000, 9000)])
+def test_an_uncertain_altitude_near_the_radar_is_gated_and_weighed_honestly(east_m, up_m, others):
+    found, anees = one_update(VAGUE_ALTITUDE | others, east_m, up_m, [30, 30, 30])
+    assert np.mean(found.distance < chi2.ppf(0.999, 3)) >= 0.995
+    assert 0.85 < np.mean(found.distance) / 3 < 1.15
+    assert 0.85 < anees < 1.15
+
+
+def test_its_likelihood_is_that_of_range_azimuth_and_altitude():
+    found, _ = one_update(VAGUE_ALTITUDE, 3000, 4000, [30, 30, 30])
+    # The entropy of a Gaussian, in which range and altitude share the track's error upwards.
+    of_range_and_altitude = np.linalg.det([[2 * 30**2, 0.8 * 30**2], [0.8 * 30**2, 30**2 + 400**2]])
+    of_azimuth = np.radians(0.08) ** 2 + (30 / 3000) ** 2
+    entropy = 0.5 * np.log((2 * np.pi * np.e) ** 3 * of_range_and_altitude * of_azimuth)
+    assert np.mean(found.log_likelihood) == pytest.approx(-entropy, abs=0.03)
+
+
+def final_anees(network, truth, x, p, step_s, q, scans):
+    random, (step, process) = np.random.default_rng(1), motion(step_s, q)
+    for _ in range(scans):
+        truth = truth @ step.T + random.standard_normal(truth.shape) @ np.linalg.cholesky(process).T
+        x, p = x @ step.T, step @ p @ step.T + process
+        for name in network.radars:
+            x, p = rc.update(x, p, rc.innovations(network.plots(name, truth, 0, random), network.sensors, x, p))
+    return nees(x - truth, p)
+
+
+@pytest.mark.parametrize(("step_s", "scans"), [(1, 40), (1, 100), (0.5, 60)])
+def test_doppler_does_not_mirror_the_crossing_speed_of_a_young_track(step_s, scans):
+    """It starts from one plot, at rest. The radar has 5 m and 1°, at 200 km."""
+    network = Network({"one": Radar(place(0, -200), COARSE_3D | {"sigma_range_rate_m_s": 0.5})})
+    sigmas, random = np.array([0, 0, 0, 150, 150, 10]), np.random.default_rng(0)
+    truth = to_ecef(random.normal([0, 0, 8e3, 0, 0, 0], sigmas, (2000, 6)))
+    first = rc.convert(network.plots("one", truth, 0, random), network.sensors)
+    p = np.tile(TO_ECEF @ np.diag(sigmas**2) @ TO_ECEF.T, (len(truth), 1, 1))
+    p[:, :3, :3] = first.covariance
+    assert 0.85 < final_anees(network, truth, np.c_[first.position, 0 * first.position], p, step_s, 0.01, scans) < 1.15
+
+
+def test_a_2d_radar_nearby_does_not_mirror_a_height_that_another_radar_sees_poorly():
+    far = Radar(place(-70, 70), {"sigma_range_m": 100, "sigma_azimuth_deg": 1, "sigma_elevation_deg": 2})
+    network = Network({"far": far, "2-D": Radar(SITE, {"sigma_range_m": 5, "sigma_azimuth_deg": 0.2})})
+    random, sigmas = np.random.default_rng(0), np.array([1e3, 1e3, 1e3, 30, 30, 1])
+    local = random.normal([0, 8e3, 1e3, 0, 0, 0], [0, 0, 0, 15, 15, 0], (3000, 6))
+    truth, p = to_ecef(random.normal(local, sigmas)), TO_ECEF @ np.diag(sigmas**2) @ TO_ECEF.T
+    assert 0.85 < final_anees(network, truth, to_ecef(local), p, 4, 0.1, 30) < 1.15
