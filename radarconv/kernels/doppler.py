@@ -14,6 +14,8 @@ from .spherical import sight_towards
 PERSISTENCE = 30.0
 # With 30 alone, one in a hundred such tracks settles on its mirror image. Four times this blurs honest ones.
 _MIRROR_PERSISTENCE = 75.0
+# Both serve a track that has averaged up to this many plots.
+_PLOTS_AVERAGED = 10.0
 # A folded rate is resolved if the interval is this many predicted sigmas wide. One in 16,000 is then a fold off.
 SIGMAS_IN_AMBIGUITY = 8.0
 
@@ -24,10 +26,16 @@ class PredictedRate(NamedTuple):
     value: Real  # at the predicted state
     mean: Real  # over the prediction's errors, to second order
     omitted: Real  # the variance of that second-order term, times its persistence
+    across_variance: Real  # of the position, level across the line of sight
     variance: Real  # to first order
     gradient: Vector  # by the state in the output frame
     own: Vector  # the state in the sensor's own axes
     by_own: Vector
+
+    def omitted_beside(self, across_noise: Real) -> Real:
+        """For a plot with this variance across. A track that has averaged many such plots keeps its error as long."""
+        averaged = across_noise / at_least(self.across_variance, 1e-60)
+        return self.omitted * at_least(averaged / _PLOTS_AVERAGED, 1.0)
 
 
 def predicted_rate(inputs: Inputs, mount: Mount) -> PredictedRate:
@@ -52,7 +60,7 @@ def predicted_rate(inputs: Inputs, mount: Mount) -> PredictedRate:
     level_square = c[0][0] * c[2][2] + c[0][2] ** 2
     omitted = PERSISTENCE * at_least(square, 0.0) + mirror_persistence(speeds[0], c[2][2]) * level_square
     mean, omitted = rate + (c[0][2] + c[1][3]) * per_range, omitted * per_range**2
-    return PredictedRate(rate, mean, omitted, c[4][4], rows[4], own, by_own)
+    return PredictedRate(rate, mean, omitted, c[0][0], c[4][4], rows[4], own, by_own)
 
 
 def mirror_persistence(value: Real, variance: Real) -> Real:

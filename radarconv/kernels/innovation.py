@@ -164,7 +164,10 @@ def _with_rate(update: _Update, rows: Rows, plot: Plot, site_noise: bool) -> _Up
     is_doubtful = inputs.marked("range_rate_doubtful") | (is_given & not_(is_usable))
     is_usable = is_given & not_(is_doubtful)
 
-    variance, link = sigma**2 + rate.omitted, scaled(correlation * rows.sigma_range * sigma, rows.by_range)
+    variance, link = (
+        sigma**2 + rate.omitted_beside(rows.noise[1][1]),
+        scaled(correlation * rows.sigma_range * sigma, rows.by_range),
+    )
     for name, effect in zip(SITE_ERRORS, rows.by_site, strict=True) if site_noise else ():
         change = plot.sigma(name) * dot(rate.by_own, site_move(plot.mount, rate.own, name))
         variance, link = variance + change**2, add(link, scaled(change, effect))

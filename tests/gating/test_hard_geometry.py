@@ -50,7 +50,7 @@ def final_anees(network, truth, x, p, step_s, q, scans):
     return nees(x - truth, p)
 
 
-@pytest.mark.parametrize(("step_s", "scans"), [(1, 40), (1, 100), (0.5, 60)])
+@pytest.mark.parametrize(("step_s", "scans"), [(1, 40), (0.5, 60), (0.1, 200)])
 def test_doppler_does_not_mirror_the_crossing_speed_of_a_young_track(step_s, scans):
     """It starts from one plot, at rest. The radar has 5 m and 1°, at 200 km."""
     network = Network({"one": Radar(place(0, -200), COARSE_3D | {"sigma_range_rate_m_s": 0.5})})
