@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ..engine.kernel import without_compiling
 from ..model.errors import RadarconvError, listed, warn
-from ..model.sensor import SensorId
+from ..model.sensor import SensorId, log_rules_of
 from ..navigation.fleet import Fleet
 from ..readers.options import ReadOptions
 from ..readers.reading import open_all, tell
@@ -80,7 +80,7 @@ def calibrate_files(request: Request, progress: Callable[[int, int], None]) -> t
     for failure in failures:
         warn(f"not calibrated: {failure}")
     warn_of(found)
-    logs = map(navigation_table, next(iter(sensors.values())).usage.navigation)
+    logs = map(navigation_table, log_rules_of(sensors))
     parts = [comment(f"Calibrated {way}."), *entries, *logs, columns_table(reading.mapping.columns)]
     return "\n".join(filter(None, parts)), found
 

@@ -16,6 +16,7 @@ from .messages import progress_bar, say, until_the_pipe_closes
 
 if TYPE_CHECKING:
     from ..model.earth import Site
+    from ..model.sensor import Sensors
     from ..navigation.fleet import Fleet
 
 _PATH = click.Path(path_type=Path, readable=False, allow_dash=True)
@@ -90,7 +91,7 @@ def _navigation_options(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-def _navigation(flags: dict[str, object], sensors: Path) -> "tuple[Fleet | None, list[Path]]":
+def _navigation(flags: dict[str, object], sensors: "Sensors") -> "tuple[Fleet | None, list[Path]]":
     """The logs that these flags name, and their paths. The flags are removed."""
     paths = list(cast(tuple[Path, ...], flags.pop("navigation")))
     options = {name.removeprefix("navigation_"): flags.pop(name) for name in list(flags) if "navigation_" in name}
@@ -99,9 +100,8 @@ def _navigation(flags: dict[str, object], sensors: Path) -> "tuple[Fleet | None,
     if not paths:
         return None, []
     from ..navigation.joining import fleet_at
-    from ..readers.sensors_file import load_sensors
 
-    return fleet_at(paths, load_sensors(sensors), date_order=flags["date_order"], **options), paths  # type: ignore[arg-type]
+    return fleet_at(paths, sensors, date_order=flags["date_order"], **options), paths  # type: ignore[arg-type]
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -149,7 +149,7 @@ def convert(
     from ..pipeline.job import Job
     from ..readers.sensors_file import load_sensors
 
-    (log, logs), radars = _navigation(flags, sensors), load_sensors(sensors)
+    log, logs = _navigation(flags, radars := load_sensors(sensors))
     job = Job(
         sensors=radars,
         options=Options.among(flags),
@@ -243,9 +243,10 @@ def calibrate(
     from ..calibration.options import FitOptions
     from ..pictures.canvas import check_picture
     from ..pictures.residuals import draw_report
+    from ..readers.sensors_file import load_sensors
     from ..storage.atomic import refuse_overwriting
 
-    log, logs = _navigation(cast(dict[str, object], reading), sensors)
+    log, logs = _navigation(cast(dict[str, object], reading), load_sensors(sensors))
     if report:
         check_picture(report)
         refuse_overwriting(report, [*inputs, *truth, *logs, sensors])

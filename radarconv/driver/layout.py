@@ -104,7 +104,7 @@ def quantities_of(layout: Layout, binding: Binding, options: Options) -> list[st
 
 def alternatives_of(layout: Layout) -> list[str]:
     """The quantities that would have been read, had the table given them."""
-    found = [] if layout.planar or layout.cosines else ["elevation"]
+    found = [] if layout.planar or layout.cosines else ["elevation", "plot_up", "plot_down"]
     found += ("altitude", "height_above_site") if layout.may_lack_height and not layout.elevation else ()
     return found + list(WEATHER) * _has_pressures(layout.altitudes)
 
@@ -148,13 +148,14 @@ def _with_heights(
     # An elevation rate goes with an elevation only.
     altitudes = () if layout.angle_rates and elevation else altitudes_of(binding)
     if not elevation and not altitudes:
-        refuse_unitless(binding, "elevation")
-        refuse_unitless(binding, "altitude")
+        for quantity in ("elevation", "altitude", "plot_up", "plot_down"):
+            refuse_unitless(binding, quantity)
         if not any(map(_may_lack_height, sensors.values())) and not binding.has("on_surface"):
             raise missing(
                 binding,
                 "elevation",
-                "elevation_deg, elevation_rad, altitude_m, altitude_ft or flight_level",
+                "plot_up_m, " * bool(deployment.setup.polar)
+                + "elevation_deg, elevation_rad, altitude_m, altitude_ft or flight_level",
                 ", nor an altitude, nor a sensor with an assumed_altitude_m or planar = true",
             )
     heights = bool(altitudes) or (not has_tracks and (not elevation or use is Elevation.MAY_LACK))

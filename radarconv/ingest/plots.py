@@ -10,6 +10,7 @@ from ..model.sensor import Sensors, folded, id_text
 from ..model.table import Table
 from ..model.units import COLUMNS
 from ..navigation.fleet import Fleet, PlatformAt
+from ..navigation.parts import ANGLES
 from ..tables.arrow import Column
 from ..tables.binding import UNCORRECTED, Binding, time_binding
 from ..tables.chunk import Chunk, aligned, column_at, names_of
@@ -231,6 +232,10 @@ class Plots:
             quantity, size = COLUMNS[name]
             for own in binding.names(quantity):
                 found[name] = self._own_chunk([own], binding).floats(own) * (COLUMNS[own].size / size)
+        bearings = ["azimuth_deg", "azimuth_from_bow_deg"]
+        if ANGLES[0] in set(names) - found.keys() and binding.sources.keys() >= set(bearings):
+            true, relative = map(self._own_chunk(bearings, binding).floats, bearings)
+            found[ANGLES[0]] = (true - relative) % 360
         return found
 
     @property

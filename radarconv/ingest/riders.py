@@ -8,6 +8,7 @@ from ..model import geoid
 from ..model.earth import WGS84
 from ..model.sensor import Sensor, own_value
 from ..model.units import COLUMNS, LOCAL_PLACE, OVERRIDES
+from ..navigation.conventions import normals_of
 from ..navigation.fleet import Fleet, Riders
 from ..navigation.platform import HEIGHT, PlatformLog
 from .lookup import SensorKey
@@ -62,14 +63,15 @@ def _warnings(setup: Setup, name: str | None, sensor: Sensor, fleet: Fleet) -> l
     points = log.voyage()
     has_heading = "site_heading_deg" in log.columns.given or setup.unnavigated.has("site_heading")
     is_north_up = sensor.azimuth_from == "north" or binding.has("azimuth_from_north")
-    if len(points) and np.linalg.norm(np.ptp(points, axis=0)) > _MOVES_M and not (has_heading or is_north_up):
-        found.append(
-            f"the platform of {key} moves, and nothing gives its heading, so that is taken to be "
-            f'{sensor.heading_deg:g}°. Give the log a heading, or for a north-up radar give azimuth_from = "north".'
-        )
+    if len(points) and np.linalg.norm(np.ptp(points, axis=0)) > _MOVES_M and not has_heading:
+        seen = f"the platform of {key} moves, and nothing gives its heading, so that is taken to be "
+        seen += f"{sensor.heading_deg:g}°"
+        if not is_north_up:
+            found.append(f'{seen}. Give the log a heading, or for a north-up radar give azimuth_from = "north".')
+        elif arm_m := math.hypot(sensor.antenna_forward_m, sensor.antenna_right_m):
+            found.append(f"{seen}. That places its antenna up to {2 * arm_m:g} m off. Give the log a heading.")
     if sensor.site and log.first_site:
-        lat, lon = np.radians([sensor.site.lat_deg, sensor.site.lon_deg])
-        site = WGS84.semi_major_m * np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+        site = WGS84.semi_major_m * normals_of(*np.radians([sensor.site.lat_deg, sensor.site.lon_deg]))
         if (apart_m := np.linalg.norm(points - site, axis=1).max()) > _FAR_M:
             found.append(
                 f"the navigation carries {key} up to {apart_m / 1000:,.1f} km from its own site. If it stands at "

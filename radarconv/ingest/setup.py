@@ -5,7 +5,8 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 
 from ..model.errors import RadarconvError, listed
-from ..model.sensor import Sensor, SensorId, Sensors, by_id
+from ..model.sensor import Sensor, SensorId, Sensors, by_id, log_rules_of
+from ..model.units import MOTION_SIGMAS
 from ..navigation.platform import NavigationColumns
 from ..tables.binding import Binding, bind, is_converted
 from ..tables.headers import Headers, quantity_of
@@ -82,6 +83,11 @@ def _decided(
     unnavigated, navigated = binding, tuple[str, ...]()
     if logged:
         binding, navigated = _with_navigation(binding, logged)
+    elif (
+        sensors is not None and log_rules_of(sensors) and not any(name.startswith("site_") for name in binding.sources)
+    ):
+        unused = "the sensors' [[navigation]] tables are not used, as no log is given. Name the logs with --navigation."
+        binding = replace(binding, notes=(*binding.notes, unused))
     lookup = None if sensors is None else SensorLookup(by_id(sensors), binding)
     derived = frozenset(navigated) & frozenset(logged.derived if logged else ())
     lacking = logged.lacking if logged else frozenset()
@@ -115,6 +121,12 @@ def _with_navigation(binding: Binding, logged: NavigationColumns) -> tuple[Bindi
     notes, whose = binding.notes, ", for the sensors whose logs give them" * bool(logged.lacking)
     if replaced and not is_converted(binding.headers.names):
         notes += (f"the navigation log replaces the plots' own {listed(replaced, 'and')}{whose}.",)
+    rates = {f"sigma_{quantity_of(name)}" for name in names}
+    if stale := [name for name in sources if quantity_of(name) in rates & MOTION_SIGMAS.keys()]:
+        notes += (
+            f"the plots' own {listed(stale, 'and')} stay in force, though the navigation log now gives those rates. "
+            f"If they are another log's, leave them alone, as with --column {stale[0]}=",
+        )
     return replace(binding, sources=sources | {name: name for name in names}, notes=notes), tuple(names)
 
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple
 
-from ..engine.expression import Condition, Real, Value, Varies, equal, where
+from ..engine.expression import Condition, Real, Value, Varies, equal, finite, not_, where
 from ..engine.program import Flags, Program
 from ..model.earth import SITE_KEYS, Ellipsoid, Site
 from ..model.units import OVERRIDES, PLATFORM, TRANSMITTER
@@ -49,6 +49,13 @@ class Inputs:
         varies = self.sources.many_sensors or name in self.sources.changing
         return Value("input", (), Varies.PER_SENSOR if varies else Varies.PER_CALL, name)
 
+    def is_from_bow(self) -> Condition:
+        """Whether a relative bearing takes the platform's heading, in place of one that its azimuth has in it."""
+        if "azimuth_from_bow" not in self.columns:
+            return False
+        azimuth = Value("input", (), Varies.PER_PLOT, "azimuth")
+        return finite(self.raw("azimuth_from_bow")) & not_(self.is_set("stationary") & finite(azimuth))
+
     def raw(self, name: str) -> Real:
         if name in self.given:
             return self.given[name]
@@ -56,7 +63,7 @@ class Inputs:
             return self.setting(name)
         cell = Value("input", (), Varies.PER_PLOT, name)
         if name == "azimuth" and "azimuth_from_bow" in self.columns:
-            return where(equal(cell, cell), cell, self["azimuth_from_bow"] / self.unit(name))
+            return where(self.is_from_bow(), self["azimuth_from_bow"] / self.unit(name), cell)
         if name in OVERRIDES:  # an empty cell leaves the sensor's own value in force
             return where(equal(cell, cell), cell, self.setting(OWN + name))
         if name in PLATFORM and name not in TRANSMITTER and self.sources.some_stationary:

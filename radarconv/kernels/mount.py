@@ -3,7 +3,7 @@
 from functools import cached_property
 from typing import NamedTuple, cast
 
-from ..engine.expression import Condition, equal, finite, not_, where
+from ..engine.expression import Condition, equal, not_, where
 from ..model.choices import Frame
 from ..model.setting_rules import LEVER
 from ..model.units import MOUNT
@@ -52,9 +52,9 @@ class Mount:
         self.body, hinges = _turned(heading, inputs.angle("site_pitch"), inputs.angle("site_roll"))
         # A north-up radar has added the platform's heading to its azimuths, so its axes are turned back by that.
         is_north_up = (inputs.uses("north") and inputs.is_set("north")) | inputs.marked("azimuth_from_north")
-        if "azimuth_from_bow" in inputs.columns:
-            is_north_up = is_north_up & not_(finite(inputs.raw("azimuth_from_bow")))
-        is_north_up = "site_heading" in inputs.columns and is_north_up & not_(inputs.is_set("stationary"))
+        is_north_up = "site_heading" in inputs.columns and is_north_up & not_(
+            inputs.is_set("stationary") | inputs.is_from_bow()
+        )
         deck = self.body
         if is_north_up is not False:
             deck = chosen(is_north_up, product(_turned(Angle(-heading.sin, heading.cos), _NONE, _NONE)[0], deck), deck)

@@ -382,3 +382,8 @@ def owner_of(path: str, sensors: Sensors | None) -> str | None:
             f"({listed([one for own in patterns.values() for one in own], 'and')}). Add its name to its sensor's files."
         )
     return owners[0]
+
+
+def log_rules_of(sensors: Sensors) -> list[LogRule]:
+    """The [[navigation]] tables of their sensors files."""
+    return list(dict.fromkeys(rule for sensor in by_id(sensors).values() for rule in sensor.usage.navigation))

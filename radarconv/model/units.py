@@ -143,8 +143,17 @@ _MOTION = {
     **{f"velocity_{axis}": SPEED for axis in ("east", "north", "up", "down", "forward", "right", "left")},
     **{f"{angle}_rate": ANGLE_RATE for angle in ("yaw", *ATTITUDE)},
 }
+# A log's shorter names for the sigmas of its rates.
+LOGGED_SIGMAS = {
+    **{name.replace("site_", ""): name for name in MOTION_SIGMAS},
+    "sigma_velocity_down": "sigma_site_velocity_up",
+    "sigma_yaw_rate": "sigma_site_heading_rate",
+}
 # The columns that a navigation log has, besides times and overrides. The prefix is optional.
-NAVIGATION = Vocabulary({prefix + name: units for name, units in _MOTION.items() for prefix in ("", "site_")})
+NAVIGATION = Vocabulary(
+    {prefix + name: units for name, units in _MOTION.items() for prefix in ("", "site_")}
+    | {name: MOTION_SIGMAS[ours] for name, ours in LOGGED_SIGMAS.items()}
+)
 
 
 def number(name: str, value: object) -> float:

@@ -103,3 +103,7 @@ def summed_turns(quaternions: np.ndarray) -> np.ndarray:
         sin = np.linalg.norm(axis, axis=1, keepdims=True) + 1e-300
         turns[start : start + len(after)] = axis * (np.copysign(2.0, cos) * np.arctan2(sin, np.abs(cos)) / sin)
     return np.cumsum(turns, axis=0, out=turns)
+
+
+def normals_of(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])

@@ -98,7 +98,8 @@ class Fleet:
     def no_shared_time(self, span: tuple[float, float] | None) -> str:
         return (
             f"the navigation covers no plot: the plots {f'run {span_text(*span)}' if span else 'have no times'}, and "
-            f"{self.spans()}. Put both on one clock, with --navigation-delay-s or --date, and check the log for gaps."
+            f"{self.spans()}. If those differ, put both on one clock, with --navigation-delay-s or --date. "
+            "If not, the plots lie in the log's gaps, or among the rows that were left out."
         )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..model.earth import WGS84
 from ..model.errors import RadarconvError, listed, warn
 from ..model.log_rules import LogRule, is_among
-from ..model.sensor import SensorId, Sensors, by_id, folded, id_text
+from ..model.sensor import SensorId, Sensors, by_id, folded, id_text, log_rules_of
 from ..storage.media import PathLike
 from ..tables.mapping import ColumnMapping, Role, mapped
 from .fleet import Fleet
@@ -43,7 +43,7 @@ def _services(navigation: Navigations) -> list[_Service]:
 def fleet_of(navigation: Navigations | None, sensors: Sensors) -> Fleet | None:
     if navigation is None:
         return None
-    if not isinstance(navigation, Mapping) and any(sensor.usage.navigation for sensor in by_id(sensors).values()):
+    if not isinstance(navigation, Mapping) and log_rules_of(sensors):
         warn(
             "the sensors' [[navigation]] tables serve only the command. In Python, give each Navigation its options, "
             "and give the sensors their logs by a mapping."
@@ -90,10 +90,11 @@ def _among(name: str, ids: Sequence[str | None]) -> str | None:
 def _by_sensor(log: Navigation, ids: Sequence[str | None], tells_of_others: bool) -> dict[str | None, PlatformLog]:
     found = {name: _among(name, ids) for name in log._ids}
     if not any(found.values()):
+        platform = log._platform(None)
         if tells_of_others and len(log._ids) > (ids == [None]):
             seen = f'{log._name}: its "sensor" column is not used, as no sensor is called {listed(log._ids)}.'
             warn(f"{seen} So all its rows are taken for one platform, which carries every sensor.")
-        return dict.fromkeys(ids, log._platform(None))
+        return dict.fromkeys(ids, platform)
     if tells_of_others and (others := [name or "(blank)" for name, key in found.items() if key is None]):
         warn(f"{log._name}: its rows of {listed(others, 'and')} are not used, as no sensor is called so.")
     return {key: log._platform(name) for name, key in found.items() if key is not None}
@@ -138,7 +139,7 @@ def fleet_at(
     max_gap_s: float | None,
 ) -> Fleet | None:
     """Of the command's logs. The options are for those files that the sensors' [[navigation]] tables give none."""
-    rules = dict.fromkeys(rule for sensor in by_id(sensors).values() for rule in sensor.usage.navigation)
+    rules = log_rules_of(sensors)
     services, sharing = list[_Service](), list[Navigation]()
     for path, own_columns in zip(paths, _columns_of_each(paths, columns, date_order), strict=True):
         rule = _rule_for(path, rules)

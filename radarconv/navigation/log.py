@@ -1,6 +1,7 @@
 """`Navigation`: a platform's own log of where it was and how it was turned."""
 
 import datetime
+import itertools
 import os
 from collections.abc import Hashable, Mapping
 from pathlib import Path
@@ -23,6 +24,7 @@ from .parts import Part
 from .platform import BODY_VELOCITY, HEIGHT, PlatformLog
 from .reading import IN_MEMORY, Rows, read_rows
 from .samples import Samples
+from .screening import PLACE_LIMITS
 
 if TYPE_CHECKING:
     from typing import BinaryIO
@@ -96,6 +98,8 @@ class Navigation:
             rows.quantities.update({name: rows.quantities[name] / (1 + speed_gain) for name in speeds if speed_gain})
             log = in_our_conventions(rows.quantities, axes)
             unused = rows.unused + [rows.headers[name] for name in "xyz" if name in log]
+            if "altitude" in log and np.isfinite(log.get("height", np.nan)).any() and not rows.is_a_receivers:
+                unused.append(rows.headers["altitude"])
             if not log.keys() - set("xyz"):
                 raise RadarconvError(
                     f"it has no place, attitude or rate among its columns: {listed(['a time', *unused], 'and', 30)}. "
@@ -117,6 +121,8 @@ class Navigation:
         """Of the rows with this id, or of all."""
         if sensor_id not in self._platforms:
             assert self._rows
+            if sensor_id is None:
+                self._refuse_several_platforms()
             own = np.arange(len(self._rows.seconds)) if sensor_id is None else self._rows.ids[sensor_id]
             log = {
                 name: column[own] for name, column in self._rows.quantities.items() if np.isfinite(column[own]).any()
@@ -124,6 +130,21 @@ class Navigation:
             rows = self._rows._replace(seconds=self._rows.seconds[own], quantities=log)
             self._platforms[sensor_id] = self._screened(rows, self._name + f" ({sensor_id})" * (sensor_id is not None))
         return self._platforms[sensor_id]
+
+    def _refuse_several_platforms(self) -> None:
+        """Before rows with several ids are taken for one platform's."""
+        assert self._rows
+        places = ((key, self._rows.place_m(own)) for key, own in self._rows.ids.items())
+        for (one, (times, place)), (other, (its_times, its_place)) in itertools.pairwise(
+            p for p in places if len(p[1][0])
+        ):
+            there = np.column_stack([np.interp(times, its_times, axis, np.nan, np.nan) for axis in its_place.T])
+            apart_m = np.linalg.norm(place - there, axis=1)
+            if np.isfinite(apart_m).any() and np.nanmedian(apart_m) > PLACE_LIMITS.noise:
+                raise RadarconvError(
+                    f'{self._name}: its rows of "{one}" and "{other}" lie {np.nanmedian(apart_m):,.0f} m apart at the '
+                    "same times, and no sensor has either id. Give each sensor the id of its platform's rows."
+                )
 
     def _screened(self, rows: Rows, name: str) -> PlatformLog:
         """It uses the rows' quantities up."""

@@ -192,7 +192,8 @@ def _refuse_overlap(one: Part, other: Part) -> None:
     shared = set(map(quantity_of, one.names)) & set(map(quantity_of, other.names))
     follows = one.names == other.names and (one.span[1] <= other.span[0] or other.span[1] <= one.span[0])
     if shared and not follows:
+        sources = f"{one.source} and {other.source}" if one.source != other.source else "two navigation logs"
         raise RadarconvError(
-            f"{one.source} and {other.source} both give the {min(shared)} at the same time. If they are of one "
+            f"{sources} both give the {min(shared)} at the same time. If they are of one "
             "platform, leave it out of one. If not, give each its sensors, by a mapping or by [[navigation]] tables."
         )

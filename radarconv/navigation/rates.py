@@ -11,7 +11,9 @@ import numpy as np
 from ..engine.cache import helper, serial
 from .series import Series
 
-_ORDER, _FEWEST_SAMPLES = 7, 30
+_ORDER, _FEWEST_SAMPLES = 7, 12
+# In a log shorter than this, one kink reaches most of those differences. Noise also shows in most of the third order.
+_SHORT_SAMPLES, _LEAST_THIRD, _SHORT_DECAY = 30, 0.02, 30.0
 # Noise has the same size in differences of every order. Motion shrinks by at least this factor in two orders.
 _LEAST_DECAY = 2.0
 _SAMPLE, _BLOCK, _STRIDE = 2000, 128, 2  # differences that tell a noisy log; that give its local noise; their spacing
@@ -42,18 +44,27 @@ def is_noisy(series: Series, least_rate: float) -> bool:
     times = series.times
     if len(times) < _FEWEST_SAMPLES:
         return False
-    starts = np.unique(np.linspace(0, len(times) - _ORDER - 1, _SAMPLE).astype(np.intp))
-    lower, higher = (
-        np.quantile(np.sum(_differences(times, series.values, starts, order) ** 2, axis=1), 0.75)
-        for order in (_ORDER - 2, _ORDER)
-    )
-    return bool(
-        lower < _LEAST_DECAY * higher and higher**0.5 > least_rate * np.median(times[starts + 1] - times[starts])
-    )
+
+    def size(order: int, share: float, reach: int) -> float:
+        starts = np.unique(np.linspace(0, len(times) - reach - 1, _SAMPLE).astype(np.intp))
+        return float(np.quantile(np.sum(_differences(times, series.values, starts, order) ** 2, axis=1), share))
+
+    higher, step_s = size(_ORDER, 0.75, _ORDER), np.median(np.diff(times))
+    if higher**0.5 <= least_rate * step_s:
+        return False
+    if len(times) < _SHORT_SAMPLES:
+        return _LEAST_THIRD * higher < size(3, 0.5, 3) < _SHORT_DECAY * higher
+    return size(_ORDER - 2, 0.75, _ORDER) < _LEAST_DECAY * higher
 
 
 def _noise(times: np.ndarray, values: np.ndarray, at: np.ndarray) -> np.ndarray:
     """(at, k): the variance of each channel's noise around these times."""
+    if len(times) < _SHORT_SAMPLES:  # the misses of one polynomial tell more than so few differences do
+        free = len(times) // 2
+        basis = np.polynomial.chebyshev.chebvander(np.interp(times, times[[0, -1]], [-1, 1]), len(times) - free - 1)
+        misses = (rises := values - values[0]) - basis @ np.linalg.lstsq(basis, rises, rcond=None)[0]
+        # So few misses may be small by chance. Student's t asks for two fewer, and the choice of a fit's width for one.
+        return np.tile(np.sum(misses**2, axis=0) / (free - 3), (len(at), 1))
     starts = np.arange(0, len(times) - _ORDER, _STRIDE)
     size = min(_BLOCK, len(starts))
     blocks = starts[

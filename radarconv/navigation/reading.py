@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 import numpy as np
 
 from ..model.days import DAY_S
+from ..model.earth import WGS84
 from ..model.errors import RadarconvError
 from ..model.sensor import id_text
 from ..model.table import Table
-from ..model.units import COLUMNS, NAVIGATION, OVERRIDES
+from ..model.units import COLUMNS, LOGGED_SIGMAS, NAVIGATION, OVERRIDES
 from ..storage.media import PathLike
 from ..tables import arrow
 from ..tables.binding import TIMES, Binding, after_delivery
@@ -19,9 +20,12 @@ from ..tables.mapping import Role
 from ..tables.midnight import run_on_in_any_order
 from ..tables.spans import LONGEST_GAP_S, midnight_before
 from ..tables.times import times_of
+from .conventions import normals_of
 
 if TYPE_CHECKING:
     from typing import BinaryIO
+
+    from ..readers.recording import Recording
 
 IN_MEMORY = "the navigation log"
 _LABELS = (*TIMES, "date", "sensor")
@@ -38,10 +42,21 @@ class Rows(NamedTuple):
     ids: dict[str, np.ndarray]  # the rows of each id in its `sensor` column
     headers: Mapping[str, str]  # of the quantities
     unused: list[str]  # the other headers
+    is_a_receivers: bool  # NMEA or GPX, whose reader gives each fix both a height and an altitude
+
+    def place_m(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The times of those that have a place; and that, in metres: on a sphere, or in a local plane."""
+        first, second = (
+            self.quantities.get(name, np.nan * self.seconds)[rows]
+            for name in (("lat", "lon") if "lat" in self.quantities else ("east", "north"))
+        )
+        place = WGS84.semi_major_m * normals_of(first, second) if "lat" in self.quantities else np.c_[first, second]
+        has_one = np.isfinite(place).all(axis=1)
+        return self.seconds[rows][has_one], place[has_one]
 
 
 def read_rows(source: "Table | PathLike | BinaryIO", is_file: bool, options: Mapping[str, object]) -> Rows:
-    table, binding, is_of_day, unused = _read(source, is_file, options)
+    table, binding, first, unused = _read(source, is_file, options)
     seconds, epoch_s, order, starts_again = _times_of(table, binding)
     ids: dict[str, np.ndarray] = {}
     if "sensor" in binding.sources:
@@ -49,13 +64,14 @@ def read_rows(source: "Table | PathLike | BinaryIO", is_file: bool, options: Map
         names, codes = ["" if cell is None else id_text(cell) for cell in cells], codes[order]
         ids = {names[code]: np.flatnonzero(codes == code) for code in np.unique(codes).tolist()}
     headers = {quantity: header for name, header in binding.sources.items() if (quantity := _quantity_of(name))}
-    return Rows(seconds, epoch_s, is_of_day, starts_again, _quantities(table, binding, order), ids, headers, unused)
+    quantities, is_a_receivers = _quantities(table, binding, order), first.findings.format.startswith(("NMEA", "GPX"))
+    return Rows(seconds, epoch_s, first.is_of_day, starts_again, quantities, ids, headers, unused, is_a_receivers)
 
 
 def _read(
     source: "Table | PathLike | BinaryIO", is_file: bool, options: Mapping[str, object]
-) -> tuple[Chunk, Binding, bool, list[str]]:
-    """Also gives whether its times are times of day, and the headers that are not read."""
+) -> tuple[Chunk, Binding, "Recording", list[str]]:
+    """Also gives its first recording, and the headers that are not read."""
     from ..readers.memory import Tables
     from ..readers.options import ReadOptions
     from ..readers.reading import all_records, open_all
@@ -71,17 +87,18 @@ def _read(
     unused = _unused(first.binding)
     table = Chunk.of(all_records(recordings)) if is_file else next(first.chunks(), None) or first.empty()
     first.tell()
-    return table, after_delivery(first.binding, tuple(table)), first.is_of_day, unused
+    return table, after_delivery(first.binding, tuple(table)), first, unused
 
 
 def _unused(binding: Binding) -> list[str]:
     """The headers that are not read. One that only lacks its unit is refused."""
     unread = [header for name, header in binding.sources.items() if not _quantity_of(name) and name not in _LABELS]
+    unread += [binding.sources[name] for name in binding.times[1:] if name != "time"]
     for header in binding.unused:
         name = standard(header)
         if (quantity := quantity_of(name)) in binding.absent:
             continue
-        if name in NAVIGATION.quantities and name.removeprefix("site_") not in ("x", "y", "z"):
+        if name in NAVIGATION.quantities and name.removeprefix("site_") not in ("x", "y", "z", *LOGGED_SIGMAS):
             ours = NAVIGATION.names(quantity)[0]
             raise RadarconvError(
                 f'column "{header}" has no unit. Rename it {NAVIGATION.choices(name)}, or pass --navigation-column '
@@ -94,9 +111,9 @@ def _unused(binding: Binding) -> list[str]:
 def _quantity_of(name: str) -> str | None:
     """Of a column that a log may have."""
     named = NAVIGATION.get(name) or COLUMNS.get(name)
-    return (
-        named.quantity.removeprefix("site_") if named and (name in NAVIGATION or named.quantity in OVERRIDES) else None
-    )
+    if not named or not (name in NAVIGATION or named.quantity in OVERRIDES):
+        return None
+    return LOGGED_SIGMAS.get(named.quantity) or named.quantity.removeprefix("site_")
 
 
 def _times_of(table: Chunk, binding: Binding) -> tuple[np.ndarray, float, np.ndarray | slice, bool]:

@@ -10,7 +10,7 @@ from ..model.earth import WGS84
 from ..model.errors import RadarconvError
 from ..model.units import ATTITUDE, COLUMNS, OVERRIDES
 from . import screening
-from .conventions import angles_of, quaternions_of, summed_turns
+from .conventions import angles_of, normals_of, quaternions_of, summed_turns
 from .parts import ANGLE_RATES, ANGLES, LEVEL_VELOCITY, PLACE
 from .rates import is_noisy, smoothed
 from .screening import ANGLE_LIMITS, PLACE_LIMITS, Limits
@@ -143,7 +143,7 @@ class Samples:
             series = self._screened(
                 "place",
                 names,
-                lambda rows: _normals(first[rows], second[rows]),
+                lambda rows: normals_of(first[rows], second[rows]),
                 PLACE_LIMITS.in_units_of(WGS84.semi_major_m),
             )
             least = _LEAST_SPEED_M_S / WGS84.semi_major_m
@@ -219,10 +219,6 @@ def _level_metres(normals: np.ndarray) -> np.ndarray:
 
 def _words(quantity: str) -> str:
     return quantity.replace("_", " ")
-
-
-def _normals(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
-    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 
 
 def _beside_jumps(is_marked: np.ndarray, steps: np.ndarray) -> np.ndarray:

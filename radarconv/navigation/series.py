@@ -15,6 +15,7 @@ from .screening import Limits
 
 # A step that is this much shorter than its neighbour says too little about a slope.
 _MOST_UNEVEN = 6.0
+_ROUNDING_S = 1e-6  # of seconds from 1970, once a clock error has been taken from them
 _BLOCK = 2048
 _NO_QUATERNIONS = np.empty((0, 4))
 
@@ -69,8 +70,9 @@ def _slope(knots: Any, values: Any, is_bridged: Any, sample: int, channel: int) 
 def _step_at(knots: Any, is_bridged: Any, time: float) -> tuple[int, bool]:
     """The sample that starts the step in which the time lies, and True; else the lone sample at that time, or -1."""
     last = len(knots) - 1
-    if not knots[0] <= time <= knots[last]:
+    if not knots[0] - _ROUNDING_S <= time <= knots[last] + _ROUNDING_S:
         return -1, False
+    time = min(max(time, knots[0]), knots[last])
     low = min(int((time - knots[0]) / (knots[last] - knots[0]) * last), last - 1)  # right, if the steps are even
     if not knots[low] <= time < knots[low + 1]:
         low, high = 0, last
@@ -79,9 +81,11 @@ def _step_at(knots: Any, is_bridged: Any, time: float) -> tuple[int, bool]:
             low, high = (middle, high) if knots[middle] <= time else (low, middle)
     if is_bridged[low]:
         return low, True
-    if time == knots[low]:
+    if time - knots[low] <= _ROUNDING_S:
         return (low - 1, True) if low and is_bridged[low - 1] else (low, False)
-    return last if time == knots[last] else -1, False
+    if knots[low + 1] - time <= _ROUNDING_S:
+        return low + 1, low + 1 < last and is_bridged[low + 1]
+    return -1, False
 
 
 def _interpolate(

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Literal, Unpack
 from ..driver.convert import OptionKeywords
 from ..model.choices import FRAMES
 from ..model.errors import RadarconvError, one_of, warn
+from ..model.log_rules import is_among
 from ..model.options import Options
-from ..model.sensor import Sensors, by_id
+from ..model.sensor import Sensors, by_id, log_rules_of
 from ..model.units import number
 from ..navigation.joining import Navigations, fleet_of, paths_of
 from ..readers.detection import open_source
@@ -123,6 +124,9 @@ def convert_recordings(
     found = recordings_in(inputs, functools.partial(_is_earlier_output, Path(os.path.realpath(output))))
     grids = [Path(str(sensor.geoid_grid)) for sensor in by_id(job.sensors).values() if sensor.geoid_grid]
     refuse_overwriting(output, [*(path for path, _ in found), *protected, *grids])
+    is_like_a_log = any(is_among(output, rule.files) for rule in log_rules_of(job.sensors))
+    if is_like_a_log and output.is_file() and not _is_earlier_output(Path(os.path.realpath(output)), output):
+        raise RadarconvError(f"{output} is among the files of a [[navigation]] table. Choose another output.")
     if scheduler is not None:
         from .cluster import run_on_cluster
 

@@ -14,7 +14,7 @@ from ..ingest.sensor_index import count_ids
 from ..model.earth import Site
 from ..model.errors import RadarconvError, listed
 from ..model.options import Options
-from ..model.sensor import SensorMatch, Sensors, by_id, is_unnamed
+from ..model.sensor import SensorMatch, Sensors, by_id, is_unnamed, log_rules_of
 from ..model.status import FATAL, Status, count_flags
 from ..model.version import FORMAT_VERSION, VERSION
 from ..navigation.fleet import Fleet
@@ -65,6 +65,7 @@ class Job:
             **{name: True for name in ("jacobian", "common_errors") if getattr(self.options, name)},
             "origin": origin and site_keys(origin),
             "sensors": [sensor_keys(None if takes_all else key, sensor) for key, sensor in sensors.items()],
+            **({"navigation": [rule.as_table() for rule in rules]} if (rules := log_rules_of(self.sensors)) else {}),
             "unnamed": any(is_unnamed(*pair) for pair in sensors.items()),
         }
 

@@ -36,7 +36,8 @@ Progress = Callable[[int, int], None]
 class NothingConvertedError(RadarconvError):
     def __init__(self, summary: Summary) -> None:
         counts, *reasons = summary.lines()
-        super().__init__(f"no plot was converted, so nothing was written ({counts}): {'; '.join(reasons)}.")
+        why = "; ".join(reason.rstrip(".") for reason in reasons)
+        super().__init__(f"no plot was converted, so nothing was written ({counts}): {why}.")
         self.summary = summary
 
 

@@ -78,7 +78,7 @@ def _recorded_sensors(parts: list[Path]) -> SensorsFile:
         if first.get("unnamed")
         else SensorMatch.ITS_ID
     )
-    return _sensors(entries, Usage(takes=takes))
+    return _sensors(entries, Usage(takes=takes, navigation=_log_rules(first.get("navigation", []))))
 
 
 def _no_record() -> RadarconvError:

@@ -4,6 +4,7 @@ import glob
 import os
 import secrets
 import shutil
+import stat
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -15,16 +16,21 @@ from .media import blaming
 
 
 def refuse_overwriting(output: Path, inputs: Iterable[Path]) -> None:
-    """A folder among the `inputs` stands for its recordings, and - for the file that is standard input."""
-    if not output.exists():
+    """A folder among the `inputs` stands for its recordings, and - for the file that is standard input or output."""
+    try:
+        target = os.fstat(sys.stdout.fileno()) if output == Path("-") else output.stat()
+    except (OSError, ValueError, AttributeError):  # there is no such file
+        return
+    if output == Path("-") and not stat.S_ISREG(target.st_mode):
         return
     inputs = list(inputs)
     files = [file.stat() for path in inputs if path.exists() for file, _ in recordings_in(path) if file.exists()]
     if Path("-") in inputs:
         with suppress(OSError, ValueError, AttributeError):  # there is no standard input
             files.append(os.fstat(sys.stdin.fileno()))
-    if any(os.path.samestat(output.stat(), file) for file in files):
-        raise RadarconvError(f"{output} is an input, and inputs are never overwritten. Choose another output.")
+    if any(os.path.samestat(target, file) for file in files):
+        name = "standard output" if output == Path("-") else output
+        raise RadarconvError(f"{name} is an input, and inputs are never overwritten. Choose another output.")
 
 
 @contextmanager

@@ -145,3 +145,14 @@ def test_no_advice_takes_small_units_for_metres(headers):
             dict.fromkeys(headers, 1.0), rc.Sensor(planar=True, sigma_range_m=1, sigma_azimuth_deg=1), frame="enu"
         )
     assert "--column 'plot" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("header", ["plot_up_cm", "plot_up", "plot_down_mm"])
+def test_a_third_axis_without_a_unit_of_ours_is_not_dropped(header):
+    radar = rc.Sensor(sigma_range_m=0.1, sigma_azimuth_deg=1, sigma_elevation_deg=2)
+    level = {"plot_forward_m": 5, "plot_left_m": 1}
+    for sensor in (radar, radar.replace(sigma_elevation_deg=None, assumed_altitude_m=0, site=rc.Site(54, 7, 0))):
+        with pytest.raises(rc.RadarconvError, match=f'column "{header}" has (no|a) unit'):
+            rc.convert(level | {header: 50}, sensor, frame="enu")
+    with pytest.raises(rc.RadarconvError, match="Name one plot_up_m, "):
+        rc.convert(level, radar, frame="enu")

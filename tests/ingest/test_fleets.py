@@ -1,5 +1,8 @@
 """Several platforms in one job, against the simulated places of what their radars see."""
 
+import subprocess
+import sys
+
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -105,6 +108,14 @@ def test_navigation_tables_give_each_file_its_options_and_its_sensors(tmp_path):
     assert not done.returncode and "Warning" not in done.stderr
     assert_sees_the_post(rc.read_measurements(tmp_path / "out.parquet"))
 
+    # The output keeps the tables, and needs no log itself.
+    for some in ([*flags[:1], *flags[2:]], ["out.parquet"]):
+        done = command("convert", *some, "--sensors=out.parquet", *more.split()[:-1], "again.csv", cwd=tmp_path)
+        assert not done.returncode and "Warning" not in done.stderr and "[[navigation]]" not in done.stdout
+        assert_sees_the_post(rc.read_measurements(tmp_path / "again.csv"))
+    done = command("convert", *flags[:2], "--frame=platform", "-o", "odometry.csv", cwd=tmp_path)
+    assert done.returncode and "among the files of a [[navigation]] table" in done.stderr
+
 
 def test_calibration_serves_each_radar_with_its_own_log_and_keeps_the_tables(tmp_path):
     plots, sensors, truth = rc.simulate(targets=10, scans=30)
@@ -192,3 +203,27 @@ def test_a_navigation_table_that_serves_no_log_is_told(tmp_path):
         rc.convert(rc.read(tmp_path / "p.csv"), rc.load_sensors(tmp_path / "s.toml"), navigation=rc.Navigation(INS))
     files = ["--sensors", tmp_path / "s.toml", "--navigation", tmp_path / "ins.csv", "-o", tmp_path / "o.csv"]
     assert "table for gyro.csv is not used" in command("convert", tmp_path / "p.csv", *files).stderr
+    assert "as no log is given" in command("convert", tmp_path / "p.csv", *files[:2], *files[4:], "--frame=enu").stdout
+
+
+@pytest.mark.parametrize("sensors", [SENSORS["drone"], {"radar": SENSORS["drone"]}])
+def test_two_platforms_that_are_no_sensors_are_not_taken_for_one(sensors):
+    log = rc.Navigation(
+        pd.concat([place(name, T + i / 2).assign(sensor=name) for i, name in enumerate(["car", "drone"])])
+    )
+    plots = plots_of("drone").drop(columns="sensor")
+    with pytest.raises(rc.RadarconvError, match=r'rows of "car" and "drone" lie \d+ m apart at the same times'):
+        rc.convert(plots, sensors, navigation=log)
+
+
+def test_standard_output_is_not_appended_to_a_log(tmp_path):
+    (tmp_path / "s.toml").write_text("[[sensor]]\n" + "".join(f"{name} = {value}\n" for name, value in NOISE.items()))
+    plots_of("drone").drop(columns="sensor").to_csv(tmp_path / "p.csv", index=False)
+    INS.to_csv(log := tmp_path / "ins.csv", index=False)
+    before, flags = log.read_bytes(), "convert p.csv --sensors s.toml --navigation ins.csv -o -"
+    with log.open("ab") as file:
+        done = subprocess.run(
+            [sys.executable, "-m", "radarconv", *flags.split()], cwd=tmp_path, stdout=file, stderr=subprocess.PIPE
+        )
+    assert done.returncode and b"standard output is an input" in done.stderr
+    assert log.read_bytes() == before

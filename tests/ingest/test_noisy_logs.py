@@ -131,3 +131,44 @@ def test_the_real_cars_pose_alone_leaves_resting_echoes_at_rest(recordings, tmp_
     found = log.at(odometry["time_s"])
     speed = np.hypot(found["site_velocity_east_m_s"], found["site_velocity_north_m_s"])
     assert np.std(speed - odometry["velocity_forward_m_s"]) < 0.03
+
+
+@pytest.mark.parametrize("rows", [12, 20, 29])
+def test_short_noisy_logs_have_sigmas_too(rows):
+    random, t, squares = np.random.default_rng(0), 0.1 * np.arange(rows), []
+    for _ in range(200):
+        place = {"east_m": random.normal(10 * t, 0.02), "north_m": random.normal(t**2, 0.02)}
+        found = rc.Navigation({"time_s": t, **place}).at(t[2:-2] + 0.03)
+        if "sigma_site_velocity_east_m_s" in found:
+            squares.append(
+                np.mean(((found["site_velocity_east_m_s"] - 10) / found["sigma_site_velocity_east_m_s"]) ** 2)
+            )
+    assert len(squares) > 190
+    assert 0.6 < np.mean(squares) < 1.5
+
+
+@pytest.mark.parametrize("east_m", [lambda t: abs(t - 7), lambda t: 30 * np.sin(t / 2), lambda t: np.clip(t, 4, 11)])
+def test_a_short_clean_log_with_kinks_or_curves_is_not_taken_for_noisy(east_m):
+    t = np.arange(16.0)
+    found = rc.Navigation({"time_s": t, "east_m": east_m(t), "north_m": 0}).at(5.5)
+    assert not any(name.startswith("sigma") for name in found)
+
+
+@pytest.mark.parametrize(
+    ("given", "ours", "value"),
+    [
+        ("sigma_velocity_m_s", "sigma_site_velocity_m_s", 1),
+        ("sigma_velocity_east_kt", "sigma_site_velocity_east_m_s", 1852 / 3600),
+        ("sigma_velocity_down_m_s", "sigma_site_velocity_up_m_s", 1),
+        ("sigma_yaw_rate_rad_s", "sigma_site_heading_rate_deg_s", np.degrees(1)),
+    ],
+)
+def test_a_logs_own_sigmas_need_no_prefix(given, ours, value):
+    assert rc.Navigation({"time_s": [0, 1], "heading_deg": 0, given: 1}).at(0.5)[ours] == pytest.approx(value)
+
+
+def test_an_earlier_logs_sigmas_are_told_of():
+    (plots, noisy), (_, clean) = scene("a slalom", 50, metres=0.02), scene("a slalom", 50)
+    table = rc.convert(plots, RADAR, frame="enu", state="velocity", navigation=noisy).to_pandas(plots)
+    with pytest.warns(UserWarning, match="own sigma_site_velocity_east_m_s.* stay in force"):
+        rc.convert(table, RADAR, frame="enu", state="velocity", navigation=clean)

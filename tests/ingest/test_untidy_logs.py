@@ -482,7 +482,10 @@ def test_a_north_up_radar_is_not_turned_by_the_heading_that_moves_its_antenna():
     np.testing.assert_allclose(m.state - [300, 400, 0, 0, 0, 0], 0, atol=1e-5)
 
 
-@pytest.mark.parametrize(("bearing", "own_heading"), [("30.0,T", []), ("300.0,R", []), ("300.0,R", ["HEHDT,90.0,T"])])
+@pytest.mark.parametrize(
+    ("bearing", "own_heading"),
+    [("30.0,T", []), ("300.0,R", []), ("300.0,R", ["HEHDT,90.0,T"]), ("300.0,R", ["HEHDT,85.0,T"])],
+)
 def test_a_ttms_bearing_is_turned_by_a_heading_just_once(tmp_path, bearing, own_heading):
     path = nmea(tmp_path, *own_heading, f"RATTM,01,1.0,{bearing},0.0,0.0,T,0.0,0.0,N,,T,,{{t}},A")
     log = rc.Navigation({"time_s": [36_000, 36_010], "east_m": 10, "north_m": 0, "heading_deg": 90})
@@ -497,3 +500,39 @@ def test_a_ttms_bearing_is_turned_by_a_heading_just_once(tmp_path, bearing, own_
     if bearing.endswith("R") and not own_heading:
         with pytest.warns(UserWarning, match="no true heading"):
             assert not rc.convert(rc.read(path), radar, frame="enu").valid.any()
+
+
+@pytest.mark.filterwarnings("ignore:the platform of")
+@pytest.mark.parametrize("is_stationary", [False, True])
+def test_a_relative_bearing_keeps_its_files_heading_if_only_another_radar_has_a_log(tmp_path, is_stationary):
+    plots = rc.read(nmea(tmp_path, "HEHDT,90.0,T", "RATTM,01,1.0,300.0,R,0.0,0.0,T,0.0,0.0,N,,T,,{t},A"))
+    log = rc.Navigation({"time_s": [36_000, 36_010], "lat_deg": 54, "lon_deg": 7, "heading_deg": 10})
+    radar = rc.Sensor(site := rc.Site(54, 7, 0), planar=True, sigma_range_m=10, sigma_azimuth_deg=0.5)
+    sensors = {"ours": radar.replace(stationary=is_stationary), "other": radar}
+    table = {name: plots[name] for name in plots.dtype.names} | {"sensor": "ours"}
+    m = rc.convert(table, sensors, frame="enu", origin=site, method="linear", navigation={"other": log})
+    np.testing.assert_allclose(m.position - [926, 926 * 3**0.5, 0], 0, atol=1e-6)
+
+
+@pytest.mark.parametrize(("more", "named"), [({"altitude_m": 7}, "altitude_m"), ({"time_ms": [0, 5]}, "time_ms")])
+def test_a_column_that_gives_way_to_another_is_named(more, named):
+    with pytest.warns(UserWarning, match=f"these columns are not used: {named}."):
+        log = rc.Navigation({"time_s": [0, 1], "lat_deg": 54, "lon_deg": 7, "height_m": 50} | more)
+    assert log.at(0.5)["site_height_m"] == 50
+
+
+def test_a_north_up_radars_lever_arm_still_needs_a_heading():
+    log = rc.Navigation({"time_s": [0, 10], "east_m": [0, 100], "north_m": 0})
+    radar = rc.Sensor(planar=True, sigma_range_m=1, sigma_azimuth_deg=1, azimuth_from="north", antenna_forward_m=40)
+    with pytest.warns(UserWarning, match="places its antenna up to 80 m off"):
+        rc.convert({"time_s": 5, "range_m": 500, "azimuth_deg": 0}, radar, frame="enu", navigation=log)
+
+
+@pytest.mark.parametrize("start_s", [0.0, 1.7e9])
+def test_a_clock_errors_rounding_leaves_a_plot_on_its_sample(start_s):
+    times = start_s + np.array([0.1, 1.1, 2.1, 30.1, 60.1, 61.1, 62.1])
+    log = rc.Navigation({"time_s": times, "east_m": times - start_s, "north_m": 0, "heading_deg": 90})
+    for bias_s in (0.1, 0.3, 0.7, -0.2):
+        radar = rc.Sensor(planar=True, sigma_range_m=1, sigma_azimuth_deg=1, bias_time_s=bias_s)
+        m = rc.convert({"time_s": times + bias_s, "range_m": 0, "azimuth_deg": 0}, radar, frame="enu", navigation=log)
+        np.testing.assert_allclose(m.position[:, 0], times - start_s, atol=1e-5)

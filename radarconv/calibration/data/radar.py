@@ -124,6 +124,12 @@ class Radar:
         # In a table of several radars, the others' columns are empty.
         is_own = [name for name in plots if name != "sensor" and not (plots.rows and _is_empty(plots.numpy(name)))]
         plots = Chunk({name: plots[name] for name in is_own if not (sensor.stationary and name.startswith("site_"))})
+        if {"azimuth_from_bow_deg", "azimuth_from_north", "site_heading_deg"} <= plots.keys():
+            is_true = np.isnan(relative := plots.floats("azimuth_from_bow_deg"))
+            plots["azimuth_deg"] = np.where(
+                is_true, plots.floats("azimuth_deg") if "azimuth_deg" in plots else np.nan, relative
+            )
+            plots["azimuth_from_north"] = plots.floats("azimuth_from_north") * is_true
         if not plots.rows:
             raise RefusedError(Refusal.FEW_PLOTS(plots=0, needed=FEWEST_PLOTS))
         plots = _without_folded_rates(plots, sensor)

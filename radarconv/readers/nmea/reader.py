@@ -167,7 +167,7 @@ class NmeaSource(Source):
         source = "/".join(filter(None, [sentence.source, sentence.talker * self._has_talkers]))
         measured = time_s, distance, (field_number(fields[2]) + north) % 360
         marks = fields[11] == "L", True, fields[14] == "R", not math.isnan(north)
-        from_bow_deg = field_number(fields[2]) if fields[3] == "R" and math.isnan(north) else math.nan
+        from_bow_deg = field_number(fields[2]) if fields[3] == "R" else math.nan
         return *measured, *place, ship.height_m, track, fields[10], *marks, from_bow_deg, source
 
 
