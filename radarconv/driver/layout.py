@@ -6,7 +6,7 @@ from ..model.errors import RadarconvError, listed
 from ..model.options import Options
 from ..model.sensor import Sensor, has_setting, has_sigma, tables_of, uses
 from ..model.sigma_tables import curves_of
-from ..model.units import LEVEL_FLAGS, MOTION_SIGMAS, PRESSURE_HEIGHTS, SLOW, TRANSMITTER, WEATHER
+from ..model.units import LEVEL_FLAGS, MOTION_SIGMAS, PRESSURE_HEIGHTS, SLOW, STRENGTHS, TRANSMITTER, WEATHER
 from ..tables.binding import Binding
 from .columns import altitudes_of, columns_for, missing, refuse_unitless, require
 from .deployment import Deployment, SomeSensors
@@ -99,7 +99,7 @@ def quantities_of(layout: Layout, binding: Binding, options: Options) -> list[st
     found += ("on_surface", "sigma_assumed_altitude") if layout.heights else ()
     if _has_pressures(layout.altitudes):
         found += [*LEVEL_FLAGS, *filter(binding.has, WEATHER)]
-    return found + [shape.by for shape in layout.tables if shape.by == "snr_db"]
+    return found + [shape.by for shape in layout.tables if shape.by in STRENGTHS]
 
 
 def alternatives_of(layout: Layout) -> list[str]:
@@ -122,10 +122,10 @@ def table_shapes(binding: Binding, sensors: SomeSensors) -> tuple[TableShape, ..
     points: dict[tuple[str, str], int] = {}
     for tables, key in {tables_of(sensor): key for key, sensor in sensors.items()}.items():
         for sigma, curve in curves_of(tables).items():
-            if curve.by == "snr_db" and not binding.has("snr_db"):
+            if curve.by in STRENGTHS and not binding.has(curve.by):
                 raise RadarconvError(
-                    f"{key} has a table of {sigma} by snr_db, and the plots have no such column. "
-                    "Pass --column snr_db=NAME, or take the table out."
+                    f"{key} has a table of {sigma.split()[0]} by {curve.by}, and the plots have no such column. "
+                    f"Pass --column {curve.by}=NAME, or take the table out."
                 )
             points[sigma, curve.by] = max(len(curve.points), points.get((sigma, curve.by), 0))
     return tuple(TableShape(*names, count) for names, count in sorted(points.items()))

@@ -19,7 +19,7 @@ from ..model.errors import RadarconvError, one_of
 from ..model.sensor import Sensors, by_id, has_sigma, uses
 from ..model.setting_rules import SETTINGS
 from ..model.table import Table
-from ..model.units import MOTION_SIGMAS, SITE_SIGMAS, TRANSMITTER, WEATHER
+from ..model.units import MOTION_SIGMAS, SITE_SIGMAS, STRENGTHS, TRANSMITTER, WEATHER
 from ..tables.chunk import aligned
 from ..transforms.feeding import check_threads, covariances, feed, states, track_columns
 from .columns import columns_for
@@ -240,7 +240,7 @@ def _prepare(
     if is_model:
         view = _with_sigmas(view, deployment, own)
         quantities += [f"sigma_{sensor_view.sigma_of(name)}" for one in set(own.values()) for name in one]
-        quantities += ["range_rate_correlation", "snr_db", *SITE_SIGMAS, *MOTION_SIGMAS]
+        quantities += ["range_rate_correlation", *STRENGTHS, *SITE_SIGMAS, *MOTION_SIGMAS]
     columns |= columns_for(binding, quantities)
     reports = {
         "reports_path": [key in bistatic for key in own],

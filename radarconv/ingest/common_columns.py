@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..model.sensor import Sensor, own_value, tables_of
-from ..model.sigma_tables import curves_of
+from ..model.sigma_tables import curves_of, sigma_of
 from ..model.units import COLUMNS, OVERRIDES, PLATFORM
 from ..tables.chunk import Chunk
 from ..tables.headers import free_name
@@ -54,6 +54,6 @@ class CommonColumns:
 
 
 def _stand_in(sensor: Sensor, quantity: str, unit_size: float) -> float:
-    if (quantity in POSITION and not sensor.site) or quantity in curves_of(tables_of(sensor)):
+    if (quantity in POSITION and not sensor.site) or quantity in map(sigma_of, curves_of(tables_of(sensor))):
         return np.nan
     return own_value(sensor, quantity, unit_size)

@@ -5,8 +5,9 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from ..engine.expression import Condition, Real, absolute, at_least, equal, finite, not_, where
+from ..model.sigma_tables import sigma_of
 from ..model.status import FATAL, Status
-from ..model.units import PLATFORM
+from ..model.units import PLATFORM, STRENGTHS
 from .doppler import folded, is_ambiguous, predicted_rate
 from .elementary import LARGEST_ANGLE, Angle
 from .inputs import COUPLED_RATE, Inputs
@@ -56,7 +57,7 @@ class Plot:
         self.elevation_sign = where(inputs.is_set("zenith"), -1.0, 1.0)
         self.rate_sign = where(inputs.is_set("approaching"), -1.0, 1.0)
         # What tables of sigmas go by. Each kind of plot adds its range and elevation before it asks for a sigma.
-        self.table_axes: dict[str, Real | None] = {"snr_db": inputs.raw("snr_db")}
+        self.table_axes: dict[str, Real | None] = {name: inputs.raw(name) for name in STRENGTHS}
         self.flag(Status.NO_DETECTION, inputs.marked("no_detection"))
         for name in (name for name in PLATFORM if name in inputs.columns):
             within = (
@@ -86,14 +87,19 @@ class Plot:
         return self.inputs[name]
 
     def sigma(self, name: str, needed: Condition = True) -> Real:
-        """The plot's own; else from its sensor's table; else its sensor's constant."""
+        """The plot's own; else from its sensor's table; else its sensor's constant. Factors apply to those two."""
         inputs, name = self.inputs, f"sigma_{name}"
         checked, sigma = inputs.raw(name), inputs[name]
-        for shape in (shape for shape in self.layout.tables if shape.sigma == name):
+        factor: Real = 1.0
+        for shape in (shape for shape in self.layout.tables if sigma_of(shape.sigma) == name):
             found = looked_up(inputs, shape, self.table_axes[shape.by])
-            checked = sigma = where(equal(found, found) & not_(inputs.has_cell(name)), found, sigma)
+            applies = equal(found, found) & not_(inputs.has_cell(name))
+            if shape.sigma == name:
+                checked = sigma = where(applies, found, sigma)
+            else:
+                factor = factor * where(applies, found, 1.0)
         self.flag(Status.BAD_SIGMA, needed & not_((checked >= 0.0) & (checked < math.inf)))
-        return where(needed, sigma, 0.0)
+        return where(needed, factor * sigma, 0.0)
 
     def slow_share(self, name: str) -> Real:
         """Of this measurement's variance, the share that is given apart."""

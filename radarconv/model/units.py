@@ -129,8 +129,10 @@ LABELS = ("sensor", "dwell", "time")
 IDENTITIES = ("address", "target", "track_number", "callsign", "mode_3a")
 # True for a report that is no measurement of a real target.
 UNFIT = ("simulated", "test_target", "field_monitor", "ghost", "false_echo", "suspect", "from_ais")
+# Of a plot's signal, for tables of sigmas.
+STRENGTHS = ("snr_db", "amplitude_dbm")
 # These are read where they stand, and keep their type. Only one that is asked for is repeated under our name.
-TAGS = (*IDENTITIES, *UNFIT, "date", "snr_db", "time_of_sending")
+TAGS = (*IDENTITIES, *UNFIT, "date", *STRENGTHS, "time_of_sending")
 # The columns that a truth has, besides times, altitudes and identities. They are read where they stand too.
 TRUTH = Vocabulary({"lat": ANGLE, "lon": ANGLE, **dict.fromkeys(("height", "accuracy", "x", "y", "z"), LENGTH)})
 

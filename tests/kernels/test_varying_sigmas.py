@@ -27,6 +27,30 @@ def test_a_table_is_interpolated_holds_its_ends_and_yields_to_a_plots_own_sigma(
     assert_same(rc.convert(own, sensor), rc.convert(own, radar()))
 
 
+@pytest.mark.parametrize("base", [{}, {"elevation_deg": [0.5, 6, 40], "sigma_azimuth_deg": [0.02, 0.005, 0.12]}])
+def test_factors_multiply_a_constant_or_a_table_but_not_a_plots_own_sigma(base):
+    amplitudes = np.where(np.arange(300) % 7, np.linspace(-90, -50, 300), np.nan)
+    plots = PLOTS | {"amplitude_dbm": amplitudes}
+    factors = [
+        {"amplitude_dbm": [-80, -65], "factor_azimuth": [4, 1], "factor_range": [2, 1]},
+        {"snr_db": [5, 20], "factor_azimuth": [3, 0.5]},
+    ]
+    sensor = radar(sigma_tables=[base] * bool(base) + factors)
+    weak = np.nan_to_num(np.interp(amplitudes, [-80, -65], [1, 0]))
+    sigma = np.interp(np.degrees(PLOTS["elevation_rad"]), *base.values()) if base else sensor.sigma_azimuth_deg
+    own = {
+        "sigma_azimuth_deg": sigma * (1 + 3 * weak) * np.interp(PLOTS["snr_db"], [5, 20], [3, 0.5]),
+        "sigma_range_m": sensor.sigma_range_m * (1 + weak),
+    }
+    expected = rc.convert(plots | own, radar())
+    assert whitened_error(rc.convert(plots, sensor).covariance, expected.covariance) < 1e-6
+    assert_same(rc.convert(plots | own, sensor), expected)
+    noise = rc.spherical_model(expected.position, sensor, platform=plots).noise
+    np.testing.assert_allclose(np.degrees(noise[:, 1, 1] ** 0.5), own["sigma_azimuth_deg"], rtol=1e-3)
+    with pytest.raises(rc.RadarconvError, match="table of factor_azimuth by amplitude_dbm, and the plots have no"):
+        rc.convert(PLOTS, sensor)
+
+
 def test_a_compiled_loop_reads_the_table():
     sensor = radar(sigma_tables=[{"range_km": [10, 100], "sigma_range_m": [5, 50]}])
     plot, z, r = {"range_m": 5.5e4, "azimuth_rad": 1.0, "elevation_rad": 0.1}, np.empty(3), np.empty((3, 3))

@@ -223,6 +223,7 @@ def _fields(one, category):
         "altitude_m": number("110", "3DH") * 0.3048,
         "range_rate_m_s": number("120", "CAL", "CAL"),
         "range_rate_doubtful": flag("120", "CAL", "D"),
+        "amplitude_dbm": number("130", "SAM"),
     }
 
 

@@ -58,6 +58,7 @@ def plots(reports: Reports) -> Chunk:
         detection=arrow.coded(
             _DETECTION_CODES.take(reports[slot.MARKS] & _DETECTION_BITS), arrow.from_numpy(_DETECTIONS)
         ),
+        amplitude_dbm=reports[slot.AMPLITUDE],
     )
 
 

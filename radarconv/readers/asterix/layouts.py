@@ -80,7 +80,8 @@ BEFORE_EXTENDED_RANGE = (
 
 CAT048 = {
     "010": SOURCE, "140": TIME_OF_DAY, "020": DESCRIPTOR_48,
-    "040": polar(NAUTICAL_MILE / 256), "070": SQUAWK, "090": FLIGHT_LEVEL, "130": compound(*[1] * 7),
+    "040": polar(NAUTICAL_MILE / 256), "070": SQUAWK, "090": FLIGHT_LEVEL,
+    "130": compound(1, 1, fixed(1, Field(slot.AMPLITUDE, 0, 8, signed=True)), 1, 1, 1, 1),
 
     "220": AIRCRAFT_ADDRESS, "240": fixed(6, Field(slot.CALLSIGN, 0, 48)), "250": MODE_S_REGISTERS,
     "161": TRACK_NUMBER, "042": X_AND_Y, "200": fixed(4), "170": extended(When(Mark.GHOST, 9)),
@@ -143,7 +144,7 @@ CAT001[1] = CAT001[1]._replace(switch=tuple(_CAT001[name] for name in _TRACK_ORD
 _CATEGORIES = {1: CAT001, 2: CAT002.values(), 10: CAT010.values(), 34: CAT034.values(), 48: CAT048.values()}
 SERVICE_CATEGORIES = (2, 34)
 IDENTITIES = (slot.CATEGORY, slot.TRACK, slot.MODE_3A, slot.ADDRESS, slot.CALLSIGN, slot.MARKS)
-_MEASURED = (slot.RANGE, slot.AZIMUTH, slot.ALTITUDE, slot.LEVEL, slot.RANGE_RATE, slot.LOCAL_HEIGHT)
+_MEASURED = (slot.RANGE, slot.AZIMUTH, slot.ALTITUDE, slot.LEVEL, slot.RANGE_RATE, slot.LOCAL_HEIGHT, slot.AMPLITUDE)
 RADAR = Layouts(
     categories=tuple((number, tuple(items)) for number, items in _CATEGORIES.items()),
     position=slot.AZIMUTH,

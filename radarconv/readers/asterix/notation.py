@@ -17,6 +17,7 @@ TIME, SHORT_TIME, CAPTURED = map(Slot, ("time", "short time", "captured"))
 RANGE, AZIMUTH, RANGE_RATE, LAT, LON = map(Slot, ("range", "azimuth", "range rate", "latitude", "longitude"))
 ALTITUDE, LEVEL, TRACKED_LEVEL, LOCAL_HEIGHT = map(Slot, ("altitude", "level", "tracked level", "local height"))
 QUALITY, ACCURACY, NORTH_ACCURACY, VERSION = map(Slot, ("quality", "accuracy", "north accuracy", "version"))
+AMPLITUDE = Slot("amplitude")
 # Where an item starts in the data. These are rare or optional, and are decoded afterwards.
 PLACES = EXPANSION, REGISTERS, CARTESIAN, SITE = tuple(
     Slot(name, "i4") for name in ("expansion", "registers", "Cartesian", "site")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from ...model.units import MARKS
+from ...model.units import MARKS, STRENGTHS
 from ...storage.findings import Findings
 from ...tables import arrow, dates
 from ...tables.arrow import Column
@@ -45,7 +45,7 @@ class Kind:
     @property
     def is_parsed_at_once(self) -> bool:
         """Whether its cells can hold no codes, so that they need not be looked at as text first."""
-        return self.holds == "measured" or (self.holds, self.name) == ("float", "snr_db")
+        return self.holds == "measured" or (self.holds == "float" and self.name in STRENGTHS)
 
     @property
     def is_likely_numbers(self) -> bool:
