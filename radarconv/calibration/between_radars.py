@@ -7,35 +7,35 @@ import numpy as np
 
 from ..model.errors import listed
 from ..model.sensor import Sensor, SensorId, has_setting, in_periods
+from . import sigmas
 from .association.overlap import Overlap, turned_onto_each_other
 from .association.search import FAR_TURN_DEG
+from .budget import Budget
 from .data.identities import NO_ID
 from .data.pieces import SHARED, Pieces, shared_identity
 from .data.radar import FEWEST_PLOTS, Radar
-from .diagnosis import hypotheses, limits
-from .diagnosis.causes import Diagnosis, diagnose, is_near_the_noise, shows_its_clock, unexplained
+from .diagnosis import hypotheses
+from .diagnosis.causes import Diagnosis, is_near_the_noise
 from .diagnosis.coverage import added_variances, weak_geometry
-from .diagnosis.residuals import ResidualTest
-from .diagnosis.steps import with_steps
-from .draft import Draft
 from .estimation.joint_problem import JointProblem, Member
 from .estimation.parameters import ALL_RADARS, PRIORS, Parameter, turn_deg, usual_parameters
 from .estimation.solver import Fit, solve
-from .evidence import Errors, add_estimates, judged
-from .from_registers import add_weather
+from .evidence import Errors, judged
+from .from_registers import with_weather
 from .from_scatter import Scatter
-from .noise import settings
 from .noise.correlation import lasting_time_s
 from .options import FitOptions
-from .rates import add_rates
 from .result import Calibration
+from .sequence import Subject, examined, refusals, with_estimates
 from .wording import Alert, Finding, Note, Refusal, RefusedError
 
 # The clock and the altitudes of all radars together could be wrong unseen, so the first one's are the reference.
 _OF_THE_REFERENCE = ("bias_time_s", "bias_altitude_m", "altitude_gain")
 _SUSPECTS = "the sites, the clocks, the units, and that one identity is one target for all"
 _BOTH_TURNED_DEG = 1.0
-_LEAST_SLOW_SHARE = 0.05
+_LEAST_SLOW_SHARE, _MOST_SLOW_SHARE = 0.05, 0.998
+_MOST_ADDED = 4.0  # times a plot's own variance: what the biases' errors may add to it. Beyond that a warning serves
+_LEAST_SHARE_LEFT = 0.02  # by a fitted path, of a channel's variance, if that is to be judged
 
 
 class UnsharedError(RefusedError):
@@ -44,9 +44,8 @@ class UnsharedError(RefusedError):
 
 def between_radars(scatters: Mapping[SensorId, Scatter], options: FitOptions) -> dict[SensorId, Calibration]:
     """Of those that share tracks with another."""
-    drafts = {key: Draft(scatter.radar.sensor) for key, scatter in scatters.items()}
-    weather_left_m = {key: add_weather(drafts[key], scatter.radar) for key, scatter in scatters.items()}
-    starts = _laid_on_each_other(scatters, {key: draft.fitted for key, draft in drafts.items()})
+    weather = {key: with_weather(Budget(scatter.radar.sensor), scatter.radar) for key, scatter in scatters.items()}
+    starts = _laid_on_each_other(scatters, {key: found.fitted for key, (found, _) in weather.items()})
     pieces = Pieces([scatter.radar for scatter in scatters.values()], list(starts.values()))
     if len(pieces.times) < 2 * FEWEST_PLOTS:
         raise UnsharedError(_why_unshared([scatter.radar for scatter in scatters.values()]))
@@ -57,30 +56,29 @@ def between_radars(scatters: Mapping[SensorId, Scatter], options: FitOptions) ->
     }
     problem, names = (
         JointProblem(pieces, list(members.values()), [starts[key] for key in members]),
-        list(map(str, members)),
+        [*map(str, members)],
     )
-    test, diagnosis = _tested(problem, names, options)
-    for refusal in _refusals(problem, test.fit, diagnosis, names):
+    diagnosis = _examined(problem, names, options)
+    subjects = [
+        Subject(one.radar, f' of "{key}"', starts[key].bias_time_s != one.radar.sensor.bias_time_s)
+        for key, one in members.items()
+    ]
+    for refusal in refusals(diagnosis, subjects, ("the others", f'that of "{names[0]}"'), _SUSPECTS):
         raise RefusedError(refusal)
 
-    fit, results = test.fit, {}
+    fit, results = diagnosis.fit, {}
     variances, slow_time_s = _slow_variances(problem, fit), _slow_time_s(problem, fit)
-    for number, ((key, member), errors) in enumerate(
-        zip(members.items(), _errors(problem, fit, variances), strict=True)
-    ):
-        found, radar = drafts[key], member.radar
-        found.sensor, tracks = fit.sensors[number], len(np.unique(pieces.tracks[member.places]))
-        share = len(member.rows) / len(radar.times)
-        found.findings[:0] = Note.REGISTERED(tracks=tracks, share=share, reference=names[0]), Note.SITES_TRUSTED()
-        add_estimates(found, fit, radar, number)
-        found.say(*_alerts(problem, test, diagnosis, names, number))
-        _add_sigmas(found, scatters[key], variances[number], slow_time_s, weather_left_m[key])
-        others = [
-            one.radar.seen_from(s, one.rows)
-            for one, s in zip(problem.members, fit.sensors, strict=True)
-            if one is not member
-        ]
-        results[key] = judged(found, radar, errors, np.concatenate(others))
+    seen = [one.radar.seen_from(sensor, one.rows) for one, sensor in zip(problem.members, fit.sensors, strict=True)]
+    for number, (key, errors) in enumerate(zip(members, _errors(problem, fit, variances), strict=True)):
+        (found, weather_left_m), radar = weather[key], scatters[key].radar
+        facts = {"tracks": len(np.unique(errors.tracks)), "share": len(errors.rows) / len(radar.times)}
+        found = found._replace(
+            findings=(Note.REGISTERED(reference=names[0], **facts), Note.SITES_TRUSTED(), *found.findings)
+        )
+        found = with_estimates(found, fit, radar, number).said(*_alerts(problem, diagnosis, names, number))
+        found = _with_slow_errors(scatters[key].with_sigmas(found), radar, variances[number], slow_time_s)
+        found = sigmas.with_sigmas(found, radar, weather_left_m=weather_left_m)
+        results[key] = judged(found, radar, errors, np.concatenate(seen[:number] + seen[number + 1 :]))
     return results
 
 
@@ -147,55 +145,29 @@ def _hypotheses(problem: JointProblem, names: list[str]) -> Iterator[hypotheses.
         yield from hypotheses.of_any_radar(radar, number, of)
 
 
-def _tested(problem: JointProblem, names: list[str], options: FitOptions) -> tuple[ResidualTest, Diagnosis]:
+def _examined(problem: JointProblem, names: list[str], options: FitOptions) -> Diagnosis:
     """With `fit_site`, a site that is to blame is moved."""
     fit = solve(problem, list(_parameters(problem, options)))
     # Along one or two tracks a clock and the gains pass for biases, so a fit may slide far among them.
     if fit.estimate.track_count < 3 and not is_near_the_noise(fit):
         fit = solve(problem, [one for one in fit.parameters if one.tolerance])
     for _ in names:
-        test = with_steps(ResidualTest(fit))
-        diagnosis = diagnose(test, list(_hypotheses(problem, names)))
+        diagnosis = examined(fit, _hypotheses(problem, names))
         movable = [cause for cause in diagnosis.causes if cause.hypothesis.is_place and cause.hypothesis.radar]
         if not (options.fit_site and movable):
             break
         fit = solve(problem, movable[0].fit.parameters, movable[0].fit.values)
-    return test, diagnosis
+    return diagnosis
 
 
-def _refusals(problem: JointProblem, fit: Fit, diagnosis: Diagnosis, names: list[str]) -> Iterator[Finding]:
-    best, each = diagnosis.causes[0].fit if diagnosis.causes else fit, list(enumerate(problem.members))
-    candidates = diagnosis.to_check(_SUSPECTS)
-    for number, (radar, *_) in each:
-        yield from limits.impossible_sigmas(
-            best, radar, number, of=f' of "{names[number]}"', other="the others", candidates=candidates
-        )
-    for number, (radar, *_) in each:
-        given_s, was_searched = (
-            radar.sensor.bias_time_s,
-            problem.sensors[number].bias_time_s != radar.sensor.bias_time_s,
-        )
-        late = limits.far_clock(
-            given_s, best.sensors[number].bias_time_s, f' of "{names[number]}"', f'that of "{names[0]}"'
-        )
-        if late and (was_searched or shows_its_clock(best, number)):
-            yield late
-    if (finding := diagnosis.finding) and isinstance(finding.kind, Refusal):
-        yield finding
-    for number, (radar, *_) in each if not diagnosis.causes else ():
-        yield from limits.impossible_values(fit, radar, number, f' of "{names[number]}"')
-
-
-def _alerts(
-    problem: JointProblem, test: ResidualTest, diagnosis: Diagnosis, names: list[str], number: int
-) -> Iterator[Finding]:
+def _alerts(problem: JointProblem, diagnosis: Diagnosis, names: list[str], number: int) -> Iterator[Finding]:
     """What is wrong with one radar spoils the others' biases too, so each is told of it."""
-    fit, radars = test.fit, [member.radar for member in problem.members]
-    if finding := diagnosis.finding or unexplained(test, diagnosis):
-        whose = diagnosis.causes[0].hypothesis.radar if diagnosis.causes else test.patterns[0].radar
+    fit, radars = diagnosis.fit, [member.radar for member in problem.members]
+    if finding := diagnosis.finding:
+        whose = diagnosis.causes[0].hypothesis.radar if diagnosis.causes else diagnosis.test.patterns[0].radar
         is_own = whose in (number, ALL_RADARS) or len(diagnosis.causes) > 1
         yield finding if is_own else Alert.OTHER_RADAR(name=names[whose])
-    yield from weak_geometry(fit, number, ", or give a truth")
+    yield from weak_geometry(fit, number, ", or give a truth", _MOST_ADDED)
     turns = [
         turn_deg(sensor.bias_azimuth_deg, radar.sensor.bias_azimuth_deg)
         * (1 if sensor.azimuth_direction == "clockwise" else -1)
@@ -216,7 +188,7 @@ def _slow_variances(problem: JointProblem, fit: Fit) -> list[np.ndarray]:
         own = disagreement.own[number] + disagreement.common_range * (np.arange(disagreement.own.shape[1]) == 0)
         added, shares = added_variances(fit, number)
         is_level = [channel.quantity != "altitude" for channel in member.radar.channels]
-        found.append(own[: len(is_level)] + (added / np.maximum(shares, 1))[: len(is_level)] * is_level)
+        found.append(own[: len(is_level)] + (added / np.maximum(shares / _MOST_ADDED, 1))[: len(is_level)] * is_level)
     return found
 
 
@@ -226,31 +198,22 @@ def _slow_time_s(problem: JointProblem, fit: Fit) -> float:
     return lasting_time_s(offsets, linear.tracks, problem.pieces.length_s)
 
 
-def _add_sigmas(
-    found: Draft, scatter: Scatter, slow: np.ndarray, slow_time_s: float, weather_left_m: float | None
-) -> None:
-    radar, models = scatter.radar, {}
-    found.estimates |= scatter.estimates
-    for channel, model, variance in zip(radar.channels, scatter.models, slow, strict=True):
-        key, name, models[channel.sigma_key] = channel.sigma_key, settings.slow_name(channel), model
-        if key in found.estimates and variance > _LEAST_SLOW_SHARE * model.sigma**2:
+def _with_slow_errors(found: Budget, radar: Radar, variances: np.ndarray, slow_time_s: float) -> Budget:
+    """Their standard errors are rough: a third of what they add to a sigma, and half their time."""
+    for channel, variance in zip(radar.channels, variances, strict=True):
+        key, name = channel.sigma_key, sigmas.slow_name(channel)
+        if key in found.estimates and variance > _LEAST_SLOW_SHARE * found.models[key].sigma ** 2:
             white, error = found.estimates[key]
             whole = (white**2 + variance) ** 0.5
-            found.estimates[key] = whole, float(np.hypot(error, (whole - white) / 3))
-            models[key] = model._replace(
-                sigmas=tuple(float(f"{(one**2 + variance) ** 0.5:.3g}") for one in model.sigmas)
+            found = found.plus(
+                {key: (whole, float(np.hypot(error, (whole - white) / 3)))},
+                **{key: found.models[key].widened(variance)},
             )
             if name and not (name == "altitude" and radar.reads_flight_levels):  # there the weather lasts far longer
-                share = min(round(variance / whole**2, 3), 0.998)
-                found.estimates |= {
-                    f"slow_share_{name}": (share, share * (1 - share) * 2 / 3),
-                    "slow_time_s": (slow_time_s, slow_time_s / 2),
-                }
-    add_rates(found, radar, windows=scatter.windows)
-    settings.keep_the_slow_part(found, radar, models)
-    settings.cover_the_weather(found, radar, weather_left_m)
-    settings.say_what_is_replaced(found, radar)
-    settings.add_tables(found, models)
+                share = min(round(variance / whole**2, 3), _MOST_SLOW_SHARE)
+                found = found.plus({f"slow_share_{name}": (share, share * (1 - share) * 2 / 3)})
+                found = found.plus({"slow_time_s": (slow_time_s, slow_time_s / 2)})
+    return found
 
 
 def _errors(problem: JointProblem, fit: Fit, slow: list[np.ndarray]) -> Iterator[Errors]:
@@ -270,11 +233,10 @@ def _errors(problem: JointProblem, fit: Fit, slow: list[np.ndarray]) -> Iterator
     sizes = np.nansum((after / linear.sigmas) ** 2, axis=1)
     is_spoilt = linear.outliers[pieces.of_plot]
     outliers = is_spoilt & (sizes == np.maximum.reduceat(sizes, pieces.starts)[pieces.of_plot])
-    for radar, rows, places, sigmas in problem.members:
-        own = np.s_[places, : sigmas.shape[1]]
+    for radar, rows, places, white in problem.members:
+        own = np.s_[places, : white.shape[1]]
         share = np.nansum(left[own] ** 2, axis=0) / (np.sum(made_up[own] ** 2 * np.isfinite(left[own]), axis=0) + 1e-30)
-        is_judged = (~is_spoilt | outliers)[places, None] & (share > 0.02)
+        is_judged = (~is_spoilt | outliers)[places, None] & (share > _LEAST_SHARE_LEFT)
         is_judged[:, -1] &= not radar.reads_flight_levels
-        yield Errors(
-            rows, before[own], np.where(is_judged, after[own], np.nan), outliers[places], np.maximum(share, 0.02)
-        )
+        judged_after, share = np.where(is_judged, after[own], np.nan), np.maximum(share, _LEAST_SHARE_LEFT)
+        yield Errors(rows, pieces.tracks[places], before[own], judged_after, outliers[places], share)

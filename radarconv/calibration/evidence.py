@@ -1,95 +1,80 @@
 """From a fit to a `Calibration`: its estimates, and how the sensor that is written does on unseen plots."""
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
 
 from ..model.earth import Site
-from ..model.periods import Period, at_recorded_times, utc_text
+from ..model.periods import Period, at_recorded_times
 from ..model.residuals import FromAbove, Residuals
 from ..model.sensor import Sensor, periods_of, sensor_of
 from ..model.setting_rules import SETTINGS
 from ..transforms.points import ecef_to_enu, ecef_to_geodetic
+from .budget import Budget
 from .data.radar import Channel, Radar, conventions_changed
-from .draft import Draft
-from .estimation.parameters import value_of
-from .estimation.solver import Fit
-from .noise.settings import slow_name
-from .noise.sigma_model import axes_of, stated_sigmas
+from .noise.robust import folds, unrelated_groupings
+from .noise.sigma_model import Axes, axes_of, held_out_sigmas, refitted, stated_sigmas
 from .result import Calibration, Proof
+from .sigmas import slow_name
 from .wording import CONVENTION_MEANINGS, Alert, Note, Refusal, RefusedError
 
 _GATES = np.array([np.inf, 10.83, 13.82, 16.27, 18.47])  # 99.9% of χ², by the degrees of freedom
 _MOST_ROWS = 20_000
 
 
-def add_estimates(found: Draft, fit: Fit, radar: Radar, number: int = 0) -> None:
-    """This radar's parameters, and why any is not applied."""
-    sensor = found.sensor
-    if fit.is_worse:
-        found.say(Note.NO_BETTER())
-    for i, (parameter, error) in enumerate(zip(fit.parameters, fit.errors, strict=True)):
-        if not parameter.is_of(number) or not parameter.settings or fit.is_worse:
-            continue
-        if np.isfinite(parameter.from_s):
-            when = f"{parameter.from_s:.1f} s"
-            when = utc_text(round(radar.epoch_s + parameter.from_s)) if np.isfinite(radar.epoch_s) else when
-            found.say(Alert.STEP(name=parameter.name, size=f"{fit.values[i]:.3g} ± {error:.1g}", when=when))
-        elif fit.applied[i]:
-            for name, size in parameter.settings:
-                earlier = found.estimates.get(name, (0.0, 0.0))[1]
-                found.estimates[name] = value_of(sensor, name), float(np.hypot(error * size, earlier))
-        elif i in fit.insignificant:
-            value, error = fit.insignificant[i]
-            found.say(Note.NOT_SIGNIFICANT(name=parameter.name, value=value, error=error))
-        else:
-            found.say(Note.NOT_OBSERVABLE(name=parameter.name))
-
-
 class Errors(NamedTuple):
     """Of some plots, each of shape (n, channels) and NaN where a channel is not judged."""
 
     rows: np.ndarray
+    tracks: np.ndarray
     before: np.ndarray  # of the given sensor
     after: np.ndarray  # of a fit that had not seen the plot's track
     outliers: np.ndarray  # (n,)
     share: np.ndarray | float = 1.0  # for each channel: of a variance, what a fitted path leaves
-    is_scatter: bool = False  # then they hold no time-correlated error
+    scatter_axes: Axes | None = None  # if they are the scatter within windows, which holds no time-correlated error
 
 
-def judged(found: Draft, radar: Radar, errors: Errors, others: np.ndarray | None = None) -> Calibration:
+def judged(found: Budget, radar: Radar, errors: Errors, others: np.ndarray | None = None) -> Calibration:
     """`others` are the ECEF positions of the truth, or of the other radars' plots, for the picture."""
-    sensor, (rows, before, after, outliers, share, is_scatter) = found.fitted, errors
+    sensor, (rows, tracks, before, after, outliers, share, scatter_axes) = found.fitted, errors
     before, after = before / np.sqrt(share), after / np.sqrt(share)
-    axes = axes_of(radar, sensor, rows, radar.measured[rows] - np.nan_to_num(after))
+    axes = scatter_axes or axes_of(radar, sensor, rows, radar.measured[rows] - np.nan_to_num(after))
     given, written = (stated_sigmas(radar, one, rows, axes) for one in (radar.sensor, sensor))
-    if is_scatter:
+    if scatter_axes:
         given, written = given * _white_share(radar, radar.sensor), written * _white_share(radar, sensor)
+    # Each plot is judged by the sigma that the other tracks would have given it.
+    unseen, parts = written.copy(), folds(unrelated_groupings(tracks, radar.times[rows]))
+    for column, channel in enumerate(radar.channels):
+        own = np.where(outliers, np.nan, after[:, column])
+        if channel.sigma_key in found.estimates and np.isfinite(own).any():
+            model = refitted(channel, own, found.models[channel.sigma_key], axes)
+            unseen[:, column] *= held_out_sigmas(channel, own, model, axes, parts) / model.at(axes)
     known = np.isfinite(before + after / written)
     kept = known & ~outliers[:, None]
     some = np.flatnonzero(kept.any(axis=1))[:: len(rows) // _MOST_ROWS + 1]
     moves = _moves(radar, sensor, rows[some], np.where(kept, 1 / written, 0.0)[some])
     distances = [np.linalg.norm(moves @ np.nan_to_num(one[some])[..., None], axis=1) for one in (before, after)]
-    anees = [float(np.mean(whitened[kept] ** 2)) for whitened in (before / given, after / written)]
+    anees = [float(np.mean(whitened[kept] ** 2)) for whitened in (before / given, after / unseen)]
     proof = Proof(*anees, *(float(np.sqrt(np.nanmean(one**2))) for one in distances))
-    is_beyond = np.sum(np.where(known, after / written, 0) ** 2, axis=1) > _GATES[known.sum(axis=1)]
+    is_beyond = np.sum(np.where(known, after / unseen, 0) ** 2, axis=1) > _GATES[known.sum(axis=1)]
 
     usual = np.array(
         [np.median(own[has]) if has.any() else np.nan for own, has in zip(written.T, known.T, strict=True)]
     )
-    names, view = (
-        list(map(label_of, radar.channels)),
-        None if others is None else _from_above(radar, sensor, rows, others),
+    view = None if others is None else _from_above(radar, sensor, rows, others)
+    against = variables_to_draw(radar, rows, axes["elevation_deg"][:, 0])
+    residuals = Residuals(list(map(label_of, radar.channels)), after, usual, outliers, against, written, view)
+    return dataclasses.replace(
+        finished(found, radar, residuals),
+        proof=proof,
+        beyond_gate=float(is_beyond[known.any(axis=1)].mean()),
+        left_out=float(1 - kept[:, :2].any(axis=1).mean()) if scatter_axes else float(outliers.mean()),
+        tests_only_scatter=bool(scatter_axes),
     )
-    residuals = Residuals(
-        names, after, usual, outliers, variables_to_draw(radar, rows, axes["elevation_deg"]), written, view
-    )
-    return finished(found, radar, residuals, proof, float(is_beyond[known.any(axis=1)].mean()))
 
 
-def finished(
-    found: Draft, radar: Radar, residuals: Residuals, proof: Proof | None = None, beyond_gate: float | None = None
-) -> Calibration:
+def finished(found: Budget, radar: Radar, residuals: Residuals) -> Calibration:
     findings, sensor = list(found.findings), found.fitted
     for name, value in conventions_changed(radar.sensor, sensor).items():
         if name != "range_rate_direction" and radar.plots.quantity("plot_forward") is not None:
@@ -99,6 +84,8 @@ def finished(
     for key in found.estimates:
         if key.startswith("sigma") and SETTINGS[key].quantity in of_periods:
             findings.append(Note.PERIODS_KEEP(name=key))
+    if why := radar.refusal_of(sensor):
+        findings.append(Alert.NOT_CONVERTED(why=why))
     return Calibration(
         sensor=_as_given(radar, sensor),
         estimates={key: float(value) for key, (value, _) in found.estimates.items()},
@@ -106,10 +93,8 @@ def finished(
         plots=len(residuals.outliers),
         outliers=int(residuals.outliers.sum()),
         notes=tuple(map(str, findings)),
-        proof=proof,
         residuals=residuals,
         warnings=tuple(str(finding) for finding in findings if isinstance(finding.kind, Alert)),
-        beyond_gate=beyond_gate,
     )
 
 

@@ -1,25 +1,43 @@
 """A moving radar's yaw and sigmas, from the range rates of what is at rest."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from ..model.errors import listed
 from ..model.residuals import Residuals
 from .association.search import FAR_TURN_DEG
-from .data.radar import Radar
-from .diagnosis.causes import Diagnosis, unexplained
-from .diagnosis.residuals import ResidualTest
-from .draft import Draft
-from .estimation.clutter_problem import SPEED_GAIN, ClutterProblem, Mixture, mixture_of
-from .estimation.parameters import Parameter, attitude_names
-from .estimation.solver import solve
-from .evidence import add_estimates, label_of, variables_to_draw
-from .wording import Alert, Note, Refusal, RefusedError
+from .budget import Budget
+from .data.radar import Radar, reversed_in
+from .diagnosis.causes import Diagnosis
+from .estimation.clutter_problem import DELAY, DRIFTS, RATE_BIAS, SIDE_SLIP, SPEED_GAIN, ClutterProblem, mixture_of
+from .estimation.parameters import Parameter
+from .estimation.solver import Fit, solve
+from .evidence import label_of, variables_to_draw
+from .sequence import examined, with_estimates
+from .wording import Alert, Finding, Note, Refusal, RefusedError
 
 _SLOWEST_M_S, _FEWEST_PLOTS = 1.0, 100
 _TURNS_DEG = np.arange(-180, 180, 0.5)
 # Times what chance gives: the share that the best turn needs. And times the best near turn, what a far one needs.
 _OVER_CHANCE, _FAR_MARGIN, _LEAST_SHARE = 3.0, 1.5, 0.08
+_CHANCE_QUANTILE = 0.7
 _PARTS = 6
+# What else moves these range rates, and is no error of the radar. A car slips by about 0.3° for each m/s² of a turn,
+# an odometer is off by a percent or two, and a current runs at about a knot.
+_DRIFT_M_S = 0.5
+_OTHERS = (
+    Parameter(SIDE_SLIP, 0.5, tolerance=np.inf),
+    Parameter(SPEED_GAIN, 0.02, tolerance=np.inf),
+    Parameter(DELAY, 0.2, tolerance=np.inf),
+    *(Parameter(name, _DRIFT_M_S) for name in DRIFTS),
+)
+_RATE_BIAS = Parameter(RATE_BIAS, 0.2)
+_WORTH_TELLING = {SPEED_GAIN: 0.01, DELAY: 0.02}
+_CLEARLY_LIKELIER = 5.0  # in the log of the posterior, with correlated plots counted as few
+_CLEARLY_SHARPER = 0.1
+_VAGUE_YAW_DEG = 1.0
+# A sigma counts if it is this many standard errors, and makes up this share of the variance of some plots.
+_SIGMA_SIGNIFICANCE, _LEAST_PART = 4.0, 0.25
 
 
 def may_see_clutter(radar: Radar) -> bool:
@@ -27,60 +45,91 @@ def may_see_clutter(radar: Radar) -> bool:
     return moves and radar.plots.quantity("range_rate") is not None and radar.coordinates[:2] == ("range", "azimuth")
 
 
-def add_clutter(found: Draft, radar: Radar) -> Residuals:
-    name = attitude_names(radar)[0]
-    problem = ClutterProblem(radar, found.sensor, name, _SLOWEST_M_S)
+def from_clutter(radar: Radar) -> tuple[Budget, Residuals]:
+    problem = ClutterProblem(radar, radar.sensor, _SLOWEST_M_S)
     if len(problem.rows) < _FEWEST_PLOTS:
         raise RefusedError(Refusal.HARDLY_MOVES(speed=_SLOWEST_M_S, plots=len(problem.rows)))
-    turn_deg = _likeliest_turn(problem)
-    yaw = Parameter(name, max(10.0, abs(turn_deg)), tolerance=np.inf)
-    # An odometer is off by a percent or two, which is no error of the radar.
-    others = [Parameter(SPEED_GAIN, 0.02, tolerance=np.inf), Parameter("bias_range_rate_m_s", 0.2)]
-    fit = solve(problem, [yaw, *others], np.array([turn_deg, 0, 0]))
-    errors, slopes, _ = problem.errors(fit.parameters, fit.values)
+    fit, found = _fitted(problem), Budget(radar.sensor)
+    other = _fitted(mirrored := ClutterProblem(radar, reversed_in(radar.sensor, "azimuth_direction"), _SLOWEST_M_S))
+    # Only a turn tells the two apart: by the map of what is at rest, or else by the antenna's swing to one side.
+    at_rest = ~fit.linear.outliers & ~other.linear.outliers
+    lead = (mirrored.sharpness(other.values[0], at_rest) - problem.sharpness(fit.values[0], at_rest)) / _CLEARLY_SHARPER
+    if abs(lead) <= 1 and abs(other.values[0]) < FAR_TURN_DEG:
+        lead = (other.log_posterior - fit.log_posterior) / np.mean(fit.estimate.lengths) / _CLEARLY_LIKELIER
+    problem, fit = (mirrored, other) if lead > 1 else (problem, fit)
+    diagnosis = _with_any_rate_bias(problem, examined(fit))
+    fit, (errors, slopes, _) = diagnosis.fit, problem.errors(diagnosis.fit.parameters, diagnosis.fit.values)
+    is_far, seen = abs(fit.values[0]) > FAR_TURN_DEG, {"name": problem.yaw, "turn": abs(fit.values[0])}
+    if is_far and diagnosis.finding:
+        raise RefusedError(Refusal.FAR_YAW(**seen, **problem.speeds))
     mixture = mixture_of(errors, slopes, problem.step)
-    found.sensor = fit.sensors[0]
-    found.say(Note.CLUTTER(share=mixture.share, plots=len(errors)))
-    add_estimates(found, fit, radar)
-    found.say(*filter(None, [unexplained(ResidualTest(fit), Diagnosis([], []))]))
-    if abs(fit.values[0]) > FAR_TURN_DEG:
-        found.say(Alert.FAR_YAW(name=name, turn=abs(fit.values[0])))
-    _add_sigmas(found, problem, mixture, errors, slopes)
-    if stay := [channel.sigma_key for channel in radar.channels if channel.sigma_key not in found.estimates]:
-        found.say(Note.STAYS(names=listed(stay, "and")))
-    sigmas, against = fit.linear.sigmas, variables_to_draw(radar, problem.rows)
-    return Residuals(
-        [label_of(problem.channels[0][0])],
-        errors[:, None],
-        np.median(sigmas, axis=0),
-        fit.linear.outliers,
-        against,
-        sigmas,
+    found = with_estimates(found.said(Note.CLUTTER(share=mixture.share, plots=len(errors))), fit, radar)
+    found = _with_the_drifts_error(found, fit, problem.yaw, mixture.of_azimuths**0.5, problem.speeds["speed"]).said(
+        diagnosis.finding,
+        Alert.FAR_YAW(**seen) if is_far else None,
+        Note.DIRECTION_UNTESTED() if abs(lead) <= 1 else None,
+        *([] if diagnosis.finding else _advice(fit, radar)),
     )
+    for key, (sigma, error) in _sigmas(problem, errors, slopes).items():
+        if not diagnosis.finding or sigma > (getattr(radar.sensor, key) or 0):
+            found = found.plus({key: (sigma, error)})
+    sigmas, label = fit.linear.sigmas, label_of(problem.channels[0][0])
+    against = variables_to_draw(radar, problem.rows)
+    return found, Residuals([label], errors[:, None], np.median(sigmas, axis=0), fit.linear.outliers, against, sigmas)
 
 
-def _likeliest_turn(problem: ClutterProblem) -> float:
+def _fitted(problem: ClutterProblem) -> Fit:
     shares = problem.shares_at_rest(_TURNS_DEG)
     near = np.where(np.abs(_TURNS_DEG) <= 2 * FAR_TURN_DEG, shares, 0)
     best = shares.argmax() if shares.max() > _FAR_MARGIN * near.max() else near.argmax()
     # A turn by twice a plot's angle from the course fits that plot too, so chance is judged on all turns.
-    if shares[best] < max(_LEAST_SHARE, _OVER_CHANCE * np.quantile(shares, 0.7)):
-        raise RefusedError(Refusal.NO_CLUTTER())
-    return float(_TURNS_DEG[best])
+    if shares[best] < max(_LEAST_SHARE, _OVER_CHANCE * np.quantile(shares, _CHANCE_QUANTILE)):
+        raise RefusedError(Refusal.NO_CLUTTER(**problem.speeds))
+    yaw = Parameter(problem.yaw, max(FAR_TURN_DEG, abs(_TURNS_DEG[best])), tolerance=np.inf)
+    return solve(problem, [yaw, *_OTHERS], np.append(_TURNS_DEG[best], np.zeros(len(_OTHERS))))
 
 
-def _add_sigmas(
-    found: Draft, problem: ClutterProblem, mixture: Mixture, errors: np.ndarray, slopes: np.ndarray
-) -> None:
+def _with_any_rate_bias(problem: ClutterProblem, without: Diagnosis) -> Diagnosis:
+    """Straight ahead it looks like a gain of the speed. So it must also leave more plots at rest without that gain."""
+    fit = solve(problem, [*without.fit.parameters, _RATE_BIAS], np.append(without.fit.values, 0.0))
+    if not fit.applied[-1] or problem.share_at_rest(fit.sensors[0]) <= problem.share_at_rest(without.fit.sensors[0]):
+        return without
+    return without if (found := examined(fit)).finding else found
+
+
+def _with_the_drifts_error(found: Budget, fit: Fit, yaw: str, spread_deg: float, speed_m_s: float) -> Budget:
+    """On a straight course at a steady speed, clutter that drifts across it is exactly a yaw."""
+    if yaw not in found.estimates:
+        return found
+    error = fit.widest_errors[0]
+    if np.radians(spread_deg) * speed_m_s > _DRIFT_M_S:  # so wide a spread may hide a crowd that walks
+        error = np.hypot(error, spread_deg)
+    alert = Alert.DRIFT(name=yaw, error=error) if error > _VAGUE_YAW_DEG else None
+    return found.plus({yaw: (found.estimates[yaw][0], error)}).said(alert)
+
+
+def _advice(fit: Fit, radar: Radar) -> Iterator[Finding]:
+    """On what the platform's velocity has wrong, which no setting of the sensor can hold."""
+    for parameter, value, error in zip(fit.parameters, fit.values, fit.errors, strict=True):
+        if abs(value) <= max(_WORTH_TELLING.get(parameter.name, np.inf), fit.estimate.significance * error):
+            continue
+        if parameter.name == DELAY:
+            yield (Alert.LOG_DELAY if radar.log else Alert.VELOCITY_DELAY)(seconds=value, error=error)
+        else:
+            is_logged = radar.log and any("velocity" in name for name in radar.log.columns.given)
+            yield (Alert.LOG_SPEED_GAIN if is_logged else Alert.SPEED_GAIN)(gain=value / (1 - value), error=error)
+
+
+def _sigmas(problem: ClutterProblem, errors: np.ndarray, slopes: np.ndarray) -> dict[str, tuple[float, float]]:
     """An azimuth's error shows only abeam and at speed. The jackknife says whether it shows enough."""
-    parts = (problem.blocks % _PARTS != part for part in range(_PARTS))
+    mixture, parts = mixture_of(errors, slopes, problem.step), (problem.blocks % _PARTS != i for i in range(_PARTS))
     others = np.sqrt([mixture_of(errors[rows], slopes[rows], problem.step)[:2] for rows in parts])
     spreads, sigmas = np.sqrt((_PARTS - 1) * np.var(others, axis=0)), np.sqrt(mixture[:2])
     shares = mixture.of_azimuths * slopes**2 / mixture.sigmas(slopes) ** 2
-    for key, sigma, error, share in zip(
-        ("sigma_range_rate_m_s", "sigma_azimuth_deg"), sigmas, spreads, (1 - shares, shares), strict=True
-    ):
-        if sigma > 4 * error and np.quantile(share, 0.9) > 0.25:
-            found.estimates[key] = sigma, max(error, sigma / len(errors) ** 0.5)
-        elif key == "sigma_range_rate_m_s":
-            found.say(Note.STAYS(names=key))
+    keys, found = ("sigma_range_rate_m_s", "sigma_azimuth_deg"), {}
+    for key, sigma, error, share in zip(keys, sigmas, spreads, (1 - shares, shares), strict=True):
+        if sigma > _SIGMA_SIGNIFICANCE * error and np.quantile(share, 0.9) > _LEAST_PART:
+            found[key] = sigma, max(error, sigma / len(errors) ** 0.5)
+        elif getattr(problem.sensors[0], key) is None:  # a conversion needs one, so it gets the most that it may be
+            found[key] = sigma + 2 * error, error
+    return found

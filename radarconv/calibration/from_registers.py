@@ -11,27 +11,32 @@ from ..model.setting_rules import SETTINGS
 from ..model.units import PRESSURE_HEIGHTS
 from ..transforms.points import ecef_to_geodetic, enu_axes
 from .association.search import FAR_TURN_DEG
+from .budget import Budget
 from .data.identities import NO_ID, tracks_of
 from .data.radar import Channel, Radar
-from .diagnosis.causes import Diagnosis, unexplained
-from .diagnosis.residuals import ResidualTest
-from .diagnosis.steps import with_steps
-from .draft import Draft
-from .estimation.direct import DirectProblem, mean_of
+from .estimation.direct import DirectProblem
 from .estimation.parameters import PRIORS, Parameter, raised_by, turn_deg, with_period_at
 from .estimation.solver import solve
-from .evidence import add_estimates
 from .noise.windows import Windows
-from .wording import Alert, Note
+from .sequence import examined, with_estimates
+from .wording import Alert, Finding, Note
 
 _FEWEST_AIRCRAFT, _FEWEST_LOW_AIRCRAFT = 10, 5
 _AGREEING = 0.6  # of the aircraft
 # Straight flight: the reported track changes by less than this in five scans, and so is never stale.
 _STRAIGHT_DEG, _LEVEL_WINGS_DEG, _SLOWEST_M_S, _FEWEST_WINDOWS = 1.0, 2.0, 40.0, 15
-_SAME_COURSE_DEG = 0.5
+_SAME_COURSE_DEG, _LIKE_A_VARIATION_DEG = 0.5, 1.0
+_OTHERS = (
+    Parameter("a range bias", PRIORS["bias_range_m"]),
+    Parameter("the registers' age", 10.0),  # in seconds: a scan or two
+)
 # Aircraft set the QNH below the transition altitude: its usual height above the ground, and its highest.
 _LOW_M, _HIGHEST_TRANSITION_M = 1700.0, 5500.0
-_SAME_HPA = 1.5
+_SAME_HPA, _SAME_KELVIN, _LIKE_THE_STANDARD_HPA, _LOWEST_HPA, _HIGHEST_HPA = 1.5, 5.0, 0.3, 900.0, 1070.0
+_METRES_PER_HPA, _QFE_ODDS = 8.3, 0.05  # a few airports tell the pressure on their runway in place of the QNH
+# For each setting: the least change that makes a period, and the fewest aircraft.
+_WEATHER = {"qnh_hpa": (0.8, _FEWEST_LOW_AIRCRAFT), "temperature_offset_k": (1.5, _FEWEST_AIRCRAFT)}
+_FAR_FROM_GIVEN = 3.0  # standard errors
 _LAYER_M, _FEWEST_IN_A_LAYER, _SLOWEST_MACH, _MOST_KELVIN = 1000.0, 3, 0.3, 40.0
 _GAMMA_R = 1.4 * 287.05
 _HOUR_S = 3600.0
@@ -60,65 +65,87 @@ class _ByAircraft(NamedTuple):
         count = np.count_nonzero(np.abs(self.values - np.median(self.values)) <= reach) if len(self.values) else 0
         return int(count) if count >= _AGREEING * len(self.values) else 0
 
+    def mean(self, reach: float) -> tuple[float, float]:
+        """Of those that agree, with its standard error."""
+        near = self.values[np.abs(self.values - np.median(self.values)) <= reach]
+        return float(near.mean()), float(near.std(ddof=1) / len(near) ** 0.5)
 
-def add_azimuth_bias(found: Draft, radar: Radar, windows: Windows) -> None:
+
+def with_azimuth_bias(found: Budget, radar: Radar, windows: Windows) -> Budget:
     """The radar's course of an aircraft in straight flight, less its reported true track."""
     name, reported = "bias_azimuth_deg", radar.plots.quantity("reported_track")
     if reported is None or name not in radar.keys or not np.isfinite(reported).any():
-        return
+        return found
     if not radar.is_fixed:
-        found.say(Note.NEEDS_A_SITE())
-        return
+        return found.said(Note.NEEDS_A_SITE())
     turned_deg, sense = 0.0, 1 if found.sensor.azimuth_direction == "clockwise" else -1
     for _ in range(2):  # north differs from place to place, so the plots are first turned about right
         sensor = raised_by(found.fitted, name, turned_deg)
-        turns = sense * _course_errors(radar, sensor, windows, np.degrees(reported))
+        turns, turning = sense * _course_errors(radar, sensor, windows, np.degrees(reported))
         middle = float(np.angle(np.nansum(np.exp(1j * np.radians(turns))), deg=True))
         each = _ByAircraft.of(
-            (turns - middle + 180) % 360 - 180 + middle + turned_deg, windows.middle, windows.tracks, _FEWEST_WINDOWS
+            turn_deg(turns, middle) + middle + turned_deg, windows.middle, windows.tracks, _FEWEST_WINDOWS
         )
         turned_deg = float(np.median(each.values)) if len(each.values) else 0.0
     if (count := each.agreeing(_SAME_COURSE_DEG)) < _FEWEST_AIRCRAFT:
-        found.say(Note.TOO_FEW_AIRCRAFT(name=name, aircraft=count, needed=_FEWEST_AIRCRAFT))
-        return
+        return found.said(Note.TOO_FEW_AIRCRAFT(name=name, aircraft=count, needed=_FEWEST_AIRCRAFT))
+    # A range bias turns the courses of aircraft that pass by, and so does a register's age in a slow turn.
+    nearer = sense * _course_errors(radar, raised_by(sensor, "bias_range_m", 1.0), windows, np.degrees(reported))[0]
+    effects = {}
+    for other, effect in zip(_OTHERS, (turn_deg(turns, nearer), turning), strict=True):
+        tracks, known = (
+            np.searchsorted(each.tracks, windows.tracks),
+            np.isfinite(turns) & np.isin(windows.tracks, each.tracks),
+        )
+        effects[other.name] = np.bincount(tracks[known], effect[known]) / np.bincount(tracks[known])
     variables = {"time": radar.times[each.rows], "azimuth": radar.measured[each.rows, 1]}
-    problem = DirectProblem(Channel("course", "_deg", each.values, 0.0), each.tracks, variables, found.sensor)
+    problem = DirectProblem(Channel("course", "_deg", each.values, 0.0), each.tracks, variables, found.sensor, effects)
     prior = Parameter(name, max(PRIORS[name], 2 * abs(turned_deg)), tolerance=np.inf)
-    test = with_steps(ResidualTest(solve(problem, [prior], np.array([turned_deg]))))
-    fit, given = test.fit, found.sensor.bias_azimuth_deg
-    found.say(Note.COURSES(aircraft=count), *filter(None, [unexplained(test, Diagnosis([], []))]))
-    if len(fit.values) > 1 or not given or _replaces(found, name, given, given + fit.values[0], fit.errors[0]):
-        found.sensor = fit.sensors[0]
-        add_estimates(found, fit, radar)
+    diagnosis = examined(solve(problem, [prior, *_OTHERS], np.array([turned_deg, 0, 0])))
+    fit, given = diagnosis.fit, found.sensor.bias_azimuth_deg
+    found, is_step = found.said(Note.COURSES(aircraft=count), diagnosis.finding), len(fit.values) > 1 + len(_OTHERS)
+    verdict = None if is_step or not given else _verdict(name, given, given + fit.values[0], fit.widest_errors[0])
+    found = (
+        found.said(verdict)
+        if verdict and verdict.kind is Note.AGREES
+        else with_estimates(found.said(verdict), fit, radar)
+    )
+    if name in found.estimates:
+        found = found.plus({name: (found.estimates[name][0], fit.widest_errors[0])})
     if abs(turn_deg(turned_deg, 0)) > FAR_TURN_DEG:
-        found.say(Alert.FAR_TURN(turn=turned_deg))
+        return found.said(Alert.FAR_TURN(turn=turned_deg))
+    return found.said(Alert.MAGNETIC(turn=turned_deg)) if abs(turned_deg) > _LIKE_A_VARIATION_DEG else found
 
 
 def _course_errors(radar: Radar, sensor: Sensor, windows: Windows, reported_deg: np.ndarray) -> np.ndarray:
-    """For each window, in degrees. NaN unless it is of straight flight."""
+    """For each window, in degrees, and NaN unless it is of straight flight; and how fast its reported track turns."""
     places = radar.seen_from(sensor, np.arange(len(radar.times)))
     chords, middles = places[windows.rows[:, -1]] - places[windows.rows[:, 0]], ecef_to_geodetic(places[windows.middle])
     east, north, _ = np.einsum("nij,nj->in", enu_axes(middles.lat_deg, middles.lon_deg), chords)
     # A register is not read in every scan.
     tracks = np.exp(1j * np.radians(reported_deg[windows.rows]))
     mean = np.nansum(tracks, axis=1)
-    spread = np.nan_to_num(np.abs(np.angle(tracks * mean.conj()[:, None], deg=True))).max(axis=1)
-    is_straight = (np.isfinite(tracks).sum(axis=1) >= 2) & (spread < _STRAIGHT_DEG / 2)
+    offsets, is_read = np.nan_to_num(np.angle(tracks * mean.conj()[:, None], deg=True)), np.isfinite(tracks)
+    middle_s = np.sum(windows.times * is_read, axis=1, keepdims=True) / np.maximum(
+        is_read.sum(axis=1, keepdims=True), 1
+    )
+    since, spread = (windows.times - middle_s) * is_read, np.abs(offsets).max(axis=1)
+    turning = np.sum(since * offsets, axis=1) / (np.sum(since**2, axis=1) + 1e-9)
+    is_straight = (is_read.sum(axis=1) >= 2) & (spread < _STRAIGHT_DEG / 2)
     is_straight &= np.hypot(east, north) > _SLOWEST_M_S * np.ptp(windows.times, axis=1)
     if (rolls := radar.plots.quantity("reported_roll")) is not None:
         is_straight &= np.nan_to_num(np.abs(np.degrees(rolls[windows.rows]))).max(axis=1) < _LEVEL_WINGS_DEG
-    return np.where(is_straight, np.angle((north + 1j * east) * mean.conj(), deg=True), np.nan)
-
-
-def _replaces(found: Draft, name: str, given: float, value: float, error: float) -> bool:
-    """Whether a value is so far from a given one that it takes its place, with a warning."""
-    is_far = abs(value - given) > 3 * error
-    found.say(
-        Alert.REPLACED(name=name, value=value, given=given)
-        if is_far
-        else Note.AGREES(name=name, value=value, error=error)
+    errors = np.angle((north + 1j * east) * mean.conj(), deg=True) + turning * (
+        middle_s[:, 0] - windows.times[:, [0, -1]].mean(axis=1)
     )
-    return is_far
+    return np.array([np.where(is_straight, errors, np.nan), turning])
+
+
+def _verdict(name: str, given: float, value: float, error: float) -> Finding:
+    """A value takes the place of a given one only if it is far from that, and then with a warning."""
+    if abs(value - given) > _FAR_FROM_GIVEN * error:
+        return Alert.REPLACED(name=name, value=value, given=given)
+    return Note.AGREES(name=name, value=value, error=error)
 
 
 class _Weather(NamedTuple):
@@ -128,43 +155,40 @@ class _Weather(NamedTuple):
     left_m: float = 0.0
 
 
-def add_weather(found: Draft, radar: Radar) -> float | None:
-    """The QNH and the temperature. If both are found, gives the error in height that they leave."""
+def with_weather(found: Budget, radar: Radar) -> tuple[Budget, float | None]:
+    """The QNH and the temperature. If both are found, also gives the error in height that they leave."""
     if not radar.reads_flight_levels:
-        return None
+        return found, None
     levels = [level for name in PRESSURE_HEIGHTS if (level := radar.plots.quantity(name)) is not None]
     levels_m, tracks = np.fmax.reduce(levels), tracks_of(radar.plots)
     ground_m, qnh, temperature = radar.sensor.site.height_m if radar.sensor.site else 0.0, None, None
     if (hpa := radar.plots.quantity("reported_qnh")) is not None:
-        qnh = _add(
-            found, radar, "qnh_hpa", 0.8, _FEWEST_LOW_AIRCRAFT, lambda r: _qnh(hpa[r], levels_m[r], tracks[r], ground_m)
-        )
-        if qnh:
-            found.say(Note.QNH(aircraft=qnh.aircraft))
+        if (whole := _qnh(hpa, levels_m, tracks, ground_m)).left_m > ground_m / 2**0.5 > _SAME_HPA * _METRES_PER_HPA:
+            found = found.said(Alert.QFE(value=whole.value, qnh=whole.value + ground_m / _METRES_PER_HPA))
+        else:
+            found, qnh = _with(found, radar, "qnh_hpa", lambda r: _qnh(hpa[r], levels_m[r], tracks[r], ground_m))
+        if qnh and "qnh_hpa" in found.estimates:
+            found = found.plus({"qnh_hpa": (qnh.value, float(np.hypot(qnh.error, qnh.left_m / _METRES_PER_HPA)))})
+        found = found.said(qnh and Note.QNH(aircraft=qnh.aircraft))
     speeds, machs = radar.plots.quantity("reported_airspeed"), radar.plots.quantity("reported_mach")
     if speeds is not None and machs is not None:
         offsets = (speeds / np.where(machs > _SLOWEST_MACH, machs, np.nan)) ** 2 / _GAMMA_R - _standard_kelvin(levels_m)
         offsets[np.abs(offsets) > _MOST_KELVIN] = np.nan
-        temperature = _add(
-            found,
-            radar,
-            "temperature_offset_k",
-            1.5,
-            _FEWEST_AIRCRAFT,
-            lambda r: _temperature(offsets[r], levels_m[r], tracks[r], ground_m),
+        found, temperature = _with(
+            found, radar, "temperature_offset_k", lambda r: _temperature(offsets[r], levels_m[r], tracks[r], ground_m)
         )
-        if temperature:
-            found.say(Note.TEMPERATURE(aircraft=temperature.aircraft, left=temperature.left_m))
-    return temperature.left_m if qnh and temperature else None
+        found = found.said(temperature and Note.TEMPERATURE(aircraft=temperature.aircraft, left=temperature.left_m))
+    return found, float(np.hypot(qnh.left_m, temperature.left_m)) if qnh and temperature else None
 
 
-def _add(
-    found: Draft, radar: Radar, name: str, least_change: float, fewest: int, estimate: Callable[[np.ndarray], _Weather]
-) -> _Weather | None:
+def _with(
+    found: Budget, radar: Radar, name: str, estimate: Callable[[np.ndarray], _Weather]
+) -> tuple[Budget, _Weather | None]:
     """Hour by hour, with a period where it changes. A plot column of this setting wins anyway."""
+    least_change, fewest = _WEATHER[name]
     quantity = SETTINGS[name].quantity
     if radar.plots.quantity(quantity) is not None:
-        return None
+        return found, None
     count = max(round(np.ptp(radar.times) / _HOUR_S), 1)
     starts = radar.times.min() + np.arange(count) * np.ptp(radar.times) / count
     hours = np.searchsorted(starts, radar.times, "right") - 1
@@ -173,23 +197,26 @@ def _add(
     for start_s, one in hourly:
         last = changes[-1][1] if changes else None
         if one.aircraft >= fewest and (
-            not last or abs(one.value - last.value) > max(least_change, 3 * np.hypot(one.error, last.error))
+            not last
+            or abs(one.value - last.value) > max(least_change, _FAR_FROM_GIVEN * np.hypot(one.error, last.error))
         ):
             changes.append((start_s, one))
     whole = hourly[0][1] if count == 1 else estimate(np.arange(len(hours)))
     if len(changes) < 2 and whole.aircraft >= fewest:
         changes = [(0.0, whole)]
     if not changes:
-        found.say(Note.TOO_FEW_AIRCRAFT(name=name, aircraft=whole.aircraft, needed=fewest))
-        return None
+        return found.said(Note.TOO_FEW_AIRCRAFT(name=name, aircraft=whole.aircraft, needed=fewest)), None
     first, sensor = changes[0][1], found.sensor
     periods = list(periods_of(sensor))
     if any(SETTINGS[key].quantity == quantity for period in periods for key, _ in period.settings):
-        found.say(Note.PERIODS_KEEP(name=name))
-        return None
+        return found.said(Note.PERIODS_KEEP(name=name)), None
     is_given = has_setting(sensor, quantity)
-    if not is_given or _replaces(found, name, getattr(sensor, name), first.value, max(first.error, least_change / 4)):
-        found.estimates[name] = first.value, first.error
+    verdict = (
+        _verdict(name, getattr(sensor, name), first.value, max(first.error, least_change / 4)) if is_given else None
+    )
+    found = found.said(verdict).plus(
+        {} if verdict and verdict.kind is Note.AGREES else {name: (first.value, first.error)}
+    )
     for start_s, one in changes[1:]:
         periods = [
             period._replace(settings=tuple((dict(period.settings) | {name: one.value}).items()))
@@ -198,27 +225,32 @@ def _add(
             for period in with_period_at(periods, float(round(start_s)))
         ]
     if changes[1:]:
-        found.sensor = changed(sensor, {"periods": tuple(periods)})
-        found.say((Alert if is_given else Note).WEATHER_PERIODS(name=name, periods=len(changes) - 1))
-    return first._replace(aircraft=max(whole.aircraft, first.aircraft), left_m=max(one.left_m for _, one in changes))
+        found = found._replace(sensor=changed(sensor, {"periods": tuple(periods)}))
+        found = found.said((Alert if is_given else Note).WEATHER_PERIODS(name=name, periods=len(changes) - 1))
+    return found, first._replace(
+        aircraft=max(whole.aircraft, first.aircraft), left_m=max(one.left_m for _, one in changes)
+    )
 
 
 def _qnh(hpa: np.ndarray, levels_m: np.ndarray, tracks: np.ndarray, ground_m: float) -> _Weather:
-    """Higher aircraft set the standard, so that counts only if most low ones have set it."""
-    rows, is_standard = np.arange(len(hpa)), np.abs(hpa - STANDARD_HPA) < 0.3
-    hpa = np.where((hpa > 900) & (hpa < 1070), hpa, np.nan)
-    low = _ByAircraft.of(np.where(levels_m < ground_m + _LOW_M, hpa, np.nan), rows, tracks)
-    each = _ByAircraft.of(np.where((levels_m < ground_m + _LOW_M) & ~is_standard, hpa, np.nan), rows, tracks)
-    if len(low.values) >= _FEWEST_LOW_AIRCRAFT and len(each.values) < len(low.values) / 3:
-        each = low
-    elif len(each.values) < _FEWEST_LOW_AIRCRAFT:
-        each = _ByAircraft.of(np.where((levels_m < _HIGHEST_TRANSITION_M) & ~is_standard, hpa, np.nan), rows, tracks)
+    """The standard setting says nothing of the weather. What is left is the chance that the others are a QFE."""
+    rows, is_set = (
+        np.arange(len(hpa)),
+        (np.abs(hpa - STANDARD_HPA) > _LIKE_THE_STANDARD_HPA) & (hpa > _LOWEST_HPA) & (hpa < _HIGHEST_HPA),
+    )
+    for top_m in (ground_m + _LOW_M, _HIGHEST_TRANSITION_M):
+        each = _ByAircraft.of(np.where((levels_m < top_m) & is_set, hpa, np.nan), rows, tracks)
+        if len(each.values) >= _FEWEST_LOW_AIRCRAFT:
+            break
     if (count := each.agreeing(_SAME_HPA)) < _FEWEST_LOW_AIRCRAFT:
         return _Weather(count)
-    middle = float(np.median(each.values))
-    change, error = mean_of(each.values - middle, each.tracks, each.rows, PRIORS["qnh_hpa"], step=1.0) or (0.0, 1.0)
+    value, error = each.mean(_SAME_HPA)
+    as_qnh, as_qfe = (
+        ((value + rise - STANDARD_HPA) / PRIORS["qnh_hpa"]) ** 2 / 2 for rise in (0, ground_m / _METRES_PER_HPA)
+    )
+    chance = 1 / (1 + np.exp(min(as_qfe - as_qnh, 50)) / _QFE_ODDS)
     # Pilots are told a whole number of hPa.
-    return _Weather(count, round(middle + change, 1), float(np.hypot(error, 12**-0.5)))
+    return _Weather(count, round(value, 1), float(np.hypot(error, 12**-0.5)), chance**0.5 * abs(ground_m))
 
 
 def _standard_kelvin(levels_m: np.ndarray) -> np.ndarray:
@@ -230,10 +262,8 @@ def _temperature(offsets: np.ndarray, levels_m: np.ndarray, tracks: np.ndarray, 
     layers, profile, aircraft = np.floor(levels_m / _LAYER_M), [], set[int]()
     for layer in np.unique(layers[np.isfinite(offsets)]):
         each = _ByAircraft.of(np.where(layers == layer, offsets, np.nan), np.arange(len(layers)), tracks, 3)
-        if each.agreeing(5.0) >= _FEWEST_IN_A_LAYER and (
-            mean := mean_of(each.values, each.tracks, each.rows, _MOST_KELVIN)
-        ):
-            profile.append((np.median(levels_m[each.rows]), *mean))
+        if each.agreeing(_SAME_KELVIN) >= _FEWEST_IN_A_LAYER:
+            profile.append((np.median(levels_m[each.rows]), *each.mean(_SAME_KELVIN)))
             aircraft |= set(each.tracks.tolist())
     heights, usual = np.arange(ground_m, 16_000, 100.0), levels_m[levels_m > ground_m]
     # Air that no aircraft has measured must be the lesser part of what lies under the plots.
@@ -247,4 +277,6 @@ def _temperature(offsets: np.ndarray, levels_m: np.ndarray, tracks: np.ndarray, 
     of_one = lifts.sum(axis=0)
     weights = lifts @ of_one / (of_one @ of_one)
     left_m = np.sqrt(np.mean((values @ lifts - weights @ values * of_one) ** 2))
+    # A QNH holds at its airport, whatever the air would be below that. The airport may lie as high as the radar.
+    left_m = np.hypot(left_m, max(ground_m, 0) * (weights @ values) / _standard_kelvin(heights)[0])
     return _Weather(len(aircraft), round(float(weights @ values), 1), float(weights @ errors), float(left_m))

@@ -4,18 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..model.errors import listed
+from .budget import Budget
 from .data.radar import FEWEST_PLOTS, Radar
-from .draft import Draft
 from .evidence import Errors
-from .noise import settings
 from .noise.robust import GATE, groupings, sigma_with_error
-from .noise.sigma_model import SigmaModel, axes_of, refitted, sigma_model_of, sigmas_at
+from .noise.sigma_model import SigmaModel, axes_of, refitted, sigma_model_of, sigmas_at, with_weak_signals
 from .noise.windows import Samples, Windows
-from .rates import add_rates
+from .rates import with_rates
 from .wording import TELL_TARGETS_APART, Note, Refusal, RefusedError
 
 # A wild plot makes its windows rough, so a large error in a smooth one is the radar's own heavy tail, and counts.
 _TAIL_GATE = 8.0
+_SMOOTHED = 0.5  # of the sigma that clutter shows: tracks that scatter by less have been smoothed
 
 
 class Scatter(NamedTuple):
@@ -37,18 +38,20 @@ class Scatter(NamedTuple):
     def sigmas_of(self, rows: np.ndarray) -> np.ndarray:
         """(n, channels); infinite for a channel whose noise is not known."""
         axes = axes_of(self.radar, self.radar.sensor, rows, self.radar.measured[rows])
-        return np.where(np.isnan(self.noise), np.inf, sigmas_at(self.models, axes, len(rows)))
+        return np.where(np.isnan(self.noise), np.inf, sigmas_at(self.models, axes))
 
-    def add_sigmas(self, found: Draft, weather_left_m: float | None = None) -> None:
-        radar, tracks = self.radar, len(np.unique(self.windows.tracks))
-        found.say(Note.SCATTER(tracks=tracks), Note.SCATTER_IS_BLIND())
-        found.estimates |= self.estimates
-        models = {channel.sigma_key: model for channel, model in zip(radar.channels, self.models, strict=True)}
-        add_rates(found, radar, windows=self.windows)
-        settings.keep_the_slow_part(found, radar, models)
-        settings.cover_the_weather(found, radar, weather_left_m)
-        settings.say_what_is_replaced(found, radar)
-        settings.add_tables(found, models)
+    def with_sigmas(self, found: Budget) -> Budget:
+        models = {channel.sigma_key: model for channel, model in zip(self.radar.channels, self.models, strict=True)}
+        return with_rates(found.plus(self.estimates, **models), self.radar, windows=self.windows)
+
+    def beside_clutter(self, found: Budget) -> Budget:
+        """Only for the sigmas that clutter does not show; and not if the radar has smoothed its tracks."""
+        own = self.with_sigmas(Budget(found.sensor)).estimates
+        if any(own[key][0] < _SMOOTHED * found.estimates[key][0] for key in own.keys() & found.estimates):
+            return found.said(Note.SMOOTHED())
+        lacking = {key: pair for key, pair in self.estimates.items() if key not in found.estimates}
+        note = Note.SCATTER_BESIDE_CLUTTER(names=listed(lacking, "and"), tracks=len(np.unique(self.windows.tracks)))
+        return found.plus(lacking).said(note) if lacking else found
 
 
 def scatter_of(radar: Radar) -> Scatter:
@@ -57,7 +60,7 @@ def scatter_of(radar: Radar) -> Scatter:
     rows, channels, samples = windows.middle, radar.channels, Samples(windows)
     radar.allow_for_hidden_step(samples.every[:, -1])
     groups = groupings(windows.tracks, radar.times[rows])
-    axes = axes_of(radar, radar.sensor, rows, radar.measured[windows.rows].mean(axis=1))
+    axes = axes_of(radar, radar.sensor, windows.rows, radar.measured[windows.rows].mean(axis=1), windows.rest**2)
 
     # Which windows are smooth depends on the sigmas, so those are found again until they settle.
     noise = samples.every
@@ -67,15 +70,17 @@ def scatter_of(radar: Radar) -> Scatter:
             for channel, errors in zip(channels, noise.T, strict=True)
         ]
         for _ in range(4):
-            noise = samples.smooth(sigmas_at(models, axes, len(rows)))
+            noise = samples.smooth(sigmas_at(models, axes))
             models = [refitted(*each, axes) for each in zip(channels, noise.T, models, strict=True)]
-    local = sigmas_at(models, axes, len(rows))
+    models = [with_weak_signals(*each, axes, groups) for each in zip(models, samples.every.T, strict=True)]
+    local = sigmas_at(models, axes)
+    noise = samples.smooth(local)
     gates = np.maximum(GATE * local, [1.5 * channel.step for channel in channels])
     kept = np.where(np.abs(noise) > gates * _TAIL_GATE / GATE, np.nan, noise)
 
     estimates = {
-        channel.sigma_key: sigma_with_error(errors, groups, channel.step)
-        for channel, errors in zip(channels, kept.T, strict=True)
+        channel.sigma_key: sigma_with_error(errors / model.factor_at(axes), groups, channel.step)
+        for channel, errors, model in zip(channels, kept.T, models, strict=True)
         if np.count_nonzero(np.isfinite(errors)) >= FEWEST_PLOTS // 4
     }
     own = np.array([estimates.get(channel.sigma_key, (np.nan,))[0] for channel in channels])
@@ -84,7 +89,9 @@ def scatter_of(radar: Radar) -> Scatter:
     size = np.nan_to_num(np.abs(samples.every) / gates).max(axis=1)
     outliers = (size > 1) & (size >= np.roll(size, 1)) & (size >= np.roll(size, -1))
     shown = np.where(np.isnan(own), np.nan, np.where(outliers[:, None], samples.every, kept))
-    return Scatter(radar, windows, estimates, own, models, Errors(rows, shown, shown, outliers, is_scatter=True))
+    return Scatter(
+        radar, windows, estimates, own, models, Errors(rows, windows.tracks, shown, shown, outliers, scatter_axes=axes)
+    )
 
 
 def _refuse_short_tracks(windows: Windows) -> None:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.units import ANGLE
+from .budget import Budget
 from .data.radar import FEWEST_PLOTS, Radar, reversed_in, step_of
-from .draft import Draft
 from .estimation.direct import mean_of
 from .noise.robust import GATE, groupings, robust_sigma, sigma_with_error
 from .noise.windows import Windows
@@ -26,7 +26,7 @@ class TrueRates(NamedTuple):
     rates: np.ndarray  # (n, 3): of the range, positive for a receding target, in m/s; and of the angles in °/s
 
 
-def add_rates(found: Draft, radar: Radar, truth: TrueRates | None = None, windows: Windows | None = None) -> None:
+def with_rates(found: Budget, radar: Radar, truth: TrueRates | None = None, windows: Windows | None = None) -> Budget:
     """Against the truth; or else the range rate against the slope of each track's ranges."""
     given = {name: radar.plots.quantity(f"{name}_rate") for name in ("range", "azimuth", "elevation")}
     for column, (name, rates) in enumerate(given.items()):
@@ -41,23 +41,28 @@ def add_rates(found: Draft, radar: Radar, truth: TrueRates | None = None, window
             shown = np.sum(weights * windows.about_middle(radar.measured[:, 0]), axis=1)
             rows, tracks, measured = windows.middle, windows.tracks, rates[windows.rows] @ _SLOPE_WEIGHTS
         if (known := np.isfinite(measured + shown)).sum() < FEWEST_PLOTS:
-            found.say(Note.TOO_FEW_RATES(name=key))
+            found = found.said(Note.TOO_FEW_RATES(name=key))
             continue
         measured, shown, tracks, times = measured[known], shown[known], tracks[known], radar.times[rows[known]]
-        errors = measured - shown if column else _range_rate_errors(found, measured, shown, tracks, times)
+        found, errors = (
+            (found, measured - shown)
+            if column
+            else _range_rate_errors(found, measured, shown, tracks, times, bool(truth))
+        )
         noise = _scatter(windows, rates, step_of(rates))
         if errors is not None and truth:
             # A truth's speed is noisier than its position, and that noise is not the radar's.
             whole = robust_sigma(errors, step_of(rates))
             sigma = min(whole, (noise[0] ** 2 + _slow_variance(errors, tracks)) ** 0.5) if noise else whole
-            found.estimates[key] = sigma, max(sigma / (2 * len(errors)) ** 0.5, noise[1] if noise else 0)
+            found = found.plus({key: (sigma, max(sigma / (2 * len(errors)) ** 0.5, noise[1] if noise else 0))})
         elif errors is not None and noise:
-            found.estimates[key] = noise
+            found = found.plus({key: noise})
+    return found
 
 
 def _range_rate_errors(
-    found: Draft, measured: np.ndarray, shown: np.ndarray, tracks: np.ndarray, times: np.ndarray
-) -> np.ndarray | None:
+    found: Budget, measured: np.ndarray, shown: np.ndarray, tracks: np.ndarray, times: np.ndarray, has_truth: bool
+) -> tuple[Budget, np.ndarray | None]:
     """Less the bias, and with the better sign. Both are noted. None if these are no range rates."""
     sign, bias = 1 if found.sensor.range_rate_direction == "receding" else -1, found.sensor.bias_range_rate_m_s
     errors, other = measured - bias - sign * shown, measured - bias + sign * shown
@@ -65,16 +70,15 @@ def _range_rate_errors(
     if is_reversed := theirs < _CLEARLY_SMALLER * ours:
         errors, sign = other, -sign
     if _is_another_quantity(sign * shown, errors):
-        found.say(Alert.NOT_RANGE_RATES())
-        return None
+        return found.said(Alert.NOT_RANGE_RATES()), None
     if is_reversed:
-        found.sensor = reversed_in(found.sensor, "range_rate_direction")
+        found = found._replace(sensor=reversed_in(found.sensor, "range_rate_direction"))
     elif ours > _CLEARLY_SMALLER * theirs:
-        found.say(Note.RATE_SIGN_UNSEEN())
-    if estimate := mean_of(errors, tracks, times, _BIAS_PRIOR_M_S, tolerance=0.0):
-        found.estimates["bias_range_rate_m_s"] = bias + estimate[0], estimate[1]
-        errors = errors - estimate[0]
-    return np.asarray(errors)
+        found = found.said(Note.RATE_SIGN_UNSEEN())
+    # An echo that slides along a wall changes its range at another rate than its Doppler says, so only a truth counts.
+    if has_truth and (estimate := mean_of(errors, tracks, times, _BIAS_PRIOR_M_S, tolerance=0.0)):
+        return found.plus({"bias_range_rate_m_s": (bias + estimate[0], estimate[1])}), errors - estimate[0]
+    return found, errors
 
 
 def _is_another_quantity(expected: np.ndarray, errors: np.ndarray) -> bool:

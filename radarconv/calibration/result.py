@@ -11,6 +11,8 @@ from ..model.residuals import Residuals
 from ..model.sensor import UNNAMED, Sensor, SensorId, is_unnamed
 from ..writers.sensors_file import sensor_keys, sensor_table
 
+_OF_SCATTER = " or manoeuvres", " of the scatter", " (it tests only the scatter)"
+
 
 class Proof(NamedTuple):
     """With the settings that were given, and with the fitted ones. NaN where the given sensor has no sigmas."""
@@ -33,10 +35,12 @@ class Calibration:
         outliers: How many of them were left out as outliers.
         notes: How the plots were associated, and what could not be determined.
         proof: `anees_before`, `anees_after`, `rms_before_m` and `rms_after_m`, from tracks that were held back
-            in turn; or from parts of tracks, if there are few.
+            from the biases and the sigmas in turn; or from parts of tracks, if there are few.
         residuals: What is left after the fit, as `--report` draws it.
         warnings: The notes that must not be missed.
         beyond_gate: The share of the plots, outliers included, that lie beyond the 99.9% gate of the new sigmas.
+        left_out: The share of the plots that the proof leaves out: outliers, and for scatter also manoeuvres.
+        tests_only_scatter: Whether the proof had no truth and no other radar, and so shows no bias or slow error.
 
     Examples:
         >>> plots, sensors, _ = rc.simulate()
@@ -57,6 +61,8 @@ class Calibration:
     residuals: Residuals | None = field(default=None, repr=False, compare=False)
     warnings: tuple[str, ...] = ()
     beyond_gate: float | None = None
+    left_out: float | None = None
+    tests_only_scatter: bool = False
 
     def to_toml(self, sensor_id: SensorId = UNNAMED) -> str:
         """The [[sensor]] table, under comments that give the notes and the proof."""
@@ -72,10 +78,11 @@ class Calibration:
             before = (
                 "none (no sigmas were given)" if np.isnan(self.proof.anees_before) else f"{self.proof.anees_before:.2f}"
             )
+            turns, scope, blind = _OF_SCATTER if self.tests_only_scatter else ("", "", "")
             lines += [
-                "On plots that the fit had not seen, without the outliers:",
-                f"  ANEES: before {before}, after {self.proof.anees_after:.2f}",
-                f"  RMS error: before {self.proof.rms_before_m:.1f} m, after {self.proof.rms_after_m:.1f} m",
+                f"On plots that the fit had not seen, without the {self.left_out or 0:.1%} that are outliers{turns}:",
+                f"  ANEES{scope}: before {before}, after {self.proof.anees_after:.2f}{blind}",
+                f"  RMS error{scope}: before {self.proof.rms_before_m:.1f} m, after {self.proof.rms_after_m:.1f} m",
             ]
         if self.beyond_gate is not None:
             lines.append(f"With the outliers, {self.beyond_gate:.1%} of the plots lie beyond the 99.9% gate.")

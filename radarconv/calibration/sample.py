@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ..ingest.plots import Plots
 from ..ingest.stream import PlotStream
 from ..model.days import DAY_S, LONGEST_GAP_S
 from ..model.earth import WGS84
-from ..model.errors import RadarconvError, warn
+from ..model.errors import RadarconvError, listed, warn
 from ..model.sensor import SensorId, Sensors, by_id
 from ..navigation.fleet import Fleet
 from ..readers.recording import Recording
@@ -20,19 +21,19 @@ from ..tables.spans import Span, beside
 from ..tables.times import Times
 from .against_truth import against_truth
 from .between_radars import UnsharedError, between_radars
+from .budget import Budget
 from .data.identities import NO_ID, tracks_of
 from .data.radar import FEWEST_PLOTS, Radar
 from .data.sampling import Thinning, plot_columns
 from .data.trajectories import Trajectories
 from .data.truth_columns import truth_columns, unread_dates
-from .draft import Draft
 from .evidence import finished, judged
-from .from_clutter import add_clutter, may_see_clutter
-from .from_registers import add_azimuth_bias, add_weather
+from .from_clutter import from_clutter, may_see_clutter
+from .from_registers import with_azimuth_bias, with_weather
 from .from_scatter import scatter_of
-from .noise.settings import add_tables, say_what_is_replaced
 from .options import FitOptions
 from .result import Calibration
+from .sigmas import with_sigmas
 from .wording import Finding, Note, Refusal, RefusedError
 
 
@@ -155,26 +156,25 @@ def _gathered(
 
 
 def _alone(radar: Radar) -> Calibration:
-    """From the recording itself: the scatter of its tracks, their Mode S registers, and clutter."""
-    found, scatter, clutter = Draft(radar.sensor), None, None
-    sees_clutter = may_see_clutter(radar)
+    """From the recording itself: clutter, the scatter of its tracks, and their Mode S registers."""
+    found, scatter, clutter, refusal = Budget(radar.sensor), None, None, None
     try:
         scatter = scatter_of(radar)
-    except RefusedError:
-        if not sees_clutter:
-            raise
-    try:
-        clutter = add_clutter(found, radar) if sees_clutter else None
     except RefusedError as error:
-        if not scatter:
-            raise
-        found.say(Note.NO_CLUTTER(why=error))
-    if clutter and not (scatter and scatter.windows.has_identities):
-        say_what_is_replaced(found, radar)
-        add_tables(found, {})
-        return finished(found, radar, clutter)
-    assert scatter
-    weather_left_m = add_weather(found, radar)
-    add_azimuth_bias(found, radar, scatter.windows)
-    scatter.add_sigmas(found, weather_left_m)
-    return judged(found, radar, scatter.errors)
+        refusal = error
+    try:
+        found, clutter = from_clutter(radar) if may_see_clutter(radar) else (found, None)
+    except RefusedError as error:
+        found, refusal = found.said(Note.NO_CLUTTER(why=error)), error
+    if clutter:
+        if scatter and scatter.windows.has_identities:
+            found = scatter.beside_clutter(found)
+        if stay := [channel.sigma_key for channel in radar.channels if channel.sigma_key not in found.estimates]:
+            found = found.said(Note.STAYS(names=listed(stay, "and")))
+        return finished(with_sigmas(found, radar), radar, clutter)
+    if not scatter:
+        raise cast(RefusedError, refusal)
+    found, weather_left_m = with_weather(found, radar)
+    found = with_azimuth_bias(found, radar, scatter.windows)
+    found = found.said(Note.SCATTER(tracks=len(np.unique(scatter.windows.tracks))), Note.SCATTER_IS_BLIND())
+    return judged(with_sigmas(scatter.with_sigmas(found), radar, weather_left_m=weather_left_m), radar, scatter.errors)

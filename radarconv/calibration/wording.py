@@ -5,6 +5,13 @@ from typing import NamedTuple
 
 from ..model.errors import RadarconvError
 
+_SPEEDS = "its range rates reach {rate:.1f} m/s, and the platform's speed {speed:.1f} m/s. "
+_OF_CLUTTER = (
+    "The candidates are range rates that fold, which clutter cannot use; their unit and sign; the mount's yaw; the "
+    "platform's velocity; and the clocks."
+)
+_BY_A_TABLE = "in its [[navigation]] table, on top of any that it has. The sigmas hold once that is done."
+
 
 class Say(Enum):
     """Each sentence, with its facts in braces."""
@@ -44,7 +51,7 @@ class Note(Say):
     PLACED = "{how}."
     POOR_TRUTH = "The truth does not claim an accuracy of {metres:g} m. It was used all the same."
     LEFT_OUT = "{reports:,} reports of the truth were left out, as {why}."
-    TABLE = "{name} varies with the {axis}: a table fits tracks that were left out clearly better than a constant."
+    TABLE = "{name} varies with the {axis}: a table fits the plots clearly better than a constant."
     TABLE_REPLACED = "The table that was given for {name} is replaced."
     WEATHER_COVERED = (
         "The flight levels scatter by {scatter:.1f} m, but the weather moves them all alike, by about {weather:.0f} m. "
@@ -63,20 +70,27 @@ class Note(Say):
     RATE_SIGN_UNSEEN = "The targets move too little in range to show the sign of the range rate."
     COURSES = (
         "bias_azimuth_deg comes from the radar's courses of {aircraft} aircraft in straight flight, less the true "
-        "tracks that they report."
+        "tracks that they report. A range bias and the registers' age count as unknown. Tracks from magnetic north "
+        "would look the same."
     )
     NEEDS_A_SITE = "bias_azimuth_deg is not fitted from the reported tracks, as that needs a fixed site. Give one."
-    QNH = "qnh_hpa is what {aircraft} low aircraft report as their altimeter setting."
+    QNH = "qnh_hpa is what {aircraft} low aircraft report as their altimeter setting, if that is a QNH."
     TEMPERATURE = (
         "temperature_offset_k comes from the airspeeds and Mach numbers of {aircraft} aircraft. One offset for all "
-        "heights leaves an error of about {left:.0f} m."
+        "heights, from sea level and not from the airport's, leaves an error of about {left:.0f} m."
     )
     WEATHER_PERIODS = "{name} changes during the recording, so it is written with {periods} later periods."
     TOO_FEW_AIRCRAFT = (
         "{name} is not applied: too few aircraft ({aircraft}) give reports that agree. {needed} are needed."
     )
     CLUTTER = (
-        "The mount's yaw and the sigmas come from the range rates of what is at rest: {share:.0%} of {plots:,} plots."
+        "The mount's yaw and the sigmas come from the range rates of what is at rest: {share:.0%} of {plots:,} plots. "
+        "Side slip, a drift of the clutter, and the delay and the gain of the platform's velocity count as unknown."
+    )
+    DIRECTION_UNTESTED = "azimuth_direction is taken as given, as the platform turns too little to test it."
+    SMOOTHED = "Its tracks scatter far less than its clutter does, so the radar has smoothed them. They give no sigma."
+    SCATTER_BESIDE_CLUTTER = (
+        "The scatter of {tracks} tracks gives {names}, which may be too narrow if they are smoothed."
     )
     NO_CLUTTER = "The mount's yaw is not fitted: {why}"
     STAYS = "{names} cannot be found from clutter here. Any that was given stays."
@@ -118,8 +132,31 @@ class Alert(Say):
     WEATHER_PERIODS = "{name} changes during the recording, so {periods} periods replace the value that was given."
     FAR_YAW = (
         "{name} is {turn:.0f}° from what was given. A mirrored azimuth, or range rates of the other sign, can look the "
-        "same. Check azimuth_direction and range_rate_direction."
+        "same, and so can rates that fold. Check azimuth_direction and range_rate_direction."
     )
+    DRIFT = (
+        "{name} is known only to {error:.1f}°, as a current, a crowd that crosses or side slip would look the same. "
+        "Record turns both ways, and changes of speed."
+    )
+    LOG_DELAY = (
+        "The log's stamps are late by {seconds:.3f} ± {error:.1g} s. Give delay_s = {seconds:.3f} " + _BY_A_TABLE
+    )
+    VELOCITY_DELAY = "The platform's velocity is late by {seconds:.3f} ± {error:.1g} s. Correct the site_* columns."
+    LOG_SPEED_GAIN = "The log's speed is off by {gain:+.1%} ± {error:.1%}. Give speed_gain = {gain:.3f} " + _BY_A_TABLE
+    SPEED_GAIN = "The platform's speed is {gain:+.1%} ± {error:.1%} off that of the clutter. Check the units of both."
+    MAGNETIC = (
+        "The courses are turned by {turn:.1f}°, which bias_azimuth_deg has absorbed. That is wrong if the reported "
+        "tracks count from magnetic north, as a heading does. Check that column."
+    )
+    QFE = (
+        "qnh_hpa is not applied. Low aircraft have set {value:.0f} hPa, which at this height is likelier a QFE. The "
+        "QNH would then be about {qnh:.0f} hPa. Give the true one."
+    )
+    STAND_IN = (
+        "{name} was not given and cannot be found here, so it is a cautious {value:g}, for {share:.0%} of a usual "
+        "range. Replace it with the radar's own."
+    )
+    NOT_CONVERTED = "convert will refuse these plots with this sensor: {why}"
     TILT = "The antenna seems tilted, with {settings}. Give those, or pass --fit-tilt."
     REFRACTION = "The elevations show refraction. Give surface_refractivity = 313, or k_factor = 1.333."
     GROUND_RANGE = "The ranges seem to be ground ranges. radarconv needs slant ranges: convert them first."
@@ -146,6 +183,15 @@ class Alert(Say):
         "sigma_range_rate_m_s is not fitted: the range rates do not follow the ranges. Check their unit, and whether "
         "they fold."
     )
+
+
+class Seen(Say):
+    """What a refusal says before any cause."""
+
+    PLOTS = "its {plots:,} usable plots run {span}."
+    TRUTH = "The truth runs {span}: {usable:,} usable reports of {reports:,}, on {tracks}, beside {covered:,} plots."
+    GAP = "It has a gap {span}, in which {plots:,} plots lie."
+    NEAREST = "It comes within {nearest:,.0f} m of the radar, whose plots reach {farthest:,.0f} m."
 
 
 class Refusal(Say):
@@ -208,13 +254,17 @@ class Refusal(Say):
         "--truth-column target=id."
     )
     SPARSE_TRUTH = (
-        "the truth has no target with two usable reports within {gap:g} s of each other. Give a longer or a denser "
-        "one, or raise --max-gap-s."
+        "among the truth's {reports:,} reports with a time and a place, no target has two usable ones within {gap:g} s "
+        "of each other. Give a longer or a denser one, or raise --max-gap-s."
     )
-    NO_SHARED_TIME = (
-        "the time is to blame: only {covered} plots fall within the truth's time span, and {needed} are needed. The "
-        "plots run {plots} and the truth {truth}. Check that both use one clock, and that the truth has a point at "
-        "least every {gap:g} s."
+    NO_SHARED_TIME = "the time is to blame: the two hardly overlap. Check that they use one clock, and are of one run."
+    IN_GAPS = (
+        "the truth has too few reports at the plots' times. Give one that was recorded then; or raise --max-gap-s from "
+        "{gap:g}, if it is only sparse."
+    )
+    OUT_OF_REACH = (
+        "the truth's targets never come within the plots' ranges. Give a truth of targets that the radar saw; or, if "
+        "these are, check the site and the unit of the ranges."
     )
     DAYS_WITHOUT_A_DATE = (
         "the plots' times start again at midnight and cover more than a day, so a period could not say which day it is "
@@ -243,10 +293,8 @@ class Refusal(Say):
         "shows a mount's yaw "
         "only in motion, so record while it moves."
     )
-    NO_CLUTTER = (
-        "no more plots have the range rate of something at rest than would by chance. Check the unit of the range "
-        "rates, the platform's velocity and the clocks."
-    )
+    NO_CLUTTER = _SPEEDS + "No more plots seem at rest than would by chance. " + _OF_CLUTTER
+    FAR_YAW = _SPEEDS + "They fit what is at rest only roughly, and with {name} {turn:.0f}° off. " + _OF_CLUTTER
 
 
 class Finding(NamedTuple):
@@ -260,9 +308,10 @@ class Finding(NamedTuple):
 class RefusedError(RadarconvError):
     """A set-up that cannot be calibrated. `conventions` are those that it also needs."""
 
-    def __init__(self, finding: Finding | str, conventions: dict[str, str] | None = None) -> None:
+    def __init__(self, finding: Finding | str, conventions: dict[str, str] | None = None, seen: str = "") -> None:
         also = " and ".join(f'{name} = "{value}"' for name, value in (conventions or {}).items())
-        super().__init__(f"{finding} Also give {also}." if also else str(finding))
+        text = f"{finding} Also give {also}." if also else str(finding)
+        super().__init__(f"{seen} It is refused, as {text}" if seen else text)
 
 
 CONVENTION_MEANINGS = {

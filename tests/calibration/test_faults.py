@@ -1,4 +1,4 @@
-"""A calibration is right on fresh traffic, or warns, or is refused with no false cause."""
+"""Each fault has its one outcome: a calibration that is right on fresh traffic, or its own warning or refusal."""
 
 import numpy as np
 import pymap3d
@@ -6,16 +6,16 @@ import pytest
 
 import radarconv as rc
 from radarconv.calibration.data import sampling
-from tests.studies.faults import FAULTS, RUNS, SOUND, Radar, calibrated, outcome
+from tests.studies import sound
+from tests.studies.faults import FAULTS, RUNS, Radar, calibrated, expected, outcome
 from tests.support.traffic import SITES, Traffic, together
 
 
 @pytest.mark.parametrize(("mode", "fault"), [(("truth", "two radars")[i % 2], fault) for i, fault in enumerate(FAULTS)])
 def test_a_fault_is_fitted_or_told(mode, fault):
     """The whole study, with every fault in every mode, runs in CI."""
-    assert outcome("two radars" if fault == "one mast" else mode, fault, 100) in (
-        ["right"] if fault in SOUND[:2] else ["right", "warned", "refused"]
-    )
+    mode = "two radars" if fault == "one mast" else mode
+    assert outcome(mode, fault, 100) == expected(mode, fault)[0]
 
 
 def test_a_step_is_a_period_in_utc_if_the_plots_have_dates():
@@ -84,7 +84,19 @@ def test_the_error_in_metres_is_right_overhead():
 @pytest.mark.slow
 @pytest.mark.parametrize(("mode", "fault"), [run for run in RUNS if run[0] != "three radars"])
 def test_every_fault_in_both_modes(mode, fault):
-    assert outcome(mode, fault, 0) in ("right", "warned", "refused")
+    assert outcome(mode, fault, 0) == expected(mode, fault)[0]
+
+
+@pytest.mark.slow
+@pytest.mark.xfail(strict=True, reason="between two radars, a sector that few tracks cross can pass in silence")
+@pytest.mark.parametrize("seed", [2, 3])
+def test_a_reflecting_sector_is_told_on_other_traffic_too(seed):
+    assert outcome("two radars", "a reflecting sector", seed) == "warned"
+
+
+@pytest.mark.slow
+def test_few_sound_set_ups_draw_a_warning():
+    assert sum(bool(sound.run(seed)[0]) for seed in range(120, 150)) <= 2
 
 
 def test_a_site_is_fitted_although_the_plots_bring_a_heading():
@@ -109,3 +121,58 @@ def test_a_given_sensors_tables_count_in_its_anees():
     given = rc.Sensor(SITES["a"], sigma_range_m=1, sigma_azimuth_deg=0.06, sigma_altitude_m=15, sigma_tables=[table])
     found = rc.calibrate(traffic.plots(errors={}, offset_m=0), given, traffic.truth())
     assert found.proof.anees_before == pytest.approx(1, abs=0.1) and found.beyond_gate == pytest.approx(0.05, abs=0.015)
+
+
+def test_the_proof_holds_the_sigmas_out_and_says_what_it_leaves_out():
+    """One flight of five has five times the noise. A sigma that has not seen it is far too narrow for it."""
+    traffic = Traffic(7, flights=5)
+    plots = traffic.plots(errors={}, wild=0.04, offset_m=0)
+    plots["range_m"] += traffic.random.normal(0, 60 * (plots["address"] == 0xA00002))
+    found = rc.calibrate(plots, rc.Sensor(SITES["a"]), traffic.truth())
+    assert found.proof.anees_after > 1.25
+    assert found.left_out == found.outliers / found.plots == pytest.approx(0.04, abs=0.02)
+    assert f"without the {found.left_out:.1%} that are outliers:" in found.to_toml()
+    (line,) = (one for one in rc.calibrate(plots, rc.Sensor(SITES["a"])).to_toml().splitlines() if "ANEES" in one)
+    assert "tests only the scatter" in line
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda t: t | {"lat_deg": 1e7 * t["lat_deg"]}, "latitudes lie beyond 90°, such as 4.*1e-7°"),
+        (lambda t: t | {"lat_deg": 1e6 * t["lat_deg"], "lon_deg": 1e6 * t["lon_deg"]}, "latitudes lie beyond 90°"),
+        (lambda t: t | {"lat_deg": -t["lat_deg"]}, "comes within 8,.* never come within the plots' ranges"),
+        (lambda t: t | {"time_s": t["time_s"] + 7777, "address": 1}, "beside 0 plots.* hardly overlap"),
+        (
+            lambda t: (
+                t | {"time_s": t["time_s"] + np.where(t["address"] % 2, 7777, -7777), "address": t["address"] + 99}
+            ),
+            r"beside 0 plots. It has a gap from .* in which 236 plots lie.* too few reports at the plots' times",
+        ),
+    ],
+)
+def test_a_refusal_says_first_what_was_seen(change, words):
+    traffic = Traffic(8, flights=4)
+    with pytest.raises(rc.RadarconvError, match=words) as refusal:
+        rc.calibrate(traffic.plots(), rc.Sensor(SITES["a"]), change(traffic.truth()))
+    assert "Also give" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(("size_m", "passes_at_m"), [(80, 500), (150, 900)])
+def test_a_large_vessel_close_by_does_not_outweigh_those_at_anchor(size_m, passes_at_m):
+    """Its echo lies aft of its antenna, and wanders. The others report every three minutes."""
+    random, times, reported = np.random.default_rng(0), np.arange(0, 720, 2.5), np.arange(-90, 900, 180.0)
+    paths = [lambda t: passes_at_m + 4j * (t - 360), *(lambda t, z=z: z + 0 * t for z in (6e3j, -5e3, 3e3 - 5e3j))]
+    plots, truths = [], []
+    for target, path in enumerate(paths):
+        at = times[:: 4 if target else 1]
+        echo = path(at) + (0 if target else size_m * (-0.7j + 0.5 * random.normal(size=(len(at), 2)) @ [1, 1j]))
+        seen = {"range_m": random.normal(abs(echo), 15), "azimuth_deg": random.normal(92 - np.angle(echo, deg=True), 1)}
+        plots.append(seen | {"time_s": at, "target": np.full(len(at), target)})
+        at = reported if target else np.arange(-10, 730, 5.0)
+        lat, lon, _ = pymap3d.enu2geodetic(path(at).real, path(at).imag, 0, 45, 10, 100)
+        truths.append({"time_s": at, "lat_deg": lat, "lon_deg": lon, "target": np.full(len(at), target)})
+    found = rc.calibrate(together(*plots), rc.Sensor(SITES["a"], planar=True), together(*truths))
+    assert found.plots == 288 + 3 * 72
+    assert found.sensor.bias_azimuth_deg == pytest.approx(2, abs=0.5)
+    assert found.sensor.sigma_azimuth_deg == pytest.approx(1, abs=0.4)

@@ -1,4 +1,4 @@
-"""Calibration with no truth, from simulated Mode S registers and simulated clutter."""
+"""Calibration with no truth, from simulated Mode S registers."""
 
 import numpy as np
 import pymap3d
@@ -10,15 +10,15 @@ from tests.support.traffic import SITES, Traffic
 RADAR = rc.Sensor(SITES["a"])
 
 
-def mode_s(flights=90, hours=1, qnh_hpa=1002.0):
-    """8 K above the standard. One aircraft in ten reports nonsense, and every register is a scan old."""
+def mode_s(flights=90, hours=1, qnh_hpa=1002.0, warmer_k=8):
+    """One aircraft in ten reports nonsense, and every register is a scan old."""
     traffic = Traffic(0, flights=flights)
     traffic._heights[::4], traffic._climbs[::4] = 1200, 0
     plots = traffic.plots(errors={"bias_azimuth_deg": 0.7}, wild=0.01)
     flight, random = plots["address"] - 0xA00000, traffic.random
     since, is_mad = plots["time_s"] - traffic.starts[flight] - 4, flight % 10 == 1
     (lat, lon, height), later = traffic.places(flight, since), traffic.places(flight, since + 0.1)
-    kelvin, hour = 288.15 - 0.0065 * np.minimum(height, 11e3) + 8, flight // 4 % hours
+    kelvin, hour = 288.15 - 0.0065 * np.minimum(height, 11e3) + warmer_k, flight // 4 % hours
     return {name: plots[name] for name in ("address", "range_m", "azimuth_deg")} | {
         "time_s": plots["time_s"] + 3900 * hour,
         "flight_level": np.rint(height / 7.62) / 4,
@@ -56,37 +56,87 @@ def test_a_given_setting_is_replaced_only_aloud():
     assert (found.qnh_hpa, found.bias_azimuth_deg) == (1002, 0.701)
 
 
-def clutter(speed_m_s, moving=0.4, yaw_deg=33.0):
-    """A car that drives north. Half of what moves drives as it does, and so is nearly at rest against the car."""
-    random, count = np.random.default_rng(1), 6000
-    azimuth, times = random.uniform(-60, 60, count), np.sort(random.uniform(0, 20, count))
-    own = np.where(random.random(count) < moving, random.choice([1, -1], count) * random.normal(12, 3, count), 0)
+def test_a_radar_without_a_site_is_told_what_the_registers_need():
+    assert any("needs a fixed site" in note for note in rc.calibrate(mode_s(flights=20), rc.Sensor()).notes)
+
+
+def airways(courses_deg, aside_m, range_bias_m=0.0, turn_deg_s=0.0, age_s=0.0, variation_deg=0.0):
+    """24 aircraft that fly these courses past a radar with an azimuth bias of 0.2°."""
+    random, (flight, scan) = np.random.default_rng(0), np.divmod(np.arange(24 * 60), 60)
+    first = np.radians(np.resize(courses_deg, 24))[flight]
+
+    def place(t):
+        course = np.exp(1j * (first + np.radians(turn_deg_s) * t / 2))
+        point = np.exp(1j * first) * (-60e3 + 1j * (aside_m + 40 * flight)) + 200 * t * course
+        return pymap3d.enu2geodetic(point.imag, point.real, 8e3, 45, 10, 100)
+
+    azimuth, _, distance = pymap3d.geodetic2aer(*place(4.0 * scan), 45, 10, 100)
     return {
-        "time_s": times,
-        "range_m": random.uniform(5, 80, count),
-        "azimuth_deg": azimuth + random.normal(0, 0.8, count),
-        "range_rate_m_s": (own - speed_m_s) * np.cos(np.radians(azimuth + yaw_deg)) + random.normal(0, 0.05, count),
-        "site_lat_deg": 45 + speed_m_s * times / 111e3,
-        "site_lon_deg": 10.0,
-        "site_height_m": 0.0,
-        "site_heading_deg": 0.0,
-        "site_velocity_forward_m_s": speed_m_s,
+        "time_s": 4.0 * scan + 50 * flight,
+        "address": flight,
+        "range_m": random.normal(distance + range_bias_m, 8),
+        "azimuth_deg": random.normal(azimuth + 0.2, 0.02),
+        "altitude_m": place(4.0 * scan)[2],
+        "reported_track_deg": pymap3d.geodetic2aer(*place(4 * scan - age_s + 0.1), *place(4 * scan - age_s - 0.1))[0]
+        - variation_deg,
     }
 
 
-@pytest.mark.parametrize("moving", [0.35, 0.5])
-def test_clutter_gives_the_yaw_and_two_sigmas(moving):
-    found = rc.calibrate(clutter(14.0, moving), rc.Sensor(planar=True, mount_yaw_deg=28, sigma_range_m=0.2))
-    assert found.sensor.mount_yaw_deg == pytest.approx(33, abs=0.1) and found.sensor.sigma_range_m == 0.2
-    assert (found.sensor.sigma_range_rate_m_s, found.sensor.sigma_azimuth_deg) == pytest.approx((0.05, 0.8), rel=0.15)
-    assert any("sigma_range_m cannot be found" in note for note in found.notes)
+@pytest.mark.parametrize(
+    "scene",
+    [
+        {"courses_deg": 90, "aside_m": 30e3, "range_bias_m": 500},
+        {"courses_deg": [10, 190], "aside_m": -20e3, "range_bias_m": -900},
+        {"courses_deg": np.arange(0, 360, 15), "aside_m": 30e3, "turn_deg_s": 0.04, "age_s": 8},
+        {"courses_deg": np.arange(0, 360, 15), "aside_m": 30e3, "turn_deg_s": -0.02, "age_s": 15},
+    ],
+    ids=["one airway", "both ways", "stale registers", "staler ones"],
+)
+def test_what_the_courses_cannot_see_is_in_the_standard_error(scene):
+    found = rc.calibrate(airways(**scene), RADAR)
+    assert abs(found.sensor.bias_azimuth_deg - 0.2) < 2 * found.standard_errors["bias_azimuth_deg"] < 2
 
 
-@pytest.mark.parametrize(("plots", "words"), [(clutter(0.2), "hardly moves"), (clutter(14.0, moving=1), "by chance")])
-def test_clutter_needs_motion_and_something_at_rest(plots, words):
-    with pytest.raises(rc.RadarconvError, match=words):
-        rc.calibrate(plots, rc.Sensor(planar=True, mount_yaw_deg=28))
+@pytest.mark.parametrize("variation_deg", [3, -6])
+def test_a_turn_that_may_be_a_magnetic_variation_is_told(variation_deg):
+    with pytest.warns(UserWarning, match="wrong if the reported tracks count from magnetic north"):
+        rc.calibrate(airways(np.arange(0, 360, 15), 30e3, variation_deg=variation_deg), RADAR)
 
 
-def test_a_radar_without_a_site_is_told_what_the_registers_need():
-    assert any("needs a fixed site" in note for note in rc.calibrate(mode_s(flights=20), rc.Sensor()).notes)
+@pytest.mark.parametrize("standard_hpa", [1013.2, 1013.0])
+def test_the_standard_setting_says_nothing_of_the_weather(standard_hpa):
+    found = rc.calibrate(mode_s(qnh_hpa=standard_hpa), RADAR).sensor
+    assert found.qnh_hpa is None and found.sigma_altitude_m > 100
+
+
+@pytest.mark.parametrize(("height_m", "set_hpa"), [(270, 974), (600, 945)])
+def test_a_likely_qfe_is_not_taken_for_a_qnh(height_m, set_hpa):
+    with pytest.warns(UserWarning, match=f"have set {set_hpa} hPa, which at this height is likelier a QFE"):
+        found = rc.calibrate(mode_s(qnh_hpa=set_hpa), rc.Sensor(rc.Site(45, 10, height_m))).sensor
+    assert found.qnh_hpa is None and found.sigma_altitude_m > 100
+
+
+def test_a_high_airports_qnh_leaves_the_heights_uncertain():
+    low, high = (rc.calibrate(mode_s(warmer_k=25), rc.Sensor(rc.Site(45, 10, h))).sensor for h in (0, 1100))
+    assert low.qnh_hpa == high.qnh_hpa == 1002
+    assert high.sigma_altitude_m > 1100 * 25 / 288 > low.sigma_altitude_m
+
+
+@pytest.mark.parametrize("warmer_k", [0, 0.3, -15])
+def test_the_temperature_is_found_on_a_standard_day_too(warmer_k):
+    assert rc.calibrate(mode_s(warmer_k=warmer_k), RADAR).sensor.temperature_offset_k == pytest.approx(
+        warmer_k, abs=0.5
+    )
+
+
+def test_weak_replies_get_a_factor_on_a_table():
+    traffic = Traffic(1, flights=120)
+    plots = traffic.plots(errors={}, wild=0)
+    amplitudes = plots["amplitude_dbm"] = np.rint(-45 - traffic.random.exponential(8, len(plots["time_s"])))
+    sigmas = 0.06 * (1 + plots["range_m"] / 6e4) * np.interp(amplitudes, [-80, -65], [4, 1])
+    plots["azimuth_deg"] += traffic.random.normal(0, np.sqrt(sigmas**2 - 0.06**2))
+    m = rc.convert(plots, rc.calibrate(plots, RADAR).sensor, frame="enu", method="linear")
+    across = m.position[:, [1, 0]] * [1, -1] / np.sum(m.position[:, :2] ** 2, axis=1, keepdims=True)
+    ratios = np.degrees(np.sqrt(np.einsum("ni,nij,nj->n", across, m.covariance[:, :2, :2], across))) / sigmas
+    for rows in (amplitudes < -75, amplitudes > -60):
+        assert np.median(ratios[rows]) == pytest.approx(1, abs=0.3)

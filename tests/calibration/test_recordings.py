@@ -1,9 +1,9 @@
 """Calibration on real recordings."""
 
+import re
 import tomllib
 
 import numpy as np
-import pymap3d
 import pytest
 
 import radarconv as rc
@@ -29,7 +29,7 @@ def test_half_of_the_aircraft_calibrate_the_others(recordings):
 
 def test_an_hours_scatter_holds_across_the_sky(recordings):
     everywhere, high_up, *_ = mean_nis(recordings / "barcelona")
-    assert 0.6 < everywhere < 2 and high_up < 3
+    assert 0.6 < everywhere < 1.6 and high_up < 3
 
 
 def test_one_command_finds_the_panel_radars_mirrored_azimuth(recordings):
@@ -41,35 +41,36 @@ def test_one_command_finds_the_panel_radars_mirrored_azimuth(recordings):
     assert (sensor["sigma_azimuth_deg"], sensor["bias_time_s"]) == pytest.approx((0.28, -1.0), rel=0.1)
 
 
-def ship(recordings, run, reach_m):
-    """Its calibration, and for each vessel how far clockwise of it the plots at its range lie, by pymap3d."""
+@pytest.mark.parametrize(("run", "bias_deg"), [("01_001", -3.5), ("01_005", 2.2)])
+def test_a_ship_among_fixed_echoes_has_the_recordings_known_bias(recordings, run, bias_deg):
     plots, log, ais = (rc.read(recordings / "ship" / f"{run}-{part}.csv") for part in ("plots", "navigation", "ais"))
-
-    def seen(places, times):
-        own = [np.interp(times, log["time_s"], log[name]) for name in ("lat_deg", "lon_deg")]
-        return pymap3d.geodetic2aer(*places, 0, *own, 0)
-
-    ais = ais[seen((ais["lat_deg"], ais["lon_deg"]), ais["time_s"])[2] < reach_m]
-    turns = {}
-    for target in np.unique(ais["target"]):
-        its = ais[ais["target"] == target]
-        places = [
-            np.interp(plots["time_s"], its["time_s"], its[name], np.nan, np.nan) for name in ("lat_deg", "lon_deg")
-        ]
-        azimuth, _, distance = seen(places, plots["time_s"])
-        turn = (np.degrees(plots["azimuth_rad"]) - azimuth + 180) % 360 - 180
-        near = (np.abs(turn) < 8) & (np.abs(plots["range_m"] - distance) < 60)
-        if near.sum() >= 15 and np.ptp(distance[near]) > 700 and np.median(distance[near]) > 5000 * (run == "01_005"):
-            turns[target] = np.median(turn[near])
-    return rc.calibrate(plots, rc.Sensor(planar=True), ais, navigation=rc.Navigation(log)), list(turns.values())
+    found = rc.calibrate(plots, rc.Sensor(planar=True, azimuth_from="north"), ais, navigation=rc.Navigation(log)).sensor
+    assert found.azimuth_direction == "clockwise" and abs(found.bias_range_m) < 40 and not found.bias_time_s
+    assert found.bias_azimuth_deg == pytest.approx(bias_deg, abs=0.5)
+    assert 0.9 < found.sigma_azimuth_deg < 2.5
 
 
-@pytest.mark.parametrize("reach_m", [np.inf, 7400])
-@pytest.mark.parametrize("run", ["01_001", "01_005"])
-def test_a_ship_among_fixed_echoes_agrees_with_the_vessels_that_move(recordings, run, reach_m):
-    found, turns = ship(recordings, run, reach_m)
-    assert found.sensor.azimuth_direction == "clockwise" and abs(found.sensor.bias_range_m) < 40
-    assert abs(found.sensor.bias_azimuth_deg - np.median(turns)) < 3 * found.standard_errors["bias_azimuth_deg"] < 4
+@pytest.mark.parametrize(
+    ("folder", "truth", "words"),
+    [("other-aircraft", "truth.csv", "never come within"), ("truth-with-a-gap", "truth.gpx", "It has a gap from")],
+)
+def test_a_truth_that_the_panel_radar_did_not_see_is_refused_for_that(recordings, folder, truth, words):
+    done = command("calibrate", "plots.csv", "--sensors=s.toml", f"--truth={truth}", cwd=recordings / "alaska" / folder)
+    assert done.returncode and words in done.stderr and "azimuth_direction" not in done.stderr
+
+
+@pytest.mark.parametrize("direction", ["counterclockwise", "clockwise"])
+def test_a_front_radars_own_tracks_do_not_overrule_its_clutter(recordings, direction):
+    folder = recordings / "delphi"
+    plots, logs = rc.read(folder / "plots.parquet"), [rc.Navigation(folder / n) for n in ("place.csv", "heading.csv")]
+    (given,) = rc.load_sensors(folder / "sensors.toml").values()
+    found = rc.calibrate(plots, given.replace(azimuth_direction=direction), navigation=logs).sensor
+    assert (found.azimuth_direction, found.bias_range_rate_m_s, found.sigma_range_m) == ("counterclockwise", 0, 0.3)
+    assert found.mount_yaw_deg == pytest.approx(2, abs=0.5)
+    rates = rc.convert(
+        plots[plots["track_status"] > 0], found, navigation=logs, ground_range_rate=True
+    ).ground_range_rate
+    assert np.mean(np.abs(rates) < 0.3) > 0.75
 
 
 def test_a_drones_short_flight_keeps_the_site_and_suits_its_hover(recordings):
@@ -119,7 +120,8 @@ def test_clutter_gives_a_cars_four_yaws(recordings, tmp_path, turn_deg):
     )
     (tmp_path / "s.toml").write_text(done.stdout)
     yaws = [-sensor.mount_yaw_deg for sensor in rc.load_sensors(tmp_path / "s.toml").values()]
-    assert yaws == pytest.approx(np.degrees(CAR_MOUNTS)[:, 2], abs=0.7), done.stderr
+    assert yaws == pytest.approx(np.degrees(CAR_MOUNTS)[:, 2], abs=0.2), done.stderr
+    assert [float(x) for x in re.findall(r"delay_s = (\S+)", done.stderr)] == pytest.approx([-0.12] * 4, abs=0.03)
 
 
 def test_a_boats_log_gives_its_vessels_and_not_itself(recordings):
@@ -139,3 +141,14 @@ def test_a_ship_calibrates_from_its_three_files_and_shows_its_path(recordings, t
     assert sensor.bias_azimuth_deg == pytest.approx(-3.5, abs=0.5)
     command("convert", *files, "-o", tmp_path / "out.parquet", cwd=recordings / "ship")
     assert "the platform's path" in [text.get_text() for text in rc.plot(tmp_path / "out.parquet").legends[0].texts]
+
+
+def test_the_cars_file_converts_although_no_sigma_was_given(recordings, tmp_path):
+    path, flags = car_sensors(tmp_path / "s.toml"), ["--navigation=odometry.csv", "--navigation-axes=ros"]
+    path.write_text(re.sub(r"(?m)^sigma.*$", "", path.read_text()))
+    path.write_text(
+        command("calibrate", "detections.parquet", *flags, "--sensors", path, cwd=recordings / "car").stdout
+    )
+    flags += ["--frame=enu", "--state=doppler", "-o", tmp_path / "o.parquet"]
+    done = command("convert", "detections.parquet", *flags, "--sensors", path, cwd=recordings / "car")
+    assert "145,748 converted" in done.stdout

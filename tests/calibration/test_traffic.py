@@ -148,7 +148,7 @@ def test_a_tilt_is_found():
         ("the time is to blame", lambda truth: truth | {"time_s": truth["time_s"] + 7200}),
         (
             "hardly any address in common",
-            lambda truth: truth | {"address": truth["address"] + 999, "lat_deg": truth["lat_deg"] + 4},
+            lambda truth: truth | {"address": truth["address"] + 999, "lat_deg": truth["lat_deg"][::-1]},
         ),
         (
             "the identity is to blame",
@@ -156,7 +156,7 @@ def test_a_tilt_is_found():
         ),
         (
             "than would by chance. Check the site",
-            lambda truth: truth | {"lat_deg": truth["lat_deg"] + 4, "target": truth.pop("address"), "address": -1},
+            lambda truth: truth | {"lat_deg": truth["lat_deg"][::-1], "target": truth.pop("address"), "address": -1},
         ),
     ],
 )

@@ -1,7 +1,7 @@
 """Faults that a calibration's model has or lacks: `python -m tests.studies.faults [SEEDS [WORDS...]]`.
 
-Each calibration is judged on fresh simulated traffic, against the simulated truth. A run passes if its true ANEES is
-0.6 to 1.5, or it warns, or it is refused with no false cause. The plots come from pymap3d.
+Each calibration is judged on fresh simulated traffic, against the simulated truth. A fault has one expected outcome:
+a true ANEES of 0.6 to 1.5 with no warning, or a warning or a refusal in its own words. The plots come from pymap3d.
 """
 
 import warnings
@@ -28,13 +28,22 @@ CAUSES = {
     "steps by": {"azimuth step", "range step", "clock step", "two steps"},
     "altitudes seem": set(),
 }
-SOUND = ("none", "weather", "large biases", "quantised", "heavy tails")
-FITTED = ("weather", "azimuth step", "range step", "clock step", "two steps")
-FAULTS = (
-    *SOUND, *FITTED[1:], "scan stamps", "eccentric encoder", "transponder delays", "ground range", "one flight",
-    "one mast", "wrong site", "azimuth drift", "clock drift", "second harmonic", "bent ranges", "smoothed",
-    "a reflecting sector", "swapped identities", "noisy far away",
-)  # fmt: skip
+_UNEXPLAINED = "The model lacks something"
+# Each fault's outcome, and words of the warning or the refusal.
+FAULTS = {
+    **dict.fromkeys(("none", "weather", "large biases", "quantised", "heavy tails"), ("right", "")),
+    **dict.fromkeys(("azimuth step", "range step", "clock step", "two steps"), ("right", "steps by")),
+    **dict.fromkeys(("transponder delays", "smoothed", "noisy far away"), ("right", "")),
+    "scan stamps": ("warned", "share one time stamp"),
+    "ground range": ("warned", "seem to be ground ranges"),
+    **dict.fromkeys(("eccentric encoder", "second harmonic", "bent ranges"), ("warned", _UNEXPLAINED)),
+    **dict.fromkeys(("azimuth drift", "clock drift"), ("warned", _UNEXPLAINED)),
+    "a reflecting sector": ("warned", ""),
+    "swapped identities": ("warned", "outliers"),
+    "one flight": ("warned", "tracks"),
+    "one mast": ("warned", "do not determine the biases"),
+    "wrong site": ("refused", "the place is to blame"),
+}
 
 
 @dataclass
@@ -52,7 +61,7 @@ class Radar:
         own, random, fault = np.random.default_rng([self.seed, ord(self.name)]), traffic.random, self.fault
         bias_m, bias_deg, late_s = own.normal(0, [60, 0.2, 0.3 * self.is_faulty])
         if fault == "large biases":
-            bias_m, bias_deg = own.choice([-1, 1], 2) * [2500, 4]
+            bias_m, bias_deg = own.choice([-1, 1]) * 2500, 4 if self.is_faulty else -4
         flight, scan = np.divmod(np.arange(traffic.count * 56), 56)
         scan_start = SCAN_S * (np.ceil(traffic.starts[flight] / SCAN_S) + scan)
         place = [self.site.lat_deg, self.site.lon_deg, self.site.height_m]
@@ -109,7 +118,9 @@ class Radar:
             "azimuth_deg": (azimuth + bias_deg + turn + SIGMAS["azimuth_deg"] * noise[1]) % 360,
         }
         if fault == "swapped identities" and self.is_faulty:
-            plots["address"] = np.where(flight % 8 < 2, plots["address"] ^ 1, plots["address"])
+            order = np.argsort(traffic.starts)  # two that fly at the same time, of every eight
+            ranks = np.argsort(order)[flight]
+            plots["address"] = 0xA00000 + np.where(ranks % 8 < 2, order[ranks ^ 1], flight)
         if fault == "quantised":
             plots["range_m"] = np.rint(plots["range_m"] / 14.47) * 14.47
             plots["azimuth_deg"] = np.rint(plots["azimuth_deg"] / 0.088) * 0.088
@@ -143,8 +154,13 @@ def calibrated(mode, fault, seed):
     return [(radar, found[radar.name]) for radar in radars]
 
 
+def expected(mode, fault):
+    """Between radars, a piece of two targets fits no path, and is simply left out."""
+    return ("right", "") if fault == "swapped identities" and mode != "truth" else FAULTS[fault]
+
+
 def outcome(mode, fault, seed):
-    """The word "right", "warned" or "refused", or what went wrong."""
+    """The word "right", "warned" or "refused" if that is the expected one, and else what went wrong."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         try:
@@ -158,11 +174,12 @@ def outcome(mode, fault, seed):
     for words, faults in CAUSES.items():
         if fault not in faults and (false := [text for text in said if words in text]):
             return f"a false cause: {false[0]}"
-    is_right = bool(anees) and all(0.6 < one < 1.5 for one in anees)
-    said = [text for text in said if "steps by" not in text]
-    if fault in FITTED and not is_right:
-        return f"not fitted: {np.round(anees, 2)} {said[:1]}"
-    return "refused" if not anees else "warned" if said else "right" if is_right else f"silent: {np.round(anees, 2)}"
+    alarms = [text for text in said if "steps by" not in text]
+    is_right = all(0.6 < one < 1.5 for one in anees)
+    found = "refused" if not anees else "warned" if alarms else "right" if is_right else "silent"
+    word, words = expected(mode, fault)
+    is_expected = found == word and words in " ".join(said)
+    return found if is_expected else f"{found}, which is not expected: {np.round(anees, 2)} {said[:1]}"
 
 
 MODES = ("truth", "two radars", "three radars")

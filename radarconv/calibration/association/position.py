@@ -23,6 +23,9 @@ _MOST_RANGE_ERROR_M, _MOST_RANGE_ERROR_SHARE, _FARTHEST_SITE_M = 5000.0, 0.3, 30
 # The cells in which a crowd is looked for: in degrees, and as a share of the largest range error.
 _CELLS = ((0.3, 0.01), (1.0, 0.01), (1.0, 0.03), (3.0, 0.03), (3.0, 0.1))
 _LEVEL_CELLS = (0.003, 0.01, 0.03)  # as a share of the farthest site
+# In sigmas from a cluster's centre: what counts at all, what is its own, and what is background.
+_AROUND, _INSIDE, _OUTSIDE, _CLUSTER_STEPS = 12.0, 4.0, 6.0, 30
+_AMONG_ECHOES = 0.25  # the plots just beyond a track's gate, as a share of those within. Fewer are its own tail
 # A plot counts less if its cell has plots at other times too. The cell is this share of the usual range.
 _CLUTTER_CELL, _CLUTTER_STRETCH_S = 0.03, 30.0
 
@@ -64,6 +67,7 @@ class Offsets:
         # A parked aircraft and a fixed echo keep any offset for as long as they stand.
         moving = truth.speeds(pairs.stretches, times) > MOVING_M_S
         are_enough = np.count_nonzero(moving) > max(0.05 * len(moving), FEWEST_PLOTS)
+        self._is_at_anchor = truth.is_at_anchor(pairs.stretches, times)
         self._weights = surprise[pairs.rows] * (moving if are_enough else 1.0)
 
     def polar(self, is_mirrored: bool = False) -> np.ndarray:
@@ -118,18 +122,19 @@ class Offsets:
         near = np.flatnonzero(np.abs(offsets / crowd.cell).max(axis=1) < 60)
         tracks = self.truth.tracks[self.truth.firsts[self.pairs.stretches[near]]]
         weights, is_true = self._weights[near], np.ones(tracks.max(initial=0) + 1, bool)
+        # A target's size is an error in every direction, which close by is a wide angle.
+        per_metre = np.degrees(1 / np.maximum(self.radar.measured[self.pairs.rows[near], 0], crowd.cell[1]))
         # The tracks are picked about a narrow cluster, as one that may grow would take in those that pass by.
         for widest in (0.6 * crowd.cell, 0.6 * crowd.cell, 2 * crowd.cell):
-            centre, sigmas = _cluster(offsets[near], weights * is_true[tracks], crowd.cell, widest)
-            distance = np.linalg.norm((offsets[near] - centre) / sigmas, axis=1)
+            distance = _cluster(offsets[near], weights * is_true[tracks], crowd.cell, widest, per_metre)
             is_true = _follow_the_crowd(tracks, distance, weights) | (is_true & (widest[0] > crowd.cell[0]))
-        # A target's size is an error in every direction, which close by is a wide angle.
-        across_deg = np.degrees(sigmas[1] / np.maximum(self.radar.measured[self.pairs.rows[near], 0], sigmas[1]))
-        distance = np.hypot(
-            *((offsets[near] - centre).T / [np.maximum(sigmas[0], across_deg), np.full(len(near), sigmas[1])])
-        )
+        is_true |= _follow_the_crowd(tracks, distance, 1.0 * self._is_at_anchor[near])
         is_close = (distance < 2 * GATE) & is_true[tracks]
-        pairs, distance = self.pairs.take(near[is_close]), distance[is_close]
+        # Among shore echoes, a track's gate ends where a plot is likelier to be one of those.
+        own, around = (np.bincount(tracks, ring) + 1e-9 for ring in (distance < _INSIDE, is_close & (distance > GATE)))
+        gates = np.minimum(np.sqrt(2 * np.log(np.maximum(1.5 * GATE**2 * own / around, 1))), GATE)
+        gates = np.where(around > _AMONG_ECHOES * own, gates, GATE)[tracks]
+        pairs, distance = self.pairs.take(near[is_close]), (distance * GATE / (gates + 1e-9))[is_close]
         is_best = of_best_source(pairs, self.truth)
         pairs, distance = pairs.take(is_best), distance[is_best]
         order = np.lexsort((distance, pairs.rows))
@@ -171,22 +176,26 @@ def _scores(
 
 
 def _cluster(
-    offsets: np.ndarray, weights: np.ndarray, cell: np.ndarray, widest: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The centre and the sigmas of a normal cluster on an even background, by expectation and maximisation."""
+    offsets: np.ndarray, weights: np.ndarray, cell: np.ndarray, widest: np.ndarray, per_metre: np.ndarray
+) -> np.ndarray:
+    """How many sigmas each lies from a normal cluster on an even background, by expectation and maximisation."""
     centre, sigmas = np.zeros(2), cell
-    for _ in range(30):
-        scaled = (offsets - centre) / sigmas
-        local = np.abs(scaled).max(axis=1) < 12
+    for _ in range(_CLUSTER_STEPS):
+        each = np.column_stack([np.hypot(sigmas[0], sigmas[1] * per_metre), np.full(len(offsets), sigmas[1])])
+        scaled = (offsets - centre) / each
+        local = np.abs(scaled).max(axis=1) < _AROUND
         squares, own = np.sum(scaled[local] ** 2, axis=1), weights[local]
-        background = (own[squares > 36].sum() + 0.1) / (24**2 - 36 * np.pi)
-        density = own[squares < 16].sum() * np.exp(-squares / 2) / (2 * np.pi)
+        background = (own[squares > _OUTSIDE**2].sum() + 0.1) / (4 * _AROUND**2 - _OUTSIDE**2 * np.pi)
+        density = own[squares < _INSIDE**2].sum() * np.exp(-squares / 2) / (2 * np.pi)
         if not (shares := own * density / (density + background)).sum() > 0:
             break
+        shares = shares[:, None] * (sigmas / each[local]) ** 2
         centre = np.average(offsets[local], axis=0, weights=shares)
-        sigmas = np.sqrt(np.average((offsets[local] - centre) ** 2, axis=0, weights=shares)) + cell / 200
-        sigmas = np.minimum(sigmas, widest)
-    return centre, sigmas
+        sigmas = np.minimum(
+            sigmas * np.sqrt(np.average(((offsets - centre) / each)[local] ** 2, axis=0, weights=shares)) + cell / 200,
+            widest,
+        )
+    return np.asarray(np.linalg.norm(scaled, axis=1))
 
 
 def _steady(radar: Radar, pairs: Pairs, truth: Trajectories, times: np.ndarray) -> Pairs:

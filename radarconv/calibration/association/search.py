@@ -10,7 +10,6 @@ import numpy as np
 
 from ...model.errors import listed
 from ...model.sensor import Sensor
-from ...tables.times import span_text
 from ...transforms.points import ecef_to_enu, ecef_to_geodetic, enu_to_ecef
 from ..data.identities import NO_ID, is_crowded, tracks_of
 from ..data.radar import FEWEST_PLOTS, Radar, reversed_in, with_settings
@@ -30,6 +29,7 @@ from ..wording import USUAL_SUSPECTS, Finding, Refusal, RefusedError
 from . import clocks, position
 from .pairs import by_identity
 from .position import Crowd, Offsets
+from .sighting import sighting
 
 # North is set to a few degrees. Beyond this it is the heading that is wrong.
 FAR_TURN_DEG = 10.0
@@ -41,7 +41,7 @@ _SPANS = {"_deg": 360.0, "": 2.0, "_m": 1e4}  # over which chance spreads a meas
 _NEAR_THE_NOISE = 3.0  # times the scatter: such residuals leave another set-up nothing to explain
 # A crowd's score: the least, and the multiples of chance that a near one and a far one need.
 _LEAST_SCORE, _NEAR_MARGIN, _FAR_MARGIN = 15.0, 2.0, 4.0
-_MOST_TRIED = 3
+_MOST_TRIED, _MOSTLY = 3, 0.5
 
 
 class Way(NamedTuple):
@@ -116,7 +116,7 @@ class Search:
         self._ways, self._crowded = list[Way](), list[str]()
         for name in self.shared:
             crowded = is_crowded(tracks_of(radar.plots, [name]), radar.times, radar.measured[:, 0])
-            if crowded.mean() > 0.5:
+            if crowded.mean() > _MOSTLY:
                 self._crowded.append(name)
             self._ways.append(Way(name, np.where(crowded, NO_ID, radar.plots[name]), truth.identities[name]))
         if not self.shared and len(np.unique(truth.tracks)) == len(np.unique(truth.sources)):
@@ -127,7 +127,7 @@ class Search:
     def best(self) -> Association:
         """By the first identity that serves, and else by position."""
         if not len(self.truth.times):
-            raise RefusedError(self._failure())
+            raise self.refused()
         found: list[Association] = []
         for way in self._ways:
             if given := self._by_identity(way, self.given):
@@ -146,10 +146,10 @@ class Search:
             others += self._far_positions()
         winner = max((one for one in others if one.beats(best)), key=lambda one: one.score, default=best)
         if winner is None:
-            raise RefusedError(self._failure())
+            raise self.refused()
         for other in [*found, *others] if winner.is_turned and winner.is_narrow else ():
             if other.sensor.azimuth_direction != winner.sensor.azimuth_direction and not winner.beats(other):
-                raise RefusedError(Refusal.MIRROR_OR_TURN(turn=winner.turn_deg))
+                raise self.refused(Refusal.MIRROR_OR_TURN(turn=winner.turn_deg))
         return winner
 
     def _may_be_clutter(self, found: list[Association]) -> bool:
@@ -292,27 +292,24 @@ class Search:
             if crowd.score > least and (one := self._by_position(sensor, None if moves_site else crowd, moves_site)):
                 yield one
 
-    def _failure(self) -> Finding:
-        """For plots that nothing has associated."""
-        radar, truth = self.radar, self.truth
-        if truth.crowded_share > 0.5 and not truth.identities:
-            return Refusal.UNTOLD_TARGETS()
-        if self._crowded or truth.crowded_share > 0.5:
-            return Refusal.SHARED_IDENTITY(identity=listed(self._crowded or ["identity"]))
-        if not len(truth.times):
-            return Refusal.SPARSE_TRUTH(gap=truth.max_gap_s)
-        times = radar.true_times(self.given)
-        if (covered := np.count_nonzero(truth.covers(times))) < FEWEST_PLOTS:
-            if truth.unread_dates:
-                return Refusal.UNREAD_DATES(header=truth.unread_dates)
-            spans = {name: span_text(t.min(), t.max()) for name, t in (("plots", times), ("truth", truth.times))}
-            return Refusal.NO_SHARED_TIME(covered=covered, needed=FEWEST_PLOTS, gap=truth.max_gap_s, **spans)
-        for name in self.shared:
-            keys = radar.plots.numpy(name)
-            if np.count_nonzero(np.isin(keys, truth.identities[name]) & (keys != NO_ID)) >= FEWEST_PLOTS:
-                return Refusal.NEVER_TOGETHER(identity=name)
+    def refused(self, finding: Finding | None = None, conventions: dict[str, str] | None = None) -> RefusedError:
+        """It first says what was seen. A fit that only fails tells no convention, and gives way to a plainer cause."""
+        seen, cause = sighting(self.radar, self.truth)
+        if self._crowded or self.truth.crowded_share > _MOSTLY:
+            is_untold = self.truth.crowded_share > _MOSTLY and not self.truth.identities
+            shared = Refusal.SHARED_IDENTITY(identity=listed(self._crowded or ["identity"]))
+            cause = cause if finding else Refusal.UNTOLD_TARGETS() if is_untold else shared
+        if finding and finding.kind is Refusal.CLOCK and self.truth.unread_dates:
+            finding = Refusal.UNREAD_DATES(header=self.truth.unread_dates)
+        if finding and finding.kind not in (Refusal.WIDE_ERRORS, Refusal.OUTLIERS, Refusal.IMPOSSIBLE_VALUE):
+            return RefusedError(finding, conventions, seen)
+        for name in self.shared if not (finding or cause) else ():
+            keys = self.radar.plots.numpy(name)
+            if np.count_nonzero(np.isin(keys, self.truth.identities[name]) & (keys != NO_ID)) >= FEWEST_PLOTS:
+                cause = cause or Refusal.NEVER_TOGETHER(identity=name)
         identities = f", and the two have hardly any {listed(self.shared)} in common" if self.shared else ""
-        return Refusal.NO_ASSOCIATION(identities=identities, candidates=USUAL_SUSPECTS)
+        unassociated = Refusal.NO_ASSOCIATION(identities=identities, candidates=USUAL_SUSPECTS)
+        return RefusedError(cause or finding or unassociated, seen=seen)
 
 
 def _later(sensor: Sensor, shift_s: float) -> Sensor:

@@ -1,5 +1,6 @@
 """One radar's plots as channels of measurements, and what the radar would have measured instead."""
 
+import warnings
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ from ...model.periods import past_midnight
 from ...model.sensor import Sensor, changed, in_periods, periods_of, sensor_of, si_value, uses
 from ...model.setting_rules import BIASES, CONVENTIONS, SETTINGS
 from ...model.status import Status
-from ...model.units import ATTITUDE, COLUMNS, FOOT, LOCAL_PLACE, PLATFORM, PRESSURE_HEIGHTS, WEATHER
+from ...model.units import ATTITUDE, COLUMNS, FOOT, LOCAL_PLACE, PLATFORM, PRESSURE_HEIGHTS, STRENGTHS, WEATHER
 from ...navigation.platform import PlatformLog
 from ...tables.binding import Binding
 from ...tables.chunk import Chunk
@@ -27,7 +28,7 @@ from ...transforms.points import ecef_to_geodetic
 from ..wording import Refusal, RefusedError
 from .identities import NO_ID
 
-FEWEST_PLOTS = 20
+FEWEST_PLOTS, _CHECKED_PLOTS = 20, 2000
 UNIT_SIGNS = {"_m": " m", "_deg": "°", "_m_s": " m/s", "_s": " s", "": ""}
 # Settings that a fit moves, and that leave a plot's height alone.
 _LEVEL_SETTINGS = ("bias_range_m", "range_gain", "bias_azimuth_deg", "bias_elevation_deg", "bias_time_s")
@@ -113,7 +114,7 @@ class Radar:
         NaN if they cover more than a day.
         """
         self.cut_s = cut_s
-        self.given, self.epoch_s, self._log = sensor, epoch_s, None if sensor.stationary else log
+        self.given, self.epoch_s, self.log = sensor, epoch_s, None if sensor.stationary else log
         own = [
             p._replace(start_s=p.start_s - np.nan_to_num(epoch_s), is_utc=False) if p.is_utc else p
             for p in periods_of(sensor)
@@ -172,10 +173,10 @@ class Radar:
     def platform_at(self, sensor: Sensor, rows: np.ndarray) -> Chunk:
         """With the plots' times, for the periods. A navigation log is read again if the sensor's clock has changed."""
         platform = Chunk(self.platform.take(rows), time_s=self.times[rows])
-        if self._log and np.any((times := self.true_times(sensor, rows)) != self.true_times(self.sensor, rows)):
+        if self.log and np.any((times := self.true_times(sensor, rows)) != self.true_times(self.sensor, rows)):
             stamps = times + self.epoch_s if np.isfinite(self.epoch_s) else None
-            names = [name for name in self._log.columns.given if name in platform and name != "site_height_m"]
-            for name, values in self._log.at(Times(times, stamps), names).items():
+            names = [name for name in self.log.columns.given if name in platform and name != "site_height_m"]
+            for name, values in self.log.at(Times(times, stamps), names).items():
                 platform[name] = np.where(np.isnan(values), platform[name], values)
         return platform
 
@@ -190,14 +191,36 @@ class Radar:
         frame: FrameName = "enu" if origin else "ecef"
         return convert(plots, with_settings(sensor, sigmas), frame=frame, origin=origin, method="linear").position
 
-    def ground_range_rates(self, sensor: Sensor, rows: np.ndarray) -> np.ndarray:
-        """The range rates less the antenna's own motion."""
-        sigmas = dict.fromkeys([*(channel.sigma_key for channel in self.channels), "sigma_range_rate_m_s"], 0.0)
+    def ground_range_rates(self, sensor: Sensor, rows: np.ndarray, is_ahead: bool = False) -> np.ndarray:
+        """The range rates less the antenna's own motion. With `is_ahead`, as if all plots lay on the antenna's axis."""
+        sigmas: dict[str, float | None] = dict.fromkeys(
+            [*(one.sigma_key for one in self.channels), "sigma_range_rate_m_s"], 0.0
+        )
         names = [name for name in self.plots if name in COLUMNS and not name.startswith("reported")]
         plots = Chunk({name: self.plots[name] for name in names}).take(rows)
+        for name in (name for name in names if is_ahead and quantity_of(name) in ("azimuth", "elevation")):
+            is_from_zenith = name.startswith("elevation") and sensor.elevation_from == "zenith"
+            plots[name] = np.full(len(rows), is_from_zenith * np.pi / 2 / COLUMNS[name].size)
         frame: FrameName = "ecef" if sensor.site or "site_lat_deg" in plots else "enu"
-        found = convert(plots, with_settings(sensor, sigmas), frame=frame, method="linear", ground_range_rate=True)
+        found = convert(
+            plots,
+            with_settings(sensor, sigmas | {"sigma_tables": None}),
+            frame=frame,
+            method="linear",
+            ground_range_rate=True,
+        )
         return np.asarray(found.ground_range_rate)
+
+    def refusal_of(self, sensor: Sensor) -> str:
+        """What `convert` says of these plots with this sensor, if it refuses them."""
+        plots = Chunk({name: self.plots[name] for name in self.plots if name in (*COLUMNS, *STRENGTHS)})
+        frame: FrameName = "ecef" if sensor.site or "site_lat_deg" in plots else "enu"
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                convert(plots.take(slice(None, None, plots.rows // _CHECKED_PLOTS + 1)), sensor, frame=frame)
+        except RadarconvError as error:
+            return str(error)
+        return ""
 
     def elevations_deg(self, sensor: Sensor, rows: np.ndarray, measured: np.ndarray) -> np.ndarray:
         """As a table of sigmas is entered, to a small part of a degree. NaN where a plot shows none."""

@@ -9,7 +9,7 @@ from ...ingest.common_columns import CommonColumns
 from ...ingest.plots import Plots
 from ...model.days import DAY_S, LATEST_S
 from ...model.errors import RadarconvError, warn
-from ...model.units import COLUMNS, IDENTITIES, LEVEL_FLAGS, MARKS, PRESSURE_HEIGHTS, UNFIT
+from ...model.units import COLUMNS, IDENTITIES, LEVEL_FLAGS, MARKS, PRESSURE_HEIGHTS, STRENGTHS, UNFIT
 from ...tables.chunk import Chunk, floats
 from ...tables.headers import standard
 from .identities import NO_ID, codes_of
@@ -44,7 +44,7 @@ def plot_columns(plots: Plots) -> Chunk:
     names = [n for n in binding.sources if n in COLUMNS and n not in MARKS and not n.startswith(("time", "sigma"))]
     if all(plots.setup.polar.values()):  # then any Cartesian columns are not what is calibrated
         names = [name for name in names if not name.startswith("plot_")]
-    names += [name for name in ("snr_db", "on_surface", "azimuth_from_north") if name in binding.sources]
+    names += [name for name in (*STRENGTHS, "on_surface", "azimuth_from_north") if name in binding.sources]
     columns |= {name: floats(column, name) for name, column in zip(names, plots.columns(names), strict=True)}
     for quantity, marks in (
         *((name, LEVEL_FLAGS) for name in PRESSURE_HEIGHTS),
@@ -60,6 +60,8 @@ def plot_columns(plots: Plots) -> Chunk:
     columns = Chunk({name: np.broadcast_to(column, chunk.rows) for name, column in columns.items()})
     if "no_detection" in chunk and chunk.rows and not usable.any() and np.all(chunk.floats("no_detection") > 0):
         warn('plots that are marked "no detection" are not used. If they are real plots, pass --assume-detected.')
+    if (ranges := columns.quantity("range")) is not None:  # a radar's empty slots
+        usable = usable & (ranges != 0)
     return columns.take(usable)
 
 

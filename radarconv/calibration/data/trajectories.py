@@ -16,6 +16,7 @@ from .radar import Radar, true_heights, without_biases
 
 # Reports closer in time than this are copies from several receivers, and would make a spline swing.
 _LEAST_STEP_S = 0.2
+_AT_ANCHOR_S, _ANCHOR_SLACK_S, _SWING_M = 180.0, 30.0, 50.0
 
 
 def _without_copies(order: np.ndarray, times: np.ndarray, tracks: np.ndarray) -> np.ndarray:
@@ -70,6 +71,7 @@ class Trajectories:
         """Its times count as the radar's do. `unread_dates` is a header that may be why they are far from those."""
         sensor = radar.sensor
         self._ellipsoid, self.max_gap_s = radar.ellipsoid, max_gap_s
+        self.reports = reports.rows
         reports, self.notes = sources.trusted(reports)
         times, self.unread_dates = reports.floats("time_s"), unread_dates
         points = geodetic_to_ecef(reports["lat"], reports["lon"], 0.0, ellipsoid=self._ellipsoid)
@@ -80,7 +82,7 @@ class Trajectories:
         order = self._sound(order[named[order]] if named.any() else order, points, times, tracks)
 
         reports, self.times, self.tracks = reports.take(order), times[order], tracks[order]
-        stretches = self._stretches(self.times, self.tracks)
+        stretches = self._stretches(self.times, self.tracks, points[order])
         self.firsts = np.flatnonzero(np.diff(stretches, prepend=-1))
         self.lasts = np.append(self.firsts[1:], len(order))[: len(self.firsts)] - 1
         self.identities = {name: reports.numpy(name) for name in IDENTITIES if name in reports}
@@ -98,9 +100,13 @@ class Trajectories:
         self._shifts = np.cumsum(self.times[self.lasts] - self.times[self.firsts] + 1) - self.times[self.lasts]
         self._scale = self.times + self._shifts[stretches]
 
-    def _stretches(self, times: np.ndarray, tracks: np.ndarray) -> np.ndarray:
-        is_new = np.diff(tracks, prepend=-2) != 0
-        return np.cumsum(is_new | (np.diff(times, prepend=-np.inf) > self.max_gap_s)) - 1
+    def _stretches(self, times: np.ndarray, tracks: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """A vessel at anchor reports every three minutes. Two such gaps in a row are bridged, if it stays in place."""
+        is_new, steps = np.diff(tracks, prepend=-2) != 0, np.diff(times, prepend=-np.inf)
+        moves_m = np.linalg.norm(np.diff(points, axis=0, prepend=points[:1]), axis=1)
+        rests = ~is_new & (np.abs(steps - _AT_ANCHOR_S) < _ANCHOR_SLACK_S) & (moves_m < _SWING_M)
+        rests &= np.roll(rests, 1) | np.roll(rests, -1)
+        return np.cumsum(is_new | ((steps > self.max_gap_s) & ~rests)) - 1
 
     def _sound(self, order: np.ndarray, points: np.ndarray, times: np.ndarray, tracks: np.ndarray) -> np.ndarray:
         """Those of these rows that a spline may go through."""
@@ -111,11 +117,11 @@ class Trajectories:
             self.notes.append(Note.LEFT_OUT(reports=crowded.sum(), why="targets share their identity"))
         order = _without_copies(order[~crowded], times, tracks)
         for find, why in ((glitches.is_stale, "repeat an old position"), (glitches.is_wild, "jump off their track")):
-            stretches = self._stretches(times[order], tracks[order])
+            stretches = self._stretches(times[order], tracks[order], points[order])
             if len(order) and (found := find(points[order], times[order], stretches)).any():
                 self.notes.append(Note.LEFT_OUT(reports=found.sum(), why=f"they {why}"))
                 order = order[~found]
-        stretches = self._stretches(times[order], tracks[order])
+        stretches = self._stretches(times[order], tracks[order], points[order])
         return np.asarray(order[np.bincount(stretches)[stretches] > 1])
 
     def covers(self, times: np.ndarray) -> np.ndarray:
@@ -153,6 +159,9 @@ class Trajectories:
         rows = self.rows_at(stretches, times)
         share = (times - self.times[rows]) / (self.times[rows + 1] - self.times[rows])
         return np.asarray(self._heights[rows] + share * (self._heights[rows + 1] - self._heights[rows]))
+
+    def is_at_anchor(self, stretches: np.ndarray, times: np.ndarray) -> np.ndarray:
+        return np.asarray(np.diff(self.times)[self.rows_at(stretches, times)] > self.max_gap_s)
 
     def speeds(self, stretches: np.ndarray, times: np.ndarray) -> np.ndarray:
         return np.asarray(np.linalg.norm(self._slopes[self.rows_at(stretches, times)], axis=1))

@@ -20,6 +20,7 @@ _A_HEIGHT = re.compile(r"(^|_)(height|hgt|hae|altitude|ele|elevation|(geo|baro)_
 _NO_HEIGHT = re.compile(r"sigma|accuracy|error|rate|speed|source|type|valid|geoid|_deg$|_rad$|^input_|^site_")
 
 
+_NO_LATITUDE_DEG = 91.0  # AIS gives that for none
 _A_PRESSURE = re.compile(r"baro|pressure")
 _A_DATE = re.compile(r"date|utc|gmt|stamp")
 _POSITIONS_TIME = re.compile(r"last_?pos|pos(ition)?_?(time|update)|time_?(of_)?pos")
@@ -59,6 +60,15 @@ def truth_columns(reports: Plots, ellipsoid: Ellipsoid = WGS84) -> Chunk:
         warn(
             f'the truth\'s column "{header}" looks like the time of its positions, and is not used. So no clock error '
             f"is fitted. If it holds seconds, pass --truth-column 'time_s={header}'."
+        )
+    is_beyond = np.abs(found["lat"]) > 90
+    if (
+        is_beyond.sum() > np.isfinite(found["lat"]).sum() / 2
+        and np.median(np.abs(found["lat"][is_beyond])) > _NO_LATITUDE_DEG
+    ):
+        raise RadarconvError(
+            f"the truth's latitudes lie beyond 90°, such as {found['lat'][is_beyond][0]:.10g}. Give them in degrees: "
+            "whole numbers may count in 1e-7°, as MAVLink's do. Or else they are its longitudes."
         )
     return columns.take(usable & (np.abs(found["lat"]) <= 90) & np.isfinite(found["lon"]))
 

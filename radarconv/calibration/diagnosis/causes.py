@@ -38,15 +38,30 @@ class Cause(NamedTuple):
 
 
 class Diagnosis(NamedTuple):
+    test: ResidualTest
     causes: list[Cause]  # that explain all, and equally well. The likeliest is first
     candidates: list[str]  # that explain a part
+
+    @property
+    def fit(self) -> Fit:
+        return self.test.fit
+
+    @property
+    def best(self) -> Fit:
+        return self.causes[0].fit if self.causes else self.fit
 
     def to_check(self, usual: str) -> str:
         return f"{listed(self.candidates, 'and')} first; then {usual}" if self.candidates else usual
 
     @property
     def finding(self) -> Finding | None:
+        """The cause; or where there is none, what the residuals show."""
         findings = [cause.finding for cause in self.causes]
+        if not findings and (worst := self.test.worst):
+            rest = (
+                f" These each explain a part of it, but none all: {listed(self.candidates)}." if self.candidates else ""
+            )
+            return Alert.PREDICTABLE(channel=worst.channel, variable=worst.variable, size=worst.size, candidates=rest)
         if len(findings) < 2:
             return findings[0] if findings else None
         say = Refusal if all(isinstance(finding.kind, Refusal) for finding in findings) else Alert
@@ -75,7 +90,7 @@ def diagnose(test: ResidualTest, hypotheses: Sequence[Hypothesis], moved: Sensor
     fitted = {(parameter.name, parameter.radar) for parameter in fit.parameters}
     hypotheses = [one for one in hypotheses if (one.parameters[0].name, one.radar) not in fitted]
     if not hypotheses:
-        return Diagnosis([], [])
+        return Diagnosis(test, [], [])
     parameters = [*fit.parameters, *(parameter for one in hypotheses for parameter in one.parameters)]
     values = np.append(fit.values, np.zeros(len(parameters) - own))
     linear = fit.problem.linearise(parameters, values)
@@ -110,13 +125,4 @@ def diagnose(test: ResidualTest, hypotheses: Sequence[Hypothesis], moved: Sensor
     causes.sort(key=lambda cause: -cause.fit.log_posterior)
     margin = _CLEARLY_LIKELIER * float(np.mean(fit.estimate.lengths))
     causes = [cause for cause in causes if cause.fit.log_posterior > causes[0].fit.log_posterior - margin]
-    return Diagnosis(causes, [one.name for gain, one in scored if gain > 0.5 * best_gain])
-
-
-def unexplained(test: ResidualTest, diagnosis: Diagnosis) -> Finding | None:
-    """What the residuals show, where no cause does."""
-    if diagnosis.causes or not (worst := test.worst):
-        return None
-    names = listed(diagnosis.candidates) if diagnosis.candidates else ""
-    candidates = names and f" These each explain a part of it, but none all: {names}."
-    return Alert.PREDICTABLE(channel=worst.channel, variable=worst.variable, size=worst.size, candidates=candidates)
+    return Diagnosis(test, causes, [one.name for gain, one in scored if gain > 0.5 * best_gain])

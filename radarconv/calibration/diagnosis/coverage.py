@@ -34,13 +34,14 @@ def added_variances(fit: Fit, radar: int, covariance: np.ndarray | None = None) 
     return np.median(variances, axis=0), np.minimum(variances / sigmas**2, 1e3).mean(axis=0)
 
 
-def weak_geometry(fit: Fit, radar: int = 0, advice: str = "") -> Iterator[Finding]:
+def weak_geometry(fit: Fit, radar: int = 0, advice: str = "", covered: float = 0.0) -> Iterator[Finding]:
+    """`covered` is the share that the sigmas are widened for."""
     linear, channels = fit.linear, fit.problem.channels[radar]
     with_all = fit.estimate.covariance(np.ones(len(fit.parameters), bool))
     for covariance, most in ((fit.covariance, _MOST_SHARE), (with_all, _MOST_WITH_ALL)):
         variances, shares = added_variances(fit, radar, covariance)
         shares = shares[: len(channels)] * [channel.quantity != "altitude" for channel in channels]
-        if shares.mean() > most:
+        if shares.mean() > most + covered:
             worst = int(shares.argmax())
             size = channels[worst].text(2 * variances[worst] ** 0.5)
             yield Alert.WEAK_GEOMETRY(size=size, channel=channels[worst].name, advice=advice)

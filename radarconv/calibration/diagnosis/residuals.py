@@ -8,11 +8,13 @@ import numpy as np
 
 from ..data.radar import Channel
 from ..estimation.solver import Fit, LeastSquares
-from ..noise.robust import error_of_sum, folds, groupings, long_parts
+from ..noise.robust import error_of_sum, folds, unrelated_groupings
 
 _CLIP = 4.0  # sigmas. Outliers count, but no more than this
 # A pattern must explain this share of one channel's variance, and by this many standard errors.
 _LEAST_GAIN, _SIGNIFICANCE = 0.12, 3.0
+# Dozens of patterns are tried. On a few tracks, one of them is likely to fit those tracks' own errors.
+_FOR_FEW_TRACKS = 12.0
 _KNOTS, _HARMONICS = {"time": 8, "range": 5, "elevation": 5, "azimuth": 6}, 3
 _MOST_UNITS = 30_000
 
@@ -38,9 +40,7 @@ class ResidualTest:
         self.units = np.flatnonzero(linear.freedom > 0)
         self.units = self.units[:: len(self.units) // _MOST_UNITS + 1]
         self.errors = np.clip(self.whitened(linear.residuals[..., None])[..., 0], -_CLIP, _CLIP)
-        self._groups = groupings(linear.tracks[self.units], linear.times[self.units])
-        if fit.estimate.track_count < 3:
-            self._groups.insert(0, long_parts(self._groups))
+        self._groups = unrelated_groupings(linear.tracks[self.units], linear.times[self.units])
         self.design = self.whitened(linear.design)
         self._priors = np.array([parameter.prior for parameter in fit.parameters])
         self._losses = self._held_out(self.design, self._priors)[0]
@@ -67,7 +67,8 @@ class ResidualTest:
     @cached_property
     def patterns(self) -> list[Pattern]:
         """All that were tried. One that is not significant gains 0. The best is first."""
-        found = []
+        found, tracks = [], self.fit.estimate.track_count
+        least = _SIGNIFICANCE + (_FOR_FEW_TRACKS / tracks if tracks > 2 else 0)
         for radar, channel, variable, effect, basis in self._bases():
             columns = effect[..., None] * basis[:, None]
             whitened = self.whitened(columns)
@@ -77,7 +78,7 @@ class ResidualTest:
             gain, values = self.gain(whitened, 3 / (sizes + 1e-9 * sizes.max() + 1e-30))
             shape = (basis @ values)[effect.any(axis=1)]
             # Among several radars, a pattern of one shows only in its own units.
-            mean = gain.mean / max(float(whitened.any(axis=(1, 2)).mean()), 0.2) * (gain.score > _SIGNIFICANCE)
+            mean = gain.mean / max(float(whitened.any(axis=(1, 2)).mean()), 0.2) * (gain.score > least)
             found.append(Pattern(radar, channel.name, variable, channel.text(float(np.std(shape))), mean))
         return sorted(found, key=lambda pattern: -pattern.gain)
 

@@ -80,7 +80,7 @@ def _best_cut(pulls: np.ndarray, weights: np.ndarray, tracks: np.ndarray) -> tup
 
 
 def _may_step(parameter: Parameter) -> bool:
-    return parameter.name.startswith("bias") and parameter.from_s == -math.inf
+    return parameter.name.startswith("bias") and "rate" not in parameter.name and parameter.from_s == -math.inf
 
 
 def _tracks_so_far(tracks: np.ndarray) -> np.ndarray:

@@ -17,14 +17,21 @@ class DirectProblem:
     """The `channel` holds the values. They are in the order of their tracks, and then of time."""
 
     def __init__(
-        self, channel: Channel, tracks: np.ndarray, variables: Mapping[str, np.ndarray], sensor: Sensor
+        self,
+        channel: Channel,
+        tracks: np.ndarray,
+        variables: Mapping[str, np.ndarray],
+        sensor: Sensor,
+        effects: Mapping[str, np.ndarray],
     ) -> None:
+        """`effects` are what one unit of some other parameters adds to each value."""
+        self._effects = effects
         self.sensors, self.channels, self._tracks = [sensor], [[channel]], tracks
         self.radars, self.variables = np.zeros(len(tracks), int), variables
 
     def linearise(self, parameters: Sequence[Parameter], values: np.ndarray) -> Linear:
         channel, times = self.channels[0][0], self.variables["time"]
-        design = 1.0 * (times[:, None] >= np.array([parameter.from_s for parameter in parameters]))
+        design = np.column_stack([self._effects.get(one.name, 1.0) * (times >= one.from_s) for one in parameters])
         residuals = (channel.values - design @ values)[:, None]
         sigmas = np.full(residuals.shape, robust_sigma(residuals, channel.step))
         outliers = np.any(np.abs(residuals) > GATE * sigmas, axis=1)
@@ -37,9 +44,8 @@ def mean_of(
     times: np.ndarray,
     prior: float,
     tolerance: float = math.inf,
-    step: float = 0.0,
 ) -> tuple[float, float] | None:
     """With its standard error. None if it is not applied."""
-    problem = DirectProblem(Channel("value", "", values, step), tracks, {"time": times}, Sensor())
+    problem = DirectProblem(Channel("value", "", values, 0.0), tracks, {"time": times}, Sensor(), {})
     fit = solve(problem, [Parameter("mean", prior, tolerance=tolerance)], np.array([np.median(values)]))
     return (float(fit.values[0]), float(fit.errors[0])) if fit.applied[0] else None

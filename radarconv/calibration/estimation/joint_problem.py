@@ -86,6 +86,11 @@ class JointProblem:
         return self.with_disagreement(parameters, values)[0]
 
     def with_disagreement(self, parameters: Sequence[Parameter], values: np.ndarray) -> tuple[Linear, Disagreement]:
+        """Each piece's path is marginalised by a Schur complement, which leaves the contrasts between its radars.
+
+        Their variance components are fitted by restricted maximum likelihood (Patterson and Thompson, "Recovery of
+        inter-block information when block sizes are unequal", Biometrika 58, 1971).
+        """
         pieces, count = self.pieces, len(self.radars)
         sensors = [sensor_at(base, parameters, values, number) for number, base in enumerate(self.sensors)]
         points, times = np.empty((count, 3)), np.empty(count)
@@ -119,7 +124,7 @@ class JointProblem:
             whitened = np.nan_to_num(columns) * weights[..., None]
             return np.asarray(whitened - by_path @ (inverse @ pieces.sums(by_path.mT @ whitened))[pieces.of_plot])
 
-        # What each piece tells of its radars' offsets, in the directions in which it tells anything.
+        # Schur complement: the information on the radars' offsets, with the path marginalised.
         offsets = (weights / self._scales)[..., None]
         overlap = self._by_slot(offsets * by_path)
         information = self._by_slot(offsets**2) * np.eye(overlap.shape[1]) - overlap @ inverse @ overlap.mT

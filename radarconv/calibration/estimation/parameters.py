@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ...model.sensor import Sensor, changed, periods_of
 from ...model.setting_rules import NUMERIC, SETTINGS
 from ..data.radar import Radar, with_settings
 
+Angles = TypeVar("Angles", float, np.ndarray)
 ALL_RADARS = -1
 GAINS = {"bias_range_m": "range_gain", "bias_altitude_m": "altitude_gain"}
 # How far each is usually off, as a sigma.
@@ -146,8 +147,8 @@ def _within_limits(name: str, value: float) -> float:
     return float(np.clip(value, *_LIMITS[name])) if name in _LIMITS else value
 
 
-def turn_deg(one: float, other: float) -> float:
-    return (one - other + 180) % 360 - 180
+def turn_deg(one: Angles, other: Angles | float) -> Angles:
+    return cast(Angles, (one - other + 180) % 360 - 180)
 
 
 def values_between(base: Sensor, sensor: Sensor, parameters: Sequence[Parameter], radar: int = 0) -> np.ndarray:

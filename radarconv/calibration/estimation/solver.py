@@ -195,6 +195,12 @@ class Fit:
     def errors(self) -> np.ndarray:
         return np.asarray(np.sqrt(np.diag(self.covariance)))
 
+    @property
+    def widest_errors(self) -> np.ndarray:
+        """They also hold what the parameters that are not applied might do."""
+        every = np.ones(len(self.parameters), bool)
+        return np.maximum(self.errors, np.hypot(self.estimate.errors(every), self.estimate.values(every) - self.values))
+
     @cached_property
     def held_out_values(self) -> np.ndarray:
         """(u, p): for each unit, the values that were fitted without its track."""

@@ -1,5 +1,7 @@
 """One radar against the truth."""
 
+import copy
+import dataclasses
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -8,7 +10,7 @@ from ...model.sensor import Sensor
 from ..data.radar import FEWEST_PLOTS, Radar, with_settings, without_biases
 from ..data.trajectories import Pairs, Trajectories
 from ..noise.robust import GATE, robust_sigma
-from ..noise.sigma_model import SigmaModel, refitted, sigmas_at
+from ..noise.sigma_model import Axes, SigmaModel, axes_of, plots_for_a_sample, refitted, sigmas_at, with_target_size
 from .design import design_of, less_effects, variables_of
 from .parameters import Parameter, raised_by, sensor_at
 from .problem import Linear
@@ -19,7 +21,7 @@ _CLOCK_STEP_S = 2.0  # long, so that the truth's own noise is not taken for spee
 class TruthProblem:
     """Its observations are the `pairs`, in the order of their tracks and then of time.
 
-    The sigmas are constants, or tables of the shape of the `models` along the `axes`.
+    The sigmas are constants, or tables of the shape of the `models`.
     """
 
     def __init__(self, radar: Radar, truth: Trajectories, pairs: Pairs, sensor: Sensor) -> None:
@@ -28,7 +30,7 @@ class TruthProblem:
         self.radar, self.truth, self.pairs, self.tracks = radar, truth, pairs.take(order), tracks[order]
         self.rows, self.times = self.pairs.rows, radar.times[self.pairs.rows]
         self.sensors, self.channels, self.radars = [sensor], [radar.channels], np.zeros(len(order), int)
-        self.models, self.axes = [SigmaModel(1.0)] * len(radar.channels), dict[str, np.ndarray]()
+        self.models = [SigmaModel(1.0)] * len(radar.channels)
         self._unbiased = without_biases(radar.sensor)
         self._usual_heights = radar.heights(self._unbiased, self.rows)[0]
         # The vertical is judged only against a height of the truth's own, and a geometric one if there are enough.
@@ -40,6 +42,7 @@ class TruthProblem:
             self.has_height = geometric
         self.speeds = truth.speeds(stretches, times)
         smooth = radar.measured[self.rows] - np.nan_to_num(self.residuals(sensor))
+        self.axes = axes_of(radar, sensor, self.rows, smooth)
         self.variables: Mapping[str, np.ndarray] = variables_of(radar, self.rows, smooth)
 
     def positions(self, sensor: Sensor, later_s: float = 0.0) -> np.ndarray:
@@ -76,6 +79,19 @@ class TruthProblem:
                 values[names.index(key)] = np.nanmedian(errors)
         return values
 
+    def with_models(self, models: list[SigmaModel], axes: Axes) -> "TruthProblem":
+        problem = copy.copy(self)
+        problem.models, problem.axes = models, axes
+        return problem
+
+    def models_of(self, residuals: np.ndarray) -> list[SigmaModel]:
+        models = [
+            refitted(*each, self.axes) for each in zip(self.radar.channels, residuals.T, self.models, strict=True)
+        ]
+        if self.radar.coordinates[:2] == ("range", "azimuth") and not models[1].by and np.ptp(self.tracks):
+            models[1] = with_target_size(models[1], residuals[:, 1], models[0].sigma, self.axes)
+        return models
+
     def linearise(self, parameters: Sequence[Parameter], values: np.ndarray) -> Linear:
         radar, sensor = self.radar, sensor_at(self.sensors[0], parameters, values)
         residuals = self.residuals(sensor)
@@ -83,10 +99,18 @@ class TruthProblem:
         by_time = np.nan_to_num(radar.wrapped(early - late)) / (2 * _CLOCK_STEP_S)
         design = design_of(radar, self.rows, sensor, parameters, self.residuals, residuals, by_time, self.speeds)
         residuals = less_effects(residuals, design, parameters, values)
-        models = [refitted(*each, self.axes) for each in zip(radar.channels, residuals.T, self.models, strict=True)]
-        sigmas = sigmas_at(models, self.axes, len(residuals))
+        sigmas = sigmas_at(models := self.models_of(residuals), self.axes)
         gates = np.maximum(GATE * sigmas, [channel.least_gate for channel in radar.channels])
         outliers = np.any(np.abs(residuals) > gates, axis=1) | np.isnan(residuals[:, :2]).any(axis=1)
-        return Linear.of_observations(
+        linear = Linear.of_observations(
             residuals, design, sigmas, self.tracks, self.times, outliers, by_time, self.scatter(residuals)
         )
+        if models[1].by == self.models[1].by:
+            return linear
+        # A target's size lasts from plot to plot, and so counts against a fit more than noise does.
+        weights, of_size = np.ones((*sigmas.shape, 1)), np.maximum(1 - (models[1].sigma / sigmas[:, 1]) ** 2, 0)
+        weights[:, 1, 0] = (
+            1 + of_size * (plots_for_a_sample(residuals[:, 1] / sigmas[:, 1], 1.0, power=1) - 1)
+        ) ** -0.5
+        weights[:, 1] /= np.sqrt(np.mean(weights[:, 1] ** 2))
+        return dataclasses.replace(linear, whiten=lambda columns: linear.whiten(columns) * weights)

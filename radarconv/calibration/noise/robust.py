@@ -31,9 +31,10 @@ def groupings(tracks: np.ndarray, times: np.ndarray) -> list[np.ndarray]:
     return [by_track, blocks] if by_track.max() >= 2 else [blocks]
 
 
-def long_parts(groups: list[np.ndarray]) -> np.ndarray:
-    """Of one or two tracks. Where errors last, short parts are not independent of their neighbours."""
-    return np.asarray(groups[-1] * _FOLDS // (groups[-1].max() + 1))
+def unrelated_groupings(tracks: np.ndarray, times: np.ndarray) -> list[np.ndarray]:
+    """One or two tracks are first cut into long parts. Where errors last, short ones are like their neighbours."""
+    groups = groupings(tracks, times)
+    return [groups[-1] * _FOLDS // (groups[-1].max() + 1), *groups] if len(np.unique(tracks)) < 3 else groups
 
 
 def folds(groups: list[np.ndarray]) -> list[np.ndarray]:

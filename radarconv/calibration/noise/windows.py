@@ -30,7 +30,7 @@ class Windows:
         self.tracks, self.times = tracks[self.middle], radar.times[self.rows] - radar.times[self.middle, None]
         # Unit weights that measure a window's mean, slope, bend, change of bend, and what no cubic explains.
         # Of white noise these are independent, so the last may be judged on windows that the others have picked.
-        self.mean, self.slope, *self._bends, self.rest = _contrasts(self.times)
+        self.mean, self.slope, *self.bends, self.rest = _contrasts(self.times)
 
     def about_middle(self, values: np.ndarray, is_azimuth: bool = False) -> np.ndarray:
         values = values[self.rows] - values[self.middle, None]
@@ -51,7 +51,7 @@ class Windows:
         return found
 
     def roughness(self, departures: np.ndarray) -> np.ndarray:
-        return np.asarray(np.max([np.abs(np.sum(weights * departures, axis=1)) for weights in self._bends], axis=0))
+        return np.asarray(np.max([np.abs(np.sum(weights * departures, axis=1)) for weights in self.bends], axis=0))
 
     def noise(self, departures: np.ndarray) -> np.ndarray:
         return np.asarray(np.sum(self.rest * departures, axis=1))
@@ -62,10 +62,12 @@ class Samples:
 
     def __init__(self, windows: Windows) -> None:
         both = [windows.departures(turning) for turning in (False, True)]
-        self._noise = [np.column_stack([windows.noise(one) for one in found]) for found in both]
+        # Errors that last a scan or two show more in the change of bend, of which a steady manoeuvre has little.
+        weights = (windows.rest + windows.bends[1]) / 2**0.5
+        self._noise = [np.column_stack([np.sum(weights * one, axis=1) for one in found]) for found in both]
         self._roughness = [np.column_stack([windows.roughness(one) for one in found]) for found in both]
         self._steps = np.array([channel.step for channel in windows.radar.channels])
-        self.every = self._noise[1]
+        self.every = np.column_stack([windows.noise(one) for one in both[1]])
 
     def smooth(self, sigmas: np.ndarray) -> np.ndarray:
         """(n, channels), with NaN for manoeuvres. Turns count only where few tracks are straight."""

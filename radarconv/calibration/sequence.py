@@ -1,0 +1,80 @@
+"""What every mode does with its problem: fit, find steps, diagnose, and refuse or write the estimates."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.periods import utc_text
+from ..model.sensor import Sensor
+from .budget import Budget
+from .data.radar import Radar
+from .diagnosis import limits
+from .diagnosis.causes import Diagnosis, diagnose, shows_its_clock
+from .diagnosis.hypotheses import Hypothesis
+from .diagnosis.residuals import ResidualTest
+from .diagnosis.steps import with_steps
+from .estimation.parameters import value_of
+from .estimation.solver import Fit
+from .wording import Alert, Finding, Note, Refusal
+
+
+class Subject(NamedTuple):
+    """One of a problem's radars."""
+
+    radar: Radar
+    of: str  # its name, as it follows "the plots"
+    is_clock_searched: bool
+
+
+def examined(fit: Fit, hypotheses: Iterable[Hypothesis] = (), moved: Sensor | None = None) -> Diagnosis:
+    """`moved` is a first guess at a far site."""
+    return diagnose(with_steps(ResidualTest(fit)), list(hypotheses), moved)
+
+
+def refusals(
+    found: Diagnosis,
+    subjects: Sequence[Subject],
+    reference: tuple[str, str],
+    suspects: str,
+    own: Iterable[Finding] = (),
+) -> Iterator[Finding]:
+    """The mistakes that only the user can mend, surest first. `reference` names the other plots, and their clock."""
+    best = found.best
+    for number, (radar, of, _) in enumerate(subjects):
+        yield from limits.impossible_sigmas(
+            best, radar, number, of=of, other=reference[0], candidates=found.to_check(suspects)
+        )
+    for number, (radar, of, is_searched) in enumerate(subjects):
+        late = limits.far_clock(radar.sensor.bias_time_s, best.sensors[number].bias_time_s, of, reference[1])
+        if late and (is_searched or shows_its_clock(best, number)):
+            yield late
+    yield from own
+    if found.finding and isinstance(found.finding.kind, Refusal):
+        yield found.finding
+    for number, (radar, of, _) in enumerate(subjects) if not found.causes else ():
+        yield from limits.impossible_values(found.fit, radar, number, of)
+
+
+def with_estimates(found: Budget, fit: Fit, radar: Radar, number: int = 0) -> Budget:
+    """This radar's parameters, and why any is not applied."""
+    found = found._replace(sensor=fit.sensors[number])
+    if fit.is_worse:
+        return found.said(Note.NO_BETTER())
+    for i, (parameter, error) in enumerate(zip(fit.parameters, fit.errors, strict=True)):
+        if not parameter.is_of(number) or not parameter.settings:
+            continue
+        if np.isfinite(parameter.from_s):
+            when = f"{parameter.from_s:.1f} s"
+            when = utc_text(round(radar.epoch_s + parameter.from_s)) if np.isfinite(radar.epoch_s) else when
+            found = found.said(Alert.STEP(name=parameter.name, size=f"{fit.values[i]:.3g} ± {error:.1g}", when=when))
+        elif fit.applied[i]:
+            for name, size in parameter.settings:
+                whole = float(np.hypot(error * size, found.estimates.get(name, (0.0, 0.0))[1]))
+                found = found.plus({name: (value_of(found.sensor, name), whole)})
+        elif i in fit.insignificant:
+            value, error = fit.insignificant[i]
+            found = found.said(Note.NOT_SIGNIFICANT(name=parameter.name, value=value, error=error))
+        else:
+            found = found.said(Note.NOT_OBSERVABLE(name=parameter.name))
+    return found
