@@ -83,7 +83,8 @@ def _without_effect(deployment: Deployment, sensors: SomeSensors, columns: dict[
             column = None  # it only repeats the sensor's own angle
         if column or (as_given(sensor, angle)[0] and deployment.frame.fixed_to == "platform"):
             why = f"{column} replaces the" if column else f"{deployment.option} turns with the"
-            found.append(f"{why} {angle} of {key}. If the antenna is turned on its platform, give {mount}_deg.")
+            fixed = "If it is a fixed radar, give it stationary = true. " * bool(column and sensor.site)
+            found.append(f"{why} {angle} of {key}. {fixed}If the antenna is turned on its platform, give {mount}_deg.")
     return found
 
 
@@ -95,6 +96,10 @@ def _assumed(
     is_guessing = not all(has_setting(sensor, "assumed_altitude") for sensor in sensors.values())
     if layout.may_lack_height and not layout.altitudes and is_guessing:
         found += passed_over(binding, "height")
+    if layout.planar and binding.has("plot_up", "plot_down"):
+        found.append(
+            "a planar sensor keeps each detection's whole range, and takes no height from plot_up or plot_down."
+        )
     is_at_rest = not any(name.startswith("site_velocity") for name in columns)
     is_placed = "site_lat" in columns or "site_east" in columns
     is_unplaced = not all(sensor.site for sensor in sensors.values())

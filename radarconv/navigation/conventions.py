@@ -12,6 +12,7 @@ _NEED_AXES = ("yaw", "yaw_rate", "qw")
 # The quantities whose meaning each convention settles.
 BY_AXES: dict[str, tuple[str, ...]] = {"ned": (*_NEED_AXES, "pitch", "pitch_rate")}
 BY_AXES["ros"] = (*BY_AXES["ned"], "velocity_forward", "velocity_left", "velocity_right")
+_ANGLE_RATES = ("heading_rate", "pitch_rate", "roll_rate")
 _LOCAL_AXES = {"ros": ("east", "north", "up"), "ned": ("north", "east", "down")}
 _TOGETHER = (("lat", "lon"), ("east", "north"), tuple(QUATERNION), ("velocity_east", "velocity_north"))
 # Each of these is one of ours with the other sign.
@@ -42,6 +43,10 @@ def in_our_conventions(given: Mapping[str, np.ndarray], axes: str | None) -> dic
     if "yaw_rate" in log:
         _put(log, "heading_rate", sign * log.pop("yaw_rate"), "yaw_rate")
     log |= {name: sign * log[name] for name in ("pitch", "pitch_rate") if name in log}
+    if axes == "ros" and log.keys() >= {"pitch", "roll", *_ANGLE_RATES} and "yaw_rate" in given:
+        log |= zip(
+            _ANGLE_RATES, _euler_rates(log["pitch"], log["roll"], *map(log.__getitem__, _ANGLE_RATES)), strict=True
+        )
     for theirs, ours in _OPPOSITES.items():
         if theirs in log:
             _put(log, ours, -log.pop(theirs), theirs)
@@ -56,6 +61,17 @@ def in_our_conventions(given: Mapping[str, np.ndarray], axes: str | None) -> dic
     if "east" in log and "up" not in log and (name := next((n for n in ("height", "altitude") if n in log), None)):
         log["up"] = log.pop(name)
     return log
+
+
+def _euler_rates(pitch: np.ndarray, roll: np.ndarray, *body: np.ndarray) -> tuple[np.ndarray, ...]:
+    """From the rates about the body's own axes, as a Twist has them. A row without its attitude counts as level."""
+    (about_down, about_right, about_forward), (pitch, roll) = body, np.nan_to_num([pitch, roll])
+    upright = about_right * np.sin(roll) + about_down * np.cos(roll)
+    return (
+        upright / np.cos(pitch),
+        about_right * np.cos(roll) - about_down * np.sin(roll),
+        about_forward + upright * np.tan(pitch),
+    )
 
 
 def _hint(group: tuple[str, ...], axes: str | None) -> str:

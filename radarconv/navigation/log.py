@@ -48,7 +48,7 @@ class Navigation:
         columns: Our names for the log's headers, as in `{"heading_deg": "HDG"}`. None leaves a column alone.
         axes: The convention of a yaw, its rate, a pitch or a quaternion: "ros" (east-north-up, with a body that is
             forward-left-up) or "ned" (north-east-down, forward-right-down). With "ros", a velocity forward, left and
-            up is in the body's axes.
+            up is in the body's axes, and so are the three rates of yaw, pitch and roll.
         delay_s: How late the log's time stamps are, in seconds.
         max_gap_s: The longest gap to bridge, in seconds. By default five times the usual step there.
         date: The log's first day in UTC, if it has only times of day. By default the one on which it meets the plots.

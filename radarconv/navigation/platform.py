@@ -20,6 +20,7 @@ HEIGHT = "site_height_m"
 BODY_VELOCITY = ("site_velocity_forward_m_s", "site_velocity_right_m_s", "site_velocity_up_m_s")
 # A platform's heading and course are compared above this speed, and contradict each other beyond this drift.
 _MOVING_M_S, _MOST_DRIFT_DEG, _FASTEST_REVERSE_M_S = 2.0, 40.0, 12.0
+_MOVING_SIGMAS = 4.0  # of a noisy log's velocity, on top of that speed
 _VOYAGE_POINTS = 16  # of each log
 _MOST_CONTRADICTED = 1 / 3  # of the time
 
@@ -160,7 +161,8 @@ class PlatformLog:
         east, north = (velocity.get(name, 0 * seconds).reshape(400, -1).mean(axis=1) for name in LEVEL_VELOCITY)
         heading = self.at(times.take(slice(5, None, 11)), ANGLES[:1])[ANGLES[0]]
         speed, drift = np.hypot(east, north), np.abs((np.degrees(np.arctan2(east, north)) - heading + 180) % 360 - 180)
-        moving = (speed > _MOVING_M_S) & np.isfinite(drift)
+        sigmas = velocity.get(f"sigma_{LEVEL_VELOCITY[0]}", 0 * seconds)[5::11]
+        moving = (speed > _MOVING_M_S + _MOVING_SIGMAS * sigmas) & np.isfinite(drift)
         reverses = (drift > 180 - _MOST_DRIFT_DEG) & (speed < _FASTEST_REVERSE_M_S)
         contradicts = moving & (drift > _MOST_DRIFT_DEG) & ~reverses
         if moving.sum() >= 20 and contradicts.sum() > _MOST_CONTRADICTED * moving.sum():
@@ -191,6 +193,11 @@ def _levelled(*body: np.ndarray | float) -> list[np.ndarray]:
 def _refuse_overlap(one: Part, other: Part) -> None:
     shared = set(map(quantity_of, one.names)) & set(map(quantity_of, other.names))
     follows = one.names == other.names and (one.span[1] <= other.span[0] or other.span[1] <= one.span[0])
+    if shared and one.names != other.names and (one.span[1] <= other.span[0] or other.span[1] <= one.span[0]):
+        raise RadarconvError(
+            f"{one.source} is followed by {other.source}, and only one has all of heading, pitch and roll. "
+            "Give both the same columns, or convert their plots apart."
+        )
     if shared and not follows:
         sources = f"{one.source} and {other.source}" if one.source != other.source else "two navigation logs"
         raise RadarconvError(

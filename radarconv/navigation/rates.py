@@ -4,6 +4,7 @@ The noise is taken to be white. It shows in differences of a high order, which a
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ _SHORT_SAMPLES, _LEAST_THIRD, _SHORT_DECAY = 30, 0.02, 30.0
 _LEAST_DECAY = 2.0
 _SAMPLE, _BLOCK, _STRIDE = 2000, 128, 2  # differences that tell a noisy log; that give its local noise; their spacing
 _BLOCKS_AT_ONCE = 32
+# Values are rounded if so many of their changes are whole digits of at most this size, and they stay for so many rows.
+_FEWEST_MOVES, _COARSEST_DIGIT, _SHORTEST_HOLD, _NO_MOVE, _ROUNDING_BLOCKS = 8, 1.2, 1.3, 1e-6, 8
 _MOST_SQUARES = 20.0  # over their block's median, beyond which a difference is a kink in the motion
 # A fit takes this many samples on each side, or a power of two between.
 _NARROWEST, _WIDEST = 2, 32
@@ -57,6 +60,23 @@ def is_noisy(series: Series, least_rate: float) -> bool:
     return size(_ORDER - 2, 0.75, _ORDER) < _LEAST_DECAY * higher
 
 
+def rounding_of(times: np.ndarray, axes_at: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """For each axis, in metres or degrees: the variance of white noise that harms a rate as its rounding does.
+
+    It is 0 unless the values creep through their last digit, so that their error lasts for several rows.
+    """
+    starts = np.linspace(0, max(len(times) - _SAMPLE, 0), _ROUNDING_BLOCKS).astype(np.intp)
+    rows = np.unique(starts[:, None] + np.arange(min(_SAMPLE, len(times))))
+    moves, variances = np.abs(np.diff(axes_at(rows), axis=0))[np.diff(rows) == 1], []
+    longest = np.clip(_FURTHEST_S / np.median(np.diff(times[rows])), _ALWAYS_NEAR, _WIDEST) / 2
+    for sizes in (sizes[sizes > _NO_MOVE] for sizes in moves.T):
+        digit, held = np.median(sizes) if len(sizes) >= _FEWEST_MOVES else np.inf, len(moves) / max(len(sizes), 1)
+        is_rounded = digit <= _COARSEST_DIGIT and np.mean(np.abs(sizes / digit - np.rint(sizes / digit)) < 0.02) > 0.9
+        lasts = np.clip(held**2 / (3 * longest), 1, longest)  # many short steps within one fit cancel
+        variances.append(digit**2 / 12 * lasts if is_rounded and held > _SHORTEST_HOLD else 0.0)
+    return np.array(variances)
+
+
 def _noise(times: np.ndarray, values: np.ndarray, at: np.ndarray) -> np.ndarray:
     """(at, k): the variance of each channel's noise around these times."""
     if len(times) < _SHORT_SAMPLES:  # the misses of one polynomial tell more than so few differences do
@@ -78,16 +98,19 @@ def _noise(times: np.ndarray, values: np.ndarray, at: np.ndarray) -> np.ndarray:
     return np.column_stack([np.interp(at, middles, channel) for channel in variances.T])
 
 
-def smoothed(series: Series, axes: np.ndarray) -> Series:
-    """The rates of the series' channels; then the sigmas of the rates of `axes`, which are those in other units."""
+def smoothed(series: Series, axes: np.ndarray, rounding: np.ndarray, unit: float) -> Series:
+    """The rates of the series' channels; then the sigmas of the rates of `axes`, which are those in another `unit`."""
     times, values, (count, channels) = series.times, series.values, series.values.shape
     knots, rates, gains = np.empty(count, np.intp), np.empty((count, channels)), np.empty(count)
     stretches = np.flatnonzero(np.r_[True, ~series.is_bridged, True])
     room = np.empty((4, channels + 5))
     noise = _noise(times, values, times)
-    taken = _fit_all(times, values, noise.sum(axis=1), stretches, room, knots, rates, gains)
+    taken = _fit_all(
+        times, values, np.maximum(noise.sum(axis=1), rounding.sum() * unit**2), stretches, room, knots, rates, gains
+    )
     knots = knots[:taken]
-    sigmas = np.sqrt(gains[:taken, None] * (noise[knots] if axes is values else _noise(times, axes, times[knots])))
+    noise = noise[knots] if axes is values else _noise(times, axes, times[knots])
+    sigmas = np.sqrt(gains[:taken, None] * np.maximum(noise, rounding))
     is_bridged = np.diff(np.searchsorted(stretches, knots, "right")) == 0
     return series._replace(
         times=times[knots],

@@ -12,8 +12,8 @@ from ..model.units import ATTITUDE, COLUMNS, OVERRIDES
 from . import screening
 from .conventions import angles_of, normals_of, quaternions_of, summed_turns
 from .parts import ANGLE_RATES, ANGLES, LEVEL_VELOCITY, PLACE
-from .rates import is_noisy, smoothed
-from .screening import ANGLE_LIMITS, PLACE_LIMITS, Limits
+from .rates import is_noisy, rounding_of, smoothed
+from .screening import ANGLE_LIMITS, PLACE_LIMITS, TURNING_LIMITS, VELOCITY_LIMITS, Limits
 from .series import Series
 
 _LENGTHS = ("east", "north", "up", "height")
@@ -21,6 +21,7 @@ _PLACES = (("lat", "lon"), ("east", "north"))
 # Noise that moves a derived rate by less than this is left alone.
 _LEAST_SPEED_M_S, _LEAST_TURNING_RAD_S = 1e-3, 1e-5
 _MOST_PASSES = 4  # a jump may hide behind another
+_SAME_SHARE = 0.1  # of a receiver's step, within which two rows of one time agree
 _BRISK_M_S2 = 10.0  # no platform that moves in steps starts and stops harder
 # Rows that repeat a value for less than this time, and this share of its period, are one message written again.
 _BURST_S, _BURST_SHARE = 0.45, 0.25
@@ -93,6 +94,17 @@ class Samples:
         if is_burst or (holds.period_s <= self._longest_hold_s and not is_rounded):
             self._leave_out(f"repeats of the {what} between its updates", rows[holds.is_repeat], *names)
 
+    def _leave_out_spikes(self, quantity: str, limits: Limits) -> None:
+        """A rate may well jump, but it does not come straight back."""
+        rows = self._filled(quantity)
+        rows = rows[screening.distinct_instants(self._seconds[rows])]
+        times, values = self._seconds[rows], self._log[quantity][rows, None]
+        if len(rows) > 2 and len((found := screening.jumps(times, values, limits))[0]):
+            is_spike = screening.excursions(len(rows), *found)
+            self._leave_out(
+                f"values of the {_words(quantity)} that no platform could have had", rows[is_spike], quantity
+            )
+
     def _screened(
         self,
         what: str,
@@ -102,12 +114,17 @@ class Samples:
     ) -> Series:
         """Of the rows that pass. `values_at(rows)` is (n, k), in the unit of the limits."""
         rows = self._filled(*names)
-        rows = rows[screening.distinct_instants(self._seconds[rows])]
+        is_first = screening.distinct_instants(self._seconds[rows])
+        if limits and not is_first.all():
+            values, firsts = values_at(rows), np.flatnonzero(is_first)[np.cumsum(is_first) - 1]
+            if count := int(np.sum(np.linalg.norm(values - values[firsts], axis=1) > limits.noise * _SAME_SHARE)):
+                self.counts[f"rows with an earlier row's time and another {what}"] += count
+        rows = rows[is_first]
         for passes_left in range(_MOST_PASSES, -1, -1):
             if len(rows) < 2:
-                raise RadarconvError(
-                    f"its {what} is given at fewer than two times. Give a longer log, or leave that out."
-                )
+                left = "".join(f" Left out: {why}: {count:,}." for why, count in self.counts.items())
+                fix = "Check its unit" if left else "Give a longer log"
+                raise RadarconvError(f"its {what} is given at fewer than two times.{left} {fix}, or leave that out.")
             times, values = self._seconds[rows] if len(rows) < len(self._seconds) else self._seconds, values_at(rows)
             steps, departures = screening.jumps(times, values, limits) if limits else (rows[:0], values[:0])
             if not len(steps) or not passes_left:
@@ -147,7 +164,14 @@ class Samples:
                 PLACE_LIMITS.in_units_of(WGS84.semi_major_m),
             )
             least = _LEAST_SPEED_M_S / WGS84.semi_major_m
-            yield _channels(PLACE, LEVEL_VELOCITY, series, least, lambda: _level_metres(series.values))
+            yield _channels(
+                PLACE,
+                LEVEL_VELOCITY,
+                series,
+                least,
+                lambda rows: _level_metres(series.values[rows]),
+                1 / WGS84.semi_major_m,
+            )
         else:
             series = self._screened(
                 "place", names, lambda rows: np.column_stack([first[rows], second[rows]]), PLACE_LIMITS
@@ -175,7 +199,8 @@ class Samples:
             ANGLE_RATES,
             series,
             _LEAST_TURNING_RAD_S,
-            lambda: np.degrees(np.unwrap(angles_of(*quaternions.T))).T,
+            lambda rows: np.degrees(np.unwrap(angles_of(*quaternions[rows].T))).T,
+            np.radians(1),
         )
 
     def _column(self, quantity: str) -> Channels:
@@ -186,6 +211,9 @@ class Samples:
             limits, rates = ANGLE_LIMITS.in_units_of(size), (f"site_{quantity}_rate_deg_s",)
         elif quantity in _LENGTHS:
             limits, rates = PLACE_LIMITS, (f"site_velocity_{quantity.replace('height', 'up')}_m_s",)
+
+        elif quantity.startswith("velocity") or quantity in (f"{angle}_rate" for angle in ATTITUDE):
+            self._leave_out_spikes(quantity, VELOCITY_LIMITS if quantity.startswith("velocity") else TURNING_LIMITS)
 
         def values_at(rows: np.ndarray) -> np.ndarray:
             return (np.unwrap(values[rows]) if quantity in ATTITUDE else values[rows])[:, None] / size
@@ -201,13 +229,18 @@ def _channels(
     rates: tuple[str, ...],
     series: Series,
     least: float,
-    axes: Callable[[], np.ndarray] | None = None,
+    axes_at: Callable[[np.ndarray | slice], np.ndarray] | None = None,
+    unit: float = 1.0,
 ) -> Channels:
-    """`axes` gives the values whose changes are the `rates`, unless those are the series' own."""
-    if not rates or not is_noisy(series, least):
+    """`axes_at(rows)` gives the values whose changes are the `rates`, unless those are the series' own.
+
+    `unit` is one metre or degree of those in the series, and `least` the rate that noise may be.
+    """
+    rounding = rounding_of(series.times, axes_at or series.values.__getitem__) if rates else np.zeros(1)
+    if not rates or not (rounding.any() or is_noisy(series, least)):
         return Channels(names, rates, series, None)
-    sigmas = tuple(f"sigma_{name}" for name in rates)
-    return Channels(names, (*rates, *sigmas), series, smoothed(series, axes() if axes else series.values))
+    axes, sigmas = axes_at(slice(None)) if axes_at else series.values, (f"sigma_{name}" for name in rates)
+    return Channels(names, (*rates, *sigmas), series, smoothed(series, axes, rounding, unit))
 
 
 def _level_metres(normals: np.ndarray) -> np.ndarray:

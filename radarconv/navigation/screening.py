@@ -39,6 +39,8 @@ class Limits(NamedTuple):
 
 PLACE_LIMITS = Limits(12e3, 100.0, 20.0)  # above a satellite's speed, and ten g
 ANGLE_LIMITS = Limits(np.inf, np.radians(2000.0), np.radians(30.0))
+# The same of a velocity and of an angle's rate.
+VELOCITY_LIMITS, TURNING_LIMITS = Limits(np.inf, 20.0, 10.0), Limits(np.inf, np.radians(300.0), np.radians(100.0))
 
 
 def _usual_step(steps: np.ndarray) -> float:
@@ -141,7 +143,13 @@ def sentinels(angles: np.ndarray) -> np.ndarray:
     run, firsts = _runs(angles[1:] != angles[:-1])
     moves, is_beyond = np.diff(angles[firsts]), is_beyond[firsts]
     turns, sizes = np.pad((moves + np.pi) % (2 * np.pi) - np.pi, 1), np.abs(moves)
-    is_turn = (sizes < np.pi) & ((np.abs(turns[:-2] - moves) < sizes / 2) | (np.abs(turns[2:] - moves) < sizes / 2))
+    is_turn = np.zeros(len(moves), bool)
+    for side in (np.s_[:-2], np.s_[2:]):  # a step of half a turn is like the step back, and is no turn
+        is_turn |= (
+            (sizes < np.pi)
+            & (np.abs(turns[side] - moves) < sizes / 2)
+            & (np.abs(np.pad(moves, 1)[side] + moves) > sizes / 2)
+        )
     is_jump = ~is_turn & (sizes > _LARGE_TURN)
     if len(np.unique(angles[firsts][is_beyond])) <= _MOST_CODES:
         is_sound = ~is_beyond[1:] & ~is_beyond[:-1]
@@ -188,19 +196,24 @@ def jumps(times: np.ndarray, values: np.ndarray, limits: Limits) -> tuple[np.nda
     return found[is_jump], departures[is_jump]
 
 
-def strays(times: np.ndarray, values: np.ndarray, steps: np.ndarray, departures: np.ndarray) -> np.ndarray:
-    """Whether each row is to blame for one of these `jumps`. A jump that lasts, as after a reset, has no such row."""
-    is_jump = np.zeros(len(values) - 1, bool)
-    is_jump[steps] = True
-    stretch, firsts = _runs(is_jump)
-    lengths = np.diff(firsts, append=len(values))
+def excursions(count: int, steps: np.ndarray, departures: np.ndarray) -> np.ndarray:
+    """Whether each row lies among one or two between these `jumps`, or in a stretch that comes back."""
+    stretch, firsts = _runs(np.isin(np.arange(count - 1), steps))
+    lengths = np.diff(firsts, append=count)
     is_stray = (lengths <= 2) & (lengths < lengths.max())
-    # An excursion comes back, and is shorter than what lies around it.
+    # An excursion is shorter than what lies around it.
     comes_back = np.linalg.norm(departures[1:] + departures[:-1], axis=1) < np.linalg.norm(departures[1:], axis=1) / 2
     is_stray[1:-1] |= (
         comes_back & (lengths[1:-1] < np.maximum(lengths[:-2], lengths[2:])) & ~is_stray[:-2] & ~is_stray[2:]
     )
-    if (is_bad := is_stray[stretch] | _detours(times, values, steps, departures, lengths[stretch])).any():
+    return np.asarray(is_stray[stretch])
+
+
+def strays(times: np.ndarray, values: np.ndarray, steps: np.ndarray, departures: np.ndarray) -> np.ndarray:
+    """Whether each row is to blame for one of these `jumps`. A jump that lasts, as after a reset, has no such row."""
+    stretch, firsts = _runs(is_jump := np.isin(np.arange(len(values) - 1), steps))
+    is_detour = _detours(times, values, steps, departures, np.diff(firsts, append=len(values))[stretch])
+    if (is_bad := excursions(len(values), steps, departures) | is_detour).any():
         return np.asarray(is_bad)
     # A receiver without a fix repeats its last one, and then catches up.
     run, firsts = _runs((values[1:] != values[:-1]).any(axis=1))

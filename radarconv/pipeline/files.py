@@ -130,6 +130,8 @@ def convert_recordings(
     if scheduler is not None:
         from .cluster import run_on_cluster
 
+        for part in output.glob("*.parquet"):
+            refuse_overwriting(part, [] if job.log is None else protected)
         return run_on_cluster(job, found, output, scheduler, progress)
     live = output == STANDARD_OUTPUT and len(found) == 1 and job.merge_delay_s is None
     return run(job, [job.recording(path, partition, live) for path, partition in found], output, progress)

@@ -130,16 +130,15 @@ def _reworded(header: str, quantity: str, unit: str) -> NearMiss:
 
 
 def _cartesian_headers(binding: Binding) -> list[str]:
-    """Those of x, y and any z, if the table has no range. They are then likely to be its detections."""
-    if binding.has("range", "bistatic_range", "excess_range"):
-        return []
-    found = [[h for h in binding.unused if re.fullmatch(_CARTESIAN.format(axis), standard(h))] for axis in "xyz"]
+    """Those of x, y and any z."""
+    found = [[h for h in binding.headers.names if re.fullmatch(_CARTESIAN.format(axis), standard(h))] for axis in "xyz"]
     return [headers[0] for headers in found if headers] if found[0] and found[1] else []
 
 
 def like_detections(binding: Binding) -> list[str]:
     """A sentence about columns that look like Cartesian detections, if there are such."""
-    if not (headers := _cartesian_headers(binding)):
+    headers = _cartesian_headers(binding)
+    if not headers or binding.has("range", "bistatic_range", "excess_range", "plot_forward"):
         return []
     unit = unit_in(headers[0])
     if any(re.search("_[mcd]m$", standard(header)) for header in headers):

@@ -131,3 +131,24 @@ def test_pashr_that_is_not_aligned_is_left_out(tmp_path, fields):
 def test_a_refusal_names_its_cause(tmp_path, epoch, cause):
     with pytest.raises(rc.RadarconvError, match=cause):
         read(tmp_path, epoch)
+
+
+@pytest.mark.parametrize(
+    ("epoch", "words"),
+    [
+        ([GGA, HDT, XDR.replace("ROLL", "Heel")], "these sentences are not used: XDR Heel."),
+        ([GGA, GGA.replace("GP", "IN").replace("5400.0", "5400.01"), HDT], "replace another place of their epoch: 40"),
+    ],
+)
+def test_an_unknown_angle_and_a_second_antenna_are_told_of(tmp_path, epoch, words):
+    assert any(words in text for text in read(tmp_path, epoch)[1])
+
+
+def test_whole_second_stamps_do_not_time_the_angles_of_faster_fixes(tmp_path):
+    lines = []
+    for t in np.arange(0, 20, 0.2).round(1):
+        for body in (GGA.format(t=f"1000{t:04.1f}"), HDT.format(h=100 + 10 * t)):
+            lines.append(f"2026-03-04 10:00:{int(t):02} ${body}*{functools.reduce(operator.xor, body.encode()):02X}\n")
+    (tmp_path / "log.nmea").write_text("".join(lines))
+    found = rc.Navigation(tmp_path / "log.nmea").at(np.datetime64("2026-03-04T10:00:05.700"))
+    assert found["site_heading_deg"] == pytest.approx(157)

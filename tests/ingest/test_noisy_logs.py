@@ -172,3 +172,31 @@ def test_an_earlier_logs_sigmas_are_told_of():
     table = rc.convert(plots, RADAR, frame="enu", state="velocity", navigation=noisy).to_pandas(plots)
     with pytest.warns(UserWarning, match="own sigma_site_velocity_east_m_s.* stay in force"):
         rc.convert(table, RADAR, frame="enu", state="velocity", navigation=clean)
+
+
+@pytest.mark.parametrize("rate_hz", [10, 50])
+@pytest.mark.parametrize(
+    ("name", "decimals", "path", "rate"),
+    [
+        ("heading_deg", 1, lambda t: 90 + 0.5 * np.sin(t / 6), "site_heading_rate_deg_s"),
+        ("heading_deg", 0, lambda t: 90 + 9 * np.sin(t / 11), "site_heading_rate_deg_s"),
+        ("lat_deg", 6, lambda t: 54 + 6e-5 * np.sin(t / 20), "site_velocity_north_m_s"),
+        ("height_m", 1, lambda t: 9 + np.sin(t / 9), "site_velocity_up_m_s"),
+    ],
+)
+def test_values_that_creep_through_their_last_digit_have_a_cautious_sigma(rate_hz, name, decimals, path, rate):
+    t, at = np.arange(0, 300, 1 / rate_hz), np.linspace(5, 295, 3000)
+    log = {"time_s": t, "lat_deg": 54, "lon_deg": 7, "height_m": 9, "heading_deg": 90, "pitch_deg": 0, "roll_deg": 0}
+    found, exact = (rc.Navigation(log | {name: values}).at(at) for values in (path(t).round(decimals), path(t)))
+    assert 0.1 < np.mean(((found[rate] - exact[rate]) / found[f"sigma_{rate}"]) ** 2) < 1.5
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("rate_hz", "metres"), [(1, 3), (5, 2)])
+def test_the_noise_of_a_parked_platform_is_no_course(rate_hz, metres):
+    t, random = np.arange(0, 600, 1 / rate_hz), np.random.default_rng(0)
+    east, north = random.normal(0, metres, (2, len(t)))
+    assert (
+        rc.Navigation({"time_s": t, "east_m": east, "north_m": north, "heading_deg": 40}).at(5)["site_heading_deg"]
+        == 40
+    )

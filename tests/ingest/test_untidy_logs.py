@@ -536,3 +536,48 @@ def test_a_clock_errors_rounding_leaves_a_plot_on_its_sample(start_s):
         radar = rc.Sensor(planar=True, sigma_range_m=1, sigma_azimuth_deg=1, bias_time_s=bias_s)
         m = rc.convert({"time_s": times + bias_s, "range_m": 0, "azimuth_deg": 0}, radar, frame="enu", navigation=log)
         np.testing.assert_allclose(m.position[:, 0], times - start_s, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "usual", "code", "rows"),
+    [("velocity_forward_m_s", 9, 9999, 1), ("velocity_forward_kt", 12, 102.3, 4), ("heading_rate_deg_s", 2, 999, 2)],
+)
+def test_a_code_among_the_rates_is_left_out(name, usual, code, rows):
+    t = np.arange(60.0)
+    with pytest.warns(UserWarning, match=f"that no platform could have had: {rows}"):
+        log = rc.Navigation({"time_s": t, name: np.where((t >= 30) & (t < 30 + rows), code, usual + 0.01 * t)})
+    assert np.ptp(*log.at(t).values()) < 0.6
+
+
+@pytest.mark.parametrize(("heading_deg", "code"), [(331, 511), (345, 511), (181, 361)])
+def test_a_code_half_a_turn_above_the_heading_is_left_out(heading_deg, code):
+    t = np.arange(100.0)
+    with pytest.warns(UserWarning, match="beyond 360°: 15"):
+        log = rc.Navigation({"time_s": t, "heading_deg": np.where((t >= 40) & (t < 55), code, heading_deg + 0.01 * t)})
+    assert np.isnan(log.at(45)["site_heading_deg"])
+
+
+@pytest.mark.parametrize("times", [np.arange(200) // 2, np.arange(200) // 10, np.r_[0:100, 98:198]])
+def test_rows_that_differ_at_one_time_are_counted(times):
+    with pytest.warns(UserWarning, match="rows with an earlier row's time and another place"):
+        rc.Navigation({"time_s": times, "east_m": 5.0 * np.arange(200), "north_m": 0})
+
+
+def test_a_twists_angular_rates_are_about_the_bodys_axes():
+    t = np.arange(0, 10, 0.1)
+    turned = Rotation.from_euler("ZYX", np.c_[20 * t, 10 + t, 25 + 0 * t], degrees=True)
+    later = Rotation.from_euler("ZYX", np.c_[20 * (t + 1e-6), 10 + t + 1e-6, 25 + 0 * t], degrees=True)
+    log = dict(zip(("qx", "qy", "qz", "qw"), turned.as_quat().T, strict=True), time_s=t)
+    twist = (turned.inv() * later).as_rotvec().T / 1e-6
+    log |= zip(("roll_rate_rad_s", "pitch_rate_rad_s", "yaw_rate_rad_s"), twist, strict=True)
+    found = rc.Navigation(log, axes="ros").at(5)
+    rates = [found[f"site_{angle}_rate_deg_s"][0] for angle in ("heading", "pitch", "roll")]
+    assert rates == pytest.approx([-20, -1, 0], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("column", "words"), [({"heading_deg": 511}, "beyond 360°: 50"), ({"lat_deg": 54e7, "lon_deg": 7e7}, "pole: 50")]
+)
+def test_a_log_that_screening_empties_says_so(column, words):
+    with pytest.raises(rc.RadarconvError, match=f"Left out: .*{words}. Check its unit"):
+        rc.Navigation({"time_s": np.arange(50), **column})

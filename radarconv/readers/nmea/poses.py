@@ -15,6 +15,7 @@ from .ship import FIXES, MAGNETIC, Fix, Ship, apart, fix_of
 from .survey import COLUMNS, HEADING, Sender, Survey, Values, angles_of, sender_of
 
 _OFFSETS = 9  # the logger's clock is compared with so many fixes, so that one late line does no harm
+_SAME_PLACE_M = 5.0  # within which two sentences of one receiver agree, however they are rounded
 _GEOID_REACH_M = 20e3  # over which the geoid's height seldom changes by a metre
 
 
@@ -93,7 +94,7 @@ class Poses:
             is_code = abs(field_number(sentence.fields[0])) > 360  # which screening leaves out
             angles[HEADING] = true_deg if is_code else true_deg % 360
         own_s = time_of_day(sentence.fields[0]) if is_pashr else math.nan
-        if math.isnan(own_s) and not sentence.logged_s and self._survey.has_fix:
+        if math.isnan(own_s) and (not sentence.logged_s or self._survey.has_coarse_stamps) and self._survey.has_fix:
             for name in given:
                 self._untimed_of(name, sender_of(sentence)).waiting.append(angles.get(name, math.nan))
         elif not angles:
@@ -136,6 +137,11 @@ class Poses:
         self._senders.add(sender)
         if is_real:
             self._on_the_clock = self._senders
+        if is_real and "lat_deg" in self._fix:
+            earlier = fix._replace(lat_deg=self._fix["lat_deg"], lon_deg=self._fix["lon_deg"])
+            self._findings.warn(
+                "fixes that replace another place of their epoch", _distance_m(fix, earlier) > _SAME_PLACE_M
+            )
         self._fix |= self._place(fix)
 
     def _enclose(self, sender: Sender) -> None:

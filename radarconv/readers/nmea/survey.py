@@ -64,6 +64,7 @@ class Survey:
         self.first_receiver: Sender | None = None  # that of the first real fix, or else of the first void one
         self.first_altitude: Fix | None = None
         self.first_geoid: Fix | None = None
+        self._has_fine_stamps, self._has_fine_fixes, self._unread = False, False, set[str]()
         self._has_real_fix, self._kinds, self._count = False, set[str](), 0
         self._lowest_m, self._highest_m = math.inf, -math.inf
         self._altitudes = array("q")  # the sentences that give one
@@ -73,6 +74,10 @@ class Survey:
         kind, fields = sentence.kind, sentence.fields
         self._kinds.add(kind)
         self._has_time |= bool(sentence.logged_s)
+        self._has_fine_stamps |= bool((sentence.logged_s or 0) % 1)
+        if kind == "XDR":
+            groups = zip(fields[::4], fields[3::4], strict=False)
+            self._unread |= {f"XDR {name}" for of, name in groups if of == "A" and name.upper() not in _TRANSDUCERS}
         if kind in FIXES:
             self._see_fix(fix_of(sentence), sender_of(sentence))
             self._has_variation |= kind == "RMC" and bool(fields[9])
@@ -93,12 +98,18 @@ class Survey:
         self.has_fix = True
         self._has_real_fix |= is_real
         self._has_time |= not math.isnan(fix.time_s)
+        self._has_fine_fixes |= fix.time_s % 1 > 0
         if not math.isnan(fix.altitude_m):
             self._altitudes.append(self._count)
             self._lowest_m, self._highest_m = min(self._lowest_m, fix.altitude_m), max(self._highest_m, fix.altitude_m)
             self.first_altitude = self.first_altitude or fix
             if not math.isnan(fix.geoid_m):
                 self.first_geoid = self.first_geoid or fix
+
+    @property
+    def has_coarse_stamps(self) -> bool:
+        """Whether the logger counts whole seconds, and the fixes come faster. Their order then tells more."""
+        return self._has_fine_fixes and not self._has_fine_stamps
 
     @property
     def stays_at_sea_level(self) -> bool:
@@ -148,7 +159,7 @@ class Survey:
         """Of headings without PASHR, none is named: instruments send one heading in several sentences."""
         from_pashr = {name for name, sender in self._angles if sender.kind == "PASHR"}
         used = {sender.kind for _, sender in self._serving} | set(() if HEADING in from_pashr else HEADINGS)
-        return self._kinds.difference(FIXES, ["ZDA"], used)
+        return self._unread | self._kinds.difference(FIXES, ["ZDA"], used)
 
     def columns(self) -> list[str]:
         if (self.has_fix or self._angles) and not self._has_time:
