@@ -12,7 +12,7 @@ from ..model.errors import RadarconvError
 from ..model.options import FLAGS, Options
 from ..model.version import VERSION
 from ..readers.options import FORMATS, ReadKeywords, ReadOptions
-from .messages import progress_bar, say, until_the_pipe_closes
+from .messages import print_file, progress_bar, say, until_the_pipe_closes
 
 if TYPE_CHECKING:
     from ..model.earth import Site
@@ -186,8 +186,11 @@ def inspect(recording: Path, draft: Path | None, **reading: Unpack[ReadKeywords]
     if draft and not printed and draft.exists():
         raise RadarconvError(f"{draft} exists, and a draft replaces nothing. Choose another name.")
     contents = inspect(recording, ReadOptions.of(reading))
-    say(contents.draft().rstrip() if printed else contents)
-    if draft and not printed:
+    if printed:
+        print_file(contents.draft())
+        return
+    say(contents)
+    if draft:
         with replacing(draft) as temporary, blaming(draft):
             temporary.write_text(contents.draft(), encoding="utf-8")
         say(f"Wrote {draft}. Fill in its missing values; radarconv calibrate finds the sigmas.")
@@ -256,7 +259,7 @@ def calibrate(
         text, found = calibrate_files(request, progress)
     if report:
         draw_report({str(key): one.residuals for key, one in found.items() if one.residuals}, report)
-    say(text.rstrip())
+    print_file(text)
 
 
 @cli.command()

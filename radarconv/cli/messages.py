@@ -19,6 +19,13 @@ def say(text: object, err: bool = False) -> None:
     click.echo("\n".join(map(printable, str(text).split("\n"))), err=err)
 
 
+def print_file(text: str) -> None:
+    """As UTF-8 whatever the locale, since TOML allows nothing else."""
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(encoding="utf-8", errors="replace")
+    say(text.rstrip())
+
+
 @contextmanager
 def progress_bar(label: str, hidden: bool = False) -> Iterator[Callable[[int, int], None]]:
     with click.progressbar(length=1000, label=label, file=sys.stderr, hidden=hidden or not sys.stderr.isatty()) as bar:

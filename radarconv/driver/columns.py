@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 
 from ..model.errors import RadarconvError, listed
 from ..model.units import COLUMNS, PRESSURE_HEIGHTS
-from ..tables.binding import Binding
+from ..tables.binding import Binding, columns_text
 from ..tables.near_misses import like_detections, near_misses, passed_over
 
 
@@ -40,8 +40,8 @@ def missing(binding: Binding, quantity: str, choices: str, reason: str = "") -> 
         hints += passed_over(binding, "height")
     return RadarconvError(
         f"there is no {quantity.replace('_', ' ')} column{reason}. Name one {choices}, or pass "
-        f"--column {COLUMNS.names(quantity)[0]}=NAME. "
-        f"The columns are {listed(binding.delivered, 'and', 30) or 'unnamed'}." + "".join(f" {hint}" for hint in hints)
+        f"--column {COLUMNS.names(quantity)[0]}=NAME. {columns_text(binding.delivered)}"
+        + "".join(f" {hint}" for hint in hints)
     )
 
 

@@ -1,5 +1,6 @@
 """The shape of the Earth, and places on it."""
 
+import math
 from dataclasses import dataclass
 
 from .errors import RadarconvError
@@ -43,6 +44,7 @@ class Ellipsoid:
 
 WGS84 = Ellipsoid(6378137.0, 1 / 298.257223563)
 SITE_KEYS = ("lat_deg", "lon_deg", "height_m")
+_ROUNDS = 100
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,16 @@ class Site:
         if abs(self.lon_deg) > 360:
             raise RadarconvError(f"lon_deg is {self.lon_deg:g}. A longitude lies between -360 and 360.")
         check_ellipsoid(self.ellipsoid)
+
+
+def site_at(x_m: float, y_m: float, z_m: float, ellipsoid: Ellipsoid) -> Site:
+    """Of ECEF coordinates that are not deep inside the Earth. Each round shrinks the latitude's error by e²."""
+    a, e2, axis_m = ellipsoid.semi_major_m, ellipsoid.flattening * (2 - ellipsoid.flattening), math.hypot(x_m, y_m)
+    lat = math.atan2(z_m, axis_m)
+    for _ in range(_ROUNDS):
+        lat = math.atan2(z_m + e2 * a * math.sin(lat) / math.sqrt(1 - e2 * math.sin(lat) ** 2), axis_m)
+    height_m = axis_m * math.cos(lat) + z_m * math.sin(lat) - a * math.sqrt(1 - e2 * math.sin(lat) ** 2)
+    return Site(math.degrees(lat), math.degrees(math.atan2(y_m, x_m)), height_m, ellipsoid)
 
 
 def check_ellipsoid(ellipsoid: object) -> None:

@@ -1,6 +1,5 @@
 """The one error that users are meant to see, and helpers for wording it."""
 
-import difflib
 import re
 import sys
 import warnings
@@ -48,13 +47,6 @@ def listed(words: Iterable[object], last: str = "or", most: int = 12) -> str:
     if len(items) > most:
         items[most:] = [f"{len(items) - most} more"]
     return f" {last} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
-
-
-def suggestion(word: str, known: Iterable[str]) -> str:
-    """A question that offers the nearest known word, or nothing if none is near."""
-    by_lower = {name.lower(): name for name in known}
-    nearest = difflib.get_close_matches(word.lower(), by_lower, n=1)
-    return f" Did you mean {by_lower[nearest[0]]}?" if nearest else ""
 
 
 def one_of(name: str, value: object, choices: Iterable[str]) -> str:

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from pathlib import PurePath
 from typing import NamedTuple
 
-from .errors import RadarconvError, listed, one_of, suggestion
+from .errors import RadarconvError, listed, one_of
+from .suggestions import suggestion
 from .units import number
 
 AXES = ("ros", "ned")

@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import TypeAlias
 
-from .errors import RadarconvError, listed, suggestion
+from .errors import RadarconvError, listed
+from .suggestions import suggestion
 from .units import ANGLE, LENGTH, QUATERNION, Vocabulary, number
 
 RosMount: TypeAlias = tuple[tuple[str, float], ...]

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias, cast
 
 from . import ros_mount
 from .earth import Site, check_site
-from .errors import RadarconvError, listed, one_of, suggestion
+from .errors import RadarconvError, listed, one_of
 from .log_rules import LogRule, is_among
 from .periods import Periods, checked_periods
 from .setting_rules import (
@@ -26,6 +26,7 @@ from .setting_rules import (
     quantity_of_setting,
 )
 from .sigma_tables import SigmaTables, as_lists, checked_tables, curves_of
+from .suggestions import suggestion
 from .units import MOUNT
 
 if TYPE_CHECKING:

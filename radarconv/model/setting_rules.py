@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from .errors import RadarconvError, suggestion
+from .errors import RadarconvError
+from .suggestions import suggestion
 from .units import (
     ANGLE,
     ATTITUDE,

@@ -37,6 +37,7 @@ class Settings:
     sigma_range_rate_m_s: float | None = None
     sigma_range_rate_km_h: float | None = None
     sigma_range_rate_kt: float | None = None
+    sigma_range_rate_km_s: float | None = None
     sigma_azimuth_rate_deg_s: float | None = None
     sigma_azimuth_rate_rad_s: float | None = None
     sigma_azimuth_rate_mrad_s: float | None = None
@@ -77,6 +78,7 @@ class Settings:
     sigma_site_velocity_m_s: float | None = None
     sigma_site_velocity_km_h: float | None = None
     sigma_site_velocity_kt: float | None = None
+    sigma_site_velocity_km_s: float | None = None
     heading_deg: _Defaulted = _Defaulted()
     heading_rad: _Defaulted = _Defaulted()
     heading_mrad: _Defaulted = _Defaulted()
@@ -90,6 +92,7 @@ class Settings:
     range_rate_ambiguity_m_s: _Defaulted = _Defaulted()
     range_rate_ambiguity_km_h: _Defaulted = _Defaulted()
     range_rate_ambiguity_kt: _Defaulted = _Defaulted()
+    range_rate_ambiguity_km_s: _Defaulted = _Defaulted()
     range_doppler_coupling_s: _Defaulted = _Defaulted()
     bias_range_m: _Defaulted = _Defaulted()
     bias_range_km: _Defaulted = _Defaulted()
@@ -104,6 +107,7 @@ class Settings:
     bias_range_rate_m_s: _Defaulted = _Defaulted()
     bias_range_rate_km_h: _Defaulted = _Defaulted()
     bias_range_rate_kt: _Defaulted = _Defaulted()
+    bias_range_rate_km_s: _Defaulted = _Defaulted()
     range_gain: _Defaulted = _Defaulted()
     k_factor: float | None = None
     geoid_height_m: _Defaulted = _Defaulted()

@@ -5,7 +5,8 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
-from .errors import RadarconvError, listed, suggestion
+from .errors import RadarconvError, listed
+from .suggestions import suggestion
 from .units import ANGLE, LENGTH, MEASURED_SIGMAS, NUMBER, STRENGTHS, Vocabulary, number
 
 AXES = Vocabulary({"range": LENGTH, "elevation": ANGLE, **dict.fromkeys(STRENGTHS, NUMBER)})

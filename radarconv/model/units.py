@@ -13,7 +13,7 @@ FOOT = 0.3048
 NAUTICAL_MILE = 1852.0
 LENGTH: Units = {"m": 1.0, "km": 1000.0, "nm": NAUTICAL_MILE, "ft": FOOT}
 ANGLE: Units = {"deg": math.pi / 180, "rad": 1.0, "mrad": 1e-3}
-SPEED: Units = {"m_s": 1.0, "km_h": 1 / 3.6, "kt": NAUTICAL_MILE / 3600}
+SPEED: Units = {"m_s": 1.0, "km_h": 1 / 3.6, "kt": NAUTICAL_MILE / 3600, "km_s": 1000.0}
 ANGLE_RATE: Units = {f"{unit}_s": size for unit, size in ANGLE.items()}
 NUMBER: Units = {"": 1.0}
 
@@ -156,6 +156,13 @@ NAVIGATION = Vocabulary(
     {prefix + name: units for name, units in _MOTION.items() for prefix in ("", "site_")}
     | {name: MOTION_SIGMAS[ours] for name, ours in LOGGED_SIGMAS.items()}
 )
+UNITS = {unit for units in COLUMNS.quantities.values() for unit in units if unit}
+# Units that people use, and that we do not read.
+FOREIGN_UNITS = {
+    *("cm", "mm", "mi", "mile", "miles", "yd", "yard", "yards", "kft", "hft", "dm"),
+    *("mil", "mils", "gon", "grad", "urad", "mdeg", "cdeg", "arcmin", "arcsec", "bam", "acp"),
+    *("mph", "cm_s", "mm_s", "ft_s", "fps", "ft_min", "rpm", "deg_min", "mil_s", "inhg", "mbar", "pa"),
+}
 
 
 def number(name: str, value: object) -> float:

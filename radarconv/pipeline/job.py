@@ -22,7 +22,8 @@ from ..readers.options import ReadOptions
 from ..readers.recording import Recording
 from ..storage.folders import Partition
 from ..storage.parallel import usual_threads
-from ..tables.chunk import Chunk
+from ..tables.chunk import Chunk, floats
+from ..tables.headers import quantity_of
 from ..tables.results import joined
 from ..writers.geoparquet import with_points
 from ..writers.sensors_file import sensor_keys, site_keys
@@ -75,6 +76,9 @@ class Job:
         summary = Summary(len(status), len(status), len(status))
         summary.converted -= int(np.count_nonzero(status & FATAL))
         summary.flags.update(count_flags(status))
+        for name, column in zip(converted.plan.names, converted.inputs, strict=True):
+            if quantity_of(name) in ("range", "bistatic_range"):
+                summary.zero_ranges = int(np.count_nonzero(np.broadcast_to(floats(column, name) == 0, len(status))))
         summary.notes += converted.warnings + plots.platform_warnings
         if summary.flags[Status.ASSUMED_ALTITUDE]:
             summary.notes += on_assumed_heights(converted)

@@ -24,6 +24,7 @@ class Summary:
         notes: What reading and converting turned up.
         unchanged: On Dask, the number of recordings whose parts were up to date.
         failures: On Dask, a message for each recording that failed.
+        zero_ranges: The number of plots with a range of 0.
 
     Examples:
         >>> print(rc.Summary(read=10, converted=10, written=10))
@@ -39,10 +40,11 @@ class Summary:
     notes: list[str] = field(default_factory=list)
     unchanged: int = 0
     failures: list[str] = field(default_factory=list)
+    zero_ranges: int = 0
 
     def add(self, other: "Summary") -> None:
         """Count another conversion in."""
-        for name in ("read", "converted", "written", "skipped_bytes", "flags", "unchanged", "failures"):
+        for name in ("read", "converted", "written", "skipped_bytes", "flags", "unchanged", "failures", "zero_ranges"):
             setattr(self, name, getattr(self, name) + getattr(other, name))
         self.notes = list(dict.fromkeys([*self.notes, *other.notes]))
         if len(self.unknown_sensors) < MOST_UNKNOWN_SENSORS:
@@ -54,6 +56,11 @@ class Summary:
         lines += [f"{n:,} flagged {flag.name}: {MEANINGS[flag]}" for flag, n in sorted(self.flags.items())]
         if self.read and self.flags[Status.NO_DETECTION] == self.read:
             lines.append("some radars mark every plot so; if these are real plots, pass --assume-detected")
+        if self.zero_ranges:
+            lines.append(
+                f"{self.zero_ranges:,} {'plot has' if self.zero_ranges == 1 else 'plots have'} a range of 0; "
+                "if the radar fills its empty slots so, leave those rows out"
+            )
         if self.unknown_sensors:
             more = " at least" if len(self.unknown_sensors) >= MOST_UNKNOWN_SENSORS else ""
             lines.append(

@@ -1,6 +1,7 @@
 """Streams Parquet and Arrow IPC files."""
 
 import functools
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import chain, pairwise
@@ -77,7 +78,13 @@ class ParquetSource(_ArrowSource):
             self._describe(file.schema_arrow)
             footer = file.metadata
             groups = map(footer.row_group, range(footer.num_row_groups))
-            used = sum(group.column(i).total_compressed_size for group in groups for i in range(group.num_columns))
+            parts = [group.column(i) for group in groups for i in range(group.num_columns)]
+            used = sum(part.total_compressed_size for part in parts)
+            values = Counter[str]()
+            for part in parts:
+                values[part.path_in_schema] += part.num_values
+            # A row may hold a whole scan, in lists.
+            self._piece_rows = max(self._piece_rows * footer.num_rows // max([*values.values(), 1]), 1)
             self._refuse_joined(b"PAR1", medium.size - used - footer.serialized_size)
 
     @contextmanager

@@ -16,7 +16,7 @@ _DEFAULT_FILLS = {
 _SINCE = re.compile(
     r"(?i)\s*(?P<unit>\w+) +since +(?P<year>\d{1,4})-(?P<month>\d\d?)-(?P<day>\d\d?)"
     r"(?:[ T]+(?P<hour>\d\d?)(?::(?P<minute>\d\d?)(?::(?P<second>\d\d?(?:\.\d*)?))?)?)?"
-    r" *(?:Z|UTC|GMT|(?P<sign>[-+])(?P<zone_hour>\d\d?):?(?P<zone_minute>\d\d)?)?\s*"
+    r" *(?:Z|UTC|GMT|(?P<sign>[-+]|(?<= ))(?P<zone_hour>\d\d?):?(?P<zone_minute>\d\d)?)?\s*"
 )
 _NANOSECONDS = {
     word: size
@@ -97,6 +97,7 @@ def timestamps(name: str, values: np.ndarray, missing: np.ndarray, attributes: A
     minutes = (day - datetime.date(1970, 1, 1)).days * 1440 + 60 * hour + minute
     minutes -= (60 * zone_hour + zone_minute) * (-1 if match["sign"] == "-" else 1)
     start_ns = minutes * 60 * 10**9 + round(float(match["second"] or 0) * 1e9)
+    missing = missing | (values.astype(float) == -(2.0**63))  # xarray stores NumPy's NaT as it is
     known = ~missing & (np.abs(start_ns + values.astype(float) * size) < 9e18)
     values = np.where(known, values, 0)
     whole = np.floor(values) if values.dtype.kind == "f" else values

@@ -6,11 +6,12 @@ from collections.abc import Collection, Iterable, Mapping
 from ..model.errors import RadarconvError, listed
 from ..model.units import COLUMNS, LABELS
 from ..storage.findings import Findings
-from ..tables.headers import standard
+from ..tables.headers import check_count, standard
 from .options import ReadOptions
 
 # The name of the table that a file's loose vectors make.
 LOOSE = "/"
+_MOST_LINES = 100  # of a matrix that may be a table
 
 
 def plot_names(names: Iterable[str], options: ReadOptions) -> list[str]:
@@ -33,6 +34,26 @@ def pick_dataset(tables: Mapping[str, Collection[str]], options: ReadOptions) ->
             f"{listed(likely, 'and', 30)} could each be the plots. Pick one, as in --dataset {likely[0]}."
         )
     return likely[0]
+
+
+def matrix_lines(
+    shapes: Mapping[str, tuple[int, ...]], vectors: Collection[str], options: ReadOptions
+) -> dict[str, tuple[str, int, int]]:
+    """MATLAB's names for the columns of matrices, such as meas(:,3), each with its matrix, its axis and its index.
+
+    They are those of a matrix that was asked for, by columns or by rows; or of all, if the plots can only be in them.
+    """
+    asked = [header.replace(" ", "") for header in options.mapping.headers]
+    is_elsewhere = len(plot_names(vectors, options)) >= 2 or (len(vectors) >= 2 and any(map(str.isdecimal, asked)))
+    found: dict[str, tuple[str, int, int]] = {}
+    for matrix, shape in shapes.items():
+        wanted = [header.removeprefix(matrix) for header in asked if header.startswith(f"{matrix}(")]
+        by_rows = wanted[0].endswith(",:)") if wanted else shape[1] > _MOST_LINES
+        if wanted or not (is_elsewhere or min(shape) > _MOST_LINES or any("(" in header for header in asked)):
+            check_count(count := shape[not by_rows])
+            name = f"{matrix}({{}},:)" if by_rows else f"{matrix}(:,{{}})"
+            found |= {name.format(index + 1): (matrix, int(not by_rows), index) for index in range(count)}
+    return found
 
 
 def equally_long(lengths: Mapping[str, int], options: ReadOptions, findings: Findings) -> tuple[list[str], int]:

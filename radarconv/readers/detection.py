@@ -37,6 +37,7 @@ _REFUSED = {
     rb"7z\xbc\xaf|Rar!\x1a": "a 7z or RAR archive. Unpack it first",
     rb"(?s).{257}ustar": "a tar archive. Unpack it first",
     rb"\x04\x22\x4d\x18": "compressed with LZ4. Unpack it first",
+    rb"(\xef\xbb\xbf)?\s*CCSDS_TDM_VERS": "a CCSDS tracking data message. Write its ranges and angles as a table",
     rb"%PDF": "a PDF document. Give a recording or a table of plots",
     rb"\x89PNG|\xff\xd8\xff[\xdb\xe0-\xef]": "a picture. Give a recording or a table of plots",
     rb"(?i)\s*<(\?xml|!doctype|html)": "XML or HTML. Save the table as CSV",

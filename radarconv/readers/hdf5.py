@@ -13,7 +13,7 @@ from ..tables import arrow
 from ..tables.chunk import Chunk
 from ..tables.headers import Headers, standard
 from . import cf
-from .datasets import LOOSE, equally_long, pick_dataset
+from .datasets import LOOSE, equally_long, matrix_lines, pick_dataset
 from .options import CHUNK_ROWS, ReadOptions
 from .source import Piece, Source, ready
 
@@ -33,7 +33,7 @@ class Hdf5Source(Source):
     def __init__(self, medium: Medium, options: ReadOptions) -> None:
         super().__init__(medium, options)
         with self._open() as file:
-            tables = _tables(file)
+            tables = _tables(file, options)
             if not tables:
                 raise RadarconvError("it holds no compound dataset and no vectors. Save one for each column.")
             self._path = pick_dataset(tables, options)
@@ -69,12 +69,13 @@ class Hdf5Source(Source):
             if ragged := [name for name in names if is_ragged(node.dtype[name])]:
                 self.findings.note(f"{listed(ragged, 'and')}: its cells differ in length, so left out")
             return [name for name in names if name not in ragged], int(node.size)
-        members = _members(node)
+        members = _members(node, self.options)
         for name in names:
             members[name].check(_MOST_PACKING * self.medium.size)
         if elsewhere := [name for name in node if isinstance(node.get(name, getlink=True), h5py.ExternalLink)]:
             self.findings.note(f"{listed(elsewhere, 'and')}: in other files, which are never opened, so left out")
-        others = [name for name in node if name not in (*names, *elsewhere) and not name.startswith("#")]
+        used = {name.partition("(")[0] for name in names} | set(names)
+        others = [name for name in node if name not in (*used, *elsewhere) and not name.startswith("#")]
         if others := [name for name in others if name not in members or not _is_mere_dimension(members[name])]:
             self.findings.note(f"{listed(others, 'and')}: not a vector, so left out")
         dimensions, longest = (
@@ -90,7 +91,8 @@ class Hdf5Source(Source):
     def _variables(self, node: h5py.Group | h5py.Dataset) -> dict[str, Variable]:
         if isinstance(node, h5py.Dataset):
             return {"": Variable(node)}
-        return {name: Variable(node[name]) for name in self._names}
+        members = _members(node, self.options)
+        return {name: members[name] for name in self._names}
 
     def _read(self, variables: dict[str, Variable], rows: slice) -> Chunk:
         if "" in variables:
@@ -122,7 +124,7 @@ class Hdf5Source(Source):
         self.bytes_done = self.medium.size
 
 
-def _members(group: h5py.Group) -> dict[str, Variable]:
+def _members(group: h5py.Group, options: ReadOptions) -> dict[str, Variable]:
     """Its datasets, under any links within the file. Links to other files are not followed."""
     found = {}
     for name in group:
@@ -131,20 +133,24 @@ def _members(group: h5py.Group) -> dict[str, Variable]:
             link = group.get(link.path, getlink=True) if isinstance(link, h5py.SoftLink) else link
         if isinstance(link, h5py.HardLink) and isinstance(node := group[name], h5py.Dataset):
             found[name] = Variable(node)
-    return found
+    shapes = {name: one.dataset.shape[::-1] for name, one in found.items() if one.is_matlab_matrix}  # stored transposed
+    lines = matrix_lines(shapes, [name for name in found if name not in shapes], options)
+    return {
+        name: Variable(found[matrix].dataset, (axis, index)) for name, (matrix, axis, index) in lines.items()
+    } | found
 
 
 def _is_mere_dimension(variable: Variable) -> bool:
     return variable.text("NAME").startswith("This is a netCDF dimension but not")
 
 
-def _tables(file: h5py.File) -> dict[str, list[str]]:
+def _tables(file: h5py.File, options: ReadOptions) -> dict[str, list[str]]:
     """The path of each, with the names of its columns."""
     tables: dict[str, list[str]] = defaultdict(list)
 
     def visit(path: str, node: h5py.HLObject) -> None:
         for name, variable in (
-            _members(node).items() if isinstance(node, h5py.Group) and not path.startswith("#") else ()
+            _members(node, options).items() if isinstance(node, h5py.Group) and not path.startswith("#") else ()
         ):
             if variable.length >= 0 and variable.is_compound:
                 tables[f"/{path}/{name}".replace("//", "/")] = list(variable.dataset.dtype.names)

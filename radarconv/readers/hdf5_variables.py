@@ -17,9 +17,12 @@ _KEPT = (
 
 
 class Variable:
-    """Its rows lie along its one long axis. `length` is -1 for what is no vector."""
+    """Its rows lie along its one long axis. `length` is -1 for what is no vector.
 
-    def __init__(self, dataset: h5py.Dataset) -> None:
+    Of a matrix it may be one `line`: the axis that it lies along, and its index on the other.
+    """
+
+    def __init__(self, dataset: h5py.Dataset, line: tuple[int, int] | None = None) -> None:
         self.dataset, attrs, shape = dataset, dataset.attrs, dataset.shape
         self.attributes = {
             name: np.ravel(attrs[name]) for name in _KEPT if name in attrs and not isinstance(attrs[name], h5py.Empty)
@@ -36,11 +39,17 @@ class Variable:
             if self._is_letters or not shape or not dataset.size
             else int(np.argmax(shape))
         )
+        self._axis, self._index = line or (self._axis, 0)
         is_vector = shape is not None and (
-            self._is_letters or math.prod(shape[: self._axis] + shape[self._axis + 1 :]) == 1
+            bool(line) or self._is_letters or math.prod(shape[: self._axis] + shape[self._axis + 1 :]) == 1
         )
         is_void = "MATLAB_empty" in attrs or "MATLAB_object_decode" in attrs or is_ragged(dataset.dtype)
         self.length = -1 if is_void or not is_vector else int(shape[self._axis]) if shape else 1
+
+    @property
+    def is_matlab_matrix(self) -> bool:
+        is_numbers = self.dataset.dtype.kind in "fiu" and self._class.startswith(("double", "single", "int", "uint"))
+        return is_numbers and self.dataset.ndim == 2 and min(self.dataset.shape) > 1
 
     def text(self, *names: str) -> str:
         return cf.text_of(self.attributes, *names)
@@ -73,7 +82,7 @@ class Variable:
         if not dataset.shape:
             values = np.array([dataset[()]], dataset.dtype)[rows]
         else:
-            other = slice(None) if self._is_letters else 0
+            other = slice(None) if self._is_letters else self._index
             values = np.asarray(dataset[tuple(rows if i == self._axis else other for i in range(dataset.ndim))])
         values = values.T if self._class == "char" else values
         unwritten = np.arange(count) >= (len(values) if dataset.id.get_storage_size() else 0)
@@ -81,7 +90,7 @@ class Variable:
             values = np.concatenate([values, np.zeros((count - len(values), *values.shape[1:]), values.dtype)])
         if dataset.chunks and dataset.id.get_num_chunks() < -(-self.length // (step := dataset.chunks[self._axis])):
             for start in range(rows.start // step * step, min(rows.stop, self.length), step):
-                corner = tuple(start * (i == self._axis) for i in range(dataset.ndim))
+                corner = tuple(start if i == self._axis else self._index // n * n for i, n in enumerate(dataset.chunks))
                 if dataset.id.get_chunk_info_by_coord(corner).byte_offset is None:
                     unwritten[max(start - rows.start, 0) : start + step - rows.start] = True
         return values, unwritten

@@ -6,7 +6,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from .datasets import LOOSE
+from .datasets import LOOSE, matrix_lines
 from .mat_check import check_mat
 from .vectors import Arrays, VectorsSource
 
@@ -35,7 +35,14 @@ class MatSource(VectorsSource):
                 variables[name] = {field: _unboxed(np.asarray(value)[field]) for field in fields}
             else:
                 variables[LOOSE][name] = _unboxed(np.asarray(value))
-        return variables
+        return {name: self._with_matrices(arrays) for name, arrays in variables.items()}
+
+    def _with_matrices(self, arrays: Arrays) -> Arrays:
+        shapes = {name: a.shape for name, a in arrays.items() if a.ndim == 2 and a.size and a.dtype.kind in "fiu"}
+        lines = matrix_lines(shapes, [name for name in arrays if name not in shapes], self.options)
+        columns = {name: arrays[matrix].take(index, axis) for name, (matrix, axis, index) in lines.items()}
+        used = {matrix for matrix, _, _ in lines.values()}
+        return columns | {name: array for name, array in arrays.items() if name not in used}
 
 
 def _unboxed(value: np.ndarray) -> np.ndarray:

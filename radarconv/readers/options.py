@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from typing import Literal, TypedDict, cast, get_args
 
 from ..model.days import day_of
-from ..model.errors import RadarconvError, one_of, suggestion
+from ..model.errors import RadarconvError, one_of
 from ..model.sensor import Sensors
+from ..model.suggestions import suggestion
 from ..storage.folders import Partition
 from ..tables.mapping import ColumnMapping, Role, mapped, mapping_of
 

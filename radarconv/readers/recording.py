@@ -21,8 +21,9 @@ from ..tables.chunk import Chunk, with_owner
 from ..tables.dating import Dating, dating_of
 from ..tables.headers import free_name
 from ..tables.midnight import Clock, odd_step
+from ..tables.nested import one_row_per_plot
 from ..tables.timeline import Placement
-from ..tables.times import times_of
+from ..tables.times import may_be_compact, times_of
 from .detection import open_source
 from .memory import Tables, TableSource
 from .options import CHUNK_ROWS, ReadOptions
@@ -55,7 +56,13 @@ class Recording:
             if not self.source.keeps_time and (self.binding.times or options.date):
                 empty, parses_text = self._named(self.source.empty), not self.source.parses_dates
                 self.dating = dating_of(
-                    empty, self.binding, self._samples, options.date, options.date_order, parses_text
+                    empty,
+                    self.binding,
+                    self._samples,
+                    options.date,
+                    options.date_order,
+                    parses_text,
+                    self.source.is_text,
                 )
         for note in (*self.binding.ambiguities, *self.binding.notes, *self.dating.notes):
             self.findings.note(note)
@@ -112,6 +119,7 @@ class Recording:
     def _named(self, piece: Piece) -> Chunk:
         with blaming(self.name):
             chunk = piece()
+            chunk = one_row_per_plot(chunk, self.binding, self.findings.warn)
             self._check()
             for key, value in self.options.partition.items():
                 if key not in chunk:
@@ -176,6 +184,12 @@ class Recording:
 
     def _placed(self, piece: Piece) -> Chunk:
         chunk = piece()
+        for name in ("time_s", "time_ms"):
+            if name in chunk and may_be_compact(chunk[name][:1]):
+                self.findings.note(
+                    f"{name} is centuries long. If it holds dates such as 20260304101555, its differences are wrong: "
+                    f"pass --column 'time={self.binding.delivered.get(name, name)}'"
+                )
         if self.dating.date or (self.is_of_day and not self.source.tells_date):
             self._note_odd_step(chunk)
         if not self._placement:

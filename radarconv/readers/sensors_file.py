@@ -5,13 +5,15 @@ import tomllib
 import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
+from typing import cast
 
-from ..model.earth import SITE_KEYS, WGS84, Ellipsoid, Site
-from ..model.errors import RadarconvError, listed, suggestion
+from ..model.earth import SITE_KEYS, WGS84, Ellipsoid, Site, site_at
+from ..model.errors import RadarconvError, listed
 from ..model.log_rules import LogRule
 from ..model.sensor import UNNAMED, Sensor, SensorMatch, SensorsFile, Usage, id_text, in_periods, sensor_of
 from ..model.setting_rules import OTHER_SETTINGS, SETTINGS
-from ..model.units import HEIGHT, number
+from ..model.suggestions import suggestion
+from ..model.units import HEIGHT, LENGTH, number
 from ..storage.folders import recordings_in
 from ..storage.media import PathLike, blaming
 from ..tables.mapping import Mapped, Role, mapped
@@ -19,7 +21,9 @@ from .text.lines import decode
 
 _ELLIPSOID_KEYS = ("semi_major_m", "flattening")
 _HEMISPHERES = {"lat_deg": "NS", "lon_deg": "EW", "transmitter_lat_deg": "NS", "transmitter_lon_deg": "EW"}
-_KEYS = ("id", *SITE_KEYS, *HEIGHT, *_ELLIPSOID_KEYS, *SETTINGS, *OTHER_SETTINGS)
+_ECEF_KEYS = {f"{axis}_{unit}": (axis, size) for axis in "xyz" for unit, size in LENGTH.items()}
+_SITE_HEIGHTS_M = (-12e3, 100e3)  # beyond these, ECEF coordinates are in another unit or frame
+_KEYS = ("id", *SITE_KEYS, *_ECEF_KEYS, *HEIGHT, *_ELLIPSOID_KEYS, *SETTINGS, *OTHER_SETTINGS)
 _LARGEST_FILE = 8 << 20
 
 
@@ -144,6 +148,8 @@ def _sensor(entry: dict[str, object], usage: Usage) -> Sensor:
     for key in entry:
         if key in ("height", "lat", "lon"):
             raise RadarconvError(f"{key} has no unit. Call it {listed(HEIGHT) if key == 'height' else f'{key}_deg'}.")
+        if key in ("x", "y", "z"):
+            raise RadarconvError(f"{key} has no unit. Call it {key}_m or {key}_km, if the site is in ECEF.")
         if key not in _KEYS and key not in SETTINGS.quantities:
             hint = suggestion(key, _KEYS) or " docs/sensors.md lists the keys."
             raise RadarconvError(f"{key} is not a known key.{hint}")
@@ -156,9 +162,32 @@ def _sensor(entry: dict[str, object], usage: Usage) -> Sensor:
         raise RadarconvError(f"{listed(heights, 'and')} are the same setting. Keep one.")
     for key in heights:
         entry["height_m"] = number(key, entry.pop(key)) * HEIGHT[key].size
+    entry = _with_geodetic_site(entry)
     settings = {key: value for key, value in entry.items() if key not in SITE_KEYS + _ELLIPSOID_KEYS}
     in_periods(sensor := sensor_of(site_of(entry), settings, usage))
     return sensor
+
+
+def _with_geodetic_site(entry: dict[str, object]) -> dict[str, object]:
+    """In place of one in ECEF."""
+    given = sorted(key for key in entry if key in _ECEF_KEYS)
+    if not given:
+        return entry
+    if others := [key for key in SITE_KEYS if key in entry]:
+        raise RadarconvError(
+            f"{given[0]} is of a site in ECEF, and {others[0]} of a geodetic one. Keep one of the two."
+        )
+    if [_ECEF_KEYS[key][0] for key in given] != ["x", "y", "z"]:
+        raise RadarconvError(f"a site in ECEF needs x_m, y_m and z_m, once each. This one has {listed(given, 'and')}.")
+    x_m, y_m, z_m = (number(key, entry[key]) * _ECEF_KEYS[key][1] for key in given)
+    site = site_at(x_m, y_m, z_m, cast(Site, site_of(entry | dict.fromkeys(SITE_KEYS, 0))).ellipsoid)
+    if not _SITE_HEIGHTS_M[0] < site.height_m < _SITE_HEIGHTS_M[1]:
+        raise RadarconvError(
+            f"{listed(given, 'and')} give a height of {site.height_m / 1000:,.0f} km. "
+            "They are ECEF, from the Earth's centre: check their unit. For a place in a local frame, "
+            "give the plots site_east_m and site_north_m."
+        )
+    return {key: entry[key] for key in entry if key not in given} | {key: getattr(site, key) for key in SITE_KEYS}
 
 
 def _read_text_as_numbers(table: object) -> None:

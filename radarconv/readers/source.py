@@ -36,6 +36,7 @@ class Source(ABC):
     keeps_time = False
     tells_date = False  # whether that clock may find the date in the file
     parses_dates = False  # whether it turns text in a `time` column into timestamps itself
+    is_text = False  # whether it sees every cell as text first
     may_hold_truth = False  # among its plots
     # The NumPy types of the text columns that have a fixed width.
     text_types: Mapping[str, str] = MappingProxyType({})

@@ -245,8 +245,9 @@ def _filled(column: np.ma.MaskedArray, exact: bool) -> np.ndarray:
         return data
     if kind in "iu" and exact and not fits_a_float(data[~hidden]):
         return objects(column.tolist())
-    missing = {"U": "", "T": "", "S": b"", "O": None, "M": np.datetime64("NaT"), "m": np.timedelta64("NaT")}
-    return np.where(hidden, missing.get(kind, np.nan), data)  # type: ignore[arg-type]
+    if kind in "Mm":
+        return np.where(hidden, np.array("NaT", data.dtype), data)
+    return np.where(hidden, {"U": "", "T": "", "S": b"", "O": None}.get(kind, np.nan), data)  # type: ignore[arg-type]
 
 
 def matches(column: pa.Array, pattern: str) -> np.ndarray:

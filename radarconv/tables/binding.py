@@ -6,35 +6,37 @@ It goes by the headers and the user's mapping alone, so no row's result depends 
 import functools
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ..model.errors import RadarconvError, listed, suggestion
+from ..model.errors import RadarconvError, listed
 from ..model.sensor import SensorMatch
-from ..model.units import COLUMNS, TAGS
+from ..model.suggestions import suggestion
+from ..model.units import COLUMNS, FOREIGN_UNITS, TAGS, UNITS
 from . import arrow
 from .arrow import Column
 from .chunk import Chunk, aligned
 from .headers import (
-    FOREIGN_UNITS,
-    UNITS,
     Headers,
     check_count,
+    encoding_of,
     free_name,
     is_known,
     is_plot_column,
+    look_garbled,
     quantity_of,
     standard,
     unit_in,
 )
 from .mapping import ColumnMapping, Role
 
-# The columns of time, in the order in which they are preferred. The last two count only where they stand alone.
+# The columns of time, in the order in which they are preferred.
 TIMES = ("time_s", "time_ms", "time", "time_us", "time_ns")
-_FINE_TIMES = TIMES[3:]
+# Such a column passes through beside another for its quantity, as it did in the releases that could not read it.
+_ONLY_ALONE = (*TIMES[3:], "_km_s")
 # Before the name of a column of true times: the radar's own reading. It is what marks those times as corrected.
 UNCORRECTED = "uncorrected_"
 _MARKS = frozenset(UNCORRECTED + name for name in TIMES)
@@ -206,10 +208,16 @@ def _chosen(headers: Headers, mapping: ColumnMapping) -> tuple[dict[str, str], l
         if name in names and (has_given_way or (is_usual and (has_our_times or is_converted(names)))):
             continue  # this table has been through here before
         header = _header(wanted, names, by_number=not (is_usual and is_present))
-        if header is None and not is_usual:
+        if header is None and not (is_usual and is_present) and (encoding := encoding_of(wanted, names)):
             raise RadarconvError(
-                f'{flag} {name}={wanted}: there is no column "{wanted}".{suggestion(wanted, names)} '
-                f"The columns are {listed(names, 'and', 30)}."
+                f'there is no column "{wanted}" as the text was read, but there is in the encoding {encoding}. '
+                f"Pass --encoding {encoding}."
+            )
+        if header is None and not is_usual:
+            alike = [other for other in names if not unit_in(name) or unit_in(other) in ("", unit_in(name))]
+            raise RadarconvError(
+                f'{flag} {name}={wanted}: there is no column "{wanted}".{suggestion(wanted, alike)} '
+                f"{columns_text(names)}"
             )
         if header is None:
             if not is_present:
@@ -224,6 +232,11 @@ def _chosen(headers: Headers, mapping: ColumnMapping) -> tuple[dict[str, str], l
         chosen[name] = header
         notes += _unit_warnings(name, wanted, header, headers)
     return chosen, notes
+
+
+def columns_text(names: Collection[str]) -> str:
+    advice = " If those names are garbled, pass the file's --encoding, such as gbk, shift_jis or cp1251."
+    return f"The columns are {listed(names, 'and', 30) or 'unnamed'}.{advice * look_garbled(names)}"
 
 
 def _clash(one: str, other: str) -> bool:
@@ -295,8 +308,7 @@ def _found(
 
     found, ambiguities = dict[str, str](), []
     for quantity, options in candidates.items():
-        if quantity == "time":
-            options = {header: name for header, name in options.items() if name not in _FINE_TIMES} or options
+        options = {header: name for header, name in options.items() if not name.endswith(_ONLY_ALONE)} or options
         exact = {header: name for header, name in options.items() if header == name}
         twice = [header for header, name in options.items() if header in repeats and name in role.numbers]
         if twice:

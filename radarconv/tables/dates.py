@@ -22,6 +22,8 @@ _CLOCK = (
     r"(?i)^(?:(?P<days>\d{1,5}) days?,? )?(?P<hour>\d{1,5}):(?P<minute>[0-5]\d):(?P<second>[0-6]\d)"
     r"(?:[.,](?P<part>\d{1,9})|:(?P<ms>\d{1,3}))? ?(?P<half>[ap]m)? ?(?:Z|UTC)?$"
 )
+# 20260304101555, with any marks between its parts. Without one, only milliseconds may follow: other digits are a count.
+_COMPACT = r"^(19[7-9]\d|20\d\d)(\d\d)(\d\d)[T _-]?(\d\d):?(\d\d):?(\d\d)"
 _ZONED = re.compile(r"(?P<local>.*?) ?(?P<zone>Z|[-+]\d\d:\d\d|\+\d\d(\d\d)?|(?<=:\d\d)-\d\d(\d\d)?)?")
 _NONE = np.iinfo(np.int64).min  # NaT
 ORDERS = ("dmy", "mdy")
@@ -33,6 +35,9 @@ def parse(column: pa.Array, order: str) -> np.ndarray:
         with contextlib.suppress(pa.ArrowInvalid):
             column[:1].cast(kind)  # a cast that fails is slow
             return arrow.to_numpy(column.cast(kind).cast(pa.int64())).view("M8[ns]")
+    if arrow.matches(column, r"^\d{8}").any():
+        for fraction, written in ((r"_?(\d{3})$", r".\7"), (r"(\D|$)", r"\7")):
+            column = pc.replace_substring_regex(column, _COMPACT + fraction, rf"\1-\2-\3T\4:\5:\6{written}")
     parts = pc.extract_regex(column, _STAMP)
 
     def each(name: str, read: Callable[[str], int]) -> np.ndarray:

@@ -16,9 +16,10 @@ from .chunk import Chunk
 from .headers import free_name
 from .mapping import Role
 from .midnight import Clock, timestamps
-from .times import as_text, seconds_in
+from .times import as_digits, as_text, may_be_compact, seconds_in
 
 _ORDERS = ("dmy", "mdy")
+_COMPACT_SAMPLE = 1000
 
 
 class Dating(NamedTuple):
@@ -54,8 +55,9 @@ class Dating(NamedTuple):
         """The plots with their times, and each column's count of unreadable cells. Chunks must come in order."""
         unreadable: Counter[str] = Counter()
         for name in self.stamp_texts:
-            parsed = _stamps(plots[name], self.order)
-            unreadable[name], plots = _unreadable(plots[name], parsed), Chunk(plots | {name: parsed})
+            cells = as_digits(plots[name]) if arrow.is_numbers(plots[name]) else plots[name]
+            parsed = _stamps(cells, self.order)
+            unreadable[name], plots = _unreadable(cells, parsed), Chunk(plots | {name: parsed})
         if not self._makes_times:
             return plots, unreadable
         seconds, stamps = self._seconds(plots, unreadable), None
@@ -140,8 +142,11 @@ def dating_of(
     date: object = None,
     order: str | None = None,
     parses_text: bool = True,
+    is_text: bool = False,
 ) -> Dating:
     """Of a table that the `given` binding has delivered. Without `parses_text`, its reader has read any timestamps.
+
+    If it `is_text`, that reader has also tried the numbers as dates, such as 20260304101555.
 
     `samples` gives the table's chunks. They are read only as far as text leaves something open.
     """
@@ -165,6 +170,8 @@ def dating_of(
         elif orders:
             note = f'the dates in "{given.delivered[texts[0]]}" may be day-first or month-first, so they stay text'
             dating = dating._replace(notes=(f"{note}; {_settling_the_order(given.role)}",))
+    if "time" in empty and not is_text and arrow.is_numbers(empty["time"]) and _is_compact(samples):
+        dating = dating._replace(stamp_texts=("time",))
     if binding.has_stamps_in(empty) or "time" in dating.stamp_texts:
         return dating._replace(notes=("it has timestamps, so --date is not used for it",)) if date else dating
     if not dating.has_seconds:
@@ -192,6 +199,15 @@ def _is_clock(name: str, samples: Callable[[], Iterable[Chunk]]) -> bool:
 
     texts = (as_text(chunk[name]) for chunk in samples())
     return next((dates.is_clock(text) for text in texts if text is not None and not arrow.missing(text).all()), False)
+
+
+def _is_compact(samples: Callable[[], Iterable[Chunk]]) -> bool:
+    """Whether most numbers in `time` spell a date and a time. Those of a count seldom do."""
+    numbers = next((chunk["time"][:_COMPACT_SAMPLE] for chunk in samples() if chunk.rows), None)
+    if numbers is None or not may_be_compact(numbers):
+        return False
+    text = as_digits(numbers)
+    return bool(2 * np.isfinite(_stamps(text, "dmy")).sum() > np.count_nonzero(~arrow.missing(text)))
 
 
 def _with_dates(

@@ -7,7 +7,7 @@ from collections.abc import Collection, Hashable, Iterable, Sequence
 from typing import NamedTuple
 
 from ..model.errors import RadarconvError
-from ..model.units import COLUMNS, LABELS, NAVIGATION, TAGS, TRUTH
+from ..model.units import COLUMNS, FOREIGN_UNITS, LABELS, NAVIGATION, TAGS, TRUTH, UNITS
 
 MOST_COLUMNS = 10_000
 SPELLINGS = {
@@ -40,14 +40,12 @@ SPELLINGS = {
 }
 _STANDARD = {other: word for word, others in SPELLINGS.items() for other in others.split()}
 _OTHER_SPELLING = re.compile(rf"(?<![^_])({'|'.join(sorted(_STANDARD, key=len, reverse=True))})(?![^_])")
-UNITS = {unit for units in COLUMNS.quantities.values() for unit in units if unit}
-# Units that people use, and that we do not read.
-FOREIGN_UNITS = {
-    *("cm", "mm", "mi", "mile", "miles", "yd", "yard", "yards", "kft", "hft", "dm"),
-    *("mil", "mils", "gon", "grad", "urad", "mdeg", "cdeg", "arcmin", "arcsec", "bam", "acp"),
-    *("mph", "cm_s", "mm_s", "ft_s", "fps", "km_s", "ft_min", "rpm", "deg_min", "mil_s", "inhg", "mbar", "pa"),
-}
 _UNIT = re.compile(rf"(?<![^_])({'|'.join(sorted(UNITS | FOREIGN_UNITS, key=len, reverse=True))})(?![^_])")
+_NO_PREFIXES = ("km", "ft", "deg")
+_ENCODINGS = ("utf-8", "gbk", "big5", "cp932", "euc_jp", "cp949", "cp1250", "cp1251", "koi8_r", "cp866", "cp1253",
+              "cp1254", "cp1255", "cp1256", "cp1257", "cp874", "cp850", "mac_roman")  # fmt: skip
+# Other alphabets come out of cp1252 as runs of its accents and signs.
+_GARBLED = re.compile(f"[{bytes(range(128, 256)).decode('cp1252', 'replace')}]{{3}}|\ufffd")
 
 
 class Headers(NamedTuple):
@@ -101,8 +99,23 @@ def is_known(name: str) -> bool:
 
 
 def unit_in(text: str) -> str:
-    """The last unit that stands anywhere in a header, or nothing."""
-    return str(["", *_UNIT.findall(standard(text))][-1])
+    """The last unit that stands in a header, or nothing. A first word, as in `m_range`, is a prefix and no unit."""
+    name = standard(text)
+    units = (m[1] for m in _UNIT.finditer(name) if m.start() or m[1] in (name, *_NO_PREFIXES))
+    return str(["", *units][-1])
+
+
+def encoding_of(wanted: str, names: Collection[str]) -> str | None:
+    """In which a header that is `wanted` was written, if it is among these names as the wrong letters."""
+    for encoding in _ENCODINGS if not wanted.isascii() else ():
+        garbled = {wanted.encode(encoding, "replace").decode(read, "replace") for read in ("cp1252", "utf-8")}
+        if any(name in names and name.strip("?\ufffd") for name in garbled):
+            return encoding
+    return None
+
+
+def look_garbled(names: Iterable[str]) -> bool:
+    return any(map(_GARBLED.search, names))
 
 
 def check_count(columns: int) -> None:

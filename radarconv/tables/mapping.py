@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from enum import Enum
 from typing import NamedTuple, TypeAlias
 
-from ..model.errors import RadarconvError, listed, suggestion
+from ..model.errors import RadarconvError, listed
 from ..model.sensor import SensorMatch, Sensors, by_id, is_unnamed
+from ..model.suggestions import suggestion
 from ..model.units import COLUMNS, LABELS, NAVIGATION, TAGS, TRUTH, Named
 from .headers import quantity_of
 

@@ -27,6 +27,7 @@ _OTHER_HEIGHTS = re.compile(
 _SAME_UNITS = {"qnh": r"mb|mbar|millibars?", "temperature_offset": r"(deg_?)?(c|celsius)|kelvin"}
 # Other words for ours, tried in this order on a header without its unit.
 _REWORDINGS = (
+    (r"[ms]_(.+)", r"\1"),
     (r"(platform|own_?ship|own|ship|vessel|vehicle|ego|host|sensor|radar|ins|gps)_(.+)", r"site_\2"),
     (r"(site_|sigma_)?(hdg|true_heading)(_rate)?", r"\1heading\3"),
     (r"sigma_yaw", "sigma_heading"),
@@ -97,7 +98,9 @@ def _near_miss(header: str, has_platform: bool) -> NearMiss | None:
             fix = f"Convert its values, and call it {COLUMNS.choices(stem)}."
             return NearMiss(stem, f'column "{header}" has a unit that is not supported. {fix}', is_unit=True)
         fix = f"Rename it {COLUMNS.choices(stem)}, or pass --column {COLUMNS.names(stem)[0]}={header}"
-        return NearMiss(stem, f'column "{header}" has no unit. {fix} with the unit that it is in.', is_unit=True)
+        other = f" If it is an angle, pass --column elevation_rad={header} or elevation_deg={header}."
+        message = f'column "{header}" has no unit. {fix} with the unit that it is in.{other * (stem == "altitude")}'
+        return NearMiss(stem, message, is_unit=True)
     meant = stem
     for pattern, ours in _REWORDINGS:
         if match := re.fullmatch(pattern, meant):
@@ -141,7 +144,7 @@ def like_detections(binding: Binding) -> list[str]:
     if not headers or binding.has("range", "bistatic_range", "excess_range", "plot_forward"):
         return []
     unit = unit_in(headers[0])
-    if any(re.search("_[mcd]m$", standard(header)) for header in headers):
+    if unit and unit not in LENGTH:
         return [
             f"Columns {listed(headers, 'and')} look like Cartesian detections, in a unit that radarconv does not read. "
             "Scale them to metres, and name them plot_forward_m, plot_left_m or plot_right_m, and plot_up_m."

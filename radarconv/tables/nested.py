@@ -1,13 +1,22 @@
-"""The fields within nested columns, under dotted names such as plot.range_m."""
+"""Nested columns: their fields under dotted names such as plot.range_m, and a scan's lists as that many plots."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from __future__ import annotations
 
-import pyarrow as pa
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from ..model.units import COLUMNS, TRUTH
 from . import arrow
+from .arrow import Column
+from .binding import Binding
+from .chunk import Chunk
 from .headers import quantity_of, standard
 from .mapping import ColumnMapping
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 
 def dotted_fields(schema: pa.Schema, mapping: ColumnMapping) -> dict[str, tuple[str, ...]]:
@@ -21,15 +30,61 @@ def dotted_fields(schema: pa.Schema, mapping: ColumnMapping) -> dict[str, tuple[
 
 
 def _paths(field: pa.Field) -> Iterator[tuple[str, ...]]:
-    if not pa.types.is_struct(field.type):
+    import pyarrow as pa
+
+    kind = field.type.value_type if is_list(field) else field.type
+    if not pa.types.is_struct(kind):
         yield (field.name,)
         return
-    for inner in field.type:
+    for inner in kind:
         yield from ((field.name, *path) for path in _paths(inner))
 
 
 def field_at(columns: Mapping[str, pa.Array], path: Sequence[str]) -> pa.Array:
+    """The field of a list of objects is a list too."""
+    import pyarrow as pa
+
     column = arrow.whole(columns[path[0]])
-    for name in path[1:]:
-        column = column.flatten()[[field.name for field in column.type].index(name)]
-    return column
+    if len(path) == 1:
+        return column
+    if is_list(column):
+        offsets = arrow.from_numpy(np.append(0, np.cumsum(_lengths(column))))
+        return pa.LargeListArray.from_arrays(offsets, field_at({path[0]: column.flatten()}, path))
+    return field_at(dict(zip((field.name for field in column.type), column.flatten(), strict=True)), path[1:])
+
+
+def is_list(column: Column | pa.Field) -> bool:
+    """Whether it has any of Arrow's types of list."""
+    return "List" in type(getattr(column, "type", None)).__name__
+
+
+def _lengths(column: pa.Array) -> np.ndarray:
+    return np.asarray(column.value_lengths().fill_null(0), np.int64)
+
+
+def one_row_per_plot(scans: Chunk, binding: Binding, count: Callable[[str, int], None]) -> Chunk:
+    """Where a plot column holds lists, each list gives its items and any other cell is repeated.
+
+    The items of lists that are not as long as their row's ranges cannot be matched to plots, and are missing.
+    """
+    lists = {name: arrow.whole(column) for name, column in scans.items() if is_list(column)}
+    ours = [header for header in binding.sources.values() if header in lists and binding.is_number(header)]
+    if not ours:
+        return scans
+    import pyarrow as pa
+
+    leading = max(ours, key=lambda header: quantity_of(binding.name_of(header)).endswith("range"))
+    lengths = _lengths(lists[leading])
+    count(f'rows in which the list "{leading}" is empty, and which give no plot', int(np.count_nonzero(lengths == 0)))
+    rows = np.repeat(np.arange(len(lengths)), lengths)
+    places = np.arange(len(rows)) - (np.cumsum(lengths) - lengths)[rows]
+    plots = Chunk()
+    for name, column in scans.items():
+        if name not in lists:
+            plots[name] = arrow.take(column, rows)
+            continue
+        own = _lengths(lists[name])
+        count(f'lists in "{name}" that are not as long as in "{leading}", read as missing', np.sum(own != lengths))
+        items = pa.array((np.cumsum(own) - own)[rows] + places, mask=(own != lengths)[rows])
+        plots[name] = arrow.without_views(lists[name].flatten()).take(items)
+    return plots

@@ -17,7 +17,7 @@ from ..model.units import COLUMNS
 from . import arrow
 from .arrow import Column
 from .binding import Binding
-from .chunk import Chunk
+from .chunk import Chunk, floats
 from .midnight import EARLIEST_RECORDING_S
 
 if TYPE_CHECKING:
@@ -82,11 +82,26 @@ def as_text(column: Column) -> pa.Array | None:
     return column.fill_null("") if column.null_count else column
 
 
+def may_be_compact(column: Column) -> bool:
+    """Whether its first numbers are as large as 20260304101555, with or without milliseconds."""
+    if not arrow.is_numbers(column):
+        return False
+    sizes = floats(column[:9], "time")
+    return any(1.97e13 < size < 2.1e13 or 1.97e16 < size < 2.1e16 for size in sizes.ravel().tolist())
+
+
+def as_digits(column: Column) -> pa.Array:
+    """Numbers as text, in which a missing one is empty."""
+    cells = arrow.to_numpy(column).tolist() if isinstance(column, np.ndarray) else column.to_pylist()
+    return arrow.from_strings(["" if cell is None or cell != cell else str(cell) for cell in cells])
+
+
 def needs_dating(times: Chunk) -> bool:
     """Whether columns of time, under our names, are more than numbers and timestamps."""
     has_stamps = "time" in times and arrow.is_stamps(times["time"])
     others = (c for name, c in times.items() if name != "date" and not arrow.is_stamps(c))
-    return ("date" in times and not has_stamps) or not all(map(arrow.is_numbers, others))
+    is_compact = "time" in times and may_be_compact(times["time"])
+    return ("date" in times and not has_stamps) or is_compact or not all(map(arrow.is_numbers, others))
 
 
 def times_of(plots: Chunk, binding: Binding, uncorrected: bool = False) -> Times | None:

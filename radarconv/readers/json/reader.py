@@ -16,7 +16,7 @@ from ...storage.streams import Stream
 from ...tables import arrow, headers, schemas
 from ...tables.chunk import Chunk
 from ...tables.headers import Headers
-from ...tables.nested import dotted_fields, field_at
+from ...tables.nested import dotted_fields, field_at, is_list
 from ...tables.times import as_text
 from ..options import ReadOptions
 from ..source import Piece, Source, ready
@@ -48,10 +48,10 @@ class JsonSource(Source):
         self._kinds = self._kinds_of_text()
 
     def _refuse_a_document(self) -> None:
-        """One object that holds whole columns or rows."""
+        """One object that holds whole columns by their row's name, or rows without names."""
         numbers = [field for field in self._schema if self.binding.is_number(field.name)]
         has_rows = not numbers and not self._dotted and any(pa.types.is_list(field.type) for field in self._schema)
-        if self._lines == 1 and (has_rows or any(pa.types.is_nested(field.type) for field in numbers)):
+        if self._lines == 1 and (has_rows or any(pa.types.is_struct(field.type) for field in numbers)):
             raise RadarconvError(
                 "this is one JSON document, and no table. Write an array of objects, or one object to a line: "
                 'pandas does so with orient="records".'
@@ -99,6 +99,8 @@ class JsonSource(Source):
             self._schema = pa.schema(wider(self._schema, table.schema)[: len(self._schema)])
         chunk = self._named(table, self.findings)
         for header, column in chunk.items():
+            if is_list(column):
+                continue
             name = self.binding.name_of(header)
             if header not in self._kinds and self.binding.is_number(header) and as_text(column[:0]) is not None:
                 self._kinds[header] = kinds.Kind.of(header, self.binding, ".", self.options.date_order)

@@ -14,6 +14,8 @@ from ...tables.binding import Binding
 from ..source import TypesChangedError
 from . import numbers
 
+_LIST = r"^(\w*[\[({]+ *[-+.\d][^,; ]*[,; ]|[-+.\deE]+([;| ] *[-+.\deE]+){2})"
+
 
 @dataclass(frozen=True)
 class Kind:
@@ -141,6 +143,10 @@ class Kind:
             if unreadable and (unit := numbers.other_unit(cells, values, self.name)):
                 findings.note(
                     f'"{self.header}" is read as {self.name}, but some of its cells say {unit}. Check the unit.'
+                )
+            if unreadable and arrow.matches(cells, _LIST).any():
+                findings.note(
+                    f'"{self.header}" holds lists as text. Give each plot a row, or save real lists in JSON or Parquet'
                 )
         findings.warn(f'unreadable cells in "{self.header}", read as missing', unreadable)
         return values

@@ -1,8 +1,8 @@
 """Files that were joined have headers further down. One that repeats the first is skipped, and any other refused."""
 
 from ...model.errors import RadarconvError, listed
-from ...model.units import COLUMNS
-from ...tables.headers import FOREIGN_UNITS, UNITS, standard
+from ...model.units import COLUMNS, FOREIGN_UNITS, UNITS
+from ...tables.headers import standard
 from .numbers import is_number
 from .shape import Shape, is_units_row
 

@@ -34,7 +34,7 @@ _EVIDENCE_ROWS = 20_000
 class TextSource(Source):
     """The first block suggests each column's type. Only if a later one needs a wider type is the file read twice."""
 
-    parses_dates = True
+    parses_dates = is_text = True
 
     def __init__(self, medium: Medium, options: ReadOptions) -> None:
         super().__init__(medium, options)

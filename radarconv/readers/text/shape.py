@@ -6,7 +6,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from ...model.errors import RadarconvError
-from ...model.units import COLUMNS
+from ...model.units import COLUMNS, FOREIGN_UNITS, UNITS
 from ...tables import headers as naming
 from ...tables.headers import Headers
 from . import aligned
@@ -16,6 +16,12 @@ from .numbers import is_number
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # the earlier are less likely to be there by chance
 _SAMPLE_LINES, _SAMPLE_BYTES = 400, 1 << 18
 _OPENING = re.compile(rb"(?:.+\n){3}")
+_KEY_AND_VALUE = re.compile(r"\s*\w+\s*=")
+_COMMENT = ("#", "%", "//")
+
+
+class _WordsError(RadarconvError):
+    """The words of a header do not tell which column is which."""
 
 
 class Shape(NamedTuple):
@@ -69,18 +75,26 @@ def find_shape(block: bytes, asked: list[str]) -> Shape:
     """`asked` are headers that the user has named."""
     lines, wanted = _first_lines(block), {header.casefold() for header in asked}
     tables = {mark: _rows(lines, mark) for mark in _separators(lines)}
-    found = {separator: _find_header(rows, wanted) for separator, rows in tables.items()}
+    found = {separator: _find_header(rows, lines, wanted) for separator, rows in tables.items()}
     # Spaces also stand around other separators and inside names, so they must win clearly.
     separator = max(found, key=lambda separator: found[separator][0] * (0.4 if separator == " " else 1))
     score, position = found[separator]
-    if score < 0.5 and any(header.isdecimal() or header.startswith("column_") for header in asked):
+    if 2 * sum(bool(_KEY_AND_VALUE.match(line)) for line in lines) > len(lines) and score < 1.5:
+        raise RadarconvError("its lines are KEY = value, and no table. Give each plot a row, under a header.")
+    by_number = [header.isdecimal() or header.startswith("column_") for header in asked]
+    if score < 0.5 and any(by_number):
         return _without_header(tables, lines)
     if not score:
         raise RadarconvError(
             "this is text, but no table with a header row. Give a recording, or put a line such as "
             "range_m,azimuth_deg,elevation_deg above the numbers, or name columns by number: --column range_km=2."
         )
-    return _below_header(lines, tables[separator], separator, position)
+    try:
+        return _below_header(lines, tables[separator], separator, position)
+    except _WordsError:
+        if not (by_number and all(by_number)):
+            raise
+        return _without_header(tables, lines)
 
 
 def likely_shape(block: bytes, asked: list[str]) -> Shape | None:
@@ -131,12 +145,12 @@ def _below_header(lines: list[str], rows: Rows, separator: str, position: int) -
     longer = sum(any(row[cells:]) for row in data)
     is_shifted = bool(data) and all(is_number(row[-1]) and len(row) == cells + 1 for row in data)
     if separator == " " and data and max(map(len, data)) < len(names):
-        raise RadarconvError(
+        raise _WordsError(
             f"the header has {len(names)} words but the rows have {width} values, so it is unclear which is which. "
-            "Write each name as one word, and give every row a value for each."
+            "Write each name as one word, and give every row a value for each; or name the columns by number."
         )
     if is_shifted or 2 * longer > len(data) > 2:
-        raise RadarconvError(
+        raise (_WordsError if separator == " " else RadarconvError)(
             f"the header has {len(names)} names but the rows have {width} values, so it is unclear which is "
             "which. Name every column, a first one of row names too; if numbers hold commas, quote them or separate "
             "with semicolons."
@@ -165,7 +179,7 @@ def _header_cells(line: str, rows: Rows, separator: str) -> list[str]:
 
 
 def _is_data(row: list[str]) -> bool:
-    return any(map(is_number, row)) and not row[0].startswith("#")
+    return any(map(is_number, row)) and not row[0].startswith(_COMMENT)
 
 
 def _without_header(tables: dict[str, list[list[str]]], lines: list[str]) -> Shape:
@@ -178,7 +192,7 @@ def _without_header(tables: dict[str, list[list[str]]], lines: list[str]) -> Sha
     for separator, rows in sorted(tables.items(), key=lambda pair: -share(pair[1])):
         data = [i for i, row in enumerate(rows) if len(row) > 1 and _is_data(row)]
         width = _usual_width([rows[i] for i in data])
-        if data and 2 * len(data) >= sum(bool(line.strip()) and not line.startswith("#") for line in lines):
+        if data and 2 * len(data) >= sum(bool(line.strip()) and not line.startswith(_COMMENT) for line in lines):
             start = next(i for i in data if len(rows[i]) == width or 2 * sum(map(is_number, rows[i])) > len(rows[i]))
             cuts: tuple[int, ...] = ()
             if separator == " ":
@@ -197,9 +211,9 @@ def _usual_width(rows: list[list[str]]) -> int:
     return Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
 
 
-def _find_header(rows: list[list[str]], wanted: set[str]) -> tuple[float, int]:
+def _find_header(rows: list[list[str]], lines: list[str], wanted: set[str]) -> tuple[float, int]:
     """The best header row's score and position. Known names decide; else it is the last row above the numbers."""
-    data = [i for i, row in enumerate(rows) if len(row) > 1 and any(map(is_number, row)) and row[0][:1] != "#"]
+    data = [i for i, row in enumerate(rows) if len(row) > 1 and _is_data(row)]
     width = _usual_width([rows[i] for i in data])
     first_data = next((i for i in data if 2 * len(rows[i]) > width and rows[i][0][-1:] != ":"), len(rows))
     best = (0.0, 0)
@@ -213,7 +227,11 @@ def _find_header(rows: list[list[str]], wanted: set[str]) -> tuple[float, int]:
         known = sum(name in COLUMNS or name in COLUMNS.quantities for name in names)
         known += sum(cell.casefold() in wanted for cell in cells)
         fits = len(row) == width or len(cells) == width
-        plausible = bool(data) and position < first_data and 2 * len(cells) >= width and not is_units_row(row)
+        if row[0].startswith(_COMMENT) and _is_mere_comment(rows[position:first_data], lines[position], width):
+            continue
+        above = rows[position - 1] if position else []
+        is_units = is_units_row(row) and len(above) >= len(cells) and not any(map(is_number, above))
+        plausible = bool(data) and position < first_data and 2 * len(cells) >= width and not is_units
         # A title that mentions plot columns must not beat a header that has the rows' width.
         score = min(known, 3) + 1.5 * (fits and known > 0) + 0.25 * plausible * (1 + fits)
         if score > best[0] or (score == best[0] and position < first_data):
@@ -221,14 +239,31 @@ def _find_header(rows: list[list[str]], wanted: set[str]) -> tuple[float, int]:
     return best
 
 
+def _is_mere_comment(rows: Rows, line: str, width: int) -> bool:
+    """Of the first of the rows above the numbers. It is a header if it has their width or names columns with units."""
+    if any(
+        len(row) == width and not (row[0].startswith(_COMMENT) or _is_rule(row) or is_units_row(row))
+        for row in rows[1:]
+    ):
+        return True
+    cells = [cell for cell in _uncommented(rows[0]) if cell] if rows else []
+    names = [name[0] for name in aligned.header_spans(line, width)]
+    has_units = sum(naming.standard(name) in COLUMNS for name in {*cells, *names}) >= 2
+    return bool(rows) and not has_units and width not in (0, len(rows[0]), len(cells), len(names))
+
+
+def _is_rule(row: list[str]) -> bool:
+    return not any(map(str.isalnum, "".join(row)))
+
+
 def is_units_row(row: list[str]) -> bool:
     units = [naming.standard(cell) for cell in row]
-    return any(unit in naming.UNITS or unit in naming.FOREIGN_UNITS for unit in units) and not any(map(is_number, row))
+    return any(unit in UNITS or unit in FOREIGN_UNITS for unit in units) and not any(map(is_number, row))
 
 
 def _with_unit(header: str, unit: str) -> str:
     name, symbol = naming.standard(header), naming.standard(unit)
-    is_foreign = symbol in naming.FOREIGN_UNITS
+    is_foreign = symbol in FOREIGN_UNITS
     if name in COLUMNS and (
         is_foreign or COLUMNS.get(f"{COLUMNS[name].quantity}_{symbol}", COLUMNS[name]) != COLUMNS[name]
     ):
