@@ -16,6 +16,7 @@ from ..tables.binding import UNCORRECTED, Binding, time_binding
 from ..tables.chunk import Chunk, aligned, column_at, names_of
 from ..tables.corrections import true_times
 from ..tables.mapping import Mapped
+from ..tables.nested import is_list
 from ..tables.results import joined
 from ..tables.spans import Span
 from ..tables.times import Times, needs_dating, times_of
@@ -70,6 +71,8 @@ class Plots:
             column = binding.column(self._by_header(binding.headers_of([name])), name)
         if getattr(column, "ndim", 1) > 1:
             raise RadarconvError(f'column "{name}" has shape {column.shape}. Give one value per plot.')
+        if type(column) is not np.ndarray and is_list(column):
+            raise RadarconvError(f'column "{name}" holds lists. rc.dwells and rc.read give each of their plots a row.')
         return column
 
     def columns(self, names: Sequence[str]) -> list[Column]:

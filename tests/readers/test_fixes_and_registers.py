@@ -4,12 +4,11 @@ import io
 import warnings
 
 import numpy as np
-import pyais
 import pytest
 from pyModeS.decoder.bds import bds40, bds50, bds60
 
 import radarconv as rc
-from tests.support.asterix import block, sentence
+from tests.support.asterix import ais, block, sentence
 
 DECODERS = bds40.decode_bds40, bds50.decode_bds50, bds60.decode_bds60
 FIELDS = {
@@ -71,11 +70,7 @@ def test_gpx_in_any_encoding_with_a_prefix(encoding):
 
 def test_ais_is_a_truth_with_the_logs_times():
     reports = [{"type": kind, "mmsi": 211000000 + kind, "lat": 54.5, "lon": 7.25} for kind in (1, 5, 18, 19)]
-    lines = [
-        f"{line}\n"
-        for one in [*reports, {"type": 1, "mmsi": 9, "lat": 91, "lon": 181}]
-        for line in pyais.encode_dict(one, sentence_type="VDM")
-    ]
+    lines = [f"{line}\n" for one in [*reports, {"type": 1, "mmsi": 9, "lat": 91, "lon": 181}] for line in ais(one)]
     with warnings.catch_warnings(action="ignore"):
         truth = rc.read_truth(log(rmc(120000), *lines))
     assert truth[["time_s", "lat_deg", "lon_deg", "target"]].tolist() == [

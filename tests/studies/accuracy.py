@@ -18,9 +18,13 @@ def worst(actual, expected):
 
 
 def relative(actual, expected):
-    """Against the largest entry of each column's three rows."""
+    """Against the largest entry of each column's three rows. The velocity by azimuth is held against the speed.
+
+    That block is the level velocity, turned. In a steep climb it is a small difference of large terms.
+    """
     blocks = expected.reshape(-1, 2, 3, 6)
     scale = np.maximum(np.abs(blocks).max(axis=2, keepdims=True), 1e-300)
+    scale[:, 1, 0, 1] = np.linalg.norm(enu(WIDE)[:, 3:], axis=1)
     return (np.abs(actual.reshape(blocks.shape) - blocks) / scale).max()
 
 

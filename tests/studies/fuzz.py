@@ -14,7 +14,6 @@ import h5py
 import netCDF4
 import numpy as np
 import openpyxl
-import pyais
 import pyarrow as pa
 import pyarrow.parquet as pq
 import scipy.io
@@ -25,6 +24,7 @@ from radarconv.readers.asterix.signatures import is_capture
 from radarconv.readers.options import ReadOptions
 from radarconv.readers.text import scanner
 from radarconv.simulation.recording import simulated_recording
+from tests.support import asterix
 from tests.support.asterix import block, blocks, final, fragments, pcap, pcapng, record, rff, sentence, udp
 
 
@@ -81,7 +81,7 @@ def seeds():
     with pa.ipc.new_stream(stream, pa.table(table).schema) as writer:
         writer.write_table(pa.table(table))
     point = '<trkpt lat="48.1" lon="11.2"><ele>5</ele><time>2026-01-02T03:04:05Z</time></trkpt>'
-    ais = [line for kind in (1, 5, 19) for line in pyais.encode_dict({"type": kind, "mmsi": 7}, sentence_type="VDM")]
+    ais = [line for kind in (1, 5, 19) for line in asterix.ais({"type": kind, "mmsi": 7})]
     return [
         ("hdf5", hdf5.getvalue()),
         ("hdf5", netcdf()),

@@ -87,6 +87,14 @@ def rff(frames):
     return head + b"".join(struct.pack("<IH", 1000 * i, len(frame)) + frame for i, frame in enumerate(frames))
 
 
+def ais(report):
+    """Another vessel's sentences. The versions of pyais differ in how to ask for those, and not the own ship's."""
+    import pyais
+
+    bodies = (line[1:].partition("*")[0].replace("VDO", "VDM", 1) for line in pyais.encode_dict(report))
+    return [f"!{sentence(body).strip()[1:]}" for body in bodies]
+
+
 def sentence(body):
     """Of NMEA 0183."""
     return f"${body}*{np.bitwise_xor.reduce(np.frombuffer(body.encode(), np.uint8)):02X}\r\n"

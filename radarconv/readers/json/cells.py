@@ -22,11 +22,19 @@ def column_of(cells: list[object], findings: Findings, kind: pa.DataType | None 
         parts = [column_of(values, findings, own) for values, own in zip(inner, kinds.values(), strict=True)]
         mask = pa.array([not isinstance(cell, dict) for cell in cells], pa.bool_())
         return pa.StructArray.from_arrays(parts, list(map(printable, kinds)), mask=mask)
+    if pa.types.is_list(kind) if kind else _are_lists_of_numbers(cells):
+        cells = [cell if cell is None or isinstance(cell, list) else [cell] for cell in cells]
     try:
         return pa.array(cells) if kind is None else pa.array(cells).cast(kind)
     except (pa.ArrowException, OverflowError, UnicodeError):
         texts = (cell if cell is None or isinstance(cell, str) else json.dumps(cell) for cell in cells)
         return pa.array([text and printable(text) for text in texts], pa.string())
+
+
+def _are_lists_of_numbers(cells: list[object]) -> bool:
+    """Some may be bare numbers, which is how MATLAB writes a list of one."""
+    kinds = set(map(type, cells)) - {type(None)}
+    return list in kinds and kinds <= {list, int, float}
 
 
 def printable(text: str) -> str:
@@ -41,6 +49,9 @@ def wider(one: pa.Schema | pa.StructType, other: pa.Schema | pa.StructType) -> l
         structs = list(filter(pa.types.is_struct, (a, b)))
         if structs:
             kinds[field.name] = pa.struct(wider(structs[0], structs[-1]))
+        elif lists := list(filter(pa.types.is_list, (a, b))):
+            items = (pa.struct([("item", kind.value_type if kind in lists else kind)]) for kind in (a, b))
+            kinds[field.name] = pa.list_(wider(*items)[0].type)
         else:
             kinds[field.name] = schemas.common_schema(pa.schema([(field.name, kind)]) for kind in (a, b)).field(0).type
     return [pa.field(name, kind) for name, kind in kinds.items()]

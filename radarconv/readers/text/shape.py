@@ -79,7 +79,9 @@ def find_shape(block: bytes, asked: list[str]) -> Shape:
     # Spaces also stand around other separators and inside names, so they must win clearly.
     separator = max(found, key=lambda separator: found[separator][0] * (0.4 if separator == " " else 1))
     score, position = found[separator]
-    if 2 * sum(bool(_KEY_AND_VALUE.match(line)) for line in lines) > len(lines) and score < 1.5:
+    if 2 * sum(bool(_KEY_AND_VALUE.match(line)) for line in lines) > len(lines) and (
+        not score or _KEY_AND_VALUE.match(lines[position])
+    ):
         raise RadarconvError("its lines are KEY = value, and no table. Give each plot a row, under a header.")
     by_number = [header.isdecimal() or header.startswith("column_") for header in asked]
     if score < 0.5 and any(by_number):
@@ -249,7 +251,7 @@ def _is_mere_comment(rows: Rows, line: str, width: int) -> bool:
     cells = [cell for cell in _uncommented(rows[0]) if cell] if rows else []
     names = [name[0] for name in aligned.header_spans(line, width)]
     has_units = sum(naming.standard(name) in COLUMNS for name in {*cells, *names}) >= 2
-    return bool(rows) and not has_units and width not in (0, len(rows[0]), len(cells), len(names))
+    return bool(rows) and not has_units and width not in (len(rows[0]), len(cells), len(names))
 
 
 def _is_rule(row: list[str]) -> bool:

@@ -1,0 +1,142 @@
+"""Tables that are not one plot to a row under a plain header: legends, scans as lists, and MATLAB's matrices."""
+
+import json
+
+import h5py
+import numpy as np
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+import scipy.io
+from pyarrow import feather
+
+import radarconv as rc
+from tests.support import radar
+
+BY_NUMBER = {"range_km": 3, "azimuth_deg": 4}
+
+
+@pytest.mark.parametrize(
+    "above",
+    [
+        "# kinds of row:\n# 1 angles\n# 2 range and angles\n#\n#Kind  Obj #  value  value\n",
+        "% 2 values follow: range and azimuth\n",
+        "// range, azimuth\n",
+        "Kind of row Object Slant range True bearing\n",
+        "",
+    ],
+)
+def test_columns_by_number_need_no_header(read, above):
+    plots, findings = read(f"{above}2 7 1500.25 70.5\n2 7 1452.5 72.25\n".encode(), columns=BY_NUMBER)
+    assert plots[["range_km", "azimuth_deg"]].tolist() == [(1500.25, 70.5), (1452.5, 72.25)]
+    assert not findings.harm()
+
+
+@pytest.mark.parametrize(
+    ("above", "names"),
+    [
+        ("id,PA,PR\n", ("id", "PA", "PR")),
+        ("Trial 7\n\nm,MI,x\n", ("m", "MI", "x")),
+        ("# range, azimuth, elevation\nR,B,E\n", ("R", "B", "E")),
+        ("# a,b,c\n", ("a", "b", "c")),
+    ],
+)
+def test_the_header_is_neither_a_comment_nor_a_row_of_units(read, above, names):
+    plots, _ = read(f"{above}1,2,3\n4,5,6\n".encode())
+    assert (plots.dtype.names, plots.tolist()) == (names, [(1, 2, 3), (4, 5, 6)])
+
+
+@pytest.mark.parametrize(
+    ("start", "message"), [("CCSDS_TDM_VERS = 2.0\n", "CCSDS tracking data"), ("ORIGINATOR = X\n", "KEY = value")]
+)
+def test_keys_and_values_are_no_table(read, start, message):
+    lines = "RANGE = 2026-03-04T10:15:10 1500.25\nANGLE_1 = 2026-03-04T10:15:10 70.5\n" * 3
+    with pytest.raises(rc.RadarconvError, match=message):
+        read((start + lines).encode(), columns={"range_km": 4})
+
+
+SCANS = {
+    "time_s": [1.0, 2.0, 3.0, 4.0],
+    "range_m": [[10, 20], [], [30.5], [40, 50, 60]],
+    "azimuth_deg": [[1.0, 2.0], [], [3.0], [4.0, None, 6.0]],
+    "kind": [["a", "b"], None, ["c"], ["d", "e", "f"]],
+}
+ROWS = [dict(zip(SCANS, row, strict=True)) for row in zip(*SCANS.values(), strict=True)]
+SAVERS = {
+    "jsonl": lambda path: path.write_text("\n".join(map(json.dumps, ROWS))),
+    "json": lambda path: path.write_text(json.dumps(ROWS, indent=1)),
+    "parquet": lambda path: pq.write_table(pa.table(SCANS), path, row_group_size=3),
+    "polars": lambda path: pl.from_arrow(pa.table(SCANS)).write_ipc(path),
+    "feather": lambda path: feather.write_feather(pa.table(SCANS), path, chunksize=1),
+}
+
+
+@pytest.mark.parametrize("form", SAVERS)
+def test_a_scans_lists_give_that_many_plots(tmp_path, form):
+    SAVERS[form](tmp_path / "scans")
+    sensor = rc.Sensor(sigma_range_m=1, sigma_azimuth_deg=1, planar=True)
+    summary = rc.convert_file(tmp_path / "scans", sensor, tmp_path / "out.parquet", frame="enu", method="linear")
+    rows = pq.read_table(tmp_path / "out.parquet")
+    assert rows["time_s"].to_pylist() == [1, 1, 3, 4, 4, 4]
+    assert rows["kind"].to_pylist() == list("abcdef")
+    np.testing.assert_allclose(rows["east_m"], [10, 20, 30.5, 40, 50, 60] * np.sin(np.radians([1, 2, 3, 4, np.nan, 6])))
+    assert "is empty, and which give no plot: 1" in str(summary)
+
+
+def test_a_list_of_objects_and_a_single_scan(read):
+    scan = {"time_s": 5, "hits": [{"r": 10, "az": 1}, {"r": 20.5}]}
+    for scans, count in (([scan], 1), ([scan, {"time_s": 6, "hits": []}, scan], 2)):
+        text = "\n".join(map(json.dumps, scans)).encode()
+        plots, _ = read(text, columns={"range_m": "hits.r", "azimuth_deg": "hits.az"})
+        assert plots[["time_s", "range_m"]].tolist() == [(5, 10), (5, 20.5)] * count
+        np.testing.assert_array_equal(plots["azimuth_deg"], [1, np.nan] * count)
+
+
+def test_matlabs_jsonencode_writes_a_list_of_one_as_a_number(read):
+    plots, _ = read(b'{"range_m": [1, 2], "azimuth_deg": [3, 4]}\n{"range_m": 5.5, "azimuth_deg": 6}\n')
+    assert plots.tolist() == [(1, 3), (2, 4), (5.5, 6)]
+
+
+def test_a_list_of_another_length_costs_only_its_scan(read):
+    plots, findings = read(b'{"range_m": [1, 2], "azimuth_deg": [3]}\n{"range_m": [5], "azimuth_deg": [6]}\n')
+    np.testing.assert_array_equal(plots["azimuth_deg"], [np.nan, np.nan, 6])
+    assert findings.warnings() == ['lists in "azimuth_deg" that are not as long as in "range_m", read as missing: 1']
+
+
+def test_lists_in_memory_are_dwells_and_no_rows_to_convert():
+    dwells = rc.dwells(pa.table(SCANS).take([0, 2]), window_s=1)
+    assert [dwell["range_m"].tolist() for _, dwell in dwells] == [[10, 20], [30.5]]
+    with pytest.raises(rc.RadarconvError, match="holds lists"):
+        rc.convert(pa.table(SCANS | {"elevation_deg": [0.0] * 4}), radar())
+
+
+@pytest.mark.parametrize("cell", ['"(10.25, 16.5)"', "[10.25 16.5]", "10.25|16.5|3"])
+def test_lists_as_text_are_named(read, cell):
+    assert "holds lists as text" in read(f"range_m,azimuth_deg\n{cell},1\n".encode())[1].notes[0]
+
+
+MATRIX = np.array([[45, 5, 1000.0], [46, 6, 1010]])
+
+
+def save_7_3(path, variables):
+    with h5py.File(path, "w") as file:
+        for name, value in variables.items():
+            file.create_dataset(name, data=np.atleast_2d(value).T, chunks=(1, 1), compression="gzip")
+            file[name].attrs["MATLAB_class"] = np.bytes_("double")
+
+
+@pytest.mark.parametrize("save", [scipy.io.savemat, save_7_3])
+@pytest.mark.parametrize(
+    ("matrix", "headers"), [(MATRIX, ("m(:,3)", "m(:,1)")), (MATRIX.T, ("m(3,:)", "m(1,:)")), (MATRIX, (3, 1))]
+)
+def test_a_matlab_matrix_by_columns_or_by_rows(tmp_path, save, matrix, headers):
+    save(tmp_path / "a.mat", {"a_time": np.array([7.0, 8.0]), "m": matrix})
+    plots = rc.read(tmp_path / "a.mat", columns=dict(zip(("range_m", "azimuth_deg"), headers, strict=True)))
+    assert plots[["a_time", "range_m", "azimuth_deg"]].tolist() == [(7, 1000, 45), (8, 1010, 46)]
+
+
+def test_a_matrix_beside_the_plots_vectors_is_left_out(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"m": MATRIX, "r": [1.0, 2.0], "b": [3.0, 4.0]})
+    with pytest.warns(UserWarning, match="m: not a vector"):
+        assert rc.read(tmp_path / "a.mat", columns={"range_m": 1, "azimuth_deg": 2})["range_m"].tolist() == [1, 2]
