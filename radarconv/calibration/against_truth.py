@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..model.errors import listed
-from ..model.sensor import Sensor, changed
+from ..model.sensor import Sensor, changed, periods_of
 from . import sigmas
 from .association.clocks import FAR_CLOCK_S
 from .association.search import FAR_TURN_DEG, MOST_OUTLIERS, Association, Search
@@ -33,6 +33,7 @@ _MANY_OUTLIERS, _MANY_IN_RUNS, _RUN = 0.15, 0.015, 6
 _SLIGHT = 0.3  # of a variance: a pattern that explains no more does not shape a table
 _LONGEST_BODY_M, _BODY_SIGNIFICANCE, _FEWEST_MOVING = 100.0, 2.0, 0.1
 _WRONG_DATUM_M, _SAME_PLACE_M = 100.0, 10.0
+_LEVEL_MOUNT_DEG = 5.0
 
 
 def against_truth(radar: Radar, truth: Trajectories, options: FitOptions) -> Calibration:
@@ -62,6 +63,8 @@ def against_truth(radar: Radar, truth: Trajectories, options: FitOptions) -> Cal
         found = found.said(Alert.SITE_MOVES())
     elif options.fit_site and not problem.is_geometric:
         found = found.said(Note.NOT_OBSERVABLE(name="height_m"))
+    if options.fit_site and any(period.place for period in periods_of(base)):
+        found = found.said(Alert.SITES_MOVE_ALIKE())
 
     linear = fit.linear
     unseen = linear.residuals - (linear.design @ (fit.held_out_values - fit.values)[..., None])[..., 0]
@@ -100,7 +103,10 @@ def _with_far_errors(given: Sensor, association: Association) -> tuple[Sensor, l
 
 def _parameters(problem: TruthProblem, options: FitOptions) -> Iterator[Parameter]:
     radar = problem.radar
-    yield from usual_parameters(radar)
+    # About a level mount, the yaw and the azimuth bias are one angle.
+    is_level = np.hypot(radar.sensor.mount_pitch_deg, radar.sensor.mount_roll_deg) < _LEVEL_MOUNT_DEG
+    is_yaw = options.fit_tilt and radar.is_mounted and is_level
+    yield from (one for one in usual_parameters(radar) if not (is_yaw and one.name == "bias_azimuth_deg"))
     if options.fit_site and radar.is_fixed:
         yield from (one._replace(prior=1e4) for one in hypotheses.site_moves(radar))
         if problem.is_geometric:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..model.errors import listed
 from ..model.sensor import Sensor, SensorId, has_setting, in_periods
+from ..tables.times import span_text
 from . import sigmas
 from .association.overlap import Overlap, turned_onto_each_other
 from .association.search import FAR_TURN_DEG
@@ -27,11 +28,12 @@ from .noise.correlation import lasting_time_s
 from .options import FitOptions
 from .result import Calibration
 from .sequence import Subject, examined, refusals, with_estimates
-from .wording import Alert, Finding, Note, Refusal, RefusedError
+from .wording import Alert, Finding, Note, Refusal, RefusedError, Seen
 
 # The clock and the altitudes of all radars together could be wrong unseen, so the first one's are the reference.
 _OF_THE_REFERENCE = ("bias_time_s", "bias_altitude_m", "altitude_gain")
 _SUSPECTS = "the sites, the clocks, the units, and that one identity is one target for all"
+_OF_HEIGHTS = "assumed_altitude_m, as no radar measures a height; then "
 _BOTH_TURNED_DEG = 1.0
 _LEAST_SLOW_SHARE, _MOST_SLOW_SHARE = 0.05, 0.998
 _MOST_ADDED = 4.0  # times a plot's own variance: what the biases' errors may add to it. Beyond that a warning serves
@@ -47,8 +49,10 @@ def between_radars(scatters: Mapping[SensorId, Scatter], options: FitOptions) ->
     weather = {key: with_weather(Budget(scatter.radar.sensor), scatter.radar) for key, scatter in scatters.items()}
     starts = _laid_on_each_other(scatters, {key: found.fitted for key, (found, _) in weather.items()})
     pieces = Pieces([scatter.radar for scatter in scatters.values()], list(starts.values()))
+    spans = {key: span_text(one.radar.times.min(), one.radar.times.max()) for key, one in scatters.items()}
+    times = " ".join(str(Seen.RADAR(name=key, span=span)) for key, span in spans.items()).replace("The", "the", 1)
     if len(pieces.times) < 2 * FEWEST_PLOTS:
-        raise UnsharedError(_why_unshared([scatter.radar for scatter in scatters.values()]))
+        raise UnsharedError(_why_unshared([scatter.radar for scatter in scatters.values()]), seen=times)
     members = {
         key: Member(scatter.radar, pieces.row[places], places, scatter.sigmas_of(pieces.row[places]))
         for number, (key, scatter) in enumerate(scatters.items())
@@ -63,8 +67,9 @@ def between_radars(scatters: Mapping[SensorId, Scatter], options: FitOptions) ->
         Subject(one.radar, f' of "{key}"', starts[key].bias_time_s != one.radar.sensor.bias_time_s)
         for key, one in members.items()
     ]
-    for refusal in refusals(diagnosis, subjects, ("the others", f'that of "{names[0]}"'), _SUSPECTS):
-        raise RefusedError(refusal)
+    suspects = _OF_HEIGHTS * _lacks_heights(problem) + _SUSPECTS
+    for refusal in refusals(diagnosis, subjects, ("the others", f'that of "{names[0]}"'), suspects):
+        raise RefusedError(refusal, seen=times)
 
     fit, results = diagnosis.fit, {}
     variances, slow_time_s = _slow_variances(problem, fit), _slow_time_s(problem, fit)
@@ -76,10 +81,27 @@ def between_radars(scatters: Mapping[SensorId, Scatter], options: FitOptions) ->
             findings=(Note.REGISTERED(reference=names[0], **facts), Note.SITES_TRUSTED(), *found.findings)
         )
         found = with_estimates(found, fit, radar, number).said(*_alerts(problem, diagnosis, names, number))
+        found = _with_the_heights_error(found, radar) if _lacks_heights(problem) else found
         found = _with_slow_errors(scatters[key].with_sigmas(found), radar, variances[number], slow_time_s)
         found = sigmas.with_sigmas(found, radar, weather_left_m=weather_left_m)
         results[key] = judged(found, radar, errors, np.concatenate(seen[:number] + seen[number + 1 :]))
     return results
+
+
+def _lacks_heights(problem: JointProblem) -> bool:
+    return all(len(one.radar.channels) < 3 and not one.radar.sensor.planar for one in problem.members)
+
+
+def _with_the_heights_error(found: Budget, radar: Radar) -> Budget:
+    """A height h makes a range r longer than the ground range by h² / 2r."""
+    sensor, site_m = radar.sensor, radar.sensor.site.height_m if radar.sensor.site else 0.0
+    height_m, sigma_m = abs((sensor.assumed_altitude_m or site_m) - site_m), sensor.sigma_assumed_altitude_m
+    error_m = ((height_m + sigma_m) ** 2 - height_m**2) / (2 * np.median(radar.measured[:, 0]))
+    value, own_m = found.estimates.get("bias_range_m", (0.0, np.inf))
+    if error_m < own_m:
+        return found
+    error_m = float(np.hypot(error_m, own_m))
+    return found.plus({"bias_range_m": (value, error_m)}).said(Alert.NO_HEIGHTS(error=error_m))
 
 
 def _laid_on_each_other(
@@ -140,7 +162,7 @@ def _hypotheses(problem: JointProblem, names: list[str]) -> Iterator[hypotheses.
     for number, (radar, of) in enumerate(zip(radars, (f' of "{name}"' for name in names), strict=True)):
         if radar.is_fixed and len(radars) > 2:
             yield hypotheses.place(radar, number, of)
-        if radar.is_fixed and not radar.sensor.planar:
+        if radar.is_fixed and not radar.sensor.planar and not _lacks_heights(problem):
             yield hypotheses.site_height(number, of)
         yield from hypotheses.of_any_radar(radar, number, of)
 

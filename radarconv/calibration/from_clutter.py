@@ -36,6 +36,9 @@ _WORTH_TELLING = {SPEED_GAIN: 0.01, DELAY: 0.02}
 _CLEARLY_LIKELIER = 5.0  # in the log of the posterior, with correlated plots counted as few
 _CLEARLY_SHARPER = 0.1
 _VAGUE_YAW_DEG = 1.0
+# A step counts if it is this large, this many times the scatter of the blocks, and has this many on each side.
+_LEAST_KNOCK_DEG, _CLEAR_KNOCK, _FEWEST_BLOCKS = 0.5, 4.0, 4
+_MOST_BY_HEIGHT = 0.1  # the gain of clutter 25° out of the radar's plane
 # A sigma counts if it is this many standard errors, and makes up this share of the variance of some plots.
 _SIGMA_SIGNIFICANCE, _LEAST_PART = 4.0, 0.25
 
@@ -45,11 +48,11 @@ def may_see_clutter(radar: Radar) -> bool:
     return moves and radar.plots.quantity("range_rate") is not None and radar.coordinates[:2] == ("range", "azimuth")
 
 
-def from_clutter(radar: Radar) -> tuple[Budget, Residuals]:
+def from_clutter(found: Budget, radar: Radar) -> tuple[Budget, Residuals]:
     problem = ClutterProblem(radar, radar.sensor, _SLOWEST_M_S)
     if len(problem.rows) < _FEWEST_PLOTS:
         raise RefusedError(Refusal.HARDLY_MOVES(speed=_SLOWEST_M_S, plots=len(problem.rows)))
-    fit, found = _fitted(problem), Budget(radar.sensor)
+    fit = _fitted(problem)
     other = _fitted(mirrored := ClutterProblem(radar, reversed_in(radar.sensor, "azimuth_direction"), _SLOWEST_M_S))
     # Only a turn tells the two apart: by the map of what is at rest, or else by the antenna's swing to one side.
     at_rest = ~fit.linear.outliers & ~other.linear.outliers
@@ -66,6 +69,7 @@ def from_clutter(radar: Radar) -> tuple[Budget, Residuals]:
     found = with_estimates(found.said(Note.CLUTTER(share=mixture.share, plots=len(errors))), fit, radar)
     found = _with_the_drifts_error(found, fit, problem.yaw, mixture.of_azimuths**0.5, problem.speeds["speed"]).said(
         diagnosis.finding,
+        _knock(problem, errors, slopes),
         Alert.FAR_YAW(**seen) if is_far else None,
         Note.DIRECTION_UNTESTED() if abs(lead) <= 1 else None,
         *([] if diagnosis.finding else _advice(fit, radar)),
@@ -101,11 +105,25 @@ def _with_the_drifts_error(found: Budget, fit: Fit, yaw: str, spread_deg: float,
     """On a straight course at a steady speed, clutter that drifts across it is exactly a yaw."""
     if yaw not in found.estimates:
         return found
-    error = fit.widest_errors[0]
-    if np.radians(spread_deg) * speed_m_s > _DRIFT_M_S:  # so wide a spread may hide a crowd that walks
-        error = np.hypot(error, spread_deg)
+    # A wide spread may hide a faster drift, such as that of a crowd that walks.
+    error = fit.widest_errors[0] * np.hypot(1, np.radians(spread_deg) * speed_m_s / _DRIFT_M_S)
     alert = Alert.DRIFT(name=yaw, error=error) if error > _VAGUE_YAW_DEG else None
     return found.plus({yaw: (found.estimates[yaw][0], error)}).said(alert)
+
+
+def _knock(problem: ClutterProblem, errors: np.ndarray, slopes: np.ndarray) -> Finding | None:
+    """A step in the yaw, by the median of what the plots abeam say of it in each block of time."""
+    abeam = np.abs(slopes) > np.median(np.abs(slopes))
+    blocks = np.unique(problem.blocks[abeam])
+    yaws = np.array([np.median(errors[own] / slopes[own]) for own in (problem.blocks == blocks[:, None]) & abeam])
+    steps = []
+    for cut in range(_FEWEST_BLOCKS, len(yaws) - _FEWEST_BLOCKS + 1):
+        before, after = yaws[:cut], yaws[cut:]
+        size, spread = abs(after.mean() - before.mean()), np.std([*(before - before.mean()), *(after - after.mean())])
+        steps.append((size / (spread + 1e-9), size, problem.variables["time"][problem.blocks == blocks[cut]][0]))
+    clarity, size, time_s = max(steps, default=(0, 0, 0))
+    is_knock = clarity > _CLEAR_KNOCK and size > _LEAST_KNOCK_DEG
+    return Alert.YAW_CHANGES(name=problem.yaw, size=size, time=round(time_s, 1)) if is_knock else None
 
 
 def _advice(fit: Fit, radar: Radar) -> Iterator[Finding]:
@@ -115,6 +133,8 @@ def _advice(fit: Fit, radar: Radar) -> Iterator[Finding]:
             continue
         if parameter.name == DELAY:
             yield (Alert.LOG_DELAY if radar.log else Alert.VELOCITY_DELAY)(seconds=value, error=error)
+        elif 0 < value < _MOST_BY_HEIGHT and "elevation" not in [channel.quantity for channel in radar.channels]:
+            yield Alert.GAIN_OR_HEIGHT(gain=value / (1 - value), error=error, angle=np.degrees(np.arccos(1 - value)))
         else:
             is_logged = radar.log and any("velocity" in name for name in radar.log.columns.given)
             yield (Alert.LOG_SPEED_GAIN if is_logged else Alert.SPEED_GAIN)(gain=value / (1 - value), error=error)

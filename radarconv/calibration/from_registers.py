@@ -88,6 +88,8 @@ def with_azimuth_bias(found: Budget, radar: Radar, windows: Windows) -> Budget:
         )
         turned_deg = float(np.median(each.values)) if len(each.values) else 0.0
     if (count := each.agreeing(_SAME_COURSE_DEG)) < _FEWEST_AIRCRAFT:
+        if len(each.values) >= 2 * _FEWEST_AIRCRAFT:
+            return found.said(Alert.COURSES_DISAGREE(aircraft=len(each.values)))
         return found.said(Note.TOO_FEW_AIRCRAFT(name=name, aircraft=count, needed=_FEWEST_AIRCRAFT))
     # A range bias turns the courses of aircraft that pass by, and so does a register's age in a slow turn.
     nearer = sense * _course_errors(radar, raised_by(sensor, "bias_range_m", 1.0), windows, np.degrees(reported))[0]

@@ -34,7 +34,7 @@ from .from_scatter import scatter_of
 from .options import FitOptions
 from .result import Calibration
 from .sigmas import with_sigmas
-from .wording import Finding, Note, Refusal, RefusedError
+from .wording import Alert, Finding, Note, Refusal, RefusedError
 
 
 class Sample:
@@ -54,6 +54,7 @@ class Sample:
         stream = PlotStream(recordings, sensors, log, one_count=True)
         for note in stream.notes:
             warn(note)
+        self._own_sigmas = {name for one in recordings for name in one.binding.sources if name.startswith("sigma")}
         self._ids = list(by_id(sensors))
         self._navigated = {*log.columns.given, *log.columns.derived, "site_height_m"} if log else set()
         self._log, self._day_s = stream.log, recordings[0].options.day_s
@@ -98,7 +99,7 @@ class Sample:
         log = self._log.of(self._ids[position]) if self._log else None
         if self._log and log is None:  # its site_* columns only repeat its own settings
             plots = Chunk({name: column for name, column in plots.items() if name not in self._navigated})
-        radar = Radar(plots, self.sensors[position], self._epoch_s, log, self._cut_s)
+        radar = Radar(plots, self.sensors[position], self._epoch_s, log, self._cut_s, sorted(self._own_sigmas))
         if len(radar.times) < FEWEST_PLOTS:
             raise RefusedError(Refusal.FEW_PLOTS(plots=len(radar.times), needed=FEWEST_PLOTS))
         return radar
@@ -130,7 +131,7 @@ class Sample:
             raise UnsharedError(f'fewer than two of the sensors have enough plots. Sensor "{key}": {why}')
         found = between_radars(scatters, options)
         return {
-            key: self._noted(found[key]) if key in found else self._noted(_alone(scatter.radar), Note.ALONE())
+            key: self._noted(found[key]) if key in found else self._noted(_alone(scatter.radar, Alert.ALONE()))
             for key, scatter in scatters.items()
         }, failures
 
@@ -155,15 +156,15 @@ def _gathered(
     return gather(chunks()), epoch_s
 
 
-def _alone(radar: Radar) -> Calibration:
+def _alone(radar: Radar, why: Finding | None = None) -> Calibration:
     """From the recording itself: clutter, the scatter of its tracks, and their Mode S registers."""
-    found, scatter, clutter, refusal = Budget(radar.sensor), None, None, None
+    found, scatter, clutter, refusal = Budget(radar.sensor).said(why), None, None, None
     try:
         scatter = scatter_of(radar)
     except RefusedError as error:
         refusal = error
     try:
-        found, clutter = from_clutter(radar) if may_see_clutter(radar) else (found, None)
+        found, clutter = from_clutter(found, radar) if may_see_clutter(radar) else (found, None)
     except RefusedError as error:
         found, refusal = found.said(Note.NO_CLUTTER(why=error)), error
     if clutter:

@@ -1,14 +1,17 @@
 """Turns measured sigmas into settings, and never states one that the data cannot support."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from ..model.sensor import changed, has_setting, has_sigma, in_periods, tables_of
+from ..model.sensor import changed, has_setting, has_sigma, in_periods, periods_of, tables_of
 from ..model.setting_rules import SETTINGS
 from ..model.sigma_tables import as_lists, curves_of, without_sigmas
 from ..model.units import SLOW
+from ..tables.headers import quantity_of
 from .budget import Budget
 from .data.radar import Channel, Radar
-from .wording import Alert, Note
+from .wording import Alert, Finding, Note
 
 # What the weather does to a flight level that is not corrected for it, as sigmas: 12 hPa, and 10 K of 288.
 _PRESSURE_M, _TEMPERATURE_SHARE = 100.0, 0.035
@@ -52,7 +55,19 @@ def with_sigmas(
             sigma = float(f"{_STAND_IN_SHARE * np.median(radar.measured[:, 0]) / metres:.2g}")
             found = found._replace(sensor=changed(found.sensor, {channel.sigma_key: sigma}))
             found = found.said(Alert.STAND_IN(name=channel.sigma_key, value=sigma, share=_STAND_IN_SHARE))
-    return _with_tables(found)
+    return _with_tables(found).said(*_overridden(found, radar))
+
+
+def _overridden(found: Budget, radar: Radar) -> Iterator[Finding]:
+    """Of the fitted sigmas that a conversion would not use."""
+    fitted = {SETTINGS[key].quantity for key in found.estimates if key.startswith("sigma")}
+    for name in (name for name in radar.own_sigmas if quantity_of(name) in fitted):
+        yield Alert.OVERRIDDEN(whose="The plots'", name=name, fix=f"To use the fitted one, pass --column {name}=.")
+    names = {
+        key for period in periods_of(radar.given) for key, _ in period.settings if SETTINGS[key].quantity in fitted
+    }
+    for name in sorted(names):
+        yield Alert.OVERRIDDEN(whose="A period's", name=name, fix="To use the fitted one, take it out of the period.")
 
 
 def _with_tables(found: Budget) -> Budget:

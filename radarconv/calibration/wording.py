@@ -33,7 +33,6 @@ class Note(Say):
         "part of what the radars still disagree on."
     )
     SITES_TRUSTED = "The sites are taken as given: a site that is off across a baseline looks like two azimuth biases."
-    ALONE = "It shares no tracks with the other radars, so its biases stay as they were given."
     SCATTER = "The sigmas come from the scatter of {tracks} tracks, with their manoeuvres left out."
     SCATTER_IS_BLIND = (
         "Scatter shows neither biases nor time-correlated errors, so a filter will meet errors at least this large."
@@ -128,6 +127,27 @@ class Alert(Say):
         "for other tracks."
     )
     SEVERAL_CAUSES = "The model lacks something. Each of these explains the plots equally well: {candidates}."
+    ALONE = (
+        "It shares no tracks with the other radars, so its biases stay as they were given. If it should, check its "
+        "clock."
+    )
+    NO_HEIGHTS = (
+        "No radar measures a height, and the targets' heights pass for range biases. So bias_range_m is known only to "
+        "{error:.0f} m. Give assumed_altitude_m and its sigma, or a truth."
+    )
+    OVERRIDDEN = (
+        "{whose} own {name} wins over the fitted sigma, so the figures in the comments may not hold for what convert "
+        "gives. {fix}"
+    )
+    YAW_CHANGES = (
+        "{name} changes by about {size:.1f}° near {time:.12g} s, as after a knock, and the fit is of neither side. "
+        "Calibrate the two parts apart."
+    )
+    COURSES_DISAGREE = (
+        "bias_azimuth_deg is not applied: {aircraft} aircraft report their tracks, but the radar's courses differ from "
+        "those by no one angle. Check azimuth_direction, and that column."
+    )
+    SITES_MOVE_ALIKE = "The sites of all periods were moved alike. If their errors differ, calibrate each period apart."
     OTHER_RADAR = 'Its biases rest on those of "{name}", whose model lacks something. See the warning of that radar.'
     WEATHER_PERIODS = "{name} changes during the recording, so {periods} periods replace the value that was given."
     FAR_YAW = (
@@ -143,6 +163,11 @@ class Alert(Say):
     )
     VELOCITY_DELAY = "The platform's velocity is late by {seconds:.3f} ± {error:.1g} s. Correct the site_* columns."
     LOG_SPEED_GAIN = "The log's speed is off by {gain:+.1%} ± {error:.1%}. Give speed_gain = {gain:.3f} " + _BY_A_TABLE
+    GAIN_OR_HEIGHT = (
+        "The platform's speed is {gain:+.1%} ± {error:.1%} above that of the clutter. Clutter {angle:.0f}° above or "
+        "below this 2-D radar would look the same, and would narrow sigma_azimuth_deg. If the log's speed is to blame, "
+        "give speed_gain = {gain:.3f} in its [[navigation]] table."
+    )
     SPEED_GAIN = "The platform's speed is {gain:+.1%} ± {error:.1%} off that of the clutter. Check the units of both."
     MAGNETIC = (
         "The courses are turned by {turn:.1f}°, which bias_azimuth_deg has absorbed. That is wrong if the reported "
@@ -190,6 +215,8 @@ class Seen(Say):
 
     PLOTS = "its {plots:,} usable plots run {span}."
     TRUTH = "The truth runs {span}: {usable:,} usable reports of {reports:,}, on {tracks}, beside {covered:,} plots."
+    SPARSE = "The truth runs {span}, and a target's reports are usually {step:.3g} s apart."
+    RADAR = 'The plots of "{name}" run {span}.'
     GAP = "It has a gap {span}, in which {plots:,} plots lie."
     NEAREST = "It comes within {nearest:,.0f} m of the radar, whose plots reach {farthest:,.0f} m."
 
@@ -203,7 +230,7 @@ class Refusal(Say):
     )
     PLACE = (
         "the place is to blame: the site{of} is about {metres:,.0f} m off, at lat_deg = {lat:.5f}, "
-        "lon_deg = {lon:.5f}. Correct it, or {fix}."
+        "lon_deg = {lon:.5f}. Correct it, or {fix}.{size}"
     )
     BASELINE = (
         'the place is to blame: the sites of "{first}" and "{second}" are about {metres:,.0f} m {side} than was given, '
@@ -255,7 +282,7 @@ class Refusal(Say):
     )
     SPARSE_TRUTH = (
         "among the truth's {reports:,} reports with a time and a place, no target has two usable ones within {gap:g} s "
-        "of each other. Give a longer or a denser one, or raise --max-gap-s."
+        "of each other. Check the unit of its times; give a denser one; or raise --max-gap-s."
     )
     NO_SHARED_TIME = "the time is to blame: the two hardly overlap. Check that they use one clock, and are of one run."
     IN_GAPS = (

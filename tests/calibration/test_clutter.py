@@ -1,5 +1,7 @@
 """Calibration with no truth, from simulated clutter."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -140,3 +142,23 @@ def test_a_sigma_that_nothing_gives_has_a_stand_in_so_that_the_file_converts():
     with pytest.warns(UserWarning, match="sigma_range_m was not given and cannot be found here"):
         found = rc.calibrate(plots := clutter(14.0), rc.Sensor(planar=True, mount_yaw_deg=28))
     assert rc.convert(plots, found.sensor, state="doppler").valid.all() and "sigma_range_m" not in found.estimates
+
+
+CAR = rc.Sensor(planar=True, mount_yaw_deg=33, sigma_range_m=0.2)
+
+
+@pytest.mark.parametrize(("step_deg", "at_s"), [(1.5, 10), (-3, 5)])
+def test_a_knock_is_told(step_deg, at_s):
+    plots = clutter(14.0, moving=0.2)
+    plots["azimuth_deg"] += step_deg * (plots["time_s"] > at_s)
+    with pytest.warns(UserWarning):
+        told = " ".join(rc.calibrate(plots, CAR).warnings)
+    size, time_s = map(float, re.search(r"changes by about (\S+)° near (\S+) s", told).groups())
+    assert (size, time_s) == (pytest.approx(abs(step_deg), abs=0.3), pytest.approx(at_s, abs=1))
+
+
+def test_clutter_out_of_a_2_d_radars_plane_is_not_blamed_on_the_speed_alone():
+    plots = clutter(14.0, moving=0)
+    plots["range_rate_m_s"] *= np.cos(np.radians(15))
+    with pytest.warns(UserWarning):
+        assert "15° above or below" in " ".join(rc.calibrate(plots, CAR).warnings)

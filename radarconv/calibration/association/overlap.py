@@ -20,6 +20,7 @@ _LONGEST_GAP_S = 40.0
 _NEAR_THE_NOISE, _FAR_BETTER = 3.0, 3.0  # times the radars' scatter; times another set-up's miss
 _FEWEST_TRACKS = 3  # that show a clock: one straight track fits itself at any time
 _MOST_SCALE_ERROR = 0.1
+_CLOSE, _CLOSE_SHARE = 30.0, 0.05  # times the radars' scatter; of their distance
 _SHIFTS_S = np.concatenate([[0.0], USUAL_CLOCKS_S, np.arange(-600, 600, 6.0)])
 
 
@@ -49,6 +50,10 @@ class Overlay:
     @property
     def is_usable(self) -> bool:
         return self.plots >= FEWEST_PLOTS
+
+    def is_close(self, noise_m: float) -> bool:
+        """Enough for the two to be pictures of the same targets."""
+        return self.is_usable and self.miss_m <= max(_CLOSE * noise_m, _CLOSE_SHARE * abs(self.baseline))
 
     def beats(self, other: "Overlay") -> bool:
         return self.is_usable and self.miss_m * _FAR_BETTER < other.miss_m and self.plots > other.plots / 3
@@ -116,11 +121,10 @@ class Overlap:
                 if least.beats(best) or len(shifts) == 1:
                     alike = [one for one in found if one.is_usable and not least.beats(one)]
                     best = min(alike, key=lambda one: _unusualness(one, sensors), default=best)
-        return (
-            self.overlay(best.sensors, np.arange(-4, 4, 0.25))
-            if best.sensors[1].bias_time_s != sensors[1].bias_time_s
-            else best
-        )
+        if best.sensors[1].bias_time_s == sensors[1].bias_time_s:
+            return best
+        best = self.overlay(best.sensors, np.arange(-4, 4, 0.25))
+        return best if best.is_close(noise_m) else given  # the best of many wrong clocks is no cause
 
 
 def _with_clock(sensor: Sensor, like: Sensor) -> Sensor:
@@ -158,7 +162,7 @@ def _laid_on(ours: np.ndarray, theirs: np.ndarray) -> tuple[int, float, complex,
 
 def turned_onto_each_other(overlay: Overlay, names: tuple[str, str], noise_m: float) -> tuple[Sensor, Sensor]:
     """The sensors to start a joint fit from. Raises if the pictures show a mistake that they cannot settle."""
-    if not overlay.is_usable or overlay.miss_m > max(30 * noise_m, 0.05 * abs(overlay.baseline)):
+    if not overlay.is_close(noise_m):
         return overlay.sensors
     (first, second), turns = names, overlay.turns_deg
     if abs(abs(overlay.scale) - 1) > _MOST_SCALE_ERROR:

@@ -16,7 +16,8 @@ def sighting(radar: Radar, truth: Trajectories) -> tuple[str, Finding | None]:
     times = radar.true_times(radar.sensor)
     seen = [Seen.PLOTS(plots=len(times), span=span_text(times.min(), times.max()))]
     if not len(truth.times):
-        return str(seen[0]), Refusal.SPARSE_TRUTH(reports=truth.reports, gap=truth.max_gap_s)
+        seen += [Seen.SPARSE(span=span_text(*truth.as_given[:2]), step=truth.as_given[2])] if truth.as_given else []
+        return " ".join(map(str, seen)), Refusal.SPARSE_TRUTH(reports=truth.reports, gap=truth.max_gap_s)
     covered, span = np.count_nonzero(truth.covers(times)), span_text(truth.times.min(), truth.times.max())
     tracks, ends = tracks_text(len(np.unique(truth.tracks))), np.sort(truth.times)
     seen.append(Seen.TRUTH(usable=len(ends), reports=truth.reports, tracks=tracks, span=span, covered=covered))

@@ -1,7 +1,7 @@
 """One radar's plots as channels of measurements, and what the radar would have measured instead."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -106,14 +106,20 @@ class Radar:
     """
 
     def __init__(
-        self, plots: Chunk, sensor: Sensor, epoch_s: float, log: PlatformLog | None = None, cut_s: float | None = None
+        self,
+        plots: Chunk,
+        sensor: Sensor,
+        epoch_s: float,
+        log: PlatformLog | None = None,
+        cut_s: float | None = None,
+        own_sigmas: Sequence[str] = (),
     ) -> None:
         """`plots` are this sensor's, from `sampling.plot_columns`. Their times count from `epoch_s`.
 
         With `cut_s`, the recorded times started again at midnight, and those below it have been made to run on. It is
-        NaN if they cover more than a day.
+        NaN if they cover more than a day. `own_sigmas` are the recording's columns of sigmas, which no fit uses.
         """
-        self.cut_s = cut_s
+        self.cut_s, self.own_sigmas = cut_s, own_sigmas
         self.given, self.epoch_s, self.log = sensor, epoch_s, None if sensor.stationary else log
         own = [
             p._replace(start_s=p.start_s - np.nan_to_num(epoch_s), is_utc=False) if p.is_utc else p

@@ -79,6 +79,10 @@ class Trajectories:
         named = tracks != NO_ID
         tracks = np.unique(tracks * (origins.max(initial=0) + 1) + origins, return_inverse=True)[1]
         order = np.lexsort((times, tracks))
+        steps = np.diff(times[order])[np.diff(tracks[order]) == 0]
+        steps = steps if len(steps) else np.abs(np.diff(times[order]))  # long pauses have parted every track
+        # Before any report is left out: the first time, the last, and a target's usual step.
+        self.as_given = (times.min(), times.max(), np.median(steps)) if len(steps) else None
         order = self._sound(order[named[order]] if named.any() else order, points, times, tracks)
 
         reports, self.times, self.tracks = reports.take(order), times[order], tracks[order]

@@ -13,6 +13,7 @@ from ..estimation.parameters import ALL_RADARS, Parameter, attitude_names, level
 from ..wording import Alert, Finding, Refusal
 
 _REACH_M = 1e5
+_LARGEST_TARGET_M = 300.0
 
 
 class Hypothesis(NamedTuple):
@@ -50,7 +51,11 @@ def place(radar: Radar, number: int, of: str) -> Hypothesis:
 
     def finding(sensor: Sensor, values: np.ndarray) -> Finding:
         assert sensor.site
-        return Refusal.PLACE(of=of, metres=np.hypot(*values), lat=sensor.site.lat_deg, lon=sensor.site.lon_deg, fix=fix)
+        metres, site = np.hypot(*values), sensor.site
+        size = " One large target, whose echo lies that far from its antenna, can look the same." * (
+            not of and bool(metres < _LARGEST_TARGET_M)
+        )
+        return Refusal.PLACE(of=of, metres=metres, lat=site.lat_deg, lon=site.lon_deg, fix=fix, size=size)
 
     # Less than 10 m is within a GPS's error.
     return Hypothesis(f"the site{of}", site_moves(radar, number), (100, np.inf), finding, 10, is_place=True)
