@@ -106,7 +106,7 @@ def _with_the_drifts_error(found: Budget, fit: Fit, yaw: str, spread_deg: float,
     if yaw not in found.estimates:
         return found
     # A wide spread may hide a faster drift, such as that of a crowd that walks.
-    error = fit.widest_errors[0] * np.hypot(1, np.radians(spread_deg) * speed_m_s / _DRIFT_M_S)
+    error = fit.widest_errors[0] * max(1, np.radians(spread_deg) * speed_m_s / _DRIFT_M_S)
     alert = Alert.DRIFT(name=yaw, error=error) if error > _VAGUE_YAW_DEG else None
     return found.plus({yaw: (found.estimates[yaw][0], error)}).said(alert)
 

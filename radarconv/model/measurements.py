@@ -1,22 +1,25 @@
-"""The result of a conversion."""
+"""The result of a conversion. The command's flags come from its fields, so for a quick --help it loads NumPy late."""
+
+from __future__ import annotations
 
 import html
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
+from numbers import Integral
 from typing import TYPE_CHECKING, NamedTuple, Protocol
-
-import numpy as np
 
 from .choices import FRAMES, FrameName
 from .earth import Site
 from .errors import RadarconvError
 from .status import FATAL, MEANINGS, Status, count_flags
-from .table import Table
 
 if TYPE_CHECKING:
+    import numpy as np
     import pandas as pd
     import polars as pl
     import pyarrow as pa
+
+    from .table import Table
 
 INTERLEAVED = [0, 3, 1, 4, 2, 5]
 _ROWS_SHOWN = 5
@@ -34,7 +37,9 @@ class Common(NamedTuple):
     jacobian: np.ndarray
 
     @classmethod
-    def of(cls, names: tuple[str, ...], sigmas: np.ndarray, jacobian: np.ndarray) -> "Common":
+    def of(cls, names: tuple[str, ...], sigmas: np.ndarray, jacobian: np.ndarray) -> Common:
+        import numpy as np
+
         valid = sigmas[~np.isnan(sigmas).any(axis=1)]
         return cls(names, valid[0] if len(valid) and (valid == valid[0]).all() else sigmas, jacobian)
 
@@ -44,7 +49,7 @@ class Navigated(Protocol):
 
     def columns(self) -> dict[str, np.ndarray]: ...
 
-    def take(self, rows: slice | np.ndarray) -> "Navigated": ...
+    def take(self, rows: slice | np.ndarray) -> Navigated: ...
 
 
 class Output(NamedTuple):
@@ -126,9 +131,9 @@ class Measurements:
     def __len__(self) -> int:
         return len(self.status)
 
-    def __getitem__(self, rows: slice | np.ndarray) -> "Measurements":
+    def __getitem__(self, rows: slice | np.ndarray) -> Measurements:
         """The rows that a slice, a mask or an array of row numbers picks."""
-        if isinstance(rows, int | np.integer):
+        if isinstance(rows, Integral):
             raise TypeError("pick rows with a slice or an array; for one plot use m.state[i], m.covariance[i]")
         names = "state", "covariance", "status", "jacobian", "bias_time_s", *OUTPUTS
         arrays = {name: getattr(self, name) for name in names}
@@ -141,10 +146,12 @@ class Measurements:
         return replace(self, common=common, navigated=self.navigated and self.navigated.take(rows), **picked)
 
     def __repr__(self) -> str:
-        counts = f"{len(self)} plots, {np.count_nonzero(self.valid)} valid"
+        counts = f"{len(self)} plots, {self.valid.sum()} valid"
         return f"<Measurements: {counts}, d={self.state.shape[1]}, frame={self.frame!r}, method={self.method!r}>"
 
     def _repr_html_(self) -> str:
+        import numpy as np
+
         def row(tag: str, cells: list[str]) -> str:
             return f"<tr>{''.join(f'<{tag}>{cell}</{tag}>' for cell in cells)}</tr>"
 
@@ -160,13 +167,13 @@ class Measurements:
         )
         return f"<p>{html.escape(repr(self)[1:-1])}</p><table>{''.join(rows)}</table><ul>{''.join(flags)}</ul>"
 
-    def interleaved(self) -> "Measurements":
+    def interleaved(self) -> Measurements:
         """A copy in the order x, vx, y, vy, z, vz. The Jacobian's rows move; its columns stay."""
         if self.velocity is None:
             raise RadarconvError('interleaved() needs a velocity. Convert with state="velocity".')
         return self._components(list(range(6)) if self.is_interleaved else INTERLEAVED, is_interleaved=True)
 
-    def horizontal(self) -> "Measurements":
+    def horizontal(self) -> Measurements:
         """A copy with only the position's two level components, and their 2×2 covariance."""
         if FRAMES[self.frame].level_axes is None:
             raise RadarconvError(
@@ -174,7 +181,9 @@ class Measurements:
             )
         return self._components([0, 2] if self.is_interleaved else [0, 1], is_interleaved=False)
 
-    def _components(self, order: list[int], is_interleaved: bool) -> "Measurements":
+    def _components(self, order: list[int], is_interleaved: bool) -> Measurements:
+        import numpy as np
+
         size, picked = self.state.shape[1], np.array(order)
         cells = self.covariance.reshape(-1, size * size).take((size * picked[:, None] + picked).ravel(), axis=1)
         return replace(
@@ -193,13 +202,13 @@ class Measurements:
 
         return results.columns_of(self).to_records()
 
-    def to_arrow(self, plots: Table | None = None) -> "pa.Table":
+    def to_arrow(self, plots: Table | None = None) -> pa.Table:
         """The columns of `to_records` as a `pyarrow.Table`, after those of `plots` if they are given."""
         from ..tables import results
 
         return results.beside(self, plots).to_arrow()
 
-    def to_polars(self, plots: Table | None = None) -> "pl.DataFrame":
+    def to_polars(self, plots: Table | None = None) -> pl.DataFrame:
         """The columns of `to_arrow`, as a Polars frame."""
         try:
             import polars as pl
@@ -207,7 +216,7 @@ class Measurements:
             raise RadarconvError("to_polars needs Polars: pip install polars") from None
         return pl.DataFrame(self.to_arrow(plots))
 
-    def to_pandas(self, plots: Table | None = None) -> "pd.DataFrame":
+    def to_pandas(self, plots: Table | None = None) -> pd.DataFrame:
         """The columns of `to_arrow`, as a pandas frame. If `plots` is one, its index and its types are kept."""
         try:
             import pandas as pd

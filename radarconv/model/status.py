@@ -2,8 +2,10 @@
 
 from collections import Counter
 from enum import IntFlag
+from typing import TYPE_CHECKING
 
-import numpy as np
+if TYPE_CHECKING:
+    import numpy as np
 
 
 class Status(IntFlag):
@@ -64,8 +66,10 @@ MEANINGS = {
 }
 
 
-def count_flags(status: np.ndarray) -> Counter[Status]:
+def count_flags(status: "np.ndarray") -> Counter[Status]:
     """How many rows carry each flag."""
+    import numpy as np  # late, for a quick --help
+
     found: Counter[Status] = Counter()
     counts = np.bincount(status[status != 0])
     for flags in np.flatnonzero(counts).tolist():

@@ -101,7 +101,7 @@ def test_what_else_moves_the_range_rates_leaves_the_yaw_alone(scene):
 def test_the_advice_on_a_log_puts_what_is_at_rest_at_rest(scene, name, value):
     plots, log = drive(**scene)
     found = rc.calibrate(plots, FRONT, navigation=rc.Navigation(log))
-    (advised,) = (float(text.split(f"Give {name} = ")[1].split()[0]) for text in found.warnings if name in text)
+    (advised,) = (float(text.split(f"{name} = ")[1].split()[0]) for text in found.warnings if name in text)
     assert advised == pytest.approx(value, rel=0.1)
     navigation = rc.Navigation(log, **{name: advised})
     rates = rc.convert(
@@ -158,7 +158,7 @@ def test_a_knock_is_told(step_deg, at_s):
 
 
 def test_clutter_out_of_a_2_d_radars_plane_is_not_blamed_on_the_speed_alone():
-    plots = clutter(14.0, moving=0)
+    plots, log = drive()
     plots["range_rate_m_s"] *= np.cos(np.radians(15))
     with pytest.warns(UserWarning):
-        assert "15° above or below" in " ".join(rc.calibrate(plots, CAR).warnings)
+        assert "15° above or below" in " ".join(rc.calibrate(plots, FRONT, navigation=rc.Navigation(log)).warnings)
