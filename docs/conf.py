@@ -14,8 +14,9 @@ nb_execution_timeout, nb_execution_raise_on_error, nb_output_stderr = 300, True,
 autodoc_typehints, autodoc_member_order = "none", "bysource"
 autodoc_preserve_defaults = napoleon_use_ivar = True
 
-_PAGES = ["first-day", "conventions", "sensors", "formats", "asterix", "time", "calibration", "heights-and-air"]
-_PAGES += ["arrays-and-bistatic", "filters", "archives", "python", "reference", "mathematics", "performance"]
+_PAGES = ["first-day", "conventions", "sensors", "platforms", "formats", "asterix", "nmea", "time", "calibration"]
+_PAGES += ["heights-and-air", "arrays-and-bistatic", "filters", "archives", "python", "reference", "mathematics"]
+_PAGES += ["performance"]
 
 
 def _complete(app: Sphinx, page: str, source: list[str]) -> None:
