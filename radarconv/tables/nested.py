@@ -42,15 +42,23 @@ def _paths(field: pa.Field) -> Iterator[tuple[str, ...]]:
 
 def field_at(columns: Mapping[str, pa.Array], path: Sequence[str]) -> pa.Array:
     """The field of a list of objects is a list too."""
-    import pyarrow as pa
-
     column = arrow.whole(columns[path[0]])
     if len(path) == 1:
         return column
     if is_list(column):
-        offsets = arrow.from_numpy(np.append(0, np.cumsum(_lengths(column))))
-        return pa.LargeListArray.from_arrays(offsets, field_at({path[0]: column.flatten()}, path))
+        return with_items(column, lambda items: field_at({path[0]: items}, path))
     return field_at(dict(zip((field.name for field in column.type), column.flatten(), strict=True)), path[1:])
+
+
+def with_items(lists: pa.Array, change: Callable[[pa.Array], pa.Array]) -> pa.Array:
+    """The same lists, of the changed items."""
+    import pyarrow as pa
+
+    whole = arrow.whole(lists)
+    items = whole.flatten()
+    if (changed := change(items)) is items:
+        return lists
+    return pa.LargeListArray.from_arrays(arrow.from_numpy(np.append(0, np.cumsum(_lengths(whole)))), changed)
 
 
 def is_list(column: Column | pa.Field) -> bool:

@@ -98,6 +98,12 @@ def test_matlabs_jsonencode_writes_a_list_of_one_as_a_number(read):
     assert plots.tolist() == [(1, 3), (2, 4), (5.5, 6)]
 
 
+@pytest.mark.parametrize(("first", "value"), [('"n/a"', np.nan), ('"1.5"', 1.5), ("null", np.nan), ('"far"', np.nan)])
+def test_an_odd_item_costs_one_plot(read, first, value):
+    text = f'{{"range_m": [{first}, 2], "azimuth_deg": [3, 4]}}\n{{"range_m": [5.5], "azimuth_deg": [6]}}\n'
+    np.testing.assert_array_equal(read(text.encode())[0]["range_m"], [value, 2, 5.5])
+
+
 def test_a_list_of_another_length_costs_only_its_scan(read):
     plots, findings = read(b'{"range_m": [1, 2], "azimuth_deg": [3]}\n{"range_m": [5], "azimuth_deg": [6]}\n')
     np.testing.assert_array_equal(plots["azimuth_deg"], [np.nan, np.nan, 6])

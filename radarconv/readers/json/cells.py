@@ -1,5 +1,6 @@
 """JSON values as Arrow columns. One odd value costs one cell."""
 
+import itertools
 import json
 
 import pyarrow as pa
@@ -22,8 +23,11 @@ def column_of(cells: list[object], findings: Findings, kind: pa.DataType | None 
         parts = [column_of(values, findings, own) for values, own in zip(inner, kinds.values(), strict=True)]
         mask = pa.array([not isinstance(cell, dict) for cell in cells], pa.bool_())
         return pa.StructArray.from_arrays(parts, list(map(printable, kinds)), mask=mask)
-    if pa.types.is_list(kind) if kind else _are_lists_of_numbers(cells):
-        cells = [cell if cell is None or isinstance(cell, list) else [cell] for cell in cells]
+    if pa.types.is_list(kind) if kind else _are_lists(cells):
+        lists = [cell if isinstance(cell, list) else [] if cell is None else [cell] for cell in cells]
+        items = column_of([item for one in lists for item in one], findings, kind and kind.value_type)
+        offsets = pa.array(itertools.accumulate(map(len, lists), initial=0), pa.int32())
+        return pa.ListArray.from_arrays(offsets, items, mask=pa.array([cell is None for cell in cells], pa.bool_()))
     try:
         return pa.array(cells) if kind is None else pa.array(cells).cast(kind)
     except (pa.ArrowException, OverflowError, UnicodeError):
@@ -31,7 +35,7 @@ def column_of(cells: list[object], findings: Findings, kind: pa.DataType | None 
         return pa.array([text and printable(text) for text in texts], pa.string())
 
 
-def _are_lists_of_numbers(cells: list[object]) -> bool:
+def _are_lists(cells: list[object]) -> bool:
     """Some may be bare numbers, which is how MATLAB writes a list of one."""
     kinds = set(map(type, cells)) - {type(None)}
     return list in kinds and kinds <= {list, int, float}

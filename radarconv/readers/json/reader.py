@@ -16,7 +16,7 @@ from ...storage.streams import Stream
 from ...tables import arrow, headers, schemas
 from ...tables.chunk import Chunk
 from ...tables.headers import Headers
-from ...tables.nested import dotted_fields, field_at, is_list
+from ...tables.nested import dotted_fields, field_at, is_list, with_items
 from ...tables.times import as_text
 from ..options import ReadOptions
 from ..source import Piece, Source, ready
@@ -100,6 +100,7 @@ class JsonSource(Source):
         chunk = self._named(table, self.findings)
         for header, column in chunk.items():
             if is_list(column):
+                chunk[header] = with_items(column, functools.partial(self._numbers, header))
                 continue
             name = self.binding.name_of(header)
             if header not in self._kinds and self.binding.is_number(header) and as_text(column[:0]) is not None:
@@ -109,6 +110,13 @@ class JsonSource(Source):
             elif self.binding.is_number(header) and name not in (*MARKS, "time_ns") and as_text(column[:0]) is None:
                 chunk[header] = chunk.floats(header)
         return chunk
+
+    def _numbers(self, header: str, items: pa.Array) -> pa.Array:
+        """Of a list, whose items are all text if one is."""
+        if not (self.binding.is_number(header) and arrow.is_text(items.type)):
+            return items
+        kind = kinds.Kind.of(header, self.binding, self.options.decimal or ".", None)
+        return pa.array(kind.convert(items.fill_null(""), self.findings))
 
     def empty(self) -> Chunk:
         return self._typed(schemas.empty_table(self._schema))
