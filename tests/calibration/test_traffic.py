@@ -39,7 +39,7 @@ def test_plots_without_identity_are_paired_by_position():
 
 
 @pytest.mark.parametrize(
-    "study", [pytest.param(name, marks=[pytest.mark.slow] * ("radars" in name)) for name in STUDIES]
+    "study", [pytest.param(name, marks=[pytest.mark.slow] * (name != "with no truth")) for name in STUDIES]
 )
 def test_standard_errors_are_right_within_30_percent(study):
     for key, (_, spread) in scores(STUDIES[study], 50).items():
