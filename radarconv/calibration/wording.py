@@ -140,8 +140,8 @@ class Alert(Say):
         "gives. {fix}"
     )
     YAW_CHANGES = (
-        "{name} changes by about {size:.1f}° near {time:.12g} s, as after a knock, and the fit is of neither side. "
-        "Calibrate the two parts apart."
+        "The fitted {name} changes by about {size:.1f}° near {time:.12g} s. A knock looks so, and so does a crowd that "
+        "crosses for a while. Calibrate the two parts apart."
     )
     COURSES_DISAGREE = (
         "bias_azimuth_deg is not applied: {aircraft} aircraft report their tracks, but the radar's courses differ from "
@@ -215,7 +215,7 @@ class Seen(Say):
 
     PLOTS = "its {plots:,} usable plots run {span}."
     TRUTH = "The truth runs {span}: {usable:,} usable reports of {reports:,}, on {tracks}, beside {covered:,} plots."
-    SPARSE = "The truth runs {span}, and a target's reports are usually {step:.3g} s apart."
+    SPARSE = "The truth runs {span}, and a target's reports are usually {step:.6g} s apart."
     RADAR = 'The plots of "{name}" run {span}.'
     GAP = "It has a gap {span}, in which {plots:,} plots lie."
     NEAREST = "It comes within {nearest:,.0f} m of the radar, whose plots reach {farthest:,.0f} m."
