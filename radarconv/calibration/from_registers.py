@@ -93,12 +93,9 @@ def with_azimuth_bias(found: Budget, radar: Radar, windows: Windows) -> Budget:
         return found.said(Note.TOO_FEW_AIRCRAFT(name=name, aircraft=count, needed=_FEWEST_AIRCRAFT))
     # A range bias turns the courses of aircraft that pass by, and so does a register's age in a slow turn.
     nearer = sense * _course_errors(radar, raised_by(sensor, "bias_range_m", 1.0), windows, np.degrees(reported))[0]
-    effects = {}
+    tracks, effects = np.searchsorted(each.tracks, windows.tracks), {}
+    known = np.isfinite(turns) & np.isin(windows.tracks, each.tracks)
     for other, effect in zip(_OTHERS, (turn_deg(turns, nearer), turning), strict=True):
-        tracks, known = (
-            np.searchsorted(each.tracks, windows.tracks),
-            np.isfinite(turns) & np.isin(windows.tracks, each.tracks),
-        )
         effects[other.name] = np.bincount(tracks[known], effect[known]) / np.bincount(tracks[known])
     variables = {"time": radar.times[each.rows], "azimuth": radar.measured[each.rows, 1]}
     problem = DirectProblem(Channel("course", "_deg", each.values, 0.0), each.tracks, variables, found.sensor, effects)

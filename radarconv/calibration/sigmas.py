@@ -58,9 +58,13 @@ def with_sigmas(
     return _with_tables(found).said(*_overridden(found, radar))
 
 
+def _fitted_sigmas(found: Budget) -> set[str]:
+    return {SETTINGS[key].quantity for key in found.estimates if key.startswith("sigma")}
+
+
 def _overridden(found: Budget, radar: Radar) -> Iterator[Finding]:
     """Of the fitted sigmas that a conversion would not use."""
-    fitted = {SETTINGS[key].quantity for key in found.estimates if key.startswith("sigma")}
+    fitted = _fitted_sigmas(found)
     for name in (name for name in radar.own_sigmas if quantity_of(name) in fitted):
         yield Alert.OVERRIDDEN(whose="The plots'", name=name, fix=f"To use the fitted one, pass --column {name}=.")
     names = {
@@ -72,7 +76,7 @@ def _overridden(found: Budget, radar: Radar) -> Iterator[Finding]:
 
 def _with_tables(found: Budget) -> Budget:
     """A table that was given for a sigma that has been fitted would win over it, and goes."""
-    fitted = {SETTINGS[key].quantity for key in found.estimates if key.startswith("sigma")}
+    fitted = _fitted_sigmas(found)
     notes = [Note.TABLE_REPLACED(name=name) for name in sorted(fitted & set(curves_of(tables_of(found.sensor))))]
     tables = as_lists(without_sigmas(tables_of(found.sensor), fitted))
     for key, model in found.models.items():

@@ -192,8 +192,8 @@ def _levelled(*body: np.ndarray | float) -> list[np.ndarray]:
 
 def _refuse_overlap(one: Part, other: Part) -> None:
     shared = set(map(quantity_of, one.names)) & set(map(quantity_of, other.names))
-    follows = one.names == other.names and (one.span[1] <= other.span[0] or other.span[1] <= one.span[0])
-    if shared and one.names != other.names and (one.span[1] <= other.span[0] or other.span[1] <= one.span[0]):
+    follows = one.span[1] <= other.span[0] or other.span[1] <= one.span[0]
+    if shared and follows and one.names != other.names:
         raise RadarconvError(
             f"{one.source} is followed by {other.source}, and only one has all of heading, pitch and roll. "
             "Give both the same columns, or convert their plots apart."

@@ -75,12 +75,12 @@ def one_row_per_plot(scans: Chunk, binding: Binding, count: Callable[[str, int],
 
     The items of lists that are not as long as their row's ranges cannot be matched to plots, and are missing.
     """
-    lists = {name: arrow.whole(column) for name, column in scans.items() if is_list(column)}
-    ours = [header for header in binding.sources.values() if header in lists and binding.is_number(header)]
+    ours = [h for h in binding.sources.values() if h in scans and is_list(scans[h]) and binding.is_number(h)]
     if not ours:
         return scans
     import pyarrow as pa
 
+    lists = {name: arrow.whole(column) for name, column in scans.items() if is_list(column)}
     leading = max(ours, key=lambda header: quantity_of(binding.name_of(header)).endswith("range"))
     lengths = _lengths(lists[leading])
     count(f'rows in which the list "{leading}" is empty, and which give no plot', int(np.count_nonzero(lengths == 0)))
