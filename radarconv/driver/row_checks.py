@@ -6,12 +6,15 @@ import numpy as np
 
 from ..ingest.lookup import SensorKey
 from ..ingest.plots import SETTINGS_ROW
+from ..ingest.riders import MOVES_M
 from ..ingest.setup import POSITION
 from ..kernels.fused import HIGHEST_FOR_K_FACTOR_M
+from ..model.earth import WGS84
 from ..model.errors import RadarconvError
 from ..model.options import Options
-from ..model.sensor import uses
+from ..model.sensor import Sensor, has_setting, uses
 from ..model.status import Status
+from ..model.units import COLUMNS
 from ..tables.arrow import Column
 from ..tables.chunk import Chunk, floats
 from ..tables.headers import quantity_of
@@ -21,6 +24,7 @@ from .kinds import Elevation
 from .layout import takes_rate
 
 _WATCHED = int(Status.BAD_SIGMA | Status.BAD_SITE | Status.POOR_GEOMETRY)
+_PLACES_SEEN = 64  # of each chunk
 
 
 class RowChecks:
@@ -62,9 +66,14 @@ class RowChecks:
         self._has_k_factor = uses(sensors.values(), "k_factor")
         self._looks_at_flags = self._has_k_factor or self._lacks_sigma is not None or self._may_stand is not None
         self._elevations = binding.names("elevation")
-        self.are_needed = self._looks_at_flags or self._is_refused is not None or bool(self._unread)
+        self._places = _own_places(deployment)
+        self._lacks_heading = self._among_rows(
+            key for key, sensor in sensors.items() if self._places and _needs_heading(sensor)
+        )
+        self.are_needed = self._looks_at_flags or bool(self._unread)
+        self.are_needed |= self._is_refused is not None or self._lacks_heading is not None
         self.names = [SETTINGS_ROW] * (self.are_needed and deployment.lookup.varies)
-        self.names += self._unread
+        self.names += [*self._unread, *self._places * (self._lacks_heading is not None)]
 
     def _among_rows(self, keys: Iterable[SensorKey]) -> np.ndarray | None:
         """For each row of settings, whether it is one of these. None if none is."""
@@ -89,6 +98,8 @@ class RowChecks:
                 quantity, is_bistatic = quantity_of(name), self._conversions[key].layout.distance != "range"
                 why = "is bistatic" if is_bistatic else f"has no sigma_{quantity}"
                 warnings.append(f"{key} {why}, so the {quantity.replace('_', ' ')}s in its plots are not used.")
+        if self._lacks_heading is not None:
+            warnings += self._without_heading(columns, rows, self._lacks_heading)
         if not self._looks_at_flags or not (flags := int(np.bitwise_or.reduce(status)) & _WATCHED):
             return warnings
         if flags & Status.BAD_SIGMA.value and self._lacks_sigma is not None:
@@ -110,6 +121,21 @@ class RowChecks:
             )
         return list(dict.fromkeys(warnings))
 
+    def _without_heading(self, columns: Mapping[str, Column], rows: np.ndarray, may_lack: np.ndarray) -> list[str]:
+        """A network's fixed sites recur among its plots. A moving platform's places do not."""
+        some = slice(None, None, len(rows) // _PLACES_SEEN + 1)
+        metres = [floats(columns[name][some], name) * _metres_in(name) for name in self._places]
+        places, rows, found = np.column_stack(metres), rows[some], []
+        is_seen = may_lack[rows] & np.isfinite(places).all(axis=1)
+        for row in set(rows[is_seen].tolist()):
+            own = places[is_seen & (rows == row)]
+            if np.ptp(own, axis=0).max() > MOVES_M and len(np.unique(own, axis=0)) > max(2, len(own) / 2):
+                found.append(
+                    f"the site of {self._keys[row]} changes from plot to plot, and nothing gives its heading, so that "
+                    'is taken to be 0°. Give the plots site_heading_deg, or a north-up radar azimuth_from = "north".'
+                )
+        return found
+
     def _refuse_unset_sigmas(self, plots: Chunk, rows: np.ndarray) -> None:
         """Of plots that are flagged for a sigma, and whose sensors lack one."""
         for row in np.unique(rows).tolist():
@@ -121,6 +147,23 @@ class RowChecks:
             for quantity in self._conversions[key].unset_sigmas[key]:
                 if np.any(needs.get(quantity, True)):
                     raise no_sigma(self._deployment.binding, key, quantity)
+
+
+def _own_places(deployment: Deployment) -> list[str]:
+    """The table's own columns of a level place, if nothing beside them tells which way the platform heads."""
+    binding = deployment.binding
+    places = binding.names(*(("site_lat", "site_lon") if deployment.moving else ("site_east", "site_north")))
+    is_told = binding.has("site_heading", "azimuth_from_north") or deployment.frame.fixed_to == "platform"
+    return [] if is_told or set(places) & set(deployment.setup.navigated) else list(places)
+
+
+def _needs_heading(sensor: Sensor) -> bool:
+    return not (sensor.stationary or sensor.azimuth_from == "north" or has_setting(sensor, "heading"))
+
+
+def _metres_in(name: str) -> float:
+    """Near enough, for a longitude."""
+    return COLUMNS[name].size * (WGS84.semi_major_m if quantity_of(name) in POSITION else 1.0)
 
 
 def _has_any(plots: Chunk, names: Iterable[str]) -> np.ndarray:

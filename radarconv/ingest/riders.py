@@ -15,7 +15,7 @@ from .lookup import SensorKey
 from .setup import POSITION, Setup
 
 # A platform's own radar lies nearer than this to its point, and a receiver at rest wanders less than the second.
-_FAR_M, _MOVES_M = 500.0, 20.0
+_FAR_M, MOVES_M = 500.0, 20.0
 
 
 def riders_of(setup: Setup, fleet: Fleet) -> tuple[Riders, list[str]]:
@@ -63,7 +63,7 @@ def _warnings(setup: Setup, name: str | None, sensor: Sensor, fleet: Fleet) -> l
     points = log.voyage()
     has_heading = "site_heading_deg" in log.columns.given or setup.unnavigated.has("site_heading")
     is_north_up = sensor.azimuth_from == "north" or binding.has("azimuth_from_north")
-    if len(points) and np.linalg.norm(np.ptp(points, axis=0)) > _MOVES_M and not has_heading:
+    if len(points) and np.linalg.norm(np.ptp(points, axis=0)) > MOVES_M and not has_heading:
         seen = f"the platform of {key} moves, and nothing gives its heading, so that is taken to be "
         seen += f"{sensor.heading_deg:g}°"
         if not is_north_up:

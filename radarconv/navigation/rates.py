@@ -17,6 +17,10 @@ _ORDER, _FEWEST_SAMPLES = 7, 12
 _SHORT_SAMPLES, _LEAST_THIRD, _SHORT_DECAY = 30, 0.02, 30.0
 # Noise has the same size in differences of every order. Motion shrinks by at least this factor in two orders.
 _LEAST_DECAY = 2.0
+# A motion that is quick for the log's rate hides the noise up to a higher order. Kinks reach more of those differences.
+_HIGHEST_ORDER, _SHARE_WITHOUT_KINKS = 15, 0.4
+# The narrowest fit is off by about half the difference of this order, so near it those count as noise.
+_MISSED_ORDER, _MISSED_NEARBY = 5, 11
 _SAMPLE, _BLOCK, _STRIDE = 2000, 128, 2  # differences that tell a noisy log; that give its local noise; their spacing
 _BLOCKS_AT_ONCE = 32
 # Values are rounded if so many of their changes are whole digits of at most this size, and they stay for so many rows.
@@ -26,6 +30,8 @@ _MOST_SQUARES = 20.0  # over their block's median, beyond which a difference is 
 _NARROWEST, _WIDEST = 2, 32
 # A wiggle that is smaller than the noise passes any test. So beyond this many samples, a fit reaches this far at most.
 _ALWAYS_NEAR, _FURTHEST_S = 4, 2.0
+# A slower log weaves where every second sample shows this many times the noise. It then gets the narrowest fit.
+_WEAVING = 2.0
 # A cubic must also fit twice as many: within this many standard errors, and this share for the noise's own error.
 _STANDARD_ERRORS, _NOISE_SHARE = 3.5, 0.3
 
@@ -57,7 +63,10 @@ def is_noisy(series: Series, least_rate: float) -> bool:
         return False
     if len(times) < _SHORT_SAMPLES:
         return _LEAST_THIRD * higher < size(3, 0.5, 3) < _SHORT_DECAY * higher
-    return size(_ORDER - 2, 0.75, _ORDER) < _LEAST_DECAY * higher
+    if size(_ORDER - 2, 0.75, _ORDER) < _LEAST_DECAY * higher:
+        return True
+    lower, highest = (size(_HIGHEST_ORDER - less, _SHARE_WITHOUT_KINKS, _HIGHEST_ORDER) for less in (2, 0))
+    return highest**0.5 > least_rate * step_s and lower < _LEAST_DECAY * highest
 
 
 def rounding_of(times: np.ndarray, axes_at: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
@@ -98,18 +107,34 @@ def _noise(times: np.ndarray, values: np.ndarray, at: np.ndarray) -> np.ndarray:
     return np.column_stack([np.interp(at, middles, channel) for channel in variances.T])
 
 
+def _roughness(times: np.ndarray, values: np.ndarray, is_bridged: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    """(samples, k): the variance of the noise that would explain what a quartic misses near these samples."""
+    last = len(times) - _MISSED_ORDER - 1
+    near = np.clip(samples[:, None] + np.arange(_MISSED_NEARBY) - (_MISSED_NEARBY + _MISSED_ORDER) // 2, 0, last)
+    gaps = np.r_[0, np.cumsum(~is_bridged)]
+    counts = gaps[near + _MISSED_ORDER] == gaps[near]
+    starts, rows = np.unique(near, return_inverse=True)
+    squares = _differences(times, values, starts, _MISSED_ORDER)[rows] ** 2
+    return np.asarray(np.einsum("nj,njk->nk", counts / np.maximum(counts.sum(axis=1, keepdims=True), 1), squares))
+
+
 def smoothed(series: Series, axes: np.ndarray, rounding: np.ndarray, unit: float) -> Series:
     """The rates of the series' channels; then the sigmas of the rates of `axes`, which are those in another `unit`."""
     times, values, (count, channels) = series.times, series.values, series.values.shape
     knots, rates, gains = np.empty(count, np.intp), np.empty((count, channels)), np.empty(count)
     stretches = np.flatnonzero(np.r_[True, ~series.is_bridged, True])
-    room = np.empty((4, channels + 5))
+    room, halves = np.empty((4, channels + 5)), np.empty(count, np.intp)
     noise = _noise(times, values, times)
-    taken = _fit_all(
-        times, values, np.maximum(noise.sum(axis=1), rounding.sum() * unit**2), stretches, room, knots, rates, gains
-    )
+    axes_noise = noise if axes is values else _noise(times, axes, times)
+    allowed = np.maximum(noise.sum(axis=1), rounding.sum() * unit**2)
+    if count >= 2 * _SHORT_SAMPLES and np.median(np.diff(times)) * _ALWAYS_NEAR > _FURTHEST_S:
+        sparse_noise = _noise(times[::2], axes[::2], times)
+        allowed[(sparse_noise > _WEAVING * np.maximum(axes_noise, rounding)).any(axis=1)] = 0.0
+    taken = _fit_all(times, values, allowed, stretches, room, knots, halves, rates, gains)
     knots = knots[:taken]
-    noise = noise[knots] if axes is values else _noise(times, axes, times[knots])
+    noise = axes_noise[knots]
+    if (is_rough := halves[:taken] == _NARROWEST).any():
+        noise[is_rough] = np.maximum(noise[is_rough], _roughness(times, axes, series.is_bridged, knots[is_rough]))
     sigmas = np.sqrt(gains[:taken, None] * np.maximum(noise, rounding))
     is_bridged = np.diff(np.searchsorted(stretches, knots, "right")) == 0
     return series._replace(
@@ -155,8 +180,10 @@ def _fit(times: Any, values: Any, sample: int, half: int, start: int, end: int, 
 
 
 @serial("the rates of a noisy log")
-def _fit_all(times: Any, values: Any, noise: Any, stretches: Any, room: Any, knots: Any, rates: Any, gains: Any) -> int:
-    """Fills some samples' numbers, their rates, and those rates' variance for a noise of 1. Gives their count."""
+def _fit_all(
+    times: Any, values: Any, noise: Any, stretches: Any, room: Any, knots: Any, halves: Any, rates: Any, gains: Any
+) -> int:
+    """Fills some samples' numbers, their fits' widths, rates and variances for a noise of 1. Gives their count."""
     taken = 0
     for stretch in range(len(stretches) - 1):
         start, end, half = stretches[stretch], stretches[stretch + 1], _WIDEST
@@ -173,7 +200,7 @@ def _fit_all(times: Any, values: Any, noise: Any, stretches: Any, room: Any, kno
                     break
                 half //= 2
             scale = _fit(times, values, sample, half, start, end, room)[2]
-            knots[taken], gains[taken] = sample, room[1, 4] / scale**2
+            knots[taken], halves[taken], gains[taken] = sample, half, room[1, 4] / scale**2
             for channel in range(values.shape[1]):
                 rates[taken, channel] = room[1, 5 + channel] / scale
             taken += 1

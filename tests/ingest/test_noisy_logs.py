@@ -200,3 +200,26 @@ def test_the_noise_of_a_parked_platform_is_no_course(rate_hz, metres):
         rc.Navigation({"time_s": t, "east_m": east, "north_m": north, "heading_deg": 40}).at(5)["site_heading_deg"]
         == 40
     )
+
+
+def _ramp(x):
+    return np.clip(x, 0, 1) ** 2 * (3 - 2 * np.clip(x, 0, 1))
+
+
+@pytest.mark.parametrize("metres", [0.02, 0.1, 0.5, 2])
+@pytest.mark.parametrize(
+    ("path", "burst"),
+    [
+        pytest.param(lambda t: 15 * t + 3j * np.sin(1.2 * t), 1, id="a slalom of 5 s"),
+        pytest.param(lambda t: 15 * np.exp(0.5j * t), 1, id="a tight circle"),
+        pytest.param(lambda t: 300 * (_ramp(t % 60 / 20) + t // 60) + 0j, 1, id="stop and go"),
+        pytest.param(lambda t: 15 * t + 0j, 10, id="bursts of noise"),
+    ],
+)
+def test_a_log_at_1_hz_owns_up_to_what_its_fit_misses(path, burst, metres):
+    random, t = np.random.default_rng(0), np.arange(3000.0)
+    sigmas, at = metres * np.where(abs(t % 600 - 300) < 15, burst, 1), random.uniform(2, 2997, 5000)
+    log = {"time_s": t, "east_m": random.normal(path(t).real, sigmas), "north_m": random.normal(path(t).imag, sigmas)}
+    found, true = rc.Navigation(log).at(at), (path(at + 1e-4) - path(at - 1e-4)) / 2e-4
+    names = {"site_velocity_east_m_s": true.real, "site_velocity_north_m_s": true.imag}
+    assert 0.6 < np.mean([((found[name] - v) / found[f"sigma_{name}"]) ** 2 for name, v in names.items()]) < 1.5

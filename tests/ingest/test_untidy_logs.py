@@ -5,6 +5,7 @@ import functools
 import operator
 
 import numpy as np
+import pyarrow as pa
 import pymap3d
 import pytest
 from scipy.spatial.transform import Rotation
@@ -460,6 +461,31 @@ def test_a_platform_without_a_heading_and_a_shore_radar_are_told_of():
         rc.convert(plot, RADAR, navigation=rc.Navigation(log))
     for quiet in (RADAR.replace(azimuth_from="north"), shore.replace(stationary=True)):
         assert rc.convert(plot, quiet, navigation=rc.Navigation(log)).valid.all()
+
+
+@pytest.mark.parametrize(
+    ("place", "options"),
+    [
+        (lambda t: {"site_lat_deg": 54 + 1e-4 * t, "site_lon_deg": 7, "site_height_m": 9}, {}),
+        (lambda t: {"site_lat_rad": 1, "site_lon_rad": pa.array(1e-6 * (t // 3)), "site_height_m": 9}, {}),
+        (lambda t: {"site_east_km": t / 100, "site_north_m": np.where(t == 0, np.nan, 0)}, {"frame": "enu"}),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_plots_own_moving_site_without_a_heading_is_told_of(place, options):
+    t = np.arange(600.0)
+    plots = {"range_m": 100 + t, "azimuth_deg": 0, "elevation_deg": 0, **place(t)}
+    with pytest.warns(UserWarning, match="changes from plot to plot, and nothing gives its heading"):
+        rc.convert(plots, RADAR, **options)
+    with pytest.warns(UserWarning, match="nothing gives its heading"):
+        rc.gate(plots, RADAR, [[0, 100, 0]], np.eye(3), **options)
+    for quiet, sensor in (
+        (plots | {"site_heading_deg": 0}, RADAR),
+        (plots, RADAR.replace(azimuth_from="north")),
+        (plots | place(100 * (t % 7)), RADAR),  # seven radars that stand still
+        (plots | place(t / 1000), RADAR),  # a receiver that wanders
+    ):
+        assert rc.convert(quiet, sensor, **options).valid.any()
 
 
 def test_a_north_up_radar_is_not_turned_by_the_heading_that_moves_its_antenna():
