@@ -13,7 +13,7 @@ from ..navigation.fleet import Fleet, PlatformAt
 from ..navigation.parts import ANGLES
 from ..tables.arrow import Column
 from ..tables.binding import UNCORRECTED, Binding, time_binding
-from ..tables.chunk import Chunk, aligned, column_at, names_of
+from ..tables.chunk import Chunk, aligned, column_at, holds_lists, names_of
 from ..tables.corrections import true_times
 from ..tables.mapping import Mapped
 from ..tables.nested import is_list
@@ -72,7 +72,7 @@ class Plots:
         if getattr(column, "ndim", 1) > 1:
             raise RadarconvError(f'column "{name}" has shape {column.shape}. Give one value per plot.')
         if type(column) is not np.ndarray and is_list(column):
-            raise RadarconvError(f'column "{name}" holds lists. rc.dwells and rc.read give each of their plots a row.')
+            raise holds_lists(name)
         return column
 
     def columns(self, names: Sequence[str]) -> list[Column]:

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
-from ..model.days import DAY_S
+from ..model.days import DAY_S, LATEST_S
 from ..model.earth import WGS84
-from ..model.errors import RadarconvError
+from ..model.errors import RadarconvError, warn
 from ..model.sensor import id_text
 from ..model.table import Table
 from ..model.units import COLUMNS, LOGGED_SIGMAS, NAVIGATION, OVERRIDES
@@ -123,6 +123,9 @@ def _times_of(table: Chunk, binding: Binding) -> tuple[np.ndarray, float, np.nda
             "it has no times. Give it a time_s or time column, or pass --navigation-column time_s=NAME."
         )
     seconds = times.counted_from(epoch_s := times.epoch_s)
+    if strays := np.count_nonzero(is_stray := np.abs(seconds) >= LATEST_S):
+        warn(f"rows of a navigation log with a time beyond {LATEST_S:g} s, left out: {strays:,}")
+        seconds = np.where(is_stray, np.nan, seconds)
     if epoch_s == 0:  # plots that have only times of day count from the log's first midnight
         epoch_s = midnight_before(np.nanmin(seconds))
         seconds = seconds - epoch_s

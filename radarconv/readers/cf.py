@@ -13,10 +13,11 @@ _DEFAULT_FILLS = {
     "i2": -32767, "u2": 65535, "i4": -(2**31) + 1, "u4": 2**32 - 1, "i8": -(2**63) + 2,
     "u8": 2**64 - 2, "f4": 9.969209968386869e36, "f8": 9.969209968386869e36,
 }  # fmt: skip
+_NAT = -(2**63)  # xarray stores NumPy's missing time or duration as it is
 _SINCE = re.compile(
     r"(?i)\s*(?P<unit>\w+) +since +(?P<year>\d{1,4})-(?P<month>\d\d?)-(?P<day>\d\d?)"
     r"(?:[ T]+(?P<hour>\d\d?)(?::(?P<minute>\d\d?)(?::(?P<second>\d\d?(?:\.\d*)?))?)?)?"
-    r" *(?:Z|UTC|GMT|(?P<sign>[-+]|(?<= ))(?P<zone_hour>\d\d?):?(?P<zone_minute>\d\d)?)?\s*"
+    r" *(?:Z|UTC|GMT|(?P<sign>[-+]|(?<= ))(?P<zone_hour>[01]?\d|2[0-3]):?(?P<zone_minute>[0-5]\d)?)?\s*"
 )
 _NANOSECONDS = {
     word: size
@@ -55,6 +56,7 @@ def unpacked(
     if "_FillValue" not in attributes and not is_unsigned:
         fill = _DEFAULT_FILLS.get(kind.str[1:]) if is_netcdf else fill
         fills += [kind.type(fill)] if fill else []  # a fill of 0 is also a value
+    fills += [_NAT] if values.dtype == np.int64 else []
     missing = np.zeros(values.shape, bool)
     for value in fills:
         missing |= values == value
@@ -97,7 +99,7 @@ def timestamps(name: str, values: np.ndarray, missing: np.ndarray, attributes: A
     minutes = (day - datetime.date(1970, 1, 1)).days * 1440 + 60 * hour + minute
     minutes -= (60 * zone_hour + zone_minute) * (-1 if match["sign"] == "-" else 1)
     start_ns = minutes * 60 * 10**9 + round(float(match["second"] or 0) * 1e9)
-    missing = missing | (values.astype(float) == -(2.0**63))  # xarray stores NumPy's NaT as it is
+    missing = missing | (values.astype(float) == _NAT)
     known = ~missing & (np.abs(start_ns + values.astype(float) * size) < 9e18)
     values = np.where(known, values, 0)
     whole = np.floor(values) if values.dtype.kind == "f" else values
@@ -107,4 +109,4 @@ def timestamps(name: str, values: np.ndarray, missing: np.ndarray, attributes: A
         + np.rint((values - whole) * float(size)).astype(np.int64)
         + ((start_ns + 2**63) % 2**64 - 2**63)
     )
-    return np.where(known, counts, np.iinfo(np.int64).min).view("M8[ns]")
+    return np.where(known, counts, _NAT).view("M8[ns]")

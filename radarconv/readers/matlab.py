@@ -32,7 +32,9 @@ class MatSource(VectorsSource):
             if isinstance(value, matlab.MatlabOpaque):
                 variables[LOOSE]["a MATLAB object, such as a table"] = np.empty((0, 0))
             elif fields := np.asarray(value).dtype.names:
-                variables[name] = {field: _unboxed(np.asarray(value)[field]) for field in fields}
+                asked = {header.partition("(")[0] for header in self.options.mapping.headers}
+                keys = (f"{name}.{field}" if f"{name}.{field}" in asked else field for field in fields)
+                variables[name] = {key: _unboxed(np.asarray(value)[f]) for key, f in zip(keys, fields, strict=True)}
             else:
                 variables[LOOSE][name] = _unboxed(np.asarray(value))
         return {name: self._with_matrices(arrays) for name, arrays in variables.items()}

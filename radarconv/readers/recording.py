@@ -119,7 +119,7 @@ class Recording:
     def _named(self, piece: Piece) -> Chunk:
         with blaming(self.name):
             chunk = piece()
-            chunk = one_row_per_plot(chunk, self.binding, self.findings.warn)
+            chunk = one_row_per_plot(chunk, self.binding, self.findings.warn, self.findings.lose)
             self._check()
             for key, value in self.options.partition.items():
                 if key not in chunk:

@@ -22,11 +22,11 @@ from .chunk import Chunk, aligned
 from .headers import (
     Headers,
     check_count,
+    encoding_advice,
     encoding_of,
     free_name,
     is_known,
     is_plot_column,
-    look_garbled,
     quantity_of,
     standard,
     unit_in,
@@ -235,8 +235,7 @@ def _chosen(headers: Headers, mapping: ColumnMapping) -> tuple[dict[str, str], l
 
 
 def columns_text(names: Collection[str]) -> str:
-    advice = " If those names are garbled, pass the file's --encoding, such as gbk, shift_jis or cp1251."
-    return f"The columns are {listed(names, 'and', 30) or 'unnamed'}.{advice * look_garbled(names)}"
+    return f"The columns are {listed(names, 'and', 30) or 'unnamed'}.{encoding_advice(names)}"
 
 
 def _clash(one: str, other: str) -> bool:

@@ -145,6 +145,8 @@ def floats(column: Column, name: Hashable) -> np.ndarray:
         return column
     column = arrow.to_numpy(column, exact=False)
     if column.dtype == object:
+        if is_python_lists(column):
+            raise holds_lists(name)
         return np.array([_float(cell) for cell in column.flat]).reshape(column.shape)
     if column.dtype.kind not in "fiub":
         raise RadarconvError(f'"{name}" holds {_KINDS.get(column.dtype.kind, column.dtype)}. Give it real numbers.')
@@ -154,6 +156,19 @@ def floats(column: Column, name: Hashable) -> np.ndarray:
     with np.errstate(over="ignore", invalid="ignore"):
         values = column.astype(np.float64, copy=False)
     return np.asarray(values)
+
+
+def is_python_lists(column: Column) -> bool:
+    """Whether most of its cells are lists, as pandas holds them."""
+    if not isinstance(column, np.ndarray) or column.dtype != object:
+        return False
+    return 2 * sum(isinstance(cell, list | np.ndarray) for cell in column.flat) > column.size
+
+
+def holds_lists(name: Hashable) -> RadarconvError:
+    return RadarconvError(
+        f'column "{name}" holds lists. Give each plot a row, as rc.read does for a file and rc.dwells for a table.'
+    )
 
 
 def _float(cell: object) -> float:

@@ -35,6 +35,7 @@ SPELLINGS = {
     "us": "μs usec microsecond microseconds",
     "ns": "nsec nanosecond nanoseconds",
     "m_s": "mps",
+    "km_s": "kmps",
     "km_h": "kph kmh",
     "kt": "kts kn knot knots",
 }
@@ -44,8 +45,9 @@ _UNIT = re.compile(rf"(?<![^_])({'|'.join(sorted(UNITS | FOREIGN_UNITS, key=len,
 _NO_PREFIXES = ("km", "ft", "deg")
 _ENCODINGS = ("utf-8", "gbk", "big5", "cp932", "euc_jp", "cp949", "cp1250", "cp1251", "koi8_r", "cp866", "cp1253",
               "cp1254", "cp1255", "cp1256", "cp1257", "cp874", "cp850", "mac_roman")  # fmt: skip
-# Other alphabets come out of cp1252 as runs of its accents and signs.
-_GARBLED = re.compile(f"[{bytes(range(128, 256)).decode('cp1252', 'replace')}]{{3}}|\ufffd")
+# Other alphabets come out of cp1252 as runs of its accents and signs, and other code pages' ° as some other sign.
+_ODD = re.sub("[°ºµ]", "", bytes(range(128, 256)).decode("cp1252", "replace"))
+_GARBLED = re.compile(rf"[{_ODD}°ºµ]{{3}}|[(\[][{_ODD}]+[)\]]|\ufffd")
 
 
 class Headers(NamedTuple):
@@ -114,8 +116,10 @@ def encoding_of(wanted: str, names: Collection[str]) -> str | None:
     return None
 
 
-def look_garbled(names: Iterable[str]) -> bool:
-    return any(map(_GARBLED.search, names))
+def encoding_advice(names: Iterable[str]) -> str:
+    """Nothing, unless they look garbled."""
+    advice = " If a name is garbled, pass the file's --encoding, such as gbk, shift_jis or cp1251."
+    return advice * any(map(_GARBLED.search, names))
 
 
 def check_count(columns: int) -> None:

@@ -9,7 +9,7 @@ from ..model.errors import RadarconvError, listed
 from ..model.sensor import SensorMatch, Sensors, by_id, is_unnamed
 from ..model.suggestions import suggestion
 from ..model.units import COLUMNS, LABELS, NAVIGATION, TAGS, TRUTH, Named
-from .headers import quantity_of
+from .headers import quantity_of, standard
 
 Mapped: TypeAlias = tuple[tuple[str, str], ...]  # our names, each with a header; or with "", if the table lacks it
 
@@ -69,7 +69,7 @@ def mapped(columns: Mapping[str, str | None] | None, role: Role = Role.PLOTS) ->
         given = f"{role.value} {name}={header}"
         if with_units := [other for other, named in role.numbers.items() if named.quantity == name]:
             raise RadarconvError(f"{given} has no unit. Use {listed(with_units)}.")
-        hint = suggestion(str(name), known) or " Our name comes first, as in range_nm=RHO."
+        hint = suggestion(standard(str(name)), known) or " Our name comes first, as in range_nm=RHO."
         hint = f" A platform's is site_{name}." if f"site_{name}" in COLUMNS else hint
         what = "a column of a navigation log" if role is Role.NAVIGATION else "a plot column"
         raise RadarconvError(f"{given}: {name} is not {what}.{hint}")

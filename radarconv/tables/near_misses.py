@@ -3,13 +3,14 @@
 import difflib
 import functools
 import re
+import shlex
 from typing import Literal, NamedTuple
 
 from ..model.errors import listed
 from ..model.setting_rules import SETTINGS
-from ..model.units import ANGLE, ATTITUDE, COLUMNS, LENGTH, PLATFORM
+from ..model.units import ANGLE, ATTITUDE, COLUMNS, LENGTH, PLATFORM, PRESSURE_HEIGHTS
 from .binding import Binding, is_converted
-from .headers import quantity_of, standard, unit_in
+from .headers import encoding_advice, quantity_of, standard, unit_in
 
 _LOOKS_LIKE = {
     "height": re.compile(
@@ -97,9 +98,10 @@ def _near_miss(header: str, has_platform: bool) -> NearMiss | None:
         if unit:
             fix = f"Convert its values, and call it {COLUMNS.choices(stem)}."
             return NearMiss(stem, f'column "{header}" has a unit that is not supported. {fix}', is_unit=True)
-        fix = f"Rename it {COLUMNS.choices(stem)}, or pass --column {COLUMNS.names(stem)[0]}={header}"
+        fix = f"Rename it {COLUMNS.choices(stem)}, or pass --column {shlex.quote(f'{COLUMNS.names(stem)[0]}={header}')}"
         other = f" If it is an angle, pass --column elevation_rad={header} or elevation_deg={header}."
         message = f'column "{header}" has no unit. {fix} with the unit that it is in.{other * (stem == "altitude")}'
+        message += encoding_advice([header])
         return NearMiss(stem, message, is_unit=True)
     meant = stem
     for pattern, ours in _REWORDINGS:
@@ -169,7 +171,7 @@ def passed_over(binding: Binding, what: Literal["height", "sensor"]) -> list[str
         alike = [h for h in alike if not _OTHER_HEIGHTS.search(standard(h)) and unit_in(h) in ("", *LENGTH)]
         alike = [h for h in alike if h not in _cartesian_headers(binding)]
         alike = [h for h in alike if not (is_output and h in ("z_m", "height_m"))]
-    if not alike:
+    if not alike or binding.absent & ({"sensor"} if what == "sensor" else {"altitude", *PRESSURE_HEIGHTS}):
         return []
     header, unit = alike[0], unit_in(alike[0])
     if what == "sensor":

@@ -7,16 +7,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..model.errors import RadarconvError
 from ..model.units import COLUMNS, TRUTH
 from . import arrow
 from .arrow import Column
 from .binding import Binding
-from .chunk import Chunk
+from .chunk import Chunk, is_python_lists
 from .headers import quantity_of, standard
 from .mapping import ColumnMapping
 
 if TYPE_CHECKING:
     import pyarrow as pa
+
+Counting = Callable[[str, int], None]
 
 
 def dotted_fields(schema: pa.Schema, mapping: ColumnMapping) -> dict[str, tuple[str, ...]]:
@@ -70,20 +73,29 @@ def _lengths(column: pa.Array) -> np.ndarray:
     return np.asarray(column.value_lengths().fill_null(0), np.int64)
 
 
-def one_row_per_plot(scans: Chunk, binding: Binding, count: Callable[[str, int], None]) -> Chunk:
+def one_row_per_plot(scans: Chunk, binding: Binding, count: Counting, lose: Counting) -> Chunk:
     """Where a plot column holds lists, each list gives its items and any other cell is repeated.
 
     The items of lists that are not as long as their row's ranges cannot be matched to plots, and are missing.
     """
-    ours = [h for h in binding.sources.values() if h in scans and is_list(scans[h]) and binding.is_number(h)]
-    if not ours:
+    headers = (header for header in binding.sources.values() if header in scans and binding.is_number(header))
+    if not (ours := [header for header in headers if is_list(scans[header]) or is_python_lists(scans[header])]):
         return scans
     import pyarrow as pa
 
+    for name in (name for name in scans if is_python_lists(scans[name])):
+        try:
+            scans = Chunk(scans | {name: pa.array(scans[name], from_pandas=True)})
+        except pa.ArrowException:
+            raise RadarconvError(f'column "{name}" holds lists among other things. Make each cell a list.') from None
     lists = {name: arrow.whole(column) for name, column in scans.items() if is_list(column)}
     leading = max(ours, key=lambda header: quantity_of(binding.name_of(header)).endswith("range"))
     lengths = _lengths(lists[leading])
-    count(f'rows in which the list "{leading}" is empty, and which give no plot', int(np.count_nonzero(lengths == 0)))
+    if nested := [header for header in ours if is_list(lists[header].flatten())]:
+        raise RadarconvError(f'column "{nested[0]}" holds lists of lists. Give each scan a row, with one list.')
+    has_plots = np.any([_lengths(lists[header]) for header in ours], axis=0)
+    count(f'rows in which the list "{leading}" is empty, and which give no plot', np.sum(~has_plots))
+    lose(f'rows whose plots lack the list "{leading}", left out', np.sum(has_plots & (lengths == 0)))
     rows = np.repeat(np.arange(len(lengths)), lengths)
     places = np.arange(len(rows)) - (np.cumsum(lengths) - lengths)[rows]
     plots = Chunk()
@@ -92,7 +104,10 @@ def one_row_per_plot(scans: Chunk, binding: Binding, count: Callable[[str, int],
             plots[name] = arrow.take(column, rows)
             continue
         own = _lengths(lists[name])
-        count(f'lists in "{name}" that are not as long as in "{leading}", read as missing', np.sum(own != lengths))
+        count(
+            f'lists in "{name}" that are not as long as in "{leading}", read as missing',
+            np.sum((own != lengths)[lengths > 0]),
+        )
         items = pa.array((np.cumsum(own) - own)[rows] + places, mask=(own != lengths)[rows])
         plots[name] = arrow.without_views(lists[name].flatten()).take(items)
     return plots

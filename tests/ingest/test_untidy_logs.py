@@ -607,3 +607,11 @@ def test_a_twists_angular_rates_are_about_the_bodys_axes():
 def test_a_log_that_screening_empties_says_so(column, words):
     with pytest.raises(rc.RadarconvError, match=f"Left out: .*{words}. Check its unit"):
         rc.Navigation({"time_s": np.arange(50), **column})
+
+
+@pytest.mark.parametrize("stray_s", [1e300, -1e18, np.inf])
+def test_a_stray_time_costs_a_log_one_row(stray_s):
+    t = np.arange(20.0)
+    with pytest.warns(UserWarning, match="time"):
+        found = rc.Navigation({"time_s": np.where(t == 5, stray_s, t), "heading_deg": t}).at(5.5)
+    assert found["site_heading_deg"] == pytest.approx(5.5)

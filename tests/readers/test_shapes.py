@@ -146,3 +146,66 @@ def test_a_matrix_beside_the_plots_vectors_is_left_out(tmp_path):
     scipy.io.savemat(tmp_path / "a.mat", {"m": MATRIX, "r": [1.0, 2.0], "b": [3.0, 4.0]})
     with pytest.warns(UserWarning, match="m: not a vector"):
         assert rc.read(tmp_path / "a.mat", columns={"range_m": 1, "azimuth_deg": 2})["range_m"].tolist() == [1, 2]
+
+
+@pytest.mark.parametrize(
+    "comment",
+    ["# range_km,azimuth_deg", "# azimuth_deg,range_m", "% Range (km), Azimuth (deg)", "// as logged, unchecked"],
+)
+@pytest.mark.parametrize(
+    ("header", "columns"), [("range_m,azimuth_deg", {}), ("RHO,THETA", {"range_m": "RHO", "azimuth_deg": "THETA"})]
+)
+@pytest.mark.parametrize("separator", [",", " "])
+def test_a_comment_under_the_header_does_not_replace_it(read, header, columns, comment, separator):
+    text = f"{header}\n{comment}\n1000,10\n% a pause\n2000,20\n".replace(",", separator)
+    assert read(text.encode(), columns=columns)[0][["range_m", "azimuth_deg"]].tolist() == [(1000, 10), (2000, 20)]
+
+
+@pytest.mark.parametrize(
+    ("first", "value"), [("1000m,10deg", 1000), ("1000 m,10 deg", 1000), ("N/A,N/A", np.nan), (",", np.nan)]
+)
+@pytest.mark.parametrize("count", [1, 4])
+def test_without_a_header_an_odd_first_row_is_a_row(read, first, value, count):
+    text = f"10:00:00,AAA,{first}\n" * count + "10:00:03,BBB,2000,10\n" * 2
+    plots, _ = read(text.encode(), columns={"time": 1, "range_m": 3, "azimuth_deg": 4})
+    np.testing.assert_array_equal(plots["range_m"], [value] * count + [2000] * 2)
+
+
+@pytest.mark.parametrize("missing", ["N/A", ""])
+def test_a_label_that_spells_a_unit_makes_no_row_of_units(read, missing):
+    plots, _ = read(f"range_m,azimuth_deg,kind\n{missing},{missing},m\n1000,10,s\n".encode())
+    assert plots["kind"].tolist() == ["m", "s"]
+
+
+@pytest.mark.parametrize("between", [0, 60_000], ids=["in one block", "in two"])
+def test_a_single_value_stands_for_its_scan_beside_lists_in_other_rows(read, between):
+    single = b'{"range_m": [1, 2], "azimuth_deg": [3, 4], "sigma_range_m": 500}\n'
+    lists = b'{"range_m": [5, 6], "azimuth_deg": [7, 8], "sigma_range_m": [400, 600]}\n'
+    plots, findings = read(single * (1 + between) + lists)
+    assert plots["sigma_range_m"].tolist() == [500, 500] * (1 + between) + [400, 600] and not findings.warnings()
+
+
+@pytest.mark.parametrize(("odd", "ranges"), [('"none"', [np.nan]), ('{"r": 3}', [3]), ("null", [])])
+def test_an_odd_scan_among_lists_of_objects_costs_only_itself(read, odd, ranges):
+    plots, _ = read(
+        f'{{"hits": [{{"r": 1}}, {{"r": 2}}]}}\n{{"hits": {odd}}}\n'.encode(), columns={"range_m": "hits.r"}
+    )
+    np.testing.assert_array_equal(plots["range_m"], [1, 2, *ranges])
+
+
+def test_scans_that_cannot_be_plots_are_refused_or_counted_as_lost(read):
+    with pytest.raises(rc.RadarconvError, match="holds lists of lists"):
+        read(b'{"range_m": [[1, 2], [3, 4]], "azimuth_deg": [1, 2]}\n')
+    with pytest.raises(rc.RadarconvError, match=r'lack the list "range_m", left out: 1.*--strict'):
+        read(b'{"range_m": [1], "azimuth_deg": [1]}\n{"range_m": [], "azimuth_deg": [1, 2]}\n', strict=True)
+    frame = pa.table(SCANS | {"elevation_deg": [0.0] * 4}).to_pandas()
+    with pytest.raises(rc.RadarconvError, match="holds lists"):
+        rc.convert(frame, radar())
+    dwells = rc.dwells(frame.iloc[[0, 2]], window_s=1)
+    assert [dwell["range_m"].tolist() for _, dwell in dwells] == [[10, 20], [30.5]]
+
+
+def test_a_matrix_in_a_matlab_struct(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"d": {"m": MATRIX}})
+    plots = rc.read(tmp_path / "a.mat", columns={"range_m": "d.m(:,3)", "azimuth_deg": "d.m(:,1)"})
+    assert plots[["range_m", "azimuth_deg"]].tolist() == [(1000, 45), (1010, 46)]

@@ -23,6 +23,7 @@ LOCAL = radar(None)
         {"RangeRate (km/sec)": -4.125},
         {"range rate [km/s]": -4.125},
         {"range_rate_km_s": -4.125},
+        {"range_rate_kmps": -4.125},
         {"range_rate_km_s": 99, "range_rate_m_s": -4125},
     ],
 )
@@ -36,6 +37,14 @@ def test_km_s(rates):
     ("call", "hint"),
     [
         (lambda: rc.convert(PLOT, LOCAL, columns={"range_mm": "r"}), "Convert from mm to the unit of range_m"),
+        (lambda: rc.convert({"dist_km": 1}, LOCAL, frame="enu"), "--column range_km=NAME"),
+        (
+            lambda: rc.convert({"range_m": 1, "el_deg": 1, "Azimuth true (rad)": 1}, LOCAL, frame="enu"),
+            "azimuth_rad=NAME",
+        ),
+        (lambda: rc.convert({"range_m": 1, "Az (¡ã)": 1}, LOCAL, frame="enu"), "--encoding"),
+        (lambda: rc.convert({"range_m": 1, "Az (¡)": 1}, LOCAL, frame="enu"), r"'azimuth_deg=Az \(¡\)'.*--encoding"),
+        (lambda: rc.convert(PLOT, LOCAL, columns={"el_deg": None}), r"Did you mean elevation_deg\?"),
         (lambda: rc.Sensor(sigma_range_cm=3), "Convert from cm to the unit of sigma_range_m"),
         (lambda: rc.Sensor(sigma_rang_km=3), r"Did you mean sigma_range_km\?"),
         (lambda: rc.convert({"x_yd": 1, "y_yd": 2}, LOCAL, frame="enu"), "Scale them to metres"),
@@ -111,6 +120,13 @@ def test_netcdf_zones_and_xarrays_missing_time(tmp_path, units, first):
     np.testing.assert_array_equal(
         rc.read(tmp_path / "a.nc")["time"], np.array([f"2026-03-04T{first}", "NaT"], "M8[ns]")
     )
+
+
+def test_xarrays_missing_duration(tmp_path):
+    with h5py.File(tmp_path / "a.nc", "w") as file:
+        file.update(time=[1000, -(2**63)], range_m=[1.0, 2.0], azimuth_deg=[1.0, 2.0])
+        file["time"].attrs["units"] = "milliseconds"
+    np.testing.assert_array_equal(rc.read(tmp_path / "a.nc")["time_ms"], [1000, np.nan])
 
 
 def sensors_file(path, keys):

@@ -12,7 +12,9 @@ from ...tables import schemas
 def column_of(cells: list[object], findings: Findings, kind: pa.DataType | None = None) -> pa.Array:
     """Of any type that is given. Among objects anything else is missing; other cells of unlike types become text."""
     objects = [cell for cell in cells if isinstance(cell, dict)]
-    if pa.types.is_struct(kind) if kind else 2 * len(objects) > sum(cell is not None for cell in cells):
+    are_lists = pa.types.is_list(kind) if kind else _are_lists(cells)
+    are_objects = pa.types.is_struct(kind) if kind else 2 * len(objects) > sum(cell is not None for cell in cells)
+    if are_objects and not are_lists:
         findings.warn(
             "values where an object should be, read as missing", sum(c is not None for c in cells) - len(objects)
         )
@@ -23,7 +25,7 @@ def column_of(cells: list[object], findings: Findings, kind: pa.DataType | None 
         parts = [column_of(values, findings, own) for values, own in zip(inner, kinds.values(), strict=True)]
         mask = pa.array([not isinstance(cell, dict) for cell in cells], pa.bool_())
         return pa.StructArray.from_arrays(parts, list(map(printable, kinds)), mask=mask)
-    if pa.types.is_list(kind) if kind else _are_lists(cells):
+    if are_lists:
         lists = [cell if isinstance(cell, list) else [] if cell is None else [cell] for cell in cells]
         items = column_of([item for one in lists for item in one], findings, kind and kind.value_type)
         offsets = pa.array(itertools.accumulate(map(len, lists), initial=0), pa.int32())
@@ -36,9 +38,11 @@ def column_of(cells: list[object], findings: Findings, kind: pa.DataType | None 
 
 
 def _are_lists(cells: list[object]) -> bool:
-    """Some may be bare numbers, which is how MATLAB writes a list of one."""
-    kinds = set(map(type, cells)) - {type(None)}
-    return list in kinds and kinds <= {list, int, float}
+    """Some may be bare numbers or objects, which is how MATLAB writes a list of one; and a few anything else."""
+    lists, others = [cell for cell in cells if isinstance(cell, list)], set(map(type, cells)) - {list, type(None)}
+    has_objects = any(isinstance(item, dict) for one in lists for item in one[:1])
+    are_most = 2 * len(lists) > sum(cell is not None for cell in cells)
+    return bool(lists) and (others <= {int, float} or has_objects or are_most)
 
 
 def printable(text: str) -> str:
@@ -51,9 +55,10 @@ def wider(one: pa.Schema | pa.StructType, other: pa.Schema | pa.StructType) -> l
     for field in other:
         a, b = kinds.get(field.name, field.type), field.type
         structs = list(filter(pa.types.is_struct, (a, b)))
-        if structs:
+        lists = list(filter(pa.types.is_list, (a, b)))
+        if structs and not any(pa.types.is_struct(kind.value_type) for kind in lists):
             kinds[field.name] = pa.struct(wider(structs[0], structs[-1]))
-        elif lists := list(filter(pa.types.is_list, (a, b))):
+        elif lists:
             items = (pa.struct([("item", kind.value_type if kind in lists else kind)]) for kind in (a, b))
             kinds[field.name] = pa.list_(wider(*items)[0].type)
         else:

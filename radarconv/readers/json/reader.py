@@ -27,6 +27,7 @@ from .cells import column_of, fitted, printable, wider
 from .limits import check_depth, check_keys
 
 _BLOCK_BYTES = 2 << 20
+Row = dict[str, object]
 
 
 class JsonSource(Source):
@@ -125,7 +126,20 @@ class JsonSource(Source):
         if self.medium.live:
             check_depth(block)
             check_keys(block, set())
-        return self._typed(_table(block, self.findings))
+        lists = [field.name for field in self._schema if is_list(field)]
+        table = _parsed(block) if lists else None
+        if lists and (table is None or not all(is_list(table[name]) for name in lists if name in table.column_names)):
+            return self._typed(
+                _table_of([self._spread(row, lists) for row in _rows(block, self.findings)], self.findings)
+            )
+        return self._typed(_table(block, self.findings, table))
+
+    def _spread(self, row: Row, lists: list[str]) -> Row:
+        """A single value, under a key that holds lists in other rows, stands for each plot of its own."""
+        headers = (self.binding.sources[name] for name in self.binding.names("range", "bistatic_range", "plot_forward"))
+        ranges = next((row.get(self._dotted.get(header, (header,))[0]) for header in headers), None)
+        count = len(ranges) if isinstance(ranges, list) else 1
+        return row | {key: [row[key]] * count for key in lists if not isinstance(row.get(key), list | None)}
 
     def pieces(self) -> Iterator[Piece]:
         pieces = (functools.partial(self._piece, block) for block in self._blocks(self.findings))
@@ -148,11 +162,11 @@ def _parsed(block: bytes, schema: pa.Schema | None = None) -> pa.Table | None:
         return None
 
 
-def _table(block: bytes, findings: Findings) -> pa.Table:
+def _table(block: bytes, findings: Findings, parsed: pa.Table | None = None) -> pa.Table:
     """pyarrow's quick way, unless it fails, or makes dates of text or floats of long integers."""
-    table = _parsed(block)
+    table = _parsed(block) if parsed is None else parsed
     if table is None or not all(map(_is_faithful, table.columns)):
-        return _line_by_line(block, findings)
+        return _table_of(_rows(block, findings), findings)
     return table
 
 
@@ -162,7 +176,7 @@ def _is_faithful(column: pa.ChunkedArray) -> bool:
     return "timestamp" not in str(column.type) and "struct<>" not in str(column.type)
 
 
-def _line_by_line(block: bytes, findings: Findings) -> pa.Table:
+def _rows(block: bytes, findings: Findings) -> list[Row]:
     rows = []
     for line in filter(bytes.strip, block.splitlines()):
         try:
@@ -173,6 +187,10 @@ def _line_by_line(block: bytes, findings: Findings) -> pa.Table:
             rows.append(row)
         else:
             findings.lose("lines that are no JSON object", 1)
+    return rows
+
+
+def _table_of(rows: list[Row], findings: Findings) -> pa.Table:
     keys = dict.fromkeys(key for row in rows for key in row)
     headers.check_count(len(keys))
     return pa.table({printable(key): column_of([row.get(key) for row in rows], findings) for key in keys})

@@ -163,6 +163,12 @@ class NmeaSource(Source):
         findings.warn(
             f"plots with no real fix within {LIFETIME_S:g} s of their time", self._has_fix and math.isnan(sum(place))
         )
+        if self._has_fix and math.isnan(ship.altitude_m):
+            findings.count("plots whose antenna has no height in the log, and is put at 0 m", 1)
+        elif self._has_fix and math.isnan(ship.geoid_m):
+            findings.count(
+                "plots whose antenna's height lacks the geoid's, which --navigation takes from the sensor", 1
+            )
         track = int(fields[0]) if re.fullmatch(r"[0-9]{1,9}", fields[0]) else -1
         source = "/".join(filter(None, [sentence.source, sentence.talker * self._has_talkers]))
         measured = time_s, distance, (field_number(fields[2]) + north) % 360

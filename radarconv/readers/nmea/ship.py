@@ -85,7 +85,7 @@ class _Reading:
 class Ship:
     def __init__(self) -> None:
         self._fix, self._true, self._magnetic, self._clock = _Reading(), _Reading(), _Reading(), _Reading()
-        self.variation_deg, self.height_m = math.nan, 0.0
+        self.variation_deg = self.altitude_m = self.geoid_m = math.nan
         self._scan, self._targets, self._receiver = 0, set[str](), ("", "")
         self._fixes, self._headings = deque[_Reading](maxlen=_REMEMBERED), deque[_Reading](maxlen=_REMEMBERED)
         self._now_s = math.nan  # the time of day by which ages are counted
@@ -126,7 +126,7 @@ class Ship:
         self._fix, self._receiver = _Reading((fix.lat_deg, fix.lon_deg), fix.time_s, self._scan), receiver
         self._fixes.append(self._fix)
         if not math.isnan(fix.altitude_m):
-            self.height_m = fix.altitude_m + (0.0 if math.isnan(fix.geoid_m) else fix.geoid_m)
+            self.altitude_m, self.geoid_m = fix.altitude_m, fix.geoid_m
         if sentence.kind == "RMC" and sentence.fields[9]:
             self.variation_deg = signed(*sentence.fields[9:11])
 
@@ -168,6 +168,10 @@ class Ship:
     @property
     def place(self) -> tuple[float, ...]:
         return self._value(self._fix)
+
+    @property
+    def height_m(self) -> float:
+        return sum((part for part in (self.altitude_m, self.geoid_m) if not math.isnan(part)), 0.0)
 
     @property
     def has_true_heading(self) -> bool:

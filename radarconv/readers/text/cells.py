@@ -16,11 +16,12 @@ from .kinds import Kind
 from .later_headers import is_repeated_header
 from .numbers import USUAL_MISSING, holds, is_number
 from .scanner import scanned
-from .shape import Shape, spanning, split
+from .shape import COMMENT, Shape, spanning, split
 
 _TOTALS = re.compile(r"(grand |sub)?(totals?|sum|summe|mean|average):?", re.IGNORECASE)
 # The first bytes of comments, fences, end-of-file marks and byte-order marks.
-_REMARK_STARTS = list(b"#`\x1a\xef")
+_REMARK_STARTS = list(b"#%`\x1a\xef")
+_SURELY_COMMENT = tuple(f"{mark} " for mark in COMMENT)
 
 
 def columns_of(
@@ -43,7 +44,7 @@ def _separated(block: bytes, shape: Shape, findings: Findings) -> bytes:
             names = [name[0] for name in aligned.header_spans(line, shape.width)]
             if is_repeated_header(names, shape):
                 continue
-        cells = [line] if line.lstrip().startswith("# ") else aligned.cells_of(line, shape.cuts, shape.width)
+        cells = [line] if line.lstrip().startswith(_SURELY_COMMENT) else aligned.cells_of(line, shape.cuts, shape.width)
         if cells is None:
             findings.lose("rows that are neither lined up nor complete, read as missing", 1)
         rows.append(aligned.SEPARATOR.join(["N/A"] * shape.width if cells is None else cells))
@@ -102,7 +103,7 @@ def _forgiving(
 
     for row in np.flatnonzero(keep & _is_wordy([columns[i] for i in measured] or columns)).tolist():
         keep[row] = not is_repeated_header(cells(row), shape)
-    marks = "|".join(["#", "```", "\x1a", "\ufeff"])
+    marks = "|".join([*COMMENT, "```", "\x1a", "\ufeff"])
     for row in arrow.to_numpy(pc.indices_nonzero(pc.match_substring_regex(columns[0], f"^({marks})"))).tolist():
         keep[row] &= not _is_remark(cells(row))
     last = np.flatnonzero(keep)[-1:].tolist()
@@ -127,7 +128,7 @@ def _is_wordy(columns: list[pa.Array]) -> np.ndarray:
 
 def _is_remark(cells: list[str]) -> bool:
     """A comment or a fence. `#12` before numbers is a label, not a comment."""
-    return cells[0].startswith("# ") or not any(map(is_number, cells[1:]))
+    return cells[0].startswith(_SURELY_COMMENT) or not any(map(is_number, cells[1:]))
 
 
 def _is_totals(cells: list[str], above: list[str]) -> bool:
@@ -175,7 +176,7 @@ def _irregular(block: bytes, shape: Shape, findings: Findings) -> list[pa.Array]
             inner = [split(one, shape.separator) for one in lines[position - used + 1 : position]]
             if any(len(row) == shape.width and 2 * sum(map(is_number, row)) >= len(row) for row in inner):
                 findings.note("there are whole rows inside a quoted cell, as after a stray quote or a ditto mark")
-        is_comment = line.startswith("#") and len(cells) != shape.width
+        is_comment = line.startswith(("#", *_SURELY_COMMENT)) and len(cells) != shape.width
         may_be_header = (is_comment or len(cells) > named) and not any(map(is_number, cells))
         if (may_be_header and is_repeated_header(cells, shape)) or is_comment:
             continue

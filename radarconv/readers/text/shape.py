@@ -8,6 +8,7 @@ from typing import NamedTuple
 from ...model.errors import RadarconvError
 from ...model.units import COLUMNS, FOREIGN_UNITS, UNITS
 from ...tables import headers as naming
+from ...tables.arrow import MISSING
 from ...tables.headers import Headers
 from . import aligned
 from .lines import MOST_LINES_IN_A_ROW
@@ -17,7 +18,9 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")  # the earlier are less likely to be th
 _SAMPLE_LINES, _SAMPLE_BYTES = 400, 1 << 18
 _OPENING = re.compile(rb"(?:.+\n){3}")
 _KEY_AND_VALUE = re.compile(r"\s*\w+\s*=")
-_COMMENT = ("#", "%", "//")
+COMMENT = ("#", "%", "//")
+_WITH_A_UNIT = re.compile(r"[-+]?[\d.]+ ?[a-z°/]+")
+_STARTS_AS_A_VALUE = re.compile(rf"{MISSING}|[-+.]*\d")
 
 
 class _WordsError(RadarconvError):
@@ -84,8 +87,9 @@ def find_shape(block: bytes, asked: list[str]) -> Shape:
     ):
         raise RadarconvError("its lines are KEY = value, and no table. Give each plot a row, under a header.")
     by_number = [header.isdecimal() or header.startswith("column_") for header in asked]
-    if score < 0.5 and any(by_number):
-        return _without_header(tables, lines)
+    places = [int(number) - 1 for header in asked if (number := header.removeprefix("column_")).isdecimal()]
+    if any(by_number) and (score < 0.5 or (all(by_number) and _has_values(tables[separator][position], places))):
+        return _without_header(tables, lines, places)
     if not score:
         raise RadarconvError(
             "this is text, but no table with a header row. Give a recording, or put a line such as "
@@ -96,7 +100,7 @@ def find_shape(block: bytes, asked: list[str]) -> Shape:
     except _WordsError:
         if not (by_number and all(by_number)):
             raise
-        return _without_header(tables, lines)
+        return _without_header(tables, lines, places)
 
 
 def likely_shape(block: bytes, asked: list[str]) -> Shape | None:
@@ -132,10 +136,12 @@ def _below_header(lines: list[str], rows: Rows, separator: str, position: int) -
     while len(names) > 1 and not names[-1]:
         names.pop()
     start, units = position + 1, [""] * len(names)
-    if start < len(rows) and is_units_row(rows[start]):
+    if start < len(rows) and _gives_units(rows[start], rows[start + 1 :]):
         heading.append(tuple(rows[start]))
         start, units = start + 1, [*rows[start], *units]
         names = [_with_unit(name, unit) for name, unit in zip(names, units, strict=False)]
+    while start < len(rows) and rows[start][0].startswith(COMMENT) and not any(map(is_number, rows[start])):
+        start += 1
     data = list(filter(_is_data, rows[start:]))
     width = _usual_width(data) or len(names)
     cuts: tuple[int, ...] = ()
@@ -181,20 +187,30 @@ def _header_cells(line: str, rows: Rows, separator: str) -> list[str]:
 
 
 def _is_data(row: list[str]) -> bool:
-    return any(map(is_number, row)) and not row[0].startswith(_COMMENT)
+    return any(map(is_number, row)) and not row[0].startswith(COMMENT)
 
 
-def _without_header(tables: dict[str, list[list[str]]], lines: list[str]) -> Shape:
+def _has_values(row: list[str], places: list[int]) -> bool:
+    """Whether these cells are values, or missing ones, and so no names."""
+    is_row = any(row) and not row[0].startswith(COMMENT) and len(row) > max(places, default=len(row))
+    return is_row and all(_STARTS_AS_A_VALUE.match(row[place]) for place in places)
+
+
+def _without_header(tables: dict[str, Rows], lines: list[str], places: list[int]) -> Shape:
     """The columns are numbered. The separator is the one that parts the rows into the largest share of numbers."""
 
-    def share(rows: list[list[str]]) -> float:
-        cells = [cell for row in rows if len(row) > 1 and _is_data(row) for cell in row]
-        return sum(is_number(cell) and " " not in cell for cell in cells) / max(len(cells), 1)
+    def is_data(row: list[str]) -> bool:
+        return len(row) > 1 and (_is_data(row) or _has_values(row, places))
+
+    def share(rows: Rows) -> float:
+        cells = [cell for row in filter(is_data, rows) for cell in row]
+        numbers = (cell for cell in cells if (is_number(cell) and " " not in cell) or _WITH_A_UNIT.fullmatch(cell))
+        return sum(1 for _ in numbers) / max(len(cells), 1)
 
     for separator, rows in sorted(tables.items(), key=lambda pair: -share(pair[1])):
-        data = [i for i, row in enumerate(rows) if len(row) > 1 and _is_data(row)]
+        data = [i for i, row in enumerate(rows) if is_data(row)]
         width = _usual_width([rows[i] for i in data])
-        if data and 2 * len(data) >= sum(bool(line.strip()) and not line.startswith(_COMMENT) for line in lines):
+        if data and 2 * len(data) >= sum(bool(line.strip()) and not line.startswith(COMMENT) for line in lines):
             start = next(i for i in data if len(rows[i]) == width or 2 * sum(map(is_number, rows[i])) > len(rows[i]))
             cuts: tuple[int, ...] = ()
             if separator == " ":
@@ -218,7 +234,7 @@ def _find_header(rows: list[list[str]], lines: list[str], wanted: set[str]) -> t
     data = [i for i, row in enumerate(rows) if len(row) > 1 and _is_data(row)]
     width = _usual_width([rows[i] for i in data])
     first_data = next((i for i in data if 2 * len(rows[i]) > width and rows[i][0][-1:] != ":"), len(rows))
-    best = (0.0, 0)
+    best, is_named = (0.0, 0), False
     for position, row in enumerate(rows):
         cells = [cell for cell in _uncommented(row) if cell]
         if len(cells) < 2 or 2 * sum(map(is_number, cells)) >= len(cells) or (data and position > data[-1]):
@@ -229,8 +245,10 @@ def _find_header(rows: list[list[str]], lines: list[str], wanted: set[str]) -> t
         known = sum(name in COLUMNS or name in COLUMNS.quantities for name in names)
         known += sum(cell.casefold() in wanted for cell in cells)
         fits = len(row) == width or len(cells) == width
-        if row[0].startswith(_COMMENT) and _is_mere_comment(rows[position:first_data], lines[position], width):
+        is_comment = row[0].startswith(COMMENT)
+        if is_comment and (is_named or _is_mere_comment(rows[position:first_data], lines[position], width)):
             continue
+        is_named |= not is_comment and fits and known >= 2
         above = rows[position - 1] if position else []
         is_units = is_units_row(row) and len(above) >= len(cells) and not any(map(is_number, above))
         plausible = bool(data) and position < first_data and 2 * len(cells) >= width and not is_units
@@ -244,8 +262,7 @@ def _find_header(rows: list[list[str]], lines: list[str], wanted: set[str]) -> t
 def _is_mere_comment(rows: Rows, line: str, width: int) -> bool:
     """Of the first of the rows above the numbers. It is a header if it has their width or names columns with units."""
     if any(
-        len(row) == width and not (row[0].startswith(_COMMENT) or _is_rule(row) or is_units_row(row))
-        for row in rows[1:]
+        len(row) == width and not (row[0].startswith(COMMENT) or _is_rule(row) or is_units_row(row)) for row in rows[1:]
     ):
         return True
     cells = [cell for cell in _uncommented(rows[0]) if cell] if rows else []
@@ -261,6 +278,13 @@ def _is_rule(row: list[str]) -> bool:
 def is_units_row(row: list[str]) -> bool:
     units = [naming.standard(cell) for cell in row]
     return any(unit in UNITS or unit in FOREIGN_UNITS for unit in units) and not any(map(is_number, row))
+
+
+def _gives_units(row: list[str], below: Rows) -> bool:
+    """A lone unit must stand over numbers, as it may be a label in a row without a plot."""
+    places = [place for place, cell in enumerate(row) if is_units_row([cell])]
+    cells = [other[place] for other in below if _is_data(other) for place in places if place < len(other)]
+    return is_units_row(row) and (len(places) > 1 or not cells or any(map(_STARTS_AS_A_VALUE.match, cells)))
 
 
 def _with_unit(header: str, unit: str) -> str:
