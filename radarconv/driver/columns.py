@@ -5,8 +5,7 @@ from collections.abc import Collection, Iterable
 from ..model.errors import RadarconvError, listed
 from ..model.units import COLUMNS, PRESSURE_HEIGHTS
 from ..tables.binding import Binding, columns_text
-from ..tables.headers import standard, unit_in
-from ..tables.near_misses import like_detections, near_misses, passed_over
+from ..tables.near_misses import like_detections, likely_name, near_misses, passed_over
 
 
 def altitudes_of(binding: Binding) -> tuple[str, ...]:
@@ -39,13 +38,10 @@ def missing(binding: Binding, quantity: str, choices: str, reason: str = "") -> 
         hints += like_detections(binding)
     if quantity == "elevation":
         hints += passed_over(binding, "height")
-    # An unread header's unit, and first that of one which names the quantity.
-    headers = sorted(binding.unused, key=lambda header: quantity not in standard(header))
-    name = next((n for header in headers if (n := f"{quantity}_{unit_in(header)}") in COLUMNS), None)
-    flag = f"{name}=NAME, with the unit that it is in" if name else f"{COLUMNS.names(quantity)[0]}=NAME"
     return RadarconvError(
         f"there is no {quantity.replace('_', ' ')} column{reason}. Name one {choices}, or pass "
-        f"--column {flag}. {columns_text(binding.delivered)}" + "".join(f" {hint}" for hint in hints)
+        f"--column {likely_name(binding, quantity)}=NAME, with the unit that it is in. "
+        f"{columns_text(binding.delivered)}" + "".join(f" {hint}" for hint in hints)
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..ingest.lookup import SensorKey
 from ..ingest.plots import SETTINGS_ROW
-from ..ingest.riders import MOVES_M
+from ..ingest.riders import moves
 from ..ingest.setup import POSITION
 from ..kernels.fused import HIGHEST_FOR_K_FACTOR_M
 from ..model.earth import WGS84
@@ -129,7 +129,8 @@ class RowChecks:
         is_seen = may_lack[rows] & np.isfinite(places).all(axis=1)
         for row in set(rows[is_seen].tolist()):
             own = places[is_seen & (rows == row)]
-            if np.ptp(own, axis=0).max() > MOVES_M and len(np.unique(own, axis=0)) > max(2, len(own) / 2):
+            stays = 1 + np.count_nonzero(np.diff(own, axis=0).any(axis=1))
+            if moves(own) and len(np.unique(own, axis=0)) > max(2, stays / 2):
                 found.append(
                     f"the site of {self._keys[row]} changes from plot to plot, and nothing gives its heading, so that "
                     'is taken to be 0°. Give the plots site_heading_deg, or a north-up radar azimuth_from = "north".'

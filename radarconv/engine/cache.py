@@ -37,7 +37,7 @@ def _machine() -> tuple[object, ...]:
         features = llvm.get_host_cpu_features().flatten()
     except RuntimeError:
         features = ""
-    asked = numba.config.CPU_NAME, numba.config.CPU_FEATURES, numba.config.BOUNDSCHECK
+    asked = numba.config.CPU_NAME, numba.config.CPU_FEATURES, numba.config.BOUNDSCHECK, int(numba.config.OPT)
     return llvm.get_process_triple(), llvm.get_host_cpu_name(), features, *asked, numba.__version__, sys.version
 
 

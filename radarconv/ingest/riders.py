@@ -14,8 +14,8 @@ from ..navigation.platform import HEIGHT, PlatformLog
 from .lookup import SensorKey
 from .setup import POSITION, Setup
 
-# A platform's own radar lies nearer than this to its point, and a receiver at rest wanders less than the second.
-_FAR_M, MOVES_M = 500.0, 20.0
+_FAR_M = 500.0  # a platform's own radar lies nearer than this to its point
+_WANDER_M, _MOST_NOISE_M = 20.0, 30.0  # of a receiver at rest
 
 
 def riders_of(setup: Setup, fleet: Fleet) -> tuple[Riders, list[str]]:
@@ -36,6 +36,14 @@ def riders_of(setup: Setup, fleet: Fleet) -> tuple[Riders, list[str]]:
         warnings = [text for name, sensor in lookup.sensors.items() for text in _warnings(setup, name, sensor, fleet)]
         fleet.riders[setup] = riders, warnings
     return fleet.riders[setup]
+
+
+def moves(points: np.ndarray) -> bool:
+    """Whether these places, in metres and in their order, lie further apart than a receiver's errors would put them."""
+    if len(points) < 2:
+        return False
+    noise_m = min(3 * float(np.median(np.linalg.norm(np.diff(points, axis=0), axis=1))), _MOST_NOISE_M)
+    return bool(np.linalg.norm(np.ptp(points, axis=0)) > _WANDER_M + noise_m)
 
 
 def _base_m(sensor: Sensor, log: PlatformLog | None) -> float | None:
@@ -63,7 +71,7 @@ def _warnings(setup: Setup, name: str | None, sensor: Sensor, fleet: Fleet) -> l
     points = log.voyage()
     has_heading = "site_heading_deg" in log.columns.given or setup.unnavigated.has("site_heading")
     is_north_up = sensor.azimuth_from == "north" or binding.has("azimuth_from_north")
-    if len(points) and np.linalg.norm(np.ptp(points, axis=0)) > MOVES_M and not has_heading:
+    if moves(points) and not has_heading:
         seen = f"the platform of {key} moves, and nothing gives its heading, so that is taken to be "
         seen += f"{sensor.heading_deg:g}°"
         if not is_north_up:

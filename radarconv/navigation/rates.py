@@ -23,8 +23,10 @@ _HIGHEST_ORDER, _SHARE_WITHOUT_KINKS = 15, 0.4
 _MISSED_ORDER, _MISSED_NEARBY = 5, 11
 _SAMPLE, _BLOCK, _STRIDE = 2000, 128, 2  # differences that tell a noisy log; that give its local noise; their spacing
 _BLOCKS_AT_ONCE = 32
-# Values are rounded if so many of their changes are whole digits of at most this size, and they stay for so many rows.
-_FEWEST_MOVES, _COARSEST_DIGIT, _SHORTEST_HOLD, _NO_MOVE, _ROUNDING_BLOCKS = 8, 1.2, 1.3, 1e-6, 8
+# Values are rounded if their steps go to and fro by whole digits of at most this size, and then hold for so many rows.
+_COARSEST_DIGIT, _SHORTEST_HOLD, _NO_MOVE, _ROUNDING_BLOCKS = 2.0, 2.5, 1e-6, 8
+# A log is too slow for its motion if the narrowest fit misses this share of its rates. That is a turn of 40° a row.
+_TOO_COARSE = 0.014
 _MOST_SQUARES = 20.0  # over their block's median, beyond which a difference is a kink in the motion
 # A fit takes this many samples on each side, or a power of two between.
 _NARROWEST, _WIDEST = 2, 32
@@ -65,6 +67,8 @@ def is_noisy(series: Series, least_rate: float) -> bool:
         return _LEAST_THIRD * higher < size(3, 0.5, 3) < _SHORT_DECAY * higher
     if size(_ORDER - 2, 0.75, _ORDER) < _LEAST_DECAY * higher:
         return True
+    if size(_MISSED_ORDER, 0.75, _ORDER) > _TOO_COARSE**2 * size(1, 0.75, _ORDER):
+        return True
     lower, highest = (size(_HIGHEST_ORDER - less, _SHARE_WITHOUT_KINKS, _HIGHEST_ORDER) for less in (2, 0))
     return highest**0.5 > least_rate * step_s and lower < _LEAST_DECAY * highest
 
@@ -76,14 +80,26 @@ def rounding_of(times: np.ndarray, axes_at: Callable[[np.ndarray], np.ndarray]) 
     """
     starts = np.linspace(0, max(len(times) - _SAMPLE, 0), _ROUNDING_BLOCKS).astype(np.intp)
     rows = np.unique(starts[:, None] + np.arange(min(_SAMPLE, len(times))))
-    moves, variances = np.abs(np.diff(axes_at(rows), axis=0))[np.diff(rows) == 1], []
+    moves, variances = np.diff(axes_at(rows), axis=0)[np.diff(rows) == 1], []
     longest = np.clip(_FURTHEST_S / np.median(np.diff(times[rows])), _ALWAYS_NEAR, _WIDEST) / 2
-    for sizes in (sizes[sizes > _NO_MOVE] for sizes in moves.T):
-        digit, held = np.median(sizes) if len(sizes) >= _FEWEST_MOVES else np.inf, len(moves) / max(len(sizes), 1)
-        is_rounded = digit <= _COARSEST_DIGIT and np.mean(np.abs(sizes / digit - np.rint(sizes / digit)) < 0.02) > 0.9
+    for own in moves.T:
+        digit, held = _digit_of(own) if len(times) >= _FEWEST_SAMPLES else (0.0, 0.0)
         lasts = np.clip(held**2 / (3 * longest), 1, longest)  # many short steps within one fit cancel
-        variances.append(digit**2 / 12 * lasts if is_rounded and held > _SHORTEST_HOLD else 0.0)
+        variances.append(digit**2 / 12 * lasts if held > _SHORTEST_HOLD else 0.0)
     return np.array(variances)
+
+
+def _digit_of(moves: np.ndarray) -> tuple[float, float]:
+    """The last digit of rounded values, and for how many rows their steps stay the same. Zeros for any others."""
+    changes = np.diff(moves)
+    if not (sizes := np.abs(changes[np.abs(changes) > _NO_MOVE])).size:
+        return 0.0, 0.0
+    digit = float(np.quantile(sizes, 0.3, method="lower"))
+    if digit > _COARSEST_DIGIT or np.mean(np.abs(sizes / digit - np.rint(sizes / digit)) < 0.02) < 0.9:
+        return 0.0, 0.0
+    is_undone = np.r_[False, changes[1:] * changes[:-1] < -(_NO_MOVE**2), False]
+    share = np.count_nonzero(is_undone[1:] | is_undone[:-1]) / len(sizes)
+    return (digit, 2 * len(changes) / len(sizes)) if share > 0.8 else (0.0, 0.0)
 
 
 def _noise(times: np.ndarray, values: np.ndarray, at: np.ndarray) -> np.ndarray:
@@ -133,7 +149,7 @@ def smoothed(series: Series, axes: np.ndarray, rounding: np.ndarray, unit: float
     taken = _fit_all(times, values, allowed, stretches, room, knots, halves, rates, gains)
     knots = knots[:taken]
     noise = axes_noise[knots]
-    if (is_rough := halves[:taken] == _NARROWEST).any():
+    if count >= _SHORT_SAMPLES and (is_rough := halves[:taken] == _NARROWEST).any():
         noise[is_rough] = np.maximum(noise[is_rough], _roughness(times, axes, series.is_bridged, knots[is_rough]))
     sigmas = np.sqrt(gains[:taken, None] * np.maximum(noise, rounding))
     is_bridged = np.diff(np.searchsorted(stretches, knots, "right")) == 0

@@ -237,7 +237,8 @@ def _channels(
     `unit` is one metre or degree of those in the series, and `least` the rate that noise may be.
     """
     rounding = rounding_of(series.times, axes_at or series.values.__getitem__) if rates else np.zeros(1)
-    if not rates or not (rounding.any() or is_noisy(series, least)):
+    is_rounded = rounding.any() and unit * rounding.max() ** 0.5 > least * np.median(np.diff(series.times))
+    if not rates or not (is_rounded or is_noisy(series, least)):
         return Channels(names, rates, series, None)
     axes, sigmas = axes_at(slice(None)) if axes_at else series.values, (f"sigma_{name}" for name in rates)
     return Channels(names, (*rates, *sigmas), series, smoothed(series, axes, rounding, unit))

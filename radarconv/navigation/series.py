@@ -29,14 +29,24 @@ class Series(NamedTuple):
     # For a rotation: that at each sample. The `values` then add up the rotation vectors of the steps.
     quaternions: np.ndarray = _NO_QUATERNIONS
 
-    def at(self, times: np.ndarray, room: np.ndarray, with_rates: bool, threads: int | None) -> None:
-        """Fills the rows of `room`: k values, a rotation's quaternion, and k rates. NaN in a gap or beyond the ends."""
+    def at(
+        self,
+        times: np.ndarray,
+        room: np.ndarray,
+        with_rates: bool,
+        threads: int | None,
+        first_linear: int | None = None,
+    ) -> None:
+        """Fills the rows of `room`: k values, a rotation's quaternion, and k rates. NaN in a gap or beyond the ends.
+
+        The channels from `first_linear` on are interpolated by lines, as a cubic could take a sigma down to 0.
+        """
         arguments = (
             self.times,
             self.values,
             self.quaternions,
             self.is_bridged,
-            self.limits is not None,
+            0 if self.limits is None else first_linear or self.values.shape[1],
             with_rates,
             times,
             room,
@@ -89,7 +99,7 @@ def _step_at(knots: Any, is_bridged: Any, time: float) -> tuple[int, bool]:
 
 
 def _interpolate(
-    knots: Any, values: Any, quaternions: Any, is_bridged: Any, is_cubic: bool, with_rates: bool, times: Any, room: Any
+    knots: Any, values: Any, quaternions: Any, is_bridged: Any, cubics: int, with_rates: bool, times: Any, room: Any
 ) -> None:
     channels, parts = values.shape[1], 4 if len(quaternions) else 0
     for block in prange((len(times) + _BLOCK - 1) // _BLOCK):
@@ -110,7 +120,7 @@ def _interpolate(
             for channel in range(channels):
                 chord = (values[step + 1, channel] - values[step, channel]) * per_length
                 slope = last_slope = np.nan
-                if is_cubic:
+                if channel < cubics:
                     slope = _slope(knots, values, is_bridged, step, channel)
                     last_slope = _slope(knots, values, is_bridged, step + 1, channel)
                 if np.isnan(slope):
@@ -135,5 +145,5 @@ def _interpolate(
 
 _TABLE = types.Array(types.float64, 2, "C", readonly=True)
 _TIMES = types.Array(types.float64, 1, "C", readonly=True)
-_SIGNATURE = (COLUMN, _TABLE, _TABLE, types.boolean[::1], types.boolean, types.boolean, _TIMES, types.float64[:, ::1])
+_SIGNATURE = (COLUMN, _TABLE, _TABLE, types.boolean[::1], types.int64, types.boolean, _TIMES, types.float64[:, ::1])
 _run = loop(_interpolate, "the interpolation of a navigation log", _SIGNATURE)

@@ -15,6 +15,7 @@ from ..model.options import Options
 from ..model.sensor import Sensors
 from ..navigation.fleet import Fleet
 from ..navigation.joining import fleet_of
+from ..tables import arrow
 from ..tables.binding import time_binding
 from ..tables.chunk import Chunk
 from ..tables.dating import Dating
@@ -70,7 +71,8 @@ def convert_dask(plots: "dd.DataFrame", sensors: Sensors, **options: Unpack[Conv
     )
     empty = task.ingest(plots._meta)
     lookup, is_timed = empty.setup.lookup, empty.setup.reads_times
-    if is_timed and needs_dating(empty.time_columns()):
+    may_be_digits = is_timed and empty.binding.times[0] == "time" and arrow.is_numbers(empty.time_columns()["time"])
+    if may_be_digits or (is_timed and needs_dating(empty.time_columns())):
         recording = recording_of(_TimeColumns(plots, task))
         recording.tell()
         task.dating = recording.dating

@@ -21,7 +21,7 @@ from ..storage.parallel import in_order
 from ..tables import arrow
 from ..tables.chunk import Chunk
 from ..tables.headers import is_plot_column
-from ..tables.near_misses import like_detections, near_misses, passed_over
+from ..tables.near_misses import like_detections, likely_name, near_misses, passed_over
 from ..tables.times import as_text
 from ..writers.sensors_file import columns_table, sensor_table, site_keys
 
@@ -99,7 +99,9 @@ class Contents:
         detections = [hint for recording in self.recordings for hint in like_detections(recording.binding)]
         yield from detections
         if lacking and not detections:
-            options = " ".join(f"--column {COLUMNS.names(quantity)[0]}=NAME" for quantity in lacking)
+            options = " ".join(
+                f"--column {likely_name(self.recordings[0].binding, quantity)}=NAME" for quantity in lacking
+            )
             yield f"to convert it, name the columns with their true units, as in {options}"
         for recording in self.recordings:
             prefix = f"{recording.name}: " if len(self.recordings) > 1 else ""

@@ -25,6 +25,11 @@ class MatSource(VectorsSource):
                 loaded = loadmat(file, squeeze_me=True, mat_dtype=True)
         except np.exceptions.ComplexWarning:  # SciPy gives MATLAB's own types only without their imaginary parts
             loaded = loadmat(file, squeeze_me=True)
+        asked = {header.partition("(")[0] for header in self.options.mapping.headers}
+        for name in {header.partition("(")[0] for header in self.options.mapping.headers if "(" in header} & set(
+            loaded
+        ):
+            loaded[name] = loadmat(file, mat_dtype=True, variable_names=[name])[name]  # one row is a matrix too
         variables: dict[str, Arrays] = {LOOSE: {}}
         for name, value in loaded.items():
             if name.startswith("__"):
@@ -32,7 +37,6 @@ class MatSource(VectorsSource):
             if isinstance(value, matlab.MatlabOpaque):
                 variables[LOOSE]["a MATLAB object, such as a table"] = np.empty((0, 0))
             elif fields := np.asarray(value).dtype.names:
-                asked = {header.partition("(")[0] for header in self.options.mapping.headers}
                 keys = (f"{name}.{field}" if f"{name}.{field}" in asked else field for field in fields)
                 variables[name] = {key: _unboxed(np.asarray(value)[f]) for key, f in zip(keys, fields, strict=True)}
             else:

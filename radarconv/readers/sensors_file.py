@@ -210,7 +210,8 @@ def _degrees(key: str, text: str) -> float:
     if side in ("+", "-", *_HEMISPHERES[key]) and re.fullmatch(
         r"(\d{1,3} ([0-5]?\d )?[0-5]?\d|\d{1,3})(\.\d*)?", " ".join(parts)
     ):
-        return sum(float(part) / 60**place for place, part in enumerate(parts)) * (-1 if side in "-SW" else 1)
+        degrees, minutes, seconds = map(float, [*parts, "0", "0"][:3])
+        return (degrees + minutes / 60 + seconds / 3600) * (-1 if side in "-SW" else 1)
     raise RadarconvError(
         f'{key} is {text!r}. Give decimal degrees, or text such as "41 18 02.5 {_HEMISPHERES[key][0]}".'
     )

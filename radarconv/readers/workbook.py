@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
 
-from ..model.errors import RadarconvError, one_of
+from ..model.errors import RadarconvError, listed, one_of
 from ..model.units import COLUMNS
 from ..storage.media import Medium, spooled
 from ..tables.headers import standard
@@ -16,6 +16,7 @@ from .options import ReadOptions
 from .sheets import Row, Uncomputed, open_sheets
 from .source import Piece
 from .text.decimals import is_unclear, shown_marks, unclear_comma
+from .text.numbers import is_number
 from .text.reader import TextSource
 
 _HEADER_ROWS = 50
@@ -29,7 +30,16 @@ class WorkbookSource(TextSource):
             if not heads:
                 raise RadarconvError("this Excel workbook is empty. Give a recording or a table of plots.")
             with_plots = [title for title, rows in heads.items() if _names_plot_columns(rows, wanted)]
-            title = one_of("--dataset", options.dataset, heads) if options.dataset else (with_plots or list(heads))[0]
+            with_numbers = [title for title, rows in heads.items() if any(map(is_number, map(str, rows[-1])))]
+            if len(with_numbers) > 1 and not (with_plots or options.dataset) and any(map(str.isdecimal, wanted)):
+                raise RadarconvError(
+                    f"the sheets {listed(with_numbers, 'and')} could each be the plots. Pick one with --dataset."
+                )
+            title = (
+                one_of("--dataset", options.dataset, heads)
+                if options.dataset
+                else [*with_plots, *with_numbers, *heads][0]
+            )
             self._sheet = sheet = _Sheet(sheets[title]())
         decimal = options.decimal or sheet.decimal or "."
         super().__init__(spooled(medium.name, sheet.text(decimal)), replace(options, encoding=None, decimal=decimal))
@@ -94,6 +104,8 @@ class _Sheet:
 def _names_plot_columns(rows: list[Row], wanted: set[str]) -> bool:
     def is_known(cell: object) -> bool:
         name = standard(str(cell))
-        return name in COLUMNS or name in COLUMNS.quantities or str(cell).casefold() in wanted
+        return (
+            name in COLUMNS or name in COLUMNS.quantities or (str(cell).casefold() in wanted and not name.isdecimal())
+        )
 
     return any(sum(map(is_known, row)) >= 2 for row in rows)

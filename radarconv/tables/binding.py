@@ -259,6 +259,8 @@ def _unit_warnings(name: str, wanted: str, header: str, headers: Headers) -> Ite
     repeats = dict(headers.repeats)
     if header in repeats.values() and not wanted.isdecimal():
         yield f'several columns are called "{header}", and the first is read as {name}. Pick one by its number.'
+    if header.isdecimal() and header == wanted and headers.names.index(header) + 1 != int(header):
+        yield f'{name} is read from the column called "{header}", which is number {headers.names.index(header) + 1}.'
     if name == quantity_of(name) and name != "flight_level":
         return
     for where, text in (("its header", repeats.get(header, header)), ("the file", dict(headers.units).get(header, ""))):

@@ -203,7 +203,10 @@ def _is_clock(name: str, samples: Callable[[], Iterable[Chunk]]) -> bool:
 
 def _is_compact(samples: Callable[[], Iterable[Chunk]]) -> bool:
     """Whether most numbers in `time` spell a date and a time. Those of a count seldom do."""
-    numbers = next((chunk["time"][:_COMPACT_SAMPLE] for chunk in samples() if chunk.rows), None)
+    given = (
+        arrow.take(chunk["time"], np.flatnonzero(chunk.floats("time") > 0)[:_COMPACT_SAMPLE]) for chunk in samples()
+    )
+    numbers = next((some for some in given if len(some)), None)
     if numbers is None or not may_be_compact(numbers):
         return False
     text = as_digits(numbers)

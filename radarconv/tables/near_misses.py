@@ -134,6 +134,13 @@ def _reworded(header: str, quantity: str, unit: str) -> NearMiss:
     )
 
 
+def likely_name(binding: Binding, quantity: str) -> str:
+    """Ours for a quantity that the table lacks: in an unread header's unit, and first in that of one which names it."""
+    headers = sorted(binding.unused, key=lambda header: quantity not in standard(header))
+    names = (f"{quantity}_{unit_in(header)}" for header in headers)
+    return next((name for name in names if name in COLUMNS), COLUMNS.names(quantity)[0])
+
+
 def _cartesian_headers(binding: Binding) -> list[str]:
     """Those of x, y and any z."""
     found = [[h for h in binding.headers.names if re.fullmatch(_CARTESIAN.format(axis), standard(h))] for axis in "xyz"]

@@ -27,6 +27,8 @@ def dotted_fields(schema: pa.Schema, mapping: ColumnMapping) -> dict[str, tuple[
     paths = {".".join(path): path for field in schema for path in _paths(field) if len(path) > 1}
     paths = {name: path for name, path in paths.items() if name not in schema.names}
     asked = set(mapping.headers)
+    empty = {field.name for field in schema if is_list(field) and str(field.type.value_type) == "null"}
+    paths |= {name: tuple(name.split(".")) for name in sorted(asked) if name.partition(".")[0] in empty - {name}}
     ours = [name for name in schema.names if name in asked or standard(name) in COLUMNS or standard(name) in TRUTH]
     is_at_top = any(quantity_of(standard(name)) != "time" for name in ours)
     return {name: path for name, path in paths.items() if name in asked or not (is_at_top or asked & set(paths))}
@@ -46,7 +48,7 @@ def _paths(field: pa.Field) -> Iterator[tuple[str, ...]]:
 def field_at(columns: Mapping[str, pa.Array], path: Sequence[str]) -> pa.Array:
     """The field of a list of objects is a list too."""
     column = arrow.whole(columns[path[0]])
-    if len(path) == 1:
+    if len(path) == 1 or str(column.type) == "null":
         return column
     if is_list(column):
         return with_items(column, lambda items: field_at({path[0]: items}, path))

@@ -86,8 +86,10 @@ def may_be_compact(column: Column) -> bool:
     """Whether its first numbers are as large as 20260304101555, with or without milliseconds."""
     if not arrow.is_numbers(column):
         return False
-    sizes = floats(column[:9], "time")
-    return any(1.97e13 < size < 2.1e13 or 1.97e16 < size < 2.1e16 for size in sizes.ravel().tolist())
+    sizes = floats(column[:9], "time").ravel().tolist()
+    if not any(size > 0 for size in sizes):  # a recorder that has no time yet writes zeros
+        sizes = (whole := floats(column, "time"))[whole > 0][:9].tolist()
+    return any(1.97e13 < size < 2.1e13 or 1.97e16 < size < 2.1e16 for size in sizes)
 
 
 def as_digits(column: Column) -> pa.Array:
@@ -137,5 +139,5 @@ def _as_seconds(plots: Chunk, name: str, header: str) -> np.ndarray:
         )
     raise RadarconvError(
         f'column "{header}" holds no timestamps. If it holds seconds, call it time_s; '
-        f"other counts are {listed(COLUMNS.names('time')[1:], 'and')}."
+        f"other counts are {listed(COLUMNS.names('time')[1:], 'and')}. Write a clock's digits as in 10:15:59."
     )

@@ -167,6 +167,12 @@ def test_a_logs_own_sigmas_need_no_prefix(given, ours, value):
     assert rc.Navigation({"time_s": [0, 1], "heading_deg": 0, given: 1}).at(0.5)[ours] == pytest.approx(value)
 
 
+def test_a_clean_log_that_was_printed_with_many_digits_gets_no_sigmas():
+    t = np.arange(300.0)
+    log = {"time_s": t, "east_m": (10.00001 * t).round(4), "north_m": 0, "heading_deg": (90 + 1e-6 * t).round(5)}
+    assert not any(name.startswith("sigma") for name in rc.Navigation(log).at(5))
+
+
 def test_an_earlier_logs_sigmas_are_told_of():
     (plots, noisy), (_, clean) = scene("a slalom", 50, metres=0.02), scene("a slalom", 50)
     table = rc.convert(plots, RADAR, frame="enu", state="velocity", navigation=noisy).to_pandas(plots)
@@ -223,3 +229,29 @@ def test_a_log_at_1_hz_owns_up_to_what_its_fit_misses(path, burst, metres):
     found, true = rc.Navigation(log).at(at), (path(at + 1e-4) - path(at - 1e-4)) / 2e-4
     names = {"site_velocity_east_m_s": true.real, "site_velocity_north_m_s": true.imag}
     assert 0.6 < np.mean([((found[name] - v) / found[f"sigma_{name}"]) ** 2 for name, v in names.items()]) < 1.5
+
+
+def _heading_rates(values, rate):
+    """Its errors, in its own sigmas."""
+    found = rc.Navigation({"time_s": np.arange(300.0), "heading_deg": values % 360}).at(np.arange(0.05, 299, 0.2))
+    return (found["site_heading_rate_deg_s"] - rate) / found["sigma_site_heading_rate_deg_s"]
+
+
+@pytest.mark.parametrize("rows", [[100], [50, 100, 200], slice(100, None)])
+@pytest.mark.parametrize(("digit", "rate"), [(1, 0), (0.1, 0), (1, 3)])
+def test_a_flick_of_the_last_digit_is_no_turn(rows, digit, rate):
+    values = 40.0 + rate * np.arange(300)
+    values[rows] += digit
+    assert np.abs(_heading_rates(values, rate)).max() < 3
+
+
+@pytest.mark.parametrize(("step_s", "missing", "metres"), [(15, 0, 0.02), (30, 0, 3), (1, 0.25, 1)])
+def test_a_steady_turn_in_a_slow_or_patchy_log(step_s, missing, metres):
+    for seed in range(8):
+        random, turn = np.random.default_rng(seed), np.radians(3)
+        t = step_s * np.flatnonzero(random.random(300) >= missing)
+        place, at = 100 / turn * np.exp(1j * turn * t), random.uniform(t[2], t[-3], 2000)
+        log = {"time_s": t, "east_m": random.normal(place.real, metres), "north_m": random.normal(place.imag, metres)}
+        found = rc.Navigation(log).at(at)
+        errors = found["site_velocity_east_m_s"] + 100 * np.sin(turn * at)
+        assert 0.4 < np.nanmean((errors / found["sigma_site_velocity_east_m_s"]) ** 2) < 2

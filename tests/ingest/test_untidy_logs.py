@@ -467,7 +467,7 @@ def test_a_platform_without_a_heading_and_a_shore_radar_are_told_of():
     ("place", "options"),
     [
         (lambda t: {"site_lat_deg": 54 + 1e-4 * t, "site_lon_deg": 7, "site_height_m": 9}, {}),
-        (lambda t: {"site_lat_rad": 1, "site_lon_rad": pa.array(1e-6 * (t // 3)), "site_height_m": 9}, {}),
+        (lambda t: {"site_lat_rad": 1, "site_lon_rad": pa.array(1e-5 * (t // 50)), "site_height_m": 9}, {}),
         (lambda t: {"site_east_km": t / 100, "site_north_m": np.where(t == 0, np.nan, 0)}, {"frame": "enu"}),
     ],
 )
@@ -483,7 +483,7 @@ def test_plots_own_moving_site_without_a_heading_is_told_of(place, options):
         (plots | {"site_heading_deg": 0}, RADAR),
         (plots, RADAR.replace(azimuth_from="north")),
         (plots | place(100 * (t % 7)), RADAR),  # seven radars that stand still
-        (plots | place(t / 1000), RADAR),  # a receiver that wanders
+        (plots | place(np.random.default_rng(0).normal(0, 0.3, 600) + 9), RADAR),  # a receiver at rest
     ):
         assert rc.convert(quiet, sensor, **options).valid.any()
 

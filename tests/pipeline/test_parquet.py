@@ -178,7 +178,7 @@ def test_readers_that_skip_groups_by_their_statistics_miss_no_row(tmp_path):
         parts.append({"x": x, "count": random.integers(0, 50, ROWS) + 50 * (group - 3)})
         parts[-1] |= {
             "status": np.full(ROWS, 13_000 * group, np.uint16),
-            "time": start + np.arange(ROWS) + group * 10**9,
+            "time": start + (np.arange(ROWS) + group * 10**9).astype("m8[ns]"),
         }
         parts[-1]["sensor"] = pa.array(["aAzé~b"[group]] * ROWS).dictionary_encode()
     frame = pa.concat_tables(map(pa.table, parts)).to_pandas().astype({"sensor": str})

@@ -4,6 +4,7 @@ import json
 
 import h5py
 import numpy as np
+import openpyxl
 import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -209,3 +210,48 @@ def test_a_matrix_in_a_matlab_struct(tmp_path):
     scipy.io.savemat(tmp_path / "a.mat", {"d": {"m": MATRIX}})
     plots = rc.read(tmp_path / "a.mat", columns={"range_m": "d.m(:,3)", "azimuth_deg": "d.m(:,1)"})
     assert plots[["range_m", "azimuth_deg"]].tolist() == [(1000, 45), (1010, 46)]
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [
+        "id  range  width  azimuth\n    km     m      rad\n",
+        "# id range width azimuth\n# - km m rad\n",
+        "id range width azimuth\n\n% units:\n- km m rad\n",
+        "# columns: id range_km width azimuth_rad\n",
+        "# a long legend\n" * 500 + "id range_km width azimuth_rad\n",
+    ],
+    ids=range(5),
+)
+def test_each_unit_goes_to_its_own_name_where_spaces_separate(read, heading):
+    plots, _ = read(f"{heading}1   10     5      0.5\n".encode())
+    assert plots[["range_km", "azimuth_rad"]].tolist() == [(10, 0.5)]
+
+
+def test_units_that_cannot_be_placed_are_refused(read):
+    with pytest.raises(rc.RadarconvError, match="2 units under 3 names"):
+        read(b"number range width\nkm m\n1 10 5\n")
+
+
+@pytest.mark.parametrize(("mark", "separator"), [("", ","), ("# ", ","), ("", " "), ("# ", " ")])
+def test_a_later_row_of_other_units_is_refused_also_beside_an_unknown_unit(read, mark, separator):
+    text = "".join(f"{mark}range,azimuth,snr\n{mark}{unit},deg,dB\n1,2,3\n" for unit in ("km", "km", "m"))
+    with pytest.raises(rc.RadarconvError, match="line 8 is a header that differs"):
+        read(text.replace(",", separator).encode())
+
+
+def test_by_number_a_workbook_of_several_tables_needs_its_sheet(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append([41.3, 2, 1])
+    book.create_sheet("plots").append([1000, 10, 20])
+    book.save(tmp_path / "a.xlsx")
+    with pytest.raises(rc.RadarconvError, match="could each be the plots"):
+        rc.read(tmp_path / "a.xlsx", columns={"range_m": 1, "azimuth_deg": 2})
+    assert rc.read(tmp_path / "a.xlsx", columns={"range_m": 1, "azimuth_deg": 2}, dataset="plots")["range_m"] == 1000
+
+
+def test_a_file_of_one_plot_or_of_empty_scans_reads_as_any_other(read, tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"m": MATRIX[:1]})
+    assert rc.read(tmp_path / "a.mat", columns={"range_m": "m(:,3)"})["range_m"].tolist() == [1000]
+    plots, _ = read(b'{"time_s": 1, "hits": []}\n' * 2, columns={"range_m": "hits.r"})
+    assert "range_m" in plots.dtype.names and not len(plots)

@@ -2,9 +2,12 @@
 
 import json
 import tomllib
+import warnings
 
+import dask.dataframe as dd
 import h5py
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pyproj
@@ -84,6 +87,16 @@ def test_compact_times(tmp_path, suffix, stamps, milliseconds):
     path = save(tmp_path / f"a{suffix}", {"stamp": stamps, "range_m": [1, 2], "azimuth_deg": [3, 4]})
     expected = np.array(["2026-03-04T10:15:55", "2026-03-04T10:16:05"], "M8[ms]") + np.timedelta64(milliseconds, "ms")
     np.testing.assert_array_equal(rc.read(path, columns={"time": "stamp"})["time"], expected)
+
+
+@pytest.mark.parametrize("zeros", [0, 40])
+def test_compact_times_are_corrected_on_dask_and_after_a_recorders_zeros(zeros):
+    frame = pd.DataFrame(PLOT | {"time": [0] * zeros + [20260304235959, 20260305000001]})
+    sensor, expected = LOCAL.replace(bias_time_s=2), np.array(["2026-03-04T23:59:57", "2026-03-04T23:59:59"], "M8[ns]")
+    with warnings.catch_warnings(action="ignore"):  # of the zeros
+        on_dask = rc.convert_dask(dd.from_pandas(frame, npartitions=2), sensor, frame="enu").compute()
+        for table in (on_dask, rc.convert(frame, sensor, frame="enu").to_pandas(frame)):
+            np.testing.assert_array_equal(table["time"].to_numpy("M8[ns]")[-2:], expected)
 
 
 def test_compact_times_in_memory_meet_a_log():

@@ -4,7 +4,7 @@ from ...model.errors import RadarconvError, listed
 from ...model.units import COLUMNS, FOREIGN_UNITS, UNITS
 from ...tables.headers import standard
 from .numbers import is_number
-from .shape import Shape, is_units_row
+from .shape import Shape
 
 
 class OtherHeaderError(Exception):
@@ -27,7 +27,9 @@ def is_repeated_header(cells: list[str], shape: Shape) -> bool:
         return True
     filled = list(filter(None, words))
     known = sum(word in COLUMNS or any(word in row for row in heading[:1]) for word in filled)
-    is_other = 2 * known >= len(filled) or known >= 2 or (is_units_row(cells) and set(filled) <= UNITS | FOREIGN_UNITS)
+    units = UNITS | FOREIGN_UNITS
+    replaces_a_unit = any({new, old} <= units for row in heading[1:] for new, old in zip(words, row, strict=False))
+    is_other = 2 * known >= len(filled) or known >= 2 or set(filled) <= units or replaces_a_unit
     if is_other and len(filled) >= 2 and not any(map(is_number, cells)):
         if not shape.heading and known < 2:
             return False
@@ -36,7 +38,7 @@ def is_repeated_header(cells: list[str], shape: Shape) -> bool:
 
 
 def _words(cells: list[str]) -> list[str]:
-    words = [standard(cell) for cell in cells]
+    words = [standard(cell) for cell in (cells[1:] if cells[:1] in (["#"], ["%"]) else cells)]
     while words and not words[-1]:
         words.pop()
     return words

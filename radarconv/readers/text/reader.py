@@ -42,7 +42,7 @@ class TextSource(Source):
             blocks = lines.blocks(stream, options.encoding, self.findings, size=lines.BLOCK_BYTES // 4)
             head, is_whole = next(blocks, b""), not next(blocks, b"")
         asked = options.mapping.headers
-        shape, first = self._plain_start(head, is_whole, asked) or (find_shape(head, asked), [])
+        shape, first = self._plain_start(head, is_whole, asked) or (find_shape(head, asked, options.mapping.role), [])
         self._shape, self.headers = shape, shape.headers
         if shape.unfilled:
             self.findings.note(

@@ -10,12 +10,13 @@ from ...model.units import COLUMNS, FOREIGN_UNITS, UNITS
 from ...tables import headers as naming
 from ...tables.arrow import MISSING
 from ...tables.headers import Headers
+from ...tables.mapping import Role
 from . import aligned
 from .lines import MOST_LINES_IN_A_ROW
 from .numbers import is_number
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # the earlier are less likely to be there by chance
-_SAMPLE_LINES, _SAMPLE_BYTES = 400, 1 << 18
+_SAMPLE_LINES, _MOST_COMMENTS, _SAMPLE_BYTES = 400, 2000, 1 << 18
 _OPENING = re.compile(rb"(?:.+\n){3}")
 _KEY_AND_VALUE = re.compile(r"\s*\w+\s*=")
 COMMENT = ("#", "%", "//")
@@ -74,7 +75,7 @@ def _rows(lines: list[str], separator: str) -> "Rows":
 Rows = list[list[str]]
 
 
-def find_shape(block: bytes, asked: list[str]) -> Shape:
+def find_shape(block: bytes, asked: list[str], role: Role = Role.PLOTS) -> Shape:
     """`asked` are headers that the user has named."""
     lines, wanted = _first_lines(block), {header.casefold() for header in asked}
     tables = {mark: _rows(lines, mark) for mark in _separators(lines)}
@@ -91,9 +92,14 @@ def find_shape(block: bytes, asked: list[str]) -> Shape:
     if any(by_number) and (score < 0.5 or (all(by_number) and _has_values(tables[separator][position], places))):
         return _without_header(tables, lines, places)
     if not score:
+        names = (
+            ("range_m,azimuth_deg,elevation_deg", "range_km")
+            if role is Role.PLOTS
+            else ("time_s,lat_deg,lon_deg", "lat_deg")
+        )
         raise RadarconvError(
             "this is text, but no table with a header row. Give a recording, or put a line such as "
-            "range_m,azimuth_deg,elevation_deg above the numbers, or name columns by number: --column range_km=2."
+            f"{names[0]} above the numbers, or name columns by number: {role.value} {names[1]}=2."
         )
     try:
         return _below_header(lines, tables[separator], separator, position)
@@ -114,7 +120,9 @@ def likely_shape(block: bytes, asked: list[str]) -> Shape | None:
 def _first_lines(block: bytes) -> list[str]:
     is_cut = len(block) > _SAMPLE_BYTES and block[:_SAMPLE_BYTES].count(b"\n") > 20
     whole = block[:_SAMPLE_BYTES].splitlines()[:-1] if is_cut else block.splitlines()
-    lines = [line.decode() for line in whole[:_SAMPLE_LINES]]
+    marks = tuple(mark.encode() for mark in COMMENT)
+    comments = next((i for i, line in enumerate(whole[:_MOST_COMMENTS]) if not line.startswith(marks)), 0)
+    lines = [line.decode() for line in whole[: comments + _SAMPLE_LINES]]
     for line in lines[:3]:
         naming.check_count(max(len(line.split()) // 4, *(line.count(separator) + 1 for separator in _SEPARATORS[:-1])))
     if not any(line.strip() for line in lines):
@@ -136,11 +144,13 @@ def _below_header(lines: list[str], rows: Rows, separator: str, position: int) -
     while len(names) > 1 and not names[-1]:
         names.pop()
     start, units = position + 1, [""] * len(names)
-    if start < len(rows) and _gives_units(rows[start], rows[start + 1 :]):
-        heading.append(tuple(rows[start]))
-        start, units = start + 1, [*rows[start], *units]
-        names = [_with_unit(name, unit) for name, unit in zip(names, units, strict=False)]
-    while start < len(rows) and rows[start][0].startswith(COMMENT) and not any(map(is_number, rows[start])):
+    while start < len(rows):
+        if len(heading) == 1 and _gives_units(rows[start], rows[start + 1 :]):
+            heading.append(tuple(rows[start]))
+            units[:0] = _placed_units(lines[start], lines[position], names) if separator == " " else rows[start]
+            names = [_with_unit(name, unit) for name, unit in zip(names, units, strict=False)]
+        elif lines[start].strip() and (not rows[start][0].startswith(COMMENT) or any(map(is_number, rows[start]))):
+            break
         start += 1
     data = list(filter(_is_data, rows[start:]))
     width = _usual_width(data) or len(names)
@@ -181,7 +191,9 @@ def _below_header(lines: list[str], rows: Rows, separator: str, position: int) -
 def _header_cells(line: str, rows: Rows, separator: str) -> list[str]:
     """`rows` start with the header's own."""
     if separator == " " and '"' not in line:
-        return [name[0] for name in aligned.header_spans(line, _usual_width(list(filter(_is_data, rows))))]
+        names = [name[0] for name in aligned.header_spans(line, _usual_width(list(filter(_is_data, rows))))]
+        has_label = line.startswith(COMMENT) and names[0].endswith(":") and not names[-1].endswith(":")
+        return names[has_label:]  # as in "# columns: range_m azimuth_deg"
     cells = _uncommented(rows[0])
     return cells[1:] if separator == " " and cells[0] in ("#", "") else cells
 
@@ -285,6 +297,25 @@ def _gives_units(row: list[str], below: Rows) -> bool:
     places = [place for place, cell in enumerate(row) if is_units_row([cell])]
     cells = [other[place] for other in below if _is_data(other) for place in places if place < len(other)]
     return is_units_row(row) and (len(places) > 1 or not cells or any(map(_STARTS_AS_A_VALUE.match, cells)))
+
+
+def _placed_units(line: str, header: str, names: list[str]) -> list[str]:
+    """Where spaces separate, a name may have none. Each unit then stands under its name, or suits it in turn."""
+    units, spans = aligned.header_spans(line), aligned.header_spans(header, len(names))[-len(names) :]
+    words = [unit[0] for unit in units]
+    under = [[i for i, span in enumerate(spans) if span.start() < u.end() and u.start() < span.end()] for u in units]
+    if len(words) < len(names) and all(len(one) == 1 for one in under) and len({one[0] for one in under}) == len(under):
+        placed = {one[0]: word for one, word in zip(under, words, strict=True)}
+        return [placed.get(i, "") for i in range(len(names))]
+    ours = (
+        f"{naming.quantity_of(naming.standard(n))}_{naming.standard(w)}" for n, w in zip(names, words, strict=False)
+    )
+    if len(words) != len(names) and not all(name in COLUMNS for name in ours):
+        raise _WordsError(
+            f"there are {len(words)} units under {len(names)} names, so it is unclear which is whose. "
+            "Line them up, or write - for a name that has none."
+        )
+    return words
 
 
 def _with_unit(header: str, unit: str) -> str:
