@@ -115,7 +115,7 @@ class Part(NamedTuple):
         fitted, sigmas = None, dict[str, np.ndarray]()
         if with_rates and self.smoothed:
             fitted = np.empty((self.smoothed.values.shape[1], len(seconds)))
-            self.smoothed.at(seconds, fitted, False, threads, first_linear=channels)
+            self.smoothed.at(seconds, fitted, False, threads, sigmas=len(fitted) - channels)
             sigmas = dict(zip(self.rates[len(self._plain_rates) :], fitted[channels:], strict=True))
         if len(self.names) == 1:
             self.series.at(seconds, results, with_rates and fitted is None, threads)

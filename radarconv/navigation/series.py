@@ -35,18 +35,19 @@ class Series(NamedTuple):
         room: np.ndarray,
         with_rates: bool,
         threads: int | None,
-        first_linear: int | None = None,
+        sigmas: int = 0,
     ) -> None:
         """Fills the rows of `room`: k values, a rotation's quaternion, and k rates. NaN in a gap or beyond the ends.
 
-        The channels from `first_linear` on are interpolated by lines, as a cubic could take a sigma down to 0.
+        The last channels may be `sigmas`. Those never sink below both of their samples, as a cubic could reach 0.
         """
         arguments = (
             self.times,
             self.values,
             self.quaternions,
             self.is_bridged,
-            0 if self.limits is None else first_linear or self.values.shape[1],
+            self.limits is not None,
+            sigmas,
             with_rates,
             times,
             room,
@@ -99,7 +100,15 @@ def _step_at(knots: Any, is_bridged: Any, time: float) -> tuple[int, bool]:
 
 
 def _interpolate(
-    knots: Any, values: Any, quaternions: Any, is_bridged: Any, cubics: int, with_rates: bool, times: Any, room: Any
+    knots: Any,
+    values: Any,
+    quaternions: Any,
+    is_bridged: Any,
+    is_cubic: bool,
+    sigmas: int,
+    with_rates: bool,
+    times: Any,
+    room: Any,
 ) -> None:
     channels, parts = values.shape[1], 4 if len(quaternions) else 0
     for block in prange((len(times) + _BLOCK - 1) // _BLOCK):
@@ -120,7 +129,7 @@ def _interpolate(
             for channel in range(channels):
                 chord = (values[step + 1, channel] - values[step, channel]) * per_length
                 slope = last_slope = np.nan
-                if channel < cubics:
+                if is_cubic:
                     slope = _slope(knots, values, is_bridged, step, channel)
                     last_slope = _slope(knots, values, is_bridged, step + 1, channel)
                 if np.isnan(slope):
@@ -133,6 +142,9 @@ def _interpolate(
                 for i in range(np.uint64(first), np.uint64(stop)):
                     since = times[i] - start
                     room[channel, i] = value + since * (slope + since * (square + since * cube))
+                if channel >= channels - sigmas:
+                    for i in range(np.uint64(first), np.uint64(stop)):
+                        room[channel, i] = max(room[channel, i], min(value, values[step + 1, channel]))
                 if with_rates:
                     for i in range(np.uint64(first), np.uint64(stop)):
                         since = times[i] - start
@@ -145,5 +157,15 @@ def _interpolate(
 
 _TABLE = types.Array(types.float64, 2, "C", readonly=True)
 _TIMES = types.Array(types.float64, 1, "C", readonly=True)
-_SIGNATURE = (COLUMN, _TABLE, _TABLE, types.boolean[::1], types.int64, types.boolean, _TIMES, types.float64[:, ::1])
+_SIGNATURE = (
+    COLUMN,
+    _TABLE,
+    _TABLE,
+    types.boolean[::1],
+    types.boolean,
+    types.int64,
+    types.boolean,
+    _TIMES,
+    types.float64[:, ::1],
+)
 _run = loop(_interpolate, "the interpolation of a navigation log", _SIGNATURE)
