@@ -53,6 +53,7 @@ def test_planted_biases_are_recovered():
     assert found.sensor.bias_range_m == found.estimates["bias_range_m"]
 
 
+@pytest.mark.study
 def test_standard_errors_are_honest():
     scores = np.array([misses(rc.calibrate(plots, rc.Sensor(SITE), truth)) for plots, truth in map(scene, range(60))])
     assert np.all(np.abs(scores.mean(axis=0)) < 0.45) and np.all(np.abs(scores.std(axis=0) - 1) < 0.3)

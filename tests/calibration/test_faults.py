@@ -81,20 +81,20 @@ def test_the_error_in_metres_is_right_overhead():
     assert rc.calibrate(plots, rc.Sensor(SITES["a"]), truth).proof.rms_before_m == pytest.approx(expected, rel=0.05)
 
 
-@pytest.mark.slow
+@pytest.mark.study
 @pytest.mark.parametrize(("mode", "fault"), [run for run in RUNS if run[0] != "three radars"])
 def test_every_fault_in_both_modes(mode, fault):
     assert outcome(mode, fault, 0) == expected(mode, fault)[0]
 
 
-@pytest.mark.slow
+@pytest.mark.study
 @pytest.mark.xfail(strict=True, reason="between two radars, a sector that few tracks cross can pass in silence")
 @pytest.mark.parametrize("seed", [2, 3])
 def test_a_reflecting_sector_is_told_on_other_traffic_too(seed):
     assert outcome("two radars", "a reflecting sector", seed) == "warned"
 
 
-@pytest.mark.slow
+@pytest.mark.study
 def test_few_sound_set_ups_draw_a_warning():
     assert sum(bool(sound.run(seed)[0]) for seed in range(120, 150)) <= 2
 

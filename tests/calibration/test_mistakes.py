@@ -13,6 +13,7 @@ from tests.support.world import spherical
 RADAR = rc.Sensor(SITES["a"])
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(("scene", "mistake"), RUNS)
 def test_a_planted_mistake_is_mended_or_named(scene, mistake):
     found = outcome(scene, mistake, seed=100)

@@ -19,6 +19,7 @@ def test_one_command_finds_the_surface_radars_bias(recordings):
     assert 0.25 < sensor["bias_azimuth_deg"] < 0.45
 
 
+@pytest.mark.study
 def test_half_of_the_aircraft_calibrate_the_others(recordings):
     (one, one_anees), (other, other_anees) = halves(recordings / "barcelona-surface")
     assert all(0.7 < anees[kind, 50] < 1.4 for anees in (one_anees, other_anees) for kind in ("plots", "tracks"))
@@ -27,6 +28,7 @@ def test_half_of_the_aircraft_calibrate_the_others(recordings):
         assert abs(one.estimates[key] - other.estimates[key]) < 3 * doubt, key
 
 
+@pytest.mark.study
 def test_an_hours_scatter_holds_across_the_sky(recordings):
     everywhere, high_up, *_ = mean_nis(recordings / "barcelona")
     assert 0.6 < everywhere < 1.6 and high_up < 3
@@ -100,6 +102,7 @@ def test_the_registers_of_an_hour_give_the_weather_and_the_azimuth(recordings, t
     assert abs(np.median(rc.convert(ground, sensor, frame="geodetic").position[:, 2]) - 4) < 10
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("turn_deg", [-2, 0.3, 2])
 def test_the_registers_show_any_turn(recordings, turn_deg):
     plots = rc.read(recordings / "barcelona" / "cat048-one-hour.ast", mode_s=True)
@@ -108,6 +111,7 @@ def test_the_registers_show_any_turn(recordings, turn_deg):
     assert rc.calibrate(plots, sensor).sensor.bias_azimuth_deg == pytest.approx(turn_deg, abs=0.02)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("turn_deg", [-5, 5])
 def test_clutter_gives_a_cars_four_yaws(recordings, tmp_path, turn_deg):
     flags = ["--navigation", "odometry.csv", "--navigation-axes", "ros", "--sensors"]

@@ -38,9 +38,8 @@ def test_plots_without_identity_are_paired_by_position():
     assert any("by position" in note for note in case("no_identity").notes)
 
 
-@pytest.mark.parametrize(
-    "study", [pytest.param(name, marks=[pytest.mark.slow] * (name != "with no truth")) for name in STUDIES]
-)
+@pytest.mark.study
+@pytest.mark.parametrize("study", STUDIES)
 def test_standard_errors_are_right_within_30_percent(study):
     for key, (_, spread) in scores(STUDIES[study], 50).items():
         assert 0.7 < spread < 1.3, key

@@ -11,6 +11,7 @@ from tests.studies import accuracy
 UNITS = {" nm": 1e-9, " µm": 1e-6, "": 1.0}
 
 
+@pytest.mark.study
 @pytest.mark.skipif(np.finfo(np.longdouble).eps > 1e-18, reason="the reference needs a wide long double")
 def test_each_row_of_the_table():
     table = (Path(__file__).parents[2] / "docs" / "mathematics.md").read_text().partition("## Measured errors")[2]

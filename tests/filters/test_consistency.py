@@ -12,6 +12,7 @@ from tests.studies import consistency
 from tests.support import radar, structured
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("kind", consistency.KINDS)
 def test_a_filter_ends_honest(kind):
     anees, worst_axis, _ = consistency.KINDS[kind]()

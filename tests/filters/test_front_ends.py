@@ -171,6 +171,7 @@ def test_one_compiled_function_serves_sensors_of_two_kinds():
         np.testing.assert_allclose(np.c_[z, r], np.c_[expected.state[0], expected.covariance[0]], rtol=1e-9)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("association", ["nearest", "PDA"])
 def test_stone_soup_is_consistent_on_a_coarse_radar(association):
     radar, (truth, starts, random) = (

@@ -9,6 +9,8 @@ from tests.studies.tracking import motion
 from tests.support import SITE, enu_axes, nees, to_ecef
 from tests.support.radars import COARSE_3D, FINE, Network, Radar, place
 
+pytestmark = pytest.mark.study
+
 TO_ECEF = np.kron(np.eye(2), enu_axes(SITE.lat_deg, SITE.lon_deg))
 VAGUE_ALTITUDE = FINE | {"sigma_altitude_m": 400}
 
@@ -17,8 +19,8 @@ def one_update(settings, east_m, up_m, sigmas):
     network, random = Network({"one": Radar(SITE, settings)}), np.random.default_rng(0)
     local, sigmas = np.array([east_m, 0, up_m, 0, 0, 0.0]), np.r_[sigmas, 10, 10, 10]
     truth, p = to_ecef(random.normal(local, sigmas, (20_000, 6))), TO_ECEF @ np.diag(sigmas**2) @ TO_ECEF.T
-    found = rc.innovations(network.plots("one", truth, 0, random), network.sensors, to_ecef(local), p)
-    x, p = rc.update(to_ecef(local), p, found)
+    found = rc.innovations(network.plots("one", truth, 0, random), network.sensors, to_ecef(local), p, threads=1)
+    x, p = rc.update(to_ecef(local), p, found, threads=1)
     return found, nees((x - truth)[:, :3], p[:, :3, :3])
 
 

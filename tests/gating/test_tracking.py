@@ -8,6 +8,8 @@ from tests.studies import tracking
 from tests.studies.tracking import FLAT_RADARS, MIXES, START, SURE_START
 from tests.support.radars import RADARS
 
+pytestmark = pytest.mark.study
+
 
 @functools.cache
 def follow(*names, start=START, runs=500):

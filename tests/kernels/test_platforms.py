@@ -10,6 +10,7 @@ from tests.support import SITE, attitude, columns, command, ecef, enu_axes, pyth
 from tests.support.platforms import Platform, along, rate
 
 
+@pytest.mark.study
 def test_every_pair_of_options_holds_or_is_refused():
     done = python("-m", "tests.studies.sweep", cwd=Path(__file__).parents[2], NUMBA_DISABLE_JIT="1")
     assert done.returncode == 0 and int(done.stdout.split()[0]) > 20, done.stdout + done.stderr

@@ -64,6 +64,7 @@ def test_a_slow_share_leaves_the_usual_covariance_alone():
     assert_same(rc.convert(PLOTS, radar(slow_share_range=0.9, slow_time_s=30)), rc.convert(PLOTS, radar()))
 
 
+@pytest.mark.study
 def test_the_manuals_filter_is_consistent_with_slow_errors_and_not_without():
     random, times, fresh = np.random.default_rng(0), np.arange(40.0), {"sigma_range_m": 10, "sigma_azimuth_deg": 0.3}
     sensor = rc.Sensor(SITE, planar=True, **fresh, slow_share_range=0.8, slow_share_azimuth=0.9, slow_time_s=25)

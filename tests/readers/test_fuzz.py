@@ -1,8 +1,11 @@
 from pathlib import Path
 
+import pytest
+
 from tests.support import python
 
 
+@pytest.mark.study
 def test_mutated_files_are_read_or_refused_within_bounds():
     done = python("-m", "tests.studies.fuzz", 2400, cwd=Path(__file__).parents[2], NUMBA_BOUNDSCHECK="1")
     assert done.returncode == 0, done.stderr
