@@ -105,6 +105,10 @@ def navigation(settings: Settings) -> Rows:
     }
     times = race(calls, 100 * settings.rounds, 1)
     yield row("A dwell, with a day's log at 100 Hz", times["long"], "one at 1 Hz", times["short"], as_time=True)
+    logs = {"long": work.noisy_log(settings.plots // 2), "short": work.noisy_log(settings.plots // 20)}
+    calls = {name: [partial(lambda table: rc.Navigation(table).at(1.0), table)] for name, table in logs.items()}
+    times = race(calls, settings.rounds, 1)
+    yield row("Preparing a noisy log at 100 Hz", times["long"], "a tenth of it", times["short"], as_time=True)
 
 
 def cosines(settings: Settings) -> Rows:

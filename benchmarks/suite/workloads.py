@@ -117,6 +117,15 @@ def voyage(count: int = PLOTS, samples: int = 86_400) -> tuple[dict[str, np.ndar
     )
 
 
+def noisy_log(samples: int) -> dict[str, np.ndarray]:
+    """A ship's place and attitude at 100 Hz, with errors of 2 cm and 0.05°."""
+    times, random = np.arange(samples) / 100, np.random.default_rng(0)
+    place = {"lat_deg": 41 + 0.01 * np.sin(times / 100), "lon_deg": 2 + 0.01 * np.cos(times / 100)}
+    angles = {"heading_deg": -np.degrees(times / 100) % 360, "pitch_deg": np.sin(times), "roll_deg": np.cos(times)}
+    log = {name: random.normal(values, 2e-7 if name in place else 0.05) for name, values in (place | angles).items()}
+    return log | {"time_s": times}
+
+
 def tracks(count: int = PLOTS) -> np.ndarray:
     return rc.convert(plots(VELOCITY, count), RADAR, state="velocity").state
 

@@ -9,7 +9,6 @@ from ..model.earth import Site
 from ..model.periods import Period, at_recorded_times
 from ..model.residuals import FromAbove, Residuals
 from ..model.sensor import Sensor, periods_of, sensor_of
-from ..model.setting_rules import SETTINGS
 from ..transforms.points import ecef_to_enu, ecef_to_geodetic
 from .budget import Budget
 from .data.radar import Channel, Radar, conventions_changed
@@ -17,7 +16,7 @@ from .noise.robust import folds, unrelated_groupings
 from .noise.sigma_model import Axes, axes_of, held_out_sigmas, refitted, stated_sigmas
 from .result import Calibration, Proof
 from .sigmas import slow_name
-from .wording import CONVENTION_MEANINGS, Alert, Note, Refusal, RefusedError
+from .wording import CONVENTION_MEANINGS, Alert, Refusal, RefusedError
 
 _GATES = np.array([np.inf, 10.83, 13.82, 16.27, 18.47])  # 99.9% of χ², by the degrees of freedom
 _MOST_ROWS = 20_000
@@ -80,10 +79,6 @@ def finished(found: Budget, radar: Radar, residuals: Residuals) -> Calibration:
         if name != "range_rate_direction" and radar.plots.quantity("plot_forward") is not None:
             raise RefusedError(Refusal.MIRRORED_AXES(axes="left and right" if "azimuth" in name else "up and down"))
         findings.append(Alert.CONVENTION(meaning=CONVENTION_MEANINGS[value], name=name, value=value))
-    of_periods = {SETTINGS[name].quantity for period in periods_of(radar.sensor) for name, _ in period.settings}
-    for key in found.estimates:
-        if key.startswith("sigma") and SETTINGS[key].quantity in of_periods:
-            findings.append(Note.PERIODS_KEEP(name=key))
     if why := radar.refusal_of(sensor):
         findings.append(Alert.NOT_CONVERTED(why=why))
     return Calibration(
