@@ -115,7 +115,7 @@ def _noise(times: np.ndarray, values: np.ndarray, at: np.ndarray) -> np.ndarray:
     blocks = starts[
         np.linspace(0, len(starts) - size, round(len(starts) / size)).astype(np.intp)[:, None] + range(size)
     ]
-    found = []
+    found, values = [], np.ascontiguousarray(values)  # or `take` would copy all of them for each few blocks
     for some in np.array_split(blocks, len(blocks) // _BLOCKS_AT_ONCE + 1):
         squares = _differences(times, values, some.ravel(), _ORDER).reshape(*some.shape, -1) ** 2
         found.append(np.minimum(squares, _MOST_SQUARES * np.median(squares, axis=1, keepdims=True)).mean(axis=1))
