@@ -6,7 +6,7 @@ import numpy as np
 
 from ..model.sensor import changed, has_setting, has_sigma, in_periods, periods_of, tables_of
 from ..model.setting_rules import SETTINGS
-from ..model.sigma_tables import as_lists, curves_of, without_sigmas
+from ..model.sigma_tables import as_lists, curves_of, sigma_of, without_sigmas
 from ..model.units import SLOW
 from ..tables.headers import quantity_of
 from .budget import Budget
@@ -77,7 +77,8 @@ def _overridden(found: Budget, radar: Radar) -> Iterator[Finding]:
 def _with_tables(found: Budget) -> Budget:
     """A table that was given for a sigma that has been fitted would win over it, and goes."""
     fitted = _fitted_sigmas(found)
-    notes = [Note.TABLE_REPLACED(name=name) for name in sorted(fitted & set(curves_of(tables_of(found.sensor))))]
+    given = set(map(sigma_of, curves_of(tables_of(found.sensor))))
+    notes = [Note.TABLE_REPLACED(name=name) for name in sorted(fitted & given)]
     tables = as_lists(without_sigmas(tables_of(found.sensor), fitted))
     for key, model in found.models.items():
         for name, table in ((key, model), (SETTINGS[key].quantity.replace("sigma", "factor"), model.factor)):

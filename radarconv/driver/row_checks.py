@@ -73,7 +73,7 @@ class RowChecks:
         self.are_needed = self._looks_at_flags or bool(self._unread)
         self.are_needed |= self._is_refused is not None or self._lacks_heading is not None
         self.names = [SETTINGS_ROW] * (self.are_needed and deployment.lookup.varies)
-        self.names += [*self._unread, *self._places * (self._lacks_heading is not None)]
+        self.names += [*self._unread, *(() if self._lacks_heading is None else self._places)]
 
     def _among_rows(self, keys: Iterable[SensorKey]) -> np.ndarray | None:
         """For each row of settings, whether it is one of these. None if none is."""
@@ -85,7 +85,7 @@ class RowChecks:
 
     def __call__(self, columns: Mapping[str, Column], status: np.ndarray) -> list[str]:
         """Gives the warnings."""
-        rows = columns[SETTINGS_ROW].astype(np.intp) if SETTINGS_ROW in columns else np.broadcast_to(0, len(status))
+        rows = columns[SETTINGS_ROW].astype(np.intp) if SETTINGS_ROW in columns else np.zeros(len(status), np.intp)
         if self._is_refused is not None and np.count_nonzero(is_refused := self._is_refused[rows]):
             key = self._keys[rows[is_refused].min()]
             raise RadarconvError(
@@ -98,7 +98,7 @@ class RowChecks:
                 quantity, is_bistatic = quantity_of(name), self._conversions[key].layout.distance != "range"
                 why = "is bistatic" if is_bistatic else f"has no sigma_{quantity}"
                 warnings.append(f"{key} {why}, so the {quantity.replace('_', ' ')}s in its plots are not used.")
-        if self._lacks_heading is not None:
+        if self._lacks_heading is not None and self._may_move(columns, len(status)):
             warnings += self._without_heading(columns, rows, self._lacks_heading)
         if not self._looks_at_flags or not (flags := int(np.bitwise_or.reduce(status)) & _WATCHED):
             return warnings
@@ -121,11 +121,20 @@ class RowChecks:
             )
         return list(dict.fromkeys(warnings))
 
+    def _may_move(self, columns: Mapping[str, Column], count: int) -> bool:
+        """A quick look at three plots, which spares a dwell the rest."""
+        for name, size in self._places.items() if count >= 3 else ():
+            first, *others = floats(columns[name][:: (count - 1) // 2], name).tolist()
+            if not all(abs(other - first) * size < 1 for other in others):
+                return True
+        return False
+
+    @np.errstate(all="ignore")
     def _without_heading(self, columns: Mapping[str, Column], rows: np.ndarray, may_lack: np.ndarray) -> list[str]:
         """A network's fixed sites recur among its plots. A moving platform's places do not."""
         some = slice(None, None, len(rows) // _PLACES_SEEN + 1)
-        metres = [floats(columns[name][some], name) * _metres_in(name) for name in self._places]
-        places, rows, found = np.column_stack(metres), rows[some], []
+        places = np.column_stack([floats(columns[name][some], name) * size for name, size in self._places.items()])
+        rows, found = rows[some], []
         is_seen = may_lack[rows] & np.isfinite(places).all(axis=1)
         for row in set(rows[is_seen].tolist()):
             own = places[is_seen & (rows == row)]
@@ -150,21 +159,18 @@ class RowChecks:
                     raise no_sigma(self._deployment.binding, key, quantity)
 
 
-def _own_places(deployment: Deployment) -> list[str]:
-    """The table's own columns of a level place, if nothing beside them tells which way the platform heads."""
+def _own_places(deployment: Deployment) -> dict[str, float]:
+    """The table's own columns of a level place, with about their units' metres; unless its heading is told."""
     binding = deployment.binding
     places = binding.names(*(("site_lat", "site_lon") if deployment.moving else ("site_east", "site_north")))
     is_told = binding.has("site_heading", "azimuth_from_north") or deployment.frame.fixed_to == "platform"
-    return [] if is_told or set(places) & set(deployment.setup.navigated) else list(places)
+    if is_told or set(places) & set(deployment.setup.navigated):
+        return {}
+    return {name: COLUMNS[name].size * (WGS84.semi_major_m if deployment.moving else 1.0) for name in places}
 
 
 def _needs_heading(sensor: Sensor) -> bool:
     return not (sensor.stationary or sensor.azimuth_from == "north" or has_setting(sensor, "heading"))
-
-
-def _metres_in(name: str) -> float:
-    """Near enough, for a longitude."""
-    return COLUMNS[name].size * (WGS84.semi_major_m if quantity_of(name) in POSITION else 1.0)
 
 
 def _has_any(plots: Chunk, names: Iterable[str]) -> np.ndarray:

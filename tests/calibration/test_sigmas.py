@@ -30,6 +30,11 @@ def test_scatter_keeps_the_slow_part_and_says_what_it_replaces():
     assert found.slow_share_range * found.sigma_range_m**2 == pytest.approx(40**2)
 
 
+def test_a_given_table_of_factors_is_not_dropped_in_silence():
+    given = RADAR.replace(sigma_range_m=20, sigma_tables=[{"range_km": [0, 100], "factor_range": [1, 2]}])
+    assert "The table that was given for sigma_range is replaced." in rc.calibrate(Traffic(2).plots(), given).notes
+
+
 @pytest.mark.parametrize("with_truth", [True, False])
 def test_a_sigma_that_varies_gets_a_table_and_a_constant_one_does_not(with_truth):
     traffic = Traffic(3, flights=80)
