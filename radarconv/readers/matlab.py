@@ -26,9 +26,8 @@ class MatSource(VectorsSource):
         except np.exceptions.ComplexWarning:  # SciPy gives MATLAB's own types only without their imaginary parts
             loaded = loadmat(file, squeeze_me=True)
         asked = {header.partition("(")[0] for header in self.options.mapping.headers}
-        for name in {header.partition("(")[0] for header in self.options.mapping.headers if "(" in header} & set(
-            loaded
-        ):
+        matrices = {header.partition("(")[0] for header in self.options.mapping.headers if "(" in header}
+        for name in matrices & set(loaded):
             loaded[name] = loadmat(file, mat_dtype=True, variable_names=[name])[name]  # one row is a matrix too
         variables: dict[str, Arrays] = {LOOSE: {}}
         for name, value in loaded.items():

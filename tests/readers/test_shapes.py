@@ -219,9 +219,11 @@ def test_a_matrix_in_a_matlab_struct(tmp_path):
         "# id range width azimuth\n# - km m rad\n",
         "id range width azimuth\n\n% units:\n- km m rad\n",
         "# columns: id range_km width azimuth_rad\n",
+        "id range width azimuth\nkm rad\n",
+        "id range width azimuth\nkm Hz rad\n",
         "# a long legend\n" * 500 + "id range_km width azimuth_rad\n",
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_each_unit_goes_to_its_own_name_where_spaces_separate(read, heading):
     plots, _ = read(f"{heading}1   10     5      0.5\n".encode())

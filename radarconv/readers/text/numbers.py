@@ -14,6 +14,7 @@ _PLAIN = r"(?i)^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)$"
 _DRESSED = re.compile(r"(\()?([-+])?\s*([\d.,][\d.,' ’]*?)([eE][-+]?\d+)?(-)?(?(1)\))\s*([^\d\s.,()-].*)?")
 USUAL_MISSING = ["", "N/A", "NA", "n/a", "#N/A", "NaN", "nan", "null", "NULL", "None", "-"]
 _NUMBER = re.compile(r"[-+−(]?\d[\d.,' \u00a0]*(?:[eE][-+]?\d+)?\)?|[-+]?\.\d+|[-+]?(?:nan|inf)", re.IGNORECASE)
+STARTS_AS_A_VALUE = re.compile(rf"{arrow.MISSING}|[-+.]*\d")  # or is a missing one
 _INTEGER = r"^(0|-?[1-9]\d{0,17})$"
 # Codes such as 0123, 12E345 or a 16-digit id look like numbers, but would not survive as floats.
 _CODE = r"^(0\d+|-?\d{16,}|\d+E\d+)$"

@@ -6,14 +6,14 @@ from collections import Counter
 from typing import NamedTuple
 
 from ...model.errors import RadarconvError
-from ...model.units import COLUMNS, FOREIGN_UNITS, UNITS
+from ...model.units import COLUMNS
 from ...tables import headers as naming
-from ...tables.arrow import MISSING
 from ...tables.headers import Headers
 from ...tables.mapping import Role
 from . import aligned
 from .lines import MOST_LINES_IN_A_ROW
-from .numbers import is_number
+from .numbers import STARTS_AS_A_VALUE, is_number
+from .units_row import gives_units, is_units_row, placed_units, with_unit
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # the earlier are less likely to be there by chance
 _SAMPLE_LINES, _MOST_COMMENTS, _SAMPLE_BYTES = 400, 2000, 1 << 18
@@ -21,7 +21,6 @@ _OPENING = re.compile(rb"(?:.+\n){3}")
 _KEY_AND_VALUE = re.compile(r"\s*\w+\s*=")
 COMMENT = ("#", "%", "//")
 _WITH_A_UNIT = re.compile(r"[-+]?[\d.]+ ?[a-z°/]+")
-_STARTS_AS_A_VALUE = re.compile(rf"{MISSING}|[-+.]*\d")
 
 
 class _WordsError(RadarconvError):
@@ -145,10 +144,10 @@ def _below_header(lines: list[str], rows: Rows, separator: str, position: int) -
         names.pop()
     start, units = position + 1, [""] * len(names)
     while start < len(rows):
-        if len(heading) == 1 and _gives_units(rows[start], rows[start + 1 :]):
+        if len(heading) == 1 and gives_units(rows[start], filter(_is_data, rows[start + 1 :])):
             heading.append(tuple(rows[start]))
-            units[:0] = _placed_units(lines[start], lines[position], names) if separator == " " else rows[start]
-            names = [_with_unit(name, unit) for name, unit in zip(names, units, strict=False)]
+            units[:0] = placed_units(lines[start], lines[position], names) if separator == " " else rows[start]
+            names = [with_unit(name, unit) for name, unit in zip(names, units, strict=False)]
         elif lines[start].strip() and (not rows[start][0].startswith(COMMENT) or any(map(is_number, rows[start]))):
             break
         start += 1
@@ -205,7 +204,7 @@ def _is_data(row: list[str]) -> bool:
 def _has_values(row: list[str], places: list[int]) -> bool:
     """Whether these cells are values, or missing ones, and so no names."""
     is_row = any(row) and not row[0].startswith(COMMENT) and len(row) > max(places, default=len(row))
-    return is_row and all(_STARTS_AS_A_VALUE.match(row[place]) for place in places)
+    return is_row and all(STARTS_AS_A_VALUE.match(row[place]) for place in places)
 
 
 def _without_header(tables: dict[str, Rows], lines: list[str], places: list[int]) -> Shape:
@@ -285,44 +284,3 @@ def _is_mere_comment(rows: Rows, line: str, width: int) -> bool:
 
 def _is_rule(row: list[str]) -> bool:
     return not any(map(str.isalnum, "".join(row)))
-
-
-def is_units_row(row: list[str]) -> bool:
-    units = [naming.standard(cell) for cell in row]
-    return any(unit in UNITS or unit in FOREIGN_UNITS for unit in units) and not any(map(is_number, row))
-
-
-def _gives_units(row: list[str], below: Rows) -> bool:
-    """A lone unit must stand over numbers, as it may be a label in a row without a plot."""
-    places = [place for place, cell in enumerate(row) if is_units_row([cell])]
-    cells = [other[place] for other in below if _is_data(other) for place in places if place < len(other)]
-    return is_units_row(row) and (len(places) > 1 or not cells or any(map(_STARTS_AS_A_VALUE.match, cells)))
-
-
-def _placed_units(line: str, header: str, names: list[str]) -> list[str]:
-    """Where spaces separate, a name may have none. Each unit then stands under its name, or suits it in turn."""
-    units, spans = aligned.header_spans(line), aligned.header_spans(header, len(names))[-len(names) :]
-    words = [unit[0] for unit in units]
-    under = [[i for i, span in enumerate(spans) if span.start() < u.end() and u.start() < span.end()] for u in units]
-    if len(words) < len(names) and all(len(one) == 1 for one in under) and len({one[0] for one in under}) == len(under):
-        placed = {one[0]: word for one, word in zip(under, words, strict=True)}
-        return [placed.get(i, "") for i in range(len(names))]
-    ours = (
-        f"{naming.quantity_of(naming.standard(n))}_{naming.standard(w)}" for n, w in zip(names, words, strict=False)
-    )
-    if len(words) != len(names) and not all(name in COLUMNS for name in ours):
-        raise _WordsError(
-            f"there are {len(words)} units under {len(names)} names, so it is unclear which is whose. "
-            "Line them up, or write - for a name that has none."
-        )
-    return words
-
-
-def _with_unit(header: str, unit: str) -> str:
-    name, symbol = naming.standard(header), naming.standard(unit)
-    is_foreign = symbol in FOREIGN_UNITS
-    if name in COLUMNS and (
-        is_foreign or COLUMNS.get(f"{COLUMNS[name].quantity}_{symbol}", COLUMNS[name]) != COLUMNS[name]
-    ):
-        raise RadarconvError(f'column "{header}" has the unit "{unit}" under it. Make the two agree.')
-    return f"{header} ({unit.strip('()[]')})" if f"{name}_{symbol}" in COLUMNS else header
