@@ -1,6 +1,7 @@
 """A row of units under a table's header."""
 
 import itertools
+import re
 from collections.abc import Iterable
 
 from ...model.errors import RadarconvError
@@ -10,6 +11,7 @@ from . import aligned
 from .numbers import STARTS_AS_A_VALUE, is_number
 
 _MOST_PLACINGS = 10_000
+_PADDING = re.compile(r"(^|\s)\s+\S")  # without it, a unit stands under a name only by chance
 
 
 def is_units_row(row: list[str]) -> bool:
@@ -36,7 +38,7 @@ def placed_units(line: str, header: str, names: list[str]) -> list[str]:
         return [placed.get(i, "") for i in range(len(names))]
 
     under = [[i for i, span in enumerate(spans) if span.start() < u.end() and u.start() < span.end()] for u in units]
-    if all(len(one) == 1 for one in under) and len({one[0] for one in under}) == len(under):
+    if _PADDING.search(line) and all(len(one) == 1 for one in under) and len({one[0] for one in under}) == len(under):
         return spread(one[0] for one in under)
     needy = set(COLUMNS.quantities) - {*COLUMNS, "time"}
     bare = [i for i, name in enumerate(names) if standard(name) in needy]
