@@ -162,13 +162,13 @@ class Alert(Say):
         "The log's stamps are late by {seconds:.3f} ± {error:.1g} s. Give delay_s = {seconds:.3f} " + _BY_A_TABLE
     )
     VELOCITY_DELAY = "The platform's velocity is late by {seconds:.3f} ± {error:.1g} s. Correct the site_* columns."
-    LOG_SPEED_GAIN = "The log's speed is off by {gain:+.1%} ± {error:.1%}. Give speed_gain = {gain:.3f} " + _BY_A_TABLE
+    LOG_SPEED_GAIN = "The log's speed is off by {gain:+.1%} ± {error:.2%}. Give speed_gain = {gain:.3f} " + _BY_A_TABLE
     GAIN_OR_HEIGHT = (
-        "The platform's speed is {gain:+.1%} ± {error:.1%} above that of the clutter. Clutter {angle:.0f}° above or "
+        "The platform's speed is {gain:+.1%} ± {error:.2%} above that of the clutter. Clutter {angle:.0f}° above or "
         "below this 2-D radar would look the same, and would narrow sigma_azimuth_deg. If the log's speed is to blame, "
         "give speed_gain = {gain:.3f} in its [[navigation]] table."
     )
-    SPEED_GAIN = "The platform's speed is {gain:+.1%} ± {error:.1%} off that of the clutter. Check the units of both."
+    SPEED_GAIN = "The platform's speed is {gain:+.1%} ± {error:.2%} off that of the clutter. Check the units of both."
     MAGNETIC = (
         "The courses are turned by {turn:.1f}°, which bias_azimuth_deg has absorbed. That is wrong if the reported "
         "tracks count from magnetic north, as a heading does. Check that column."

@@ -20,6 +20,7 @@ from . import arrow
 from .arrow import Column
 from .chunk import Chunk, aligned
 from .headers import (
+    SAME_UNITS,
     Headers,
     check_count,
     encoding_advice,
@@ -40,6 +41,7 @@ _ONLY_ALONE = (*TIMES[3:], "_km_s")
 # Before the name of a column of true times: the radar's own reading. It is what marks those times as corrected.
 UNCORRECTED = "uncorrected_"
 _MARKS = frozenset(UNCORRECTED + name for name in TIMES)
+_MATRIX_IN_A_STRUCT = re.compile(r".*\.(?=\w+\([:\d]+,)")  # the m of d.m(:,1) is no unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -264,8 +266,9 @@ def _unit_warnings(name: str, wanted: str, header: str, headers: Headers) -> Ite
     if name == quantity_of(name) and name != "flight_level":
         return
     for where, text in (("its header", repeats.get(header, header)), ("the file", dict(headers.units).get(header, ""))):
-        stated = unit_in(text)
-        if stated and name != f"{quantity_of(name)}_{stated}":
+        stated, same = unit_in(_MATRIX_IN_A_STRUCT.sub("", text)), SAME_UNITS.get(quantity_of(name))
+        is_same = same and re.search(rf"(^|_)({same})$", standard(text))
+        if stated and name != f"{quantity_of(name)}_{stated}" and not is_same:
             yield f'"{header}" is read as {name}, as you asked, but {where} says {stated}. Check the unit.'
 
 

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..model.errors import warn
 from ..model.units import COLUMNS
 from . import arrow
 from .arrow import Column
@@ -41,6 +42,11 @@ def true_times(
         if name not in uncorrected:
             added[free_name(target, plots)] = recorded  # where programs for earlier releases look for it
         added[UNCORRECTED + name] = recorded
+    if "time" in sources and not corrected and errors_s.any():
+        warn(
+            f'bias_time_s and stamped_at are not applied, as column "{sources["time"]}" was not read as times. '
+            "Give it timestamps; or if it is a count, its unit, as in time_s."
+        )
     return Chunk(corrected | added)
 
 

@@ -39,6 +39,8 @@ SPELLINGS = {
     "km_h": "kph kmh",
     "kt": "kts kn knot knots",
 }
+# Other names of our units, in which the numbers are the same.
+SAME_UNITS = {"qnh": r"mb|mbar|millibars?", "temperature_offset": r"(deg_?)?(c|celsius)|kelvin"}
 _STANDARD = {other: word for word, others in SPELLINGS.items() for other in others.split()}
 _OTHER_SPELLING = re.compile(rf"(?<![^_])({'|'.join(sorted(_STANDARD, key=len, reverse=True))})(?![^_])")
 _UNIT = re.compile(rf"(?<![^_])({'|'.join(sorted(UNITS | FOREIGN_UNITS, key=len, reverse=True))})(?![^_])")

@@ -10,7 +10,7 @@ from ..model.errors import listed
 from ..model.setting_rules import SETTINGS
 from ..model.units import ANGLE, ATTITUDE, COLUMNS, LENGTH, PLATFORM, PRESSURE_HEIGHTS
 from .binding import Binding, is_converted
-from .headers import encoding_advice, quantity_of, standard, unit_in
+from .headers import SAME_UNITS, encoding_advice, quantity_of, standard, unit_in
 
 _LOOKS_LIKE = {
     "height": re.compile(
@@ -24,8 +24,6 @@ _OTHER_HEIGHTS = re.compile(
     rf"(^|_)({_SPREAD}|var|variance|cov|input|site|geoid|antenna|radar|sensor|platform|own_?ship|terrain|ground|agl|"
     r"cloud|wave|rate|selected|assumed|bias|offset|min|max)(_|$)"
 )
-# Other names of our units, in which the numbers are the same.
-_SAME_UNITS = {"qnh": r"mb|mbar|millibars?", "temperature_offset": r"(deg_?)?(c|celsius)|kelvin"}
 # Other words for ours, tried in this order on a header without its unit.
 _REWORDINGS = (
     (r"[ms]_(.+)", r"\1"),
@@ -76,7 +74,7 @@ def near_misses(binding: Binding) -> list[NearMiss]:
 def _near_miss(header: str, has_platform: bool) -> NearMiss | None:
     name, unit = standard(header), unit_in(header)
     stem = re.sub(rf"(^|_){unit}(?=_|$)", "", name).strip("_") if unit else name
-    for quantity, same in _SAME_UNITS.items():
+    for quantity, same in SAME_UNITS.items():
         if name.startswith(f"{quantity}_") and f"{stem}_{unit}" not in COLUMNS:
             unit = name.removeprefix(f"{quantity}_")
             return _reworded(

@@ -142,6 +142,7 @@ def said(plots, sensor=RADAR, **options):
         ("range_std_m", "sigma_range_m", 40, {"flight_level": 100}),
     ],
 )
+@pytest.mark.filterwarnings("error:.*Check the unit")
 def test_a_hint_that_is_followed_gives_the_right_result(header, name, value, others):
     plot = {"range_m": 5e4, "azimuth_deg": 10, **others}
     advised = re.search(r"--column '(\w+)=(.+?)'", said(plot | {header: value}))

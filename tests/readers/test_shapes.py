@@ -206,6 +206,18 @@ def test_scans_that_cannot_be_plots_are_refused_or_counted_as_lost(read):
     assert [dwell["range_m"].tolist() for _, dwell in dwells] == [[10, 20], [30.5]]
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "times", [["2026-03-04T10:00:00Z", "2026-03-04T10:00:01Z"], ["4 Mar 2026 10:00:00", "4 Mar 2026 10:00:01"]]
+)
+def test_a_scans_list_of_times_is_read(read, times):
+    scans = [{"time": time, "range_m": [1, 2], "azimuth_deg": [1, 2]} for time in (times, times[::-1], times[1])]
+    plots, _ = read("\n".join(map(json.dumps, scans)).encode())
+    seconds = (plots["time"] - np.datetime64("2026-03-04T10:00")) / np.timedelta64(1, "s")
+    assert seconds.tolist() == [0, 1, 1, 0, 1, 1]
+
+
+@pytest.mark.filterwarnings("error")
 def test_a_matrix_in_a_matlab_struct(tmp_path):
     scipy.io.savemat(tmp_path / "a.mat", {"d": {"m": MATRIX}})
     plots = rc.read(tmp_path / "a.mat", columns={"range_m": "d.m(:,3)", "azimuth_deg": "d.m(:,1)"})

@@ -64,6 +64,13 @@ def test_arrows_times_of_day_and_durations(tmp_path, kind):
     assert [time_s for time_s, _ in rc.dwells(table, window_s=1)] == [1.5, 2.5]
 
 
+@pytest.mark.parametrize("time", ["5", "20261304101555", "03/04/2026 10:15:55"])
+def test_a_clock_error_is_not_left_out_in_silence(tmp_path, time):
+    (tmp_path / "a.csv").write_text(f"time,range_m,azimuth_deg,elevation_deg\n{time},1000,3,1\n")
+    with pytest.warns(UserWarning, match='bias_time_s and stamped_at are not applied, as column "time"'):
+        rc.convert_file(tmp_path / "a.csv", radar(bias_time_s=2), tmp_path / "out.csv")
+
+
 def test_a_spreadsheets_durations_and_clocks():
     assert rc.read(TABLES / "duration.xlsx")["time_s"].tolist() == [86_396.5, 86_400, 86_404]
     assert rc.read(TABLES / "clock_past_midnight.xlsx")["time_s"].tolist() == list(86_388.25 + 4 * np.arange(6))

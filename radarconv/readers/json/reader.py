@@ -33,8 +33,6 @@ Row = dict[str, object]
 class JsonSource(Source):
     """A key may first appear on any line, so the file is read once for its columns and their types."""
 
-    parses_dates = True
-
     def __init__(self, medium: Medium, options: ReadOptions) -> None:
         with Stream(medium) as stream:
             is_array = lines.decode(stream.read(4096)).lstrip().startswith("[")
@@ -47,6 +45,8 @@ class JsonSource(Source):
             raise RadarconvError('no line holds a JSON object. Write one to a line, as in {"range_m": 900, ...}.')
         self._refuse_a_document()
         self._kinds = self._kinds_of_text()
+        times = self._named(schemas.empty_table(self._schema)).get(self.binding.sources.get("time", ""))
+        self.parses_dates = times is None or not is_list(times)
 
     def _refuse_a_document(self) -> None:
         """One object that holds whole columns by their row's name, or rows without names."""
