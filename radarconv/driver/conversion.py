@@ -10,7 +10,7 @@ from ..model.errors import RadarconvError
 from ..model.options import Options
 from ..model.sensor import as_given, has_setting, has_sigma, uses
 from ..model.setting_rules import SETTINGS
-from ..model.units import ATTITUDE, LOCAL_PLACE, MOUNT, SITE_SIGMAS
+from ..model.units import ATTITUDE, CARRIED_BY, LOCAL_PLACE, MOUNT, SITE_SIGMAS
 from ..tables.binding import Binding
 from ..tables.near_misses import passed_over
 from .columns import columns_for, hints_for, unread_columns
@@ -79,8 +79,15 @@ def _without_effect(deployment: Deployment, sensors: SomeSensors, columns: dict[
         found.append("site_east, site_north and site_up are not used, as the platform has a place on the Earth.")
     for (key, sensor), (angle, mount) in product(sensors.items(), zip(ATTITUDE, MOUNT, strict=True)):
         column = None if not as_given(sensor, angle)[0] or sensor.stationary else columns.get(f"site_{angle}")
-        if (key.id, column) in deployment.setup.lacking and sensor.azimuth_from != "north":
+        if (key.id, column) in deployment.setup.lacking:
             column = None  # it only repeats the sensor's own angle
+        is_north_up = "azimuth_from_north" in columns or sensor.azimuth_from == "north"
+        is_carried = not sensor.stationary and not columns.keys().isdisjoint(CARRIED_BY)
+        if angle == "heading" and as_given(sensor, angle)[0] and is_north_up and is_carried and not column:
+            found.append(
+                f"the heading of {key} does not turn azimuths that count from north. If it is a fixed radar that "
+                "needs that correction, give it stationary = true; on a platform, give mount_yaw_deg."
+            )
         if column or (as_given(sensor, angle)[0] and deployment.frame.fixed_to == "platform"):
             why = f"{column} replaces the" if column else f"{deployment.option} turns with the"
             fixed = "If it is a fixed radar, give it stationary = true. " * bool(column and sensor.site)

@@ -13,7 +13,7 @@ from ..model.choices import FRAMES
 from ..model.earth import WGS84, Ellipsoid, Site, check_site
 from ..model.errors import RadarconvError, listed, one_of
 from ..model.sensor import Sensor, has_setting
-from ..model.units import COLUMNS, LOCAL_PLACE, PLATFORM, TRANSMITTER
+from ..model.units import CARRIED_BY, COLUMNS, LOCAL_PLACE, PLATFORM, TRANSMITTER
 from ..tables.arrow import Column
 from ..tables.chunk import Chunk, aligned
 from ..tables.headers import quantity_of
@@ -65,8 +65,9 @@ class Deployment:
 
     def platform_columns(self, quantities: list[str]) -> dict[str, str]:
         columns = columns_for(self.binding, quantities)
-        if "site_heading" in columns:
-            columns |= columns_for(self.binding, ["azimuth_from_north", "azimuth_from_bow"])
+        if not columns.keys().isdisjoint(CARRIED_BY):
+            bearings = ["azimuth_from_north", "azimuth_from_bow"][: 1 + ("site_heading" in columns)]
+            columns |= columns_for(self.binding, bearings)
         velocities = [name for name in columns.values() if name.startswith("site_velocity")]
         by_compass, by_heading = ([n for n in velocities if re.search(w, n)] for w in ("east|north", "forward|right"))
         if by_compass and by_heading:

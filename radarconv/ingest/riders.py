@@ -64,7 +64,9 @@ def _own(sensor: Sensor, log: PlatformLog | None, name: str) -> float:
 def _warnings(setup: Setup, name: str | None, sensor: Sensor, fleet: Fleet) -> list[str]:
     key, log, binding, found = SensorKey(name), fleet.of(name), setup.binding, []
     if sensor.stationary:
-        return []
+        is_posed = log is not None and any(column.startswith("site_") for column in log.columns.given)
+        is_its_own = sum(fleet.of(other) is log for other in fleet.numbers) == 1
+        return [f"{key} is stationary, so the place and attitude in its log are not used."] * (is_posed and is_its_own)
     if log is None:
         is_placed = sensor.site or setup.unnavigated.has("site_lat", "site_east")
         return [] if is_placed else [f"{key} has neither a site nor a log, so its plots are flagged BAD_SITE."]

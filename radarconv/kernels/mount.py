@@ -6,7 +6,7 @@ from typing import NamedTuple, cast
 from ..engine.expression import Condition, equal, not_, where
 from ..model.choices import Frame
 from ..model.setting_rules import LEVER
-from ..model.units import MOUNT
+from ..model.units import CARRIED_BY, MOUNT
 from .air import Air
 from .altitude import Antenna
 from .elementary import Angle
@@ -52,9 +52,8 @@ class Mount:
         self.body, hinges = _turned(heading, inputs.angle("site_pitch"), inputs.angle("site_roll"))
         # A north-up radar has added the platform's heading to its azimuths, so its axes are turned back by that.
         is_north_up = (inputs.uses("north") and inputs.is_set("north")) | inputs.marked("azimuth_from_north")
-        is_north_up = "site_heading" in inputs.columns and is_north_up & not_(
-            inputs.is_set("stationary") | inputs.is_from_bow()
-        )
+        is_carried = not inputs.columns.isdisjoint(CARRIED_BY)
+        is_north_up = is_carried and is_north_up & not_(inputs.is_set("stationary") | inputs.is_from_bow())
         deck = self.body
         if is_north_up is not False:
             deck = chosen(is_north_up, product(_turned(Angle(-heading.sin, heading.cos), _NONE, _NONE)[0], deck), deck)

@@ -78,6 +78,7 @@ REPORTED: Mapping[str, Units] = {
 PRESSURE_HEIGHTS = ("flight_level", "pressure_altitude")
 # The plot columns that replace a sensor's setting, besides those of its platform.
 OVERRIDES = frozenset({*SIGMAS, *WEATHER, *TRANSMITTER, "range_rate_correlation"})
+CARRIED_BY = ("site_heading", "site_lat", "site_east")  # any of these columns shows a platform
 # Columns that are true or false.
 LEVEL_FLAGS = ("flight_level_garbled", "flight_level_unvalidated", "flight_level_abnormal")
 MARKS = (*LEVEL_FLAGS, "range_rate_doubtful", "no_detection", "on_surface", "azimuth_from_north")

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..model.errors import RadarconvError, listed
+from ..model.errors import RadarconvError, listed, warn
 from ..model.units import QUATERNION
 from ..transforms.points import ecef_to_geodetic
 
@@ -35,7 +35,11 @@ def in_our_conventions(given: Mapping[str, np.ndarray], axes: str | None) -> dic
             "north, clockwise, with a body that is forward-right-down."
         )
     if "qw" in log:
-        for name, angle in zip(("yaw", "pitch", "roll"), angles_of(*map(log.pop, QUATERNION)), strict=True):
+        is_filled = np.isfinite(sum(log[name] for name in QUATERNION))
+        angles = angles_of(*map(log.pop, QUATERNION))
+        if unusable := np.count_nonzero(is_filled & np.isnan(angles[0])):
+            warn(f"quaternions of a navigation log whose length is far from 1, left out: {unusable:,}")
+        for name, angle in zip(("yaw", "pitch", "roll"), angles, strict=True):
             _put(log, name, angle, "the quaternion")
     sign = -1.0 if axes == "ros" else 1.0
     if "yaw" in log:
@@ -52,9 +56,11 @@ def in_our_conventions(given: Mapping[str, np.ndarray], axes: str | None) -> dic
             _put(log, ours, -log.pop(theirs), theirs)
     if "x" in log and not {"lat", "east"} & set(log):
         points = np.column_stack([log.pop(axis) for axis in "xyz"])
-        if np.nanmedian(np.linalg.norm(points, axis=1)) < _NEAREST_TO_THE_CENTRE_M:
+        radii_m = np.linalg.norm(points, axis=1)
+        if not radii_m.any() or np.nanmedian(radii_m[radii_m != 0]) < _NEAREST_TO_THE_CENTRE_M:
             raise RadarconvError(f"its x, y and z lie inside the Earth, so they are not ECEF.{_hint(('x',), axes)}")
         lat_deg, lon_deg, height_m = ecef_to_geodetic(points)
+        lat_deg[radii_m == 0] = lon_deg[radii_m == 0] = 0.0  # as other receivers say that they have no fix
         log |= {"lat": np.radians(lat_deg), "lon": np.radians(lon_deg), "height": height_m}
     if "lat" in log and "east" in log:
         raise RadarconvError("it gives a latitude and a local place too. Keep one of the two.")

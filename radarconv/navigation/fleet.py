@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.errors import RadarconvError
+from ..model.errors import RadarconvError, listed
 from ..model.status import Status
 from ..tables.spans import Span
 from ..tables.times import Times, span_text
@@ -90,10 +90,15 @@ class Fleet:
 
     def spans(self) -> str:
         """In words."""
-        spans: dict[str, list[float]] = {}
-        for part in (part for one in self.platforms for part in one.parts):
-            spans.setdefault(part.source, []).extend(part.span)
-        return ", and ".join(f"{source} runs {span_text(min(ends), max(ends))}" for source, ends in spans.items())
+        spans, lacks = dict[str, list[float]](), dict[str, str]()
+        for one in self.platforms:
+            for part in (part for part in one.parts if not part.is_seam):
+                spans.setdefault(part.source, []).extend(part.span)
+                if names := one.lacked_beside(part):
+                    lacks[part.source] = f" without the {listed(names, 'and')} that other logs give"
+        return ", and ".join(
+            f"{source} runs {span_text(min(ends), max(ends))}{lacks.get(source, '')}" for source, ends in spans.items()
+        )
 
     def no_shared_time(self, span: tuple[float, float] | None) -> str:
         return (

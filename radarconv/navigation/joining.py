@@ -16,8 +16,7 @@ from .fleet import Fleet
 from .log import AXES_UNUSED, Navigation
 from .parts import PLACE
 from .platform import PlatformLog
-
-_NEAR_ZERO_M = 10e3  # a platform that comes this close to 0°, 0° may have stood there
+from .samples import NEAR_ZERO_M
 
 _Logs: TypeAlias = Navigation | Sequence[Navigation]
 Navigations: TypeAlias = _Logs | Mapping[str, _Logs] | Mapping[int, _Logs] | Mapping[SensorId, _Logs]
@@ -90,14 +89,15 @@ def _among(name: str, ids: Sequence[str | None]) -> str | None:
 def _by_sensor(log: Navigation, ids: Sequence[str | None], tells_of_others: bool) -> dict[str | None, PlatformLog]:
     found = {name: _among(name, ids) for name in log._ids}
     if not any(found.values()):
-        platform = log._platform(None)
+        platform = log._platform()
         if tells_of_others and len(log._ids) > (ids == [None]):
             seen = f'{log._name}: its "sensor" column is not used, as no sensor is called {listed(log._ids)}.'
             warn(f"{seen} So all its rows are taken for one platform, which carries every sensor.")
         return dict.fromkeys(ids, platform)
     if tells_of_others and (others := [name or "(blank)" for name, key in found.items() if key is None]):
         warn(f"{log._name}: its rows of {listed(others, 'and')} are not used, as no sensor is called so.")
-    return {key: log._platform(name) for name, key in found.items() if key is not None}
+    keys = (key for key in found.values() if key is not None)
+    return {key: log._platform(*(name for name in found if found[name] == key)) for key in keys}
 
 
 def _joined(logs: Sequence[PlatformLog]) -> PlatformLog:
@@ -115,7 +115,7 @@ def _with_a_fix(logs: Sequence[PlatformLog]) -> Sequence[PlatformLog]:
     normals = {log: part.series.values for log in logs for part in log.parts if part.names == PLACE}
     away_m = {log: WGS84.semi_major_m * np.linalg.norm(own - [1, 0, 0], axis=1) for log, own in normals.items()}
     others_m = [own.min() for own in away_m.values() if own.any()]
-    if min(others_m, default=0.0) < _NEAR_ZERO_M:
+    if min(others_m, default=0.0) < NEAR_ZERO_M:
         return logs
     empty = [log for log, own in away_m.items() if not own.any()]
     for log in empty:

@@ -30,8 +30,8 @@ if TYPE_CHECKING:
     from typing import BinaryIO
 
 AXES_UNUSED = (
-    "axes is not used, as there is no yaw, pitch or quaternion. A heading_* is always clockwise from north; if this "
-    "one is not, name it yaw_* with --navigation-column."
+    "axes is not used, as it is for a table's yaw, pitch or quaternion. A heading_* is always clockwise from north; if "
+    "this one is not, name it yaw_* with --navigation-column."
 )
 _MOST_SPEED_GAIN = 0.5
 
@@ -88,15 +88,16 @@ class Navigation:
         self._name = os.fspath(source) if isinstance(source, str | os.PathLike) else IN_MEMORY
         name = source if isinstance(source, str | os.PathLike) else getattr(source, "name", None) if is_file else None
         self._paths = [Path(name).absolute()] if isinstance(name, str | os.PathLike) else []
-        self._axes, self._max_gap_s, self._fleets = axes, max_gap_s, dict[Hashable, Fleet]()
+        self._max_gap_s, self._fleets = max_gap_s, dict[Hashable, Fleet]()
         with blaming(self._name):
             rows = read_rows(source, is_file, {"columns": columns, "date": date, "date_order": date_order})
-            self._uses_axes = not set(rows.quantities).isdisjoint(BY_AXES[axes] if axes else ())
+            self._axes = None if rows.is_a_receivers else axes  # NMEA has its own signs
+            self._uses_axes = not set(rows.quantities).isdisjoint(BY_AXES[self._axes] if self._axes else ())
             speeds = [name for name in rows.quantities if name.startswith("velocity")]
             if speed_gain and not speeds:
                 raise RadarconvError("speed_gain corrects a log's velocity_* columns, and it has none. Leave it out.")
             rows.quantities.update({name: rows.quantities[name] / (1 + speed_gain) for name in speeds if speed_gain})
-            log = in_our_conventions(rows.quantities, axes)
+            log = in_our_conventions(rows.quantities, self._axes)
             unused = rows.unused + [rows.headers[name] for name in "xyz" if name in log]
             if "altitude" in log and np.isfinite(log.get("height", np.nan)).any() and not rows.is_a_receivers:
                 unused.append(rows.headers["altitude"])
@@ -115,21 +116,21 @@ class Navigation:
             warn(f"{self._name}: {AXES_UNUSED}")
         # Whether several ids are several platforms is not known until the sensors are.
         self._ids, self._rows = list(rows.ids), rows if len(rows.ids) > 1 else None
-        self._platforms = {} if self._rows else dict.fromkeys([None, *self._ids], self._screened(rows, self._name))
+        self._platforms = {} if self._rows else dict.fromkeys([(), tuple(self._ids)], self._screened(rows, self._name))
 
-    def _platform(self, sensor_id: str | None) -> PlatformLog:
-        """Of the rows with this id, or of all."""
-        if sensor_id not in self._platforms:
+    def _platform(self, *ids: str) -> PlatformLog:
+        """Of the rows with these ids, or else of all."""
+        if ids not in self._platforms:
             assert self._rows
-            if sensor_id is None:
+            if not ids:
                 self._refuse_several_platforms()
-            own = np.arange(len(self._rows.seconds)) if sensor_id is None else self._rows.ids[sensor_id]
+            own = np.sort(np.concatenate([self._rows.ids[one] for one in ids or self._ids]))
             log = {
                 name: column[own] for name, column in self._rows.quantities.items() if np.isfinite(column[own]).any()
             }
             rows = self._rows._replace(seconds=self._rows.seconds[own], quantities=log)
-            self._platforms[sensor_id] = self._screened(rows, self._name + f" ({sensor_id})" * (sensor_id is not None))
-        return self._platforms[sensor_id]
+            self._platforms[ids] = self._screened(rows, f"{self._name} ({ids[0]})" if ids else self._name)
+        return self._platforms[ids]
 
     def _refuse_several_platforms(self) -> None:
         """Before rows with several ids are taken for one platform's."""
@@ -186,9 +187,9 @@ class Navigation:
             when = Times(floats(given, "times"), None)
         if given.ndim > 1:
             raise RadarconvError(f"times has shape {given.shape}. Give one time, or a vector of them.")
-        log = self._platform(None)
+        log = self._platform()
         return log.at(when, (*log.columns.given, *log.columns.derived), None)
 
     def __repr__(self) -> str:
-        holds = f"sensors {listed(self._ids, 'and')}" if self._rows else ", ".join(self._platform(None).columns.given)
+        holds = f"sensors {listed(self._ids, 'and')}" if self._rows else ", ".join(self._platform().columns.given)
         return f"<Navigation of {self._name}: {holds}>"

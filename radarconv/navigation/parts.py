@@ -47,6 +47,7 @@ class Part(NamedTuple):
     is_from_sea_level: bool = False  # it is such a height
     is_in_body: bool = False  # it is a velocity along one of the platform's own axes, and not a level one
     placement: LogPlacement | None = None
+    is_seam: bool = False  # it only bridges the step from its log to the next
 
     @property
     def epoch_s(self) -> float:
@@ -95,11 +96,10 @@ class Part(NamedTuple):
         is_bridged = np.array([own.is_bridged[-1], True, theirs.is_bridged[0]])
         series = own._replace(times=times, values=values, is_bridged=is_bridged, quaternions=quaternions)
         if not (self.smoothed and later.smoothed):
-            return self._replace(series=series, smoothed=None, rates=self._plain_rates)
+            return self._replace(series=series, smoothed=None, rates=self._plain_rates, is_seam=True)
         ends = np.array([self.smoothed.values[-1], later.smoothed.values[0]])
-        return self._replace(
-            series=series, smoothed=self.smoothed._replace(times=times[1:3], values=ends, is_bridged=is_bridged[1:2])
-        )
+        smoothed = self.smoothed._replace(times=times[1:3], values=ends, is_bridged=is_bridged[1:2])
+        return self._replace(series=series, smoothed=smoothed, is_seam=True)
 
     @property
     def _plain_rates(self) -> tuple[str, ...]:

@@ -62,12 +62,18 @@ class PlatformLog:
         """A few of the places that it passes, in metres: on a sphere about the Earth's centre, or in a local plane."""
 
         def some(name: str) -> list[np.ndarray]:
-            own = (part.series.values for part in self.parts if part.names[0] == name)
+            own = (part.series.values for part in self.parts if part.names[0] == name and not part.is_seam)
             return [values[np.linspace(0, len(values) - 1, _VOYAGE_POINTS).astype(int)] for values in own]
 
         local = map(np.hstack, zip(some("site_east_m"), some("site_north_m"), strict=True))
         points = [*(WGS84.semi_major_m * normals for normals in some(PLACE[0])), *local]
         return np.vstack(points) if points else np.empty((0, 3))
+
+    def lacked_beside(self, part: Part) -> list[str]:
+        """What its log lacks, of that which the logs before and after it give."""
+        sources = {other.source for other in self.parts if other.names == part.names}
+        own = {name for other in self.parts if other.source == part.source for name in other.names}
+        return sorted({name for other in self.parts if other.source in sources for name in other.names} - own)
 
     @property
     def first_site(self) -> Site | None:

@@ -20,6 +20,8 @@ _LENGTHS = ("east", "north", "up", "height")
 _PLACES = (("lat", "lon"), ("east", "north"))
 # Noise that moves a derived rate by less than this is left alone.
 _LEAST_SPEED_M_S, _LEAST_TURNING_RAD_S = 1e-3, 1e-5
+NEAR_ZERO_M = 10e3  # a platform that comes this close to 0°, 0° may have stood there
+_MOST_HASTE = 3.0  # or one that gets there at no more than this many times its own speed
 _MOST_PASSES = 4  # a jump may hide behind another
 _SAME_SHARE = 0.1  # of a receiver's step, within which two rows of one time agree
 _BRISK_M_S2 = 10.0  # no platform that moves in steps starts and stops harder
@@ -127,11 +129,9 @@ class Samples:
                 raise RadarconvError(f"its {what} is given at fewer than two times.{left} {fix}, or leave that out.")
             times, values = self._seconds[rows] if len(rows) < len(self._seconds) else self._seconds, values_at(rows)
             steps, departures = screening.jumps(times, values, limits) if limits else (rows[:0], values[:0])
-            if not len(steps) or not passes_left:
+            is_bad = self._without_a_fix(names, rows, values, steps)
+            if not (len(steps) or is_bad.any()) or not passes_left:
                 break
-            is_bad = np.all([self._log[name][rows] == 0 for name in names], axis=0) & (names in _PLACES)
-            # Zeros are a receiver's way to say nothing, unless the platform passes through them.
-            is_bad &= _beside_jumps(is_bad, steps)
             why = "rows without a fix" if is_bad.any() else f"rows whose {what} no platform could have reached"
             is_bad = is_bad if is_bad.any() else screening.strays(times, values, steps, departures)
             if not is_bad.any():
@@ -147,6 +147,19 @@ class Samples:
             is_bridged[steps] = False
         ends_s = np.broadcast_to(longest_s, len(is_bridged))[[0, -1]]
         return Series(times, values, is_bridged, float(ends_s.max()), limits)
+
+    def _without_a_fix(
+        self, names: tuple[str, ...], rows: np.ndarray, values: np.ndarray, jumps: np.ndarray
+    ) -> np.ndarray:
+        """Zeros are a receiver's way to say nothing, unless the platform passes through them."""
+        if names not in _PLACES or not (is_zero := np.all([self._log[n][rows] == 0 for n in names], axis=0)).any():
+            return np.zeros(len(rows), bool)
+        if "lat" in names and (is_sound := ~is_zero[1:] & ~is_zero[:-1]).any():  # after a pause, they are no jump
+            moves_m = WGS84.semi_major_m * np.linalg.norm(np.diff(values, axis=0), axis=1)
+            speeds = moves_m / np.diff(self._seconds[rows])
+            is_far = (moves_m > NEAR_ZERO_M) & (speeds > _MOST_HASTE * np.quantile(speeds[is_sound], 0.9))
+            jumps = np.append(jumps, np.flatnonzero(is_far))
+        return np.asarray(is_zero & _beside_jumps(is_zero, jumps))
 
     def _empty_rows(self, rows: np.ndarray, is_bad: np.ndarray) -> None:
         """The rest of a row with a bad place is no better, up to the place's next update."""

@@ -227,3 +227,27 @@ def test_standard_output_is_not_appended_to_a_log(tmp_path):
         )
     assert done.returncode and b"standard output is an input" in done.stderr
     assert log.read_bytes() == before
+
+
+@pytest.mark.parametrize("ids", [["North", "NORTH"] * 10, ["north"] * 10 + ["NORTH"] * 10])
+def test_a_logs_ids_are_matched_whatever_their_case(ids):
+    log = rc.Navigation({"time_s": T[:20], "heading_deg": 10 + T[:20] % 2 * 2, "sensor": ids})
+    plots = {"sensor": "North", "time_s": [2, 3, 14, 15], "range_m": 1e3, "azimuth_deg": 0, "elevation_deg": 0}
+    east, north, _ = rc.convert(plots, {"North": SENSORS["car"]}, frame="enu", navigation=log).position.T
+    np.testing.assert_allclose(np.degrees(np.arctan2(east, north)), [10, 12, 10, 12])
+
+
+@pytest.mark.parametrize(("marks", "setting"), [({"azimuth_from_north": True}, {}), ({}, {"azimuth_from": "north"})])
+def test_a_sensors_heading_turns_a_true_bearing_only_if_it_stands_still(marks, setting):
+    plot = {"sensor": "mast", "time_s": 0, "range_m": 1e3, "azimuth_deg": 0, "elevation_deg": 0, **marks}
+    sensors, gps = SENSORS | {"mast": SENSORS["mast"].replace(**setting)}, rc.Navigation(place("mast", T))
+    del sensors["drone"]
+    for logs in ({"car": gps}, {"car": gps, "mast": gps}):
+        with pytest.warns(UserWarning, match="does not turn azimuths that count from north.*stationary = true"):
+            m = rc.convert(plot, sensors, frame="enu", origin=ORIGIN, navigation=logs)
+        assert m.position[0, 0] == pytest.approx(0, abs=1e-6)
+    sensors["mast"] = sensors["mast"].replace(stationary=True)
+    m = rc.convert(plot, sensors, frame="enu", origin=ORIGIN, navigation={"car": gps})
+    assert m.position[0, 0] == pytest.approx(1e3 * np.sin(np.radians(15)), abs=0.01)
+    with pytest.warns(UserWarning, match="is stationary, so the place and attitude in its log are not used"):
+        rc.convert(plot, sensors, navigation={"car": gps, "mast": rc.Navigation(place("mast", T))})

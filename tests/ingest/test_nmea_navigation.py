@@ -152,3 +152,43 @@ def test_whole_second_stamps_do_not_time_the_angles_of_faster_fixes(tmp_path):
     (tmp_path / "log.nmea").write_text("".join(lines))
     found = rc.Navigation(tmp_path / "log.nmea").at(np.datetime64("2026-03-04T10:00:05.700"))
     assert found["site_heading_deg"] == pytest.approx(157)
+
+
+@pytest.mark.parametrize("heights", ["65.6168,F,40.0,M", "20.0,,40.0,", "20.0,M,131.2336,f"])
+def test_a_height_is_read_in_the_unit_that_stands_beside_it(tmp_path, heights):
+    found, _ = read(tmp_path, [GGA.replace("20.0,M,40.0,M", heights), HDT])
+    np.testing.assert_allclose(found["site_height_m"], 60, atol=1e-4)
+
+
+@pytest.mark.parametrize("half", [RMC.replace("00700.0,E", ","), RMC.replace("5400.0,N", "5400.0,")])
+def test_half_a_fix_is_none(tmp_path, half):
+    found, told = read(tmp_path, [RMC, GGA, HDT], [half, GGA, HDT])
+    assert_right(found)
+    assert told == ["fixes that are missing, estimated or manual, left out: 20"]
+
+
+@pytest.mark.parametrize(
+    ("epoch", "sound", "marked", "column"),
+    [
+        ([GGA, "HETHS,{h},A", HDT], "{h},A", "{h},E", "site_heading_deg"),
+        ([GGA, "GPGLL,5400.0,N,00700.0,E,{t},A", HDT], ",1,09", ",7,09", "site_lat_deg"),
+        ([GGA, "GPRMC,{t},A,5400.0,N,00700.0,E,0.0,0.0,040326,,", HDT], ",1,09", ",6,09", "site_lat_deg"),
+    ],
+)
+def test_an_estimated_value_is_not_taken_from_a_sentence_that_cannot_mark_it(tmp_path, epoch, sound, marked, column):
+    found, _ = read(tmp_path, epoch, [one.replace(sound, marked) for one in epoch])
+    assert np.isfinite(found[column]).tolist() == (SECONDS < 20).tolist()
+
+
+def test_a_zero_without_its_side_is_a_deviation_but_no_variation(tmp_path):
+    assert_right(read(tmp_path, [GGA, "HCHDG,{m},0.0,,25.0,E"])[0])
+    with pytest.raises(rc.RadarconvError, match="the variation, with its E or W"):
+        read(tmp_path, [RMC.replace("040326,,", "040326,0.0,"), "HCHDM,{m},M"])
+
+
+@pytest.mark.parametrize("epoch", [[GGA, PASHR], [GGA, HDT, XDR]])
+def test_axes_do_not_turn_its_pitch_over(tmp_path, epoch):
+    read(tmp_path, epoch)
+    with pytest.warns(UserWarning, match="axes is not used"):
+        found = rc.Navigation(tmp_path / "log.nmea", axes="ros").at(36_000 + SECONDS)
+    np.testing.assert_allclose(found["site_pitch_deg"], SECONDS / 10, atol=1e-6)

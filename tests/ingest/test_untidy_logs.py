@@ -615,3 +615,49 @@ def test_a_stray_time_costs_a_log_one_row(stray_s):
     with pytest.warns(UserWarning, match="time"):
         found = rc.Navigation({"time_s": np.where(t == 5, stray_s, t), "heading_deg": t}).at(5.5)
     assert found["site_heading_deg"] == pytest.approx(5.5)
+
+
+@pytest.mark.parametrize(
+    ("t", "rows"),
+    [(np.r_[:60, 700:703], [60, 61, 62]), (600.0 * np.arange(60), [30]), (np.r_[-9000:-8980, :60], range(20))],
+)
+def test_zeros_beyond_a_pause_are_no_fix(t, rows):
+    is_zero = np.isin(np.arange(len(t)), rows)
+    log = {"time_s": t, "lat_deg": np.where(is_zero, 0, 54 + 1e-5 * t), "lon_deg": np.where(is_zero, 0, 7)}
+    with pytest.warns(UserWarning, match=f"rows without a fix: {len(rows)}"):
+        found = rc.Navigation(log).at(t)["site_lat_deg"]
+    assert np.isfinite(found[~is_zero]).all() and np.nanmax(np.abs(found - 54 - 1e-5 * t)) < 1e-6
+
+
+def test_a_slow_log_may_start_at_zero_and_ecef_zeros_are_no_fix():
+    t = 600.0 * np.arange(9)
+    found = rc.Navigation({"time_s": t, "lat_deg": 0, "lon_deg": t / 600}).at(t)
+    np.testing.assert_allclose(found["site_lon_deg"], t / 600, atol=1e-9)
+    t = np.arange(60.0)
+    points = np.where(t < 40, 0, pymap3d.geodetic2ecef(54 + 0 * t, 7 + 1e-4 * t, 40 + 0 * t))
+    with pytest.warns(UserWarning, match="rows without a fix: 40"):
+        found = rc.Navigation({"time_s": t, **dict(zip(("x_m", "y_m", "z_m"), points, strict=True))}).at([10, 50])
+    np.testing.assert_allclose([found["site_lon_deg"], found["site_height_m"]], [[np.nan, 7.005], [np.nan, 40]])
+
+
+def test_a_quaternion_of_zeros_is_counted():
+    t = np.arange(9.0)
+    with pytest.warns(UserWarning, match="length is far from 1, left out: 1"):
+        rc.Navigation({"time_s": t, "qw": 1.0 * (t != 4), "qx": 0, "qy": 0, "qz": 0}, axes="ned")
+
+
+def test_a_seam_that_one_axis_jumps_across_costs_only_its_plots():
+    logs = [{"time_s": np.arange(20.0) + s, "east_m": 500 * s, "north_m": 0, "heading_deg": 0} for s in (0, 20)]
+    plots = {"time_s": [5, 19.5, 25], "range_m": 100, "azimuth_deg": 0, "elevation_deg": 0}
+    m = rc.convert(plots, RADAR, frame="enu", navigation=list(map(rc.Navigation, logs)))
+    np.testing.assert_allclose(m.position[:, 0], [0, np.nan, 10_000], atol=1e-6)
+
+
+def test_a_later_log_that_lacks_a_column_is_named_as_the_cause(tmp_path):
+    first, second = log_of(np.arange(10.0)), log_of(np.arange(10.0, 20))
+    del second["height_m"]
+    plot = {"time_s": 15, "range_m": 100, "azimuth_deg": 0, "elevation_deg": 0}
+    for name, log in (("a", first), ("b", second)):
+        np.savez(tmp_path / name, **log)
+    with pytest.warns(UserWarning, match="from 0 to 9 s, and .*b.npz runs from 10 to 19 s without the site_height_m"):
+        rc.convert(plot, RADAR, navigation=[rc.Navigation(tmp_path / name) for name in ("a.npz", "b.npz")])

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ...storage.findings import Findings
 from ..log_stamps import logged_at
+from .marks import Marks
 
 SENTENCE = re.compile(r'[$!](?:P[A-Z]{3}\w*|(?P<talker>[A-Z0-9]{2})(?P<kind>[A-Z]{3})),[^$!*"\\]*(?P<sum>\*\w{0,2})?')
 # The fields up to the last that we read. A sentence with fewer, and with no checksum, was cut short.
@@ -34,7 +35,7 @@ class Sentences:
         """`others` are the kinds to read besides the usual ones, with their lengths."""
         self._lengths = {**_FIELDS, **others}
         self.unread: set[str] = set()  # the kinds of the other sentences
-        self._findings, self._with_checksums = findings, set[tuple[str, str]]()
+        self._findings, self._with_checksums, self._marks = findings, set[tuple[str, str]](), Marks()
 
     def __call__(self, line: str) -> Iterator[Sentence]:
         matches = list(SENTENCE.finditer(line))
@@ -69,7 +70,7 @@ class Sentences:
         else:
             if match["sum"]:
                 self._with_checksums.add(talker)
-            return [*map(str.strip, body.split(",")[1:]), *[""] * 15]
+            return self._marks(kind, [*map(str.strip, body.split(",")[1:]), *[""] * 15], talker)
         return None
 
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ...model.days import DAY_S, day_of
+from ...model.units import LENGTH
+from .marks import NOT_MEASURED
 from .sentences import Sentence, degrees, field_number, signed, time_of_day
 
 # A fix or a heading expires after this time or, in a log without times, after this many scans of the radar.
@@ -15,7 +17,8 @@ _REMEMBERED = 1000  # fixes, and headings
 FIXES = ("RMC", "GGA", "GLL", "GNS")
 HEADINGS = ("HDT", "THS", "HDG", "HDM", "OSD")
 MAGNETIC = ("HDG", "HDM")
-_NO_FIX = ("N", "E", "M", "S")  # none, estimated, manual and simulated
+_NO_FIX = ("N", *NOT_MEASURED)
+_HEIGHT_UNITS = {"M": 1.0, "": 1.0, "F": LENGTH["ft"]}  # the standard has only metres
 _ZONE_STEP_S = 900
 
 
@@ -38,11 +41,12 @@ def fix_of(sentence: Sentence) -> Fix:
             time, first, is_real = fields[0], 1, fields[5] not in ("", "0", "6", "7", "8")
         case _:
             time, first, is_real = fields[0], 1, bool(fields[5].strip("".join(_NO_FIX)))
-    if not is_real:
-        return Fix(time_of_day(time), math.nan, math.nan)
-    heights = {"GGA": (fields[8], fields[10]) if fields[9] == "M" else (), "GNS": fields[8:10]}.get(sentence.kind, ())
     place = degrees(*fields[first : first + 2]), degrees(*fields[first + 2 : first + 4])
-    return Fix(time_of_day(time), *place, *map(field_number, heights))
+    if not is_real or math.isnan(sum(place)):
+        return Fix(time_of_day(time), math.nan, math.nan)
+    heights = {"GGA": (fields[8:10], fields[10:12]), "GNS": ((fields[8], ""), (fields[9], ""))}.get(sentence.kind, ())
+    metres = (field_number(text) * _HEIGHT_UNITS.get(unit.upper(), math.nan) for text, unit in heights)
+    return Fix(time_of_day(time), *place, *metres)
 
 
 def date_of(sentence: Sentence) -> float | None:
@@ -64,7 +68,7 @@ def heading_of(kind: str, fields: list[str]) -> tuple[float, float]:
     """Of one of the `HEADINGS`: its own, which may be magnetic; and any variation that it gives."""
     heading = field_number(fields[0])
     if kind == "HDG":
-        return heading + (signed(*fields[1:3]) if fields[1] else 0.0), signed(*fields[3:5])
+        return heading + (signed(*fields[1:3]) if fields[1].strip("0.") else 0.0), signed(*fields[3:5])
     return heading if kind in ("HDT", "HDM") or fields[1] not in ("V", *_NO_FIX) else math.nan, math.nan
 
 
@@ -127,8 +131,8 @@ class Ship:
         self._fixes.append(self._fix)
         if not math.isnan(fix.altitude_m):
             self.altitude_m, self.geoid_m = fix.altitude_m, fix.geoid_m
-        if sentence.kind == "RMC" and sentence.fields[9]:
-            self.variation_deg = signed(*sentence.fields[9:11])
+        if sentence.kind == "RMC" and not math.isnan(variation := signed(*sentence.fields[9:11])):
+            self.variation_deg = variation
 
     def _turn(self, kind: str, fields: list[str]) -> None:
         if kind in MAGNETIC:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.errors import RadarconvError
-from .sentences import Sentence, field_number, time_of_day
+from .sentences import Sentence, field_number, signed, time_of_day
 from .ship import FIXES, HEADINGS, MAGNETIC, Fix, fix_of, heading_of
 
 COLUMNS = ("time_s", "lat_deg", "lon_deg", "height_m", "altitude_m", "heading_deg", "pitch_deg", "roll_deg")
@@ -80,7 +80,7 @@ class Survey:
             self._unread |= {f"XDR {name}" for of, name in groups if of == "A" and name.upper() not in _TRANSDUCERS}
         if kind in FIXES:
             self._see_fix(fix_of(sentence), sender_of(sentence))
-            self._has_variation |= kind == "RMC" and bool(fields[9])
+            self._has_variation |= kind == "RMC" and not math.isnan(signed(*fields[9:11]))
         elif kind in ("PASHR", "ZDA"):
             self._has_time = self._has_time or not math.isnan(time_of_day(fields[0]))
         elif kind == "HDG":
@@ -169,8 +169,8 @@ class Survey:
             )
         if self._has_heading and not self.senders(HEADING):
             raise RadarconvError(
-                "its headings are magnetic, and neither HDG nor RMC gives the variation. Add it to those sentences, or "
-                "give the true headings as a table."
+                "its headings are magnetic, and neither HDG nor RMC gives the variation, with its E or W. Add it to "
+                "those sentences, or give the true headings as a table."
                 if any(name == HEADING for name, _ in self._angles)
                 else "all its headings are empty, or marked as not measured. Take those sentences out, and give the "
                 "headings in another log."
