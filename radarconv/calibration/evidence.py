@@ -76,7 +76,7 @@ def judged(found: Budget, radar: Radar, errors: Errors, others: np.ndarray | Non
 def finished(found: Budget, radar: Radar, residuals: Residuals) -> Calibration:
     findings, sensor = list(found.findings), found.fitted
     for name, value in conventions_changed(radar.sensor, sensor).items():
-        if name != "range_rate_direction" and radar.plots.quantity("plot_forward") is not None:
+        if name != "range_rate_direction" and radar.is_cartesian:
             raise RefusedError(Refusal.MIRRORED_AXES(axes="left and right" if "azimuth" in name else "up and down"))
         findings.append(Alert.CONVENTION(meaning=CONVENTION_MEANINGS[value], name=name, value=value))
     if why := radar.refusal_of(sensor):

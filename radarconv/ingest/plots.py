@@ -94,6 +94,7 @@ class Plots:
             azimuths, elevations = np.array(each + each[:1] * len(self.setup.lookup.faults)).T
             signs = self.of_settings(azimuths), self.of_settings(elevations)
         names = [*self.binding.names(*cartesian.QUANTITIES), *(name for name, is_given in polar.items() if is_given)]
+        names += [name for name in self.binding.names("elevation") if name not in polar]
         return cartesian.polar_columns(self._own_chunk(names, self.binding), list(polar), signs)
 
     def _own_chunk(self, names: Sequence[str], binding: Binding) -> Chunk:

@@ -156,3 +156,16 @@ def test_a_third_axis_without_a_unit_of_ours_is_not_dropped(header):
             rc.convert(level | {header: 50}, sensor, frame="enu")
     with pytest.raises(rc.RadarconvError, match="Name one plot_up_m, "):
         rc.convert(level, radar, frame="enu")
+
+
+def test_an_elevation_stands_for_the_third_axis():
+    table = {"plot_forward_m": FORWARD, "plot_right_m": RIGHT, "elevation_rad": POLAR[:, 2]}
+    assert_close(rc.convert(table, SENSOR), rc.convert(columns(POLAR), SENSOR))
+
+
+@pytest.mark.parametrize(
+    "other", [{"azimuth_rad": -POLAR[:, 1]}, {"range_km": POLAR[:, 0]}, {"plot_right_m": -RIGHT}], ids=range(3)
+)
+def test_two_forms_that_disagree_draw_a_warning(other):
+    with pytest.warns(UserWarning, match=f"{next(iter(other))} is used, and disagrees"):
+        rc.convert(ROS | other, SENSOR)

@@ -130,7 +130,9 @@ class Radar:
         self.ellipsoid = sensor.site.ellipsoid if sensor.site else WGS84
         # In a table of several radars, the others' columns are empty.
         is_own = [name for name in plots if name != "sensor" and not (plots.rows and _is_empty(plots.numpy(name)))]
-        plots = Chunk({name: plots[name] for name in is_own if not (sensor.stationary and name.startswith("site_"))})
+        self.is_cartesian = any(name.startswith("plot_") for name in is_own)  # their ranges and angles are fitted
+        unread = ("plot_", "site_") if sensor.stationary else "plot_"
+        plots = Chunk({name: plots[name] for name in is_own if not name.startswith(unread)})
         if {"azimuth_from_bow_deg", "azimuth_from_north", "site_heading_deg"} <= plots.keys():
             is_true = np.isnan(relative := plots.floats("azimuth_from_bow_deg"))
             plots["azimuth_deg"] = np.where(
