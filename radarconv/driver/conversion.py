@@ -16,7 +16,7 @@ from ..tables.near_misses import passed_over
 from .columns import columns_for, hints_for, unread_columns
 from .deployment import Deployment, SomeSensors
 from .kinds import PlotKind
-from .layout import alternatives_of, layout_of, quantities_of, reads_rate, sigmas_of
+from .layout import alternatives_of, layout_of, quantities_of, reads_rate, sigmas_of, takes_rate
 
 
 class Conversion(NamedTuple):
@@ -59,7 +59,8 @@ def conversion_of(deployment: Deployment, sensors: SomeSensors, kind: PlotKind, 
     shared = {name.removeprefix("sigma_") for name in site_sigmas} | {f"slow_{name}" for name in layout.slow}
     if layout.heights:
         shared |= set(ASSUMED_HEIGHT_ERRORS[:1] if options.method == "linear" else ASSUMED_HEIGHT_ERRORS)
-    warnings = unread_columns(binding, {*platform, *quantities, *alternatives_of(layout)})
+    seeks_rate = options.has_track_velocity and any(takes_rate(sensor, binding) for sensor in sensors.values())
+    warnings = unread_columns(binding, {*platform, *quantities, *alternatives_of(layout), *["range_rate"] * seeks_rate})
     warnings += _without_effect(deployment, sensors, columns) + _assumed(binding, sensors, layout, columns, options)
     return Conversion(sensors, kind, layout, columns, site_sigmas, shared, unset, warnings)
 

@@ -63,10 +63,10 @@ def _with_rate(binding: Binding, sensors: SomeSensors, layout: Layout, is_folded
             f"have none. Give them a range_rate_m_s column. {other_way}"
         )
     require(binding, "range_rate", f", which {need} needs")
-    if is_folded and options.method != "decorrelated":
+    if is_folded and (options.method != "decorrelated" or options.track_size):
         raise RadarconvError(
             f"{need} needs the true range rate, and {next(iter(sensors))} folds it by its range_rate_ambiguity. Only a "
-            f'predicted velocity resolves it, with method="decorrelated" in convert. {other_way}'
+            f'predicted velocity resolves it: that of a prediction= in convert, with method="decorrelated". {other_way}'
         )
     return layout._replace(unfolds=is_folded)
 

@@ -29,7 +29,7 @@ from .plan import pair_plan
 from .result import Innovations, joined
 from .search import search
 from .selection import keep
-from .tracks import Tracks, in_ecef, timed, tracks_of
+from .tracks import Tracks, are_inside, in_ecef, timed, tracks_of
 
 # Pairs are worked on this many at a time, which bounds the memory for those that the gate then refuses.
 _BLOCK = 1 << 15
@@ -204,6 +204,10 @@ class _Call:
         self._geodetic = deployment.ellipsoid if deployment.frame.is_in_degrees else None
         if deployment.frame.surface != "flat":
             self.tracks, self._by_state = in_ecef(tracks, deployment.frame, deployment.ellipsoid, deployment.origin)
+        elif plan.is_around_earth and are_inside(tracks, deployment.ellipsoid):
+            warn(
+                'the tracks lie deep inside the Earth, as frame="ecef" reads them. Pass their own frame, such as "enu".'
+            )
 
     def _times(self, tracks: Tracks) -> np.ndarray:
         times = floats(self._ingested.true_seconds, "time_s")

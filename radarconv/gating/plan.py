@@ -25,8 +25,8 @@ class PairPlan:
         deployment = self.reading.deployment
         if size in FLAT_AXES and not self.reading.is_flat:
             raise RadarconvError(
-                f"a state of {size} numbers is for sensors with planar = true, in a level frame. Give the tracks a "
-                "height: 3, 6 or 9 numbers."
+                f'a state of {size} numbers needs planar = true for all sensors, and a level frame such as "enu". '
+                "Otherwise give the tracks a height: 3, 6 or 9 numbers."
             )
         if is_carried and not setup.binding.times:
             raise RadarconvError("time_s needs the plots' times. Give them a time_s or time column.")

@@ -70,9 +70,8 @@ def describe(
     if moves:
         _take(state, covariance, track, size, 1, tracks, _VELOCITY)
         _take(state, covariance, track, size, 2, tracks, _ACCELERATION)
-        tracks[track, _COUPLED] = coupling * (
-            _length(vector(tracks, track, _VELOCITY)) + tracks[track, _SIGMA_VELOCITY]
-        )
+        speed = _length(vector(tracks, track, _VELOCITY)) + tracks[track, _SIGMA_VELOCITY]
+        tracks[track, _COUPLED] = 2.0 * coupling * speed  # once for the rate, and once for its omitted term
         tracks[track, _COUPLING] = coupling
     if len(clocks):
         tracks[track, TIME], tracks[track, _PROCESS_NOISE] = clocks[track, 0], clocks[track, 1]

@@ -2,6 +2,7 @@
 
 import datetime
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -67,6 +68,14 @@ def timed(tracks: Tracks, time_s: ArrayLike | None, process_noise_m2_s3: float) 
     clocks = np.empty((count, 2))
     clocks[:, 0], clocks[:, 1] = times if times.ndim else number("time_s", float(times)), process_noise_m2_s3
     return Tracks(tracks.state, tracks.covariance, clocks)
+
+
+def are_inside(tracks: Tracks, ellipsoid: Ellipsoid) -> bool:
+    """Whether most of these in ECEF lie nearer to the centre than to the surface. One sound track shows otherwise."""
+    half_m, state = ellipsoid.semi_major_m / 2, tracks.state
+    if not len(state) or math.hypot(state.item(0), state.item(1), state.item(2)) > half_m:
+        return False
+    return bool(2 * np.count_nonzero((np.abs(state[:, :3]) < half_m / 3**0.5).all(axis=1)) > len(state))
 
 
 def in_ecef(tracks: Tracks, frame: Frame, ellipsoid: Ellipsoid, origin: Site | None) -> tuple[Tracks, np.ndarray]:

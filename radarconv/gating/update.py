@@ -57,13 +57,16 @@ def update(state: ArrayLike, covariance: ArrayLike, found: Innovations, *, threa
     count, size, track = len(found), x.shape[1], np.array(found.track, np.int64)
     if not count:
         return Track(np.empty((0, size)), np.empty((0, size, size)))
-    shapes = found.innovation.shape, found.jacobian.shape, found.noise.shape, found.distance.shape
-    if shapes != (
-        (count, ROWS),
-        (count, ROWS, size),
-        (count, ROWS, ROWS),
-        (count,),
-    ) or not 0 <= track.min() <= track.max() < len(x):
+    shapes = {
+        "innovation": (ROWS,),
+        "jacobian": (ROWS, found.jacobian.shape[-1]),
+        "noise": (ROWS, ROWS),
+        "distance": (),
+    }
+    for name, shape in shapes.items():
+        if (own := np.shape(getattr(found, name))) != (count, *shape):
+            raise RadarconvError(f"the pairs' {name} has shape {own}. It must keep the shape {(count, *shape)}.")
+    if found.jacobian.shape[-1] != size or not 0 <= track.min() <= track.max() < len(x):
         raise RadarconvError(
             f"the pairs are of up to {track.max() + 1} tracks of {found.jacobian.shape[-1]} numbers, and state has "
             f"shape {x.shape}. Give update all the tracks, as gate or innovations got them."

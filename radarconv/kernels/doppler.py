@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..engine.expression import Condition, Real, at_least, at_most, rint, where
+from ..engine.expression import Condition, Real, at_least, at_most, rint, sqrt, where
 from .elementary import exp
 from .inputs import Inputs
 from .matrix import ZERO, Vector, combine, dot, product, sandwich, scaled
@@ -31,6 +31,7 @@ class PredictedRate(NamedTuple):
     gradient: Vector  # by the state in the output frame
     own: Vector  # the state in the sensor's own axes
     by_own: Vector
+    most: Real  # that the second-order term can be, however steep the gradient: half the speed, with its sigmas
 
     def omitted_beside(self, across_noise: Real) -> Real:
         """For a plot with this variance across. A track that has averaged many such plots keeps its error as long."""
@@ -60,7 +61,9 @@ def predicted_rate(inputs: Inputs, mount: Mount) -> PredictedRate:
     level_square = c[0][0] * c[2][2] + c[0][2] ** 2
     omitted = PERSISTENCE * at_least(square, 0.0) + mirror_persistence(speeds[0], c[2][2]) * level_square
     mean, omitted = rate + (c[0][2] + c[1][3]) * per_range, omitted * per_range**2
-    return PredictedRate(rate, mean, omitted, c[0][0], c[4][4], rows[4], own, by_own)
+    velocity, covariance = inputs.vector("state", 6)[3:], inputs.covariance("covariance", 6)
+    most = 0.5 * sqrt(dot(velocity, velocity) + covariance[3][3] + covariance[4][4] + covariance[5][5])
+    return PredictedRate(rate, mean, omitted, c[0][0], c[4][4], rows[4], own, by_own, most)
 
 
 def mirror_persistence(value: Real, variance: Real) -> Real:

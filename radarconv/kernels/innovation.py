@@ -22,6 +22,7 @@ from .matrix import (
     flat,
     identity,
     plus,
+    plus_outer,
     product,
     sandwich,
     scaled,
@@ -128,7 +129,7 @@ def _rows(recipe: Recipe, track: _Carried) -> _Update:
     inputs.give_prediction(state, sandwich(lift, track.covariance))
     rate = predicted_rate(inputs, mount) if len(state) == 6 else None
     if rate:
-        inputs.given[COUPLED_RATE] = rate.value
+        inputs.given[COUPLED_RATE] = rate.value + at_most(at_least(rate.mean - rate.value, -rate.most), rate.most)
     rows = position_rows(inputs, recipe, mount)
     gradient = [[*row, *[0.0] * (len(state) - 3)] for row in rows.gradient]
     if rate and recipe.layout.is_coupled:
@@ -148,18 +149,26 @@ def _rows(recipe: Recipe, track: _Carried) -> _Update:
         rows.fatal,
         rows.advisory,
     )
+    is_rated: Condition = False
     if recipe.layout.optional_rate:
-        update = _with_rate(update, rows, Plot(inputs, recipe.layout, mount), recipe.site_noise)
+        update, is_rated = _with_rate(update, rows, Plot(inputs, recipe.layout, mount), recipe.site_noise)
+    if rate and recipe.layout.is_coupled:
+        # The rate's omitted term is in the range too. Where the plot has both, their difference is free of it.
+        shared = sqrt(at_most(rate.omitted_beside(rows.noise[1][1]), rate.most**2))
+        own = [0.0, 0.0, 0.0, where(is_rated, shared, 0.0)]
+        both = [*scaled(inputs["range_doppler_coupling"] * shared, rows.by_range), own[3]]
+        update = update._replace(noise=plus(plus_outer(update.noise, both), diagonal([-(x**2) for x in own])))
     return update._replace(gradient=product(update.gradient, lift))
 
 
-def _with_rate(update: _Update, rows: Rows, plot: Plot, site_noise: bool) -> _Update:
-    """The fourth row, where the plot has a range rate that can be used."""
+def _with_rate(update: _Update, rows: Rows, plot: Plot, site_noise: bool) -> tuple[_Update, Condition]:
+    """The fourth row, and whether the plot has a range rate that can be used in it."""
     inputs, rate = plot.inputs, predicted_rate(plot.inputs, plot.mount)
     plot.table_axes |= {"range": plot.distance(), "elevation": atan2(*sight_towards(rate.own[:3]).elevation)}
     is_given = plot.present("range_rate") & inputs.is_set("takes_range_rate")
     sigma = plot.sigma("range_rate") * plot.per_gain
     correlation = inputs.raw("range_rate_correlation") * plot.rate_sign
+    of_the_platform = motion_errors(plot, plot.mount, rate.own[:3])
     is_usable = finite(inputs.raw("range_rate")) & (absolute(correlation) <= 1.0) & not_(plot.faults[Status.BAD_SIGMA])
     is_doubtful = inputs.marked("range_rate_doubtful") | (is_given & not_(is_usable))
     is_usable = is_given & not_(is_doubtful)
@@ -171,7 +180,7 @@ def _with_rate(update: _Update, rows: Rows, plot: Plot, site_noise: bool) -> _Up
     for name, effect in zip(SITE_ERRORS, rows.by_site, strict=True) if site_noise else ():
         change = plot.sigma(name) * dot(rate.by_own, site_move(plot.mount, rate.own, name))
         variance, link = variance + change**2, add(link, scaled(change, effect))
-    for error in motion_errors(plot, plot.mount, rate.own[:3]):
+    for error in of_the_platform:
         variance = variance + dot(rate.by_own[3:], error) ** 2
     ambiguity = inputs["range_rate_ambiguity"]
     width = ambiguity * plot.per_gain
@@ -179,7 +188,7 @@ def _with_rate(update: _Update, rows: Rows, plot: Plot, site_noise: bool) -> _Up
     is_used = is_usable & not_(is_left)
 
     last = [*(where(is_used, x, 0.0) for x in link), where(is_used, variance, 1.0)]
-    return update._replace(
+    update = update._replace(
         innovation=[*update.innovation[:3], where(is_used, folded(plot.measured_rate() - rate.mean, width), 0.0)],
         gradient=[*update.gradient[:3], [where(is_used, x, 0.0) for x in rate.gradient]],
         noise=[*([*row[:3], x] for row, x in zip(update.noise[:3], last, strict=False)), last],
@@ -188,6 +197,7 @@ def _with_rate(update: _Update, rows: Rows, plot: Plot, site_noise: bool) -> _Up
         volume=update.volume * where(is_used, plot.per_gain, where(is_left, 1.0 / ambiguity, 1.0)),
         advisory=update.advisory + where(is_doubtful, float(Status.DOUBTFUL_RANGE_RATE), 0.0),
     )
+    return update, is_used
 
 
 def _whitened(vector: Vector, covariance: Matrix) -> tuple[Real, Real, Condition]:

@@ -169,6 +169,6 @@ FOREIGN_UNITS = {
 def number(name: str, value: object) -> float:
     """A setting's value, which must be one finite number."""
     is_real = type(value) in (float, int) or (isinstance(value, numbers.Real) and not isinstance(value, bool))
-    if not is_real or not abs(cast(float, value)) < 1e300:
+    if not is_real or not abs(value if isinstance(value, int) else float(cast(float, value))) < 1e300:
         raise RadarconvError(f"{name} is {value!r}. Give a finite number, without quotes or a unit.")
     return float(cast(float, value))

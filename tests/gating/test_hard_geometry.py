@@ -71,3 +71,37 @@ def test_a_2d_radar_nearby_does_not_mirror_a_height_that_another_radar_sees_poor
     local = random.normal([0, 8e3, 1e3, 0, 0, 0], [0, 0, 0, 15, 15, 0], (3000, 6))
     truth, p = to_ecef(random.normal(local, sigmas)), TO_ECEF @ np.diag(sigmas**2) @ TO_ECEF.T
     assert 0.85 < final_anees(network, truth, to_ecef(local), p, 4, 0.1, 30) < 1.15
+
+
+@pytest.mark.parametrize(
+    ("coupling_s", "north_km", "empty"), [(5, 20, {}), (-5, 20, {}), (1, 10, {}), (3, 20, {"range_rate_m_s": 0.5})]
+)
+def test_a_young_track_of_a_coupled_radar_keeps_its_plots(coupling_s, north_km, empty):
+    settings = {"sigma_range_m": 5, "sigma_azimuth_deg": 0.1, "sigma_elevation_deg": 0.1, "sigma_range_rate_m_s": 1}
+    network = Network({"one": Radar(place(0, -north_km), settings | {"range_doppler_coupling_s": coupling_s}, empty)})
+    sigmas, random, (step, process) = np.r_[30, 30, 30, 150, 150, 15], np.random.default_rng(0), motion(4, 1)
+    local = np.tile([0, 0, 3e3, 0, 0, 0], (4000, 1))
+    truth, x, p = to_ecef(random.normal(local, sigmas)), to_ecef(local), TO_ECEF @ np.diag(sigmas**2) @ TO_ECEF.T
+    for _ in range(4):
+        truth = truth @ step.T + random.standard_normal(truth.shape) @ np.linalg.cholesky(process).T
+        x, p = x @ step.T, step @ p @ step.T + process
+        found = rc.innovations(network.plots("one", truth, 0, random), network.sensors, x, p)
+        assert np.mean(found.distance < chi2.ppf(0.999, found.dimension)) >= 0.995
+        x, p = rc.update(x, p, found)
+        assert 0.85 < nees(x - truth, p) < 1.15
+
+
+@pytest.mark.parametrize(("late_s", "step_s", "stated"), [(3, 4, 1.2), (3, 1, 1.5), (8, 1, 2.3)])
+def test_late_plots_make_a_track_as_overconfident_as_the_manual_says(late_s, step_s, stated):
+    settings = {"sigma_range_m": 5, "sigma_azimuth_deg": 0.1, "sigma_elevation_deg": 0.1, "sigma_range_rate_m_s": 1}
+    network, random = Network({"one": Radar(place(0, -50), settings)}), np.random.default_rng(0)
+    second, process = motion(1, 60)
+    truths = [to_ecef(np.tile([0, 0, 5e3, 0, 0, 0], (2000, 1)))]
+    for _ in range(60):
+        truths.append(truths[-1] @ second.T + random.standard_normal((2000, 6)) @ np.linalg.cholesky(process).T)
+    x, p, (step, process) = random.normal(truths[12], 10), 100 * np.eye(6), motion(step_s, 60)
+    for now in range(12 + step_s, 61, step_s):
+        x, p = x @ step.T, step @ p @ step.T + process
+        plots = network.plots("one", truths[now - late_s], now - late_s, random)
+        x, p = rc.update(x, p, rc.innovations(plots, network.sensors, x, p, time_s=now, process_noise_m2_s3=60))
+    assert nees(x - truths[60], p) == pytest.approx(stated, abs=0.1)

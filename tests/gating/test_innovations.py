@@ -308,7 +308,7 @@ def test_what_cannot_be_used_is_told():
     ("changes", "message"),
     [
         ({"state": np.zeros((2, 5))}, "k = 2 or 3 or 4 or 6 or 9"),
-        ({"state": np.zeros(4), "covariance": np.eye(4)}, "planar = true, in a level frame"),
+        ({"state": np.zeros(4), "covariance": np.eye(4)}, "planar = true for all sensors, and a level frame"),
         ({"covariance": np.eye(3)}, r"needs \(6, 6\)"),
         ({"covariance": np.zeros((3, 6, 6))}, "3 covariances for 2 tracks"),
         ({"probability": 99.9}, "probability is 99.9"),
@@ -344,3 +344,31 @@ def test_tracks_that_do_not_belong_to_the_pairs_are_refused():
         2,
         3,
     ]
+
+
+PLOT = {"range_m": 2e4, "azimuth_deg": 0, "elevation_deg": 0}
+WITH_RATE = rc.Sensor(SITE, **FINE_3D | DOPPLER)
+
+
+@pytest.mark.parametrize("call", [rc.gate, rc.innovations])
+def test_a_forgotten_frame_and_a_misnamed_rate_are_told_of(call):
+    x = [[np.nan] * 6, [0, 2e4, 0, 0, 9, 0], [0, 3e4, 0, 0, 9, 0]]
+    with pytest.warns(UserWarning, match="deep inside the Earth"):
+        call(PLOT, WITH_RATE, x, np.eye(6))
+    with pytest.warns(UserWarning, match="looks like the range_rate"):
+        call(PLOT | {"Doppler (m/s)": 9}, WITH_RATE, x, np.eye(6), "enu")
+
+
+def test_a_folded_and_coupled_radar_is_refused_alone_beside_tracks_without_a_velocity():
+    sensors = {"a": WITH_RATE, "b": WITH_RATE.replace(range_doppler_coupling_s=2, range_rate_ambiguity_m_s=40)}
+    plot, track = PLOT | {"range_rate_m_s": 0}, ([0, 2e4, 0], np.eye(3), "enu")
+    assert len(rc.gate(plot | {"sensor": "a"}, sensors, *track, origin=SITE)) == 1
+    with pytest.raises(rc.RadarconvError, match="Tracks with a velocity can use such plots"):
+        rc.gate(plot | {"sensor": "b"}, sensors, *track, origin=SITE)
+
+
+def test_a_bad_sigma_of_the_platforms_velocity_costs_only_the_rate():
+    plots = PLOT | {"range_rate_m_s": 0, "site_velocity_forward_m_s": 0, "sigma_site_velocity_m_s": [0, -1, np.inf]}
+    found = rc.innovations(plots, WITH_RATE, [0, 2e4, 0, 0, 0, 0], np.eye(6), "enu")
+    assert found.dimension.tolist() == [4, 3, 3]
+    assert found.status.tolist() == [0, *[rc.Status.DOUBTFUL_RANGE_RATE] * 2]
