@@ -11,6 +11,7 @@ from ..model.errors import RadarconvError
 from ..model.units import ATTITUDE, COLUMNS, OVERRIDES
 from . import screening
 from .conventions import angles_of, normals_of, quaternions_of, summed_turns
+from .holds import LONGEST_HOLD_S, held, is_rounded, on_their_clock
 from .parts import ANGLE_RATES, ANGLES, LEVEL_VELOCITY, PLACE
 from .rates import is_noisy, rounding_of, smoothed
 from .screening import ANGLE_LIMITS, PLACE_LIMITS, TURNING_LIMITS, VELOCITY_LIMITS, Limits
@@ -44,7 +45,8 @@ class Samples:
     def __init__(self, seconds: np.ndarray, log: dict[str, np.ndarray], max_gap_s: float | None) -> None:
         self._seconds, self._log, self._max_gap_s = seconds, log, max_gap_s
         self.counts: Counter[str] = Counter()  # of what was left out, by its wording
-        self._longest_hold_s = screening.LONGEST_HOLD_S
+        self._longest_hold_s = LONGEST_HOLD_S
+        self._clocks: dict[str, tuple[np.ndarray, np.ndarray]] = {}  # of held values: their updates' rows and times
 
     def channels(self) -> Iterator[Channels]:
         log = self._log
@@ -82,7 +84,7 @@ class Samples:
         rows = self._filled(*names)
         own = rows if len(rows) < len(self._seconds) else slice(None)
         times, columns = self._seconds[own], [self._log[name][own] for name in names]
-        if (holds := screening.held(times, *columns)) is None:
+        if (holds := held(times, *columns)) is None:
             return
         moves = np.column_stack([column[holds.changes + 1] - column[holds.changes] for column in columns])
         steps_s = times[holds.changes + 1] - times[holds.changes]
@@ -90,11 +92,16 @@ class Samples:
             # From rest to rest, a platform covers at most a t² / 4. A slow receiver holds its other values as long.
             moves_m = np.linalg.norm(moves, axis=1) * (WGS84.semi_major_m if "lat" in names else 1.0)
             if np.median(moves_m / steps_s**2) > _BRISK_M_S2 / 4:
-                self._longest_hold_s = max(self._longest_hold_s, screening.LONGEST_HOLD_S * holds.period_s)
+                self._longest_hold_s = max(self._longest_hold_s, LONGEST_HOLD_S * holds.period_s)
         is_burst = holds.period_s - np.median(steps_s) < min(_BURST_S, _BURST_SHARE * holds.period_s)
-        is_rounded = len(names) == 1 and screening.is_rounded(moves[:, 0])
-        if is_burst or (holds.period_s <= self._longest_hold_s and not is_rounded):
+        is_flicker = len(names) == 1 and is_rounded(moves[:, 0])
+        if is_burst or (holds.period_s <= self._longest_hold_s and not is_flicker):
             self._leave_out(f"repeats of the {what} between its updates", rows[holds.is_repeat], *names)
+            updates = rows[~holds.is_repeat]
+            values = np.column_stack([self._log[name][updates] for name in names])
+            values = np.unwrap(values, axis=0) if names[0] in ("lat", *ATTITUDE) else values
+            even = on_their_clock(self._seconds[updates], values, float(np.median(steps_s)))
+            self._clocks[names[0]] = updates, even
 
     def _leave_out_spikes(self, quantity: str, limits: Limits) -> None:
         """A rate may well jump, but it does not come straight back."""
@@ -127,7 +134,7 @@ class Samples:
                 left = "".join(f" Left out: {why}: {count:,}." for why, count in self.counts.items())
                 fix = "Check its unit" if left else "Give a longer log"
                 raise RadarconvError(f"its {what} is given at fewer than two times.{left} {fix}, or leave that out.")
-            times, values = self._seconds[rows] if len(rows) < len(self._seconds) else self._seconds, values_at(rows)
+            times, values = self._times(names[0], rows), values_at(rows)
             steps, departures = screening.jumps(times, values, limits) if limits else (rows[:0], values[:0])
             is_bad = self._without_a_fix(names, rows, values, steps)
             if not (len(steps) or is_bad.any()) or not passes_left:
@@ -147,6 +154,12 @@ class Samples:
             is_bridged[steps] = False
         ends_s = np.broadcast_to(longest_s, len(is_bridged))[[0, -1]]
         return Series(times, values, is_bridged, float(ends_s.max()), limits)
+
+    def _times(self, name: str, rows: np.ndarray) -> np.ndarray:
+        if name in self._clocks:
+            updates, times = self._clocks[name]
+            return np.asarray(times[np.searchsorted(updates, rows)])
+        return self._seconds[rows] if len(rows) < len(self._seconds) else self._seconds
 
     def _without_a_fix(
         self, names: tuple[str, ...], rows: np.ndarray, values: np.ndarray, jumps: np.ndarray
@@ -250,8 +263,8 @@ def _channels(
     `unit` is one metre or degree of those in the series, and `least` the rate that noise may be.
     """
     rounding = rounding_of(series.times, axes_at or series.values.__getitem__) if rates else np.zeros(1)
-    is_rounded = rounding.any() and unit * rounding.max() ** 0.5 > least * np.median(np.diff(series.times))
-    if not rates or not (is_rounded or is_noisy(series, least)):
+    is_coarse = rounding.any() and unit * rounding.max() ** 0.5 > least * np.median(np.diff(series.times))
+    if not rates or not (is_coarse or is_noisy(series, least)):
         return Channels(names, rates, series, None)
     axes, sigmas = axes_at(slice(None)) if axes_at else series.values, (f"sigma_{name}" for name in rates)
     return Channels(names, (*rates, *sigmas), series, smoothed(series, axes, rounding, unit))

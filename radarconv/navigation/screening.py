@@ -13,12 +13,8 @@ _NEIGHBOURS = 9
 # Samples that are closer than this share of the usual step count as one, or their noise would pass for speed. A run of
 # them that lasts longer than the second share is a faster stretch.
 _REPEAT_SHARE, _BURST_SHARE = 0.05, 0.25
-# A column is held between its updates if this many runs of equal values, and this share of all, last equally long.
-_FEWEST_HOLDS, _REGULAR_SHARE = 3, 0.7
-# Instruments update at least once a second. A value that stays for longer may well be true, as a turntable's is.
-LONGEST_HOLD_S = 1.25
 # A logger may write each epoch as a burst of up to five rows, this close together, with pauses up to this long.
-_BURST_ROWS, _BURST_STEP_S, _LONGEST_PAUSE_S = 5, 0.11, 10.0
+_BURST_ROWS, _BURST_STEP_S, _LONGEST_PAUSE_S, _FEWEST_BURSTS = 5, 0.11, 10.0, 3
 # A step to a code is large; or, if few values lie beyond 360°, it need only stand out from noise and the usual turn.
 _LARGE_TURN, _MOST_CODES = np.radians(90.0), 3
 _SMALLEST_CODE_STEP, _CODE_TURNS = np.radians(10.0), 4.0
@@ -43,22 +39,22 @@ ANGLE_LIMITS = Limits(np.inf, np.radians(2000.0), np.radians(30.0))
 VELOCITY_LIMITS, TURNING_LIMITS = Limits(np.inf, 20.0, 10.0), Limits(np.inf, np.radians(300.0), np.radians(100.0))
 
 
-def _usual_step(steps: np.ndarray) -> float:
+def usual_step(steps: np.ndarray) -> float:
     return float(np.median(steps[steps > 0])) if np.any(steps > 0) else 0.0
 
 
 def _epoch_step(steps: np.ndarray) -> float:
     """The usual step; or the usual pause, if the rows come in short bursts."""
-    usual_s = _usual_step(steps)
+    usual_s = usual_step(steps)
     is_pause = steps > _USUAL_GAP_STEPS * usual_s
     pauses = steps[1:-1][is_pause[1:-1] & ~is_pause[:-2] & ~is_pause[2:]]
-    if usual_s > _BURST_STEP_S or len(pauses) < max(_FEWEST_HOLDS, len(steps) / (_BURST_ROWS + 1)):
+    if usual_s > _BURST_STEP_S or len(pauses) < max(_FEWEST_BURSTS, len(steps) / (_BURST_ROWS + 1)):
         return usual_s
     pause_s = float(np.median(pauses))
     return pause_s if pause_s <= _LONGEST_PAUSE_S else usual_s
 
 
-def _runs(is_new: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def runs(is_new: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each row's run and each run's first row, from whether each row but the first starts one."""
     starts = np.append(True, is_new)
     return np.cumsum(starts) - 1, np.flatnonzero(starts)
@@ -67,9 +63,9 @@ def _runs(is_new: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def distinct_instants(times: np.ndarray) -> np.ndarray:
     """Of rising times: whether each is the first of its instant."""
     steps = np.diff(times)
-    usual_s = _usual_step(steps)
+    usual_s = usual_step(steps)
     if not (is_new := steps > _REPEAT_SHARE * usual_s).all():
-        run, firsts = _runs(is_new)
+        run, firsts = runs(is_new)
         spans_s = np.maximum.reduceat(times, firsts) - times[firsts]
         own_s = spans_s / np.maximum(np.bincount(run[1:], ~is_new & (steps > 0), len(firsts)), 1)
         is_new |= steps > _REPEAT_SHARE * np.where(spans_s > _BURST_SHARE * usual_s, own_s, usual_s)[run[1:]]
@@ -90,49 +86,6 @@ def longest_gaps(times: np.ndarray, max_gap_s: float | None) -> np.ndarray | flo
     return limits
 
 
-class Holds(NamedTuple):
-    """Of values that change at regular times, and less often than the rows."""
-
-    is_repeat: np.ndarray  # whether each row only repeats the last update
-    period_s: float
-    changes: np.ndarray  # the rows after which the values change
-
-
-def held(times: np.ndarray, *columns: np.ndarray) -> Holds | None:
-    """None unless the values look sampled and held.
-
-    A value that really stays the same keeps one row for each update that was due.
-    """
-    changes = np.any([column[1:] != column[:-1] for column in columns], axis=0)
-    if not _FEWEST_HOLDS < np.count_nonzero(changes) < len(changes) / 1.5:
-        return None
-    (run, firsts), step_s = _runs(changes), _usual_step(np.diff(times))
-    lasted_s = np.diff(times[firsts])
-    period_s = float(np.median(lasted_s[1:]))  # the first run may have begun before the log
-    updates = np.maximum(np.rint(lasted_s[1:] / max(period_s, 1e-9)), 1)
-    slack_s = min(1.01 * step_s + 0.05 * period_s, 0.5 * period_s)
-    is_regular = np.abs(lasted_s[1:] - updates * period_s) <= slack_s
-    if period_s < 1.5 * step_s or np.count_nonzero(is_regular & (updates == 1)) < _FEWEST_HOLDS:
-        return None
-    # Updates keep to a clock, so many runs in a row are as regular as one. The runs of a rounded value are not.
-    several_s = np.convolve(lasted_s[1:], np.ones(min(_NEIGHBOURS, len(updates))), "valid")
-    if np.mean(np.abs(several_s - np.median(several_s)) <= slack_s) < _REGULAR_SHARE:
-        return None
-    # Count the updates from each run's start; and in the first run, back from its end.
-    since_s = times - np.append(times[firsts[1]], times[firsts[1:]])[run]
-    due = np.floor((since_s + 0.5 * step_s) / period_s)
-    is_update = np.append(since_s[0] - due[0] * period_s < 0.5 * step_s, changes | (np.diff(due) > 0))
-    until_s = np.append(times[firsts[1:]], np.inf)[run] - times
-    is_update &= (until_s > 0.5 * period_s) | np.append(False, changes)
-    return Holds(~is_update, period_s, np.flatnonzero(changes))
-
-
-def is_rounded(moves: np.ndarray) -> bool:
-    """Whether these changes are those of a last digit that goes to and fro. They come half a digit before the value."""
-    sizes, reversals = np.abs(moves), np.count_nonzero(moves[1:] * moves[:-1] < 0)
-    return bool(sizes.max() < 1.001 * sizes.min() and reversals > len(moves) / _NEIGHBOURS)
-
-
 def sentinels(angles: np.ndarray) -> np.ndarray:
     """Whether each is a receiver's code for no value, such as 999°: beyond a turn, and reached only by jumps.
 
@@ -140,7 +93,7 @@ def sentinels(angles: np.ndarray) -> np.ndarray:
     """
     if not (is_beyond := np.abs(angles) > 2 * np.pi * (1 + 1e-6)).any():
         return is_beyond
-    run, firsts = _runs(angles[1:] != angles[:-1])
+    run, firsts = runs(angles[1:] != angles[:-1])
     moves, is_beyond = np.diff(angles[firsts]), is_beyond[firsts]
     turns, sizes = np.pad((moves + np.pi) % (2 * np.pi) - np.pi, 1), np.abs(moves)
     is_turn = np.zeros(len(moves), bool)
@@ -198,7 +151,7 @@ def jumps(times: np.ndarray, values: np.ndarray, limits: Limits) -> tuple[np.nda
 
 def excursions(count: int, steps: np.ndarray, departures: np.ndarray) -> np.ndarray:
     """Whether each row lies among one or two between these `jumps`, or in a stretch that comes back."""
-    stretch, firsts = _runs(np.isin(np.arange(count - 1), steps))
+    stretch, firsts = runs(np.isin(np.arange(count - 1), steps))
     lengths = np.diff(firsts, append=count)
     is_stray = (lengths <= 2) & (lengths < lengths.max())
     # An excursion is shorter than what lies around it.
@@ -211,12 +164,12 @@ def excursions(count: int, steps: np.ndarray, departures: np.ndarray) -> np.ndar
 
 def strays(times: np.ndarray, values: np.ndarray, steps: np.ndarray, departures: np.ndarray) -> np.ndarray:
     """Whether each row is to blame for one of these `jumps`. A jump that lasts, as after a reset, has no such row."""
-    stretch, firsts = _runs(is_jump := np.isin(np.arange(len(values) - 1), steps))
+    stretch, firsts = runs(is_jump := np.isin(np.arange(len(values) - 1), steps))
     is_detour = _detours(times, values, steps, departures, np.diff(firsts, append=len(values))[stretch])
     if (is_bad := excursions(len(values), steps, departures) | is_detour).any():
         return np.asarray(is_bad)
     # A receiver without a fix repeats its last one, and then catches up.
-    run, firsts = _runs((values[1:] != values[:-1]).any(axis=1))
+    run, firsts = runs((values[1:] != values[:-1]).any(axis=1))
     is_stale = np.isin(run, run[steps][run[steps] > 0])
     is_stale[firsts] = False
     return is_stale if is_stale.any() else _loose_ends(times, is_jump)
@@ -251,7 +204,7 @@ def _detours(
 
 def _loose_ends(times: np.ndarray, is_jump: np.ndarray) -> np.ndarray:
     """Whether each row is among a few that a jump cuts off from a longer stretch, beside a gap or an end of the log."""
-    stretch, firsts = _runs(is_jump | (np.diff(times) > longest_gaps(times, None)))
+    stretch, firsts = runs(is_jump | (np.diff(times) > longest_gaps(times, None)))
     lengths, is_cut = np.diff(firsts, append=len(times)), is_jump[firsts[1:] - 1]
     across = np.maximum(np.append(0, lengths[:-1] * is_cut), np.append(lengths[1:] * is_cut, 0))
     is_end = np.append(False, is_cut) != np.append(is_cut, False)

@@ -255,3 +255,17 @@ def test_a_steady_turn_in_a_slow_or_patchy_log(step_s, missing, metres):
         found = rc.Navigation(log).at(at)
         errors = found["site_velocity_east_m_s"] + 100 * np.sin(turn * at)
         assert 0.4 < np.nanmean((errors / found["sigma_site_velocity_east_m_s"]) ** 2) < 2
+
+
+@pytest.mark.parametrize(("row_hz", "fix_hz"), [(50, 7), (49.8, 10), (9.9, 1), (100.3, 5)])
+def test_fixes_that_the_rows_catch_after_unequal_waits_give_honest_rates(row_hz, fix_hz):
+    t = np.arange(0, 600, 1 / row_hz)
+    fix = np.floor(t * fix_hz + 0.03).astype(int)
+    noise = np.random.default_rng(0).normal(0, 0.02, fix[-1] + 1)[fix]
+    with pytest.warns(UserWarning, match="repeats of the place"):
+        found = rc.Navigation({"time_s": t, "east_m": 20 * fix / fix_hz + noise, "north_m": 0}).at(
+            np.arange(5, 595, 0.3)
+        )
+    errors = found["site_velocity_east_m_s"] - 20
+    assert np.std(errors) < 0.04
+    assert 0.6 < np.mean((errors / found["sigma_site_velocity_east_m_s"]) ** 2) < 1.5

@@ -478,7 +478,7 @@ def test_plots_own_moving_site_without_a_heading_is_told_of(place, options):
     with pytest.warns(UserWarning, match="changes from plot to plot, and nothing gives its heading"):
         rc.convert(plots, RADAR, **options)
     with pytest.warns(UserWarning, match="nothing gives its heading"):
-        rc.gate(plots, RADAR, [[0, 100, 0]], np.eye(3), **options)
+        rc.gate(plots, RADAR, [[7e6, 0, 0]], np.eye(3), **options)
     for quiet, sensor in (
         (plots | {"site_heading_deg": 0}, RADAR),
         (plots, RADAR.replace(azimuth_from="north")),
