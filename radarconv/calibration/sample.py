@@ -9,12 +9,14 @@ import numpy as np
 
 from ..ingest.plots import Plots
 from ..ingest.stream import PlotStream
+from ..ingest.watch import Watch
 from ..model.days import DAY_S, LONGEST_GAP_S
 from ..model.earth import WGS84
 from ..model.errors import RadarconvError, listed, warn
 from ..model.sensor import SensorId, Sensors, by_id
 from ..navigation.fleet import Fleet
 from ..readers.recording import Recording
+from ..storage.media import blaming
 from ..tables.chunk import Chunk
 from ..tables.midnight import run_on_in_any_order
 from ..tables.spans import Span, beside
@@ -59,14 +61,18 @@ class Sample:
         self._navigated = {*log.columns.given, *log.columns.derived, "site_height_m"} if log else set()
         self._log, self._day_s = stream.log, recordings[0].options.day_s
         self.truth, self._truth_notes = None, list[Finding]()
-        plots, self._epoch_s = _gathered(stream, plot_columns, thinning.gather, progress)
+        plots, self._epoch_s, midnights = _gathered(stream, plot_columns, thinning.gather, progress)
         if truths:
             ellipsoid = self.sensors[0].site.ellipsoid if self.sensors[0].site else WGS84
             columns, gather = partial(truth_columns, ellipsoid=ellipsoid), partial(thinning.gather, is_truth=True)
-            self.truth, truth_epoch_s = _gathered(PlotStream(truths, None, one_count=True), columns, gather, progress)
+            truth_stream = PlotStream(truths, None, one_count=True)
+            self.truth, truth_epoch_s, _ = _gathered(truth_stream, columns, gather, progress)
         self._plots = thinning.keep(plots)
         recorded = self._plots.floats("time_s")
         self._plots["time_s"] = times = run_on_in_any_order(recorded) if np.isnan(self._epoch_s) else recorded
+        for name, step in midnights.items() if times is recorded and len(recordings) > 1 else ():
+            with blaming(name):
+                raise RadarconvError(f"{step}. Pass --date, or give each plot's day in a date column.")
         # If the recorded times start again at midnight: a time between the plots after it and those before.
         self._cut_s = None if times is recorded else float(np.floor((times.min() + times.max() - DAY_S) / 2))
         self._cut_s = self._cut_s if self._cut_s is None or np.ptp(times) < DAY_S else np.nan
@@ -141,19 +147,22 @@ def _gathered(
     columns_of: Callable[[Plots], Chunk],
     gather: Callable[[Iterable[Chunk]], Chunk],
     progress: Callable[[], None],
-) -> tuple[Chunk, float]:
-    """Also gives the moment that their times count from, in seconds from 1970, or NaN."""
+) -> tuple[Chunk, float, dict[str, str]]:
+    """Also gives the moment that their times count from, in seconds from 1970, or NaN; and where they start again."""
+    watch, midnights = Watch(), dict[str, str]()
     epoch_s = stream.timeline.epoch_s if stream.timeline else np.nan
 
     def chunks() -> Iterator[Chunk]:
         nonlocal epoch_s
         yield columns_of(stream.no_plots_of(stream.recordings[0]))
-        for plots in (plots for recording in stream.recordings for plots in stream.plots_of(recording)):
+        for recording, plots in ((one, plots) for one in stream.recordings for plots in stream.plots_of(one)):
             yield columns_of(plots)
+            if step := watch.midnight_in(plots, recording):
+                midnights[recording.name] = step
             epoch_s = plots.recorded.epoch_s if plots.recorded and np.isnan(epoch_s) else epoch_s
             progress()
 
-    return gather(chunks()), epoch_s
+    return gather(chunks()), epoch_s, midnights
 
 
 def _alone(radar: Radar, why: Finding | None = None) -> Calibration:

@@ -110,7 +110,12 @@ class _Part:
 
 def _timing_of(text: str) -> Timing:
     timing = Timing(*json.loads(text))
-    return timing._replace(columns=tuple(timing.columns), span=Span(*timing.span), radars=tuple(timing.radars))
+    return timing._replace(
+        columns=tuple(timing.columns),
+        span=Span(*timing.span),
+        radars=tuple(timing.radars),
+        run_on_span=timing.run_on_span and Span(*timing.run_on_span),
+    )
 
 
 def _placed(client: "Client", parts: list[_Part], job: Job, total: Summary) -> list[_Part]:

@@ -8,12 +8,13 @@ from enum import IntEnum
 
 import numpy as np
 
+from ..model.days import DAY_S, LONGEST_GAP_S
 from ..model.sensor import by_id, folded, id_text, si_value
 from ..storage.media import blaming
 from ..storage.parallel import in_order
 from ..tables import arrow
 from ..tables.chunk import Chunk
-from ..tables.midnight import Clock
+from ..tables.midnight import Clock, steps_back
 from ..tables.spans import Span, midnight_before
 from ..tables.timeline import Key, Timeline, Timing
 from ..tables.times import times_of
@@ -31,6 +32,21 @@ class Depth(IntEnum):
 
 
 def timing_of(recording: Recording, depth: Depth) -> Timing:
+    recording.let_run_on(False)
+    timing = _as_it_is_read(recording, depth)
+    if not timing.step_back or not _is_at_midnight(timing.step_back):
+        return timing
+    recording.let_run_on(True)
+    span = _as_it_is_read(recording, depth).span
+    recording.let_run_on(False)
+    return timing._replace(run_on_span=span)
+
+
+def _is_at_midnight(step: tuple[float, float]) -> bool:
+    return abs(step[0] - DAY_S) < LONGEST_GAP_S and abs(step[1]) < LONGEST_GAP_S
+
+
+def _as_it_is_read(recording: Recording, depth: Depth) -> Timing:
     binding, dating, source = recording.unplaced, recording.dating, recording.source
     has_stamps = binding.has_stamps_in(recording.unplaced_empty())
     is_of_day = recording.is_of_day
@@ -46,24 +62,31 @@ def timing_of(recording: Recording, depth: Depth) -> Timing:
         return timing._replace(is_whole=not timing.columns)
 
     span, radars, is_whole = timing.span, set[str](), depth is Depth.WHOLE or source.medium.is_small
+    latest, step = np.empty(0), None
     tasks = (functools.partial(_look_at, recording, piece) for piece in recording.unplaced_pieces())
     with blaming(recording.name), contextlib.closing(in_order(tasks, recording.threads if is_whole else 1)) as parts:
-        for part, ids in parts:
+        for part, ids, seconds in parts:
             span, radars = span.then(part), radars | ids
+            if dating.seconds and not (is_of_day or span.is_dated) and span.last_s < DAY_S + LONGEST_GAP_S:
+                seconds = np.append(latest, seconds[np.isfinite(seconds)])
+                steps = [step, *steps_back(seconds)] if step else steps_back(seconds)
+                latest, step = seconds[-1:], max(steps, key=_is_at_midnight, default=None)
             if span.is_known and not is_whole:
                 break
         else:
             is_whole = True
-    return _with_span(timing, recording, span, radars)._replace(is_whole=is_whole)
+    step = step if span.last_s < DAY_S + LONGEST_GAP_S else None
+    return _with_span(timing, recording, span, radars)._replace(is_whole=is_whole, step_back=step)
 
 
-def _look_at(recording: Recording, piece: Piece) -> tuple[Span, set[str]]:
-    """The span of its plots, and their radars."""
+def _look_at(recording: Recording, piece: Piece) -> tuple[Span, set[str], np.ndarray]:
+    """The span of its plots, their radars, and their seconds."""
     chunk = piece()
     times = times_of(chunk, recording.unplaced)
     assert times
     ids = arrow.distinct(chunk["sensor"])[0][:_MOST_RADARS] if "sensor" in chunk and chunk.rows else []
-    return Span.of(times, recording.is_of_day), {folded(id_text(one)) for one in ids if one is not None} - {""}
+    radars = {folded(id_text(one)) for one in ids if one is not None} - {""}
+    return Span.of(times, recording.is_of_day), radars, times.seconds
 
 
 def _with_span(timing: Timing, recording: Recording, span: Span, radars: set[str]) -> Timing:
@@ -153,7 +176,7 @@ class Forecast:
 
     def pieces(self) -> Iterator[tuple[Recording, Piece]]:
         def watched(recording: Recording, number: int, piece: Piece) -> Chunk:
-            self._seen[recording][number] = _look_at(recording, ready(chunk := piece()))
+            self._seen[recording][number] = _look_at(recording, ready(chunk := piece()))[:2]
             return chunk
 
         clocks: dict[str | None, Clock] = defaultdict(Clock)

@@ -94,9 +94,15 @@ class Recording:
 
     def place(self, placement: Placement | None, note: str | None = None) -> None:
         self._placement = placement
-        vars(self).pop("delivered", None)
+        self.let_run_on(bool(placement and placement.runs_on))
         if note:
             self.findings.note(note)
+
+    def let_run_on(self, runs_on: bool) -> None:
+        """Whether its plain seconds are read as times of day."""
+        self.dating = self.dating._replace(runs_on=runs_on and bool(self.dating.seconds))
+        for name in ("unplaced", "delivered"):
+            vars(self).pop(name, None)
 
     def successor(self) -> "Recording | None":
         """Once it has been read: the rest of a stream of tables whose columns have changed."""

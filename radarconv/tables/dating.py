@@ -34,6 +34,7 @@ class Dating(NamedTuple):
     notes: tuple[str, ...] = ()
     original: str | None = None  # the header of the clock or the numbers, if they have been repeated under our name
     stamp_texts: tuple[str, ...] = ()  # columns of text that hold timestamps, in that `order` too
+    runs_on: bool = False  # the numbers have no date, but a job's other recordings show them to be times of day
 
     @property
     def is_needed(self) -> bool:
@@ -41,7 +42,7 @@ class Dating(NamedTuple):
 
     @property
     def _makes_times(self) -> bool:
-        return bool(self.clock or self.date) or self.first_day_s is not None
+        return bool(self.clock or self.date or self.runs_on) or self.first_day_s is not None
 
     @property
     def has_seconds(self) -> bool:
@@ -49,7 +50,7 @@ class Dating(NamedTuple):
 
     @property
     def is_of_day(self) -> bool:
-        return bool(self.clock and not self.is_duration) or self.first_day_s is not None
+        return bool(self.clock and not self.is_duration) or self.runs_on or self.first_day_s is not None
 
     def __call__(self, plots: Chunk, clock: Clock) -> tuple[Chunk, Counter[str]]:
         """The plots with their times, and each column's count of unreadable cells. Chunks must come in order."""
@@ -82,6 +83,8 @@ class Dating(NamedTuple):
         if self.first_day_s is not None:
             stamps = timestamps(self.first_day_s, seconds)
         dated = self._with(plots, seconds, stamps)
+        if self.runs_on and errors_s is not None:
+            dated |= {"time_s": seconds - errors_s, f"{UNCORRECTED}time_s": seconds}
         if stamps is not None and errors_s is not None:
             errors = np.rint(1e9 * np.nan_to_num(errors_s)).astype("m8[ns]")
             dated |= {"time": stamps - errors, f"{UNCORRECTED}time": stamps}
@@ -120,9 +123,9 @@ class Dating(NamedTuple):
 
     def _with(self, plots: Chunk, seconds: np.ndarray, stamps: np.ndarray | None) -> Chunk:
         dated = Chunk(plots)
-        if self.clock:
+        if self.clock or self.runs_on:
             # Where the clock was repeated under our name, its own header gets the seconds too.
-            alike = [self.original] if self.original and self.clock == "time_s" else []
+            alike = [self.original] if self.original and "time_s" in (self.clock, self.seconds) else []
             dated |= dict.fromkeys([*alike, "time_s"], seconds)
         if stamps is not None:
             if not (self.original and self.clock == "time"):

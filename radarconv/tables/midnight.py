@@ -79,6 +79,12 @@ def run_on(times: np.ndarray, latest_s: float = 0.0, previous_s: float = 0.0) ->
     return times
 
 
+def steps_back(seconds: np.ndarray) -> list[tuple[float, float]]:
+    """The two times of each step back of over 12 hours."""
+    rows = np.flatnonzero(np.diff(seconds) < -DAY_S / 2)
+    return list(zip(seconds[rows].tolist(), seconds[rows + 1].tolist(), strict=True))
+
+
 def odd_step(seconds: np.ndarray, has_dates: bool) -> str | None:
     """In words, a step that may have put the plots after it on a wrong day. Mostly the two ends rule that out."""
     if len(seconds) < 2 or (seconds[-1] >= seconds[0] if has_dates else seconds[0] // DAY_S == seconds[-1] // DAY_S):

@@ -32,6 +32,8 @@ class Timing(NamedTuple):
     is_whole: bool = False  # whether that was to its end
     recorded_midnight_s: float | None = None  # its first, by a recorder's clock
     radars: tuple[str, ...] = ()  # their ids, if the plots have any
+    step_back: tuple[float, float] | None = None  # of plain seconds, by over 12 hours; one at midnight, if any is
+    run_on_span: Span | None = None  # theirs as times of day, if they start again at midnight
 
     @property
     def has_own_date(self) -> bool:
@@ -46,6 +48,7 @@ class Placement(NamedTuple):
     writes_seconds: bool
     redating_s: float  # of the timestamps that it has from --date
     stamps_epoch_s: float | None  # if it is given timestamps: the timeline's epoch, or NaN if they stay empty
+    runs_on: bool = False  # whether its plain seconds must first be made to run on past midnight
 
     def __call__(self, plots: Chunk, binding: Binding, original: str | None = None) -> Chunk:
         """Of delivered plots. `original` is the header of a column that `time_s` repeats."""
@@ -80,6 +83,8 @@ class Timeline(Generic[Key]):
         self._day_s, self._one_count, self._merges = day_s, one_count, merges
         self.notes: dict[Key, str] = {}
         self._unplaced: set[Key] = set()
+        self._knows_days = any(one.span.is_of_day or one.span.is_dated for one in timings.values())
+        self._running_on = self._run_on() if self._knows_days else set()
         known = [key for key, one in timings.items() if one.span.is_known]
         self._dated = [key for key in known if timings[key].has_own_date]
         self._undated = [key for key in known if not timings[key].has_own_date]
@@ -94,6 +99,7 @@ class Timeline(Generic[Key]):
         series = self._series()
         self._place(self._groups(series), can_share_zero=bool(own_epochs))
         self._note_later_days(series)
+        self._note_steps_back()
 
         placed = [self._zeros[key] for key in self._undated if key not in self._unplaced]
         self._zero_s = min([*own_epochs, *placed, *[self._base_s] * bool(placed)], default=0.0)
@@ -102,6 +108,31 @@ class Timeline(Generic[Key]):
         self.span = _joined(sorted(spans))._replace(is_of_day=any(span.is_of_day for span in spans))
         self._is_uniform = len({one.columns for one in timings.values()}) < 2 and not any(map(self.shift_s, known))
         self._has_stamps = self.span.is_dated and (self.epoch_s != 0 or any(t.has_stamps for t in timings.values()))
+
+    def _run_on(self) -> set[Key]:
+        """Takes plain seconds that pass midnight for times of day. Over a day of them may be rows out of order."""
+        spans = {key: one.run_on_span for key, one in self._timings.items()}
+        found = {key: span for key, span in spans.items() if span and span.last_s - span.first_s < DAY_S}
+        self._timings |= {key: self._timings[key]._replace(span=span) for key, span in found.items()}
+        return set(found)
+
+    def _note_steps_back(self) -> None:
+        for key, one in self._timings.items() if self._knows_days else ():
+            if not one.step_back:
+                continue
+            seen = "Its times go from {:.8g} s to {:.8g} s".format(*one.step_back)
+            fix = "If they pass midnight there, pass --date; if not, give each plot's day in a date column"
+            if key in self._running_on:
+                self.note(key, f"{seen}, and are taken to pass midnight")
+            elif one.run_on_span and self._one_count:
+                raise RadarconvError(f"{one.name} has no date. {seen}. {fix}.")
+            else:
+                self.note(key, f"{seen}, and are taken to be of one day. {fix}")
+
+    def note(self, key: Key, sentence: str) -> None:
+        """After any that the recording has."""
+        earlier = self.notes.get(key)
+        self.notes[key] = f"{earlier}. {sentence}" if earlier else sentence[0].lower() + sentence[1:]
 
     def span_of(self, key: Key) -> Span:
         """In the timeline's seconds."""
@@ -122,9 +153,10 @@ class Timeline(Generic[Key]):
             and (own.span.is_known or not own.has_stamps)
         ):
             stamps_epoch_s = math.nan if key in self._unplaced else self.epoch_s
-        if not writes_seconds and not redating_s and stamps_epoch_s is None:
+        runs_on = key in self._running_on
+        if not (writes_seconds or redating_s or runs_on) and stamps_epoch_s is None:
             return None
-        return Placement(own.span.epoch_s, self.shift_s(key), writes_seconds, redating_s, stamps_epoch_s)
+        return Placement(own.span.epoch_s, self.shift_s(key), writes_seconds, redating_s, stamps_epoch_s, runs_on)
 
     @property
     def needs_whole_spans(self) -> bool:
@@ -132,7 +164,8 @@ class Timeline(Generic[Key]):
         if len(self._zeros) < 2 or not self._undated or all(one.is_whole for one in self._timings.values()):
             return False
         is_one_group = len(self._groups([[key] for key in self._undated])) == 1 and not self.notes
-        return not is_one_group or bool(self._dated) or bool(self._predecessors())
+        may_start_again = self._knows_days and not all(self._timings[key].span.is_of_day for key in self._undated)
+        return not is_one_group or may_start_again or bool(self._dated) or bool(self._predecessors())
 
     def shift_s(self, key: Key) -> float:
         return self._zeros[key] - self._zero_s if key in self._zeros and key not in self._unplaced else 0.0

@@ -84,3 +84,22 @@ def calibrated(tmp_path_factory):
     assert done.returncode == 0, done.stderr
     (folder / "found.toml").write_text(done.stdout)
     return folder, true_deg.to_numpy()
+
+
+@pytest.mark.parametrize("first", ["ISO", "clock", "seconds"])
+def test_seconds_that_start_again_beside_another_spelling(first, tmp_path):
+    plots, true_deg, truth = scene(86_700)
+    plots = plots.assign(row=np.arange(len(plots))).sort_values("time_s")
+    spelling(plots[::2], first).to_csv(tmp_path / "a.csv", index=False)
+    spelling(plots[1::2], "seconds of day").to_csv(tmp_path / "b.csv", index=False)
+    spelling(truth, "ISO").to_csv(tmp_path / "truth.csv", index=False)
+    (tmp_path / "s.toml").write_text("[[sensor]]\nlat_deg = 45\nlon_deg = 10\nheight_m = 100\n")
+    job, date = ["calibrate", "a.csv", "b.csv", "--sensors", "s.toml", "--truth", "truth.csv"], None
+    if first == "seconds":  # nothing shows that these are times of day
+        assert "b.csv: the plots' times start again at midnight" in command(*job, cwd=tmp_path).stderr
+        job += ["--date", date := "2026-03-04"]
+    (tmp_path / "found.toml").write_text(command(*job, cwd=tmp_path).stdout)
+    output = tmp_path / "out.npy"
+    rc.convert_file([tmp_path / "a.csv", tmp_path / "b.csv"], tmp_path / "found.toml", output, date=date)
+    true_deg = true_deg.to_numpy()[rc.read(output)["row"]]
+    assert np.quantile(misses_deg(rc.read_measurements(output).position, true_deg), 0.99) < 0.05

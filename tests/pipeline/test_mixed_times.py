@@ -1,0 +1,75 @@
+"""Times that are spelt in several ways in one table or one job. The true ones count from 2026-03-04."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import radarconv as rc
+from tests.support import SITE
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+HOUR, DAY, START = 3600, 86_400, pd.Timestamp("2026-03-04")
+RADAR = rc.Sensor(SITE, sigma_range_m=10, sigma_azimuth_deg=0.01, planar=True)
+FLAT = {"frame": "enu", "method": "linear"}
+
+
+def stamps(seconds):
+    return START + pd.to_timedelta(np.asarray(seconds, float), unit="s")
+
+
+def clock(seconds):
+    return list(stamps(seconds).strftime("%H:%M:%S"))
+
+
+def dates(seconds):
+    return list(stamps(seconds).strftime("%Y-%m-%d"))
+
+
+def plots(**columns):
+    return pd.DataFrame(columns).assign(range_m=1000.0, azimuth_deg=0.0)
+
+
+def files(folder, *tables):
+    for name, table in zip("abc", tables, strict=False):
+        table.to_csv(folder / f"{name}.csv", index=False)
+    return [folder / f"{name}.csv" for name in "abc"[: len(tables)]]
+
+
+def converted(paths, sensors=RADAR, **options):
+    """The rows, and the summary's text."""
+    summary = rc.convert_file(paths, sensors, output := paths[0].with_name("out.parquet"), **FLAT, **options)
+    return pd.read_parquet(output), str(summary)
+
+
+def stepping_at(time_s):
+    """From then on, its plots are 100 m nearer."""
+    return RADAR.replace(periods=[{"from_time_s": time_s, "bias_range_m": 100}])
+
+
+@pytest.mark.parametrize("merge", [False, True])
+@pytest.mark.parametrize("is_large", [False, True])
+@pytest.mark.parametrize(("spell", "name", "size"), [(stamps, "time_s", 1), (clock, "time_ms", 1000)])
+def test_seconds_run_on_beside_dates_or_clocks(spell, name, size, is_large, merge, tmp_path, monkeypatch):
+    monkeypatch.setattr("radarconv.storage.media._SMALL_BYTES", 0 if is_large else 10**6)
+    true = np.array([86_000, 86_100, 86_200, 86_390, 86_410, 86_600])
+    paths = files(tmp_path, plots(time=spell(true[:2])), plots(**{name: true[2:] % DAY * size}))
+    rows, said = converted(paths, stepping_at(DAY), merge=merge, chunk_rows=1)
+    assert rows["time_s"].tolist()[2:] == (true[2:]).tolist() and "taken to pass midnight" in said
+    assert spell is clock or rows["time"].tolist() == stamps(true).tolist()
+    assert rows["north_m"].round().tolist() == [1000] * 4 + [900] * 2
+
+
+def test_corrected_seconds_run_on_with_their_recorded_ones(tmp_path):
+    late, own = RADAR.replace(bias_time_s=5), plots(time_s=[86_390.0, 2, 20])
+    paths = files(tmp_path, plots(time=stamps([86_000])), rc.convert(own, late).to_pandas(own))
+    rows, _ = converted(paths, late)
+    assert rows["time"].tolist() == stamps([85_995, 86_385, 86_397, 86_415]).tolist()
+
+
+def test_seconds_that_may_be_rows_out_of_order_are_told_or_refused(tmp_path):
+    paths = files(tmp_path, plots(time=stamps([79_000])), plots(time_s=[79_200, 7200]))
+    assert "from 79200 s to 7200 s, and are taken to be of one day" in converted(paths)[1]
+    assert converted(paths, date="2026-03-04")[0]["time"].tolist() == stamps([79_000, 79_200, 93_600]).tolist()
+    paths = files(tmp_path, plots(time=stamps([100])), plots(time_s=[100, 40_000, 86_000] * 2))
+    with pytest.raises(rc.RadarconvError, match=r"b\.csv has no date.*86000 s to 100 s.*--date"):
+        converted(paths, stepping_at(DAY))
