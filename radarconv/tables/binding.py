@@ -332,6 +332,8 @@ def _found(
                 f"columns {listed(options, 'and')} could each be the {quantity}. "
                 f"Pick one, as in {role.value} '{name}={header}'."
             )
+    if "date" in {*found, *chosen} and not found.keys().isdisjoint(TIMES):  # it goes with a clock, beside any seconds
+        found |= {name: h for h, name in candidates["time"].items() if name == "time" and name not in found}
     order = {header: position for position, header in enumerate(headers.names)}
     return dict(sorted(found.items(), key=lambda pair: order[pair[1]])), ambiguities
 

@@ -15,11 +15,12 @@ from .binding import UNCORRECTED, Binding, after_delivery
 from .chunk import Chunk
 from .headers import free_name
 from .mapping import Role
-from .midnight import Clock, timestamps
+from .midnight import EARLIEST_RECORDING_S, Clock, timestamps
 from .times import as_digits, as_text, may_be_compact, seconds_in
 
 _ORDERS = ("dmy", "mdy")
 _COMPACT_SAMPLE = 1000
+_CLOCK_STEP_S = 1.0  # a clock's text may leave out the fraction
 
 
 class Dating(NamedTuple):
@@ -35,6 +36,7 @@ class Dating(NamedTuple):
     original: str | None = None  # the header of the clock or the numbers, if they have been repeated under our name
     stamp_texts: tuple[str, ...] = ()  # columns of text that hold timestamps, in that `order` too
     runs_on: bool = False  # the numbers have no date, but a job's other recordings show them to be times of day
+    has_clock_apart: bool = False  # `time` has the times of day that go with the date, and the seconds are elapsed ones
 
     @property
     def is_needed(self) -> bool:
@@ -50,6 +52,8 @@ class Dating(NamedTuple):
 
     @property
     def is_of_day(self) -> bool:
+        if self.has_clock_apart:
+            return self.first_day_s is not None
         return bool(self.clock and not self.is_duration) or self.runs_on or self.first_day_s is not None
 
     def __call__(self, plots: Chunk, clock: Clock) -> tuple[Chunk, Counter[str]]:
@@ -61,28 +65,30 @@ class Dating(NamedTuple):
             unreadable[name], plots = _unreadable(cells, parsed), Chunk(plots | {name: parsed})
         if not self._makes_times:
             return plots, unreadable
-        seconds, stamps = self._seconds(plots, unreadable), None
+        own = Dating(clock="time") if self.has_clock_apart else self
+        seconds, stamps = own._seconds(plots, unreadable), None
         errors_s = None
         if (mark := f"{UNCORRECTED}{self.seconds}") in plots:  # a date is that of the radar's own reading
             name = str(self.seconds)
             recorded = seconds_in(plots, name, {name: name}, {name: mark})
-            seconds, errors_s = recorded, recorded - seconds
+            errors_s = recorded - self._seconds(plots, unreadable)
+            seconds = seconds if self.has_clock_apart else recorded
         if self.date:
             midnights = _midnights(plots[self.date], self.order)
             unreadable[self.date] = _unreadable(plots[self.date], midnights)
-            of_day = self._of_day(seconds, midnights, clock)
-            unreadable[str(self.clock or self.seconds)] += int(
+            of_day = own._of_day(seconds, midnights, clock)
+            unreadable[str(own.clock or own.seconds)] += int(
                 np.count_nonzero(np.isnan(of_day) & np.isfinite(seconds + midnights))
             )
             if clock.midnight_s is None and np.isfinite(midnights).any():
                 clock.midnight_s = float(midnights[np.isfinite(midnights)][0])
             stamps, seconds = timestamps(midnights, of_day), midnights - (clock.midnight_s or 0.0) + of_day
-        elif not self.is_duration:
+        elif not own.is_duration:
             self._refuse_dated_seconds(seconds, clock)
             seconds = clock.run_on(seconds)
         if self.first_day_s is not None:
             stamps = timestamps(self.first_day_s, seconds)
-        dated = self._with(plots, seconds, stamps)
+        dated = self._with(plots, self._seconds(plots, unreadable) if self.has_clock_apart else seconds, stamps)
         if self.runs_on and errors_s is not None:
             dated |= {"time_s": seconds - errors_s, f"{UNCORRECTED}time_s": seconds}
         if stamps is not None and errors_s is not None:
@@ -183,6 +189,8 @@ def dating_of(
         return dating
     if "date" in binding.sources:
         dating = _with_dates(dating, empty, binding, samples, order)
+    if (dating.date or date) and name != "time" and "time" in empty and _kind(empty["time"]) == "text":
+        dating = dating._replace(has_clock_apart=_has_clock_apart(dating, samples))
     if dating.date and date:
         return dating._replace(notes=(f'it has the column "{dating.date}", so --date is not used',))
     return dating if dating.date or date is None else dating._replace(first_day_s=day_of(date))
@@ -202,6 +210,19 @@ def _is_clock(name: str, samples: Callable[[], Iterable[Chunk]]) -> bool:
 
     texts = (as_text(chunk[name]) for chunk in samples())
     return next((dates.is_clock(text) for text in texts if text is not None and not arrow.missing(text).all()), False)
+
+
+def _has_clock_apart(dating: Dating, samples: Callable[[], Iterable[Chunk]]) -> bool:
+    """Whether `time` has times of day that the seconds do not repeat, by the first row that has both."""
+    for chunk in samples() if _is_clock("time", samples) else ():
+        of_day, seconds = (one._seconds(chunk, Counter()) for one in (Dating(clock="time"), dating))
+        if (mark := f"{UNCORRECTED}{dating.seconds}") in chunk:
+            name = str(dating.seconds)
+            seconds = seconds_in(chunk, name, {name: name}, {name: mark})
+        for row in np.flatnonzero(np.isfinite(of_day + seconds))[:1].tolist():
+            apart_s = abs((seconds[row] - of_day[row] + DAY_S / 2) % DAY_S - DAY_S / 2)
+            return bool(apart_s > _CLOCK_STEP_S and seconds[row] < EARLIEST_RECORDING_S)
+    return False
 
 
 def _is_compact(samples: Callable[[], Iterable[Chunk]]) -> bool:

@@ -93,16 +93,18 @@ class Timeline(Generic[Key]):
         own_epochs = [zero_s for zero_s in self._zeros.values() if zero_s]
         first_s = min((self._span(key).first_s for key in self._dated), default=0.0)
         self._base_s = midnight_before(first_s) if day_s is None else day_s
+        # With --date, elapsed seconds beside a clock count from some moment of that day.
+        unmoved = {key: one.span.epoch_s if one.span.is_dated else self._base_s for key, one in timings.items()}
         for key in self._undated:
             shares_zero = own_epochs and not timings[key].span.is_of_day
-            self._zeros[key] = min(own_epochs) if shares_zero else self._base_s
+            self._zeros[key] = min(own_epochs) if shares_zero else unmoved[key]
         series = self._series()
         self._place(self._groups(series), can_share_zero=bool(own_epochs))
         self._note_later_days(series)
         self._note_steps_back()
 
-        placed = [self._zeros[key] for key in self._undated if key not in self._unplaced]
-        self._zero_s = min([*own_epochs, *placed, *[self._base_s] * bool(placed)], default=0.0)
+        placed = [min(self._zeros[key], unmoved[key]) for key in self._undated if key not in self._unplaced]
+        self._zero_s = min([*own_epochs, *placed], default=0.0)
         self.epoch_s = self._zero_s if self._dated or day_s is not None else math.nan
         spans = [self.span_of(key)._replace(epoch_s=self.epoch_s) for key in known]
         self.span = _joined(sorted(spans))._replace(is_of_day=any(span.is_of_day for span in spans))
@@ -205,9 +207,9 @@ class Timeline(Generic[Key]):
                 days = math.ceil((end_s - _SEAM_S - own.first_s) / DAY_S)
                 goes_on = own.first_s + days * DAY_S - end_s <= LONGEST_GAP_S
                 if not goes_on and so_far.last_s - so_far.first_s > DAY_S:  # then its files are plainly in order
-                    days = round((midnight_before(end_s) - self._zeros[key]) / DAY_S)
+                    days = round((midnight_before(end_s) - midnight_before(self._zeros[key])) / DAY_S)
                     days, goes_on = days + (own.first_s + days * DAY_S < end_s - DAY_S / 2), True
-                is_new_day = self._zeros[key] + days * DAY_S != self._zeros[before]
+                is_new_day = self._zeros[key] // DAY_S + days != self._zeros[before] // DAY_S
                 may_be_another_radar = self._merges and not self._timings[key].radars
                 if goes_on and days and may_be_another_radar and own.overlap_s(self._span(before)) > _SEAM_S:
                     self.notes[key] = (

@@ -73,3 +73,38 @@ def test_seconds_that_may_be_rows_out_of_order_are_told_or_refused(tmp_path):
     paths = files(tmp_path, plots(time=stamps([100])), plots(time_s=[100, 40_000, 86_000] * 2))
     with pytest.raises(rc.RadarconvError, match=r"b\.csv has no date.*86000 s to 100 s.*--date"):
         converted(paths, stepping_at(DAY))
+
+
+TWO_DAYS = {"time": stamps(np.arange(0, 2 * DAY, 600)).to_numpy(), "heading_deg": np.arange(0, 2 * DAY, 600) / 1000}
+
+
+@pytest.mark.parametrize(
+    ("names", "elapsed"),
+    [
+        ("date time time_s", [0, 10.5]),
+        ("Date Time time_ms", [5000, 15_500]),
+        ("date time time_s", pd.to_timedelta([0, 10.5], unit="s")),
+    ],
+)
+def test_a_date_goes_with_the_clock_beside_elapsed_seconds(names, elapsed, tmp_path):
+    true, log, late = np.array([86_395, 86_405]), rc.Navigation(TWO_DAYS), RADAR.replace(bias_time_s=2)
+    table = plots(**dict(zip(names.split(), (dates(true), clock(true), elapsed), strict=True)))
+    table.to_parquet(path := tmp_path / "in.parquet")
+    rows = converted([path], late, navigation=log)[0], rc.convert(table, late, navigation=log).to_pandas(table)
+    for one in (*rows, rc.convert(rows[0], late, navigation=log).to_pandas(rows[0])):
+        assert one["time"].tolist() == stamps(true - 2).tolist()
+        np.testing.assert_allclose(one["site_heading_deg"], (true - 2) / 1000)
+
+
+def test_a_given_date_goes_with_the_clock_beside_elapsed_seconds(tmp_path):
+    true = np.array([86_000, 86_300, 86_500, 86_800])
+    paths = files(tmp_path, *(plots(time=clock(some), time_s=[0, 300]) for some in (true[:2], true[2:])))
+    assert converted(paths, date="2026-03-04")[0]["time"].tolist() == stamps(true).tolist()
+    assert converted(paths[:1], stepping_at(200), date="2026-03-04")[0]["north_m"].round().tolist() == [1000, 900]
+
+
+def test_a_logs_date_goes_with_its_clock_and_finer_seconds_keep_their_digits():
+    true = np.arange(36_000, 36_100)
+    log = rc.Navigation({"date": dates(true), "time": clock(true), "time_s": true - 36_000, "heading_deg": true % 100})
+    m = rc.convert(plots(date="2026-03-04", time=["10:00:50"], time_s=[36_050.75]), RADAR, navigation=log)
+    assert m.navigated.columns()["site_heading_deg"] == pytest.approx(50.75)
