@@ -108,7 +108,14 @@ def beside(own: Span, plots: Span, name: str, day_s: float | None = None, gap_s:
         offset_s, note = _undated_beside(plots, own, (_PLOTS, name), None, gap_s)
         return Beside(-offset_s, note)
     if plots.is_dated:
-        return _undated_beside(own, plots, (name, _PLOTS), day_s, gap_s)
+        placed = _undated_beside(own, plots, (name, _PLOTS), day_s, gap_s)
+        if day_s is None or own.is_of_day or not plots.epoch_s % DAY_S or own.overlap_s(plots) < 0:
+            return placed
+        # The plots' seconds are elapsed ones, and these fit them as they stand.
+        if own.later(placed.offset_s).overlap_s(plots) < 0 or not placed.offset_s:
+            return Beside(0.0)
+        seen = f"{name} has plain seconds, which --date makes times of day"
+        return placed._replace(note=placed.note or f"{seen}. If they count as the plots' seconds do, leave --date out")
     # Each may have started on the day before the other, if its seconds can be times of day.
     near = own.days_to_meet(plots, 0.0) or own.days_to_meet(plots, gap_s)
     may_move = {0: True, 1: own.may_be_of_day and own.last_s <= DAY_S, -1: max(own.first_s, plots.first_s) < DAY_S}
@@ -137,7 +144,7 @@ def _best_days(moved: Span, fixed: Span, fits: Sequence[int], may_stay: bool) ->
 def _undated_beside(undated: Span, dated: Span, names: tuple[str, str], day_s: float | None, gap_s: float) -> Beside:
     """Gives what makes the undated seconds count as the dated ones do."""
     # Plain seconds are first taken to count from the same moment as the dated ones, which need not be a midnight.
-    shares_zero = dated.epoch_s != 0 and not undated.is_of_day and (day_s is None or dated.epoch_s % DAY_S != 0)
+    shares_zero = dated.epoch_s != 0 and not undated.is_of_day and day_s is None
     day_s, is_given = (midnight_before(dated.epoch_s + dated.first_s), False) if day_s is None else (day_s, True)
     zero_s = 0.0 if shares_zero else day_s - dated.epoch_s
     if not undated.may_be_of_day:

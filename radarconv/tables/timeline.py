@@ -296,7 +296,12 @@ class Timeline(Generic[Key]):
             self._zeros[key] += days * DAY_S
         others = f" (with {len(keys) - 1:,} more)" if len(keys) > 1 else ""
         meeting = f", where it meets {self._timings[meets[days]].name}" if meets else ""
-        if finds_date:
+        if finds_date and self._zeros[keys[0]] % DAY_S:
+            self.notes[keys[0]] = (
+                f"it has no date, and is taken{others} to count its seconds {span_text(self._zeros[keys[0]])}, like a "
+                "dated file. If they are times of day, pass --date"
+            )
+        elif finds_date:
             when = day_text(first_s + days * DAY_S)
             self.notes[keys[0]] = f"it has no date, and is taken{others} to start on {when}{meeting}"
         elif days:

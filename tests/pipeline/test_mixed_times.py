@@ -108,3 +108,29 @@ def test_a_logs_date_goes_with_its_clock_and_finer_seconds_keep_their_digits():
     log = rc.Navigation({"date": dates(true), "time": clock(true), "time_s": true - 36_000, "heading_deg": true % 100})
     m = rc.convert(plots(date="2026-03-04", time=["10:00:50"], time_s=[36_050.75]), RADAR, navigation=log)
     assert m.navigated.columns()["site_heading_deg"] == pytest.approx(50.75)
+
+
+@pytest.mark.parametrize(
+    ("first_s", "last_s", "date", "heading_deg", "is_told"),
+    [
+        (0, 86_000, "2026-03-04", 36, True),
+        (35_000, 37_000, "2026-03-04", 36, False),
+        (0, 600, "2026-03-04", 0, False),
+        (0, 86_000, None, 0, False),
+    ],
+)
+def test_a_given_date_reaches_a_log_beside_elapsed_seconds(first_s, last_s, date, heading_deg, is_told, tmp_path):
+    seconds = np.arange(first_s, last_s, 10)
+    log = rc.Navigation({"time_s": seconds, "heading_deg": seconds / 1000})
+    rows, said = converted(
+        files(tmp_path, plots(time=stamps([36_000, 36_010]), time_s=[0, 10])), navigation=log, date=date
+    )
+    np.testing.assert_allclose(rows["site_heading_deg"], [heading_deg, heading_deg + 0.01], atol=1e-9)
+    assert ("leave --date out" in said) == is_told
+
+
+def test_a_file_that_is_taken_to_share_elapsed_seconds_is_told(tmp_path):
+    paths = files(tmp_path, plots(time=stamps([36_000, 36_010]), time_s=[0, 10]), plots(time_s=[36_005]))
+    assert "from 2026-03-04T10:00:00Z, like a dated file. If they are times of day" in converted(paths, merge=True)[1]
+    rows, _ = converted(paths, merge=True, date="2026-03-04")
+    assert rows["time"].tolist() == stamps([36_000, 36_005, 36_010]).tolist()
