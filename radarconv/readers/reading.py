@@ -1,17 +1,22 @@
 """`read` and `read_chunks`: a recording's plots as structured arrays."""
 
 import functools
+import math
 import os
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from typing import BinaryIO, Unpack
 
 import numpy as np
 
+from ..model.days import DAY_S
+from ..model.errors import warn
 from ..storage.folders import recordings_in
 from ..storage.media import PathLike, blaming
 from ..storage.parallel import in_order
+from ..tables.binding import TIMES, time_binding
 from ..tables.chunk import Chunk
 from ..tables.structured import Part, records
+from ..tables.times import times_of
 from .options import ReadKeywords, ReadOptions
 from .placing import Forecast, place
 from .recording import Recording
@@ -97,10 +102,19 @@ def read_chunks(
         for recording in found:
             recording.survey()
         place(found)
-        any_plots = False
+        any_plots, first_s, is_told = False, math.nan, False
         for some in in_order(functools.partial(arrays, piece) for piece in pieces_of(found)):
-            any_plots |= bool(some)
-            yield from some
+            for chunk in some:
+                any_plots, epoch_s = True, _epoch_s(chunk)
+                first_s = epoch_s if math.isnan(first_s) else first_s
+                if abs(epoch_s - first_s) > DAY_S / 2 and not is_told:
+                    is_told = True
+                    warn(
+                        f"{found[0].name if len(found) == 1 else path}: its seconds start again on a new date, and a "
+                        "chunk that is converted alone counts them from its own first day. For periods and logs to "
+                        "hold on the right day, give each period a from_time in UTC and each log a date, or use dwells."
+                    )
+                yield chunk
         tell(found, any_plots)
 
     def again() -> Iterator[Chunk]:
@@ -109,6 +123,16 @@ def read_chunks(
     is_file = len(found) == 1 and isinstance(path, str | os.PathLike) and os.path.isfile(path)
     name, is_of_day = found[0].name if len(found) == 1 else None, all(one.is_of_day for one in found)
     return FileChunks(stream(), name, again if is_file else None, is_of_day)
+
+
+def _epoch_s(plots: np.ndarray) -> float:
+    """The moment that their seconds count from, if they have timestamps too. Else NaN."""
+    names = tuple(name for name in plots.dtype.names or () if name in TIMES)
+    if "time" not in names or len(names) < 2 or plots.dtype["time"].kind != "M":
+        return math.nan
+    head = Chunk({name: plots[name][:9] for name in names if plots.dtype[name].kind in "fiuM"})
+    times = times_of(head, time_binding(tuple(head)))
+    return times.epoch_s if times else math.nan
 
 
 class FileChunks(Generator[np.ndarray, None, None]):

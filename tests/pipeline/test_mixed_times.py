@@ -134,3 +134,17 @@ def test_a_file_that_is_taken_to_share_elapsed_seconds_is_told(tmp_path):
     assert "from 2026-03-04T10:00:00Z, like a dated file. If they are times of day" in converted(paths, merge=True)[1]
     rows, _ = converted(paths, merge=True, date="2026-03-04")
     assert rows["time"].tolist() == stamps([36_000, 36_005, 36_010]).tolist()
+
+
+@pytest.mark.parametrize("form", ["date column", "timestamps", "given date"])
+def test_chunks_whose_seconds_start_again_are_told(form, tmp_path):
+    true = np.array([86_380, 86_398, 86_402, 86_410])
+    columns = {"date column": {"date": dates(true)}, "timestamps": {"time": stamps(true)}}.get(form, {})
+    (path,) = files(tmp_path, plots(time_s=true % DAY, **columns))
+    with pytest.warns(UserWarning, match=r"a\.csv: its seconds start again.*from_time in UTC.*dwells") as told:
+        chunks = list(rc.read_chunks(path, chunk_rows=1, date=None if columns else "2026-03-04"))
+    in_utc = RADAR.replace(periods=[{"from_time": "2026-03-05T00:00:00Z", "bias_range_m": 100}])
+    assert [round(rc.convert(one, in_utc, **FLAT).position[0, 1]) for one in chunks] == [1000, 1000, 900, 900]
+    dwells = [one for _, one in rc.dwells(chunks, window_s=1)]
+    assert [round(rc.convert(one, stepping_at(DAY), **FLAT).position[0, 1]) for one in dwells] == [1000, 1000, 900, 900]
+    assert len(told) == 1
