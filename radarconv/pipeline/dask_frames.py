@@ -124,7 +124,7 @@ class _Partition:
 
     def then(self, before: _SoFar, frame: "pd.DataFrame") -> _SoFar:
         after = copy.deepcopy(before)
-        plots, _ = self._dated(self.ingest(frame), after.clock, before.span.epoch_s, None)
+        plots, _ = self._dated(self.ingest(frame), after.clock, before.span.epoch_s, self.log)
         after.watch.see(plots)
         if plots.setup.reads_times and plots.true_times:
             after.span = before.span.then(Span.of(plots.true_times, self.dating.is_of_day))

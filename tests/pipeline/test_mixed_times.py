@@ -1,5 +1,6 @@
 """Times that are spelt in several ways in one table or one job. The true ones count from 2026-03-04."""
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -148,3 +149,13 @@ def test_chunks_whose_seconds_start_again_are_told(form, tmp_path):
     dwells = [one for _, one in rc.dwells(chunks, window_s=1)]
     assert [round(rc.convert(one, stepping_at(DAY), **FLAT).position[0, 1]) for one in dwells] == [1000, 1000, 900, 900]
     assert len(told) == 1
+
+
+@pytest.mark.parametrize(
+    ("times", "partitions"),
+    [({"time_s": [86_380, 86_398, 2, 10]}, 2), ({"time_ms": [8.638e7, 2e3]}, 2), ({"time_s": [86_398, np.nan, 2]}, 3)],
+)
+def test_dask_refuses_seconds_that_start_again_between_partitions(times, partitions):
+    frame = dd.from_pandas(plots(**times), npartitions=partitions)
+    with pytest.raises(rc.RadarconvError, match=r"start again at midnight.*log lasts over a day"):
+        rc.convert_dask(frame, RADAR, navigation=rc.Navigation(TWO_DAYS)).compute()
