@@ -67,6 +67,9 @@ class SensorLookup:
         self.time_biases = self.each("bias_time", 0.0)
         self.has_scan_stamps = any(sensor.stamped_at != "plot" for sensor in sensors.values())
         self.corrects_times = self.has_scan_stamps or bool(self.time_biases.any())
+        # For each sensor, and then for an unknown one: whether it leaves corrected times as they are.
+        correcting = {key.id for key, s in self.settings.items() if s.stamped_at != "plot" or si_value(s, "bias_time")}
+        self.leaves_times = np.array([*(key not in correcting for key in sensors), True])
         self.scan_periods_s = self.each("scan_period")
         self.stamped_at = np.array([one.stamped_at for one in self.settings.values()] + ["plot"] * len(self.faults))
         # How much earlier a plot may be than its sensor's own clock error says.

@@ -14,7 +14,7 @@ from ..navigation.parts import ANGLES
 from ..tables.arrow import Column
 from ..tables.binding import UNCORRECTED, Binding, time_binding
 from ..tables.chunk import Chunk, aligned, column_at, holds_lists, names_of
-from ..tables.corrections import true_times
+from ..tables.corrections import errors_taken_out, true_times
 from ..tables.mapping import Mapped
 from ..tables.nested import is_list
 from ..tables.results import joined
@@ -193,6 +193,16 @@ class Plots:
     @_lazy
     def time_errors_s(self) -> np.ndarray | None:
         """Each plot's recorded time less its true one. None if no sensor corrects its times."""
+        errors = self.stated_time_errors_s
+        if errors is None or not self.binding.uncorrected:
+            return errors
+        # A sensor that corrects none leaves an earlier correction in place, whatever the other sensors do.
+        leaves = self.setup.lookup.leaves_times[self.sensor_rows.astype(np.intp)]
+        return np.where(leaves, errors_taken_out(self._dated[0]), errors) if leaves.any() else errors
+
+    @_lazy
+    def stated_time_errors_s(self) -> np.ndarray | None:
+        """The same, by the sensors' settings alone."""
         if self.setup.given is None or not (lookup := self.setup.lookup).corrects_times:
             return None
         errors = self.of_settings(lookup.time_biases)

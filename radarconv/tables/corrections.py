@@ -50,6 +50,19 @@ def true_times(
     return Chunk(corrected | added)
 
 
+def errors_taken_out(times: Chunk) -> np.ndarray:
+    """Of columns under our names: each row's recorded time less its corrected one, in seconds. 0 without the two."""
+    for name in (name for name in TIMES if name in times and UNCORRECTED + name in times):
+        recorded, true = times.numpy(UNCORRECTED + name), times.numpy(name)
+        if recorded.dtype.kind == true.dtype.kind == "M":
+            return np.nan_to_num((recorded - true) / np.timedelta64(1, "s"))
+        if name != "time" and {recorded.dtype.kind, true.dtype.kind} <= set("fiuO"):
+            are_whole = recorded.dtype.kind == true.dtype.kind == "i"  # a float would lose their last digits
+            apart = recorded - true if are_whole else floats(recorded, name) - floats(true, name)
+            return np.nan_to_num(apart * COLUMNS[name].size)
+    return np.zeros(1)
+
+
 def _filled(recorded: Column, otherwise: Column) -> Column:
     """Some rows may come from a file that was never corrected."""
     values = arrow.to_numpy(recorded, exact=False)

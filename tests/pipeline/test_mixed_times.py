@@ -159,3 +159,21 @@ def test_dask_refuses_seconds_that_start_again_between_partitions(times, partiti
     frame = dd.from_pandas(plots(**times), npartitions=partitions)
     with pytest.raises(rc.RadarconvError, match=r"start again at midnight.*log lasts over a day"):
         rc.convert_dask(frame, RADAR, navigation=rc.Navigation(TWO_DAYS)).compute()
+
+
+@pytest.mark.parametrize(
+    ("name", "recorded", "true"),
+    [
+        ("time_s", [100.0, 101], [94.877, 100]),
+        ("time", stamps([100, 101]), stamps([94.877, 100])),
+        ("time_ns", [10**18 + 1, 10**18 + 1], [10**18 + 1 - 5_123_000_000, 10**18 + 1 - 10**9]),
+    ],
+)
+def test_a_sensor_leaves_its_corrected_times_whatever_another_corrects(name, recorded, true, tmp_path):
+    table = plots(**{name: recorded}, sensor=["a", "b"])
+    once = rc.convert(table, {"a": RADAR.replace(bias_time_s=5.123), "b": RADAR.replace(bias_time_s=7)})
+    (once := once.to_pandas(table)).to_parquet(path := tmp_path / "once.parquet")
+    sensors = {"a": RADAR, "b": RADAR.replace(bias_time_s=1)}
+    rc.convert_file(path, sensors, tmp_path / "again.parquet")
+    for rows in (rc.convert(once, sensors).to_pandas(once), pd.read_parquet(tmp_path / "again.parquet")):
+        assert rows[name].tolist() == list(true) and rows[f"uncorrected_{name}"].tolist() == list(recorded)

@@ -25,7 +25,7 @@ def common_columns(plots: Plots, whose: str) -> tuple[Chunk, np.ndarray]:
         raise RadarconvError(f"{whose} no times. Add a column time_s, or a timestamp called time.")
     chunk, times = plots.chunk, plots.recorded.seconds
     columns, usable = Chunk(time_s=times, true_s=times), np.abs(times) < LATEST_S
-    if (errors_s := plots.time_errors_s) is not None:
+    if (errors_s := plots.stated_time_errors_s) is not None:
         # The fit takes the clock's error out itself. A plot's time within its scan is no part of that.
         columns["true_s"] = times - errors_s
         columns["time_s"] = times - errors_s + plots.of_settings(plots.setup.lookup.time_biases)
