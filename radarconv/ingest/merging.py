@@ -89,14 +89,12 @@ class _Input:
         for row in np.flatnonzero(times[1:] < reached - max_delay_s)[:1].tolist():
             late_s = reached[row] - times[row + 1]
             fix = "Raise --max-delay-s, or sort the file by time."
+            if abs(late_s - DAY_S) < 2 * LONGEST_GAP_S:
+                is_dated = plots.true_times and plots.true_times.stamps is not None
+                fix = "Check its date." if is_dated else "If its times start again at midnight, pass --date."
             raise RadarconvError(
                 f"plot {self._rows + row + 1:,} is {late_s:.6g} s earlier than plots before it, which is beyond "
-                f"max_delay_s = {max_delay_s:g}. "
-                + (
-                    "If its times start again at midnight, pass --date."
-                    if abs(late_s - DAY_S) < 2 * LONGEST_GAP_S
-                    else fix
-                )
+                f"max_delay_s = {max_delay_s:g}. {fix}"
             )
         self.reached = float(reached[-1])
         return np.asarray(times[1:])

@@ -75,7 +75,8 @@ class Dating(NamedTuple):
             seconds = seconds if self.has_clock_apart else recorded
         if self.date:
             midnights = _midnights(plots[self.date], self.order)
-            unreadable[self.date] = _unreadable(plots[self.date], midnights)
+            unreadable[self.date] = _unreadable(plots[self.date], np.where(np.isnan(seconds), midnights, 0.0))
+            unreadable[self.date] += int(np.count_nonzero(np.isnan(midnights) & np.isfinite(seconds)))  # or empty
             of_day = own._of_day(seconds, midnights, clock)
             unreadable[str(own.clock or own.seconds)] += int(
                 np.count_nonzero(np.isnan(of_day) & np.isfinite(seconds + midnights))

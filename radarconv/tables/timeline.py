@@ -14,7 +14,7 @@ from .chunk import Chunk
 from .headers import free_name
 from .midnight import timestamps
 from .spans import Span, day_text, midnight_before
-from .times import span_text, times_of
+from .times import seconds_in, span_text, times_of
 
 Key = TypeVar("Key", bound=Hashable)
 _SEAM_S = 60.0  # by so much a file may overlap the one that it follows
@@ -62,7 +62,11 @@ class Placement(NamedTuple):
             assert times
             seconds = times.counted_from(self.own_epoch_s) + self.shift_s
             if self.writes_seconds and ("time_s" not in plots or not np.array_equal(seconds, times.seconds, True)):
-                placed |= dict.fromkeys([f"{prefix}time_s", *([original] if original and not prefix else [])], seconds)
+                written = seconds
+                if (is_missing := np.isnan(seconds)).any():  # a row that only lacks its date keeps what it has
+                    own = seconds_in(plots, binding.times[0], binding.sources, binding.uncorrected if prefix else {})
+                    written = np.where(is_missing, own, seconds)
+                placed |= dict.fromkeys([f"{prefix}time_s", *([original] if original and not prefix else [])], written)
             if self.stamps_epoch_s is not None:
                 whole_s, rest_s = divmod(self.stamps_epoch_s, 1)
                 placed[f"{prefix}time"] = timestamps(whole_s, seconds + rest_s)

@@ -177,3 +177,34 @@ def test_a_sensor_leaves_its_corrected_times_whatever_another_corrects(name, rec
     rc.convert_file(path, sensors, tmp_path / "again.parquet")
     for rows in (rc.convert(once, sensors).to_pandas(once), pd.read_parquet(tmp_path / "again.parquet")):
         assert rows[name].tolist() == list(true) and rows[f"uncorrected_{name}"].tolist() == list(recorded)
+
+
+@pytest.mark.parametrize("missing", ["", "oops", pd.NaT])
+def test_a_row_without_its_date_has_no_time(missing, tmp_path):
+    true, radar = np.array([86_380, 86_402, 86_410, 86_420]), stepping_at(DAY)
+    table = plots(date=stamps(true).floor("D") if missing is pd.NaT else dates(true), time_s=true % DAY)
+    table.loc[2, "date"] = missing
+    table.to_parquet(path := tmp_path / "in.parquet")
+    with pytest.warns(UserWarning, match='"date", read as missing: 1'):
+        routes = [rc.convert(table, radar, **FLAT).to_pandas(table)]
+    routes.append(rc.convert_dask(dd.from_pandas(table, npartitions=4), radar, **FLAT).compute())
+    for options in ({}, {"merge": True}, {"chunk_rows": 1}):
+        rows, said = converted([path], radar, **options)
+        routes += [rows, rc.convert(rows, radar, **FLAT).to_pandas(rows)]
+        assert '"date", read as missing: 1' in said
+    for rows in routes:
+        np.testing.assert_allclose(rows["north_m"], [1000, 900, np.nan, 900], atol=0.01)
+        assert rows["time_s"][2] == 10 and rows["status"][2] == rc.Status.NOT_FINITE
+    assert [time_s for time_s, _ in rc.dwells(table, window_s=1)] == [86_380, 86_402, 86_420]
+
+
+def test_a_merge_does_not_ask_for_a_date_that_the_plots_have(tmp_path):
+    with pytest.raises(rc.RadarconvError, match=r"plot 3 is .* Check its date\.$"):
+        converted(files(tmp_path, plots(date="2026-03-04", time_s=[86_380, 86_390, 10])), merge=True)
+
+
+def test_a_row_without_its_date_has_no_time_in_another_zone_either():
+    table = plots(date=["2026-03-04+02:00", "", "2026-03-05+02:00"], time_s=[86_380, 10, 20])
+    np.testing.assert_allclose(
+        rc.convert(table, stepping_at(DAY), **FLAT).position[:, 1], [1000, np.nan, 900], atol=0.01
+    )
