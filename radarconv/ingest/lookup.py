@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..model.days import DAY_S
 from ..model.errors import RadarconvError
 from ..model.periods import count_past_midnight
 from ..model.sensor import Sensor, SensorMatch, counts_in_seconds, folded, in_periods, periods_of, si_value
@@ -80,7 +81,14 @@ class SensorLookup:
         self.needs_times_to_run_on = next(
             (SensorKey(key) for key, own in zip(sensors, periods, strict=True) if count_past_midnight(own)), None
         )
-        self.needs_watching = self.assumes_one_radar or self.needs_times_to_run_on is not None
+        # By the sensors' positions: the start of a last period that only seconds which pass midnight reach.
+        self.later_periods = {
+            position: own[-1].start_s
+            for position, own in enumerate(periods)
+            if own and not own[0].is_utc and DAY_S <= own[-1].start_s < EARLIEST_RECORDING_S
+            if own[-1].start_s >= 2 * DAY_S or count_past_midnight(own)
+        }
+        self.needs_watching = self.assumes_one_radar or bool(self.needs_times_to_run_on or self.later_periods)
         self._starts = np.array(
             [start for own in periods for start in (-np.inf, *(p.start_s for p in own))] + [-np.inf]
         )

@@ -46,6 +46,8 @@ class Plots:
     A fact that depends only on single values has one row.
     """
 
+    is_part = False  # of a table whose other parts are converted too
+
     def __init__(self, table: Table, setup: Setup, log: Fleet | None = None, threads: int | None = None) -> None:
         self.table, self.setup, self.log, self.threads = table, setup, log, threads
 
@@ -164,7 +166,7 @@ class Plots:
     def with_times(self, dated: Chunk, added: dict[str, np.ndarray], log: Fleet | None) -> "Plots":
         """For a part of a table, whose `time_columns` have been dated, and whose log placed, with the others'."""
         plots = Plots(self.table, self.setup, log, self.threads)
-        vars(plots)["_dated"] = dated, added
+        vars(plots)["_dated"], plots.is_part = (dated, added), True
         return plots
 
     @property

@@ -43,6 +43,7 @@ class _Survey(NamedTuple):
 
     schema: pa.Schema
     radars: list[str]  # see `SensorLookup.radars`
+    unreached: dict[str, str]  # see `Watch.unreached`
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -75,13 +76,13 @@ class _Part:
         stored = read_metadata(self.path)
         if stored.get("stamp") == self._stamp() and "own_schema" in stored:
             schema = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(str(stored["own_schema"]))))
-            return _Survey(schema, cast(list[str], stored["radars"]))
+            return _Survey(schema, cast(list[str], stored["radars"]), cast(dict[str, str], stored.get("unreached", {})))
         (recording := self._recording()).survey()
         stream = PlotStream([recording], self.job.sensors, self.job.log, is_placed=True)
         schema, outcome = schema_of(self.job, recording, stream.no_plots_of(recording))
-        if outcome.plan.deployment.lookup.assumes_one_radar:
+        if (lookup := outcome.plan.deployment.lookup).assumes_one_radar or lookup.later_periods:
             collections.deque(stream.plots_of(recording), 0)
-        return _Survey(schema, sorted(stream.watch.radars))
+        return _Survey(schema, sorted(stream.watch.radars), stream.watch.unreached)
 
     def convert(self, own: _Survey, common: pa.Schema, must_convert: bool) -> tuple[Summary, bool]:
         """Also gives whether the part was held back, because a plot must convert and none did."""
@@ -92,6 +93,7 @@ class _Part:
         job = dataclasses.replace(self.job, must_convert=must_convert)
         # As text, since JSON has no infinity and no NaN.
         facts |= {"recording": self._stamp(is_placed=False), "timing": json.dumps(self.timing)}
+        facts |= {"unreached": own.unreached}
         try:
             return run(job, [self._recording()], self.path, others=[common], extra=facts), False
         except NothingConvertedError as error:
@@ -161,7 +163,10 @@ def run_on_cluster(
         with blaming(folder):
             folder.mkdir(exist_ok=True)
         surveys = _on_workers(client, {part: part.survey for part in _placed(client, parts, job, total)}, total, None)
-        Watch().see_radars({radar for survey in surveys.values() for radar in survey.radars})
+        (watch := Watch()).see_radars({radar for survey in surveys.values() for radar in survey.radars})
+        for survey in surveys.values():
+            watch.see_unreached(survey.unreached)
+        total.notes += watch.notes
         common = common_schema(survey.schema for survey in surveys.values())
 
         def convert(which: list[_Part], must_convert: bool) -> dict[_Part, tuple[Summary, bool]]:

@@ -135,6 +135,7 @@ class _Partition:
         plots, unreadable = self._dated(self.ingest(frame), copy.deepcopy(before.clock), whole.span.epoch_s, log)
         for note in (
             *notes,
+            *whole.watch.notes,
             *(f'unreadable cells in "{name}", read as missing: {n:,}' for name, n in unreadable.items()),
         ):
             warn(note)

@@ -9,7 +9,7 @@ from enum import IntEnum
 import numpy as np
 
 from ..model.days import DAY_S, LONGEST_GAP_S
-from ..model.sensor import by_id, folded, id_text, si_value
+from ..model.sensor import by_id, folded, id_text, periods_of, si_value
 from ..storage.media import blaming
 from ..storage.parallel import in_order
 from ..tables import arrow
@@ -125,7 +125,28 @@ def timeline_of(
     timeline = Timeline(timings, day_s, one_count=False, merges=merges)
     if timeline.needs_whole_spans or (span_serves and not span_serves(timeline.span)):
         timings = look(Depth.WHOLE)
-    return Timeline(timings, day_s, one_count, merges)
+    return _with_notes_of_periods(Timeline(timings, day_s, one_count, merges), timings, options)
+
+
+def _with_notes_of_periods(
+    timeline: Timeline[Key], timings: Mapping[Key, Timing], options: ReadOptions
+) -> Timeline[Key]:
+    """Where all of a sensor's files are moved past the start of a period, that may count from their own zero."""
+    sensors = {} if options.sensors is None else by_id(options.sensors)
+    for name, sensor in sensors.items():
+        if not (starts_s := [period.start_s for period in periods_of(sensor) if not period.is_utc]):
+            continue
+        own = [key for key, one in timings.items() if len(sensors) == 1 or folded(name or "") in one.radars]
+        for key in sorted(own, key=lambda key: timeline.span_of(key).first_s)[:1]:
+            first_s, shift_s = timeline.span_of(key).first_s, timeline.shift_s(key)
+            if passed := [start_s for start_s in starts_s if first_s - shift_s < start_s <= first_s]:
+                timeline.note(
+                    key,
+                    f"Its seconds are {shift_s:.10g} s later in this job than alone, so its sensor's period from "
+                    f"{passed[0]:.10g} s starts before them all. If the periods were made for it alone, convert it "
+                    f"apart, or add {shift_s:.10g} to each from_time_s",
+                )
+    return timeline
 
 
 def place(
@@ -194,8 +215,9 @@ class Forecast:
                 span, radars = span.then(part), radars | ids
             shifts_s[recording] = midnight_before(span.opening_s) if span.is_known else 0.0
             timings[recording] = _with_span(timing, recording, span.later(-shifts_s[recording]), radars)
-        timeline = Timeline(timings, next(iter(timings)).options.day_s, one_count=False, merges=False)
+        options = next(iter(timings)).options
+        timeline = Timeline(timings, options.day_s, one_count=False, merges=False)
         if any(timeline.shift_s(recording) != shift_s for recording, shift_s in shifts_s.items()):
             raise ReadAgainError
-        for recording, note in timeline.notes.items():
+        for recording, note in _with_notes_of_periods(timeline, timings, options).notes.items():
             recording.findings.note(note)

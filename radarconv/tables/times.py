@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 _EPOCH = np.datetime64("1970-01-01T00:00:00")
-_ZONE_STEP_S = 900.0  # every zone's midnight lies on a quarter of an hour in UTC
+ZONE_STEP_S = 900.0  # every zone's midnight lies on a quarter of an hour in UTC
 
 
 class Times(NamedTuple):
@@ -117,7 +117,7 @@ def times_of(plots: Chunk, binding: Binding, uncorrected: bool = False) -> Times
     stamps = seconds_in(plots, "time", binding.sources, binding.uncorrected if uncorrected else {})
     times = Times(seconds, stamps)
     # Where each row has a date of its own, seconds of the day are no time without it. Elapsed ones still are.
-    if "date" in binding.sources and (is_undated := np.isnan(stamps)).any() and not times.epoch_s % _ZONE_STEP_S > 0:
+    if "date" in binding.sources and (is_undated := np.isnan(stamps)).any() and not times.epoch_s % ZONE_STEP_S > 0:
         return Times(np.where(is_undated & (seconds < EARLIEST_RECORDING_S), np.nan, seconds), stamps)
     return times
 

@@ -82,6 +82,7 @@ def calibrated(tmp_path_factory):
     (folder / "s.toml").write_text("[[sensor]]\nlat_deg = 45\nlon_deg = 10\nheight_m = 100\n")
     done = command("calibrate", "late.csv", "early.csv", "--sensors", "s.toml", "--truth", "truth.csv", cwd=folder)
     assert done.returncode == 0, done.stderr
+    assert "count on past midnight" in done.stdout
     (folder / "found.toml").write_text(done.stdout)
     return folder, true_deg.to_numpy()
 

@@ -1,9 +1,12 @@
 """Times that are spelt in several ways in one table or one job. The true ones count from 2026-03-04."""
 
+import warnings
+
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
+from distributed import Client
 
 import radarconv as rc
 from tests.support import SITE
@@ -208,3 +211,43 @@ def test_a_row_without_its_date_has_no_time_in_another_zone_either():
     np.testing.assert_allclose(
         rc.convert(table, stepping_at(DAY), **FLAT).position[:, 1], [1000, np.nan, 900], atol=0.01
     )
+
+
+@pytest.mark.parametrize("merge", [False, True])
+@pytest.mark.parametrize("spelling", ["clock", "seconds", "dates"])
+def test_a_file_that_is_moved_past_its_sensors_period_is_told(spelling, merge, tmp_path):
+    def spelt(true, sensor):
+        times = {"time": clock(true)} if spelling == "clock" else {"time_s": np.array(true) % DAY}
+        return plots(**times, **({"date": dates(true)} if spelling == "dates" else {}), sensor=sensor)
+
+    paths = files(tmp_path, spelt([86_000, 86_390], "a"), spelt([86_700, 87_700], "b"))
+    said = converted(paths, {"a": RADAR, "b": stepping_at(1000)}, merge=merge)[1]
+    assert "period from 1000 s starts before them all" in said and "add 86400 to each from_time_s" in said
+    for job, start_s in ((paths[1:], 1000), (paths, 1000 + DAY)):
+        rows, said = converted(job, {"a": RADAR, "b": stepping_at(start_s)}, merge=merge)
+        assert rows["north_m"].round().tolist()[-2:] == [1000, 900] and "from_time_s" not in said
+
+
+@pytest.mark.parametrize("times", [{"time": ["00:01:40", "00:10:00"]}, {"time_s": [100, 600]}, {"time_ms": [1e5, 6e5]}])
+def test_a_period_on_a_day_that_the_plots_never_reach_is_told(times, tmp_path):
+    radar, told = stepping_at(86_700), "period from 86700 s, and its plots end on an earlier day"
+    paths = files(tmp_path, plots(time=clock([86_000, 86_300])), table := plots(**times))
+    assert told in converted(paths[1:], radar)[1] and told in converted(paths[1:], radar, merge=True)[1]
+    for route in (rc.convert, lambda one, radar: rc.convert_dask(dd.from_pandas(one, npartitions=2), radar).compute()):
+        with pytest.warns(UserWarning, match=told):
+            route(table, radar)
+    for job, sensor in ((paths, radar), (paths[1:], stepping_at(86_700 - DAY))):
+        rows, said = converted(job, sensor)
+        assert rows["north_m"].round().tolist()[-2:] == [1000, 900] and "from_time_s" not in said
+
+
+def test_a_period_that_a_later_part_reaches_draws_no_note(tmp_path):
+    table, radar = plots(time=clock([86_000, 86_300, 86_500, 87_000])), stepping_at(86_700)
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        rc.convert_dask(dd.from_pandas(table, npartitions=2), radar).compute()
+        for _, dwell in rc.dwells(table, window_s=4):
+            rc.convert(dwell, radar)
+    paths = files(tmp_path, table[:2], table[2:])
+    with Client(n_workers=1, host="127.0.0.1", dashboard_address=None, set_as_default=False) as client:
+        for job, is_told in ((paths, False), (paths[1:], True), (paths[1:], True)):
+            assert ("earlier day" in str(rc.convert_file(job, radar, tmp_path / "parts", scheduler=client))) == is_told
