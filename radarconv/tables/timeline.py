@@ -322,13 +322,20 @@ class Timeline(Generic[Key]):
                 self.notes[first] = f"{seen}. Its times fit a later day too; for that, give it a date column"
 
     def _note_pauses(self, groups: list[list[Key]]) -> None:
-        """Where a recording lies over half a day before another, a pause in the night is the other reading."""
-        pairs = list(self._predecessors().items()) if not self._merges else []
+        """Where a recording starts before the one that it follows has ended, a night's pause is the other reading."""
+        pairs = [
+            (key, other)
+            for key, other in self._predecessors().items()
+            # A merge takes files that overlap, and name no radar, for those of several.
+            if not self._merges
+            or self._timings[key].radars
+            or self._span(key).overlap_s(self._span(other)) < -LONGEST_GAP_S
+        ]
         for earlier, later in itertools.pairwise(groups) if self._merges else ():
             if self._span_of_all(later).first_s - self._span_of_all(earlier).last_s > DAY_S / 2:
                 pairs += [(key, later[0]) for key in earlier[:1] if key in self._undated]
         for key, other in pairs:
-            if self._timings[key].span.is_of_day and self._span(other).last_s - self._span(key).first_s > DAY_S / 2:
+            if self._timings[key].span.is_of_day and self._span(other).last_s - self._span(key).first_s > _SEAM_S:
                 self.notes.setdefault(
                     key,
                     f"it has no date, and is taken to start before {self._timings[other].name} ends. If it is of a "

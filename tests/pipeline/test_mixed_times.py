@@ -251,3 +251,21 @@ def test_a_period_that_a_later_part_reaches_draws_no_note(tmp_path):
     with Client(n_workers=1, host="127.0.0.1", dashboard_address=None, set_as_default=False) as client:
         for job, is_told in ((paths, False), (paths[1:], True), (paths[1:], True)):
             assert ("earlier day" in str(rc.convert_file(job, radar, tmp_path / "parts", scheduler=client))) == is_told
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "ids", "merge", "is_told"),
+    [
+        ((20, 21), (10, 11), {"sensor": "a"}, False, True),
+        ((20, 21), (10, 11), {}, True, True),
+        ((8, 17), (8, 17), {}, False, True),
+        ((8, 17), (8, 17), {"sensor": "a"}, True, True),
+        ((8, 17), (8, 17), {}, True, False),
+        ((10, 11), (20, 21), {"sensor": "a"}, False, False),
+    ],
+)
+def test_a_file_that_may_follow_a_nights_pause_is_told(first, second, ids, merge, is_told, tmp_path):
+    paths = files(tmp_path, *(plots(time=clock(HOUR * np.linspace(*hours, 20)), **ids) for hours in (first, second)))
+    rows, said = converted(paths, merge=merge, date="2026-03-04")
+    assert set(rows["time"].dt.day) == {4}
+    assert ("b.csv: it has no date, and is taken to start before" in said) == is_told
