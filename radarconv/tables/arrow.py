@@ -307,11 +307,14 @@ def distinct(column: Column) -> tuple[list[object], np.ndarray]:
             return list(positions), codes
         values, codes = np.unique(column, return_inverse=True)
         return values.tolist(), codes
-    encoded = whole(without_views(whole(column)).dictionary_encode())
-    distinct, codes = encoded.dictionary.to_pylist(), to_numpy(encoded.indices)
+    try:
+        encoded = whole(without_views(whole(column)).dictionary_encode())
+    except NotImplementedError:  # for a nested or an extension type
+        return distinct(np.fromiter(column.to_pylist(), object, len(column)))
+    found, codes = encoded.dictionary.to_pylist(), to_numpy(encoded.indices)
     if encoded.indices.null_count:
-        return [*distinct, None], np.nan_to_num(codes, nan=len(distinct)).astype(np.intp)
-    return distinct, codes
+        return [*found, None], np.nan_to_num(codes, nan=len(found)).astype(np.intp)
+    return found, codes
 
 
 def _plain(cell: object) -> object:

@@ -269,3 +269,12 @@ def test_a_file_that_may_follow_a_nights_pause_is_told(first, second, ids, merge
     rows, said = converted(paths, merge=merge, date="2026-03-04")
     assert set(rows["time"].dt.day) == {4}
     assert ("b.csv: it has no date, and is taken to start before" in said) == is_told
+
+
+@pytest.mark.parametrize("kind", ["D", "M", "interval"])
+def test_a_date_column_of_another_type_is_told_and_left(kind, tmp_path):
+    days = pd.interval_range(0, 2) if kind == "interval" else stamps([0, 0]).to_period(kind)
+    (table := plots(date=days, time_s=[1.0, 2])).to_parquet(path := tmp_path / "in.parquet")
+    with pytest.warns(UserWarning, match='"date" holds no dates such as'):
+        assert rc.convert(table, RADAR.replace(bias_time_s=2)).to_pandas(table)["time_s"].tolist() == [-1, 0]
+    assert converted([path], RADAR.replace(bias_time_s=2))[0]["time_s"].tolist() == [-1, 0]
