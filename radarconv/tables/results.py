@@ -90,7 +90,12 @@ def _times(measurements: Measurements, plots: Chunk) -> Chunk:
     uncorrected, dated = uncorrected_of(sources, list(plots)), Chunk(measurements.dated or {})
     uncorrected |= {name: UNCORRECTED + name for name in TIMES if UNCORRECTED + name in dated}
     sources |= {name: name for name in dated if name in TIMES}
-    return Chunk(dated | true_times(Chunk(plots | dated), sources, uncorrected, measurements.bias_time_s))
+    changed = Chunk(dated | true_times(Chunk(plots | dated), sources, uncorrected, measurements.bias_time_s))
+    # Beside a new `time`, seconds are read again only under our name, as a file's output has them.
+    for name, header in sources.items() if "time" in dated else ():
+        if name not in changed and name not in plots:
+            changed[name] = changed.get(header, plots[header])
+    return changed
 
 
 def _check_length(measurements: Measurements, rows: int) -> None:

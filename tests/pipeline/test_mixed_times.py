@@ -278,3 +278,14 @@ def test_a_date_column_of_another_type_is_told_and_left(kind, tmp_path):
     with pytest.warns(UserWarning, match='"date" holds no dates such as'):
         assert rc.convert(table, RADAR.replace(bias_time_s=2)).to_pandas(table)["time_s"].tolist() == [-1, 0]
     assert converted([path], RADAR.replace(bias_time_s=2))[0]["time_s"].tolist() == [-1, 0]
+
+
+@pytest.mark.parametrize(("header", "size", "error_s"), [("Time (s)", 1, 0), ("Time (s)", 1, 5), ("TIME_MS", 1000, 5)])
+def test_seconds_under_another_header_convert_again_beside_their_date(header, size, error_s):
+    true, radar = np.array([86_380, 86_398, 86_402, 86_410]), stepping_at(DAY).replace(bias_time_s=error_s)
+    rows = plots(Date=dates(true), **{header: true % DAY * size})
+    for _ in range(3):
+        rows = rc.convert(rows, radar, **FLAT).to_pandas(rows)
+        assert rows["north_m"].round().tolist() == [1000, 1000, 900, 900]
+        assert rows["time"].tolist() == stamps(true - error_s).tolist()
+        assert rows[header].tolist() == ((true % DAY - error_s) * size).tolist()
