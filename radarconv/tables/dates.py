@@ -27,6 +27,7 @@ _COMPACT = r"^(19[7-9]\d|20\d\d)(\d\d)(\d\d)[T _-]?(\d\d):?(\d\d):?(\d\d)"
 _ZONED = re.compile(r"(?P<local>.*?) ?(?P<zone>Z|[-+]\d\d:\d\d|\+\d\d(\d\d)?|(?<=:\d\d)-\d\d(\d\d)?)?")
 _NONE = np.iinfo(np.int64).min  # NaT
 ORDERS = ("dmy", "mdy")
+SAMPLE = 200  # cells, which tell what a column of text holds
 
 
 def parse(column: pa.Array, order: str) -> np.ndarray:
@@ -66,7 +67,7 @@ def midnights(column: pa.Array, order: str) -> np.ndarray:
 
 def is_clock(column: pa.Array) -> bool:
     """Whether most cells are times of day."""
-    column = column[int(np.argmin(arrow.missing(column))) if len(column) else 0 :][:200]
+    column = column[int(np.argmin(arrow.missing(column))) if len(column) else 0 :][:SAMPLE]
     return bool(2 * np.count_nonzero(arrow.matches(column, _CLOCK)) > np.count_nonzero(~arrow.missing(column)))
 
 

@@ -209,8 +209,13 @@ def _kind(column: Column) -> str:
 def _is_clock(name: str, samples: Callable[[], Iterable[Chunk]]) -> bool:
     from . import dates
 
-    texts = (as_text(chunk[name]) for chunk in samples())
-    return next((dates.is_clock(text) for text in texts if text is not None and not arrow.missing(text).all()), False)
+    cells: list[str] = []  # from the first that is filled, wherever the table is cut
+    for text in (text for chunk in samples() if (text := as_text(chunk[name])) is not None):
+        if cells or not (missing := arrow.missing(text)).all():
+            cells += text[0 if cells else int(np.argmin(missing)) :][: dates.SAMPLE].to_pylist()
+        if len(cells) >= dates.SAMPLE:
+            break
+    return bool(cells) and dates.is_clock(arrow.from_strings(cells))
 
 
 def _has_clock_apart(dating: Dating, samples: Callable[[], Iterable[Chunk]]) -> bool:
@@ -256,7 +261,9 @@ def _orders(
     read: Callable[[Column, str], np.ndarray], header: str, samples: Callable[[], Iterable[Chunk]], given: str | None
 ) -> list[str]:
     """Of day and month, that the column's dates allow. One if it makes no difference, and none if it holds no dates."""
-    orders, matters, any_date = [given] if given else list(_ORDERS), False, False
+    from . import dates
+
+    orders, matters, any_date, rows = [given] if given else list(_ORDERS), False, False, 0
     for chunk in samples():
         if (text := as_text(chunk[header])) is not None and arrow.missing(text).all():
             continue
@@ -265,8 +272,10 @@ def _orders(
         orders = [order for order in orders if counts[order] == max(counts.values())]
         any_date |= any(counts.values())
         matters |= not np.array_equal(found[orders[0]], found[orders[-1]], equal_nan=True)
+        rows += chunk.rows
         # Dates that start with their year, or name their month, have no other reading.
-        if chunk.rows and (len(orders) == 1 or not any_date or not _may_turn(chunk[header])):
+        is_settled = chunk.rows and (len(orders) == 1 or not _may_turn(chunk[header]))
+        if is_settled if any_date else rows >= dates.SAMPLE:
             break
     return (orders if matters else orders[:1]) if any_date else []
 

@@ -113,7 +113,7 @@ def times_of(plots: Chunk, binding: Binding, uncorrected: bool = False) -> Times
         return None
     seconds = seconds_in(plots, binding.times[0], binding.sources, binding.uncorrected if uncorrected else {})
     if binding.times[0] == "time" or not binding.has_stamps_in(plots):
-        return Times(seconds, seconds if binding.times[0] == "time" else None)
+        return Times(seconds, seconds if binding.has_stamps_in(plots) else None)
     stamps = seconds_in(plots, "time", binding.sources, binding.uncorrected if uncorrected else {})
     times = Times(seconds, stamps)
     # Where each row has a date of its own, seconds of the day are no time without it. Elapsed ones still are.

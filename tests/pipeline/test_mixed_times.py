@@ -289,3 +289,20 @@ def test_seconds_under_another_header_convert_again_beside_their_date(header, si
         assert rows["north_m"].round().tolist() == [1000, 1000, 900, 900]
         assert rows["time"].tolist() == stamps(true - error_s).tolist()
         assert rows[header].tolist() == ((true % DAY - error_s) * size).tolist()
+
+
+@pytest.mark.parametrize("spelling", ["clock", "ISO", "date"])
+def test_a_first_partition_without_times_does_not_decide_for_the_rest(spelling):
+    true = np.arange(86_370, 86_430)
+    texts = {"clock": clock(true), "ISO": list(stamps(true).astype(str)), "date": dates(true)}[spelling]
+    texts[:20] = ["no fix"] * 20
+    table = plots(date=texts, time_s=true % DAY) if spelling == "date" else plots(time=texts)
+    start = {"from_time_s": DAY} if spelling == "clock" else {"from_time": "2026-03-05T00:00:00Z"}
+    radar = RADAR.replace(periods=[start | {"bias_range_m": 100}])
+    rows = rc.convert_dask(dd.from_pandas(table, npartitions=3), radar, **FLAT).compute()
+    np.testing.assert_allclose(rows["north_m"], [np.nan] * 20 + [1000] * 10 + [900] * 30, atol=0.01)
+
+
+def test_text_that_is_no_time_is_not_called_timestamps(tmp_path):
+    with pytest.raises(rc.RadarconvError, match='column "time" holds no timestamps'):
+        converted(files(tmp_path, plots(time=["no fix"] * 3)), stepping_at(DAY))
