@@ -12,7 +12,9 @@ from functools import cached_property
 
 import numpy as np
 
+from ..model.choices import FRAMES
 from ..model.errors import RadarconvError, listed
+from ..model.measurements import column_names
 from ..model.sensor import SensorMatch
 from ..model.suggestions import suggestion
 from ..model.units import COLUMNS, FOREIGN_UNITS, TAGS, UNITS
@@ -41,6 +43,7 @@ _ONLY_ALONE = (*TIMES[3:], "_km_s")
 # Before the name of a column of true times: the radar's own reading. It is what marks those times as corrected.
 UNCORRECTED = "uncorrected_"
 _MARKS = frozenset(UNCORRECTED + name for name in TIMES)
+_COVARIANCES = frozenset(name for frame in FRAMES for name in column_names(frame, 3) if name.startswith("cov_"))
 _MATRIX_IN_A_STRUCT = re.compile(r".*\.(?=\w+\([:\d]+,)")  # the m of d.m(:,1) is no unit
 
 
@@ -164,6 +167,12 @@ def bind(headers: Headers, mapping: ColumnMapping) -> Binding:
     ):
         takes = SensorMatch.EVERY_PLOT  # each plot brings its site, so a second radar cannot be misplaced
     uncorrected = uncorrected_of(sources, headers.names)
+    if uncorrected and _MARKS.isdisjoint(headers.names) and len(_COVARIANCES.intersection(headers.names)) < 6:
+        name, header = next(iter(uncorrected.items()))
+        notes.append(
+            f'"{header}" is taken for the recorded times of "{sources[name]}", as in converted output, though the '
+            "table has only part of a covariance. If it is a column of your own, rename it."
+        )
     delivered = _with_marks(delivered, uncorrected)
     if is_converted(headers.names):  # a time that is chosen in place of its own has not been corrected
         delivered |= {UNCORRECTED + n: chosen[n] for n in TIMES if n in headers.names and chosen.get(n, n) != n}
@@ -341,7 +350,7 @@ def _found(
 def uncorrected_of(sources: Mapping[str, str], names: Sequence[str]) -> dict[str, str]:
     """Our names for the times that have been corrected, each with the header of the radar's own reading."""
     if _MARKS.isdisjoint(names):
-        return originals_of(sources, names) if is_converted(names) else {}
+        return originals_of(sources, names) if "status" in names and not _COVARIANCES.isdisjoint(names) else {}
     # A mark is for the column that goes by our name, and not for another that the user has chosen in its place.
     own = [name for name in TIMES if name in sources and (sources[name] == name or name not in names)]
     return {name: UNCORRECTED + name for name in own if UNCORRECTED + name in names}

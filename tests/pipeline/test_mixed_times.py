@@ -306,3 +306,15 @@ def test_a_first_partition_without_times_does_not_decide_for_the_rest(spelling):
 def test_text_that_is_no_time_is_not_called_timestamps(tmp_path):
     with pytest.raises(rc.RadarconvError, match='column "time" holds no timestamps'):
         converted(files(tmp_path, plots(time=["no fix"] * 3)), stepping_at(DAY))
+
+
+@pytest.mark.parametrize(
+    ("covariance", "true_s", "is_told"),
+    [("range", 95, False), ("x_x y_y", 6995, True), ("x_x x_y x_z y_y y_z z_z", 6995, False)],
+)
+def test_an_input_column_is_a_mark_only_beside_our_covariance(covariance, true_s, is_told, tmp_path):
+    table = plots(time_s=[100.0], input_time_s=7000.0, status=0, **{f"cov_{name}": 1.0 for name in covariance.split()})
+    with warnings.catch_warnings(record=True, action="always") as told:
+        in_memory = rc.convert(table, late := RADAR.replace(bias_time_s=5)).to_pandas(table)
+    for rows, said in ((in_memory, str([one.message for one in told])), converted(files(tmp_path, table), late)):
+        assert rows["time_s"].tolist() == [true_s] and ("is taken for the recorded times" in said) == is_told
