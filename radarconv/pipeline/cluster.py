@@ -87,7 +87,7 @@ class _Part:
     def convert(self, own: _Survey, common: pa.Schema, must_convert: bool) -> tuple[Summary, bool]:
         """Also gives whether the part was held back, because a plot must convert and none did."""
         schemas = {"dataset_schema": _text(common), "own_schema": _text(own.schema)}
-        facts = {"stamp": self._stamp(), **schemas, "radars": own.radars}
+        facts: dict[str, object] = {"stamp": self._stamp(), **schemas, "radars": own.radars}
         if read_metadata(self.path).items() >= facts.items():
             return Summary(unchanged=1), False
         job = dataclasses.replace(self.job, must_convert=must_convert)
