@@ -82,8 +82,9 @@ def finished(found: Budget, radar: Radar, residuals: Residuals) -> Calibration:
         findings.append(Alert.CONVENTION(meaning=CONVENTION_MEANINGS[value], name=name, value=value))
     if why := radar.refusal_of(sensor):
         findings.append(Alert.NOT_CONVERTED(why=why))
+    has_own_periods = periods_of(sensor) and not periods_of(radar.given)  # given ones keep their kind of start
     is_undated = np.isnan(radar.epoch_s) and radar.cut_s is None
-    if is_undated and periods_of(sensor) and radar.times.min() < 2 * DAY_S and radar.times.max() >= DAY_S:
+    if has_own_periods and is_undated and radar.times.min() < 2 * DAY_S and radar.times.max() >= DAY_S:
         findings.append(Note.PERIODS_RUN_ON())
     return Calibration(
         sensor=_as_given(radar, sensor),
