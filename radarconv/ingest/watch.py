@@ -4,13 +4,12 @@ from collections.abc import Collection, Hashable, Mapping
 
 import numpy as np
 
-from ..model.days import DAY_S, LONGEST_GAP_S
+from ..model.days import DAY_S, LONGEST_GAP_S, ZONE_STEP_S
 from ..model.errors import RadarconvError, listed, warn
 from ..model.sensor import folded
 from ..tables.mapping import SOURCE_ID
 from ..tables.midnight import run_on
 from ..tables.spans import midnight_before
-from ..tables.times import ZONE_STEP_S
 from .lookup import SensorKey
 from .plots import Plots
 

@@ -5,6 +5,7 @@ import datetime
 from .errors import RadarconvError
 
 DAY_S = 86_400.0
+ZONE_STEP_S = 900.0  # every zone's midnight lies on a quarter of an hour in UTC
 LONGEST_GAP_S = 3600.0  # between two plots, or two recordings, that directly follow each other
 LATEST_S = 1e12  # a time beyond this is a stray one: it has no digits left for fractions of a second
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.days import DAY_S, day_of
+from ..model.days import DAY_S, ZONE_STEP_S, day_of
 from ..model.errors import RadarconvError
 from ..model.units import COLUMNS
 from . import arrow
@@ -77,6 +77,7 @@ class Dating(NamedTuple):
             midnights = _midnights(plots[self.date], self.order)
             unreadable[self.date] = _unreadable(plots[self.date], np.where(np.isnan(seconds), midnights, 0.0))
             unreadable[self.date] += int(np.count_nonzero(np.isnan(midnights) & np.isfinite(seconds)))  # or empty
+            midnights = clock.filled(*np.broadcast_arrays(midnights, seconds))
             of_day = own._of_day(seconds, midnights, clock)
             unreadable[str(own.clock or own.seconds)] += int(
                 np.count_nonzero(np.isnan(of_day) & np.isfinite(seconds + midnights))
@@ -191,7 +192,7 @@ def dating_of(
     if "date" in binding.sources:
         dating = _with_dates(dating, empty, binding, samples, order)
     if (dating.date or date) and name != "time" and "time" in empty and _kind(empty["time"]) == "text":
-        dating = dating._replace(has_clock_apart=_has_clock_apart(dating, samples))
+        dating = _with_clock_apart(dating, samples)
     if dating.date and date:
         return dating._replace(notes=(f'it has the column "{dating.date}", so --date is not used',))
     return dating if dating.date or date is None else dating._replace(first_day_s=day_of(date))
@@ -218,17 +219,24 @@ def _is_clock(name: str, samples: Callable[[], Iterable[Chunk]]) -> bool:
     return bool(cells) and dates.is_clock(arrow.from_strings(cells))
 
 
-def _has_clock_apart(dating: Dating, samples: Callable[[], Iterable[Chunk]]) -> bool:
-    """Whether `time` has times of day that the seconds do not repeat, by the first row that has both."""
+def _with_clock_apart(dating: Dating, samples: Callable[[], Iterable[Chunk]]) -> Dating:
+    """If `time` has times of day that the seconds do not repeat, by the first row that has both."""
+    name = str(dating.seconds or dating.clock)
     for chunk in samples() if _is_clock("time", samples) else ():
         of_day, seconds = (one._seconds(chunk, Counter()) for one in (Dating(clock="time"), dating))
         if (mark := f"{UNCORRECTED}{dating.seconds}") in chunk:
-            name = str(dating.seconds)
             seconds = seconds_in(chunk, name, {name: name}, {name: mark})
         for row in np.flatnonzero(np.isfinite(of_day + seconds))[:1].tolist():
             apart_s = abs((seconds[row] - of_day[row] + DAY_S / 2) % DAY_S - DAY_S / 2)
-            return bool(apart_s > _CLOCK_STEP_S and seconds[row] < EARLIEST_RECORDING_S)
-    return False
+            if apart_s <= _CLOCK_STEP_S or seconds[row] >= EARLIEST_RECORDING_S:
+                return dating
+            may_be_a_zone = (apart_s + _CLOCK_STEP_S) % ZONE_STEP_S <= 2 * _CLOCK_STEP_S and seconds[row] > ZONE_STEP_S
+            note = (
+                f'its date goes with the clock in "time", which is {apart_s / 3600:.3g} h from the seconds beside it. '
+                f"If that is local time and the seconds are UTC, pass --column '{name}={dating.original or name}'"
+            )
+            return dating._replace(has_clock_apart=True, notes=dating.notes + (note,) * bool(may_be_a_zone))
+    return dating
 
 
 def _is_compact(samples: Callable[[], Iterable[Chunk]]) -> bool:

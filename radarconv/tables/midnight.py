@@ -1,5 +1,6 @@
 """Lets times of day run on past midnight."""
 
+import math
 import time
 from dataclasses import dataclass, field
 
@@ -21,6 +22,20 @@ class Clock:
     midnight_s: float | None = None  # that midnight, in seconds from 1970, once it is known
     recorded_midnight_s: float | None = None  # the same by a recorder's clock, which a given date overrules
     counted_before: dict[float, float] = field(default_factory=dict)  # for each date: the seconds at its midnight
+    last_row: tuple[float, float] = (math.nan, math.nan)  # the date and the seconds of the last row that has a time
+
+    def filled(self, midnights: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+        """The rows' dates. One that has only its time of day goes on from the row before."""
+        rows = np.flatnonzero(np.isfinite(seconds))
+        if np.isnan(midnights[rows]).any():
+            own, times = np.append(self.last_row[0], midnights[rows]), np.append(self.last_row[1], seconds[rows])
+            days = np.append(0, np.cumsum(np.nan_to_num(np.rint(-np.diff(times % DAY_S) / DAY_S))))
+            dated = np.maximum.accumulate(np.where(np.isnan(own), 0, np.arange(len(own))))
+            midnights = midnights.copy()
+            midnights[rows] = (own[dated] + DAY_S * (days - days[dated]))[1:]
+        for row in rows[-1:].tolist():
+            self.last_row = float(midnights[row]), float(seconds[row])
+        return midnights
 
     def run_on(self, times: np.ndarray) -> np.ndarray:
         """Times of day, as seconds from the first midnight. A count of over 24 hours stays as it is."""

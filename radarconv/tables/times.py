@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..model.days import DAY_S
+from ..model.days import DAY_S, ZONE_STEP_S
 from ..model.errors import RadarconvError, listed
 from ..model.periods import utc_text
 from ..model.units import COLUMNS
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 _EPOCH = np.datetime64("1970-01-01T00:00:00")
-ZONE_STEP_S = 900.0  # every zone's midnight lies on a quarter of an hour in UTC
 
 
 class Times(NamedTuple):

@@ -183,22 +183,21 @@ def test_a_sensor_leaves_its_corrected_times_whatever_another_corrects(name, rec
 
 
 @pytest.mark.parametrize("missing", ["", "oops", pd.NaT])
-def test_a_row_without_its_date_has_no_time(missing, tmp_path):
+def test_a_row_without_its_date_goes_on_from_the_row_before(missing, tmp_path):
     true, radar = np.array([86_380, 86_402, 86_410, 86_420]), stepping_at(DAY)
     table = plots(date=stamps(true).floor("D") if missing is pd.NaT else dates(true), time_s=true % DAY)
-    table.loc[2, "date"] = missing
+    table.loc[1:2, "date"] = missing
     table.to_parquet(path := tmp_path / "in.parquet")
-    with pytest.warns(UserWarning, match='"date", read as missing: 1'):
+    with pytest.warns(UserWarning, match='"date", read as missing: 2'):
         routes = [rc.convert(table, radar, **FLAT).to_pandas(table)]
     routes.append(rc.convert_dask(dd.from_pandas(table, npartitions=4), radar, **FLAT).compute())
     for options in ({}, {"merge": True}, {"chunk_rows": 1}):
         rows, said = converted([path], radar, **options)
         routes += [rows, rc.convert(rows, radar, **FLAT).to_pandas(rows)]
-        assert '"date", read as missing: 1' in said
+        assert '"date", read as missing: 2' in said
     for rows in routes:
-        np.testing.assert_allclose(rows["north_m"], [1000, 900, np.nan, 900], atol=0.01)
-        assert rows["time_s"][2] == 10 and rows["status"][2] == rc.Status.NOT_FINITE
-    assert [time_s for time_s, _ in rc.dwells(table, window_s=1)] == [86_380, 86_402, 86_420]
+        np.testing.assert_allclose(rows["north_m"], [1000, 900, 900, 900], atol=0.01)
+    assert [time_s for time_s, _ in rc.dwells(table, window_s=1)] == true.tolist()
 
 
 def test_a_merge_does_not_ask_for_a_date_that_the_plots_have(tmp_path):
@@ -206,11 +205,19 @@ def test_a_merge_does_not_ask_for_a_date_that_the_plots_have(tmp_path):
         converted(files(tmp_path, plots(date="2026-03-04", time_s=[86_380, 86_390, 10])), merge=True)
 
 
-def test_a_row_without_its_date_has_no_time_in_another_zone_either():
-    table = plots(date=["2026-03-04+02:00", "", "2026-03-05+02:00"], time_s=[86_380, 10, 20])
-    np.testing.assert_allclose(
-        rc.convert(table, stepping_at(DAY), **FLAT).position[:, 1], [1000, np.nan, 900], atol=0.01
-    )
+@pytest.mark.parametrize("zone", ["", "+02:00"])
+def test_a_row_above_the_first_date_has_no_time(zone):
+    table = plots(date=["", f"2026-03-04{zone}", "", f"2026-03-05{zone}"], time_s=[86_370, 86_380, 10, 20])
+    north_m = rc.convert(table, stepping_at(DAY), **FLAT).position[:, 1]
+    np.testing.assert_allclose(north_m, [np.nan, 1000, 900, 900], atol=0.01)
+
+
+def test_a_clock_that_may_be_in_another_zone_is_told_of(tmp_path):
+    paths = files(tmp_path, plots(date="2026-03-04", time=["12:00:00", "12:00:05"], time_s=[36_000, 36_005]))
+    rows, said = converted(paths)
+    assert str(rows["time"][0]).startswith("2026-03-04 12:00") and "--column 'time_s=time_s'" in said
+    rows, said = converted(paths, columns={"time_s": "time_s"})
+    assert str(rows["time"][0]).startswith("2026-03-04 10:00") and "--column" not in said
 
 
 @pytest.mark.parametrize("merge", [False, True])

@@ -6,7 +6,7 @@ from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ...model.days import DAY_S, day_of
+from ...model.days import DAY_S, ZONE_STEP_S, day_of
 from ...model.units import LENGTH
 from .marks import NOT_MEASURED
 from .sentences import Sentence, degrees, field_number, signed, time_of_day
@@ -19,7 +19,6 @@ HEADINGS = ("HDT", "THS", "HDG", "HDM", "OSD")
 MAGNETIC = ("HDG", "HDM")
 _NO_FIX = ("N", *NOT_MEASURED)
 _HEIGHT_UNITS = {"M": 1.0, "": 1.0, "F": LENGTH["ft"]}  # the standard has only metres
-_ZONE_STEP_S = 900
 
 
 class Fix(NamedTuple):
@@ -150,7 +149,7 @@ class Ship:
         if is_utc:
             self._clock = _Reading((own_s,), scan=self._scan)
         if is_utc and sentence.logged_s:  # loggers often keep local time
-            self._zone_s = _ZONE_STEP_S * round(apart(sentence.logged_s, own_s) / _ZONE_STEP_S)
+            self._zone_s = ZONE_STEP_S * round(apart(sentence.logged_s, own_s) / ZONE_STEP_S)
         logged_s = sentence.logged_s - self._zone_s if sentence.logged_s else math.nan
         if is_utc and (midnight_s := date_of(sentence)) is not None:
             self.dated_s = midnight_s + own_s
