@@ -105,21 +105,33 @@ class Sample:
         log = self._log.of(self._ids[position]) if self._log else None
         if self._log and log is None:  # its site_* columns only repeat its own settings
             plots = Chunk({name: column for name, column in plots.items() if name not in self._navigated})
+        if self._log and not (is_aboard := self._is_aboard(position)).any() and len(is_aboard):
+            times = plots.floats("time_s") + np.nan_to_num(self._epoch_s)
+            raise RefusedError(Refusal.MISSES_THE_LOG(seen=self._log.no_shared_time((times.min(), times.max()))))
         radar = Radar(plots, self.sensors[position], self._epoch_s, log, self._cut_s, sorted(self._own_sigmas))
         if len(radar.times) < FEWEST_PLOTS:
             raise RefusedError(Refusal.FEW_PLOTS(plots=len(radar.times), needed=FEWEST_PLOTS))
         return radar
 
+    def _is_aboard(self, position: int) -> np.ndarray:
+        """For each of its plots: whether its logs give all that they give at other times."""
+        rows, log = self._plots["sensor"] == position, self._log and self._log.of(self._ids[position])
+        names = log.columns.given if log and not self.sensors[position].stationary else ()
+        given = (self._plots.floats(name)[rows] for name in names if name.startswith("site_") and name in self._plots)
+        return np.asarray(np.isfinite(sum(given, np.zeros(np.count_nonzero(rows)))))
+
     def calibrate(self, position: int, options: FitOptions) -> Calibration:
         radar = self.radar(position)
         if self.truth is not None:
             truth = Trajectories(self.truth, radar, options.max_gap_s, self._unread_dates)
-            return self._noted(against_truth(radar, truth, options), *self._truth_notes)
+            return self._noted(position, against_truth(radar, truth, options), *self._truth_notes)
         if options.fit_site or options.fit_tilt:
             raise RefusedError(Refusal.NEEDS_A_REFERENCE())
-        return self._noted(_alone(radar))
+        return self._noted(position, _alone(radar))
 
-    def _noted(self, found: Calibration, *findings: Finding) -> Calibration:
+    def _noted(self, position: int, found: Calibration, *findings: Finding) -> Calibration:
+        if self._log and (missed := np.count_nonzero(~(is_aboard := self._is_aboard(position)))):
+            findings += (Note.BEYOND_THE_LOG(plots=missed, total=len(is_aboard), spans=self._log.spans()),)
         return dataclasses.replace(found, notes=(*found.notes, *map(str, [*findings, *self._notes])))
 
     def register(
@@ -137,7 +149,7 @@ class Sample:
             raise UnsharedError(f'fewer than two of the sensors have enough plots. Sensor "{key}": {why}')
         found = between_radars(scatters, options)
         return {
-            key: self._noted(found[key]) if key in found else self._noted(_alone(scatter.radar, Alert.ALONE()))
+            key: self._noted(ids.index(key), found[key] if key in found else _alone(scatter.radar, Alert.ALONE()))
             for key, scatter in scatters.items()
         }, failures
 

@@ -10,7 +10,8 @@ _OF_CLUTTER = (
     "The candidates are range rates that fold, which clutter cannot use; their unit and sign; the mount's yaw; the "
     "platform's velocity; and the clocks."
 )
-_BY_A_TABLE = "in its [[navigation]] table, on top of any that it has. The sigmas hold once that is done."
+_BY_A_TABLE = "in its [[navigation]] table, on top of any that it has now. The sigmas hold once that is done."
+IF_THE_LOGS_SPEED = " If the log's speed is to blame, give speed_gain = {gain:.3f} " + _BY_A_TABLE
 
 
 class Say(Enum):
@@ -90,11 +91,12 @@ class Note(Say):
         "The mount's yaw and the sigmas come from the range rates of what is at rest: {share:.0%} of {plots:,} plots. "
         "Side slip, a drift of the clutter, and the delay and the gain of the platform's velocity count as unknown."
     )
-    DIRECTION_UNTESTED = "azimuth_direction is taken as given, as the platform turns too little to test it."
+    DIRECTION_UNTESTED = "azimuth_direction is taken as given, as the data show too little turning to test it."
     SMOOTHED = "Its tracks scatter far less than its clutter does, so the radar has smoothed them. They give no sigma."
     SCATTER_BESIDE_CLUTTER = (
         "The scatter of {tracks} tracks gives {names}, which may be too narrow if they are smoothed."
     )
+    BEYOND_THE_LOG = "{plots:,} of {total:,} plots are not used, as they lie beyond the logs or in their gaps: {spans}."
     NO_CLUTTER = "The mount's yaw is not fitted: {why}"
     STAYS = "{names} cannot be found from clutter here. Any that was given stays."
 
@@ -163,14 +165,18 @@ class Alert(Say):
         "Record turns both ways, and changes of speed."
     )
     LOG_DELAY = (
-        "The log's stamps are late by {seconds:.3f} ± {error:.1g} s. Give delay_s = {seconds:.3f} " + _BY_A_TABLE
+        "The log's stamps are late by {seconds:.3f} ± {error:.1g} s. Give delay_s = {seconds:.3f} "
+        + _BY_A_TABLE.replace("now", "now, there or by a flag")
+    )
+    UNSEEN_TURNS = (
+        "{name} is known only to {error:.1f}°, as nothing says how the platform turns, and the antenna's swing in a "
+        "turn looks the same. Give the log a heading or a yaw rate, or the plots site_heading_rate_deg_s."
     )
     VELOCITY_DELAY = "The platform's velocity is late by {seconds:.3f} ± {error:.1g} s. Correct the site_* columns."
     LOG_SPEED_GAIN = "The log's speed is off by {gain:+.1%} ± {error:.2%}. Give speed_gain = {gain:.3f} " + _BY_A_TABLE
     GAIN_OR_HEIGHT = (
         "The platform's speed is {gain:+.1%} ± {error:.2%} above that of the clutter. Clutter {angle:.0f}° above or "
-        "below this 2-D radar would look the same, and would narrow sigma_azimuth_deg. If the log's speed is to blame, "
-        "give speed_gain = {gain:.3f} in its [[navigation]] table."
+        "below this 2-D radar would look the same, and would narrow sigma_azimuth_deg.{fix}"
     )
     SPEED_GAIN = "The platform's speed is {gain:+.1%} ± {error:.2%} off that of the clutter. Check the units of both."
     MAGNETIC = (
@@ -313,6 +319,7 @@ class Refusal(Say):
         "the radars see too few tracks at the same time with the same {identities}. Check that they overlap, that they "
         "use one clock, and that the plots have such a column."
     )
+    MISSES_THE_LOG = "{seen}"
     FEW_PLOTS = "it has {plots} plots with a time and a position, and {needed} are needed."
     SHORT_TRACKS = (
         "its flights are too short: only {plots} plots lie in runs of five of one track, and {needed} are needed. {fix}"

@@ -61,7 +61,7 @@ def span_text(*ends_s: float) -> str:
     """Of a first time, or of a first and a last."""
     if all(EARLIEST_RECORDING_S < time < 1e11 for time in ends_s):
         return f"from {' to '.join(utc_text(round(time, 3)) for time in ends_s)}"
-    return f"from {' to '.join(f'{round(time, 3):.12g}' for time in ends_s)} s"
+    return f"from {' to '.join(f'{round(time, 3):z.12g}' for time in ends_s)} s"
 
 
 def as_text(column: Column) -> pa.Array | None:

@@ -162,3 +162,43 @@ def test_clutter_out_of_a_2_d_radars_plane_is_not_blamed_on_the_speed_alone():
     plots["range_rate_m_s"] *= np.cos(np.radians(15))
     with pytest.warns(UserWarning):
         assert "15° above or below" in " ".join(rc.calibrate(plots, FRONT, navigation=rc.Navigation(log)).warnings)
+
+
+@pytest.mark.parametrize(("step_deg", "at_s", "period_s"), [(1, 20, 5), (-4, 17, 6), (2, 25, 8)])
+def test_a_knock_is_told_while_the_platform_weaves(step_deg, at_s, period_s):
+    plots, log = drive(turning=lambda t: 0.17 * np.sin(t / period_s))
+    plots["azimuth_deg"] += step_deg * (plots["time_s"] > at_s)
+    with pytest.warns(UserWarning):
+        told = " ".join(rc.calibrate(plots, FRONT, navigation=rc.Navigation(log)).warnings)
+    size, time_s = map(float, re.search(r"changes by about (\S+)° near (\S+) s", told).groups())
+    assert (size, time_s) == (pytest.approx(abs(step_deg), rel=0.25), pytest.approx(at_s, abs=2))
+
+
+@pytest.mark.parametrize("turning", [lambda t: 0.15 + 0 * t, lambda t: -0.3 * (t > 9)], ids=["steady", "a bend"])
+def test_a_log_that_shows_no_turning_leaves_the_yaw_vague(turning):
+    plots, log = drive(turning=turning)
+    with pytest.warns(UserWarning) as told:
+        speeds = rc.Navigation({name: log[name] for name in ("time_s", "velocity_forward_m_s")})
+        found = rc.calibrate(plots, FRONT, navigation=speeds)
+    swing_deg = np.degrees(3.5 * 0.15 / 12)
+    assert abs(found.sensor.mount_yaw_deg - 2) < swing_deg < found.standard_errors["mount_yaw_deg"]
+    assert any("nothing says how the platform turns" in str(one.message) for one in told)
+    assert not any("speed_gain" in text for text in found.warnings)
+
+
+def test_plots_beyond_the_log_are_counted_or_refused():
+    plots, log = drive()
+    with pytest.raises(rc.RadarconvError, match=r"covers no plot: the plots run from 0 to 39.9 s, .* from 498 to"):
+        rc.calibrate(plots, FRONT, navigation=rc.Navigation(log, delay_s=-500))
+    short = rc.Navigation({name: column[log["time_s"] < 20.05] for name, column in log.items()})
+    notes = rc.calibrate(plots, FRONT.replace(sigma_range_m=0.05), navigation=short).notes
+    assert any(f"{np.sum(plots['time_s'] > 20.05):,} of {len(plots['time_s']):,} plots are not" in n for n in notes)
+
+
+def test_a_slow_platforms_clutter_gives_no_azimuth_sigma():
+    plots, random = clutter(2.0, moving=0), np.random.default_rng(0)
+    plots["range_rate_m_s"] += random.normal(0, 0.2, 6000)
+    with pytest.warns(UserWarning) as told:
+        found = rc.calibrate(plots, CAR)
+    assert any("sigma_azimuth_deg was not given and cannot be found" in str(one.message) for one in told)
+    assert found.sensor.sigma_azimuth_deg > 0.8 and "sigma_azimuth_deg" not in found.estimates

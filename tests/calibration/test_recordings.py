@@ -128,6 +128,18 @@ def test_clutter_gives_a_cars_four_yaws(recordings, tmp_path, turn_deg):
     assert [float(x) for x in re.findall(r"delay_s = (\S+)", done.stderr)] == pytest.approx([-0.12] * 4, abs=0.03)
 
 
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(("first_s", "last_s"), [(31, 39), (33.5, 38.5)])
+def test_a_cars_late_log_is_not_taken_for_a_bias_of_the_range_rates(recordings, tmp_path, first_s, last_s):
+    plots, sensor = (
+        rc.read(recordings / "car" / "detections.parquet"),
+        rc.load_sensors(car_sensors(tmp_path / "s"))[2],
+    )
+    plots = plots[(plots["sensor"].astype(str) == "2") & (first_s < plots["time_s"]) & (plots["time_s"] < last_s)]
+    found = rc.calibrate(plots, sensor, navigation=rc.Navigation(recordings / "car" / "odometry.csv", axes="ros"))
+    assert found.sensor.bias_range_rate_m_s == 0 and any("delay_s" in text for text in found.warnings)
+
+
 def test_a_boats_log_gives_its_vessels_and_not_itself(recordings):
     path = recordings / "marine" / "ais-and-gps.nmea"
     truth = rc.read_truth(path)

@@ -72,6 +72,7 @@ class ClutterProblem:
         self.speeds = {"rate": np.nanmax(np.abs(rates)), "speed": np.abs(velocity).max(initial=0)}
         if not moves.any():
             return
+        self.usual_speed_m_s = float(np.median(np.abs(velocity)))
         early, late = (np.clip(times + side * _SMOOTHING_S, *times[[0, -1]]) for side in (-1, 1))
         change = (np.interp(late, times, velocity) - np.interp(early, times, velocity)) / (late - early + 1e-9)
         turning, headings = (radar.plots.quantity(name) for name in ("site_heading_rate", "site_heading"))
@@ -113,7 +114,7 @@ class ClutterProblem:
         """The mean log of the plots that share a plot's cell on a map. A mirrored azimuth smears that in a turn."""
         places = (self._path + self._sights * np.exp(1j * np.radians(turn_deg)))[at_rest]
         counts = np.unique(np.round(places / (_CELL * np.median(np.abs(self._sights)))), return_counts=True)[1]
-        return float(np.average(np.log(counts), weights=counts))
+        return float(np.average(np.log(counts), weights=counts)) if len(counts) else 0.0
 
     def errors(self, parameters: Sequence[Parameter], values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The range rates over the ground, their slopes with the yaw, and the design. The yaw comes first."""
