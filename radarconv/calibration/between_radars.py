@@ -82,7 +82,8 @@ def between_radars(scatters: Mapping[SensorId, Scatter], options: FitOptions) ->
         )
         found = with_estimates(found, fit, radar, number).said(*_alerts(problem, diagnosis, names, number))
         found = _with_the_heights_error(found, radar) if _lacks_heights(problem) else found
-        found = _with_slow_errors(scatters[key].with_sigmas(found), radar, variances[number], slow_time_s)
+        found = scatters[key].for_sensor(found.fitted).with_sigmas(found)
+        found = _with_slow_errors(found, radar, variances[number], slow_time_s)
         found = sigmas.with_sigmas(found, radar, weather_left_m=weather_left_m)
         results[key] = judged(found, radar, errors, np.concatenate(seen[:number] + seen[number + 1 :]))
     return results

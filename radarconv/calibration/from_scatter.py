@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.errors import listed
+from ..model.sensor import Sensor
 from .budget import Budget
 from .data.radar import FEWEST_PLOTS, Radar
 from .evidence import Errors
+from .from_registers import with_weather
 from .noise.robust import GATE, groupings, sigma_with_error
 from .noise.sigma_model import SigmaModel, axes_of, refitted, sigma_model_of, sigmas_at, with_weak_signals
 from .noise.windows import Samples, Windows
@@ -20,9 +22,10 @@ _SMOOTHED = 0.5  # of the sigma that clutter shows: tracks that scatter by less 
 
 
 class Scatter(NamedTuple):
-    """`noise` is each channel's white sigma, and `models` how it varies."""
+    """`noise` is each channel's white sigma, and `models` how it varies with the coordinates that `sensor` gives."""
 
     radar: Radar
+    sensor: Sensor
     windows: Windows
     estimates: dict[str, tuple[float, float]]
     noise: np.ndarray
@@ -37,8 +40,12 @@ class Scatter(NamedTuple):
 
     def sigmas_of(self, rows: np.ndarray) -> np.ndarray:
         """(n, channels); infinite for a channel whose noise is not known."""
-        axes = axes_of(self.radar, self.radar.sensor, rows, self.radar.measured[rows])
+        axes = axes_of(self.radar, self.sensor, rows, self.radar.measured[rows])
         return np.where(np.isnan(self.noise), np.inf, sigmas_at(self.models, axes))
+
+    def for_sensor(self, sensor: Sensor) -> "Scatter":
+        """Its biases move the ranges and elevations at which a table is read, so any table is fitted again."""
+        return scatter_of(self.radar, sensor) if any(model.by for model in self.models) else self
 
     def with_sigmas(self, found: Budget) -> Budget:
         models = {channel.sigma_key: model for channel, model in zip(self.radar.channels, self.models, strict=True)}
@@ -54,13 +61,15 @@ class Scatter(NamedTuple):
         return found.plus(lacking).said(note) if lacking else found
 
 
-def scatter_of(radar: Radar) -> Scatter:
+def scatter_of(radar: Radar, sensor: Sensor | None = None) -> Scatter:
+    """`sensor` is the one that will be written: by default the given one, with the weather that the registers tell."""
     windows = Windows(radar)
     _refuse_short_tracks(windows)
+    sensor = sensor or with_weather(Budget(radar.sensor), radar)[0].fitted
     rows, channels, samples = windows.middle, radar.channels, Samples(windows)
     radar.allow_for_hidden_step(samples.every[:, -1])
     groups = groupings(windows.tracks, radar.times[rows])
-    axes = axes_of(radar, radar.sensor, windows.rows, radar.measured[windows.rows].mean(axis=1), windows.rest**2)
+    axes = axes_of(radar, sensor, windows.rows, radar.measured[windows.rows].mean(axis=1), windows.rest**2)
 
     # Which windows are smooth depends on the sigmas, so those are found again until they settle.
     noise = samples.every
@@ -89,9 +98,8 @@ def scatter_of(radar: Radar) -> Scatter:
     size = np.nan_to_num(np.abs(samples.every) / gates).max(axis=1)
     outliers = (size > 1) & (size >= np.roll(size, 1)) & (size >= np.roll(size, -1))
     shown = np.where(np.isnan(own), np.nan, np.where(outliers[:, None], samples.every, kept))
-    return Scatter(
-        radar, windows, estimates, own, models, Errors(rows, windows.tracks, shown, shown, outliers, scatter_axes=axes)
-    )
+    errors = Errors(rows, windows.tracks, shown, shown, outliers, scatter_axes=axes)
+    return Scatter(radar, sensor, windows, estimates, own, models, errors)
 
 
 def _refuse_short_tracks(windows: Windows) -> None:

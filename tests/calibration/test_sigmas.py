@@ -1,10 +1,11 @@
 """A calibration states the sigmas that the data support, and no others."""
 
 import numpy as np
+import pymap3d
 import pytest
 
 import radarconv as rc
-from tests.support.traffic import SITES, Traffic
+from tests.support.traffic import SITES, Traffic, together
 
 RADAR = rc.Sensor(SITES["a"])
 
@@ -44,6 +45,43 @@ def test_a_sigma_that_varies_gets_a_table_and_a_constant_one_does_not(with_truth
     (table,) = rc.calibrate(plots, RADAR, traffic.truth() if with_truth else None).sensor.sigma_tables
     expected = np.hypot(20, np.interp(table["snr_db"], [8, 36], [90, 0]))
     assert table["sigma_range_m"] == pytest.approx(expected, rel=0.25)
+
+
+def azimuth_sigmas_deg(plots, sensor):
+    """As `convert` states them."""
+    m = rc.convert(plots, sensor, frame="enu", method="linear")
+    across = m.position[:, [1, 0]] * [1, -1] / np.sum(m.position[:, :2] ** 2, axis=1, keepdims=True)
+    return np.degrees(np.sqrt(np.einsum("ni,nij,nj->n", across, m.covariance[:, :2, :2], across)))
+
+
+def test_a_table_is_read_at_the_elevations_that_the_fitted_qnh_gives():
+    random, (flight, scan) = np.random.default_rng(0), np.divmod(np.arange(60 * 60), 60)
+    height_m, place = 110 + 5.0 * flight, np.exp(1j * flight) * (3000 + 20j * (scan - 30))
+    lat, lon, _ = pymap3d.enu2geodetic(place.real, place.imag, 0, 45, 10, 100)
+    azimuth, elevation, distance = pymap3d.geodetic2aer(lat, lon, height_m, 45, 10, 100)
+    sigmas = np.interp(elevation, [0, 3], [0.2, 0.03])
+    plots = {
+        "time_s": 4.0 * scan + 30 * flight,
+        "address": flight,
+        "range_m": random.normal(distance, 3),
+        "azimuth_deg": random.normal(azimuth, sigmas) % 360,
+        "pressure_altitude_m": height_m - 123,  # ICAO's atmosphere, at a QNH of 1028 hPa
+        "reported_qnh_hpa": 1028.0,
+    }
+    ratios = azimuth_sigmas_deg(plots, rc.calibrate(plots, RADAR).sensor) / sigmas
+    assert np.quantile(ratios, [0.1, 0.9]) == pytest.approx(1, abs=0.25)
+
+
+def test_a_table_is_read_at_the_ranges_that_another_radar_has_corrected():
+    traffic = Traffic(3, flights=60)
+    plots = together(traffic.plots("a", {}, wild=0), traffic.plots("b", {}, wild=0))
+    plots["azimuth_deg"] += traffic.random.normal(0, plots["range_m"] / 4e5)
+    plots["range_m"] += 1500 * (plots["sensor"] == "b")
+    fitted, known = (
+        rc.register(plots, {"a": RADAR, "b": rc.Sensor(SITES["b"], bias_range_m=given_m)})["b"].sensor.sigma_tables[0]
+        for given_m in (0, 1500)
+    )
+    assert abs(np.median(np.subtract(fitted["range_m"], known["range_m"]))) < 300
 
 
 def test_slow_errors_are_fitted_against_a_truth():

@@ -235,7 +235,7 @@ class Radar:
         names, found = [channel.quantity for channel in self.channels], np.full(len(rows), np.nan)
         if "altitude" in names and self.is_fixed and sensor.site and self.coordinates[:2] == ("range", "azimuth"):
             heights, assumed = self.heights(sensor, rows)
-            distance = np.maximum(measured[:, 0], 1e-3)
+            distance = np.maximum((measured[:, 0] - sensor.bias_range_m) / (1 + sensor.range_gain), 1e-3)
             sine = (heights - sensor.site.height_m) / distance - distance / (2 * _EARTH_M * (sensor.k_factor or 1))
             found = np.where(assumed, np.nan, np.degrees(np.arcsin(np.clip(sine, -1, 1))))
         if "elevation" in names:
