@@ -59,7 +59,7 @@ def test_a_table_is_read_at_the_elevations_that_the_fitted_qnh_gives():
     height_m, place = 110 + 5.0 * flight, np.exp(1j * flight) * (3000 + 20j * (scan - 30))
     lat, lon, _ = pymap3d.enu2geodetic(place.real, place.imag, 0, 45, 10, 100)
     azimuth, elevation, distance = pymap3d.geodetic2aer(lat, lon, height_m, 45, 10, 100)
-    sigmas = np.interp(elevation, [0, 3], [0.2, 0.03])
+    sigmas = np.interp(elevation, [0, 6], [0.2, 0.03])
     plots = {
         "time_s": 4.0 * scan + 30 * flight,
         "address": flight,
@@ -82,6 +82,29 @@ def test_a_table_is_read_at_the_ranges_that_another_radar_has_corrected():
         for given_m in (0, 1500)
     )
     assert abs(np.median(np.subtract(fitted["range_m"], known["range_m"]))) < 300
+
+
+def with_amplitudes(seed, weak_sigma_deg=0.0):
+    """The azimuth's sigma is 0.06°, and replies below −78 dBm have this one besides."""
+    traffic = Traffic(seed, flights=60)
+    plots = traffic.plots(errors={}, wild=0)
+    plots["amplitude_dbm"] = np.rint(traffic.random.uniform(-85, -50, len(plots["time_s"])))
+    plots["azimuth_deg"] += traffic.random.normal(0, weak_sigma_deg * (plots["amplitude_dbm"] < -78))
+    return plots
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_few_wild_plots_make_no_table_by_amplitude(seed):
+    plots = with_amplitudes(seed)
+    plots["azimuth_deg"][[30, 500]] += 5
+    found = rc.calibrate(plots, RADAR).sensor
+    assert not found.sigma_tables and found.sigma_azimuth_deg == pytest.approx(0.06, rel=0.06)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_table_does_not_dip_beside_a_steep_rise(seed):
+    (table,) = rc.calibrate(with_amplitudes(seed, 0.3), RADAR).sensor.sigma_tables
+    assert min(table["sigma_azimuth_deg"]) == pytest.approx(0.06, rel=0.2) and table["sigma_azimuth_deg"][0] > 0.25
 
 
 def test_slow_errors_are_fitted_against_a_truth():

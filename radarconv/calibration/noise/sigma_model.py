@@ -25,6 +25,7 @@ _FEWEST_AT_A_POINT, _FEWEST_POINTS = 40, 3
 _LEAST_GAIN, _TABLE_SIGNIFICANCE = 0.02, 3.5
 _NEARLY, _PLENTY = 0.8, 500  # of the best gain, which will do for a finer table with so many plots for each point
 _PRIOR_PLOTS = 2  # that fit a point's last value, and so steady it
+_QUIETEST = 0.05  # of the plots: few enough to lie where a table is lowest, and enough to give their sigma
 _STEPS, _STEPS_FROM_A_FIT = 8, 2
 _SIZE_EVIDENCE = 8.0  # the log-likelihood that a target's size must gain, with correlated plots counted as few
 _LARGEST_SIZE, _SIZE_POINTS = 3.0, 10  # times the range's sigma
@@ -99,7 +100,7 @@ def sigma_model_of(
                 gain = np.nanmean(gains) - 2 * len(points) / np.isfinite(gains).sum()  # more points must earn it
                 # Few plots lie at a table's ends, and there a finer one does far better than it does on average.
                 is_better = gain > (_NEARLY * most if by == best.by and len(points) * _PLENTY < len(gains) else most)
-                if is_better and np.nansum(gains) > _TABLE_SIGNIFICANCE * error_of_sum(gains, groups[-1]):
+                if is_better and _is_significant(gains, groups):
                     most, best = max(gain, most), table
     return best
 
@@ -111,13 +112,22 @@ def with_weak_signals(model: SigmaModel, errors: np.ndarray, axes: Axes, groups:
         if len(points := _points(values[np.isfinite(values + sizes)], _WEAK_LAYOUT, _FEWEST_AT_A_POINT)) < 2:
             continue
         sizes, flat = np.where(values <= points[-1], sizes, np.nan), SigmaModel(1.0, gate=np.inf)
+        # A few wild plots fit some table by chance. So the errors must also fall with the strength if those count less.
+        squares = np.minimum(sizes, GATE) ** 2
+        trend = (np.mean(values[np.isfinite(sizes)]) - values) * (squares - np.nanmean(squares))
+        if not _is_significant(trend, groups):
+            continue
         factor = refitted(_FACTOR, sizes, flat._replace(by=by, points=points), axes, 4 * _STEPS)
         with_it, without = (held_out_sigmas(_FACTOR, sizes, one, axes, folds(groups)) for one in (factor, flat))
         gains = np.log(without / with_it) + sizes**2 * (without**-2 - with_it**-2) / 2
-        if np.nanmean(gains) > _LEAST_GAIN and np.nansum(gains) > _TABLE_SIGNIFICANCE * error_of_sum(gains, groups[-1]):
-            falling = np.maximum.accumulate(np.array(factor.sigmas)[::-1])[::-1] / factor.sigmas[-1]
+        falling = np.maximum.accumulate(np.array(factor.sigmas)[::-1])[::-1] / factor.sigmas[-1]
+        if falling[0] > 1 and np.nanmean(gains) > _LEAST_GAIN and _is_significant(gains, groups):
             return model._replace(factor=SigmaModel(1.0, by, points, _rounded(falling)))
     return model
+
+
+def _is_significant(gains: np.ndarray, groups: list[np.ndarray]) -> bool:
+    return bool(np.nansum(gains) > _TABLE_SIGNIFICANCE * error_of_sum(gains, groups[-1]))
 
 
 def with_target_size(azimuth: SigmaModel, errors: np.ndarray, sigma_range_m: float, axes: Axes) -> SigmaModel:
@@ -188,7 +198,12 @@ def _table(channel: Channel, errors: np.ndarray, model: SigmaModel, axes: Axes, 
         prior = _PRIOR_PLOTS / sigmas
         squares = (about_each(weights * (sizes**2 / variances)[:, None]) + prior) / (about_each(weights) + prior)
         sigmas = np.maximum(sigmas * np.sqrt(np.abs(squares)), max(channel.step / 12**0.5, 1e-9))
-    return sigmas
+    # Beside a steep rise a line overshoots, and noisy neighbours in a window hide how quiet a plot is. So no point may
+    # claim less than the plots show to which the table gives the least.
+    variances = np.sum(shares * np.interp(places, np.arange(count), sigmas) ** 2, axis=1)
+    fewest = min(max(round(_QUIETEST * len(sizes)), _FEWEST_AT_A_POINT), len(sizes))
+    quietest = sizes[np.argsort(variances)[:fewest]]
+    return np.maximum(sigmas, robust_sigma(quietest, channel.step, channel.least_gate, model.gate))
 
 
 def held_out_sigmas(
