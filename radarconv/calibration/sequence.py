@@ -45,15 +45,20 @@ def refusals(
         yield from limits.impossible_sigmas(
             best, radar, number, of=of, other=reference[0], candidates=found.to_check(suspects)
         )
+    others = list(own)
+    if found.finding and isinstance(found.finding.kind, Refusal):
+        others.append(found.finding)
+    for number, (radar, of, _) in enumerate(subjects) if not found.causes else ():
+        others += limits.impossible_values(found.fit, radar, number, of)
+    # Some clock always fits best. It is to blame only if the fit with it would be accepted.
+    is_all_else_right = all(other.facts.get("name") == "bias_time_s" for other in others)
     for number, (radar, of, is_searched) in enumerate(subjects):
         late = limits.far_clock(radar.sensor.bias_time_s, best.sensors[number].bias_time_s, of, reference[1])
         if late and (is_searched or shows_its_clock(best, number)):
-            yield late
-    yield from own
-    if found.finding and isinstance(found.finding.kind, Refusal):
-        yield found.finding
-    for number, (radar, of, _) in enumerate(subjects) if not found.causes else ():
-        yield from limits.impossible_values(found.fit, radar, number, of)
+            yield (
+                late if is_all_else_right else Refusal.NO_CLOCK_FITS(**late.facts, candidates=found.to_check(suspects))
+            )
+    yield from others
 
 
 def with_estimates(found: Budget, fit: Fit, radar: Radar, number: int = 0) -> Budget:

@@ -260,6 +260,10 @@ class Refusal(Say):
         "the time is to blame: the clock{of} is {seconds:.1f} s {side} {other}.{why} Put both on one clock, or give "
         "bias_time_s = {setting:.1f}."
     )
+    NO_CLOCK_FITS = (
+        "the plots come nearest with the clock{of} {seconds:.1f} s {side} {other}, but do not fit even then, so that may "
+        "be chance.{why} Check {candidates}."
+    )
     SEVERAL_CAUSES = "a setting is wrong, and each of these explains the plots equally well: {candidates}. Check each."
     IMPOSSIBLE_VALUE = (
         "the fit{of} needs {name} = {value:.3g}, which no radar has. Check {candidates}. If that value is true, give "

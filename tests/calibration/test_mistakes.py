@@ -28,6 +28,15 @@ def test_a_reversed_doppler_sign_is_applied_aloud(with_truth):
     assert found.sensor.sigma_range_rate_m_s == pytest.approx(1.5, rel=0.1)
 
 
+def test_a_clock_is_blamed_only_if_the_fit_with_it_is_accepted():
+    scene = Drone(1)
+    plots = observed(scene, SITES["a"], "gps time")[0]
+    with pytest.raises(rc.RadarconvError, match=r"time is to blame.* give bias_time_s = 18\.0"):
+        rc.calibrate(plots, RADAR, scene.truth())
+    with pytest.raises(rc.RadarconvError, match=r"clock 18\.0 s ahead of the truth's, but do not fit even then"):
+        rc.calibrate(plots | {"elevation_deg": plots["elevation_deg"] + 13}, RADAR, scene.truth())
+
+
 def test_a_drones_wrong_site_is_fitted_when_asked():
     scene = Drone(1)
     found = rc.calibrate(observed(scene, SITES["a"], "site")[0], RADAR, scene.truth(), fit_site=True).sensor

@@ -90,6 +90,12 @@ def test_a_drones_short_flight_keeps_the_site_and_suits_its_hover(recordings):
     assert rc.calibrate(hover[0], found.sensor, hover[1]).proof.rms_before_m < 4
 
 
+def test_the_truth_of_another_flight_gives_no_clock(recordings):
+    arguments = "calibrate drone-hover-radar.csv --sensors drone.toml --truth drone-flight-truth.csv"
+    done = command(*arguments.split(), cwd=recordings / "alaska")
+    assert done.returncode and "are of one run" in done.stderr and "bias_time_s" not in done.stderr
+
+
 def test_the_registers_of_an_hour_give_the_weather_and_the_azimuth(recordings, tmp_path):
     folder = recordings / "barcelona"
     (tmp_path / "s.toml").write_text(

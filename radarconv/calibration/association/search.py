@@ -42,6 +42,7 @@ _NEAR_THE_NOISE = 3.0  # times the scatter: such residuals leave another set-up 
 # A crowd's score: the least, and the multiples of chance that a near one and a far one need.
 _LEAST_SCORE, _NEAR_MARGIN, _FAR_MARGIN = 15.0, 2.0, 4.0
 _MOST_TRIED, _MOSTLY = 3, 0.5
+_WITHOUT_A_CAUSE = (Refusal.WIDE_ERRORS, Refusal.OUTLIERS, Refusal.IMPOSSIBLE_VALUE, Refusal.NO_CLOCK_FITS)
 
 
 class Way(NamedTuple):
@@ -299,9 +300,9 @@ class Search:
             is_untold = self.truth.crowded_share > _MOSTLY and not self.truth.identities
             shared = Refusal.SHARED_IDENTITY(identity=listed(self._crowded or ["identity"]))
             cause = cause if finding else Refusal.UNTOLD_TARGETS() if is_untold else shared
-        if finding and finding.kind is Refusal.CLOCK and self.truth.unread_dates:
+        if finding and finding.kind in (Refusal.CLOCK, Refusal.NO_CLOCK_FITS) and self.truth.unread_dates:
             finding = Refusal.UNREAD_DATES(header=self.truth.unread_dates)
-        if finding and finding.kind not in (Refusal.WIDE_ERRORS, Refusal.OUTLIERS, Refusal.IMPOSSIBLE_VALUE):
+        if finding and finding.kind not in _WITHOUT_A_CAUSE:
             return RefusedError(finding, conventions, seen)
         for name in self.shared if not (finding or cause) else ():
             keys = self.radar.plots.numpy(name)
