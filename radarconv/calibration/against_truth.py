@@ -58,7 +58,7 @@ def against_truth(radar: Radar, truth: Trajectories, options: FitOptions) -> Cal
     found = Budget(base).said(
         Note.ASSOCIATED(way=association.way.name, plots=len(radar.times), **facts), *truth.notes, note
     )
-    found = with_estimates(found, fit, radar).said(diagnosis.finding, *_alerts(association, fit))
+    found = with_estimates(found, fit, radar).said(diagnosis.finding, *_alerts(search, association, fit))
     if options.fit_site and not radar.is_fixed:
         found = found.said(Alert.SITE_MOVES())
     elif options.fit_site and not problem.is_geometric:
@@ -76,10 +76,11 @@ def against_truth(radar: Radar, truth: Trajectories, options: FitOptions) -> Cal
     return judged(found, radar, errors, truth.during(radar.true_times(found.sensor)))
 
 
-def _alerts(association: Association, fit: Fit) -> Iterator[Finding]:
+def _alerts(search: Search, association: Association, fit: Fit) -> Iterator[Finding | None]:
     yield from weak_geometry(fit)
     if association.is_turned:
         yield Alert.FAR_TURN(turn=association.turn_deg)
+    yield search.mirror_warning(association)
     if (share := fit.linear.outliers.mean()) > _MANY_OUTLIERS:
         yield Alert.MANY_OUTLIERS(share=share)
     # Wild plots come singly. Runs of outliers are an error that too few tracks have met for it to be predicted.

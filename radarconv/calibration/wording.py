@@ -109,6 +109,11 @@ class Alert(Say):
         "The azimuths are off by {turn:.1f}°, which bias_azimuth_deg has absorbed. That is right for a level antenna. "
         "Check the heading."
     )
+    MIRROR_OR_TURN = (
+        "These tracks cannot tell a wrong heading from a mirrored azimuth: {direction} azimuths that are off by "
+        "{turn:.1f}° fit about as well. Check the azimuth's direction and the heading, or record targets at other "
+        "azimuths."
+    )
     BOTH_TURNED = (
         'The pictures of "{first}" and "{second}" are both turned by about {turn:.1f}°, which the azimuth biases have '
         "absorbed. A site that is off across the line between them looks the same, so check the sites."
@@ -261,8 +266,8 @@ class Refusal(Say):
         "bias_time_s = {setting:.1f}."
     )
     NO_CLOCK_FITS = (
-        "the plots come nearest with the clock{of} {seconds:.1f} s {side} {other}, but do not fit even then, so that may "
-        "be chance.{why} Check {candidates}."
+        "the plots come nearest with the clock{of} {seconds:.1f} s {side} {other}, but do not fit even then, so that "
+        "may be chance.{why} Check {candidates}."
     )
     SEVERAL_CAUSES = "a setting is wrong, and each of these explains the plots equally well: {candidates}. Check each."
     IMPOSSIBLE_VALUE = (

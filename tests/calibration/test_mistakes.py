@@ -37,6 +37,18 @@ def test_a_clock_is_blamed_only_if_the_fit_with_it_is_accepted():
         rc.calibrate(plots | {"elevation_deg": plots["elevation_deg"] + 13}, RADAR, scene.truth())
 
 
+@pytest.mark.parametrize(("swing_deg", "turn_deg", "is_told"), [(0, 0, False), (0, -77, True), (30, 25, False)])
+def test_a_hover_cannot_tell_a_heading_from_a_mirror(swing_deg, turn_deg, is_told):
+    """At an azimuth of 40°, a turn of −77° looks like a mirror with a bias of 3°."""
+    random, times = np.random.default_rng(0), np.arange(400.0)
+    seen = np.array([40 + swing_deg * np.sin(times / 50), 10 + 0 * times, 500 + 100 * np.sin(times / 30)])
+    truth = dict(zip(("lat_deg", "lon_deg", "height_m"), pymap3d.aer2geodetic(*seen, 45, 10, 100), strict=True))
+    seen = random.normal(np.add(seen, [[turn_deg], [0], [0]]), [[0.5], [0.5], [2]])
+    plots = {"time_s": times, "azimuth_deg": seen[0] % 360, "elevation_deg": seen[1], "range_m": seen[2]}
+    told = rc.calibrate(plots, RADAR, truth | {"time_s": times}).warnings
+    assert any("cannot tell a wrong heading from a mirrored azimuth" in one for one in told) == is_told
+
+
 def test_a_drones_wrong_site_is_fitted_when_asked():
     scene = Drone(1)
     found = rc.calibrate(observed(scene, SITES["a"], "site")[0], RADAR, scene.truth(), fit_site=True).sensor

@@ -96,6 +96,14 @@ def test_the_truth_of_another_flight_gives_no_clock(recordings):
     assert done.returncode and "are of one run" in done.stderr and "bias_time_s" not in done.stderr
 
 
+def test_a_mirrored_hover_is_not_only_told_to_check_its_heading(recordings, tmp_path):
+    folder = recordings / "alaska"
+    (tmp_path / "s.toml").write_text((folder / "drone.toml").read_text().replace('"counterclockwise"', '"clockwise"'))
+    arguments = "calibrate drone-hover-radar.csv --truth drone-hover-truth.csv --sensors"
+    told = command(*arguments.split(), tmp_path / "s.toml", cwd=folder).stderr
+    assert re.search(r"counterclockwise azimuths that are off by 0\.\d° fit about as well", told)
+
+
 def test_the_registers_of_an_hour_give_the_weather_and_the_azimuth(recordings, tmp_path):
     folder = recordings / "barcelona"
     (tmp_path / "s.toml").write_text(

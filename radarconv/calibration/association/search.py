@@ -25,7 +25,7 @@ from ..estimation.parameters import (
 )
 from ..estimation.solver import converged
 from ..estimation.truth_problem import TruthProblem
-from ..wording import USUAL_SUSPECTS, Finding, Refusal, RefusedError
+from ..wording import USUAL_SUSPECTS, Alert, Finding, Refusal, RefusedError
 from . import clocks, position
 from .pairs import by_identity
 from .position import Crowd, Offsets
@@ -93,18 +93,22 @@ class Association:
         return float(np.median(self.problem.radar.measured[self.problem.rows, 0]))
 
     @cached_property
-    def score(self) -> float:
-        """The log-likelihood ratio of all its pairs against chance, less what its unusual settings cost."""
-        channels, sizes, given = self.problem.radar.channels, np.abs(self.residuals), self.problem.radar.sensor
+    def likelihood(self) -> float:
+        """The mean log-likelihood ratio of a pair against chance."""
+        channels, sizes = self.problem.radar.channels, np.abs(self.residuals)
         spans = [2 * self.distance_m, *(_SPANS[channel.unit] for channel in channels[1:])]
         scales = np.array([np.nanmedian(size) / 0.74 if np.isfinite(size).any() else 1.0 for size in sizes.T])
         scales = np.maximum(scales, [max(channel.step / 3, 1e-9) for channel in channels])
         gains = np.log(0.375 * np.array(spans) / scales) - 2.5 * np.log1p((sizes / scales) ** 2 / 4)  # Student's t of 4
+        return float(np.mean(np.nansum(np.maximum(gains, 0), axis=1)))
+
+    @property
+    def score(self) -> float:
+        """That of all its pairs, less what its unusual settings cost."""
+        given = self.problem.radar.sensor
         is_tipped = abs(self.sensor.bias_elevation_deg - given.bias_elevation_deg) > FAR_TURN_DEG
         unusual = self.is_turned + is_tipped + (self.sensor.site != given.site)
-        return max(float(np.mean(np.nansum(np.maximum(gains, 0), axis=1))) - _UNUSUAL * unusual, 1e-3) * len(
-            self.pairs.rows
-        )
+        return max(self.likelihood - _UNUSUAL * unusual, 1e-3) * len(self.pairs.rows)
 
     def beats(self, other: "Association | None") -> bool:
         return other is None or self.score > other.score + _CLEAR * len(self.pairs.rows)
@@ -152,6 +156,16 @@ class Search:
             if other.sensor.azimuth_direction != winner.sensor.azimuth_direction and not winner.beats(other):
                 raise self.refused(Refusal.MIRROR_OR_TURN(turn=winner.turn_deg))
         return winner
+
+    def mirror_warning(self, found: Association) -> Finding | None:
+        """Of a set-up that was turned or mirrored, if its pairs fit the other direction too, as at one azimuth."""
+        is_mirrored = found.sensor.azimuth_direction != self.given.azimuth_direction
+        if not self._has_azimuths or not (found.is_turned or is_mirrored):
+            return None
+        other = self._tried(found.way, found.pairs, reversed_in(found.sensor, "azimuth_direction"))
+        if other is None or found.likelihood > other.likelihood + _CLEAR:
+            return None
+        return Alert.MIRROR_OR_TURN(direction=other.sensor.azimuth_direction, turn=other.turn_deg)
 
     def _may_be_clutter(self, found: list[Association]) -> bool:
         """Whether the identities leave most plots unexplained, as when they mean different things in the two."""
