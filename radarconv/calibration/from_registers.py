@@ -9,6 +9,7 @@ from ..kernels.weather import STANDARD_HPA
 from ..model.sensor import Sensor, changed, has_setting, periods_of
 from ..model.setting_rules import SETTINGS
 from ..model.units import PRESSURE_HEIGHTS
+from ..tables.times import span_text
 from ..transforms.points import ecef_to_geodetic, enu_axes
 from .association.search import FAR_TURN_DEG
 from .budget import Budget
@@ -40,6 +41,8 @@ _FAR_FROM_GIVEN = 3.0  # standard errors
 _LAYER_M, _FEWEST_IN_A_LAYER, _SLOWEST_MACH, _MOST_KELVIN = 1000.0, 3, 0.3, 40.0
 _GAMMA_R = 1.4 * 287.05
 _HOUR_S = 3600.0
+# A QNH holds for about an hour. A warning says if more than this share of the plots lie farther from any report of it.
+_MOST_UNSEEN = 0.25
 
 
 class _ByAircraft(NamedTuple):
@@ -162,13 +165,23 @@ def with_weather(found: Budget, radar: Radar) -> tuple[Budget, float | None]:
     levels_m, tracks = np.fmax.reduce(levels), tracks_of(radar.plots)
     ground_m, qnh, temperature = radar.sensor.site.height_m if radar.sensor.site else 0.0, None, None
     if (hpa := radar.plots.quantity("reported_qnh")) is not None:
+        # The standard setting says nothing of the weather.
+        is_set = (np.abs(hpa - STANDARD_HPA) > _LIKE_THE_STANDARD_HPA) & (hpa > _LOWEST_HPA) & (hpa < _HIGHEST_HPA)
+        hpa = np.where(is_set & (levels_m < max(ground_m + _LOW_M, _HIGHEST_TRANSITION_M)), hpa, np.nan)
         if (whole := _qnh(hpa, levels_m, tracks, ground_m)).left_m > ground_m / 2**0.5 > _SAME_HPA * _METRES_PER_HPA:
             found = found.said(Alert.QFE(value=whole.value, qnh=whole.value + ground_m / _METRES_PER_HPA))
         else:
             found, qnh = _with(found, radar, "qnh_hpa", lambda r: _qnh(hpa[r], levels_m[r], tracks[r], ground_m))
+        if qnh:
+            span, unseen = _when_reported(radar, found.fitted, hpa)
+            found = found.said(Note.QNH(aircraft=qnh.aircraft, span=span))
+            if unseen > _MOST_UNSEEN:  # for those plots the pressure is as unknown as without any report
+                found = found.said(Alert.QNH_UNSEEN(span=span, share=unseen))
+                qnh = qnh._replace(
+                    left_m=float(np.hypot(qnh.left_m, unseen**0.5 * PRIORS["qnh_hpa"] * _METRES_PER_HPA))
+                )
         if qnh and "qnh_hpa" in found.estimates:
             found = found.plus({"qnh_hpa": (qnh.value, float(np.hypot(qnh.error, qnh.left_m / _METRES_PER_HPA)))})
-        found = found.said(qnh and Note.QNH(aircraft=qnh.aircraft))
     speeds, machs = radar.plots.quantity("reported_airspeed"), radar.plots.quantity("reported_mach")
     if speeds is not None and machs is not None:
         offsets = (speeds / np.where(machs > _SLOWEST_MACH, machs, np.nan)) ** 2 / _GAMMA_R - _standard_kelvin(levels_m)
@@ -231,14 +244,18 @@ def _with(
     )
 
 
+def _when_reported(radar: Radar, sensor: Sensor, hpa: np.ndarray) -> tuple[str, float]:
+    """The span of the reports that agree with the sensor's QNH, and the share of plots over an hour from any."""
+    misses = np.abs(hpa - radar.setting_at(sensor, "qnh_hpa", np.arange(len(hpa))))
+    times = np.sort(radar.times[misses <= max(_SAME_HPA, np.nanmin(misses))])
+    firsts, lasts = (np.searchsorted(times, radar.times + side * _HOUR_S) for side in (-1, 1))
+    return span_text(*times[[0, -1]] + np.nan_to_num(radar.epoch_s)), float(np.mean(firsts == lasts))
+
+
 def _qnh(hpa: np.ndarray, levels_m: np.ndarray, tracks: np.ndarray, ground_m: float) -> _Weather:
-    """The standard setting says nothing of the weather. What is left is the chance that the others are a QFE."""
-    rows, is_set = (
-        np.arange(len(hpa)),
-        (np.abs(hpa - STANDARD_HPA) > _LIKE_THE_STANDARD_HPA) & (hpa > _LOWEST_HPA) & (hpa < _HIGHEST_HPA),
-    )
+    """What is left is the chance that the settings are a QFE."""
     for top_m in (ground_m + _LOW_M, _HIGHEST_TRANSITION_M):
-        each = _ByAircraft.of(np.where((levels_m < top_m) & is_set, hpa, np.nan), rows, tracks)
+        each = _ByAircraft.of(np.where(levels_m < top_m, hpa, np.nan), np.arange(len(hpa)), tracks)
         if len(each.values) >= _FEWEST_LOW_AIRCRAFT:
             break
     if (count := each.agreeing(_SAME_HPA)) < _FEWEST_LOW_AIRCRAFT:

@@ -78,7 +78,7 @@ class Note(Say):
         "would look the same."
     )
     NEEDS_A_SITE = "bias_azimuth_deg is not fitted from the reported tracks, as that needs a fixed site. Give one."
-    QNH = "qnh_hpa is what {aircraft} low aircraft report as their altimeter setting, if that is a QNH."
+    QNH = "qnh_hpa is what {aircraft} low aircraft report as their altimeter setting {span}, if that is a QNH."
     TEMPERATURE = (
         "temperature_offset_k comes from the airspeeds and Mach numbers of {aircraft} aircraft. One offset for all "
         "heights, from sea level and not from the airport's, leaves an error of about {left:.0f} m."
@@ -191,6 +191,11 @@ class Alert(Say):
     QFE = (
         "qnh_hpa is not applied. Low aircraft have set {value:.0f} hPa, which at this height is likelier a QFE. The "
         "QNH would then be about {qnh:.0f} hPa. Give the true one."
+    )
+    QNH_UNSEEN = (
+        "qnh_hpa was reported {span}, but {share:.0%} of the plots lie over an hour from any such report, and it may "
+        "not hold for them. The standard setting, 1013 hPa, does not count. Add the QNH of those hours to the "
+        "written sensor, as periods."
     )
     STAND_IN = (
         "{name} was not given and cannot be found here, so it is a cautious {value:g}, for {share:.0%} of a usual "

@@ -1,5 +1,7 @@
 """Calibration with no truth, from simulated Mode S registers."""
 
+import re
+
 import numpy as np
 import pymap3d
 import pytest
@@ -40,6 +42,19 @@ def test_registers_give_the_azimuth_and_the_weather():
 def test_weather_that_changes_becomes_periods():
     found = rc.calibrate(mode_s(flights=160, hours=2), RADAR).sensor
     assert [found.qnh_hpa, *(period["qnh_hpa"] for period in found.periods)] == [1002, 1006]
+
+
+@pytest.mark.parametrize("later_hpa", [1013.0, 1028.0])
+def test_a_qnh_is_not_trusted_hours_from_its_reports(later_hpa):
+    plots = mode_s(qnh_hpa=1028.0)
+    is_later = plots["address"] - 0xA00000 >= 45
+    plots["reported_qnh_hpa"][is_later & (plots["reported_qnh_hpa"] == 1028)] = later_hpa
+    found = rc.calibrate(plots | {"time_s": plots["time_s"] + 30_000 * is_later}, RADAR)
+    is_unseen = later_hpa == 1013
+    assert found.sensor.qnh_hpa == 1028 and 1028 - later_hpa < 2 * found.standard_errors["qnh_hpa"] < 3 + 20 * is_unseen
+    assert ["50% of the plots lie over an hour" in one for one in found.warnings] == [True] * is_unseen
+    (end_s,) = re.findall(r"altimeter setting from \S+ to (\S+) s", " ".join(found.notes))
+    assert float(end_s) == pytest.approx(2700 if is_unseen else 32_700, abs=400)
 
 
 def test_too_few_aircraft_change_nothing():
