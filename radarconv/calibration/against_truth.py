@@ -15,6 +15,7 @@ from .data.trajectories import Trajectories
 from .diagnosis import hypotheses
 from .diagnosis.causes import Diagnosis
 from .diagnosis.coverage import weak_geometry
+from .diagnosis.limits import refuse_constant_columns
 from .estimation.design import ALONG_TRACK, MOVING_M_S, TRUTH_DELAY
 from .estimation.parameters import Parameter, attitude_names, sensor_at, usual_parameters, values_between
 from .estimation.solver import Estimate, Fit, solve
@@ -37,6 +38,7 @@ _LEVEL_MOUNT_DEG = 5.0
 
 
 def against_truth(radar: Radar, truth: Trajectories, options: FitOptions) -> Calibration:
+    refuse_constant_columns(radar)
     search = Search(radar, truth)
     association = search.best()
     conventions = conventions_changed(radar.sensor, association.sensor)

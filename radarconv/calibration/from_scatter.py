@@ -8,6 +8,7 @@ from ..model.errors import listed
 from ..model.sensor import Sensor
 from .budget import Budget
 from .data.radar import FEWEST_PLOTS, Radar
+from .diagnosis.limits import refuse_constant_columns
 from .evidence import Errors
 from .from_registers import with_weather
 from .noise.robust import GATE, groupings, sigma_with_error
@@ -63,6 +64,7 @@ class Scatter(NamedTuple):
 
 def scatter_of(radar: Radar, sensor: Sensor | None = None) -> Scatter:
     """`sensor` is the one that will be written: by default the given one, with the weather that the registers tell."""
+    refuse_constant_columns(radar)
     windows = Windows(radar)
     _refuse_short_tracks(windows)
     sensor = sensor or with_weather(Budget(radar.sensor), radar)[0].fitted

@@ -335,6 +335,8 @@ class Refusal(Say):
     )
     MISSES_THE_LOG = "{seen}"
     FEW_PLOTS = "it has {plots} plots with a time and a position, and {needed} are needed."
+    CONSTANT = "all its {plots:,} plots have the same {name}. Check that its column holds what was measured."
+    REPEATS = "{repeats:,} of its {plots:,} plots repeat the time and the range of another. Check those two columns."
     SHORT_TRACKS = (
         "its flights are too short: only {plots} plots lie in runs of five of one track, and {needed} are needed. {fix}"
     )

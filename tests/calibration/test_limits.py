@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import radarconv as rc
+from tests.support.traffic import SITES, Traffic
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -31,6 +32,26 @@ def test_a_sparse_truth_is_described(scene, factor):
     plots, sensors, truth = scene
     with pytest.raises(rc.RadarconvError, match=r"The truth runs from .* usually \S+ s apart"):
         rc.calibrate(of_west(plots), sensors["west"], truth | {"time_s": factor * truth["time_s"]})
+
+
+@pytest.mark.parametrize("has_truth", [True, False])
+@pytest.mark.parametrize(
+    ("names", "words"),
+    [(["time_s", "range_m"], "176 of its 177 plots repeat the time"), (["azimuth_deg"], "have the same azimuth")],
+)
+def test_a_constant_column_is_refused(names, words, has_truth):
+    traffic = Traffic(1, flights=3)
+    plots = traffic.plots()
+    plots |= {name: plots[name][5] for name in names}
+    with pytest.raises(rc.RadarconvError, match=words):
+        rc.calibrate(plots, rc.Sensor(SITES["a"]), traffic.truth() if has_truth else None)
+
+
+def test_copies_of_two_plots_are_refused():
+    traffic = Traffic(1, flights=1)
+    plots = {name: column[[0] * 58 + [1]] for name, column in traffic.plots("b", {}, wild=0).items()}
+    with pytest.raises(rc.RadarconvError, match="57 of its 59 plots repeat"):
+        rc.calibrate(plots, rc.Sensor(SITES["b"]), traffic.truth())
 
 
 def test_radars_of_different_hours_are_told_their_times_and_no_clock(scene):

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..association.clocks import FAR_CLOCK_S
-from ..data.radar import Radar
+from ..data.radar import FEWEST_PLOTS, Radar
 from ..estimation.solver import Fit
-from ..wording import Finding, Refusal
+from ..wording import Finding, Refusal, RefusedError
 
 _MOST_RANGE_BIAS_M, _MOST_RANGE_BIAS_SHARE = 5000.0, 0.3
 _MOST_ALTITUDE_BIAS_M = 1000.0
@@ -35,6 +35,16 @@ def usual_sigmas(fit: Fit, number: int) -> tuple[np.ndarray, np.ndarray]:
     has_errors = np.where(np.isfinite(linear.residuals[rows]).any(axis=0), 1.0, np.nan)
     whole, white = (np.median(one[rows], axis=0) * has_errors for one in (linear.sigmas, scatter))
     return whole[: len(fit.problem.channels[number])], white[: len(fit.problem.channels[number])]
+
+
+def refuse_constant_columns(radar: Radar) -> None:
+    """They show no error, and would be fitted with a sigma of 0."""
+    plots = len(radar.times)
+    if (count := len(np.unique(radar.times + 1j * radar.measured[:, 0]))) < min(FEWEST_PLOTS, plots / 2):
+        raise RefusedError(Refusal.REPEATS(plots=plots, repeats=plots - count))
+    for channel in radar.channels[:2]:
+        if not np.ptp(channel.values):
+            raise RefusedError(Refusal.CONSTANT(plots=plots, name=channel.name))
 
 
 def impossible_values(fit: Fit, radar: Radar, number: int, of: str) -> Iterator[Finding]:
