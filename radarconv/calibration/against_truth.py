@@ -38,7 +38,7 @@ _LEVEL_MOUNT_DEG = 5.0
 
 
 def against_truth(radar: Radar, truth: Trajectories, options: FitOptions) -> Calibration:
-    refuse_constant_columns(radar)
+    refuse_constant_columns(radar, has_truth=True)
     search = Search(radar, truth)
     association = search.best()
     conventions = conventions_changed(radar.sensor, association.sensor)

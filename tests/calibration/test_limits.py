@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import radarconv as rc
+from tests.support import to_ecef
 from tests.support.traffic import SITES, Traffic
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -34,10 +35,24 @@ def test_a_sparse_truth_is_described(scene, factor):
         rc.calibrate(of_west(plots), sensors["west"], truth | {"time_s": factor * truth["time_s"]})
 
 
-@pytest.mark.parametrize("has_truth", [True, False])
+def test_a_fixed_beam_gets_its_range_bias_from_a_truth():
+    t, random = np.arange(400.0), np.random.default_rng(0)
+    local = np.c_[3 * np.sin(t / 20), 500 + 300 * np.sin(t / 40), 0 * t]
+    both = {"time_s": t, "target": np.ones(400, int)}
+    plots = both | {"range_m": random.normal(np.linalg.norm(local, axis=1) + 20, 2), "azimuth_deg": 0 * t}
+    truth = both | dict(zip(("x_m", "y_m", "z_m"), to_ecef(local, SITES["a"]).T, strict=True))
+    found = rc.calibrate(plots, rc.Sensor(SITES["a"], planar=True), truth).sensor
+    assert (found.bias_range_m, found.sigma_range_m) == pytest.approx((20, 2), abs=0.3)
+
+
 @pytest.mark.parametrize(
-    ("names", "words"),
-    [(["time_s", "range_m"], "176 of its 177 plots repeat the time"), (["azimuth_deg"], "have the same azimuth")],
+    ("names", "words", "has_truth"),
+    [
+        (["time_s", "range_m"], "176 of its 177 plots repeat the time", True),
+        (["time_s", "range_m"], "176 of its 177 plots repeat the time", False),
+        (["range_m"], "have the same range", True),
+        (["azimuth_deg"], "have the same azimuth", False),
+    ],
 )
 def test_a_constant_column_is_refused(names, words, has_truth):
     traffic = Traffic(1, flights=3)

@@ -37,12 +37,12 @@ def usual_sigmas(fit: Fit, number: int) -> tuple[np.ndarray, np.ndarray]:
     return whole[: len(fit.problem.channels[number])], white[: len(fit.problem.channels[number])]
 
 
-def refuse_constant_columns(radar: Radar) -> None:
-    """They show no error, and would be fitted with a sigma of 0."""
+def refuse_constant_columns(radar: Radar, has_truth: bool = False) -> None:
+    """They show no error, and would be fitted with a sigma of 0. A truth does show that of a fixed beam's azimuth."""
     plots = len(radar.times)
     if (count := len(np.unique(radar.times + 1j * radar.measured[:, 0]))) < min(FEWEST_PLOTS, plots / 2):
         raise RefusedError(Refusal.REPEATS(plots=plots, repeats=plots - count))
-    for channel in radar.channels[:2]:
+    for channel in radar.channels[: 1 if has_truth else 2]:
         if not np.ptp(channel.values):
             raise RefusedError(Refusal.CONSTANT(plots=plots, name=channel.name))
 
