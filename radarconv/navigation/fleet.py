@@ -131,7 +131,10 @@ class PlatformAt(NamedTuple):
     stated: Mapping[str, np.ndarray]  # likewise: the plots' own columns, for what their platforms lack
 
     def columns(self, names: Sequence[str] | None = None, threads: int | None = None) -> dict[str, np.ndarray]:
-        names, (platforms, bases_m, own), rows = self.names if names is None else names, self.riders, self.settings_rows
+        """Without `names`, all of them, each in an array of its own. A kernel reads a constant without that."""
+        if names is None:
+            return {name: np.require(one, requirements="W") for name, one in self.columns(self.names, threads).items()}
+        (platforms, bases_m, own), rows = self.riders, self.settings_rows
         whole = self if len(rows) in (1, len(self.times.seconds)) else self.for_rows(len(rows))
         if not own:
             return self.fleet.at(0, whole.times, names, None if bases_m is None else bases_m[rows], threads)

@@ -11,6 +11,7 @@ from ..kernels import navigation
 from ..kernels.inputs import Formula, earth_options, record
 from ..model.days import DAY_S
 from ..model.earth import WGS84
+from ..tables import arrow
 from ..tables.midnight import EARLIEST_RECORDING_S
 from ..tables.spans import Span
 from ..tables.times import Times
@@ -111,7 +112,11 @@ class Part(NamedTuple):
         """`heights` are the platform's, which its speeds depend on."""
         seconds, with_rates = np.ascontiguousarray(self.own_times(times)), any(name in wanted for name in self.rates)
         names = (*self.names, *self._plain_rates) if with_rates else self.names
-        results, channels = np.empty((len(names), len(seconds))), self.series.values.shape[1]
+        empty = arrow.room if len(seconds) > _ROWS_AT_ONCE else np.empty  # a dwell need not load pyarrow
+        results, channels = (
+            empty(len(names) * len(seconds), np.float64).reshape(len(names), -1),
+            self.series.values.shape[1],
+        )
         fitted, sigmas = None, dict[str, np.ndarray]()
         if with_rates and self.smoothed:
             fitted = np.empty((self.smoothed.values.shape[1], len(seconds)))

@@ -139,7 +139,7 @@ class PlatformLog:
                 if name in part.names or name in rates:  # logs that follow each other give the same column
                     found[name] = np.where(np.isnan(found[name]), values, found[name]) if name in found else values
         if base_m is not None and HEIGHT in names and HEIGHT not in found:
-            found[HEIGHT] = np.broadcast_to(base_m, len(times.seconds)).copy()
+            found[HEIGHT] = np.broadcast_to(base_m, len(times.seconds))
         if is_levelled:
             found |= zip(
                 BODY_VELOCITY, _levelled(*(found.get(n, 0.0) for n in (*BODY_VELOCITY, *ANGLES[1:]))), strict=True
