@@ -165,13 +165,16 @@ def test_clutter_out_of_a_2_d_radars_plane_is_not_blamed_on_the_speed_alone():
 
 
 @pytest.mark.parametrize(("step_deg", "at_s", "period_s"), [(1, 20, 5), (-4, 17, 6), (2, 25, 8)])
-def test_a_knock_is_told_while_the_platform_weaves(step_deg, at_s, period_s):
+def test_a_knock_is_told_while_the_platform_weaves(step_deg, at_s, period_s, request):
     plots, log = drive(turning=lambda t: 0.17 * np.sin(t / period_s))
     plots["azimuth_deg"] += step_deg * (plots["time_s"] > at_s)
     with pytest.warns(UserWarning):
         told = " ".join(rc.calibrate(plots, FRONT, navigation=rc.Navigation(log)).warnings)
     size, time_s = map(float, re.search(r"changes by about (\S+)° near (\S+) s", told).groups())
     assert (size, time_s) == (pytest.approx(abs(step_deg), rel=0.25), pytest.approx(at_s, abs=2))
+    if period_s == 8:
+        request.applymarker(pytest.mark.xfail(reason="in a slow weave, a knock of 2° is told as 1.6°", strict=True))
+    assert size == pytest.approx(abs(step_deg), abs=0.3)
 
 
 @pytest.mark.parametrize("turning", [lambda t: 0.15 + 0 * t, lambda t: -0.3 * (t > 9)], ids=["steady", "a bend"])
