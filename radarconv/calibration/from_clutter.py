@@ -139,10 +139,8 @@ def _knock(problem: ClutterProblem, fit: Fit, errors: np.ndarray, design: np.nda
     The fit's other unknowns have taken up a part of the step, so they are fitted again beside it.
     """
     abeam = np.abs(design[:, 0]) > np.median(np.abs(design[:, 0]))
-    blocks, as_yaws = (
-        np.unique(problem.blocks[abeam]),
-        np.c_[errors, design] / np.where(abeam, design[:, 0], 1)[:, None],
-    )
+    blocks = np.unique(problem.blocks[abeam])
+    as_yaws = np.c_[errors, design] / np.where(abeam, design[:, 0], 1)[:, None]
     medians = np.array([np.median(as_yaws[own], axis=0) for own in (problem.blocks == blocks[:, None]) & abeam])
     yaws, effects = medians[:, 0], medians[:, 1:] * [parameter.prior for parameter in fit.parameters]
     steps = []

@@ -70,7 +70,7 @@ class Sample:
         self._plots = thinning.keep(plots)
         recorded = self._plots.floats("time_s")
         self._plots["time_s"] = times = run_on_in_any_order(recorded) if np.isnan(self._epoch_s) else recorded
-        for name, step in midnights.items() if times is recorded and len(recordings) > 1 else ():
+        for name, step in midnights.items() if times is recorded else ():
             with blaming(name):
                 raise RadarconvError(f"{step}. Pass --date, or give each plot's day in a date column.")
         # If the recorded times start again at midnight: a time between the plots after it and those before.
@@ -160,7 +160,10 @@ def _gathered(
     gather: Callable[[Iterable[Chunk]], Chunk],
     progress: Callable[[], None],
 ) -> tuple[Chunk, float, dict[str, str]]:
-    """Also gives the moment that their times count from, in seconds from 1970, or NaN; and where they start again."""
+    """Also gives the moment that their times count from, in seconds from 1970, or NaN.
+
+    And of several recordings: those whose times start again, each with that step in words.
+    """
     watch, midnights = Watch(), dict[str, str]()
     epoch_s = stream.timeline.epoch_s if stream.timeline else np.nan
 
@@ -169,7 +172,7 @@ def _gathered(
         yield columns_of(stream.no_plots_of(stream.recordings[0]))
         for recording, plots in ((one, plots) for one in stream.recordings for plots in stream.plots_of(one)):
             yield columns_of(plots)
-            if step := watch.midnight_in(plots, recording):
+            if len(stream.recordings) > 1 and (step := watch.midnight_in(plots, recording)):
                 midnights[recording.name] = step
             epoch_s = plots.recorded.epoch_s if plots.recorded and np.isnan(epoch_s) else epoch_s
             progress()

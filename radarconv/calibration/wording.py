@@ -170,8 +170,8 @@ class Alert(Say):
         "Record turns both ways, and changes of speed."
     )
     LOG_DELAY = (
-        "The log's stamps are late by {seconds:.3f} ± {error:.1g} s. Give delay_s = {seconds:.3f} "
-        + _BY_A_TABLE.replace("now", "now, there or by a flag")
+        "The log's stamps are late by {seconds:.3f} ± {error:.1g} s. Give delay_s = {seconds:.3f} in its "
+        "[[navigation]] table, on top of any that it has now, there or by a flag. The sigmas hold once that is done."
     )
     UNSEEN_TURNS = (
         "{name} is known only to {error:.1f}°, as nothing says how the platform turns, and the antenna's swing in a "

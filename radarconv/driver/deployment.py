@@ -66,8 +66,9 @@ class Deployment:
     def platform_columns(self, quantities: list[str]) -> dict[str, str]:
         columns = columns_for(self.binding, quantities)
         if not columns.keys().isdisjoint(CARRIED_BY):
-            bearings = ["azimuth_from_north", "azimuth_from_bow"][: 1 + ("site_heading" in columns)]
-            columns |= columns_for(self.binding, bearings)
+            columns |= columns_for(self.binding, ["azimuth_from_north"])
+        if "site_heading" in columns:
+            columns |= columns_for(self.binding, ["azimuth_from_bow"])
         velocities = [name for name in columns.values() if name.startswith("site_velocity")]
         by_compass, by_heading = ([n for n in velocities if re.search(w, n)] for w in ("east|north", "forward|right"))
         if by_compass and by_heading:

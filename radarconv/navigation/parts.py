@@ -113,10 +113,8 @@ class Part(NamedTuple):
         seconds, with_rates = np.ascontiguousarray(self.own_times(times)), any(name in wanted for name in self.rates)
         names = (*self.names, *self._plain_rates) if with_rates else self.names
         empty = arrow.room if len(seconds) > _ROWS_AT_ONCE else np.empty  # a dwell need not load pyarrow
-        results, channels = (
-            empty(len(names) * len(seconds), np.float64).reshape(len(names), -1),
-            self.series.values.shape[1],
-        )
+        results = empty(len(names) * len(seconds), np.float64).reshape(len(names), -1)
+        channels = self.series.values.shape[1]
         fitted, sigmas = None, dict[str, np.ndarray]()
         if with_rates and self.smoothed:
             fitted = np.empty((self.smoothed.values.shape[1], len(seconds)))

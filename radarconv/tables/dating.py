@@ -66,12 +66,12 @@ class Dating(NamedTuple):
         if not self._makes_times:
             return plots, unreadable
         own = Dating(clock="time") if self.has_clock_apart else self
-        seconds, stamps = own._seconds(plots, unreadable), None
-        errors_s = None
+        seconds, stamps, errors_s = own._seconds(plots, unreadable), None, None
+        stated = self._seconds(plots, unreadable) if self.has_clock_apart else seconds  # by its column of seconds
         if (mark := f"{UNCORRECTED}{self.seconds}") in plots:  # a date is that of the radar's own reading
             name = str(self.seconds)
             recorded = seconds_in(plots, name, {name: name}, {name: mark})
-            errors_s = recorded - self._seconds(plots, unreadable)
+            errors_s = recorded - stated
             seconds = seconds if self.has_clock_apart else recorded
         if self.date:
             midnights = _midnights(plots[self.date], self.order)
@@ -90,7 +90,7 @@ class Dating(NamedTuple):
             seconds = clock.run_on(seconds)
         if self.first_day_s is not None:
             stamps = timestamps(self.first_day_s, seconds)
-        dated = self._with(plots, self._seconds(plots, unreadable) if self.has_clock_apart else seconds, stamps)
+        dated = self._with(plots, stated if self.has_clock_apart else seconds, stamps)
         if self.runs_on and errors_s is not None:
             dated |= {"time_s": seconds - errors_s, f"{UNCORRECTED}time_s": seconds}
         if stamps is not None and errors_s is not None:

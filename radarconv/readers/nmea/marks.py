@@ -1,6 +1,6 @@
 """Carries an instrument's mark of an estimated, manual or simulated value to its sentences that have no such field."""
 
-NOT_MEASURED = ("E", "M", "S")
+NOT_MEASURED, NOT_MEASURED_IN_GGA = ("E", "M", "S"), ("6", "7", "8")
 _LASTS = 20  # sentences without the field, as the marked ones may come less often, or stop
 _MODES = {"THS": 1, "RMC": 11, "GLL": 6}
 
@@ -15,7 +15,7 @@ class Marks:
             return fields
         key = (*talker, kind in ("HDT", "THS"))
         if kind == "GGA":
-            self._left[key] = _LASTS * (fields[5] in ("6", "7", "8"))
+            self._left[key] = _LASTS * (fields[5] in NOT_MEASURED_IN_GGA)
         elif kind in _MODES and fields[_MODES[kind]]:
             self._left[key] = _LASTS * (fields[_MODES[kind]] in NOT_MEASURED)
         elif self._left.get(key):

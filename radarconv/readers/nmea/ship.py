@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ...model.days import DAY_S, ZONE_STEP_S, day_of
 from ...model.units import LENGTH
-from .marks import NOT_MEASURED
+from .marks import NOT_MEASURED, NOT_MEASURED_IN_GGA
 from .sentences import Sentence, degrees, field_number, signed, time_of_day
 
 # A fix or a heading expires after this time or, in a log without times, after this many scans of the radar.
@@ -37,7 +37,7 @@ def fix_of(sentence: Sentence) -> Fix:
         case "GLL":
             time, first, is_real = fields[4], 0, fields[5] != "V" and fields[6] not in _NO_FIX
         case "GGA":
-            time, first, is_real = fields[0], 1, fields[5] not in ("", "0", "6", "7", "8")
+            time, first, is_real = fields[0], 1, fields[5] not in ("", "0", *NOT_MEASURED_IN_GGA)
         case _:
             time, first, is_real = fields[0], 1, bool(fields[5].strip("".join(_NO_FIX)))
     place = degrees(*fields[first : first + 2]), degrees(*fields[first + 2 : first + 4])
