@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.days import DAY_S
 from ..model.earth import Site
 from ..model.periods import Period, at_recorded_times
 from ..model.residuals import FromAbove, Residuals
@@ -17,7 +16,7 @@ from .noise.robust import folds, unrelated_groupings
 from .noise.sigma_model import Axes, axes_of, held_out_sigmas, refitted, stated_sigmas
 from .result import Calibration, Proof
 from .sigmas import slow_name
-from .wording import CONVENTION_MEANINGS, Alert, Note, Refusal, RefusedError
+from .wording import CONVENTION_MEANINGS, Alert, Refusal, RefusedError
 
 _GATES = np.array([np.inf, 10.83, 13.82, 16.27, 18.47])  # 99.9% of χ², by the degrees of freedom
 _MOST_ROWS = 20_000
@@ -82,10 +81,6 @@ def finished(found: Budget, radar: Radar, residuals: Residuals) -> Calibration:
         findings.append(Alert.CONVENTION(meaning=CONVENTION_MEANINGS[value], name=name, value=value))
     if why := radar.refusal_of(sensor):
         findings.append(Alert.NOT_CONVERTED(why=why))
-    has_own_periods = periods_of(sensor) and not periods_of(radar.given)  # given ones keep their kind of start
-    is_undated = np.isnan(radar.epoch_s) and radar.cut_s is None
-    if has_own_periods and is_undated and radar.times.min() < 2 * DAY_S and radar.times.max() >= DAY_S:
-        findings.append(Note.PERIODS_RUN_ON())
     return Calibration(
         sensor=_as_given(radar, sensor),
         estimates={key: float(value) for key, (value, _) in found.estimates.items()},
@@ -116,10 +111,8 @@ def _as_given(radar: Radar, sensor: Sensor) -> Sensor:
         ]
         return Period(float(start_s), is_utc, tuple(settings), period.place)
 
-    restored = {
-        "stamped_at": radar.given.settings.get("stamped_at"),
-        "periods": tuple(map(written, periods)),
-    }
+    restored = {name: radar.given.settings.get(name) for name in ("stamped_at", "periods_span_s")}
+    restored["periods"] = tuple(map(written, periods))
     return sensor_of(sensor.site, {**sensor.settings, **restored}, radar.given.usage)
 
 

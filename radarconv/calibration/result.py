@@ -87,6 +87,7 @@ class Calibration:
         if self.beyond_gate is not None:
             lines.append(f"With the outliers, {self.beyond_gate:.1%} of the plots lie beyond the 99.9% gate.")
         keys = file_keys(sensor_id, self.sensor)
+        errors["periods_span_s"] = "of the plots; it tells on which day the periods lie"
         if "ros_mount" in keys and (angles := [key for key in rounded if key.startswith("mount")]):
             errors["ros_mount"] = ", ".join(f"{key.split('_')[1]}: {errors[key]}°" for key in angles)
             rounded = {key: value for key, value in rounded.items() if key not in angles}

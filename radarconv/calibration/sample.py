@@ -1,6 +1,7 @@
 """The plots and the truth that a calibration is made on, and the way to each mode."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import cast
@@ -13,12 +14,12 @@ from ..ingest.watch import Watch
 from ..model.days import DAY_S, LONGEST_GAP_S
 from ..model.earth import WGS84
 from ..model.errors import RadarconvError, listed, warn
-from ..model.sensor import SensorId, Sensors, by_id
+from ..model.sensor import Sensor, SensorId, Sensors, by_id, counts_in_seconds, periods_of
 from ..navigation.fleet import Fleet
 from ..readers.recording import Recording
 from ..storage.media import blaming
 from ..tables.chunk import Chunk
-from ..tables.midnight import run_on_in_any_order
+from ..tables.midnight import EARLIEST_RECORDING_S, run_on_in_any_order
 from ..tables.spans import Span, beside
 from ..tables.times import Times
 from .against_truth import against_truth
@@ -50,10 +51,10 @@ class Sample:
         log: Fleet | None = None,
         progress: Callable[[], None] = lambda: None,
     ) -> None:
-        self.sensors, thinning = list(by_id(sensors).values()), Thinning()
         for recording in (*recordings, *truths):
             recording.survey()
         stream = PlotStream(recordings, sensors, log, one_count=True)
+        self.sensors, thinning = list(by_id(stream.sensors or sensors).values()), Thinning()
         for note in stream.notes:
             warn(note)
         self._own_sigmas = {name for one in recordings for name in one.binding.sources if name.startswith("sigma")}
@@ -67,7 +68,7 @@ class Sample:
             columns, gather = partial(truth_columns, ellipsoid=ellipsoid), partial(thinning.gather, is_truth=True)
             truth_stream = PlotStream(truths, None, one_count=True)
             self.truth, truth_epoch_s, _ = _gathered(truth_stream, columns, gather, progress)
-        self._plots = thinning.keep(plots)
+        self._plots, self._spans = thinning.keep(plots), thinning.spans
         recorded = self._plots.floats("time_s")
         self._plots["time_s"] = times = run_on_in_any_order(recorded) if np.isnan(self._epoch_s) else recorded
         for name, step in midnights.items() if times is recorded else ():
@@ -132,7 +133,19 @@ class Sample:
     def _noted(self, position: int, found: Calibration, *findings: Finding) -> Calibration:
         if self._log and (missed := np.count_nonzero(~(is_aboard := self._is_aboard(position)))):
             findings += (Note.BEYOND_THE_LOG(plots=missed, total=len(is_aboard), spans=self._log.spans()),)
-        return dataclasses.replace(found, notes=(*found.notes, *map(str, [*findings, *self._notes])))
+        notes = (*found.notes, *map(str, [*findings, *self._notes]))
+        return dataclasses.replace(found, sensor=self._with_span(position, found.sensor), notes=notes)
+
+    def _with_span(self, position: int, fitted: Sensor) -> Sensor:
+        """So that its periods in seconds find these plots again, in a job whose seconds count from another day."""
+        given, (first_s, last_s, *_) = self.sensors[position], self._spans[position]
+        is_as_given = periods_of(fitted) == periods_of(given) and not given.periods_span_s
+        if is_as_given or not counts_in_seconds(fitted) or first_s > EARLIEST_RECORDING_S:
+            return fitted
+        if self._cut_s is not None:  # they are written for both sides of midnight
+            return fitted.replace(periods_span_s=None)
+        ends_s = [first_s, last_s, *(given.periods_span_s or ()), *(one.start_s for one in periods_of(given))]
+        return fitted.replace(periods_span_s=(math.floor(min(ends_s)), math.ceil(max(ends_s))))
 
     def register(
         self, ids: list[SensorId], options: FitOptions

@@ -49,10 +49,6 @@ class Note(Say):
     )
     TIMES_OF_SENDING = "bias_time_s is not applied, as the truth's times are not those of its positions."
     PLACED = "{how}."
-    PERIODS_RUN_ON = (
-        "The periods' from_time_s count on past midnight, so convert these files together. For periods that hold for "
-        "any of them alone, calibrate with --date."
-    )
     POOR_TRUTH = "The truth does not claim an accuracy of {metres:g} m. It was used all the same."
     LEFT_OUT = "{reports:,} reports of the truth were left out, as {why}."
     TABLE = "{name} varies with the {axis}: a table fits the plots clearly better than a constant."

@@ -157,7 +157,7 @@ def convert_plots(
 def watch(plots: Plots) -> None:
     """Warns of, or refuses, what a table in memory shows as a whole."""
     if plots.setup.lookup.needs_watching or (plots.log and plots.log.lasts_a_day):
-        Watch().see_table(plots)
+        Watch().see(plots)
 
 
 class OptionKeywords(TypedDict, total=False):

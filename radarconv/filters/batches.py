@@ -9,6 +9,7 @@ from ..ingest.common_columns import CommonColumns
 from ..ingest.merging import by_shape, in_time_order, joined
 from ..ingest.plots import Plots
 from ..ingest.stream import Input, PlotStream, recordings_of
+from ..model.errors import warn
 from ..model.sensor import Sensors, id_text
 from ..readers.options import ReadOptions
 from ..readers.reading import tell
@@ -80,6 +81,8 @@ class Batches:
         self._stream = PlotStream(recordings, sensors, merges=True)
         for recording in recordings:
             recording.tell(notes_only=True)
+        for note in self._stream.notes:
+            warn(note)
         empties = list(map(self._stream.no_plots_of, recordings))
         self.bindings = [plots.binding for plots in empties]
         self.is_timed = any(binding.times for binding in self.bindings)

@@ -7,18 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.days import DAY_S
-from ..model.errors import RadarconvError
+from ..model.errors import RadarconvError, warn
 from ..model.periods import count_past_midnight
-from ..model.sensor import Sensor, SensorMatch, counts_in_seconds, folded, in_periods, periods_of, si_value
+from ..model.sensor import Sensor, SensorMatch, counts_in_seconds, folded, in_periods, periods_of, sensor_name, si_value
 from ..model.status import Status
 from ..tables.arrow import Column
 from ..tables.binding import Binding
 from ..tables.mapping import SOURCE_ID
 from ..tables.midnight import EARLIEST_RECORDING_S
 from ..tables.near_misses import passed_over
+from ..tables.period_days import RadarSpan, needs_span, periods_beside
+from ..tables.spans import Span
 from ..tables.times import Times
 from .sensor_index import SensorIndex, count_ids
+
+_LONGEST_DWELL_S = 60.0
 
 
 class SensorKey(NamedTuple):
@@ -28,7 +31,7 @@ class SensorKey(NamedTuple):
     period: int = 0
 
     def __str__(self) -> str:
-        return "the sensor" if self.id is None else f'sensor "{self.id}"'
+        return sensor_name(self.id)
 
 
 class SensorLookup:
@@ -81,14 +84,8 @@ class SensorLookup:
         self.needs_times_to_run_on = next(
             (SensorKey(key) for key, own in zip(sensors, periods, strict=True) if count_past_midnight(own)), None
         )
-        # By the sensors' positions: the start of a last period that only seconds which pass midnight reach.
-        self.later_periods = {
-            position: own[-1].start_s
-            for position, own in enumerate(periods)
-            if own and not own[0].is_utc and DAY_S <= own[-1].start_s < EARLIEST_RECORDING_S
-            if own[-1].start_s >= 2 * DAY_S or count_past_midnight(own)
-        }
-        self.needs_watching = self.assumes_one_radar or bool(self.needs_times_to_run_on or self.later_periods)
+        self.needs_watching = self.assumes_one_radar or bool(self.needs_times_to_run_on)
+        self._needing_spans = {key: row for row, (key, sensor) in enumerate(sensors.items()) if needs_span(sensor)}
         self._starts = np.array(
             [start for own in periods for start in (-np.inf, *(p.start_s for p in own))] + [-np.inf]
         )
@@ -99,8 +96,21 @@ class SensorLookup:
         """A setting in SI for each row of settings."""
         return np.array([*(si_value(s, quantity) for s in self.settings.values()), *[otherwise] * len(self.faults)])
 
-    def rows(self, sensors: np.ndarray, times: Times | None, threads: int | None) -> np.ndarray:
-        """Each plot's row of settings. `sensors` are positions among the sensors, and the times are as recorded."""
+    def spans(self, sensors: np.ndarray, times: Times | None) -> dict[str | None, Span]:
+        """Of the plots of each sensor whose periods may lie on another day. The arguments are those of `rows`."""
+        if times is None or not self._needing_spans:
+            return {}
+        seconds, sensors = np.broadcast_arrays(times.counted_from(epoch_s := times.epoch_s), sensors)
+        return {
+            key: Span.of(Times(seconds[sensors == row], None))._replace(epoch_s=epoch_s)
+            for key, row in self._needing_spans.items()
+        }
+
+    def rows(self, sensors: np.ndarray, times: Times | None, is_placed: bool, threads: int | None) -> np.ndarray:
+        """Each plot's row of settings. `sensors` are positions among the sensors, and the times are as recorded.
+
+        Unless they are a part of a job that `is_placed`, the periods are placed beside these plots.
+        """
         from .periods import period_rows
 
         seconds, stamps = times or (np.full(1, np.nan), None)
@@ -119,6 +129,13 @@ class SensorLookup:
                     f"the periods of {SensorKey(key)} start at from_time_s, and the plots have only timestamps. "
                     "Give each period a from_time in UTC."
                 )
+        for key, span in () if is_placed else self.spans(sensors, times).items():
+            is_whole = span.last_s - span.first_s >= _LONGEST_DWELL_S
+            offset_s, note = periods_beside(key, self.sensors[key], RadarSpan(span, is_whole))
+            if offset_s:
+                seconds = seconds - offset_s * (sensors == self._needing_spans[key])
+            if note:
+                warn(note)
         utc = seconds if stamps is None else np.broadcast_to(stamps, len(seconds))
         return period_rows(sensors, seconds, utc, self._is_utc, self._firsts, self._starts, threads)
 

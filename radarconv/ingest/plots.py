@@ -19,6 +19,7 @@ from ..tables.mapping import Mapped
 from ..tables.nested import is_list
 from ..tables.results import joined
 from ..tables.spans import Span
+from ..tables.structured import first_day_of
 from ..tables.times import Times, needs_dating, times_of
 from . import cartesian
 from .riders import riders_of
@@ -136,7 +137,10 @@ class Plots:
         if not lookup.has_periods:
             return sensors
         lookup.check_times(self.binding)
-        return lookup.rows(sensors, self.recorded, self.threads)
+        times = self.recorded
+        if times and (first_day_s := first_day_of(self.table)) is not None:
+            times = times._replace(seconds=times.counted_from(first_day_s))
+        return lookup.rows(sensors, times, self.is_part or self.setup.is_delivered, self.threads)
 
     def of_settings(self, values: np.ndarray) -> np.ndarray:
         """Each plot's value, from one for each row of settings."""

@@ -19,7 +19,9 @@ from ..readers.source import Piece
 from ..storage.media import PathLike, blaming
 from ..storage.parallel import in_order
 from ..tables.chunk import Chunk
+from ..tables.period_days import with_periods_placed
 from ..tables.spans import Span
+from ..tables.timeline import Timeline
 from .plots import Plots, ingest
 from .watch import Watch
 
@@ -42,7 +44,7 @@ class PlotStream:
 
     With `one_count`, all plots get seconds from the same zero. With `merges`, they are to be put in time order. With
     `is_placed`, they are a part of a larger job, on whose timeline they lie already. A caller that
-    `may_read_again` must confirm any `forecast` at the end.
+    `may_read_again` must `confirm` at the end.
     """
 
     def __init__(
@@ -66,6 +68,19 @@ class PlotStream:
         )
         if log and self.timeline:
             self.log, self.notes = log.placed(self.timeline.span, recordings[0].options.day_s)
+        if self.timeline:
+            self._place_periods(self.timeline)
+
+    def _place_periods(self, timeline: Timeline[Recording]) -> None:
+        if self.sensors is not None:
+            is_whole = not any(one.source.medium.live for one in self.recordings)
+            self.sensors, notes = with_periods_placed(self.sensors, timeline.radar_spans(self.sensors, is_whole))
+            self.notes += notes
+
+    def confirm(self) -> None:
+        """Once all plots have been read. It may add to the `notes`, or raise `ReadAgainError`."""
+        if self.forecast:
+            self._place_periods(self.forecast.confirm())
 
     def span_of(self, recording: Recording) -> Span:
         """Of its true times, to within what periods and scans change."""

@@ -104,6 +104,13 @@ def checked_periods(value: object) -> Periods:
     return tuple(periods)
 
 
+def checked_span(value: object) -> tuple[float, ...]:
+    ends = tuple(number("periods_span_s", end) for end in value) if isinstance(value, list | tuple) else ()
+    if len(ends) != 2 or ends[0] > ends[1]:
+        raise RadarconvError(f"periods_span_s is {value!r}. Give a first and a last time, such as [85800, 87300].")
+    return ends
+
+
 def _period(table: dict[str, object]) -> Period:
     is_utc = "from_time" in table
     if is_utc == ("from_time_s" in table):

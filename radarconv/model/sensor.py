@@ -13,7 +13,7 @@ from . import ros_mount
 from .earth import Site, check_site
 from .errors import RadarconvError, listed, one_of
 from .log_rules import LogRule, is_among
-from .periods import Periods, checked_periods
+from .periods import Periods, checked_periods, checked_span
 from .setting_rules import (
     CONVENTIONS,
     DEFAULTS,
@@ -168,6 +168,7 @@ Sensor.__doc__ = "\n    ".join(
         f"    {', '.join(SWITCHES)}: True or False",
         "    geoid_grid: a path",
         "    sigma_tables, periods: a list of dicts",
+        "    periods_span_s: a first and a last time",
         "    files: a list of patterns",
         "    ros_mount: a dict",
     ]
@@ -272,8 +273,8 @@ def _plain(name: str, value: object) -> object:
             return as_lists(cast(SigmaTables, value))
         case "periods":
             return [period.as_table() for period in cast(Periods, value)]
-        case "files":
-            return list(cast(tuple[str, ...], value))
+        case "files" | "periods_span_s":
+            return list(cast(tuple[str | float, ...], value))
         case "ros_mount":
             return dict(cast(ros_mount.RosMount, value))
     return value
@@ -316,6 +317,8 @@ def _checked(name: str, value: object) -> object:
         return checked_tables(value)
     if name == "periods":
         return checked_periods(value)
+    if name == "periods_span_s":
+        return checked_span(value)
     if name == "ros_mount":
         return ros_mount.checked_mount(dict(value) if isinstance(value, tuple) else value)
     if name == "files":
@@ -357,6 +360,11 @@ def id_text(sensor_id: object) -> str:
     if isinstance(sensor_id, float) and sensor_id.is_integer():
         return str(int(sensor_id))
     return str(sensor_id)
+
+
+def sensor_name(key: str | None) -> str:
+    """For a message."""
+    return "the sensor" if key is None else f'sensor "{key}"'
 
 
 def folded(text: str) -> str:

@@ -124,7 +124,7 @@ SWITCHES = ("planar", "stationary")
 OTHER_SETTINGS = {
     **{name: choices[0] for name, choices in CONVENTIONS.items()},
     **dict.fromkeys(SWITCHES, False),
-    **dict.fromkeys(("geoid_grid", "sigma_tables", "periods", "files", "ros_mount")),
+    **dict.fromkeys(("geoid_grid", "sigma_tables", "periods", "periods_span_s", "files", "ros_mount")),
 }
 EXCLUSIVE = (
     ("k_factor", "surface_refractivity"),

@@ -175,6 +175,7 @@ class Settings:
     planar: bool | None = None
     stationary: bool | None = None
     periods: Sequence[Mapping[str, object]] | None = None
+    periods_span_s: Sequence[float] | None = None
     files: Sequence[str] | None = None
     ros_mount: Mapping[str, float] | None = None
     sigma_tables: Sequence[Mapping[str, Sequence[float]]] | None = None

@@ -25,6 +25,7 @@ from ..readers.recording import Recording
 from ..storage.atomic import remove_leftovers
 from ..storage.folders import Partition
 from ..storage.media import blaming
+from ..tables.period_days import with_periods_placed
 from ..tables.schemas import common_schema
 from ..tables.spans import Span
 from ..tables.timeline import Placement, Timing
@@ -43,7 +44,6 @@ class _Survey(NamedTuple):
 
     schema: pa.Schema
     radars: list[str]  # see `SensorLookup.radars`
-    unreached: dict[str, str]  # see `Watch.unreached`
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -76,13 +76,13 @@ class _Part:
         stored = read_metadata(self.path)
         if stored.get("stamp") == self._stamp() and "own_schema" in stored:
             schema = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(str(stored["own_schema"]))))
-            return _Survey(schema, cast(list[str], stored["radars"]), cast(dict[str, str], stored.get("unreached", {})))
+            return _Survey(schema, cast(list[str], stored["radars"]))
         (recording := self._recording()).survey()
         stream = PlotStream([recording], self.job.sensors, self.job.log, is_placed=True)
         schema, outcome = schema_of(self.job, recording, stream.no_plots_of(recording))
-        if (lookup := outcome.plan.deployment.lookup).assumes_one_radar or lookup.later_periods:
+        if outcome.plan.deployment.lookup.assumes_one_radar:
             collections.deque(stream.plots_of(recording), 0)
-        return _Survey(schema, sorted(stream.watch.radars), stream.watch.unreached)
+        return _Survey(schema, sorted(stream.watch.radars))
 
     def convert(self, own: _Survey, common: pa.Schema, must_convert: bool) -> tuple[Summary, bool]:
         """Also gives whether the part was held back, because a plot must convert and none did."""
@@ -93,7 +93,6 @@ class _Part:
         job = dataclasses.replace(self.job, must_convert=must_convert)
         # As text, since JSON has no infinity and no NaN.
         facts |= {"recording": self._stamp(is_placed=False), "timing": json.dumps(self.timing)}
-        facts |= {"unreached": own.unreached}
         try:
             return run(job, [self._recording()], self.path, others=[common], extra=facts), False
         except NothingConvertedError as error:
@@ -136,6 +135,8 @@ def _placed(client: "Client", parts: list[_Part], job: Job, total: Summary) -> l
     )
     if timeline:
         total.notes += [f"{part.source.name}: {note}" for part, note in timeline.notes.items()]
+        sensors, notes = with_periods_placed(job.sensors, timeline.radar_spans(job.sensors))
+        job, total.notes = dataclasses.replace(job, sensors=sensors), total.notes + notes
     if timeline and job.log:
         log, notes = job.log.placed(timeline.span, job.reading.day_s)
         job, total.notes = dataclasses.replace(job, log=log), total.notes + notes
@@ -163,10 +164,7 @@ def run_on_cluster(
         with blaming(folder):
             folder.mkdir(exist_ok=True)
         surveys = _on_workers(client, {part: part.survey for part in _placed(client, parts, job, total)}, total, None)
-        (watch := Watch()).see_radars({radar for survey in surveys.values() for radar in survey.radars})
-        for survey in surveys.values():
-            watch.see_unreached(survey.unreached)
-        total.notes += watch.notes
+        Watch().see_radars({radar for survey in surveys.values() for radar in survey.radars})
         common = common_schema(survey.schema for survey in surveys.values())
 
         def convert(which: list[_Part], must_convert: bool) -> dict[_Part, tuple[Summary, bool]]:

@@ -21,6 +21,7 @@ from ..tables.chunk import Chunk
 from ..tables.dating import Dating
 from ..tables.mapping import Mapped, mapped
 from ..tables.midnight import Clock
+from ..tables.period_days import RadarSpan, with_periods_placed
 from ..tables.results import in_frame
 from ..tables.spans import Span
 from ..tables.timeline import Placement
@@ -97,6 +98,7 @@ class _SoFar:
 
     clock: Clock = dataclasses.field(default_factory=Clock)
     span: Span = dataclasses.field(default_factory=Span)  # of their true times
+    radar_spans: dict[str | None, Span] = dataclasses.field(default_factory=dict)  # see `SensorLookup.spans`
     watch: Watch = dataclasses.field(default_factory=Watch)
 
 
@@ -128,14 +130,19 @@ class _Partition:
         after.watch.see(plots)
         if plots.setup.reads_times and plots.true_times:
             after.span = before.span.then(Span.of(plots.true_times, self.dating.is_of_day))
+            for key, span in plots.setup.lookup.spans(plots.sensor_rows, plots.recorded).items():
+                after.radar_spans[key] = before.radar_spans.get(key, Span()).then(span)
         return after
 
     def __call__(self, frame: "pd.DataFrame", before: _SoFar, whole: _SoFar) -> "pd.DataFrame":
         log, notes = self.log.placed(whole.span) if self.log else (None, [])
-        plots, unreadable = self._dated(self.ingest(frame), copy.deepcopy(before.clock), whole.span.epoch_s, log)
+        spans = {key: RadarSpan(span, is_whole=True) for key, span in whole.radar_spans.items()}
+        sensors, period_notes = with_periods_placed(self.sensors, spans)
+        plots = ingest(frame, sensors, self.columns, self.log, self.threads)
+        plots, unreadable = self._dated(plots, copy.deepcopy(before.clock), whole.span.epoch_s, log)
         for note in (
             *notes,
-            *whole.watch.notes,
+            *period_notes,
             *(f'unreadable cells in "{name}", read as missing: {n:,}' for name, n in unreadable.items()),
         ):
             warn(note)

@@ -131,7 +131,7 @@ def _attempt(
     sizes = [recording.source.medium.size for recording in recordings]
     threads = 1 if all(recording.source.medium.is_small for recording in recordings) else job.threads
     before = dict(zip(recordings, itertools.accumulate(sizes, initial=0), strict=False))
-    total = Summary(notes=list(stream.notes))
+    total = Summary()
 
     def of_one(recording: Recording, read: Callable[[], Plots], bytes_done: int) -> tuple[object, list[_Done], int]:
         with blaming(recording.name):
@@ -165,10 +165,9 @@ def _attempt(
             yield rows
             if progress:
                 progress(bytes_done, sum(sizes))
-        if stream.forecast:
-            stream.forecast.confirm()
+        stream.confirm()
+        total.notes += stream.notes
         total.add(_with_findings(counts, recordings, lack_heights))
-        total.notes += [] if others else stream.watch.notes
         if stream.log and total.read and total.flags[Status.BAD_SITE] == total.read:
             total.notes.append(stream.log.no_shared_time((min(ends), max(ends)) if ends else None))
         elif stream.log and total.flags[Status.BAD_SITE]:

@@ -9,12 +9,13 @@ from enum import IntEnum
 import numpy as np
 
 from ..model.days import DAY_S, LONGEST_GAP_S
-from ..model.sensor import by_id, folded, id_text, periods_of, si_value
+from ..model.sensor import by_id, folded, id_text, si_value
 from ..storage.media import blaming
 from ..storage.parallel import in_order
 from ..tables import arrow
 from ..tables.chunk import Chunk
 from ..tables.midnight import Clock, steps_back
+from ..tables.period_days import needs_span
 from ..tables.spans import Span, midnight_before
 from ..tables.timeline import Key, Timeline, Timing
 from ..tables.times import times_of
@@ -118,35 +119,25 @@ def timeline_of(
     timed = [one for one in look(Depth.HEADERS).values() if one.columns]
     differ = len({one.columns for one in timed}) > 1 or any(one.span.is_of_day for one in timed)
     may_wrap = any(one.has_stamps and one.columns[0] != "time" for one in timed)
-    if not (span_serves or merges or (len(timed) > 1 and (differ or one_count)) or (one_count and may_wrap)):
+    are_periods_open = _are_periods_open(options)
+    if not (
+        span_serves
+        or are_periods_open
+        or merges
+        or (len(timed) > 1 and (differ or one_count))
+        or (one_count and may_wrap)
+    ):
         return None
     day_s = options.day_s
     timings = look(Depth.START)
     timeline = Timeline(timings, day_s, one_count=False, merges=merges)
-    if timeline.needs_whole_spans or (span_serves and not span_serves(timeline.span)):
+    if timeline.needs_whole_spans or are_periods_open or (span_serves and not span_serves(timeline.span)):
         timings = look(Depth.WHOLE)
-    return _with_notes_of_periods(Timeline(timings, day_s, one_count, merges), timings, options)
+    return Timeline(timings, day_s, one_count, merges)
 
 
-def _with_notes_of_periods(
-    timeline: Timeline[Key], timings: Mapping[Key, Timing], options: ReadOptions
-) -> Timeline[Key]:
-    """Where all of a sensor's files are moved past the start of a period, that may count from their own zero."""
-    sensors = {} if options.sensors is None else by_id(options.sensors)
-    for name, sensor in sensors.items():
-        if not (starts_s := [period.start_s for period in periods_of(sensor) if not period.is_utc]):
-            continue
-        own = [key for key, one in timings.items() if len(sensors) == 1 or folded(name or "") in one.radars]
-        for key in sorted(own, key=lambda key: timeline.span_of(key).first_s)[:1]:
-            first_s, shift_s = timeline.span_of(key).first_s, timeline.shift_s(key)
-            if passed := [start_s for start_s in starts_s if first_s - shift_s < start_s <= first_s]:
-                timeline.note(
-                    key,
-                    f"Its seconds are {shift_s:.10g} s later in this job than alone, so its sensor's period from "
-                    f"{passed[0]:.10g} s starts before them all. If the periods were made for it alone, convert it "
-                    f"apart, or add {shift_s:.10g} to each from_time_s",
-                )
-    return timeline
+def _are_periods_open(options: ReadOptions) -> bool:
+    return options.sensors is not None and any(map(needs_span, by_id(options.sensors).values()))
 
 
 def place(
@@ -190,7 +181,7 @@ class Forecast:
         are_clocks = (
             one.is_of_day and not (one.dating.date or one.dating.seconds or one.source.tells_date) for one in recordings
         )
-        if len(recordings) < 2 or not all(are_clocks):
+        if len(recordings) < 2 or not all(are_clocks) or _are_periods_open(recordings[0].options):
             return None
         timings = [timing_of(one, Depth.HEADERS) for one in recordings]
         return cls(recordings, timings) if len({one.columns for one in timings}) == 1 else None
@@ -206,7 +197,7 @@ class Forecast:
             for number, piece in enumerate(recording.pieces(clocks[recording.owner])):
                 yield recording, functools.partial(watched, recording, number, piece)
 
-    def confirm(self) -> None:
+    def confirm(self) -> Timeline[Recording]:
         """Once all pieces have been read. Gives the recordings their notes, or raises `ReadAgainError`."""
         timings, shifts_s = {}, {}
         for recording, timing in self._timings.items():
@@ -219,5 +210,6 @@ class Forecast:
         timeline = Timeline(timings, options.day_s, one_count=False, merges=False)
         if any(timeline.shift_s(recording) != shift_s for recording, shift_s in shifts_s.items()):
             raise ReadAgainError
-        for recording, note in _with_notes_of_periods(timeline, timings, options).notes.items():
+        for recording, note in timeline.notes.items():
             recording.findings.note(note)
+        return timeline

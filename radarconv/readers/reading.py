@@ -9,13 +9,12 @@ from typing import BinaryIO, Unpack
 import numpy as np
 
 from ..model.days import DAY_S
-from ..model.errors import warn
 from ..storage.folders import recordings_in
 from ..storage.media import PathLike, blaming
 from ..storage.parallel import in_order
 from ..tables.binding import TIMES, time_binding
 from ..tables.chunk import Chunk
-from ..tables.structured import Part, records
+from ..tables.structured import Part, records, with_first_day
 from ..tables.times import times_of
 from .options import ReadKeywords, ReadOptions
 from .placing import Forecast, place
@@ -102,19 +101,12 @@ def read_chunks(
         for recording in found:
             recording.survey()
         place(found)
-        any_plots, first_s, is_told = False, math.nan, False
+        any_plots, first_s = False, math.nan
         for some in in_order(functools.partial(arrays, piece) for piece in pieces_of(found)):
             for chunk in some:
                 any_plots, epoch_s = True, _epoch_s(chunk)
                 first_s = epoch_s if math.isnan(first_s) else first_s
-                if abs(epoch_s - first_s) > DAY_S / 2 and not is_told:
-                    is_told = True
-                    warn(
-                        f"{found[0].name if len(found) == 1 else path}: its seconds start again on a new date, and a "
-                        "chunk that is converted alone counts them from its own first day. For periods and logs to "
-                        "hold on the right day, give each period a from_time in UTC and each log a date, or use dwells."
-                    )
-                yield chunk
+                yield with_first_day(chunk, first_s) if abs(epoch_s - first_s) > DAY_S / 2 else chunk
         tell(found, any_plots)
 
     def again() -> Iterator[Chunk]:

@@ -72,6 +72,23 @@ def test_a_step_in_the_file_after_midnight_is_reached_by_the_command(flags, tmp_
     )
 
 
+@pytest.mark.parametrize("name", ["early.csv", "late.csv"])
+def test_a_step_holds_for_either_file_alone(name, tmp_path, calibrated):
+    folder, true_deg = calibrated
+    rc.convert_file(folder / name, folder / "found.toml", tmp_path / "out.npy")
+    plots, sensors = rc.read(folder / name), rc.load_sensors(folder / "found.toml")
+    for converted in (rc.read_measurements(tmp_path / "out.npy"), rc.convert(plots, sensors)):
+        assert np.quantile(misses_deg(converted.position, true_deg[plots["row"]]), 0.99) < 0.05
+
+
+def test_a_step_holds_after_one_file_is_calibrated_again(tmp_path, calibrated):
+    folder, true_deg = calibrated
+    done = command("calibrate", "late.csv", "--sensors", "found.toml", "--truth", "truth.csv", cwd=folder)
+    (tmp_path / "again.toml").write_text(done.stdout)
+    rc.convert_file([folder / "early.csv", folder / "late.csv"], tmp_path / "again.toml", output := tmp_path / "o.npy")
+    assert np.quantile(misses_deg(rc.read_measurements(output).position, true_deg[rc.read(output)["row"]]), 0.99) < 0.05
+
+
 @pytest.fixture(scope="module")
 def calibrated(tmp_path_factory):
     folder, (plots, true_deg, truth) = tmp_path_factory.mktemp("midnight"), scene(86_700)
@@ -82,7 +99,6 @@ def calibrated(tmp_path_factory):
     (folder / "s.toml").write_text("[[sensor]]\nlat_deg = 45\nlon_deg = 10\nheight_m = 100\n")
     done = command("calibrate", "late.csv", "early.csv", "--sensors", "s.toml", "--truth", "truth.csv", cwd=folder)
     assert done.returncode == 0, done.stderr
-    assert "count on past midnight" in done.stdout
     (folder / "found.toml").write_text(done.stdout)
     return folder, true_deg.to_numpy()
 

@@ -1,5 +1,6 @@
 """Times that are spelt in several ways in one table or one job. The true ones count from 2026-03-04."""
 
+import pickle
 import warnings
 
 import dask.dataframe as dd
@@ -141,17 +142,18 @@ def test_a_file_that_is_taken_to_share_elapsed_seconds_is_told(tmp_path):
 
 
 @pytest.mark.parametrize("form", ["date column", "timestamps", "given date"])
-def test_chunks_whose_seconds_start_again_are_told(form, tmp_path):
+def test_chunks_whose_seconds_start_again_count_from_the_first_day(form, tmp_path):
     true = np.array([86_380, 86_398, 86_402, 86_410])
     columns = {"date column": {"date": dates(true)}, "timestamps": {"time": stamps(true)}}.get(form, {})
     (path,) = files(tmp_path, plots(time_s=true % DAY, **columns))
-    with pytest.warns(UserWarning, match=r"a\.csv: its seconds start again.*from_time in UTC.*dwells") as told:
-        chunks = list(rc.read_chunks(path, chunk_rows=1, date=None if columns else "2026-03-04"))
+    chunks = list(rc.read_chunks(path, chunk_rows=1, date=None if columns else "2026-03-04"))
     in_utc = RADAR.replace(periods=[{"from_time": "2026-03-05T00:00:00Z", "bias_range_m": 100}])
-    assert [round(rc.convert(one, in_utc, **FLAT).position[0, 1]) for one in chunks] == [1000, 1000, 900, 900]
+    for radar in (in_utc, stepping_at(DAY), stepping_at(86_399)):
+        for parts in (chunks, [one[one["range_m"] > 0] for one in chunks], pickle.loads(pickle.dumps(chunks))):
+            assert [round(rc.convert(one, radar, **FLAT).position[0, 1]) for one in parts] == [1000, 1000, 900, 900]
+    assert np.array_equal(np.concatenate(chunks), rc.read(path, date=None if columns else "2026-03-04"))
     dwells = [one for _, one in rc.dwells(chunks, window_s=1)]
     assert [round(rc.convert(one, stepping_at(DAY), **FLAT).position[0, 1]) for one in dwells] == [1000, 1000, 900, 900]
-    assert len(told) == 1
 
 
 @pytest.mark.parametrize(
@@ -246,6 +248,61 @@ def test_a_period_on_a_day_that_the_plots_never_reach_is_told(times, tmp_path):
     for job, sensor in ((paths, radar), (paths[1:], stepping_at(86_700 - DAY))):
         rows, said = converted(job, sensor)
         assert rows["north_m"].round().tolist()[-2:] == [1000, 900] and "from_time_s" not in said
+
+
+def made_for(span_s, step_s):
+    return stepping_at(step_s).replace(periods_span_s=span_s)
+
+
+@pytest.mark.parametrize(
+    ("radar", "times", "north_m", "told"),
+    [
+        (made_for([85_800, 87_300], 86_700), [100, 600], [1000, 900], "moved by -86400 s"),
+        (made_for([85_800, 87_300], 86_700), [1000, 20_000], [900, 900], "moved by -86400 s"),  # they follow those
+        (made_for([300, 1700], 1000), [86_700, 88_000], [1000, 900], "moved by +86400 s"),
+        (made_for([85_800, 87_300], 86_700), [86_000, 87_000], [1000, 900], None),
+        (made_for([85_800, 87_300], 86_700), [30_000, 40_000], [1000, 1000], None),  # they meet on no day
+        (made_for([85_800, 87_300], 86_700), [0, 100_000], [1000, 900], None),  # they hold all of those on one day
+        (made_for([300, 1700], 1000), [0, 100_000], [1000, 900], "on several days"),
+        (made_for([0, 3 * DAY], DAY + 300), [100, 600], [1000, 1000], "on several days"),
+        (made_for([0, 3 * DAY], DAY + 300), [0, 3 * DAY], [1000, 900], None),
+        (made_for([300, 1700], 1000), [9 * DAY + 400, 9 * DAY + 1600], [900, 900], None),  # no times of day
+    ],
+)
+def test_periods_with_a_span_are_placed_beside_the_plots(radar, times, north_m, told, tmp_path):
+    table = plots(time_s=times, sensor="b")
+    for sensors in (radar, {"a": RADAR, "b": radar}):
+        rows, said = converted(files(tmp_path, table), sensors)
+        assert rows["north_m"].round().tolist() == north_m
+        assert told in said if told else "periods" not in said
+        for route in (
+            lambda: rc.convert(table, sensors, **FLAT).to_pandas(table),  # noqa: B023
+            lambda: rc.convert_dask(dd.from_pandas(table, npartitions=2), sensors, **FLAT).compute(),  # noqa: B023
+        ):
+            with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+                assert route()["north_m"].round().tolist() == north_m
+            assert all(told in str(one.message) for one in caught) and bool(caught) == bool(told)
+
+
+def test_periods_with_a_span_follow_their_file_on_every_route(tmp_path):
+    sensors, north_m = {"a": RADAR, "b": made_for([300, 1700], 1000)}, [1000, 1000, 1000, 900]
+    elapsed = plots(time=stamps([86_000, 86_390]), time_s=[7.0, 397], sensor="a")
+    with Client(n_workers=1, host="127.0.0.1", dashboard_address=None, set_as_default=False) as client:
+        for other in (plots(time=clock([86_000, 86_390]), sensor="a"), elapsed):
+            paths = files(tmp_path, other, plots(time=clock([86_700, 87_700]), sensor="b"))
+            rc.convert_file(paths, sensors, tmp_path / "parts", scheduler=client, **FLAT)
+            parts = pd.read_parquet(tmp_path / "parts")
+            for rows in (converted(paths, sensors)[0], converted(paths, sensors, merge=True)[0], parts):
+                assert rows["north_m"].round().tolist() == north_m
+                assert rc.convert(rows, sensors, **FLAT).position[:, 1].round().tolist() == north_m
+            dwells = rc.dwells(*paths, window_s=1, sensors=sensors)
+            assert [round(rc.convert(one, sensors, **FLAT).position[0, 1]) for _, one in dwells] == north_m
+
+
+@pytest.mark.parametrize("span_s", [5, [1], [2, 1], ["a", 2], [0, np.nan]])
+def test_a_span_of_periods_is_two_times_in_order(span_s):
+    with pytest.raises(rc.RadarconvError, match="periods_span_s"):
+        made_for(span_s, 1)
 
 
 def test_a_period_that_a_later_part_reaches_draws_no_note(tmp_path):

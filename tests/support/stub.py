@@ -16,7 +16,7 @@ def declared():
     lines = [f"    {name}: {kinds[named.quantity in DEFAULTS]}\n" for name, named in SETTINGS.items()]
     lines += [f"    {name}: Literal{json.dumps(words)} | None = None\n" for name, words in CONVENTIONS.items()]
     lines += [f"    {name}: bool | None = None\n" for name in SWITCHES]
-    return re.sub(r"(?s)(?<=KW_ONLY\n).*(?=    periods)", "".join(lines), STUB.read_text())
+    return re.sub(r"(?s)(?<=KW_ONLY\n).*(?=    periods:)", "".join(lines), STUB.read_text())
 
 
 if __name__ == "__main__":

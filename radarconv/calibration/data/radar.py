@@ -126,7 +126,8 @@ class Radar:
             for p in periods_of(sensor)
         ]
         own = list(past_midnight(tuple(own), cut_s)) if own and cut_s is not None and cut_s > 0 else own
-        self.sensor = sensor_of(sensor.site, {**sensor.settings, "stamped_at": None, "periods": tuple(own)})
+        as_they_stand = {"stamped_at": None, "periods": tuple(own), "periods_span_s": None}
+        self.sensor = sensor_of(sensor.site, {**sensor.settings, **as_they_stand})
         self.ellipsoid = sensor.site.ellipsoid if sensor.site else WGS84
         # In a table of several radars, the others' columns are empty.
         is_own = [name for name in plots if name != "sensor" and not (plots.rows and _is_empty(plots.numpy(name)))]

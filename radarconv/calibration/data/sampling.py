@@ -1,6 +1,7 @@
 """Plots and truth, cut down to what a fit needs: a few columns, and a bounded number of rows."""
 
 import itertools
+from collections import defaultdict
 from collections.abc import Iterable
 
 import numpy as np
@@ -12,6 +13,8 @@ from ...model.errors import RadarconvError, warn
 from ...model.units import COLUMNS, IDENTITIES, LEVEL_FLAGS, MARKS, PRESSURE_HEIGHTS, STRENGTHS, UNFIT
 from ...tables.chunk import Chunk, floats
 from ...tables.headers import standard
+from ...tables.spans import Span
+from ...tables.times import Times
 from .identities import NO_ID, codes_of
 
 MOST_PLOTS, MOST_TRUTH = 400_000, 1_500_000
@@ -70,6 +73,7 @@ class Thinning:
 
     def __init__(self) -> None:
         self.stride, self._first, self.seen = 1, 0, 0
+        self.spans: dict[int, Span] = defaultdict(Span)  # of all the plots of each sensor, by its position
 
     def keep(self, chunk: Chunk, margin_s: float = 0.0) -> Chunk:
         if self.stride == 1:
@@ -84,6 +88,9 @@ class Thinning:
             if not is_truth and chunk.rows:
                 self._first = self._first if self.seen else int(np.median(chunk.floats("true_s")) // _STRETCH_S)
                 self.seen += chunk.rows
+                for position in np.unique(chunk["sensor"]).tolist():
+                    own = Times(chunk.floats("time_s")[chunk["sensor"] == position], None)
+                    self.spans[position] = self.spans[position].then(Span.of(own))
             held.append(self.keep(chunk, margin_s))
             while sum(part.rows for part in held) > most and self.stride < 256:
                 self.stride *= 2
