@@ -25,6 +25,7 @@ from ..navigation.joining import Navigations, fleet_of
 from ..tables.chunk import floats
 from ..tables.mapping import mapped
 from ..transforms.feeding import check_threads
+from .late import discount
 from .plan import pair_plan
 from .result import Innovations, joined
 from .search import search
@@ -52,6 +53,7 @@ def gate(
     time_s: ArrayLike | None = None,
     process_noise_m2_s3: float = 0.0,
     assume_detected: bool = False,
+    out_of_sequence: bool = False,
 ) -> Innovations:
     """Find all pairs of a track and a plot that may belong together.
 
@@ -73,6 +75,8 @@ def gate(
             plot's own true time, earlier or later. Without it, the tracks must already be at the plots' times.
         process_noise_m2_s3: For that step: the spectral density of a white acceleration on each axis.
         assume_detected: As for `convert`.
+        out_of_sequence: For a plot from before its track's time, H and R allow for the process noise since then being
+            a part of the track's own error. Without it, very late plots make a track overconfident.
 
     Returns:
         The pairs whose `distance` is below the χ² quantile for their `dimension`, in the order of the plots and then of
@@ -89,9 +93,10 @@ def gate(
         ([1, 0], [0, 1], [2, 2])
     """
     limits = _limits(number("probability", probability))
-    tracks = timed(tracks_of(state, covariance), time_s, process_noise_m2_s3)
+    tracks = timed(tracks_of(state, covariance), time_s, process_noise_m2_s3, out_of_sequence)
     options = Options(frame, origin, "decorrelated", assume_detected=assume_detected, track_size=tracks.state.shape[1])
-    call = _Call(_ingested(plots, sensors, columns, navigation, threads), options, tracks, time_s is not None)
+    ingested = _ingested(plots, sensors, columns, navigation, threads)
+    call = _Call(ingested, options, tracks, time_s is not None, out_of_sequence)
     plan, tracks, count = call.plan, call.tracks, len(call.plots[0])
 
     extents, status = np.empty((count, plan.extents.widths[0])), np.empty(count, np.uint16)
@@ -123,6 +128,7 @@ def innovations(
     time_s: ArrayLike | None = None,
     process_noise_m2_s3: float = 0.0,
     assume_detected: bool = False,
+    out_of_sequence: bool = False,
 ) -> Innovations:
     """Compare plot i with track i, however far apart they are. One track, or one plot, stands for all.
 
@@ -139,6 +145,7 @@ def innovations(
         time_s: As for `gate`.
         process_noise_m2_s3: As for `gate`.
         assume_detected: As for `convert`.
+        out_of_sequence: As for `gate`.
 
     Returns:
         One pair for each plot. A bad plot or track gives a `distance` of NaN and a `Status` flag.
@@ -152,9 +159,10 @@ def innovations(
         >>> rc.innovations(plot, radar, [0, 1000, 0, 0, -20, 0], np.eye(6), "enu").innovation.round().tolist()
         [[20.0, 0.0, 0.0, 2.0]]
     """
-    tracks = timed(tracks_of(state, covariance), time_s, process_noise_m2_s3)
+    tracks = timed(tracks_of(state, covariance), time_s, process_noise_m2_s3, out_of_sequence)
     options = Options(frame, origin, "decorrelated", assume_detected=assume_detected, track_size=tracks.state.shape[1])
-    call = _Call(_ingested(plots, sensors, columns, navigation, threads), options, tracks, time_s is not None)
+    ingested = _ingested(plots, sensors, columns, navigation, threads)
+    call = _Call(ingested, options, tracks, time_s is not None, out_of_sequence)
     counts = len(tracks.state), len(call.plots[0])
     if counts[0] != counts[1] and min(counts) > 1:
         raise RadarconvError(
@@ -194,7 +202,10 @@ def _ingested(
 class _Call:
     """The plots and the tracks of one call, as the kernels read them."""
 
-    def __init__(self, ingested: Plots, options: Options, tracks: Tracks, is_carried: bool) -> None:
+    def __init__(
+        self, ingested: Plots, options: Options, tracks: Tracks, is_carried: bool, out_of_sequence: bool
+    ) -> None:
+        self._out_of_sequence = out_of_sequence
         self._ingested, self.plan = ingested, (plan := pair_plan(ingested.setup, options, is_carried))
         deployment = plan.reading.deployment
         own = own_columns(ingested, deployment, plan.names, plan.is_direct, is_carried or ingested.setup.reads_times)
@@ -256,6 +267,8 @@ class _Call:
         innovation = outputs[0][: kept * ROWS].reshape(kept, ROWS)
         jacobian = outputs[1][: kept * ROWS * size].reshape(kept, ROWS, size)
         noise = outputs[2][: kept * ROWS * ROWS].reshape(kept, ROWS, ROWS)
+        if self._out_of_sequence:
+            discount(jacobian, noise, self.tracks, track, self.times[plot] - self.tracks.clocks[track, 0])
         if self._by_state is not None:
             jacobian = jacobian @ np.nan_to_num(self._by_state[track])
         return Innovations(

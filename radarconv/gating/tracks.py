@@ -50,10 +50,12 @@ def tracks_of(state: ArrayLike, covariance: ArrayLike) -> Tracks:
     return Tracks(given, spread)
 
 
-def timed(tracks: Tracks, time_s: ArrayLike | None, process_noise_m2_s3: float) -> Tracks:
+def timed(tracks: Tracks, time_s: ArrayLike | None, process_noise_m2_s3: float, out_of_sequence: bool) -> Tracks:
     count, size = tracks.state.shape
     if number("process_noise_m2_s3", process_noise_m2_s3) < 0:
         raise RadarconvError("process_noise_m2_s3 cannot be negative.")
+    if out_of_sequence and time_s is None:
+        raise RadarconvError("out_of_sequence needs the tracks' time_s, and their process_noise_m2_s3.")
     if time_s is None:
         if process_noise_m2_s3:
             raise RadarconvError("process_noise_m2_s3 serves to carry the tracks to their plots. Give time_s too.")

@@ -1,6 +1,6 @@
 """The rows of a plot that lies somewhere on the arc of its range and azimuth. It is taken at the track's elevation."""
 
-from ..engine.expression import Condition, absolute, at_least, at_most, equal, sqrt, where
+from ..engine.expression import Condition, Real, absolute, at_least, at_most, equal, sqrt, where
 from ..model.status import Status
 from ..model.units import LEVEL_FLAGS, PRESSURE_HEIGHTS
 from .angle_plots import AnglePlot
@@ -12,6 +12,7 @@ from .inputs import Inputs
 from .matrix import (
     ZERO,
     Matrix,
+    Vector,
     chosen,
     combine,
     diagonal,
@@ -39,6 +40,8 @@ _MOST_SIGMAS_BEHIND = 2.5
 # the height fades faster still. Otherwise ranges would count for nothing, and the track would be drawn into the zenith.
 # A height that the plot cannot reach counts in full.
 _WIDEST_ELEVATION = 0.15
+# No land lies deeper below the ellipsoid. A track that is so many sigmas below the antenna is sure of being there.
+_DEEPEST_M, _SIGMAS_BELOW = 550.0, 4.0
 
 
 def has_doubtful_level(inputs: Inputs, recipe: Recipe) -> Condition:
@@ -49,6 +52,13 @@ def has_doubtful_level(inputs: Inputs, recipe: Recipe) -> Condition:
     return found
 
 
+def _may_be_mirrored(mount: Mount, track: Vector, up_variance: Real) -> Condition:
+    """Whether a track lies underground, and may be the mirror image of its target in the antenna's plane."""
+    antenna, rise = mount.antenna, dot(mount.own_up, track)
+    height = antenna.height + rise + 0.5 * (dot(track, track) - rise**2) / antenna.radius
+    return (height < -at_least(antenna.height, _DEEPEST_M)) & (track[2] ** 2 < _SIGMAS_BELOW**2 * up_variance)
+
+
 def without_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
     """The plot is converted at the prediction's elevation."""
     track, back = mount.chain().backward(inputs.vector("state", 3))
@@ -56,7 +66,11 @@ def without_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
     distance, azimuth, own = plot.distance(), plot.azimuth(), sandwich(back, inputs.covariance("covariance", 3))
     share = at_most(_WIDEST_ELEVATION * distance / sqrt(at_least(own[2][2], 1e-60)), 1.0)
     share = where(absolute(track[2]) > distance, 1.0, share)
-    own, back = sandwich(diagonal([1.0, 1.0, share]), own), product(diagonal([1.0, 1.0, share**2]), back)
+    # Ranges would draw such a track further down, and make it sure of that. So they tell it nothing of its height.
+    is_on_earth = inputs.sources.on_earth and not recipe.layout.planar
+    is_mirrored = is_on_earth and _may_be_mirrored(mount, track, own[2][2])
+    own = sandwich(diagonal([1.0, 1.0, share]), own)
+    back = product(diagonal([1.0, 1.0, where(is_mirrored, 0.0, share**2)]), back)
     plot.table_axes |= {"range": distance, "elevation": atan2(*predicted.elevation)}
     plot.flag(Status.DOUBTFUL_ALTITUDE, has_doubtful_level(inputs, recipe))
     angle = jitter(plot.sigma("azimuth") ** 2)
@@ -107,6 +121,7 @@ def without_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
     across_noise, curvature = noise[1][1], 1.0 / at_least(sqrt(distance**2 + noise[0][0]), 1e-30)
     persistence = PERSISTENCE + mirror_persistence(track[2], own[2][2])
     sag = at_most(0.5 * persistence * up_spread * raised, at_most(up_spread, distance**2))
+    sag = at_least(sag, where(is_mirrored, at_most(PERSISTENCE * sin**2, 1.0) * own[2][2], 0.0))
     scaled_wrongly = where(is_vague, 0.0, across_spread * sin**2 * up_spread / at_least(ground2, 1e-60))
     noise = plus_outer(noise, [sqrt(sag + across_noise * (turned + 0.5 * across_noise * curvature**2)), 0.0, 0.0])
     noise = plus_outer(noise, [0.0, sqrt(range_variance * turned + at_most(scaled_wrongly, across_spread)), 0.0])

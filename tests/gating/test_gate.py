@@ -96,6 +96,15 @@ def test_it_does_so_for_a_coupled_radar_and_tracks_at_its_antenna(aside_m):
     assert_equals_all_pairs(plots, sensor, x, p, frame="enu")
 
 
+@pytest.mark.parametrize("sigma_up_m", [200, 600, 2000])
+def test_it_does_so_for_a_2d_radar_and_tracks_underground(sigma_up_m):
+    random, sensor = np.random.default_rng(0), rc.Sensor(SITE, sigma_range_m=1, sigma_azimuth_deg=0.01)
+    plots = np.zeros(400, [("range_m", float), ("azimuth_deg", float)])
+    plots["range_m"] = np.linspace(1e3, 9e4, 400)
+    x = np.c_[np.zeros(400), random.uniform(2e3, 8e4, 400), -sigma_up_m * random.uniform(2, 4.2, 400)]
+    assert_equals_all_pairs(plots, sensor, x, np.tile(np.diag([1.0, 1, sigma_up_m**2]), (400, 1, 1)), frame="enu")
+
+
 def test_it_does_so_in_dense_air_for_a_tilted_radar_and_with_accelerations():
     network = Network({"one": Radar(SITE, FINE_3D | {"roll_deg": 20, "k_factor": 1.6}, {"elevation_deg": 0.5})})
     sensor = network.sensors["one"].replace(k_factor=None, surface_refractivity=420)
@@ -138,6 +147,24 @@ def test_a_rotating_radars_scan_and_its_late_plots_are_gated_in_one_call(probabi
     errors, covariance = rc.update(x, p, true)
     errors -= truth[true.track]
     assert np.mean(errors * np.linalg.solve(covariance, errors[..., None])[..., 0]) == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize("size", [6, 9])
+def test_out_of_sequence_changes_only_the_gain_of_late_plots(size):
+    random, lags = np.random.default_rng(0), np.tile([-5.0, -1e-9, 0, 2], 5)
+    x, p = np.c_[targets(20, random, 3e4), np.zeros((20, size - 6))], np.diag(np.repeat([900.0, 25, 0], 3)[:size])
+    plots = PLAIN.plots("one", x[:, :6], lags, random)
+    plots["range_m"][4], options = -1, {"time_s": 0, "process_noise_m2_s3": 10}
+    for call in (rc.gate, rc.innovations):
+        plain, found = (call(plots, PLAIN.sensors, x, p, **options, out_of_sequence=it) for it in (False, True))
+        assert np.array_equal(found.distance, plain.distance, equal_nan=True)
+        plain, found = (one[one.status == 0] for one in (plain, found))
+        is_late = lags[found.plot] == -5
+        np.testing.assert_allclose(*(one.jacobian @ p @ one.jacobian.mT + one.noise for one in (found, plain)), 0, 1e-6)
+        np.testing.assert_allclose(found.jacobian[~is_late], plain.jacobian[~is_late], atol=1e-8)
+        expected = plain.jacobian[is_late][..., :6] @ p[:6, :6] @ np.linalg.inv(p[:6, :6] + motion(5, 10)[1])
+        assert is_late.any() and np.allclose(found.jacobian[is_late][..., :6], expected, atol=1e-9)
+        assert not len(call(plots[:0], PLAIN.sensors, x[0], p, **options, out_of_sequence=True))
 
 
 def test_no_tracks_and_no_plots_are_ordinary_calls():

@@ -91,17 +91,56 @@ def test_a_young_track_of_a_coupled_radar_keeps_its_plots(coupling_s, north_km, 
         assert 0.85 < nees(x - truth, p) < 1.15
 
 
-@pytest.mark.parametrize(("late_s", "step_s", "stated"), [(3, 4, 1.2), (3, 1, 1.5), (8, 1, 2.3)])
-def test_late_plots_make_a_track_as_overconfident_as_the_manual_says(late_s, step_s, stated):
+def with_late_plots(lags_s, step_s, q, **options):
+    """The final ANEES, and the RMS error. Each radar's plots come with its lag."""
     settings = {"sigma_range_m": 5, "sigma_azimuth_deg": 0.1, "sigma_elevation_deg": 0.1, "sigma_range_rate_m_s": 1}
-    network, random = Network({"one": Radar(place(0, -50), settings)}), np.random.default_rng(0)
-    second, process = motion(1, 60)
+    network = Network({"one": Radar(place(0, -50), settings), "two": Radar(place(60, 0), settings)})
+    random, (second, process) = np.random.default_rng(0), motion(1, q)
     truths = [to_ecef(np.tile([0, 0, 5e3, 0, 0, 0], (2000, 1)))]
     for _ in range(60):
         truths.append(truths[-1] @ second.T + random.standard_normal((2000, 6)) @ np.linalg.cholesky(process).T)
-    x, p, (step, process) = random.normal(truths[12], 10), 100 * np.eye(6), motion(step_s, 60)
+    x, p, (step, process) = random.normal(truths[12], 10), 100 * np.eye(6), motion(step_s, q)
     for now in range(12 + step_s, 61, step_s):
         x, p = x @ step.T, step @ p @ step.T + process
-        plots = network.plots("one", truths[now - late_s], now - late_s, random)
-        x, p = rc.update(x, p, rc.innovations(plots, network.sensors, x, p, time_s=now, process_noise_m2_s3=60))
-    assert nees(x - truths[60], p) == pytest.approx(stated, abs=0.1)
+        for name, lag_s in zip(network.radars, lags_s, strict=False):
+            plots = network.plots(name, truths[now - lag_s], now - lag_s, random)
+            found = rc.innovations(plots, network.sensors, x, p, time_s=now, process_noise_m2_s3=q, **options)
+            x, p = rc.update(x, p, found)
+    return nees(x - truths[60], p), np.sqrt(np.mean((x - truths[60])[:, :3] ** 2))
+
+
+@pytest.mark.parametrize(("late_s", "step_s", "stated"), [(3, 4, 1.2), (3, 1, 1.5), (8, 1, 2.3)])
+def test_late_plots_make_a_track_as_overconfident_as_the_manual_says(late_s, step_s, stated):
+    assert with_late_plots([late_s], step_s, 60)[0] == pytest.approx(stated, abs=0.1)
+
+
+@pytest.mark.parametrize("q", [1, 60])
+@pytest.mark.parametrize(("lags_s", "step_s"), [([3], 4), ([3], 1), ([8], 1), ([0, 3], 2), ([0, 8], 2)])
+def test_out_of_sequence_plots_keep_it_consistent(lags_s, step_s, q):
+    anees, error_m = with_late_plots(lags_s, step_s, q, out_of_sequence=True)
+    assert 0.85 < anees < 1.15
+    assert len(lags_s) == 1 or error_m < with_late_plots(lags_s[:1], step_s, q)[1]
+
+
+OVERHEAD = pytest.mark.xfail(reason="a few tracks pass right over a radar while their height is 5 km off", strict=True)
+
+
+@pytest.mark.parametrize(
+    ("distance_m", "second"),
+    [
+        (60e3, place(50, 0)),
+        pytest.param(20e3, place(50, 0), marks=OVERHEAD),
+        pytest.param(60e3, place(0, -55), marks=OVERHEAD),
+    ],
+)
+def test_a_second_2d_radar_does_not_draw_tracks_underground(distance_m, second):
+    """Each starts from one plot, at 0 ± 5 km, and is truly 2 to 8 km high."""
+    settings = {"sigma_range_m": 10, "sigma_azimuth_deg": 0.1}
+    network, random = Network({"one": Radar(SITE, settings), "two": Radar(second, settings)}), np.random.default_rng(0)
+    turns, sigmas = random.uniform(0, 2 * np.pi, 3000), np.array([0, 0, 0, 150, 150, 5])
+    local = np.c_[distance_m * np.c_[np.sin(turns), np.cos(turns)], random.uniform(2e3, 8e3, 3000), np.zeros((3000, 3))]
+    truth = to_ecef(random.normal(local, sigmas))
+    first = rc.convert(network.plots("one", truth, 0, random), network.sensors)
+    p = np.tile(TO_ECEF @ np.diag(sigmas**2) @ TO_ECEF.T, (len(truth), 1, 1))
+    p[:, :3, :3] = first.covariance
+    assert 0.85 < final_anees(network, truth, np.c_[first.position, 0 * first.position], p, 4, 0.3, 25) < 1.15

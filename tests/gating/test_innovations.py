@@ -320,6 +320,7 @@ def test_what_cannot_be_used_is_told():
         ({"time_s": 0, "process_noise_m2_s3": (60, 10)}, "Give a finite number"),
         ({"time_s": np.nan}, "time_s is nan"),
         ({"process_noise_m2_s3": 1}, "Give time_s too"),
+        ({"out_of_sequence": True}, "needs the tracks' time_s"),
         ({"frame": "eci"}, "frame='eci' is not known"),
         ({"sensors": rc.Sensor(SITE, sigma_range_m=1)}, "has no sigma_azimuth"),
     ],
