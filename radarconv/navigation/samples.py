@@ -10,8 +10,9 @@ from ..model.earth import WGS84
 from ..model.errors import RadarconvError
 from ..model.units import ATTITUDE, COLUMNS, OVERRIDES
 from . import screening
+from .clocks import on_their_clock
 from .conventions import angles_of, normals_of, quaternions_of, summed_turns
-from .holds import LONGEST_HOLD_S, held, is_rounded, on_their_clock
+from .holds import LONGEST_HOLD_S, held, is_rounded
 from .parts import ANGLE_RATES, ANGLES, LEVEL_VELOCITY, PLACE
 from .rates import is_noisy, rounding_of, smoothed
 from .screening import ANGLE_LIMITS, PLACE_LIMITS, TURNING_LIMITS, VELOCITY_LIMITS, Limits
@@ -100,7 +101,7 @@ class Samples:
             updates = rows[~holds.is_repeat]
             values = np.column_stack([self._log[name][updates] for name in names])
             values = np.unwrap(values, axis=0) if names[0] in ("lat", *ATTITUDE) else values
-            even = on_their_clock(self._seconds[updates], values, float(np.median(steps_s)))
+            even = on_their_clock(times, np.flatnonzero(~holds.is_repeat), values, float(np.median(steps_s)))
             self._clocks[names[0]] = updates, even
 
     def _leave_out_spikes(self, quantity: str, limits: Limits) -> None:

@@ -1,0 +1,110 @@
+"""Logs whose rows come a little faster than their updates, against the simulated motion that they record."""
+
+import numpy as np
+import pytest
+
+import radarconv as rc
+
+pytestmark = pytest.mark.filterwarnings("error")
+AT = np.linspace(1, 298, 3000)
+
+
+def _stop_and_go(t):
+    x = np.clip(t % 60 / 40, 0, 1)
+    return 400 * (x * x * (3 - 2 * x) + t // 60) + 0j
+
+
+PATHS = {"straight": lambda t: 20 * t + 0j, "a turn": lambda t: 400 * np.exp(0.05j * t), "stop and go": _stop_and_go}
+
+
+def logged(row_hz, update_hz, clock):
+    """The rows' times, the updates' true times, and which of those each row holds."""
+    random, t = np.random.default_rng(0), np.arange(0, 300, 1 / row_hz)
+    updates = arrivals = (np.arange(-3, 303 * update_hz) - 0.031) / update_hz
+    if clock == "drifting":
+        updates = arrivals = 1.0003 * updates + 0.03 * np.sin(updates / 50)
+    elif clock == "jittered":
+        t, arrivals = random.normal(t, 0.03 / row_hz), random.normal(updates, 0.03 / row_hz)
+    elif clock == "patchy":
+        t = t[random.random(len(t)) > 0.02]
+    return t, updates, np.searchsorted(arrivals, t, "right") - 1
+
+
+def followed(path, metres, *clocks):
+    """The errors of the place and of the velocity, east, and the sigma of that velocity."""
+    (t, updates, held), random = logged(*clocks), np.random.default_rng(1)
+    east, north = random.normal([path(updates).real, path(updates).imag], metres)
+    with pytest.warns(UserWarning, match="repeats of the place between its updates"):
+        found = rc.Navigation({"time_s": t, "east_m": east[held], "north_m": north[held]}).at(AT)
+    velocity = (path(AT + 1e-4) - path(AT - 1e-4)).real / 2e-4
+    errors = found["site_east_m"] - path(AT).real, found["site_velocity_east_m_s"] - velocity
+    return *errors, found.get("sigma_site_velocity_east_m_s")
+
+
+def rms(errors):
+    return np.sqrt(np.mean(errors**2))
+
+
+@pytest.mark.parametrize("clock", ["even", "drifting", "jittered", "patchy"])
+@pytest.mark.parametrize(("row_hz", "update_hz"), [(10, 9), (20, 19), (5, 4), (50, 45), (10, 9.9), (10, 7)])
+def test_updates_count_once_at_any_ratio(row_hz, update_hz, clock):
+    _, errors, sigmas = followed(PATHS["straight"], 0.02, row_hz, update_hz, clock)
+    assert rms(errors) < 0.04  # with its repeats, 2 to 5 m/s
+    assert 0.6 < rms(errors / sigmas) ** 2 < 1.5
+    places, errors, _ = followed(PATHS["straight"], 0, row_hz, update_hz, clock)
+    assert rms(errors) < 0.02
+    assert rms(places) < 20 / row_hz / 8  # the rows are stale by half a step, on average
+
+
+@pytest.mark.parametrize("metres", [0.02, 1])
+@pytest.mark.parametrize("path", ["a turn", "stop and go"])
+@pytest.mark.parametrize("clocks", [(10, 9, "even"), (20, 19, "jittered"), (50, 45, "drifting"), (16, 10, "patchy")])
+def test_a_held_log_may_turn_and_stop(clocks, path, metres):
+    _, errors, sigmas = followed(PATHS[path], metres, *clocks)
+    assert 0.6 < rms(errors / sigmas) ** 2 < 1.5
+
+
+def test_a_clean_held_log_stands_still_where_its_platform_does():
+    _, errors, _ = followed(_stop_and_go, 0, 10, 9, "even")
+    assert rms(errors) < 0.01
+    np.testing.assert_allclose(errors[abs(AT % 60 - 50) < 6], 0, atol=1e-9)
+
+
+def test_a_rounded_heading_that_is_held_crosses_north():
+    t, updates, held = logged(10, 9, "jittered")
+    heading = (12 * updates + 20 * np.sin(updates / 4)).round(2) % 360
+    with pytest.warns(UserWarning, match="repeats of the heading between its updates"):
+        found = rc.Navigation({"time_s": t, "heading_deg": heading[held]}).at(AT)
+    assert rms(found["site_heading_rate_deg_s"] - 12 - 5 * np.cos(AT / 4)) < 0.05
+
+
+ROWS, NOISE = np.arange(3000.0), np.random.default_rng(0).normal(size=3000)
+
+
+@pytest.mark.parametrize(
+    "heading_deg",
+    [
+        pytest.param((0.09 * ROWS).round(1), id="0.9 digits a row"),
+        pytest.param(np.rint(np.cumsum(0.85 + 0.14 * np.sin(ROWS / 90))) * 360 / 4096, id="an encoder"),
+        pytest.param((90 + 0.05 * NOISE).round(2), id="noise of five digits"),
+        pytest.param((90 + 0.5 * NOISE).round(2), id="noise of fifty digits"),
+        pytest.param(np.degrees(np.radians((90 + np.sin(ROWS / 70)).round(2)).round(5)), id="rounded twice"),
+        pytest.param((90 + 3 * np.cos(np.pi * (ROWS + 0.5) / 10)).round(6), id="crests between two rows"),
+    ],
+)
+def test_what_is_merely_rounded_keeps_its_rows_and_times(heading_deg):
+    found = rc.Navigation({"time_s": ROWS / 10, "heading_deg": heading_deg}).at(ROWS / 10)
+    np.testing.assert_allclose(found["site_heading_deg"], heading_deg, atol=1e-9)
+
+
+def test_a_slow_log_keeps_the_stops_that_last_one_row():
+    random = np.random.default_rng(0)
+    east = np.cumsum(random.uniform(50, 90, 300) * (random.random(300) > 0.1))
+    found = rc.Navigation({"time_s": 30 * ROWS[:300], "east_m": east, "north_m": 0}).at(30 * ROWS[:300])
+    np.testing.assert_allclose(found["site_east_m"], east, atol=1e-9)
+
+
+def test_the_real_cars_rounded_yaw_is_not_held(recordings):
+    odometry = rc.read(recordings / "car" / "odometry.csv")
+    found = rc.Navigation(odometry[["time_s", "yaw_rad"]], axes="ros").at(odometry["time_s"])
+    np.testing.assert_allclose(found["site_heading_deg"], (90 - np.degrees(odometry["yaw_rad"])) % 360, atol=1e-9)
