@@ -4,13 +4,15 @@ from itertools import product
 from typing import NamedTuple
 
 from ..ingest.lookup import SensorKey
+from ..ingest.setup import Setup
 from ..kernels.angle_plots import ASSUMED_HEIGHT_ERRORS
 from ..kernels.plot import Layout
-from ..model.errors import RadarconvError
+from ..model.errors import RadarconvError, listed
 from ..model.options import Options
 from ..model.sensor import as_given, has_setting, has_sigma, uses
 from ..model.setting_rules import SETTINGS
 from ..model.units import ATTITUDE, CARRIED_BY, LOCAL_PLACE, MOUNT, SITE_SIGMAS
+from ..navigation.platform import sigmas_for
 from ..tables.binding import Binding
 from ..tables.near_misses import passed_over
 from .columns import columns_for, hints_for, unread_columns
@@ -62,6 +64,7 @@ def conversion_of(deployment: Deployment, sensors: SomeSensors, kind: PlotKind, 
     seeks_rate = options.has_track_velocity and any(takes_rate(sensor, binding) for sensor in sensors.values())
     warnings = unread_columns(binding, {*platform, *quantities, *alternatives_of(layout), *["range_rate"] * seeks_rate})
     warnings += _without_effect(deployment, sensors, columns) + _assumed(binding, sensors, layout, columns, options)
+    warnings += _rates_taken_as_exact(deployment.setup, sensors, columns) if "sigma_site_velocity" in quantities else []
     return Conversion(sensors, kind, layout, columns, site_sigmas, shared, unset, warnings)
 
 
@@ -93,6 +96,25 @@ def _without_effect(deployment: Deployment, sensors: SomeSensors, columns: dict[
             why = f"{column} replaces the" if column else f"{deployment.option} turns with the"
             fixed = "If it is a fixed radar, give it stationary = true. " * bool(column and sensor.site)
             found.append(f"{why} {angle} of {key}. {fixed}If the antenna is turned on its platform, give {mount}_deg.")
+    return found
+
+
+def _rates_taken_as_exact(setup: Setup, sensors: SomeSensors, columns: dict[str, str]) -> list[str]:
+    """Warnings about derived rates whose sigmas neither a short log can show, nor anything states."""
+    found, read = [], set(columns.values()) & set(setup.navigated)
+    for key, sensor in sensors.items():
+        rates = sorted(name for whose, name in setup.untold if whose in (None, key.id) and name in read)
+        unstated = [
+            f"sigma_{name}"
+            for name in rates
+            if not (has_setting(sensor, *sigmas_for(name)) or setup.unnavigated.has(*sigmas_for(name)))
+        ]
+        if unstated:
+            found.append(
+                f"the navigation of {key} has too few rows to tell its noise from its motion, so the rates that "
+                "are derived from it are taken as exact. Give a longer log, or give the log "
+                f"{listed(unstated, 'and')}; as 0 if it is exact."
+            )
     return found
 
 

@@ -25,6 +25,7 @@ class Setup:
     navigated: tuple[str, ...]  # the columns that come from the navigation
     derived: frozenset[str]  # those of them that are rates of its other columns
     lacking: frozenset[tuple[str | None, str]]  # as in `NavigationColumns`
+    untold: frozenset[tuple[str | None, str]]  # likewise
     unnavigated: Binding  # with the table's own site columns, which serve the sensors whose logs lack them
     # The columns that are worked out from Cartesian detections, each with whether the table has it too.
     polar: Mapping[str, bool]
@@ -90,8 +91,9 @@ def _decided(
         binding = replace(binding, notes=(*binding.notes, unused))
     lookup = None if sensors is None else SensorLookup(by_id(sensors), binding)
     derived = frozenset(navigated) & frozenset(logged.derived if logged else ())
-    lacking = logged.lacking if logged else frozenset()
-    return Setup(binding, sensors, isinstance(table, Binding), navigated, derived, lacking, unnavigated, polar, lookup)
+    lacking, untold = (logged.lacking, logged.untold) if logged else (frozenset(), frozenset())
+    is_delivered = isinstance(table, Binding)
+    return Setup(binding, sensors, is_delivered, navigated, derived, lacking, untold, unnavigated, polar, lookup)
 
 
 def binding_for(names: tuple[Hashable, ...], sensors: Sensors | None, columns: Mapped | None) -> Binding:

@@ -7,7 +7,8 @@ just one way, so it marks the phase of the updates' clock. The others are counte
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-# The clock is averaged over this many updates, and without marks must leave at most this share of the values' squared bends.
+# The clock is averaged over this many updates. Without marks, it must leave at most this share of the values' squared
+# bends; with marks, it must not add as much.
 _CLOCK_UPDATES, _SMOOTHER = 101, 0.95
 _FEWEST_UPDATES, _FEWEST_MARKS = 12, 3
 _MISSING_ROW = 1.75  # usual steps
@@ -62,7 +63,7 @@ def _updates_in(moves: np.ndarray) -> np.ndarray:
 
 
 def _period_between(times: np.ndarray, ticks: np.ndarray, stretches: np.ndarray, else_s: float) -> float:
-    """From marks between which all updates are counted. Jitter adds marks close to others, and those are passed over."""
+    """From marks between which all updates are counted. Close ones, which jitter adds, are passed over."""
     is_counted, counts = np.diff(stretches) == 0, np.diff(ticks)
     if not is_counted.any():
         return else_s

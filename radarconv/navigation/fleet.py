@@ -41,7 +41,10 @@ class Fleet:
             for name in given
             if not (log := self.of(key)) or name not in log.columns.given
         )
-        self.columns = NavigationColumns(tuple(given), tuple(name for name in derived if name not in given), lacking)
+        logs = ((key, self.of(key)) for key in self.numbers or [None])
+        untold = frozenset((key, name) for key, log in logs if log for _, name in log.columns.untold)
+        derived = [name for name in derived if name not in given]
+        self.columns = NavigationColumns(tuple(given), tuple(derived), lacking, untold)
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"riders": {}}

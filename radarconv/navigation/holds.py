@@ -13,7 +13,7 @@ LONGEST_HOLD_S = 1.25
 _SEVERAL = 9  # runs in a row, that are judged together
 _BEAT_SLACK, _STEADY_SHARE = 1.25, 0.9  # two steady clocks part evenly, within so many rows, for this share of the time
 _BRISK_DIGITS = 3.5  # a value that moves by more in the rows on both sides has not crept through a repeat
-# A value goes on in its direction after this share of the repeats, even if it is noise. At a swell's crests it never does.
+# Even noise goes on in its direction after this share of the repeats. At a swell's crests, a value never does.
 _ONWARD_SHARE = 0.15
 _FLOAT_SHARE = 1e-4  # of the usual move: so small a difference is no digit
 # Values that were rounded again in another unit move by one digit in so many forms, which differ by this share.
@@ -62,7 +62,7 @@ def held(times: np.ndarray, *columns: np.ndarray) -> Holds | None:
 
 
 def _lone_repeats(times: np.ndarray, values: np.ndarray, changes: np.ndarray, step_s: float) -> np.ndarray:
-    """Whether each step repeats an update, in (k, n) values whose rows are not much more frequent than their updates."""
+    """Whether each step repeats an update, in (k, n) values whose updates mostly have one row."""
     is_lone = ~changes & np.logical_and(*_beside(changes)) & distinct_instants(times)[1:]
     if np.count_nonzero(is_lone) < _FEWEST_HOLDS:
         return np.zeros_like(is_lone)

@@ -42,6 +42,7 @@ class Part(NamedTuple):
     rates: tuple[str, ...]  # the columns that can be derived from it; if it is noisy, also their sigmas
     series: Series
     smoothed: Series | None  # if it is noisy: the series' rates, and then those sigmas
+    is_noise_untold: bool  # it has too few rows to show whether its rates are exact
     source: str  # the log's name, for messages
     log_span: Span  # of the whole log
     starts_again: bool  # its seconds did so at midnight, and have been made to run on

@@ -31,6 +31,8 @@ class NavigationColumns(NamedTuple):
     given: tuple[str, ...]
     derived: tuple[str, ...]
     lacking: frozenset[tuple[str | None, str]] = frozenset()  # sensors' ids, each with a column that its own logs lack
+    # Sensors' ids, or None for all, each with a derived rate whose log is too short to show its noise.
+    untold: frozenset[tuple[str | None, str]] = frozenset()
 
     @property
     def lacks_height(self) -> bool:
@@ -50,9 +52,10 @@ class PlatformLog:
             given = tuple(dict.fromkeys([*given, *BODY_VELOCITY]))
         unwanted = {*given, *(LEVEL_VELOCITY if set(BODY_VELOCITY[:2]) & set(given) else ())}
         unwanted |= {f"sigma_{name}" for name in unwanted}
-        self.columns = NavigationColumns(
-            given, tuple(dict.fromkeys(n for part in parts for n in part.rates if n not in unwanted))
-        )
+        derived = tuple(dict.fromkeys(name for part in parts for name in part.rates if name not in unwanted))
+        unwanted |= {name for name in derived if _has_sigma(name, given)}
+        untold = (name for part in parts if part.is_noise_untold for name in part.rates if name not in unwanted)
+        self.columns = NavigationColumns(given, derived, untold=frozenset((None, name) for name in untold))
         for one, other in itertools.combinations(parts, 2):
             _refuse_overlap(one, other)
         if PLACE[0] in given and "site_east_m" in given:
@@ -178,6 +181,15 @@ class PlatformLog:
                 "Unless it really moves sideways, check the convention: heading_* counts clockwise from north, and "
                 'a yaw or a quaternion needs the right axes ("ros" or "ned") and order.'
             )
+
+
+def sigmas_for(rate: str) -> list[str]:
+    """The quantities that may state the sigma of this column, with the most general last."""
+    return [f"sigma_{quantity_of(rate)}", *["sigma_site_velocity"] * rate.startswith("site_velocity")]
+
+
+def _has_sigma(rate: str, columns: Sequence[str]) -> bool:
+    return any(quantity_of(name) in sigmas_for(rate) for name in columns)
 
 
 def _seams(parts: Sequence[Part]) -> Iterator[Part]:

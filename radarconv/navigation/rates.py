@@ -11,8 +11,9 @@ import numpy as np
 
 from ..engine.cache import helper, serial
 from .series import Series
+from .short_logs import FEWEST_SAMPLES, Verdict, noise_of, verdict_on
 
-_ORDER, _FEWEST_SAMPLES = 7, 12
+_ORDER = 7
 # In a log shorter than this, one kink reaches most of those differences. Noise also shows in most of the third order.
 _SHORT_SAMPLES, _LEAST_THIRD, _SHORT_DECAY = 30, 0.02, 30.0
 # Noise has the same size in differences of every order. Motion shrinks by at least this factor in two orders.
@@ -50,11 +51,15 @@ def _differences(times: np.ndarray, values: np.ndarray, starts: np.ndarray, orde
     return np.asarray(np.einsum("jn,jnk->nk", weights, values.take(rows, axis=0) - values[starts]))
 
 
-def is_noisy(series: Series, least_rate: float) -> bool:
+def noise_in(series: Series, least_rate: float) -> Verdict:
     """Whether differences of neighbouring samples would give rates that are off by more than this."""
+    if len(series.times) < FEWEST_SAMPLES:
+        return verdict_on(series, least_rate)
+    return Verdict.NOISY if _is_noisy(series, least_rate) else Verdict.CLEAN
+
+
+def _is_noisy(series: Series, least_rate: float) -> bool:
     times = series.times
-    if len(times) < _FEWEST_SAMPLES:
-        return False
 
     def size(order: int, share: float, reach: int) -> float:
         starts = np.unique(np.linspace(0, len(times) - reach - 1, _SAMPLE).astype(np.intp))
@@ -83,7 +88,7 @@ def rounding_of(times: np.ndarray, axes_at: Callable[[np.ndarray], np.ndarray]) 
     moves, variances = np.diff(axes_at(rows), axis=0)[np.diff(rows) == 1], []
     longest = np.clip(_FURTHEST_S / np.median(np.diff(times[rows])), _ALWAYS_NEAR, _WIDEST) / 2
     for own in moves.T:
-        digit, held = _digit_of(own) if len(times) >= _FEWEST_SAMPLES else (0.0, 0.0)
+        digit, held = _digit_of(own) if len(times) >= FEWEST_SAMPLES else (0.0, 0.0)
         lasts = np.clip(held**2 / (3 * longest), 1, longest)  # many short steps within one fit cancel
         variances.append(digit**2 / 12 * lasts if held > _SHORTEST_HOLD else 0.0)
     return np.array(variances)
@@ -105,11 +110,7 @@ def _digit_of(moves: np.ndarray) -> tuple[float, float]:
 def _noise(times: np.ndarray, values: np.ndarray, at: np.ndarray) -> np.ndarray:
     """(at, k): the variance of each channel's noise around these times."""
     if len(times) < _SHORT_SAMPLES:  # the misses of one polynomial tell more than so few differences do
-        free = len(times) // 2
-        basis = np.polynomial.chebyshev.chebvander(np.interp(times, times[[0, -1]], [-1, 1]), len(times) - free - 1)
-        misses = (rises := values - values[0]) - basis @ np.linalg.lstsq(basis, rises, rcond=None)[0]
-        # So few misses may be small by chance. Student's t asks for two fewer, and the choice of a fit's width for one.
-        return np.tile(np.sum(misses**2, axis=0) / (free - 3), (len(at), 1))
+        return np.tile(noise_of(times, values), (len(at), 1))
     starts = np.arange(0, len(times) - _ORDER, _STRIDE)
     size = min(_BLOCK, len(starts))
     blocks = starts[
@@ -220,5 +221,5 @@ def _fit_all(
             for channel in range(values.shape[1]):
                 rates[taken, channel] = room[1, 5 + channel] / scale
             taken += 1
-            sample = end if sample == end - 1 else min(sample + max(half // 4, 1), end - 1)
+            sample = end if sample == end - 1 else min(sample + max(min(half, (end - start) // 2) // 4, 1), end - 1)
     return taken

@@ -14,9 +14,10 @@ from .clocks import on_their_clock
 from .conventions import angles_of, normals_of, quaternions_of, summed_turns
 from .holds import LONGEST_HOLD_S, held, is_rounded
 from .parts import ANGLE_RATES, ANGLES, LEVEL_VELOCITY, PLACE
-from .rates import is_noisy, rounding_of, smoothed
+from .rates import noise_in, rounding_of, smoothed
 from .screening import ANGLE_LIMITS, PLACE_LIMITS, TURNING_LIMITS, VELOCITY_LIMITS, Limits
 from .series import Series
+from .short_logs import Verdict
 
 _LENGTHS = ("east", "north", "up", "height")
 _PLACES = (("lat", "lon"), ("east", "north"))
@@ -38,6 +39,7 @@ class Channels(NamedTuple):
     rates: tuple[str, ...]
     series: Series
     smoothed: Series | None
+    is_noise_untold: bool = False
 
 
 class Samples:
@@ -265,8 +267,9 @@ def _channels(
     """
     rounding = rounding_of(series.times, axes_at or series.values.__getitem__) if rates else np.zeros(1)
     is_coarse = rounding.any() and unit * rounding.max() ** 0.5 > least * np.median(np.diff(series.times))
-    if not rates or not (is_coarse or is_noisy(series, least)):
-        return Channels(names, rates, series, None)
+    verdict = Verdict.CLEAN if not rates else Verdict.NOISY if is_coarse else noise_in(series, least)
+    if verdict is not Verdict.NOISY:
+        return Channels(names, rates, series, None, verdict is Verdict.UNTOLD)
     axes, sigmas = axes_at(slice(None)) if axes_at else series.values, (f"sigma_{name}" for name in rates)
     return Channels(names, (*rates, *sigmas), series, smoothed(series, axes, rounding, unit))
 
