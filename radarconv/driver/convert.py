@@ -23,6 +23,7 @@ from ..transforms.feeding import check_threads, feed
 from .deployment import Deployment
 from .plan import Plan, plan_for
 from .predictions import FAR_PREDICTIONS, Prediction, are_far
+from .trails import Trails
 
 
 def convert(
@@ -101,7 +102,11 @@ def convert(
 
 
 def convert_plots(
-    ingested: Plots, options: Options, prediction: Prediction | None = None, out: Measurements | None = None
+    ingested: Plots,
+    options: Options,
+    prediction: Prediction | None = None,
+    out: Measurements | None = None,
+    is_partition: bool = False,
 ) -> Measurements:
     plan, threads, jacobian = plan_for(ingested.setup, options), ingested.threads, options.jacobian
     frame, method, lookup = options.frame, options.method, plan.deployment.lookup
@@ -143,6 +148,9 @@ def convert_plots(
         out.common = Common.of(plan.common, sigmas, effects)
     if prediction is not None and plan.prediction and are_far(prediction, out, plan.prediction.is_flat):
         warn(FAR_PREDICTIONS)
+    if plan.checks.sites.names and not is_partition:
+        for message in plan.checks.sites.warnings(dict(zip(plan.names, inputs, strict=True)), ingested.start_s):
+            warn(message)
     out.bias_time_s, out.time_columns, out.navigated = None, ingested.binding.time_columns, None
     out.dated = ingested.dated(rows) if ingested.setup.reads_times else None
     if lookup.corrects_times:
@@ -158,6 +166,15 @@ def watch(plots: Plots) -> None:
     """Warns of, or refuses, what a table in memory shows as a whole."""
     if plots.setup.lookup.needs_watching or (plots.log and plots.log.lasts_a_day):
         Watch().see(plots)
+
+
+def trails_of(plots: Plots, options: Options) -> Trails:
+    """For a look across the partitions of a table, before they are converted."""
+    plan = plan_for(plots.setup, options)
+    if not plan.checks.sites.names:
+        return Trails()
+    inputs = own_columns(plots, plan.deployment, plan.own_names, plan.is_direct, plots.setup.reads_times)
+    return plan.checks.sites.trails(dict(zip(plan.own_names, inputs, strict=True)))
 
 
 class OptionKeywords(TypedDict, total=False):

@@ -6,15 +6,12 @@ import numpy as np
 
 from ..ingest.lookup import SensorKey
 from ..ingest.plots import SETTINGS_ROW
-from ..ingest.riders import moves
 from ..ingest.setup import POSITION
 from ..kernels.fused import HIGHEST_FOR_K_FACTOR_M
-from ..model.earth import WGS84
 from ..model.errors import RadarconvError
 from ..model.options import Options
-from ..model.sensor import Sensor, has_setting, uses
+from ..model.sensor import uses
 from ..model.status import Status
-from ..model.units import COLUMNS
 from ..tables.arrow import Column
 from ..tables.chunk import Chunk, floats
 from ..tables.headers import quantity_of
@@ -22,9 +19,9 @@ from .conversion import Conversion, no_sigma
 from .deployment import Deployment
 from .kinds import Elevation
 from .layout import takes_rate
+from .trails import SiteCheck
 
 _WATCHED = int(Status.BAD_SIGMA | Status.BAD_SITE | Status.POOR_GEOMETRY)
-_PLACES_SEEN = 64  # of each chunk
 
 
 class RowChecks:
@@ -66,14 +63,11 @@ class RowChecks:
         self._has_k_factor = uses(sensors.values(), "k_factor")
         self._looks_at_flags = self._has_k_factor or self._lacks_sigma is not None or self._may_stand is not None
         self._elevations = binding.names("elevation")
-        self._places = _own_places(deployment)
-        self._lacks_heading = self._among_rows(
-            key for key, sensor in sensors.items() if self._places and _needs_heading(sensor)
-        )
+        self.sites = SiteCheck(deployment)  # which looks across chunks, and is therefore called apart
         self.are_needed = self._looks_at_flags or bool(self._unread)
-        self.are_needed |= self._is_refused is not None or self._lacks_heading is not None
+        self.are_needed |= self._is_refused is not None or bool(self.sites.names)
         self.names = [SETTINGS_ROW] * (self.are_needed and deployment.lookup.varies)
-        self.names += [*self._unread, *(() if self._lacks_heading is None else self._places)]
+        self.names += [*self._unread, *self.sites.names]
 
     def _among_rows(self, keys: Iterable[SensorKey]) -> np.ndarray | None:
         """For each row of settings, whether it is one of these. None if none is."""
@@ -98,8 +92,6 @@ class RowChecks:
                 quantity, is_bistatic = quantity_of(name), self._conversions[key].layout.distance != "range"
                 why = "is bistatic" if is_bistatic else f"has no sigma_{quantity}"
                 warnings.append(f"{key} {why}, so the {quantity.replace('_', ' ')}s in its plots are not used.")
-        if self._lacks_heading is not None and self._may_move(columns, len(status)):
-            warnings += self._without_heading(columns, rows, self._lacks_heading)
         if not self._looks_at_flags or not (flags := int(np.bitwise_or.reduce(status)) & _WATCHED):
             return warnings
         if flags & Status.BAD_SIGMA.value and self._lacks_sigma is not None:
@@ -121,31 +113,6 @@ class RowChecks:
             )
         return list(dict.fromkeys(warnings))
 
-    def _may_move(self, columns: Mapping[str, Column], count: int) -> bool:
-        """A quick look at three plots, which spares a dwell the rest."""
-        for name, size in self._places.items() if count >= 3 else ():
-            first, *others = floats(columns[name][:: (count - 1) // 2], name).tolist()
-            if not all(abs(other - first) * size < 1 for other in others):
-                return True
-        return False
-
-    @np.errstate(all="ignore")
-    def _without_heading(self, columns: Mapping[str, Column], rows: np.ndarray, may_lack: np.ndarray) -> list[str]:
-        """A network's fixed sites recur among its plots. A moving platform's places do not."""
-        some = slice(None, None, len(rows) // _PLACES_SEEN + 1)
-        places = np.column_stack([floats(columns[name][some], name) * size for name, size in self._places.items()])
-        rows, found = rows[some], []
-        is_seen = may_lack[rows] & np.isfinite(places).all(axis=1)
-        for row in set(rows[is_seen].tolist()):
-            own = places[is_seen & (rows == row)]
-            stays = 1 + np.count_nonzero(np.diff(own, axis=0).any(axis=1))
-            if moves(own) and len(np.unique(own, axis=0)) > max(2, stays / 2):
-                found.append(
-                    f"the site of {self._keys[row]} changes from plot to plot, and nothing gives its heading, so that "
-                    'is taken to be 0°. Give the plots site_heading_deg, or a north-up radar azimuth_from = "north".'
-                )
-        return found
-
     def _refuse_unset_sigmas(self, plots: Chunk, rows: np.ndarray) -> None:
         """Of plots that are flagged for a sigma, and whose sensors lack one."""
         for row in np.unique(rows).tolist():
@@ -157,20 +124,6 @@ class RowChecks:
             for quantity in self._conversions[key].unset_sigmas[key]:
                 if np.any(needs.get(quantity, True)):
                     raise no_sigma(self._deployment.binding, key, quantity)
-
-
-def _own_places(deployment: Deployment) -> dict[str, float]:
-    """The table's own columns of a level place, with about their units' metres; unless its heading is told."""
-    binding = deployment.binding
-    places = binding.names(*(("site_lat", "site_lon") if deployment.moving else ("site_east", "site_north")))
-    is_told = binding.has("site_heading", "azimuth_from_north") or deployment.frame.fixed_to == "platform"
-    if is_told or set(places) & set(deployment.setup.navigated):
-        return {}
-    return {name: COLUMNS[name].size * (WGS84.semi_major_m if deployment.moving else 1.0) for name in places}
-
-
-def _needs_heading(sensor: Sensor) -> bool:
-    return not (sensor.stationary or sensor.azimuth_from == "north" or has_setting(sensor, "heading"))
 
 
 def _has_any(plots: Chunk, names: Iterable[str]) -> np.ndarray:

@@ -238,7 +238,10 @@ class _Call:
         watch(self._ingested)
         messages = reading.warnings
         if reading.checks.are_needed:
-            messages = messages + reading.checks(dict(zip(self.plan.names, self.plots, strict=True)), status)
+            columns = dict(zip(self.plan.names, self.plots, strict=True))
+            messages = messages + reading.checks(columns, status)
+            if reading.checks.sites.names:
+                messages += reading.checks.sites.warnings(columns, self._ingested.start_s)
         if self._ingested.log and self._ingested.navigated:
             messages = messages + self._ingested.platform_warnings + self._ingested.navigated.misses(status)
         if len(status) and status[0] == _UNKNOWN and (status == _UNKNOWN).all():

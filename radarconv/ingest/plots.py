@@ -1,5 +1,6 @@
 """`ingest`: a table and its sensors in, and one value out that every route works from."""
 
+import contextlib
 from collections.abc import Callable, Sequence
 from typing import Generic, TypeVar, cast
 
@@ -236,6 +237,17 @@ class Plots:
             return cast(np.ndarray, self.own("time_s"))
         return cast(Times, self.true_times).seconds
 
+    @property
+    def start_s(self) -> float:
+        """The first plot's recorded time, if that needs no dating. Else NaN."""
+        seconds: np.ndarray = np.empty(0)
+        with contextlib.suppress(RadarconvError):  # a conversion that needs no times does not refuse bad ones
+            if self._has_plain_times:
+                seconds = cast(np.ndarray, self.own("time_s"))
+            elif self.binding.times and not needs_dating(self.time_columns()) and (times := self.recorded):
+                seconds = times.seconds if times.stamps is None else times.stamps
+        return float(seconds.flat[0]) if seconds.size else np.nan
+
     @_lazy
     def navigated(self) -> PlatformAt | None:
         if self.log is None or self.true_times is None:
@@ -260,7 +272,15 @@ class Plots:
 
     @property
     def platform_warnings(self) -> list[str]:
-        return riders_of(self.setup, self.log)[1] if self.log else []
+        if not self.log:
+            return []
+        _, warnings, unless_marked = riders_of(self.setup, self.log)
+        if not unless_marked:
+            return warnings
+        marks = self._own_chunk(["azimuth_from_north"], self.binding).floats("azimuth_from_north")
+        return warnings + [
+            text for at, text in unless_marked.items() if np.any((self.sensor_rows == at) & ~(marks > 0))
+        ]
 
     def _placed(self, log: Fleet, times: Times) -> Fleet:
         """Beside a table in memory, which is one recording."""

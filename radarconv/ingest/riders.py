@@ -15,11 +15,12 @@ from .lookup import SensorKey
 from .setup import POSITION, Setup
 
 _FAR_M = 500.0  # a platform's own radar lies nearer than this to its point
-_WANDER_M, _MOST_NOISE_M = 20.0, 30.0  # of a receiver at rest
+WANDER_M, _MOST_NOISE_M = 20.0, 30.0  # of a receiver at rest
+_GIVE_A_HEADING = 'Give the log a heading, or for a north-up radar give azimuth_from = "north".'
 
 
-def riders_of(setup: Setup, fleet: Fleet) -> tuple[Riders, list[str]]:
-    """Also gives the warnings. The fleet keeps both, as each dwell needs them."""
+def riders_of(setup: Setup, fleet: Fleet) -> tuple[Riders, list[str], dict[int, str]]:
+    """Also gives the warnings, and those of `_unless_marked`. The fleet keeps all, as each dwell needs them."""
     if setup not in fleet.riders:
         lookup, faults = setup.lookup, len(setup.lookup.faults)
         sensors = [(sensor, fleet.of(key.id)) for key, sensor in lookup.settings.items()]
@@ -34,16 +35,21 @@ def riders_of(setup: Setup, fleet: Fleet) -> tuple[Riders, list[str]]:
             np.array(platforms + [-1 if own else 0] * faults), None if set(bases) == {None} else bases_m, own
         )
         warnings = [text for name, sensor in lookup.sensors.items() for text in _warnings(setup, name, sensor, fleet)]
-        fleet.riders[setup] = riders, warnings
+        fleet.riders[setup] = riders, warnings, _unless_marked(setup, fleet)
     return fleet.riders[setup]
 
 
-def moves(points: np.ndarray) -> bool:
+def _moves(points: np.ndarray) -> bool:
     """Whether these places, in metres and in their order, lie further apart than a receiver's errors would put them."""
     if len(points) < 2:
         return False
-    noise_m = min(3 * float(np.median(np.linalg.norm(np.diff(points, axis=0), axis=1))), _MOST_NOISE_M)
-    return bool(np.linalg.norm(np.ptp(points, axis=0)) > _WANDER_M + noise_m)
+    step_m = float(np.median(np.linalg.norm(np.diff(points, axis=0), axis=1)))
+    return bool(np.linalg.norm(np.ptp(points, axis=0)) > reach_at_rest_m(step_m))
+
+
+def reach_at_rest_m(step_m: float) -> float:
+    """How far apart a receiver's errors may put its places, if this is the usual step from one to the next."""
+    return WANDER_M + min(3 * step_m, _MOST_NOISE_M)
 
 
 def _base_m(sensor: Sensor, log: PlatformLog | None) -> float | None:
@@ -61,6 +67,24 @@ def _own(sensor: Sensor, log: PlatformLog | None, name: str) -> float:
     return own_value(sensor, quantity, size)
 
 
+def _without_heading(setup: Setup, key: SensorKey, sensor: Sensor, log: PlatformLog) -> str | None:
+    """In words, if that is how its platform moves."""
+    if "site_heading_deg" in log.columns.given or setup.unnavigated.has("site_heading") or not _moves(log.voyage()):
+        return None
+    return f"the platform of {key} moves, and nothing gives its heading, so that is taken to be {sensor.heading_deg:g}°"
+
+
+def _unless_marked(setup: Setup, fleet: Fleet) -> dict[int, str]:
+    """By the sensors' positions: a warning that is due if one of its plots is not marked `azimuth_from_north`."""
+    sensors = setup.lookup.sensors if setup.binding.has("azimuth_from_north") else {}
+    return {
+        position: f"{seen}. {_GIVE_A_HEADING}"
+        for position, (name, sensor) in enumerate(sensors.items())
+        if not (sensor.stationary or sensor.azimuth_from == "north") and (log := fleet.of(name))
+        if (seen := _without_heading(setup, SensorKey(name), sensor, log))
+    }
+
+
 def _warnings(setup: Setup, name: str | None, sensor: Sensor, fleet: Fleet) -> list[str]:
     key, log, binding, found = SensorKey(name), fleet.of(name), setup.binding, []
     if sensor.stationary:
@@ -71,13 +95,10 @@ def _warnings(setup: Setup, name: str | None, sensor: Sensor, fleet: Fleet) -> l
         is_placed = sensor.site or setup.unnavigated.has("site_lat", "site_east")
         return [] if is_placed else [f"{key} has neither a site nor a log, so its plots are flagged BAD_SITE."]
     points = log.voyage()
-    has_heading = "site_heading_deg" in log.columns.given or setup.unnavigated.has("site_heading")
     is_north_up = sensor.azimuth_from == "north" or binding.has("azimuth_from_north")
-    if moves(points) and not has_heading:
-        seen = f"the platform of {key} moves, and nothing gives its heading, so that is taken to be "
-        seen += f"{sensor.heading_deg:g}°"
+    if seen := _without_heading(setup, key, sensor, log):
         if not is_north_up:
-            found.append(f'{seen}. Give the log a heading, or for a north-up radar give azimuth_from = "north".')
+            found.append(f"{seen}. {_GIVE_A_HEADING}")
         elif arm_m := math.hypot(sensor.antenna_forward_m, sensor.antenna_right_m):
             found.append(f"{seen}. That places its antenna up to {2 * arm_m:g} m off. Give the log a heading.")
     if sensor.site and log.first_site:

@@ -24,7 +24,8 @@ class Fleet:
         self, platforms: Sequence[PlatformLog], numbers: Mapping[str | None, int | None] | None = None
     ) -> None:
         self.platforms, self.numbers = list(platforms), numbers or {}
-        self.riders: dict[Hashable, tuple[Riders, list[str]]] = {}  # which the ingest works out for each of its setups
+        # The ingest works these out for each of its setups, with their warnings.
+        self.riders: dict[Hashable, tuple[Riders, list[str], dict[int, str]]] = {}
         self.is_placed = all(one.is_placed for one in platforms)
         self.lasts_a_day = any(one.lasts_a_day for one in platforms)
         given = list(dict.fromkeys(name for one in platforms for name in one.columns.given))

@@ -180,6 +180,7 @@ def run_on_cluster(
         remove_leftovers(part.path)
     for part in (part for part in surveys if part in done):
         total.add(done[part][0])
+    total.notes += total._trails.warnings()
     if held_back:
         raise NothingConvertedError(total)
     others = sorted(path.name for path in set(home.glob("*.parquet")) - {part.path for part in parts})

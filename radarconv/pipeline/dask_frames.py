@@ -6,7 +6,9 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Unpack
 
-from ..driver.convert import ConvertKeywords, convert_plots
+from ..driver.convert import ConvertKeywords, convert_plots, trails_of
+from ..driver.plan import plan_for
+from ..driver.trails import Trails
 from ..ingest.dating import added_columns, recording_of
 from ..ingest.plots import Plots, ingest
 from ..ingest.watch import Watch
@@ -78,7 +80,8 @@ def convert_dask(plots: "dd.DataFrame", sensors: Sensors, **options: Unpack[Conv
         recording.tell()
         task.dating = recording.dating
     meta = task(plots._meta, _SoFar(), _SoFar())
-    if not (lookup.needs_watching or task.dating.is_needed or (is_timed and (task.log or lookup.counts_in_seconds))):
+    needs_watching = lookup.needs_watching or plan_for(empty.setup, task.options).checks.sites.names
+    if not (needs_watching or task.dating.is_needed or (is_timed and (task.log or lookup.counts_in_seconds))):
         return plots.map_partitions(task, _SoFar(), _SoFar(), meta=meta)
 
     import dask
@@ -100,6 +103,7 @@ class _SoFar:
     span: Span = dataclasses.field(default_factory=Span)  # of their true times
     radar_spans: dict[str | None, Span] = dataclasses.field(default_factory=dict)  # see `SensorLookup.spans`
     watch: Watch = dataclasses.field(default_factory=Watch)
+    trails: Trails = dataclasses.field(default_factory=Trails)
 
 
 @dataclasses.dataclass
@@ -128,6 +132,7 @@ class _Partition:
         after = copy.deepcopy(before)
         plots, _ = self._dated(self.ingest(frame), after.clock, before.span.epoch_s, self.log)
         after.watch.see(plots)
+        after.trails = before.trails.then(trails_of(plots, self.options))
         if plots.setup.reads_times and plots.true_times:
             after.span = before.span.then(Span.of(plots.true_times, self.dating.is_of_day))
             for key, span in plots.setup.lookup.spans(plots.sensor_rows, plots.recorded).items():
@@ -143,10 +148,11 @@ class _Partition:
         for note in (
             *notes,
             *period_notes,
+            *whole.trails.warnings(),
             *(f'unreadable cells in "{name}", read as missing: {n:,}' for name, n in unreadable.items()),
         ):
             warn(note)
-        return in_frame(convert_plots(plots, self.options), frame, with_derivatives=True)
+        return in_frame(convert_plots(plots, self.options, is_partition=True), frame, with_derivatives=True)
 
 
 class _TimeColumns(Sequence[Chunk]):

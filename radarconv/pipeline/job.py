@@ -79,6 +79,9 @@ class Job:
         for name, column in zip(converted.plan.names, converted.inputs, strict=True):
             if quantity_of(name) in ("range", "bistatic_range"):
                 summary.zero_ranges = int(np.count_nonzero(np.broadcast_to(floats(column, name) == 0, len(status))))
+        summary._trails = converted.plan.checks.sites.trails(
+            dict(zip(converted.plan.names, converted.inputs, strict=True))
+        )
         summary.notes += converted.warnings + plots.platform_warnings
         if summary.flags[Status.ASSUMED_ALTITUDE]:
             summary.notes += on_assumed_heights(converted)

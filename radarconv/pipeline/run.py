@@ -168,6 +168,7 @@ def _attempt(
         stream.confirm()
         total.notes += stream.notes
         total.add(_with_findings(counts, recordings, lack_heights))
+        total.notes += [] if others else total._trails.warnings()
         if stream.log and total.read and total.flags[Status.BAD_SITE] == total.read:
             total.notes.append(stream.log.no_shared_time((min(ends), max(ends)) if ends else None))
         elif stream.log and total.flags[Status.BAD_SITE]:

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+from ..driver.trails import Trails
 from ..model.errors import listed, printable
 from ..model.status import MEANINGS, Status
 
@@ -42,11 +43,15 @@ class Summary:
     failures: list[str] = field(default_factory=list)
     zero_ranges: int = 0
 
+    def __post_init__(self) -> None:
+        self._trails = Trails()  # which give their notes once a job's last part has been added
+
     def add(self, other: "Summary") -> None:
         """Count another conversion in."""
         for name in ("read", "converted", "written", "skipped_bytes", "flags", "unchanged", "failures", "zero_ranges"):
             setattr(self, name, getattr(self, name) + getattr(other, name))
         self.notes = list(dict.fromkeys([*self.notes, *other.notes]))
+        self._trails = self._trails.then(other._trails)
         if len(self.unknown_sensors) < MOST_UNKNOWN_SENSORS:
             self.unknown_sensors |= other.unknown_sensors
 
