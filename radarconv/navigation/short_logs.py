@@ -12,7 +12,7 @@ from .series import Series
 FEWEST_SAMPLES = 12  # of a log that is not short
 # So many of the highest coefficients give the noise, if their mean square is at most this many times the last two's.
 _FEWEST_FREE, _MOST_DECAY = 4, 30.0
-_CUBIC_TERMS = 4
+_PARABOLA_TERMS, _CUBIC_TERMS = 3, 4
 _MOST_NOISE_SHARE = 0.25  # of a receiver's step. What is rougher may well be a few waypoints
 _EXACT_SHARE = 1e-3  # of the noise that matters: a difference that is smaller is 0 by design, and not by chance
 
@@ -43,8 +43,8 @@ def verdict_on(series: Series, least_rate: float) -> Verdict:
         return Verdict.CLEAN
     variance = squares[: _free(count)].mean()
     is_plausible = series.limits is not None and variance <= (_MOST_NOISE_SHARE * series.limits.noise) ** 2
-    has_a_rate_left = count - _free(count) >= 2
-    return Verdict.NOISY if has_a_rate_left and is_plausible and variance < _MOST_DECAY * highest else Verdict.UNTOLD
+    is_long_enough = count - _free(count) >= _PARABOLA_TERMS  # or any bend would pass for noise
+    return Verdict.NOISY if is_long_enough and is_plausible and variance < _MOST_DECAY * highest else Verdict.UNTOLD
 
 
 def _is_pieced_together(times: np.ndarray, values: np.ndarray, least: float) -> bool:

@@ -13,7 +13,7 @@ NOTE = "too few rows to tell its noise from its motion.*sigma_site_velocity_east
 METRES_PER_DEGREE = 111_305.0  # of latitude, at 54° on WGS 84
 
 
-@pytest.mark.parametrize("rows", [6, 7, 8, 11])
+@pytest.mark.parametrize("rows", [7, 8, 9, 11])
 @pytest.mark.parametrize(
     ("step_s", "name", "unit", "sigma", "rate"),
     [
@@ -48,7 +48,7 @@ def noisy(rows):
     return {"time_s": t, "east_m": np.random.default_rng(0).normal(10 * t, 1), "north_m": 0}
 
 
-@pytest.mark.parametrize("rows", [2, 3, 4, 5])
+@pytest.mark.parametrize("rows", [2, 3, 4, 5, 6])
 def test_a_log_too_short_to_show_its_noise_is_told_of_where_its_rates_are_used(rows):
     log = noisy(rows)
     with pytest.warns(UserWarning, match=NOTE):
