@@ -192,3 +192,64 @@ def test_axes_do_not_turn_its_pitch_over(tmp_path, epoch):
     with pytest.warns(UserWarning, match="axes is not used"):
         found = rc.Navigation(tmp_path / "log.nmea", axes="ros").at(36_000 + SECONDS)
     np.testing.assert_allclose(found["site_pitch_deg"], SECONDS / 10, atol=1e-6)
+
+
+def fix(talker, second, ahead_m=0.0, kind="GGA"):
+    """Of a ship that sails north at 5 m/s. A minute of latitude has 1855.08 m there."""
+    time, place = f"1000{second:05.2f}", f"54{(5 * second + ahead_m) / 1855.08:09.6f},N,00700.0,E"
+    rest = {"GGA": f"{place},1,09,0.9,20.0,M,40.0,M,,", "RMC": f"A,{place},9.7,0.0,040326,,,A"}[kind]
+    return f"{talker}{kind},{time},{rest}"
+
+
+def sailed(tmp_path, epoch):
+    """How far ahead of the ship's point the log puts it, the errors of its heading, and the warnings."""
+    bodies = [body for s in range(1, 50) for body in epoch(s, f"HEHDT,{s / 2},T")]
+    path, at = tmp_path / "log.nmea", np.arange(3, 47, 0.1)
+    path.write_text("".join(f"${b}*{functools.reduce(operator.xor, b.encode()):02X}\n" for b in bodies))
+    with warnings.catch_warnings(record=True) as told:
+        warnings.simplefilter("always")
+        found = rc.Navigation(path).at(36_000 + at)
+    ahead_m = (found["site_lat_deg"] - 54) * 60 * 1855.08 - 5 * at
+    return ahead_m, found["site_heading_deg"] - at / 2, [str(one.message).removeprefix(f"{path}: ") for one in told]
+
+
+@pytest.mark.parametrize(
+    "epoch",
+    [
+        lambda s, hdt: (fix("GP", s), hdt, fix("GN", s + 0.5, 8)),
+        lambda s, hdt: (fix("GP", s), fix("GN", s + 0.3, 8), hdt),
+        lambda s, hdt: (hdt, fix("GP", s), fix("GN", s - 0.4, 8)),
+        lambda s, hdt: (fix("GN", s - 0.6, 8, "RMC"), fix("GN", s - 0.1, 8, "RMC"), fix("GP", s), hdt),
+    ],
+)
+def test_of_two_receivers_at_different_epochs_one_serves(tmp_path, epoch):
+    ahead_m, heading_errors, (note,) = sailed(tmp_path, epoch)
+    np.testing.assert_allclose([ahead_m, heading_errors], 0, atol=0.005)
+    assert "GN serves only where GP is silent" in note
+
+
+def test_the_second_receiver_serves_in_an_outage_of_the_first(tmp_path):
+    ahead_m, _, _ = sailed(
+        tmp_path, lambda s, hdt: [hdt, *[fix("GP", s)] * (s < 30), *[fix("GN", s + 0.5, 8)] * (s > 25)]
+    )
+    np.testing.assert_allclose(ahead_m[:250], 0, atol=0.005)
+    np.testing.assert_allclose(ahead_m[300:], 8, atol=0.005)
+
+
+@pytest.mark.parametrize(
+    "epoch",
+    [
+        lambda s, hdt: (fix("GN" if s % 5 == 0 else "GP", s), hdt),
+        lambda s, hdt: (
+            fix("GP", s),
+            fix("GN", s, kind="RMC"),
+            hdt,
+            fix("GN", s + 0.5, kind="RMC"),
+            f"HEHDT,{s / 2 + 0.25},T",
+        ),
+    ],
+)
+def test_one_receiver_may_have_two_talker_ids(tmp_path, epoch):
+    ahead_m, heading_errors, told = sailed(tmp_path, epoch)
+    np.testing.assert_allclose([ahead_m, heading_errors], 0, atol=0.005)
+    assert not told

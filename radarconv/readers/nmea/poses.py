@@ -71,7 +71,9 @@ class Poses:
     def hear(self, sentence: Sentence) -> Iterator[Values]:
         """It must hear every sentence that the survey saw, and passes them on to the ship."""
         self._number += 1
-        if sentence.kind in FIXES:
+        if self._survey.receivers.gives_way(self._number):
+            self._ship.hear(sentence)  # which may give the magnetic variation
+        elif sentence.kind in FIXES:
             yield from self._move(sentence)
         else:
             yield from self._turn(sentence, self._ship.hear(sentence))
@@ -179,6 +181,8 @@ class Poses:
 
     def finish(self) -> Iterator[Values]:
         """Ends the last epoch, and tells what was assumed."""
+        for note in self._survey.receivers.notes:
+            self._findings.note(note)
         for name in COLUMNS[5:]:
             if len(names := [one.talker + one.kind for one in self._survey.senders(name)]) > 1:
                 self._findings.note(

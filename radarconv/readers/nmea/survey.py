@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.errors import RadarconvError
+from .receivers import Receivers
 from .sentences import Sentence, field_number, signed, time_of_day
 from .ship import FIXES, HEADINGS, MAGNETIC, Fix, fix_of, heading_of
 
@@ -62,6 +63,7 @@ class Survey:
     def __init__(self) -> None:
         self.has_fix = self._has_variation = self._has_time = self._has_heading = False
         self.first_receiver: Sender | None = None  # that of the first real fix, or else of the first void one
+        self.receivers = Receivers()
         self.first_altitude: Fix | None = None
         self.first_geoid: Fix | None = None
         self._has_fine_stamps, self._has_fine_fixes, self._unread = False, False, set[str]()
@@ -79,7 +81,8 @@ class Survey:
             groups = zip(fields[::4], fields[3::4], strict=False)
             self._unread |= {f"XDR {name}" for of, name in groups if of == "A" and name.upper() not in _TRANSDUCERS}
         if kind in FIXES:
-            self._see_fix(fix_of(sentence), sender_of(sentence))
+            self._see_fix(fix := fix_of(sentence), sender_of(sentence))
+            self.receivers.see(sentence, fix, self._count)
             self._has_variation |= kind == "RMC" and not math.isnan(signed(*fields[9:11]))
         elif kind in ("PASHR", "ZDA"):
             self._has_time = self._has_time or not math.isnan(time_of_day(fields[0]))
