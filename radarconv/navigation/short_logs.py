@@ -12,7 +12,7 @@ from .series import Series
 FEWEST_SAMPLES = 12  # of a log that is not short
 # So many of the highest coefficients give the noise, if their mean square is at most this many times the last two's.
 _FEWEST_FREE, _MOST_DECAY = 4, 30.0
-_PARABOLA_TERMS, _CUBIC_TERMS = 3, 4
+_LINE_TERMS, _PARABOLA_TERMS, _CUBIC_TERMS = 2, 3, 4
 _MOST_NOISE_SHARE = 0.25  # of a receiver's step. What is rougher may well be a few waypoints
 _EXACT_SHARE = 1e-3  # of the noise that matters: a difference that is smaller is 0 by design, and not by chance
 
@@ -36,6 +36,8 @@ def _free(count: int) -> int:
 def verdict_on(series: Series, least_rate: float) -> Verdict:
     """A log is clean if its noise moves a rate by less than `least_rate`."""
     times, count = series.times, len(series.times)
+    if count <= _LINE_TERMS:  # two waypoints, and no receiver's fixes
+        return Verdict.CLEAN
     least = least_rate * float(np.median(np.diff(times)))
     squares = _squares(times, series.values).sum(axis=1)
     highest = squares[: 2 if count > _FEWEST_FREE else 1].mean()

@@ -48,7 +48,7 @@ def noisy(rows):
     return {"time_s": t, "east_m": np.random.default_rng(0).normal(10 * t, 1), "north_m": 0}
 
 
-@pytest.mark.parametrize("rows", [2, 3, 4, 5, 6])
+@pytest.mark.parametrize("rows", [3, 4, 5, 6])
 def test_a_log_too_short_to_show_its_noise_is_told_of_where_its_rates_are_used(rows):
     log = noisy(rows)
     with pytest.warns(UserWarning, match=NOTE):
@@ -61,7 +61,7 @@ def test_a_log_too_short_to_show_its_noise_is_told_of_where_its_rates_are_used(r
         rc.convert(PLOT, RADAR, navigation=rc.Navigation(log | stated), **DOPPLER)
 
 
-@pytest.mark.parametrize("east_m", [[5, 5], [0, 10, 20], [0, 1, 4, 9], [0, 10, 20, 20, 20]])
+@pytest.mark.parametrize("east_m", [[5, 5], [0, 7], [0, 10, 20], [0, 1, 4, 9], [0, 10, 20, 20, 20]])
 def test_an_exact_rest_line_or_parabola_draws_no_note(east_m):
     log = rc.Navigation({"time_s": range(len(east_m)), "east_m": east_m, "north_m": 0})
     assert rc.convert(PLOT, RADAR, navigation=log, **DOPPLER).valid.all()
