@@ -13,8 +13,6 @@ _POSITION, _SIGMA, _COUPLED, _SPREAD, _VELOCITY, _SIGMA_VELOCITY, _ACCELERATION 
 _SIGMA_ACCELERATION, TIME, _PROCESS_NOISE, _COUPLING, WIDTH = range(18, 23)
 # A track's uncertain height adds to a 2-D plot's innovation and to its noise: with those, it counts this many times.
 _TRACK_SIGMAS = 1.6
-# That noise widens a range's gate by less than this many times the reach squared, over the range.
-_SAGS = 2.0
 
 
 @inlined_helper
@@ -172,7 +170,6 @@ def may_hold(plots: Any, plot: int, tracks: Any, track: int, lag: float, is_carr
         x * (xx * x + 2.0 * (xy * y + xz * z)) + y * (yy * y + 2.0 * yz * z) + zz * z * z,
         math.sqrt(square),
     )
+    sag = (1.0 + plots[plot, _IS_ARC]) * reach / measured  # an arc's noise also holds a height that it does not tell
     depth = sigmas * (plots[plot, _SIGMA_RADIAL] + math.sqrt(abs(radial) / square) + drift)
-    return is_near & (
-        not abs(distance - measured) > depth + reach * (_SAGS * reach / measured + plots[plot, _SHEAR]) + 1e-6
-    )
+    return is_near & (not abs(distance - measured) > depth + reach * (sag + plots[plot, _SHEAR]) + 1e-6)
