@@ -7,12 +7,10 @@ from ..engine.cache import inlined_helper
 
 # The columns of a plot: the fields of kernels.extent.Extent.
 ANTENNA, _POINT, _OUTWARDS, _UP = 0, 3, 3, 6
-_DISTANCE, _IS_ARC, SIGMA, _SIGMA_ASIDE, _SIGMA_RADIAL, STRETCH, _SHEAR, COUPLING = range(9, 17)
+_DISTANCE, _IS_ARC, SIGMA, _SIGMA_ASIDE, _SIGMA_RADIAL, STRETCH, _SHEAR, COUPLING, TRACK_SIGMAS = range(9, 18)
 # The columns of a track. A sigma is a bound for any direction, and `_SPREAD` is the position's upper triangle.
 _POSITION, _SIGMA, _COUPLED, _SPREAD, _VELOCITY, _SIGMA_VELOCITY, _ACCELERATION = 0, 3, 4, 5, 11, 14, 15
 _SIGMA_ACCELERATION, TIME, _PROCESS_NOISE, _COUPLING, WIDTH = range(18, 23)
-# A track's uncertain height adds to a 2-D plot's innovation and to its noise: with those, it counts this many times.
-_TRACK_SIGMAS = 1.6
 
 
 @inlined_helper
@@ -107,7 +105,7 @@ def box_of(
         _dot(position, axes[1]),
         _dot(position, axes[2]),
     )
-    boxes[track, 3] = sigmas * _TRACK_SIGMAS * (tracks[track, _SIGMA] + drift) + travel
+    boxes[track, 3] = sigmas * (tracks[track, _SIGMA] + drift) + travel
 
 
 @inlined_helper
@@ -154,7 +152,8 @@ def _aside(plots: Any, plot: int, sigmas: float, reach: float, track_sigma: floa
 def may_hold(plots: Any, plot: int, tracks: Any, track: int, lag: float, is_carried: bool, sigmas: float) -> Any:
     """Whether the track is within reach of the plot's point or half circle, and of its range."""
     position, drift = _carried(tracks, track, lag, is_carried)
-    sigmas, track_sigma = sigmas * plots[plot, STRETCH], _TRACK_SIGMAS * (tracks[track, _SIGMA] + drift)
+    sigmas = sigmas * plots[plot, STRETCH]
+    track_sigma = plots[plot, TRACK_SIGMAS] * (tracks[track, _SIGMA] + drift)
     reach, measured = sigmas * (plots[plot, SIGMA] + track_sigma), plots[plot, _DISTANCE]
     x, y, z = offset = _step(position, -1.0, vector(plots, plot, ANTENNA))
     square, up = _dot(offset, offset), vector(plots, plot, _UP)

@@ -14,7 +14,21 @@ from numba import types
 from ..engine.cache import compiled, helper
 from ..engine.threads import COLUMN
 from . import grid
-from .reach import ANTENNA, COUPLING, SIGMA, STRETCH, TIME, WIDTH, box_of, describe, level_axes, may_hold, span, vector
+from .reach import (
+    ANTENNA,
+    COUPLING,
+    SIGMA,
+    STRETCH,
+    TIME,
+    TRACK_SIGMAS,
+    WIDTH,
+    box_of,
+    describe,
+    level_axes,
+    may_hold,
+    span,
+    vector,
+)
 from .tracks import COVARIANCES, STATES
 
 _BATCH = 256  # of pairs from the grid, that are then tested together
@@ -38,18 +52,18 @@ def _search(
     Gives their number, and the next plot.
     """
     count, is_carried = len(state), len(clocks) > 0
-    stretch, coupling, earliest, latest, antenna = 1.0, 0.0, math.inf, -math.inf, (0.0, 0.0, 0.0)
+    widening, coupling, earliest, latest, antenna = 1.0, 0.0, math.inf, -math.inf, (0.0, 0.0, 0.0)
     for plot in range(first, len(plots)):
         if not math.isnan(plots[plot, SIGMA]):
-            stretch, coupling = max(stretch, plots[plot, STRETCH]), max(coupling, plots[plot, COUPLING])
-            antenna = vector(plots, plot, ANTENNA)
+            widening = max(widening, plots[plot, STRETCH] * plots[plot, TRACK_SIGMAS])
+            coupling, antenna = max(coupling, plots[plot, COUPLING]), vector(plots, plot, ANTENNA)
             if is_carried and math.isfinite(times[plot]):
                 earliest, latest = min(earliest, times[plot]), max(latest, times[plot])
     axes, moves = level_axes(antenna, is_around_earth), is_carried or coupling > 0.0
     tracks, boxes = np.empty((count, WIDTH)), np.empty((count, 4))
     for track in range(count):
         describe(state, covariance, clocks, track, size, moves, coupling, tracks)
-        box_of(tracks, track, earliest, latest, is_carried, sigmas * stretch, axes, boxes)
+        box_of(tracks, track, earliest, latest, is_carried, sigmas * widening, axes, boxes)
 
     cells, entries = grid.cells_for(boxes, np.zeros((3, grid.SAMPLE))), np.empty((count, 4))
     starts = np.zeros(cells.columns * cells.rows + 3, np.uint32)

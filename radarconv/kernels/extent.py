@@ -6,7 +6,7 @@ They must hold all that `innovation.py` lets through, which tests/gating/test_ga
 import math
 from typing import NamedTuple
 
-from ..engine.expression import Real, absolute, at_least, at_most, finite, sqrt
+from ..engine.expression import Real, absolute, at_least, at_most, finite, sqrt, where
 from ..engine.program import Flags
 from ..model.choices import FLAT_AXES
 from .estimate import Recipe
@@ -28,6 +28,8 @@ FEWEST_SIGMAS = 4.5
 _MOST_EXCESS, _MOST_BENDING_RAD, _MOST_STRETCH, _MOST_SHEAR = 5e-4, 0.03, 1.5, 0.05
 # How far the light tails of rows.py, and debiasing, can move a plot: in its variance over its level range.
 _MOST_SAG = 20.0
+# On an arc, a track's uncertain height adds to the innovation and to its noise, and so counts this many times.
+_TRACK_SIGMAS_ON_AN_ARC = 1.6
 
 
 class Extent(NamedTuple):
@@ -44,6 +46,7 @@ class Extent(NamedTuple):
     stretch: Real  # of a step, from the frame to the sensor's own axes
     shear: Real  # the share of a step that may seem to lie across itself
     coupling: Real
+    track_sigmas: Real  # how many times a track's sigma counts
 
 
 class _Own(NamedTuple):
@@ -97,7 +100,9 @@ def _of_kind(recipe: Recipe, size: int) -> tuple[Extent, Real, Real]:
     )
     if recipe.layout.distance != "range":  # its errors do not keep to the line of sight's axes
         aside, along = sigma, math.inf
-    bounds = Extent(antenna, place, up, distance, is_arc, sigma, aside, along, stretch, shear, coupling)
+    may_be_on_an_arc = (own.is_arc > 0.0) | bool(recipe.layout.altitudes or recipe.layout.is_coupled)
+    track_sigmas = where(may_be_on_an_arc, _TRACK_SIGMAS_ON_AN_ARC, 1.0)
+    bounds = Extent(antenna, place, up, distance, is_arc, sigma, aside, along, stretch, shear, coupling, track_sigmas)
     return bounds, own.fatal, own.advisory
 
 
