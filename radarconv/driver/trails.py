@@ -14,6 +14,7 @@ import numpy as np
 from ..ingest.lookup import SensorKey
 from ..ingest.plots import SETTINGS_ROW
 from ..ingest.riders import WANDER_M, reach_at_rest_m
+from ..ingest.setup import Setup
 from ..model.earth import WGS84
 from ..model.sensor import Sensor, has_setting
 from ..model.units import COLUMNS
@@ -22,7 +23,7 @@ from ..tables.chunk import floats
 from .deployment import Deployment
 
 _Place = tuple[float, float]  # about in metres
-_FROM_NORTH = "azimuth_from_north"
+_FROM_NORTH, _HEADING = "azimuth_from_north", "site_heading_deg"
 _STAYS = 64  # that tell a receiver's noise, and a network of up to half as many fixed sites
 _FEWEST_ONWARD = 5  # so many stays in a row along one course are no network's sites
 _LONGEST_PAUSE_S = 60.0  # between the dwells of one loop
@@ -77,7 +78,7 @@ class SiteCheck:
 
     def __init__(self, deployment: Deployment) -> None:
         keys = deployment.lookup.planned_as
-        lacking = {key for key, sensor in deployment.sensors.items() if _needs_heading(sensor)}
+        lacking = {key for key, sensor in deployment.sensors.items() if _needs_heading(deployment.setup, key, sensor)}
         self._ids = list(dict.fromkeys(key.id for key in keys if key in lacking))
         numbers = {name: number for number, name in enumerate(self._ids)}
         # For each row of settings: its sensor's place among those ids, or -1.
@@ -131,11 +132,12 @@ def _own_places(deployment: Deployment) -> dict[str, float]:
     """The table's own columns of a level place, with about their units' metres; unless its heading is told."""
     binding = deployment.binding
     places = binding.names(*(("site_lat", "site_lon") if deployment.moving else ("site_east", "site_north")))
-    is_told = binding.has("site_heading") or deployment.frame.fixed_to == "platform"
+    is_told = deployment.setup.unnavigated.has("site_heading") or deployment.frame.fixed_to == "platform"
     if is_told or set(places) & set(deployment.setup.navigated):
         return {}
     return {name: COLUMNS[name].size * (WGS84.semi_major_m if deployment.moving else 1.0) for name in places}
 
 
-def _needs_heading(sensor: Sensor) -> bool:
-    return not (sensor.stationary or sensor.azimuth_from == "north" or has_setting(sensor, "heading"))
+def _needs_heading(setup: Setup, key: SensorKey, sensor: Sensor) -> bool:
+    is_logged = _HEADING in setup.navigated and (key.id, _HEADING) not in setup.lacking
+    return not (is_logged or sensor.stationary or sensor.azimuth_from == "north" or has_setting(sensor, "heading"))

@@ -27,8 +27,11 @@ def riders_of(setup: Setup, fleet: Fleet) -> tuple[Riders, list[str], dict[int, 
         platforms = [-1 if log is None else fleet.platforms.index(log) for _, log in sensors]
         bases = [_base_m(sensor, log) if HEIGHT in setup.navigated else None for sensor, log in sensors]
         bases_m = np.array([base or 0.0 for base in (*bases, *bases[:1] * faults)])
+        has_places = setup.unnavigated.has("site_lat", "site_east")
         own = {
-            name: np.array([*(_own(sensor, log, name) for sensor, log in sensors), *[math.nan] * faults])
+            name: np.array(
+                [*(_own(sensor, log is not None or has_places, name) for sensor, log in sensors), *[math.nan] * faults]
+            )
             for name in (setup.navigated if fleet.numbers else ())
         }
         riders = Riders(
@@ -58,11 +61,14 @@ def _base_m(sensor: Sensor, log: PlatformLog | None) -> float | None:
     return sensor.site.height_m if sensor.site and log.columns.lacks_height else geoid.at_site(sensor, log.first_site)
 
 
-def _own(sensor: Sensor, log: PlatformLog | None, name: str) -> float:
-    """An empty cell leaves a setting in force, and flags a plot that has no place."""
+def _own(sensor: Sensor, is_carried: bool, name: str) -> float:
+    """An empty cell leaves a setting in force, and flags a plot that has no place.
+
+    A sensor `is_carried` by its own log, or by its plots' own places.
+    """
     quantity, size = COLUMNS[name]
     is_place = quantity in POSITION or (quantity in LOCAL_PLACE and quantity != "site_up")
-    if quantity in OVERRIDES or (sensor.site is None and (is_place or log is None)):
+    if quantity in OVERRIDES or (sensor.site is None and (is_place or not is_carried)):
         return math.nan
     return own_value(sensor, quantity, size)
 

@@ -68,7 +68,7 @@ def _lone_repeats(times: np.ndarray, values: np.ndarray, changes: np.ndarray, st
         return np.zeros_like(is_lone)
     moves = np.diff(values)
     digits = np.array([_last_digit(own) for own in moves])
-    sizes = np.max(np.abs(moves) / digits[:, None], axis=0)
+    sizes = np.abs(moves).max(axis=0) / digits.min()  # the axes of a place are rounded alike
     # Rounding repeats a value by chance, but less often than it changes it by one digit.
     is_brisk = np.minimum(*_beside(sizes)) > _BRISK_DIGITS
     by_one_digit = np.count_nonzero(is_brisk & (np.rint(sizes) == 1))
@@ -76,6 +76,7 @@ def _lone_repeats(times: np.ndarray, values: np.ndarray, changes: np.ndarray, st
     if is_quick and np.count_nonzero(is_lone & is_brisk) >= _FEWEST_HOLDS * (1 + by_one_digit):
         is_lone &= np.maximum(*_beside(sizes)) > _BRISK_DIGITS
     else:
+        sizes = np.max(np.abs(moves) / digits[:, None], axis=0)
         is_even = np.rint(np.median(sizes[changes])) == 1  # a steady speed, unless those moves are a last digit
         updates = np.rint(sizes) if is_even else changes
         lags = np.cumsum((np.rint(np.diff(times) / step_s) - updates)[changes | is_lone])

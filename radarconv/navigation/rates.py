@@ -55,7 +55,10 @@ def noise_in(series: Series, least_rate: float) -> Verdict:
     """Whether differences of neighbouring samples would give rates that are off by more than this."""
     if len(series.times) < FEWEST_SAMPLES:
         return verdict_on(series, least_rate)
-    return Verdict.NOISY if _is_noisy(series, least_rate) else Verdict.CLEAN
+    if _is_noisy(series, least_rate):
+        return Verdict.NOISY
+    may_hide_noise = len(series.times) < _SHORT_SAMPLES and verdict_on(series, least_rate) is not Verdict.CLEAN
+    return Verdict.UNTOLD if may_hide_noise else Verdict.CLEAN
 
 
 def _is_noisy(series: Series, least_rate: float) -> bool:

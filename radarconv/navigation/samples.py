@@ -87,6 +87,7 @@ class Samples:
         rows = self._filled(*names)
         own = rows if len(rows) < len(self._seconds) else slice(None)
         times, columns = self._seconds[own], [self._log[name][own] for name in names]
+        columns = list(map(np.unwrap, columns)) if names[0] in ("lat", *ATTITUDE) else columns
         if (holds := held(times, *columns)) is None:
             return
         moves = np.column_stack([column[holds.changes + 1] - column[holds.changes] for column in columns])
@@ -94,17 +95,15 @@ class Samples:
         if names in _PLACES:
             # From rest to rest, a platform covers at most a t² / 4. A slow receiver holds its other values as long.
             moves_m = np.linalg.norm(moves, axis=1) * (WGS84.semi_major_m if "lat" in names else 1.0)
-            if np.median(moves_m / steps_s**2) > _BRISK_M_S2 / 4:
+            if np.mean(moves_m > _BRISK_M_S2 / 4 * steps_s**2) > 0.5:
                 self._longest_hold_s = max(self._longest_hold_s, LONGEST_HOLD_S * holds.period_s)
         is_burst = holds.period_s - np.median(steps_s) < min(_BURST_S, _BURST_SHARE * holds.period_s)
         is_flicker = len(names) == 1 and is_rounded(moves[:, 0])
         if is_burst or (holds.period_s <= self._longest_hold_s and not is_flicker):
+            values = np.column_stack([column[~holds.is_repeat] for column in columns])
             self._leave_out(f"repeats of the {what} between its updates", rows[holds.is_repeat], *names)
-            updates = rows[~holds.is_repeat]
-            values = np.column_stack([self._log[name][updates] for name in names])
-            values = np.unwrap(values, axis=0) if names[0] in ("lat", *ATTITUDE) else values
             even = on_their_clock(times, np.flatnonzero(~holds.is_repeat), values, float(np.median(steps_s)))
-            self._clocks[names[0]] = updates, even
+            self._clocks[names[0]] = rows[~holds.is_repeat], even
 
     def _leave_out_spikes(self, quantity: str, limits: Limits) -> None:
         """A rate may well jump, but it does not come straight back."""

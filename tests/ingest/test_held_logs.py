@@ -108,3 +108,27 @@ def test_the_real_cars_rounded_yaw_is_not_held(recordings):
     odometry = rc.read(recordings / "car" / "odometry.csv")
     found = rc.Navigation(odometry[["time_s", "yaw_rad"]], axes="ros").at(odometry["time_s"])
     np.testing.assert_allclose(found["site_heading_deg"], (90 - np.degrees(odometry["yaw_rad"])) % 360, atol=1e-9)
+
+
+@pytest.mark.parametrize(("update_hz", "rate", "digits"), [(9, 3, 2), (9.9, 3, 2), (9.9, -20, 9)])
+def test_a_steady_turn_that_is_held_passes_north(update_hz, rate, digits):
+    t, updates, held = logged(10, update_hz, "even")
+    with pytest.warns(UserWarning, match="repeats of the heading"):
+        found = rc.Navigation({"time_s": t, "heading_deg": (rate * updates % 360).round(digits)[held]}).at(AT)
+    np.testing.assert_allclose(found["site_heading_rate_deg_s"], rate, atol=0.05)
+
+
+@pytest.mark.parametrize("update_hz", [8, 9, 9.9])
+@pytest.mark.parametrize("path", [lambda t: 1e4 * np.exp(0.0015j * t), lambda t: (17.3 + 7.1j) * t])
+def test_a_rounded_place_that_is_held_on_a_steady_course(path, update_hz):
+    t, updates, held = logged(10, update_hz, "even")
+    places = path(updates).round(2)[held]
+    with pytest.warns(UserWarning, match="repeats of the place"):
+        found = rc.Navigation({"time_s": t, "east_m": places.real, "north_m": places.imag}).at(AT)
+    velocity = found["site_velocity_east_m_s"] + 1j * found["site_velocity_north_m_s"]
+    np.testing.assert_allclose(velocity, path(AT + 0.5) - path(AT - 0.5), atol=0.1)
+
+
+def test_a_real_log_whose_place_changes_within_one_time_draws_only_its_own_note(recordings):
+    with pytest.warns(UserWarning, match="an earlier row's time and another place"):
+        rc.Navigation(recordings / "ship" / "01_001-navigation.csv")

@@ -137,7 +137,8 @@ def test_a_refusal_names_its_cause(tmp_path, epoch, cause):
     ("epoch", "words"),
     [
         ([GGA, HDT, XDR.replace("ROLL", "Heel")], "these sentences are not used: XDR Heel."),
-        ([GGA, GGA.replace("GP", "IN").replace("5400.0", "5400.01"), HDT], "replace another place of their epoch: 40"),
+        ([GGA, GGA.replace("GP", "IN").replace("5400.0", "5400.01"), HDT], "IN serves only where GP is silent"),
+        ([GGA, GGA.replace("5400.0", "5400.01"), HDT], "replace another place of their epoch: 40"),
     ],
 )
 def test_an_unknown_angle_and_a_second_antenna_are_told_of(tmp_path, epoch, words):
@@ -220,9 +221,13 @@ def sailed(tmp_path, epoch):
         lambda s, hdt: (fix("GP", s), fix("GN", s + 0.3, 8), hdt),
         lambda s, hdt: (hdt, fix("GP", s), fix("GN", s - 0.4, 8)),
         lambda s, hdt: (fix("GN", s - 0.6, 8, "RMC"), fix("GN", s - 0.1, 8, "RMC"), fix("GP", s), hdt),
+        lambda s, hdt: (fix("GP", s), *[fix("GN", s, 2, "RMC")] * (s % 10 != 7), hdt),
+        lambda s, hdt: (fix("GP", s), fix("GN", s, 30), hdt, fix("GP", s + 0.5), f"HEHDT,{s / 2 + 0.25},T"),
+        lambda s, _: (fix("GP", s), fix("GN", s + 0.8, 8, "RMC"), f"GNHDT,{s / 2 + 0.4},T"),
+        lambda s, _: (fix("GP", s), fix("GP", s, kind="RMC"), f"GNHDT,{s / 2 + 0.4},T", fix("GN", s + 0.8, 8, "RMC")),
     ],
 )
-def test_of_two_receivers_at_different_epochs_one_serves(tmp_path, epoch):
+def test_of_two_receivers_one_serves(tmp_path, epoch):
     ahead_m, heading_errors, (note,) = sailed(tmp_path, epoch)
     np.testing.assert_allclose([ahead_m, heading_errors], 0, atol=0.005)
     assert "GN serves only where GP is silent" in note
@@ -233,7 +238,21 @@ def test_the_second_receiver_serves_in_an_outage_of_the_first(tmp_path):
         tmp_path, lambda s, hdt: [hdt, *[fix("GP", s)] * (s < 30), *[fix("GN", s + 0.5, 8)] * (s > 25)]
     )
     np.testing.assert_allclose(ahead_m[:250], 0, atol=0.005)
-    np.testing.assert_allclose(ahead_m[300:], 8, atol=0.005)
+    assert np.isnan(ahead_m[265:315]).all()  # no velocity comes of the step between the antennas
+    np.testing.assert_allclose(ahead_m[330:], 8, atol=0.005)
+
+
+@pytest.mark.parametrize(("later_s", "ahead_m"), [(0, 0), (0, 8), (0.5, 8)])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_plots_between_two_receivers_are_told_of(tmp_path, later_s, ahead_m):
+    plot = "RATTM,01,1.0,0.0,T,0,0,T,0,0,N,,T,,,A"
+    bodies = [body for s in range(20) for body in (fix("GP", s), plot, fix("GN", s + later_s, ahead_m), plot)]
+    (path := tmp_path / "log.nmea").write_text("".join(f"${body}\n" for body in bodies))
+    radar = rc.Sensor(sigma_range_m=5, sigma_azimuth_deg=0.1, planar=True)
+    assert ("receivers in turn" in str(rc.convert_file(path, radar, tmp_path / "alone.csv"))) == bool(ahead_m)
+    rc.convert_file(path, radar, tmp_path / "out.csv", navigation=rc.Navigation(path))
+    rows = rc.read(tmp_path / "out.csv")[:-1]
+    np.testing.assert_allclose((rows["site_lat_deg"] - 54) * 60 * 1855.08, 5 * (rows["time_s"] - 36_000), atol=0.005)
 
 
 @pytest.mark.parametrize(

@@ -72,3 +72,13 @@ def test_the_note_names_the_sensor_whose_log_is_short(tmp_path):
     logs = {"a": rc.Navigation(noisy(40)), "b": rc.Navigation(noisy(3))}
     done = rc.convert_file(tmp_path / "p.csv", {"a": RADAR, "b": RADAR}, tmp_path / "o.csv", navigation=logs, **DOPPLER)
     assert [note[:28] for note in done.notes if "too few rows" in note] == ['the navigation of sensor "b"']
+
+
+@pytest.mark.parametrize("rows", [12, 20, 29])
+def test_a_weave_that_hides_the_noise_of_a_short_log_is_told_of(rows):
+    t = np.arange(float(rows))
+    log = {"time_s": t, "east_m": 10 * np.sin(t / 2), "north_m": 0}
+    assert rc.convert(PLOT, RADAR, navigation=rc.Navigation(log), **DOPPLER).valid.all()
+    log["east_m"] = np.random.default_rng(0).normal(log["east_m"], 0.02)
+    with pytest.warns(UserWarning, match=NOTE):
+        rc.convert(PLOT, RADAR, navigation=rc.Navigation(log), **DOPPLER)

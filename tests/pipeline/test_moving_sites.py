@@ -115,3 +115,17 @@ def test_a_log_without_a_heading_is_excused_only_by_plots_that_are_marked(marks,
     log = rc.Navigation({"time_s": [0, 50, 100], "east_m": [0, 500, 1000], "north_m": 0})
     with expecting(is_due):
         rc.convert(PLOT | {"azimuth_from_north": marks}, RADAR, frame="enu", navigation=log)
+
+
+@pytest.mark.parametrize("places", [SHIP, PLOT | {"site_east_m": 20.0 * SCAN, "site_north_m": 0.0}])
+@pytest.mark.parametrize("settings", [{}, {"heading_deg": 90}, {"azimuth_from": "north"}])
+def test_the_gyro_of_one_sensor_leaves_another_alone(places, settings):
+    own, sensors = pd.DataFrame(places | {"sensor": "b"}), {"a": RADAR, "b": RADAR.replace(**settings)}
+    frame = {"frame": "enu"} if "site_east_m" in places else {}
+    logs = {"a": rc.Navigation({"time_s": [0, 100], "heading_deg": 45})}
+    with expecting(not settings):
+        expected = rc.convert(own, sensors, **frame).position
+    with expecting(not settings):
+        found = rc.convert(pd.concat([own, own.assign(sensor="a")]), sensors, navigation=logs, **frame)
+    assert found.valid.all()
+    np.testing.assert_allclose(found.position[: len(own)], expected, atol=1e-6, rtol=0)

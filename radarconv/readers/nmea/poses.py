@@ -96,7 +96,10 @@ class Poses:
             is_code = abs(field_number(sentence.fields[0])) > 360  # which screening leaves out
             angles[HEADING] = true_deg if is_code else true_deg % 360
         own_s = time_of_day(sentence.fields[0]) if is_pashr else math.nan
-        if math.isnan(own_s) and (not sentence.logged_s or self._survey.has_coarse_stamps) and self._survey.has_fix:
+        is_unstamped = (not sentence.logged_s or self._survey.has_coarse_stamps) and self._survey.has_fix
+        if math.isnan(own_s) and is_unstamped and given:
+            own_s = self._survey.spare_epoch_s(sentence, next(iter(given)), self._number)
+        if math.isnan(own_s) and is_unstamped:
             for name in given:
                 self._untimed_of(name, sender_of(sentence)).waiting.append(angles.get(name, math.nan))
         elif not angles:

@@ -41,6 +41,7 @@ _PLOTS: dict[str, type] = {
 }
 _TRUTH: dict[str, type] = dict.fromkeys(("time_s", "lat_deg", "lon_deg", "height_m", "altitude_m"), float)
 _AIS: dict[str, type] = {**dict.fromkeys(("time_s", "lat_deg", "lon_deg"), float), "target": np.int64}
+_MOST_HANDOVERS = 9  # from one receiver to another, beyond which they take turns
 _ENOUGH_TO_TELL = 10  # plots of a live feed, after which one without a fix is taken for a shore radar's
 
 Cells = tuple[object, ...]
@@ -118,6 +119,11 @@ class NmeaSource(Source):
                 else:
                     rows += filter(None, [_report(sentence, time_s, rows)])
                 dated_s += [ship.dated_s] * (len(rows) - len(dated_s))
+            if self._kinds is _PLOTS and ship.changes_of_receiver > _MOST_HANDOVERS:
+                self.findings.note(
+                    "its fixes are of several receivers in turn, so its plots may jump between their antennas. To keep "
+                    "to one, pass the log as --navigation too."
+                )
             yield ready(self._chunk(rows, dated_s, self.clock))
         if poses and (rows := list(map(self._cells, poses.finish()))):
             yield ready(self._chunk(rows, [ship.dated_s], self.clock))

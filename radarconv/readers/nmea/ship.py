@@ -89,10 +89,11 @@ class Ship:
     def __init__(self) -> None:
         self._fix, self._true, self._magnetic, self._clock = _Reading(), _Reading(), _Reading(), _Reading()
         self.variation_deg = self.altitude_m = self.geoid_m = math.nan
-        self._scan, self._targets, self._receiver = 0, set[str](), ("", "")
+        self._scan, self._targets, self._receiver = 0, set[str](), ""
         self._fixes, self._headings = deque[_Reading](maxlen=_REMEMBERED), deque[_Reading](maxlen=_REMEMBERED)
         self._now_s = math.nan  # the time of day by which ages are counted
         self._zone_s = 0.0  # the logger's clock less UTC
+        self.changes_of_receiver = 0  # since two last gave the same place
         self.dated_s = 0.0  # a recent time in seconds from 1970, or 0
 
     def hear(self, sentence: Sentence) -> float:
@@ -123,9 +124,12 @@ class Ship:
         self._targets.add(target)
 
     def _move(self, fix: Fix, sentence: Sentence) -> None:
-        receiver = sentence.source, sentence.talker
+        receiver = receiver_of(sentence)
         if math.isnan(fix.lat_deg) and receiver != self._receiver:  # that says nothing of the other's fix
             return
+        if self._receiver not in ("", receiver):
+            agrees = (fix.lat_deg, fix.lon_deg) == self._fix.value
+            self.changes_of_receiver = 0 if agrees else self.changes_of_receiver + 1
         self._fix, self._receiver = _Reading((fix.lat_deg, fix.lon_deg), fix.time_s, self._scan), receiver
         self._fixes.append(self._fix)
         if not math.isnan(fix.altitude_m):
@@ -199,6 +203,10 @@ class Ship:
         if before and after and apart(time_s, before.time_s) <= LIFETIME_S:
             heading = before.value[0]
         return lat, lon, heading
+
+
+def receiver_of(sentence: Sentence) -> str:
+    return f"{sentence.talker} of {sentence.source}" if sentence.source else sentence.talker
 
 
 def _around(readings: deque[_Reading], time_s: float) -> tuple[_Reading | None, _Reading | None]:

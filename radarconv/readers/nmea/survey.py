@@ -153,6 +153,10 @@ class Survey:
         """Whether this angle is taken from this sentence."""
         return number >= self._count or bool(self._is_serving[name][number])
 
+    def spare_epoch_s(self, sentence: Sentence, name: str, number: int) -> float:
+        """The time of an angle that a receiver sends with fixes that give way. NaN for any other."""
+        return self.receivers.spare_epoch_s(sentence, number, len(self._angles.get((name, sender_of(sentence)), ())))
+
     def senders(self, name: str) -> list[Sender]:
         """Those that this angle is taken from, best first."""
         return [sender for own, sender in self._serving if own == name]
