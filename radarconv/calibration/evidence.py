@@ -94,25 +94,33 @@ def finished(found: Budget, radar: Radar, residuals: Residuals) -> Calibration:
 
 
 def _as_given(radar: Radar, sensor: Sensor) -> Sensor:
-    """With its times in a scan again, and with periods in UTC unless the plots or the given periods have none."""
+    """With its times in a scan again, and with periods in UTC if the plots have a date.
+
+    Periods that were given keep their kind of start, unless a calibration wrote them.
+    """
     periods, starts = periods_of(sensor), (period.start_s for period in periods_of(radar.sensor))
     if radar.cut_s is not None and periods:
         if np.isnan(radar.cut_s):
             raise RefusedError(Refusal.DAYS_WITHOUT_A_DATE())
         periods, starts = at_recorded_times(periods, radar.cut_s), (one.start_s for one in periods_of(radar.given))
     given = dict(zip(starts, periods_of(radar.given), strict=True))
-    is_utc = any(period.is_utc for period in given.values()) if given else bool(np.isfinite(radar.epoch_s))
+    is_utc = bool(np.isfinite(radar.epoch_s))
+    is_utc = any(period.is_utc for period in given.values()) if given and not radar.given.periods_span_s else is_utc
 
     def written(period: Period) -> Period:
         old = given.get(period.start_s)
-        start_s = old.start_s if old else round(period.start_s + (np.nan_to_num(radar.epoch_s) if is_utc else 0), 3)
+        start_s = round(period.start_s + (np.nan_to_num(radar.epoch_s) if is_utc else 0), 3)
+        start_s = old.start_s if old and old.is_utc == is_utc else start_s
         settings = [
             pair if old and pair in old.settings else (pair[0], float(f"{pair[1]:.6g}")) for pair in period.settings
         ]
         return Period(float(start_s), is_utc, tuple(settings), period.place)
 
-    restored = {name: radar.given.settings.get(name) for name in ("stamped_at", "periods_span_s")}
-    restored["periods"] = tuple(map(written, periods))
+    restored = {
+        "stamped_at": radar.given.settings.get("stamped_at"),
+        "periods": tuple(map(written, periods)),
+        "periods_span_s": None,
+    }
     return sensor_of(sensor.site, {**sensor.settings, **restored}, radar.given.usage)
 
 

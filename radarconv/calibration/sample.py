@@ -139,13 +139,14 @@ class Sample:
     def _with_span(self, position: int, fitted: Sensor) -> Sensor:
         """So that its periods in seconds find these plots again, in a job whose seconds count from another day."""
         given, (first_s, last_s, *_) = self.sensors[position], self._spans[position]
-        is_as_given = periods_of(fitted) == periods_of(given) and not given.periods_span_s
-        if is_as_given or not counts_in_seconds(fitted) or first_s > EARLIEST_RECORDING_S:
+        starts_s, ends_s = [one.start_s for one in periods_of(given)], [first_s, last_s, *(given.periods_span_s or ())]
+        # A user's own periods say which day they mean, if they are left alone or lie on several.
+        is_users = periods_of(fitted) == periods_of(given) or (bool(starts_s) and starts_s[-1] - starts_s[0] >= DAY_S)
+        is_either_side = self._cut_s is not None  # of midnight, as they are then written for both
+        if (is_users and not given.periods_span_s) or is_either_side or first_s > EARLIEST_RECORDING_S:
             return fitted
-        if self._cut_s is not None:  # they are written for both sides of midnight
-            return fitted.replace(periods_span_s=None)
-        ends_s = [first_s, last_s, *(given.periods_span_s or ()), *(one.start_s for one in periods_of(given))]
-        return fitted.replace(periods_span_s=(math.floor(min(ends_s)), math.ceil(max(ends_s))))
+        span_s = math.floor(min(ends_s)), math.ceil(max(ends_s))
+        return fitted.replace(periods_span_s=span_s) if counts_in_seconds(fitted) else fitted
 
     def register(
         self, ids: list[SensorId], options: FitOptions

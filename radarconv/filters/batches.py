@@ -10,11 +10,13 @@ from ..ingest.merging import by_shape, in_time_order, joined
 from ..ingest.plots import Plots
 from ..ingest.stream import Input, PlotStream, recordings_of
 from ..model.errors import warn
-from ..model.sensor import Sensors, id_text
+from ..model.sensor import Sensors, by_id, id_text
 from ..readers.options import ReadOptions
 from ..readers.reading import tell
 from ..tables import arrow
 from ..tables.chunk import Chunk
+from ..tables.period_days import made_for
+from ..tables.pieces import Whole
 from ..tables.structured import records
 
 
@@ -83,6 +85,8 @@ class Batches:
             recording.tell(notes_only=True)
         for note in self._stream.notes:
             warn(note)
+        spans, known = self._stream.radar_spans, by_id(sensors) if sensors else {}
+        self.whole = Whole(radar_spans={key: span for key, span in spans.items() if made_for(known[key])})
         empties = list(map(self._stream.no_plots_of, recordings))
         self.bindings = [plots.binding for plots in empties]
         self.is_timed = any(binding.times for binding in self.bindings)

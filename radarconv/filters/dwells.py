@@ -13,6 +13,7 @@ from ..model.sensor import Sensors
 from ..model.units import COLUMNS, number
 from ..tables.binding import Binding
 from ..tables.mapping import mapped, mapping_of
+from ..tables.pieces import as_piece
 from .batches import Batch, Batches
 from .sectors import with_sectors
 
@@ -86,9 +87,12 @@ def dwells(
             _check_columns(binding, window_s, sector_deg, opened.is_timed)
         arrivals = _Arrivals(opened, max_delay_s)
         if sector_deg is not None:
-            yield from _by_sector(with_sectors(arrivals.in_time_order(), sector_deg, opened.ids))
+            found = _by_sector(with_sectors(arrivals.in_time_order(), sector_deg, opened.ids))
         else:
-            yield from _by_id_or_window(arrivals, window_s, max_delay_s)
+            found = _by_id_or_window(arrivals, window_s, max_delay_s)
+        if opened.whole.radar_spans:
+            found = (Dwell(time_s, as_piece(plots, opened.whole)) for time_s, plots in found)
+        yield from found
         if arrivals.lost:
             warn(
                 f"{arrivals.lost} plots were left out: they have no time, or came too late for max_delay_s. "

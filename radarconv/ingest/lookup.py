@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.errors import RadarconvError, warn
+from ..model.errors import RadarconvError
 from ..model.periods import count_past_midnight
 from ..model.sensor import Sensor, SensorMatch, counts_in_seconds, folded, in_periods, periods_of, sensor_name, si_value
 from ..model.status import Status
@@ -16,12 +16,10 @@ from ..tables.binding import Binding
 from ..tables.mapping import SOURCE_ID
 from ..tables.midnight import EARLIEST_RECORDING_S
 from ..tables.near_misses import passed_over
-from ..tables.period_days import RadarSpan, needs_span, periods_beside
+from ..tables.period_days import made_for, needs_span
 from ..tables.spans import Span
 from ..tables.times import Times
 from .sensor_index import SensorIndex, count_ids
-
-_LONGEST_DWELL_S = 60.0
 
 
 class SensorKey(NamedTuple):
@@ -82,7 +80,8 @@ class SensorLookup:
         self.counts_in_seconds = any(map(counts_in_seconds, sensors.values()))
         # A sensor whose periods would not hold after midnight, if plain seconds started again there.
         self.needs_times_to_run_on = next(
-            (SensorKey(key) for key, own in zip(sensors, periods, strict=True) if count_past_midnight(own)), None
+            (SensorKey(key) for key, one in sensors.items() if count_past_midnight(periods_of(one)) or made_for(one)),
+            None,
         )
         self.needs_watching = self.assumes_one_radar or bool(self.needs_times_to_run_on)
         self._needing_spans = {key: row for row, (key, sensor) in enumerate(sensors.items()) if needs_span(sensor)}
@@ -106,10 +105,12 @@ class SensorLookup:
             for key, row in self._needing_spans.items()
         }
 
-    def rows(self, sensors: np.ndarray, times: Times | None, is_placed: bool, threads: int | None) -> np.ndarray:
+    def rows(
+        self, sensors: np.ndarray, times: Times | None, offsets_s: Mapping[str | None, float], threads: int | None
+    ) -> np.ndarray:
         """Each plot's row of settings. `sensors` are positions among the sensors, and the times are as recorded.
 
-        Unless they are a part of a job that `is_placed`, the periods are placed beside these plots.
+        `offsets_s` make some sensors' periods later.
         """
         from .periods import period_rows
 
@@ -129,13 +130,8 @@ class SensorLookup:
                     f"the periods of {SensorKey(key)} start at from_time_s, and the plots have only timestamps. "
                     "Give each period a from_time in UTC."
                 )
-        for key, span in () if is_placed else self.spans(sensors, times).items():
-            is_whole = span.last_s - span.first_s >= _LONGEST_DWELL_S
-            offset_s, note = periods_beside(key, self.sensors[key], RadarSpan(span, is_whole))
-            if offset_s:
-                seconds = seconds - offset_s * (sensors == self._needing_spans[key])
-            if note:
-                warn(note)
+        for key in filter(offsets_s.get, offsets_s):
+            seconds = seconds - offsets_s[key] * (sensors == self._needing_spans[key])
         utc = seconds if stamps is None else np.broadcast_to(stamps, len(seconds))
         return period_rows(sensors, seconds, utc, self._is_utc, self._firsts, self._starts, threads)
 

@@ -191,4 +191,5 @@ def joined(shares: Sequence[Share], in_order: bool) -> Plots:
     if in_order and len(shares) > 1:
         order = np.argsort(np.concatenate([share.times for share in shares]), kind="stable")
     first = shares[0].plots
-    return Plots(concatenated([share.chunk for share in shares], order), first.setup, first.log, first.threads)
+    table = concatenated([share.chunk for share in shares], order)
+    return Plots(table, first.setup, first.log, first.threads, first.is_part)

@@ -18,9 +18,10 @@ from ..tables.chunk import Chunk, aligned, column_at, holds_lists, names_of
 from ..tables.corrections import errors_taken_out, true_times
 from ..tables.mapping import Mapped
 from ..tables.nested import is_list
+from ..tables.period_days import RadarSpan, periods_beside
+from ..tables.pieces import whole_of
 from ..tables.results import joined
 from ..tables.spans import Span
-from ..tables.structured import first_day_of
 from ..tables.times import Times, needs_dating, times_of
 from . import cartesian
 from .riders import riders_of
@@ -29,6 +30,7 @@ from .setup import Setup, setup_for
 Value = TypeVar("Value")
 # The name under which `Plots.columns` gives each plot's row of settings. The kernels know that column by it.
 SETTINGS_ROW = "sensor"
+_LONGEST_DWELL_S = 60.0
 
 
 class _lazy(Generic[Value]):
@@ -48,10 +50,11 @@ class Plots:
     A fact that depends only on single values has one row.
     """
 
-    is_part = False  # of a table whose other parts are converted too
-
-    def __init__(self, table: Table, setup: Setup, log: Fleet | None = None, threads: int | None = None) -> None:
-        self.table, self.setup, self.log, self.threads = table, setup, log, threads
+    def __init__(
+        self, table: Table, setup: Setup, log: Fleet | None = None, threads: int | None = None, is_part: bool = False
+    ) -> None:
+        """If it `is_part` of a job, its sensors' periods have been placed beside the whole."""
+        self.table, self.setup, self.log, self.threads, self.is_part = table, setup, log, threads, is_part
 
     @property
     def binding(self) -> Binding:
@@ -138,10 +141,17 @@ class Plots:
         if not lookup.has_periods:
             return sensors
         lookup.check_times(self.binding)
-        times = self.recorded
-        if times and (first_day_s := first_day_of(self.table)) is not None:
-            times = times._replace(seconds=times.counted_from(first_day_s))
-        return lookup.rows(sensors, times, self.is_part or self.setup.is_delivered, self.threads)
+        times, whole = self.recorded, whole_of(self.table)
+        if times and whole and whole.first_day_s is not None:
+            times = times._replace(seconds=times.counted_from(whole.first_day_s))
+        offsets_s = {}
+        for key, span in () if self.is_part else lookup.spans(sensors, times).items():
+            is_whole = not self.setup.is_delivered and span.last_s - span.first_s >= _LONGEST_DWELL_S
+            told = whole.radar_spans.get(key) if whole else None  # `dwells` has given their notes
+            offsets_s[key], note = periods_beside(key, lookup.sensors[key], told or RadarSpan(span, is_whole))
+            if note and not told:
+                warn(note)
+        return lookup.rows(sensors, times, offsets_s, self.threads)
 
     def of_settings(self, values: np.ndarray) -> np.ndarray:
         """Each plot's value, from one for each row of settings."""
@@ -170,8 +180,8 @@ class Plots:
 
     def with_times(self, dated: Chunk, added: dict[str, np.ndarray], log: Fleet | None) -> "Plots":
         """For a part of a table, whose `time_columns` have been dated, and whose log placed, with the others'."""
-        plots = Plots(self.table, self.setup, log, self.threads)
-        vars(plots)["_dated"], plots.is_part = (dated, added), True
+        plots = Plots(self.table, self.setup, log, self.threads, is_part=True)
+        vars(plots)["_dated"] = dated, added
         return plots
 
     @property

@@ -19,7 +19,7 @@ from ..readers.source import Piece
 from ..storage.media import PathLike, blaming
 from ..storage.parallel import in_order
 from ..tables.chunk import Chunk
-from ..tables.period_days import with_periods_placed
+from ..tables.period_days import RadarSpan, with_periods_placed
 from ..tables.spans import Span
 from ..tables.timeline import Timeline
 from .plots import Plots, ingest
@@ -59,6 +59,8 @@ class PlotStream:
     ) -> None:
         self.recordings, self.sensors, self.log, self.watch = recordings, sensors, log, Watch()
         self.notes: list[str] = []
+        self.radar_spans: dict[str | None, RadarSpan] = {}
+        self._is_live = any(one.source.medium.live for one in recordings)  # then each chunk places the periods itself
         one_count = one_count or merges or counts_in_seconds(sensors)
         self.forecast = Forecast.of(recordings) if may_read_again and not (merges or log or is_placed) else None
         self.timeline = (
@@ -72,9 +74,9 @@ class PlotStream:
             self._place_periods(self.timeline)
 
     def _place_periods(self, timeline: Timeline[Recording]) -> None:
-        if self.sensors is not None:
-            is_whole = not any(one.source.medium.live for one in self.recordings)
-            self.sensors, notes = with_periods_placed(self.sensors, timeline.radar_spans(self.sensors, is_whole))
+        if self.sensors is not None and not self._is_live:
+            self.radar_spans = timeline.radar_spans(self.sensors)
+            self.sensors, notes = with_periods_placed(self.sensors, self.radar_spans)
             self.notes += notes
 
     def confirm(self) -> None:
@@ -87,7 +89,9 @@ class PlotStream:
         return self.timeline.span_of(recording) if self.timeline else Span()
 
     def ingested(self, chunk: Chunk, recording: Recording) -> Plots:
-        return ingest(chunk, self.sensors, log=self.log, threads=1, binding=recording.delivered)
+        plots = ingest(chunk, self.sensors, log=self.log, threads=1, binding=recording.delivered)
+        plots.is_part = not self._is_live
+        return plots
 
     def no_plots_of(self, recording: Recording) -> Plots:
         """Its columns, with no rows."""

@@ -22,7 +22,7 @@ class Watch:
     def see(self, plots: Plots, recording: Hashable = None) -> None:
         self.see_radars(plots.radars)
         key = None if plots.setup.given is None else plots.setup.lookup.needs_times_to_run_on
-        needs = f"the periods of {key} count on past it" if key else None
+        needs = f"the periods of {key} depend on the day" if key else None
         needs = "the navigation log lasts over a day" if plots.log and plots.log.lasts_a_day else needs
         if needs and (step := self.midnight_in(plots, recording)):
             raise RadarconvError(f"{step}, and {needs}. Pass --date, or give each plot's day in a date column.")

@@ -14,7 +14,8 @@ from ..storage.media import PathLike, blaming
 from ..storage.parallel import in_order
 from ..tables.binding import TIMES, time_binding
 from ..tables.chunk import Chunk
-from ..tables.structured import Part, records, with_first_day
+from ..tables.pieces import Whole, as_piece
+from ..tables.structured import Part, records
 from ..tables.times import times_of
 from .options import ReadKeywords, ReadOptions
 from .placing import Forecast, place
@@ -106,7 +107,7 @@ def read_chunks(
             for chunk in some:
                 any_plots, epoch_s = True, _epoch_s(chunk)
                 first_s = epoch_s if math.isnan(first_s) else first_s
-                yield with_first_day(chunk, first_s) if abs(epoch_s - first_s) > DAY_S / 2 else chunk
+                yield as_piece(chunk, Whole(first_s)) if abs(epoch_s - first_s) > DAY_S / 2 else chunk
         tell(found, any_plots)
 
     def again() -> Iterator[Chunk]:

@@ -3,12 +3,15 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from ..model.days import DAY_S, LONGEST_GAP_S, ZONE_STEP_S
+from ..model.days import DAY_S, LATEST_S, LONGEST_GAP_S, ZONE_STEP_S
 from ..model.periods import count_past_midnight
 from ..model.sensor import Sensor, Sensors, by_id, changed, counts_in_seconds, id_text, periods_of, sensor_name
 from .midnight import EARLIEST_RECORDING_S
 from .spans import Beside, Span, midnight_before
 
+# As a `periods_span_s`, this keeps the periods where they are, and draws no note.
+ALWAYS = -LATEST_S, LATEST_S
+_WITH_A_DATE = "For periods that hold for any part of any job, calibrate with --date."
 _SLACK_S = 60.0  # by so much the ends of two spans of the same plots may differ
 
 
@@ -20,9 +23,17 @@ class RadarSpan(NamedTuple):
     shift_s: float = 0.0  # how much later the seconds of its first recording are in the job than alone
 
 
+def made_for(sensor: Sensor) -> Span | None:
+    """The span by which its periods are placed, if they are."""
+    ends_s = sensor.periods_span_s
+    return Span(ends_s[0], ends_s[1]) if ends_s and tuple(ends_s) != ALWAYS and counts_in_seconds(sensor) else None
+
+
 def needs_span(sensor: Sensor) -> bool:
     """Whether the whole span of its plots could move its periods, or draw a note."""
-    return counts_in_seconds(sensor) and bool(sensor.periods_span_s or _later_start_s(sensor))
+    if sensor.periods_span_s:
+        return made_for(sensor) is not None
+    return counts_in_seconds(sensor) and _later_start_s(sensor) is not None
 
 
 def _later_start_s(sensor: Sensor) -> float | None:
@@ -40,7 +51,7 @@ def periods_beside(key: str | None, sensor: Sensor, plots: RadarSpan) -> Beside:
     if not counts_in_seconds(sensor) or not plots.span.is_known:
         return Beside(0.0)
     if sensor.periods_span_s:
-        return _moved_to_meet(sensor_name(key), Span(min(sensor.periods_span_s), max(sensor.periods_span_s)), plots)
+        return _moved_to_meet(sensor_name(key), own, plots) if (own := made_for(sensor)) else Beside(0.0)
     (first_s, last_s, epoch_s, *_), shift_s = plots.span, plots.shift_s
     for start_s in (one.start_s for one in periods_of(sensor) if first_s - shift_s < one.start_s <= first_s):
         note = (
@@ -60,25 +71,25 @@ def periods_beside(key: str | None, sensor: Sensor, plots: RadarSpan) -> Beside:
     return Beside(0.0)
 
 
-def _moved_to_meet(name: str, made_for: Span, plots: RadarSpan) -> Beside:
-    # Beside elapsed seconds, a job's zero is no midnight.
-    span, within_day_s = plots.span, plots.shift_s % DAY_S
+def _moved_to_meet(name: str, own: Span, plots: RadarSpan) -> Beside:
+    span, offset_s = plots.span, plots.shift_s % DAY_S  # beside elapsed seconds, a job's zero is no midnight
     if not span.later(-plots.shift_s).may_be_of_day:
         return Beside(0.0)
-    made_for = made_for.later(within_day_s)
-    near = made_for.days_to_meet(span, 0.0)[:400] or made_for.days_to_meet(span, LONGEST_GAP_S)
-    shorter_s = min(one.last_s - one.first_s for one in (made_for, span))
-    fits = [days for days in near if made_for.later(days * DAY_S).overlap_s(span) >= shorter_s - _SLACK_S] or near
-    offset_s = within_day_s + DAY_S * min(fits, key=abs, default=0)
-    seen = f"the periods of {name} were made for plots without a date"
+    own = own.later(offset_s)
+    near = own.days_to_meet(span, 0.0)[:400] or own.days_to_meet(span, LONGEST_GAP_S)
+    shorter_s = min(one.last_s - one.first_s for one in (own, span))
+    fits = [days for days in near if own.later(days * DAY_S).overlap_s(span) >= shorter_s - _SLACK_S] or near
+    offset_s += DAY_S * min(fits, key=abs, default=0)
+    taken = f"are moved by {offset_s:+.10g} s" if offset_s else "start at their from_time_s"
     if len(fits) > 1 and plots.is_whole:
-        taken = f"{offset_s:+.10g} s from their" if offset_s else "to start at their"
-        note = f"{seen}, and fit these on several days. They are taken {taken} from_time_s. To be sure of the day, "
-        return Beside(offset_s, f"{note}calibrate and convert with --date.")
-    if not offset_s:
+        seen = f"They fit these plots on several days, and {taken}"
+    elif not fits and plots.is_whole and own.overlap_s(span) < -DAY_S / 2:
+        seen = f"They lie nearer to these plots on another day, but {taken}"
+    elif offset_s:
+        seen = f"They {taken} to meet these plots{'' if plots.is_whole else ', which are only a part of a recording'}"
+    else:
         return Beside(0.0)
-    note = f"{seen}, and are moved by {offset_s:+.10g} s to meet these. If these are other plots, take out its "
-    return Beside(offset_s, f"{note}periods_span_s.")
+    return Beside(offset_s, f"the periods of {name} were made for plots without a date. {seen}. {_WITH_A_DATE}")
 
 
 def with_periods_placed(sensors: Sensors, spans: Mapping[str | None, RadarSpan]) -> tuple[Sensors, list[str]]:

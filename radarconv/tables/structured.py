@@ -11,7 +11,6 @@ Fill = Callable[[], None]
 # Rows are filled a few at a time, so that they stay in the cache from the first column to the last.
 _BLOCK_BYTES = 1 << 19
 _USUAL_WIDTH, _MOST_LETTERS = 256, 1 << 22
-_FIRST_DAY = "radarconv_first_day_s"
 
 
 def fits_a_float(column: np.ndarray) -> bool:
@@ -64,14 +63,3 @@ def _fill(rows: np.ndarray, part: Part) -> None:
 def objects(cells: Sequence[object]) -> np.ndarray:
     """One cell to a row, even if the cells are lists."""
     return np.fromiter(cells, object, len(cells))
-
-
-def with_first_day(plots: np.ndarray, epoch_s: float) -> np.ndarray:
-    """For a later piece of a recording whose seconds start again on each date: a view that remembers the first date."""
-    return plots.view(np.dtype(plots.dtype, metadata={_FIRST_DAY: epoch_s}))
-
-
-def first_day_of(table: object) -> float | None:
-    """What `with_first_day` was given, in seconds from 1970."""
-    metadata = table.dtype.metadata if isinstance(table, np.ndarray | np.void) else None
-    return metadata.get(_FIRST_DAY) if metadata else None

@@ -146,14 +146,14 @@ class Timeline(Generic[Key]):
         """In the timeline's seconds."""
         return self._timings[key].span.later(self.shift_s(key)) if key in self._timings else Span()
 
-    def radar_spans(self, sensors: Sensors, is_whole: bool = True) -> dict[str | None, RadarSpan]:
+    def radar_spans(self, sensors: Sensors) -> dict[str | None, RadarSpan]:
         """For each sensor that has periods in seconds: that of the recordings which hold its plots."""
         known, found = by_id(sensors), {}
         for name in (name for name, sensor in known.items() if counts_in_seconds(sensor)):
             own = [key for key, one in self._timings.items() if len(known) == 1 or folded(name or "") in one.radars]
             if own := sorted(own, key=lambda key: self.span_of(key).first_s):
                 span = _joined([self.span_of(key)._replace(epoch_s=self.epoch_s) for key in own])
-                found[name] = RadarSpan(span.later(si_value(known[name], "bias_time")), is_whole, self.shift_s(own[0]))
+                found[name] = RadarSpan(span.later(si_value(known[name], "bias_time")), True, self.shift_s(own[0]))
         return found
 
     def placement(self, key: Key) -> Placement | None:

@@ -81,11 +81,14 @@ def test_a_step_holds_for_either_file_alone(name, tmp_path, calibrated):
         assert np.quantile(misses_deg(converted.position, true_deg[plots["row"]]), 0.99) < 0.05
 
 
-def test_a_step_holds_after_one_file_is_calibrated_again(tmp_path, calibrated):
-    folder, true_deg = calibrated
-    done = command("calibrate", "late.csv", "--sensors", "found.toml", "--truth", "truth.csv", cwd=folder)
+@pytest.mark.parametrize("given", ["early.csv", "late.csv", "late.csv --date 2026-03-05"])
+def test_a_step_holds_after_one_file_is_calibrated_again(given, tmp_path, calibrated):
+    (folder, true_deg), date = calibrated, "2026-03-04" if "--date" in given else None
+    done = command("calibrate", *given.split(), "--sensors", "found.toml", "--truth", "truth.csv", cwd=folder)
+    assert "earlier day" not in done.stderr and ("from_time =" in done.stdout) == bool(date)
     (tmp_path / "again.toml").write_text(done.stdout)
-    rc.convert_file([folder / "early.csv", folder / "late.csv"], tmp_path / "again.toml", output := tmp_path / "o.npy")
+    paths, output = [folder / "early.csv", folder / "late.csv"], tmp_path / "out.npy"
+    rc.convert_file(paths, tmp_path / "again.toml", output, date=date)
     assert np.quantile(misses_deg(rc.read_measurements(output).position, true_deg[rc.read(output)["row"]]), 0.99) < 0.05
 
 

@@ -261,7 +261,8 @@ def made_for(span_s, step_s):
         (made_for([85_800, 87_300], 86_700), [1000, 20_000], [900, 900], "moved by -86400 s"),  # they follow those
         (made_for([300, 1700], 1000), [86_700, 88_000], [1000, 900], "moved by +86400 s"),
         (made_for([85_800, 87_300], 86_700), [86_000, 87_000], [1000, 900], None),
-        (made_for([85_800, 87_300], 86_700), [30_000, 40_000], [1000, 1000], None),  # they meet on no day
+        (made_for([85_800, 87_300], 86_700), [50_000, 60_000], [1000, 1000], None),  # they meet on no day
+        (made_for([85_800, 87_300], 86_700), [7000, 9000], [1000, 1000], "nearer to these plots on another day"),
         (made_for([85_800, 87_300], 86_700), [0, 100_000], [1000, 900], None),  # they hold all of those on one day
         (made_for([300, 1700], 1000), [0, 100_000], [1000, 900], "on several days"),
         (made_for([0, 3 * DAY], DAY + 300), [100, 600], [1000, 1000], "on several days"),
@@ -297,6 +298,33 @@ def test_periods_with_a_span_follow_their_file_on_every_route(tmp_path):
                 assert rc.convert(rows, sensors, **FLAT).position[:, 1].round().tolist() == north_m
             dwells = rc.dwells(*paths, window_s=1, sensors=sensors)
             assert [round(rc.convert(one, sensors, **FLAT).position[0, 1]) for _, one in dwells] == north_m
+
+
+NIGHT = np.arange(21 * HOUR, 25 * HOUR, 600)
+
+
+@pytest.mark.parametrize("times", [{"time": clock(NIGHT)}, {"date": dates(NIGHT), "time_s": NIGHT % DAY}])
+def test_dwells_far_from_the_span_have_the_periods_of_their_recording(times, tmp_path):
+    radar, (path,) = made_for([0, HOUR], 1800), files(tmp_path, plots(**times))
+    for stream in (path, rc.read_chunks(path, chunk_rows=2), plots(**times)):
+        dwells = rc.dwells(stream, window_s=1, sensors=radar)
+        north_m = [round(rc.convert(one, radar, **FLAT).position[0, 1]) for _, one in dwells]
+        assert north_m == np.where(NIGHT < DAY + 1800, 1000, 900).tolist()
+
+
+def test_a_one_shot_stream_gives_the_plots_within_the_span_their_periods():
+    radar = made_for([0, HOUR], 1800).replace(periods=[{"from_time_s": 1800, "bias_time_s": 5}])
+    with pytest.warns(UserWarning, match="only a part of a recording"):
+        found = [one for one, _ in rc.dwells((plots(time=clock([one])) for one in NIGHT), window_s=1, sensors=radar)]
+    assert found[-6:] == (NIGHT[-6:] - [0, 0, 0, 5, 5, 5]).tolist()
+
+
+def test_periods_with_a_span_refuse_seconds_that_start_again(tmp_path):
+    radar, paths = made_for([0, HOUR], 1800), files(tmp_path, plots(time_s=NIGHT % DAY))
+    with pytest.raises(rc.RadarconvError, match=r"start again at midnight.*depend on the day\. Pass --date"):
+        converted(paths, radar)
+    rows, _ = converted(paths, radar, date="2026-03-04")
+    assert rows["north_m"].round().tolist() == np.where(NIGHT < DAY + 1800, 1000, 900).tolist()
 
 
 @pytest.mark.parametrize("span_s", [5, [1], [2, 1], ["a", 2], [0, np.nan]])

@@ -23,6 +23,7 @@ from ...navigation.platform import PlatformLog
 from ...tables.binding import Binding
 from ...tables.chunk import Chunk
 from ...tables.headers import quantity_of
+from ...tables.period_days import ALWAYS
 from ...tables.times import Times
 from ...transforms.points import ecef_to_geodetic
 from ..wording import Refusal, RefusedError
@@ -126,7 +127,7 @@ class Radar:
             for p in periods_of(sensor)
         ]
         own = list(past_midnight(tuple(own), cut_s)) if own and cut_s is not None and cut_s > 0 else own
-        as_they_stand = {"stamped_at": None, "periods": tuple(own), "periods_span_s": None}
+        as_they_stand = {"stamped_at": None, "periods": tuple(own), "periods_span_s": ALWAYS}
         self.sensor = sensor_of(sensor.site, {**sensor.settings, **as_they_stand})
         self.ellipsoid = sensor.site.ellipsoid if sensor.site else WGS84
         # In a table of several radars, the others' columns are empty.
