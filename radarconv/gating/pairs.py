@@ -270,10 +270,11 @@ class _Call:
         innovation = outputs[0][: kept * ROWS].reshape(kept, ROWS)
         jacobian = outputs[1][: kept * ROWS * size].reshape(kept, ROWS, size)
         noise = outputs[2][: kept * ROWS * ROWS].reshape(kept, ROWS, ROWS)
-        if self._out_of_sequence:
-            discount(jacobian, noise, self.tracks, track, self.times[plot] - self.tracks.clocks[track, 0])
-        if self._by_state is not None:
-            jacobian = jacobian @ np.nan_to_num(self._by_state[track])
-        return Innovations(
+        found = Innovations(
             track, plot, innovation, jacobian, noise, dimension, distance, log_likelihood, status[:kept], self._geodetic
         )
+        if self._out_of_sequence:
+            discount(found, self.tracks, self.times)
+        if self._by_state is not None:
+            found.jacobian = jacobian @ np.nan_to_num(self._by_state[track])
+        return found

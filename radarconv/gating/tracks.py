@@ -54,7 +54,7 @@ def timed(tracks: Tracks, time_s: ArrayLike | None, process_noise_m2_s3: float, 
     count, size = tracks.state.shape
     if number("process_noise_m2_s3", process_noise_m2_s3) < 0:
         raise RadarconvError("process_noise_m2_s3 cannot be negative.")
-    if out_of_sequence and time_s is None:
+    if out_of_sequence and (time_s is None or not process_noise_m2_s3):
         raise RadarconvError("out_of_sequence needs the tracks' time_s, and their process_noise_m2_s3.")
     if time_s is None:
         if process_noise_m2_s3:

@@ -118,7 +118,8 @@ def without_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
 
     # The true line of sight is turned from the predicted one, which mixes the noise along and across it.
     turned = where(is_vague, 0.0, across_spread / at_least(predicted.range**2, 1e-60))
-    across_noise, curvature = noise[1][1], 1.0 / at_least(sqrt(distance**2 + noise[0][0]), 1e-30)
+    across_noise = noise[1][1]
+    curvature = 1.0 / at_least(sqrt(at_least(distance**2 + noise[0][0], across_noise)), 1e-30)
     persistence = PERSISTENCE + mirror_persistence(track[2], own[2][2])
     sag = at_most(0.5 * persistence * up_spread * raised, at_most(up_spread, distance**2))
     sag = at_least(sag, where(is_mirrored, at_most(PERSISTENCE * sin**2, 1.0) * own[2][2], 0.0))
@@ -136,6 +137,7 @@ def without_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
         plot.sigma("range") * plot.per_gain,
         sqrt(ground**2 + range_variance + (distance * sin) ** 2 * at_most(raised, 1.0)) * plot.per_gain,
         *plot.bits(),
+        where(is_mirrored, 1.0, 0.0),
     )
 
 
@@ -160,6 +162,7 @@ def with_altitude(inputs: Inputs, recipe: Recipe, plot: AnglePlot) -> Rows:
         gradient=[*rows.gradient[:2], combine(found.vertical, back)],
         noise=noise,
         has_height=1.0,
+        is_mirrored=0.0,
         by_site=by_site,
         volume=rows.volume * height.by_measured,
     )

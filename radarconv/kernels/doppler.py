@@ -32,6 +32,7 @@ class PredictedRate(NamedTuple):
     own: Vector  # the state in the sensor's own axes
     by_own: Vector
     most: Real  # that the second-order term can be, however steep the gradient: half the speed, with its sigmas
+    upwards: Vector  # the part of the gradient that is by the height and the climb, in the sensor's own axes
 
     def omitted_beside(self, across_noise: Real) -> Real:
         """For a plot with this variance across. A track that has averaged many such plots keeps its error as long."""
@@ -63,7 +64,8 @@ def predicted_rate(inputs: Inputs, mount: Mount) -> PredictedRate:
     mean, omitted = rate + (c[0][2] + c[1][3]) * per_range, omitted * per_range**2
     velocity, covariance = inputs.vector("state", 6)[3:], inputs.covariance("covariance", 6)
     most = 0.5 * sqrt(dot(velocity, velocity) + covariance[3][3] + covariance[4][4] + covariance[5][5])
-    return PredictedRate(rate, mean, omitted, c[0][0], c[4][4], rows[4], own, by_own, most)
+    upwards = combine([by_own[2], by_own[5]], [back[2], back[5]])
+    return PredictedRate(rate, mean, omitted, c[0][0], c[4][4], rows[4], own, by_own, most, upwards)
 
 
 def mirror_persistence(value: Real, variance: Real) -> Real:

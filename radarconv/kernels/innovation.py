@@ -7,7 +7,7 @@ from ..engine.expression import Condition, Real, absolute, at_least, at_most, fi
 from ..engine.program import Flags
 from ..model.choices import FLAT_AXES
 from ..model.status import Status
-from .doppler import folded, is_ambiguous, predicted_rate
+from .doppler import PERSISTENCE, folded, is_ambiguous, predicted_rate
 from .elementary import atan2
 from .estimate import Recipe, Recipes
 from .fused import flags_of, of_own_kind
@@ -26,7 +26,9 @@ from .matrix import (
     product,
     sandwich,
     scaled,
+    subtract,
     symmetric,
+    times,
     trace,
 )
 from .mount import Mount
@@ -182,6 +184,8 @@ def _with_rate(update: _Update, rows: Rows, plot: Plot, site_noise: bool) -> tup
         variance, link = variance + change**2, add(link, scaled(change, effect))
     for error in of_the_platform:
         variance = variance + dot(rate.by_own[3:], error) ** 2
+    untold = scaled(rows.is_mirrored, rate.upwards)
+    variance = variance + PERSISTENCE * dot(untold, times(inputs.covariance("covariance", 6), untold))
     ambiguity = inputs["range_rate_ambiguity"]
     width = ambiguity * plot.per_gain
     is_left = is_usable & is_ambiguous(rate.variance + variance, width)
@@ -190,7 +194,7 @@ def _with_rate(update: _Update, rows: Rows, plot: Plot, site_noise: bool) -> tup
     last = [*(where(is_used, x, 0.0) for x in link), where(is_used, variance, 1.0)]
     update = update._replace(
         innovation=[*update.innovation[:3], where(is_used, folded(plot.measured_rate() - rate.mean, width), 0.0)],
-        gradient=[*update.gradient[:3], [where(is_used, x, 0.0) for x in rate.gradient]],
+        gradient=[*update.gradient[:3], [where(is_used, x, 0.0) for x in subtract(rate.gradient, untold)]],
         noise=[*([*row[:3], x] for row, x in zip(update.noise[:3], last, strict=False)), last],
         dimension=update.dimension + where(is_used, 1.0, 0.0),
         # A rate that is left out may lie anywhere in its interval.

@@ -105,6 +105,17 @@ def test_it_does_so_for_a_2d_radar_and_tracks_underground(sigma_up_m):
     assert_equals_all_pairs(plots, sensor, x, np.tile(np.diag([1.0, 1, sigma_up_m**2]), (400, 1, 1)), frame="enu")
 
 
+def test_it_does_so_for_plots_that_are_nearer_than_their_site_is_known():
+    random, sensor = (
+        np.random.default_rng(0),
+        rc.Sensor(SITE, sigma_range_m=1, sigma_azimuth_deg=1, sigma_site_east_m=400),
+    )
+    plots = np.zeros(100, [("range_m", float), ("azimuth_deg", float)])
+    plots["range_m"], plots["azimuth_deg"] = random.uniform([1, 0], [2, 360], (100, 2)).T
+    x = np.c_[random.normal(0, [30, 1], (100, 2)), np.geomspace(1, 2e5, 100)]
+    assert_equals_all_pairs(plots, sensor, x, np.tile(np.eye(3), (100, 1, 1)), frame="enu")
+
+
 def test_it_does_so_in_dense_air_for_a_tilted_radar_and_with_accelerations():
     network = Network({"one": Radar(SITE, FINE_3D | {"roll_deg": 20, "k_factor": 1.6}, {"elevation_deg": 0.5})})
     sensor = network.sensors["one"].replace(k_factor=None, surface_refractivity=420)
@@ -165,6 +176,9 @@ def test_out_of_sequence_changes_only_the_gain_of_late_plots(size):
         expected = plain.jacobian[is_late][..., :6] @ p[:6, :6] @ np.linalg.inv(p[:6, :6] + motion(5, 10)[1])
         assert is_late.any() and np.allclose(found.jacobian[is_late][..., :6], expected, atol=1e-9)
         assert not len(call(plots[:0], PLAIN.sensors, x[0], p, **options, out_of_sequence=True))
+        with np.errstate(all="raise"):
+            found = call(plots, PLAIN.sensors, x, np.where(p, np.inf, 0), **options, out_of_sequence=True)
+        assert not found.jacobian.any()
 
 
 def test_no_tracks_and_no_plots_are_ordinary_calls():

@@ -144,3 +144,16 @@ def test_a_second_2d_radar_does_not_draw_tracks_underground(distance_m, second):
     p = np.tile(TO_ECEF @ np.diag(sigmas**2) @ TO_ECEF.T, (len(truth), 1, 1))
     p[:, :3, :3] = first.covariance
     assert 0.85 < final_anees(network, truth, np.c_[first.position, 0 * first.position], p, 4, 0.3, 25) < 1.15
+
+
+@pytest.mark.parametrize("start_m", [-700, -1000])
+@pytest.mark.parametrize("others", [{}, {"sigma_range_rate_m_s": 1}, {"sigma_range_rate_m_s": 0.3, "k_factor": 4 / 3}])
+def test_a_vague_track_underground_does_not_settle_on_its_mirror_image(others, start_m):
+    """Its target is 1 km high, and passes within 5 km of the radar."""
+    network = Network({"one": Radar(SITE, {"sigma_range_m": 10, "sigma_azimuth_deg": 0.1} | others)})
+    random, sigmas = np.random.default_rng(0), np.array([100, 100, 1000, 10, 10, 0.5])
+    local = np.tile([-12e3, 0, 1000, 150, 0, 0], (2000, 1)) + np.outer(random.uniform(2e3, 5e3, 2000), np.eye(6)[1])
+    start = random.normal(local, sigmas)
+    start[:, 2], p = start_m, TO_ECEF @ np.diag(sigmas**2) @ TO_ECEF.T
+    # The height keeps its error of two sigmas, which alone gives (5 + 2²) / 6.
+    assert final_anees(network, to_ecef(local), to_ecef(start), p, 4, 0.01, 40) < 1.5

@@ -321,6 +321,7 @@ def test_what_cannot_be_used_is_told():
         ({"time_s": np.nan}, "time_s is nan"),
         ({"process_noise_m2_s3": 1}, "Give time_s too"),
         ({"out_of_sequence": True}, "needs the tracks' time_s"),
+        ({"out_of_sequence": True, "time_s": 0}, "and their process_noise_m2_s3"),
         ({"frame": "eci"}, "frame='eci' is not known"),
         ({"sensors": rc.Sensor(SITE, sigma_range_m=1)}, "has no sigma_azimuth"),
     ],
