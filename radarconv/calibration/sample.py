@@ -138,15 +138,16 @@ class Sample:
 
     def _with_span(self, position: int, fitted: Sensor) -> Sensor:
         """So that its periods in seconds find these plots again, in a job whose seconds count from another day."""
-        given, (first_s, last_s, *_) = self.sensors[position], self._spans[position]
-        starts_s, ends_s = [one.start_s for one in periods_of(given)], [first_s, last_s, *(given.periods_span_s or ())]
-        # A user's own periods say which day they mean, if they are left alone or lie on several.
-        is_users = periods_of(fitted) == periods_of(given) or (bool(starts_s) and starts_s[-1] - starts_s[0] >= DAY_S)
-        is_either_side = self._cut_s is not None  # of midnight, as they are then written for both
-        if (is_users and not given.periods_span_s) or is_either_side or first_s > EARLIEST_RECORDING_S:
+        given, span = self.sensors[position], self._spans[position]
+        # Where the seconds start again at midnight, the periods are written for both sides of it instead.
+        if not counts_in_seconds(fitted) or self._cut_s is not None or span.first_s > EARLIEST_RECORDING_S:
             return fitted
-        span_s = math.floor(min(ends_s)), math.ceil(max(ends_s))
-        return fitted.replace(periods_span_s=span_s) if counts_in_seconds(fitted) else fitted
+        # A user's own periods say which day they mean, if they are left alone or lie on several.
+        own = () if given.periods_span_s else periods_of(given)
+        if own and (own == periods_of(fitted) or own[-1].start_s - own[0].start_s >= DAY_S):
+            return fitted
+        ends_s = [span.first_s, span.last_s, *(given.periods_span_s or ())]
+        return fitted.replace(periods_span_s=(math.floor(min(ends_s)), math.ceil(max(ends_s))))
 
     def register(
         self, ids: list[SensorId], options: FitOptions

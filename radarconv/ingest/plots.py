@@ -19,7 +19,7 @@ from ..tables.corrections import errors_taken_out, true_times
 from ..tables.mapping import Mapped
 from ..tables.nested import is_list
 from ..tables.period_days import RadarSpan, periods_beside
-from ..tables.pieces import whole_of
+from ..tables.pieces import Whole, whole_of
 from ..tables.results import joined
 from ..tables.spans import Span
 from ..tables.times import Times, needs_dating, times_of
@@ -144,14 +144,18 @@ class Plots:
         times, whole = self.recorded, whole_of(self.table)
         if times and whole and whole.first_day_s is not None:
             times = times._replace(seconds=times.counted_from(whole.first_day_s))
-        offsets_s = {}
-        for key, span in () if self.is_part else lookup.spans(sensors, times).items():
+        return lookup.rows(sensors, times, {} if self.is_part else self._period_offsets_s(times, whole), self.threads)
+
+    def _period_offsets_s(self, times: Times | None, whole: Whole | None) -> dict[str | None, float]:
+        """By how much each sensor's periods are moved, to lie beside these plots."""
+        lookup, offsets_s = self.setup.lookup, {}
+        for key, span in lookup.spans(self.sensor_rows, times).items():
             is_whole = not self.setup.is_delivered and span.last_s - span.first_s >= _LONGEST_DWELL_S
             told = whole.radar_spans.get(key) if whole else None  # `dwells` has given their notes
             offsets_s[key], note = periods_beside(key, lookup.sensors[key], told or RadarSpan(span, is_whole))
             if note and not told:
                 warn(note)
-        return lookup.rows(sensors, times, offsets_s, self.threads)
+        return offsets_s
 
     def of_settings(self, values: np.ndarray) -> np.ndarray:
         """Each plot's value, from one for each row of settings."""
@@ -323,8 +327,8 @@ def ingest(
     log: Fleet | None = None,
     threads: int | None = None,
     binding: Binding | None = None,
+    is_part: bool = False,
 ) -> Plots:
     """`binding` is that of a table that a reader has delivered. Any other table is bound here."""
-    return Plots(
-        table, setup_for(binding or names_of(table), sensors, columns, log.columns if log else None), log, threads
-    )
+    setup = setup_for(binding or names_of(table), sensors, columns, log.columns if log else None)
+    return Plots(table, setup, log, threads, is_part)

@@ -89,9 +89,8 @@ class PlotStream:
         return self.timeline.span_of(recording) if self.timeline else Span()
 
     def ingested(self, chunk: Chunk, recording: Recording) -> Plots:
-        plots = ingest(chunk, self.sensors, log=self.log, threads=1, binding=recording.delivered)
-        plots.is_part = not self._is_live
-        return plots
+        binding = recording.delivered
+        return ingest(chunk, self.sensors, log=self.log, threads=1, binding=binding, is_part=not self._is_live)
 
     def no_plots_of(self, recording: Recording) -> Plots:
         """Its columns, with no rows."""

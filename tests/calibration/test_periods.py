@@ -123,3 +123,12 @@ def test_seconds_that_start_again_beside_another_spelling(first, tmp_path):
     rc.convert_file([tmp_path / "a.csv", tmp_path / "b.csv"], tmp_path / "found.toml", output, date=date)
     true_deg = true_deg.to_numpy()[rc.read(output)["row"]]
     assert np.quantile(misses_deg(rc.read_measurements(output).position, true_deg), 0.99) < 0.05
+
+
+def test_a_drafts_own_early_period_leaves_the_span_that_of_the_plots():
+    plots, true_deg, truth = scene(86_700)
+    found = rc.calibrate(plots, rc.Sensor(SITES["a"], periods=[{"from_time_s": 0, "qnh_hpa": 1013.25}]), truth).sensor
+    assert found.periods_span_s == pytest.approx([plots["time_s"].min(), plots["time_s"].max()], abs=1)
+    is_late = plots["time_s"] >= 86_400
+    positions = rc.convert(spelling(plots[is_late], "seconds of day"), found).position
+    assert np.quantile(misses_deg(positions, true_deg[is_late]), 0.99) < 0.05
