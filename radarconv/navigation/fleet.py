@@ -100,6 +100,12 @@ class Fleet:
                 spans.setdefault(part.source, []).extend(part.span)
                 if names := one.lacked_beside(part):
                     lacks[part.source] = f" without the {listed(names, 'and')} that other logs give"
+        for part in (part for one in self.platforms for part in one.parts if not part.is_seam):
+            (first_s, last_s), ends = part.span, spans[part.source]
+            if max(first_s - min(ends), max(ends) - last_s) > part.series.longest_seam_s:
+                names_text = listed(part.names, "and") + " together" * (len(part.names) > 1)
+                briefer = f", with {names_text} only {span_text(first_s, last_s)}"
+                lacks[part.source] = lacks.get(part.source, "") + briefer
         return ", and ".join(
             f"{source} runs {span_text(min(ends), max(ends))}{lacks.get(source, '')}" for source, ends in spans.items()
         )

@@ -272,3 +272,21 @@ def test_one_receiver_may_have_two_talker_ids(tmp_path, epoch):
     ahead_m, heading_errors, told = sailed(tmp_path, epoch)
     np.testing.assert_allclose([ahead_m, heading_errors], 0, atol=0.005)
     assert not told
+
+
+def test_plots_that_are_lost_where_the_pitch_stops_are_told_so(tmp_path):
+    read(tmp_path, [GGA, PASHR, HDT], [GGA, HDT])
+    (path := tmp_path / "p.csv").write_text("time_s,range_m,azimuth_deg\n36010,900,0\n36030,900,0\n")
+    radar = rc.Sensor(sigma_range_m=5, sigma_azimuth_deg=0.1, planar=True)
+    with pytest.warns(UserWarning, match="where that is missing"):
+        done = rc.convert_file(path, radar, tmp_path / "o.csv", navigation=rc.Navigation(tmp_path / "log.nmea"))
+    assert done.converted == 1 and "site_pitch_deg and site_roll_deg together only from 36000 to 36019 s" in str(done)
+
+
+def test_the_advice_for_relative_bearings_on_shore_gives_the_right_place(tmp_path):
+    (path := tmp_path / "a.nmea").write_text("$RATTM,01,1.0,60.0,R,0,0,T,0,0,K,,T,,100000,A\n")
+    radar = rc.Sensor(sigma_range_m=5, sigma_azimuth_deg=0.1, planar=True, heading_deg=30)
+    with pytest.warns(UserWarning, match="--column azimuth_deg=azimuth_from_bow_deg"):
+        plots = rc.read(path, columns={"azimuth_deg": "azimuth_from_bow_deg"})
+    found = rc.convert(plots, radar, frame="enu", method="linear")
+    np.testing.assert_allclose(found.position, [[1000, 0, 0]], atol=1e-6)

@@ -41,6 +41,7 @@ _PLOTS: dict[str, type] = {
 }
 _TRUTH: dict[str, type] = dict.fromkeys(("time_s", "lat_deg", "lon_deg", "height_m", "altitude_m"), float)
 _AIS: dict[str, type] = {**dict.fromkeys(("time_s", "lat_deg", "lon_deg"), float), "target": np.int64}
+_FROM_THE_SENSOR = "--column azimuth_deg=azimuth_from_bow_deg takes the sensor's heading"
 _MOST_HANDOVERS = 9  # from one receiver to another, beyond which they take turns
 _ENOUGH_TO_TELL = 10  # plots of a live feed, after which one without a fix is taken for a shore radar's
 
@@ -162,8 +163,9 @@ class NmeaSource(Source):
         # OpenCPN's radar_pi leaves the reference of its true bearings blank.
         findings.count("bearings with a blank reference, read as true", not fields[3])
         north = {"T": 0.0, "": 0.0, "R": heading_deg}.get(fields[3], math.nan)
+        on_shore = "" if self._has_fix else f" (on shore, {_FROM_THE_SENSOR})"
         findings.warn(
-            f"bearings with no true heading from the last {LIFETIME_S:g} s, which only --navigation can give",
+            f"bearings with no true heading from the last {LIFETIME_S:g} s, which --navigation can give{on_shore}",
             math.isnan(north),
         )
         findings.warn(
