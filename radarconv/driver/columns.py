@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 from ..model.errors import RadarconvError, listed
 from ..model.units import COLUMNS, PRESSURE_HEIGHTS
 from ..tables.binding import Binding, columns_text
-from ..tables.near_misses import like_detections, likely_name, near_misses, passed_over
+from ..tables.near_misses import in_foreign_units, like_detections, likely_name, near_misses, passed_over
 
 
 def altitudes_of(binding: Binding) -> tuple[str, ...]:
@@ -33,7 +33,7 @@ def require(binding: Binding, quantity: str, reason: str = "") -> None:
 
 
 def missing(binding: Binding, quantity: str, choices: str, reason: str = "") -> RadarconvError:
-    hints = [*binding.ambiguities, *binding.notes, *hints_for(binding, [quantity])]
+    hints = [*binding.ambiguities, *binding.notes, *(hints_for(binding, [quantity]) or in_foreign_units(binding))]
     if quantity in ("range", "azimuth"):
         hints += like_detections(binding)
     if quantity == "elevation":

@@ -148,7 +148,7 @@ def bind(headers: Headers, mapping: ColumnMapping) -> Binding:
     check_count(len(headers.names))
     chosen, notes = _chosen(headers, mapping)
     settled = mapping.absent | set(map(quantity_of, chosen))
-    kept = _kept(headers.names, chosen, settled)
+    kept = _kept(headers.names, chosen, settled, mapping.absent)
     found, ambiguities = _found(headers, kept, chosen, settled, mapping.role)
     sources = found | chosen
     delivered = kept | chosen | {name: header for name, header in found.items() if is_plot_column(name)}
@@ -281,7 +281,9 @@ def _unit_warnings(name: str, wanted: str, header: str, headers: Headers) -> Ite
             yield f'"{header}" is read as {name}, as you asked, but {where} says {stated}. Check the unit.'
 
 
-def _kept(names: Sequence[str], chosen: Mapping[str, str], replaced: frozenset[str]) -> dict[str, str]:
+def _kept(
+    names: Sequence[str], chosen: Mapping[str, str], replaced: frozenset[str], absent: frozenset[str]
+) -> dict[str, str]:
     """Every header is kept. One that would be mistaken for a column of ours gets a prefix."""
     kept = {}
     for header in names:
@@ -289,7 +291,8 @@ def _kept(names: Sequence[str], chosen: Mapping[str, str], replaced: frozenset[s
         is_ours = is_plot_column(header) or (is_known(header) and quantity_of(header) in replaced)
         is_displaced = is_ours and chosen.get(header) != header and (is_taken or quantity_of(header) in replaced)
         seems_another = is_taken and standard(header) in COLUMNS and quantity_of(standard(header)) not in replaced
-        kept[free_name(header, names) if is_displaced or seems_another else header] = header
+        is_ignored = not is_taken and is_plot_column(name := standard(header)) and quantity_of(name) in absent
+        kept[free_name(header, names) if is_displaced or seems_another or is_ignored else header] = header
     return kept
 
 

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 from ..model.errors import listed
 from ..model.setting_rules import SETTINGS
-from ..model.units import ANGLE, ATTITUDE, COLUMNS, LENGTH, PLATFORM, PRESSURE_HEIGHTS
+from ..model.units import ANGLE, ATTITUDE, COLUMNS, FOREIGN_UNITS, LENGTH, PLATFORM, PRESSURE_HEIGHTS
 from .binding import Binding, is_converted
 from .headers import SAME_UNITS, encoding_advice, quantity_of, standard, unit_in
 
@@ -133,10 +133,25 @@ def _reworded(header: str, quantity: str, unit: str) -> NearMiss:
 
 
 def likely_name(binding: Binding, quantity: str) -> str:
-    """Ours for a quantity that the table lacks: in an unread header's unit, and first in that of one which names it."""
-    headers = sorted(binding.unused, key=lambda header: quantity not in standard(header))
+    """Ours for a quantity that the table lacks: in an unread header's unit, and first in that of one which names it.
+
+    Where a header has a unit that we lack, it may be the one, so no unit is suggested.
+    """
+    unread = (header for header in binding.unused if standard(header) not in COLUMNS)
+    headers = sorted(unread, key=lambda header: quantity not in standard(header))
+    if in_foreign_units(binding):
+        return f"{quantity}_UNIT"
     names = (f"{quantity}_{unit_in(header)}" for header in headers)
     return next((name for name in names if name in COLUMNS), COLUMNS.names(quantity)[0])
+
+
+def in_foreign_units(binding: Binding) -> list[str]:
+    """A sentence about the first unread header with a unit that we lack, if there is one."""
+    return [
+        f'Column "{header}" has a unit that is not supported; to use it, convert its values first.'
+        for header in binding.unused
+        if unit_in(header) in FOREIGN_UNITS
+    ][:1]
 
 
 def _cartesian_headers(binding: Binding) -> list[str]:

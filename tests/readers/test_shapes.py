@@ -157,8 +157,9 @@ def test_a_matrix_beside_the_plots_vectors_is_left_out(tmp_path):
     ("header", "columns"), [("range_m,azimuth_deg", {}), ("RHO,THETA", {"range_m": "RHO", "azimuth_deg": "THETA"})]
 )
 @pytest.mark.parametrize("separator", [",", " "])
-def test_a_comment_under_the_header_does_not_replace_it(read, header, columns, comment, separator):
-    text = f"{header}\n{comment}\n1000,10\n% a pause\n2000,20\n".replace(",", separator)
+@pytest.mark.parametrize("title", ["", "Radar log\n", "# Radar log\n"])
+def test_a_comment_under_the_header_does_not_replace_it(read, title, header, columns, comment, separator):
+    text = f"{title}{header}\n{comment}\n1000,10\n% a pause\n2000,20\n".replace(",", separator)
     assert read(text.encode(), columns=columns)[0][["range_m", "azimuth_deg"]].tolist() == [(1000, 10), (2000, 20)]
 
 
@@ -269,3 +270,17 @@ def test_a_file_of_one_plot_or_of_empty_scans_reads_as_any_other(read, tmp_path)
     assert rc.read(tmp_path / "a.mat", columns={"range_m": "m(:,3)"})["range_m"].tolist() == [1000]
     plots, _ = read(b'{"time_s": 1, "hits": []}\n' * 2, columns={"range_m": "hits.r"})
     assert "range_m" in plots.dtype.names and not len(plots)
+
+
+@pytest.mark.parametrize(
+    "comment", ["# max range (km) 100, az (deg) 0-360", "# Site: Foo\n# range (km), azimuth (deg)", "% range_m, az_deg"]
+)
+def test_numbered_columns_need_no_comment_to_fit(read, comment):
+    plots, _ = read(f"{comment}\n1000,10,2\n1001,10,3\n".encode(), columns={"range_m": 1, "elevation_deg": 3})
+    assert plots[["range_m", "elevation_deg"]].tolist() == [(1000, 2), (1001, 3)]
+
+
+@pytest.mark.parametrize("mark", ["#", "% "])
+def test_a_row_of_units_may_be_a_comment(read, mark):
+    plots, _ = read(f"range,az\n{mark}km,deg\n1,10\n".encode())
+    assert plots.dtype.names[:2] == ("range (km)", "az (deg)") and plots["range_km"].tolist() == [1]

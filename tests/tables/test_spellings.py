@@ -41,6 +41,8 @@ def test_km_s(rates):
     [
         (lambda: rc.convert(PLOT, LOCAL, columns={"range_mm": "r"}), "Convert from mm to the unit of range_m"),
         (lambda: rc.convert({"dist_km": 1}, LOCAL, frame="enu"), "--column range_km=NAME"),
+        (lambda: rc.convert({"Distance (mi)": 1, "Hgt (ft)": 1}, LOCAL, frame="enu"), "range_UNIT=.*its values first"),
+        (lambda: rc.convert({"range_m": 1, "Brg (mil)": 1}, LOCAL, frame="enu"), "azimuth_UNIT=.*its values first"),
         (
             lambda: rc.convert({"range_m": 1, "el_deg": 1, "Azimuth true (rad)": 1}, LOCAL, frame="enu"),
             "azimuth_rad=NAME",
@@ -177,6 +179,23 @@ def test_garbled_headers_lead_to_their_encoding(tmp_path, header, encoding):
     with pytest.raises(rc.RadarconvError, match="garbled, pass the file's --encoding"):
         rc.convert_file(path, radar(), tmp_path / "out.csv")
     assert rc.read(path, columns={"range_m": header}, encoding=encoding)["range_m"].tolist() == [850]
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-32"])
+def test_an_encoding_that_the_text_is_not_in_is_refused(tmp_path, encoding):
+    (path := tmp_path / "a.csv").write_text("range_m,azimuth_deg\n850,20\n")
+    with pytest.raises(rc.RadarconvError, match=f"not in {encoding}.*another --encoding"):
+        rc.read(path, encoding=encoding)
+
+
+@pytest.mark.parametrize("header", ["elevation_deg", "El (deg)", "ELEV_RAD"])
+def test_a_column_that_is_left_alone_stays_so_in_what_is_read_and_written(tmp_path, header):
+    (path := tmp_path / "a.csv").write_text(f"range_km,azimuth_deg,{header},altitude_m\n10,10,0.7,500\n")
+    sensor, columns, output = radar(sigma_altitude_m=10), {"elevation_deg": None}, tmp_path / "out.parquet"
+    rc.convert_file(path, sensor, output, columns=columns)
+    for plots in (rc.read(path, columns=columns), rc.read(output)):
+        assert plots[f"input_{header}"].tolist() == [0.7]
+        assert rc.convert(plots, sensor, frame="geodetic", method="linear").position[0, 2] == pytest.approx(500)
 
 
 def test_a_sensors_file_is_printed_in_utf_8(tmp_path):

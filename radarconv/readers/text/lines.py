@@ -82,7 +82,12 @@ def blocks(
     while data or rest:
         # A live pipe's pause is no end; and where compressed data broke off, the last line is incomplete.
         is_last = not data or (len(data) < size and not stream.live)
-        text = decoder.decode(data, is_last).encode(errors="replace") if decoder else data
+        try:
+            text = decoder.decode(data, is_last).encode(errors="replace") if decoder else data
+        except UnicodeError as error:
+            raise RadarconvError(
+                f"its text is not in {encoding} ({error}). Pass another --encoding, or none."
+            ) from None
         text = rest + text if rest else text
         _refuse_long_lines(text)
         is_whole = is_last and not stream.broken and not stream.is_glimpse

@@ -17,7 +17,8 @@ from .units_row import gives_units, is_units_row, placed_units, with_unit
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # the earlier are less likely to be there by chance
 _SAMPLE_LINES, _MOST_COMMENTS, _SAMPLE_BYTES = 400, 2000, 1 << 18
-_OPENING = re.compile(rb"(?:.+\n){3}")
+_OPENING_LINES = 3
+_OPENING = re.compile(rb"(?:.+\n){%d}" % _OPENING_LINES)
 _KEY_AND_VALUE = re.compile(r"\s*\w+\s*=")
 COMMENT = ("#", "%", "//")
 _WITH_A_UNIT = re.compile(r"[-+]?[\d.]+ ?[a-z°/]+")
@@ -100,12 +101,16 @@ def find_shape(block: bytes, asked: list[str], role: Role = Role.PLOTS) -> Shape
             "this is text, but no table with a header row. Give a recording, or put a line such as "
             f"{names[0]} above the numbers, or name columns by number: {role.value} {names[1]}=2."
         )
+    # Columns that all go by number need no header, so a comment or some words that do not fit the rows are none.
+    needs_none, is_comment = bool(by_number) and all(by_number), lines[position].startswith(COMMENT)
     try:
-        return _below_header(lines, tables[separator], separator, position)
-    except _WordsError:
-        if not (by_number and all(by_number)):
+        shape = _below_header(lines, tables[separator], separator, position)
+    except RadarconvError as error:
+        if not (needs_none and (is_comment or isinstance(error, _WordsError))):
             raise
         return _without_header(tables, lines, places)
+    is_too_short = max(places, default=0) >= len(shape.headers.names)
+    return _without_header(tables, lines, places) if needs_none and is_comment and is_too_short else shape
 
 
 def likely_shape(block: bytes, asked: list[str]) -> Shape | None:
@@ -113,7 +118,8 @@ def likely_shape(block: bytes, asked: list[str]) -> Shape | None:
     opening = _OPENING.match(block)
     shape = find_shape(opening[0], asked) if opening else None
     is_plain = shape and shape.heading and len(shape.heading[0]) == len(shape.headers.names) == shape.width
-    return shape if shape and is_plain and shape.separator != " " and not shape.unfilled else None
+    has_a_row = shape and shape.skipped_lines < _OPENING_LINES  # whose width tells a header from a comment
+    return shape if shape and is_plain and has_a_row and shape.separator != " " and not shape.unfilled else None
 
 
 def _first_lines(block: bytes) -> list[str]:
@@ -146,7 +152,9 @@ def _below_header(lines: list[str], rows: Rows, separator: str, position: int) -
     while start < len(rows):
         if len(heading) == 1 and gives_units(rows[start], filter(_is_data, rows[start + 1 :])):
             heading.append(tuple(rows[start]))
-            units[:0] = placed_units(lines[start], lines[position], names) if separator == " " else rows[start]
+            units[:0] = (
+                placed_units(lines[start], lines[position], names) if separator == " " else _uncommented(rows[start])
+            )
             names = [with_unit(name, unit) for name, unit in zip(names, units, strict=False)]
         elif lines[start].strip() and (not rows[start][0].startswith(COMMENT) or any(map(is_number, rows[start]))):
             break
