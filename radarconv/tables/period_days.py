@@ -44,7 +44,7 @@ def _later_start_s(sensor: Sensor) -> float | None:
 
 
 def periods_beside(key: str | None, sensor: Sensor, plots: RadarSpan) -> Beside:
-    """Periods that state the span of the plots that they were made for are moved as an undated log is.
+    """Periods that state the span of the plots that they were made for are moved by whole days to meet these.
 
     Any others stay, with a note if they may count from another day.
     """
@@ -75,8 +75,9 @@ def _moved_to_meet(name: str, own: Span, plots: RadarSpan) -> Beside:
     span, offset_s = plots.span, plots.shift_s % DAY_S  # beside elapsed seconds, a job's zero is no midnight
     if not span.later(-plots.shift_s).may_be_of_day:
         return Beside(0.0)
-    own = own.later(offset_s)
-    near = own.days_to_meet(span, 0.0)[:400] or own.days_to_meet(span, LONGEST_GAP_S)
+    # Plots that only border on a span within one day may as well be of that day's other end.
+    own, gap_s = own.later(offset_s), LONGEST_GAP_S if own.last_s > DAY_S else 0.0
+    near = own.days_to_meet(span, 0.0)[:400] or own.days_to_meet(span, gap_s)
     shorter_s = min(one.last_s - one.first_s for one in (own, span))
     fits = [days for days in near if own.later(days * DAY_S).overlap_s(span) >= shorter_s - _SLACK_S] or near
     offset_s += DAY_S * min(fits, key=abs, default=0)
