@@ -106,7 +106,6 @@ def convert_plots(
     options: Options,
     prediction: Prediction | None = None,
     out: Measurements | None = None,
-    is_partition: bool = False,
 ) -> Measurements:
     plan, threads, jacobian = plan_for(ingested.setup, options), ingested.threads, options.jacobian
     frame, method, lookup = options.frame, options.method, plan.deployment.lookup
@@ -148,7 +147,7 @@ def convert_plots(
         out.common = Common.of(plan.common, sigmas, effects)
     if prediction is not None and plan.prediction and are_far(prediction, out, plan.prediction.is_flat):
         warn(FAR_PREDICTIONS)
-    if plan.checks.sites.names and not is_partition:
+    if plan.checks.sites.names and not ingested.is_part:
         for message in plan.checks.sites.warnings(dict(zip(plan.names, inputs, strict=True)), ingested.start_s):
             warn(message)
     out.bias_time_s, out.time_columns, out.navigated = None, ingested.binding.time_columns, None

@@ -130,8 +130,9 @@ class SensorLookup:
                     f"the periods of {SensorKey(key)} start at from_time_s, and the plots have only timestamps. "
                     "Give each period a from_time in UTC."
                 )
-        for key in filter(offsets_s.get, offsets_s):
-            seconds = seconds - offsets_s[key] * (sensors == self._needing_spans[key])
+        for key, offset_s in offsets_s.items():
+            if offset_s:
+                seconds = seconds - offset_s * (sensors == self._needing_spans[key])
         utc = seconds if stamps is None else np.broadcast_to(stamps, len(seconds))
         return period_rows(sensors, seconds, utc, self._is_utc, self._firsts, self._starts, threads)
 

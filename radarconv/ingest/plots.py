@@ -53,7 +53,7 @@ class Plots:
     def __init__(
         self, table: Table, setup: Setup, log: Fleet | None = None, threads: int | None = None, is_part: bool = False
     ) -> None:
-        """If it `is_part` of a job, its sensors' periods have been placed beside the whole."""
+        """If it `is_part` of a job, the job places its sensors' periods, and checks its sites, over the whole."""
         self.table, self.setup, self.log, self.threads, self.is_part = table, setup, log, threads, is_part
 
     @property

@@ -27,7 +27,7 @@ def riders_of(setup: Setup, fleet: Fleet) -> tuple[Riders, list[str], dict[int, 
         platforms = [-1 if log is None else fleet.platforms.index(log) for _, log in sensors]
         bases = [_base_m(sensor, log) if HEIGHT in setup.navigated else None for sensor, log in sensors]
         bases_m = np.array([base or 0.0 for base in (*bases, *bases[:1] * faults)])
-        has_places = setup.unnavigated.has("site_lat", "site_east")
+        has_places = _plots_have_places(setup)
         own = {
             name: np.array(
                 [*(_own(sensor, log is not None or has_places, name) for sensor, log in sensors), *[math.nan] * faults]
@@ -40,6 +40,10 @@ def riders_of(setup: Setup, fleet: Fleet) -> tuple[Riders, list[str], dict[int, 
         warnings = [text for name, sensor in lookup.sensors.items() for text in _warnings(setup, name, sensor, fleet)]
         fleet.riders[setup] = riders, warnings, _unless_marked(setup, fleet)
     return fleet.riders[setup]
+
+
+def _plots_have_places(setup: Setup) -> bool:
+    return setup.unnavigated.has("site_lat", "site_east")
 
 
 def _moves(points: np.ndarray) -> bool:
@@ -98,9 +102,8 @@ def _warnings(setup: Setup, name: str | None, sensor: Sensor, fleet: Fleet) -> l
         is_its_own = sum(fleet.of(other) is log for other in fleet.numbers) == 1
         return [f"{key} is stationary, so the place and attitude in its log are not used."] * (is_posed and is_its_own)
     if log is None:
-        is_placed = sensor.site or setup.unnavigated.has("site_lat", "site_east")
+        is_placed = sensor.site or _plots_have_places(setup)
         return [] if is_placed else [f"{key} has neither a site nor a log, so its plots are flagged BAD_SITE."]
-    points = log.voyage()
     is_north_up = sensor.azimuth_from == "north" or binding.has("azimuth_from_north")
     if seen := _without_heading(setup, key, sensor, log):
         if not is_north_up:
@@ -109,7 +112,7 @@ def _warnings(setup: Setup, name: str | None, sensor: Sensor, fleet: Fleet) -> l
             found.append(f"{seen}. That places its antenna up to {2 * arm_m:g} m off. Give the log a heading.")
     if sensor.site and log.first_site:
         site = WGS84.semi_major_m * normals_of(*np.radians([sensor.site.lat_deg, sensor.site.lon_deg]))
-        if (apart_m := np.linalg.norm(points - site, axis=1).max()) > _FAR_M:
+        if (apart_m := np.linalg.norm(log.voyage() - site, axis=1).max()) > _FAR_M:
             found.append(
                 f"the navigation carries {key} up to {apart_m / 1000:,.1f} km from its own site. If it stands at "
                 "that site, give it stationary = true."

@@ -44,7 +44,7 @@ class Fleet:
         )
         logs = ((key, self.of(key)) for key in self.numbers or [None])
         untold = frozenset((key, name) for key, log in logs if log for _, name in log.columns.untold)
-        derived = [name for name in derived if name not in given]
+        derived = [name for name in derived if name not in given]  # which may have grown
         self.columns = NavigationColumns(tuple(given), tuple(derived), lacking, untold)
 
     def __getstate__(self) -> dict[str, object]:

@@ -143,7 +143,7 @@ class _Partition:
         log, notes = self.log.placed(whole.span) if self.log else (None, [])
         spans = {key: RadarSpan(span, is_whole=True) for key, span in whole.radar_spans.items()}
         sensors, period_notes = with_periods_placed(self.sensors, spans)
-        plots = ingest(frame, sensors, self.columns, self.log, self.threads)
+        plots = ingest(frame, sensors, self.columns, self.log, self.threads, is_part=True)
         plots, unreadable = self._dated(plots, copy.deepcopy(before.clock), whole.span.epoch_s, log)
         for note in (
             *notes,
@@ -152,7 +152,7 @@ class _Partition:
             *(f'unreadable cells in "{name}", read as missing: {n:,}' for name, n in unreadable.items()),
         ):
             warn(note)
-        return in_frame(convert_plots(plots, self.options, is_partition=True), frame, with_derivatives=True)
+        return in_frame(convert_plots(plots, self.options), frame, with_derivatives=True)
 
 
 class _TimeColumns(Sequence[Chunk]):

@@ -206,8 +206,7 @@ class Forecast:
                 span, radars = span.then(part), radars | ids
             shifts_s[recording] = midnight_before(span.opening_s) if span.is_known else 0.0
             timings[recording] = _with_span(timing, recording, span.later(-shifts_s[recording]), radars)
-        options = next(iter(timings)).options
-        timeline = Timeline(timings, options.day_s, one_count=False, merges=False)
+        timeline = Timeline(timings, next(iter(timings)).options.day_s, one_count=False, merges=False)
         if any(timeline.shift_s(recording) != shift_s for recording, shift_s in shifts_s.items()):
             raise ReadAgainError
         for recording, note in timeline.notes.items():

@@ -137,10 +137,10 @@ def likely_name(binding: Binding, quantity: str) -> str:
 
     Where a header has a unit that we lack, it may be the one, so no unit is suggested.
     """
-    unread = (header for header in binding.unused if standard(header) not in COLUMNS)
-    headers = sorted(unread, key=lambda header: quantity not in standard(header))
     if in_foreign_units(binding):
         return f"{quantity}_UNIT"
+    unread = (header for header in binding.unused if standard(header) not in COLUMNS)
+    headers = sorted(unread, key=lambda header: quantity not in standard(header))
     names = (f"{quantity}_{unit_in(header)}" for header in headers)
     return next((name for name in names if name in COLUMNS), COLUMNS.names(quantity)[0])
 

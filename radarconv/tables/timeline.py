@@ -131,13 +131,13 @@ class Timeline(Generic[Key]):
             seen = "Its times go from {:.8g} s to {:.8g} s".format(*one.step_back)
             fix = "If they pass midnight there, pass --date; if not, give each plot's day in a date column"
             if key in self._running_on:
-                self.note(key, f"{seen}, and are taken to pass midnight")
+                self._note(key, f"{seen}, and are taken to pass midnight")
             elif one.run_on_span and self._one_count:
                 raise RadarconvError(f"{one.name} has no date. {seen}. {fix}.")
             else:
-                self.note(key, f"{seen}, and are taken to be of one day. {fix}")
+                self._note(key, f"{seen}, and are taken to be of one day. {fix}")
 
-    def note(self, key: Key, sentence: str) -> None:
+    def _note(self, key: Key, sentence: str) -> None:
         """After any that the recording has."""
         earlier = self.notes.get(key)
         self.notes[key] = f"{earlier}. {sentence}" if earlier else sentence[0].lower() + sentence[1:]

@@ -26,14 +26,11 @@ class _Fixes(NamedTuple):
     numbers: np.ndarray  # of their sentences
     ticks: np.ndarray
     places_m: np.ndarray  # roughly east + 1j north
-
-    @property
-    def epochs(self) -> np.ndarray:
-        return np.unique(self.ticks)
+    epochs: np.ndarray  # the distinct ticks, in order
 
     @property
     def step(self) -> float:
-        return float(np.median(np.diff(epochs))) if len(epochs := self.epochs) > 1 else 0.0
+        return float(np.median(np.diff(self.epochs))) if len(self.epochs) > 1 else 0.0
 
     def are_near(self, other: "_Fixes", reach: float) -> np.ndarray:
         """Whether each lies within so many ticks of one of the other's."""
@@ -68,7 +65,10 @@ class Receivers:
         numbers, times_s, lat_deg, lon_deg = np.reshape(self._seen, (-1, 4)).T
         ticks, lat = np.rint(np.unwrap(times_s, period=DAY_S) * _TICKS_PER_S), np.radians(lat_deg)
         places_m = WGS84.semi_major_m * (np.radians(lon_deg) * np.cos(lat[:1]) + 1j * lat)
-        each = {name: _Fixes(numbers[rows], ticks[rows], places_m[rows]) for name, rows in self._rows.items()}
+        each = {
+            name: _Fixes(numbers[rows], ticks[rows], places_m[rows], np.unique(ticks[rows]))
+            for name, rows in self._rows.items()
+        }
         return dict(sorted(each.items(), key=lambda pair: (-self._heights[pair[0]], -len(pair[1].epochs))))
 
     @functools.cached_property
@@ -91,15 +91,11 @@ class Receivers:
         if (name := receiver_of(sentence)) not in self._choice[1]:
             return math.nan
         own = self._fixes[name]
-        if count > 1.5 * self._epoch_counts[name]:
+        if count > 1.5 * len(own.epochs):
             return math.nan
         first = max(int(np.searchsorted(own.numbers, number)) - 1, 0)
         nearest = first + int(np.abs(own.numbers[first : first + 2] - number).argmin())
         return float(own.ticks[nearest] / _TICKS_PER_S % DAY_S)
-
-    @functools.cached_property
-    def _epoch_counts(self) -> dict[str, int]:
-        return {name: len(own.epochs) for name, own in self._fixes.items()}
 
     @property
     def notes(self) -> list[str]:
