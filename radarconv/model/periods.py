@@ -2,14 +2,13 @@
 
 import datetime
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias, cast
 
 from .days import DAY_S
 from .earth import SITE_KEYS, Site, check_site
 from .errors import RadarconvError
-from .setting_rules import OTHER_SETTINGS, checked_number
 from .units import HEIGHT, number
 
 MOST_PERIODS = 20_000
@@ -80,7 +79,7 @@ def utc_text(seconds: float) -> str:
     return f"{moment.isoformat()}Z"
 
 
-def checked_periods(value: object) -> Periods:
+def checked_periods(value: object, checked_setting: Callable[[str, object], float]) -> Periods:
     """In the order of their starts."""
     if isinstance(value, tuple) and all(isinstance(period, Period) for period in value):
         return value
@@ -91,7 +90,7 @@ def checked_periods(value: object) -> Periods:
     periods = []
     for position, table in enumerate(value, 1):
         try:
-            periods.append(_period(dict(table)))
+            periods.append(_period(dict(table), checked_setting))
         except RadarconvError as error:
             raise RadarconvError(f"period {position}: {error}") from None
     if len({period.is_utc for period in periods}) > 1:
@@ -104,14 +103,7 @@ def checked_periods(value: object) -> Periods:
     return tuple(periods)
 
 
-def checked_span(value: object) -> tuple[float, ...]:
-    ends = tuple(number("periods_span_s", end) for end in value) if isinstance(value, list | tuple) else ()
-    if len(ends) != 2 or ends[0] > ends[1]:
-        raise RadarconvError(f"periods_span_s is {value!r}. Give a first and a last time, such as [85800, 87300].")
-    return ends
-
-
-def _period(table: dict[str, object]) -> Period:
+def _period(table: dict[str, object], checked_setting: Callable[[str, object], float]) -> Period:
     is_utc = "from_time" in table
     if is_utc == ("from_time_s" in table):
         raise RadarconvError("give it one start: from_time_s in the plots' seconds, or from_time in UTC.")
@@ -127,11 +119,7 @@ def _period(table: dict[str, object]) -> Period:
         place[key] = number(name, table.pop(name)) * size
     if ("lat_deg" in place) != ("lon_deg" in place):
         raise RadarconvError("lat_deg and lon_deg go together. Give both.")
-    if fixed := [name for name in table if name in OTHER_SETTINGS]:
-        raise RadarconvError(
-            f"{fixed[0]} cannot change: a period holds only numbers and a site. Give it to the sensor."
-        )
-    settings = tuple((name, checked_number(name, value)) for name, value in table.items() if value is not None)
+    settings = tuple((name, checked_setting(name, value)) for name, value in table.items() if value is not None)
     return Period(start_s, is_utc, settings, tuple(place.items()))
 
 

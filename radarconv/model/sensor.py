@@ -2,7 +2,6 @@
 
 import functools
 import math
-import os
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from enum import Enum, auto
@@ -11,21 +10,21 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias, cast
 
 from . import ros_mount
 from .earth import Site, check_site
-from .errors import RadarconvError, listed, one_of
+from .errors import RadarconvError, listed
 from .log_rules import LogRule, is_among
-from .periods import Periods, checked_periods, checked_span
+from .periods import Periods
 from .setting_rules import (
-    CONVENTIONS,
     DEFAULTS,
     EXCLUSIVE,
     LEVER,
     OTHER_SETTINGS,
     SETTINGS,
-    SWITCHES,
     checked_number,
+    checked_setting,
+    plain_setting,
     quantity_of_setting,
 )
-from .sigma_tables import SigmaTables, as_lists, checked_tables, curves_of
+from .sigma_tables import SigmaTables, curves_of
 from .suggestions import suggestion
 from .units import MOUNT
 
@@ -110,7 +109,9 @@ class Sensor(Settings):
         if site is not None:
             check_site("site", site)
         given = {name: value for name, value in settings.items() if value is not None}
-        checked = {name: value if known.get(name) is value else _checked(name, value) for name, value in given.items()}
+        checked = {
+            name: value if known.get(name) is value else checked_setting(name, value) for name, value in given.items()
+        }
         checked = {name: value for name, value in checked.items() if value != ()}
         quantities: dict[str, str] = {}
         for name in checked:
@@ -135,7 +136,7 @@ class Sensor(Settings):
 
     def _setting(self, name: str) -> object:
         if name in OTHER_SETTINGS:
-            return _plain(name, self.settings[name]) if name in self.settings else OTHER_SETTINGS[name]
+            return plain_setting(name, self.settings[name]) if name in self.settings else OTHER_SETTINGS[name].default
         if name not in SETTINGS:
             raise AttributeError(f"a Sensor has no {name}.{suggestion(name, SETTINGS)}")
         value, size = as_given(self, SETTINGS[name].quantity)
@@ -164,13 +165,7 @@ Sensor.__doc__ = "\n    ".join(
     [
         f"{Sensor.__doc__}\n    The settings are::\n",
         *(f"    {', '.join(SETTINGS.names(quantity))}" for quantity in SETTINGS.quantities),
-        *(f"    {name}: {' or '.join(map(repr, choices))}" for name, choices in CONVENTIONS.items()),
-        f"    {', '.join(SWITCHES)}: True or False",
-        "    geoid_grid: a path",
-        "    sigma_tables, periods: a list of dicts",
-        "    periods_span_s: a first and a last time",
-        "    files: a list of patterns",
-        "    ros_mount: a dict",
+        *(f"    {name}: {setting.form}" for name, setting in OTHER_SETTINGS.items()),
     ]
 )
 SensorId: TypeAlias = str | int
@@ -264,20 +259,7 @@ def _in_periods(sensor: Sensor) -> tuple[Sensor, ...]:
 
 def plain_settings(sensor: Sensor) -> dict[str, object]:
     """As a user would write them."""
-    return {name: _plain(name, value) for name, value in sensor.settings.items()}
-
-
-def _plain(name: str, value: object) -> object:
-    match name:
-        case "sigma_tables":
-            return as_lists(cast(SigmaTables, value))
-        case "periods":
-            return [period.as_table() for period in cast(Periods, value)]
-        case "files" | "periods_span_s":
-            return list(cast(tuple[str | float, ...], value))
-        case "ros_mount":
-            return dict(cast(ros_mount.RosMount, value))
-    return value
+    return {name: plain_setting(name, value) for name, value in sensor.settings.items()}
 
 
 def changed(sensor: Sensor, changes: Mapping[str, object]) -> Sensor:
@@ -310,33 +292,6 @@ def sensor_of(
 
 
 _rebuild, Takes = sensor_of, SensorMatch  # the names in the pickles of released versions
-
-
-def _checked(name: str, value: object) -> object:
-    if name == "sigma_tables":
-        return checked_tables(value)
-    if name == "periods":
-        return checked_periods(value)
-    if name == "periods_span_s":
-        return checked_span(value)
-    if name == "ros_mount":
-        return ros_mount.checked_mount(dict(value) if isinstance(value, tuple) else value)
-    if name == "files":
-        patterns = [value] if isinstance(value, str) else value
-        if not isinstance(patterns, list | tuple) or not all(isinstance(one, str) and one for one in patterns):
-            raise RadarconvError(f'files is {value!r}. Give a list of patterns of file names, such as ["ssr_*.csv"].')
-        return tuple(patterns)
-    if name in CONVENTIONS:
-        return one_of(name, value, CONVENTIONS[name])
-    if name in SWITCHES:
-        if not isinstance(value, bool):
-            raise RadarconvError(f"{name} is {value!r}. Give true or false, without quotes.")
-        return value
-    if name == "geoid_grid":
-        if not isinstance(value, str | os.PathLike):
-            raise RadarconvError(f"geoid_grid is {value!r}. Give the path of a PROJ grid, such as egm96_15.gtx.")
-        return str(os.fspath(value))
-    return checked_number(name, value)
 
 
 def by_id(sensors: Sensors) -> dict[str | None, Sensor]:

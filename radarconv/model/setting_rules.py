@@ -1,10 +1,15 @@
-"""The settings of a sensor: their names, units, defaults and limits."""
+"""The settings of a sensor: one record for each, with its unit or form, its default and its limits."""
 
+import json
 import math
-from collections.abc import Mapping
-from typing import NamedTuple
+import os
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, cast
 
-from .errors import RadarconvError
+from .errors import RadarconvError, one_of
+from .periods import Periods, checked_periods
+from .ros_mount import RosMount, checked_mount
+from .sigma_tables import SigmaTables, as_lists, checked_tables
 from .suggestions import suggestion
 from .units import (
     ANGLE,
@@ -120,11 +125,87 @@ CONVENTIONS = {
 }
 
 SWITCHES = ("planar", "stationary")
-# The settings that are not numbers, with their defaults.
+
+
+class OtherSetting(NamedTuple):
+    """A setting that is not a number."""
+
+    form: str  # in words, for `help(Sensor)`
+    annotation: str  # for type checkers
+    checked: Callable[[str, object], object]  # from its name and what was given, an immutable value
+    plain: Callable[[object], object] = lambda value: value  # that value, as a user writes it
+    default: object = None
+
+
+def _convention(choices: tuple[str, ...]) -> OtherSetting:
+    return OtherSetting(
+        " or ".join(map(repr, choices)),
+        f"Literal{json.dumps(choices)}",
+        lambda name, value: one_of(name, value, choices),
+        default=choices[0],
+    )
+
+
+def _checked_switch(name: str, value: object) -> bool:
+    if not isinstance(value, bool):
+        raise RadarconvError(f"{name} is {value!r}. Give true or false, without quotes.")
+    return value
+
+
+def _checked_span(name: str, value: object) -> tuple[float, ...]:
+    ends = tuple(number(name, end) for end in value) if isinstance(value, list | tuple) else ()
+    if len(ends) != 2 or ends[0] > ends[1]:
+        raise RadarconvError(f"{name} is {value!r}. Give a first and a last time, such as [85800, 87300].")
+    return ends
+
+
+def _checked_patterns(name: str, value: object) -> tuple[str, ...]:
+    patterns = [value] if isinstance(value, str) else value
+    if not isinstance(patterns, list | tuple) or not all(isinstance(one, str) and one for one in patterns):
+        raise RadarconvError(f'{name} is {value!r}. Give a list of patterns of file names, such as ["ssr_*.csv"].')
+    return tuple(patterns)
+
+
+def _checked_grid(name: str, value: object) -> str:
+    if not isinstance(value, str | os.PathLike):
+        raise RadarconvError(f"{name} is {value!r}. Give the path of a PROJ grid, such as egm96_15.gtx.")
+    return str(os.fspath(value))
+
+
+def _checked_in_period(name: str, value: object) -> float:
+    if name in OTHER_SETTINGS:
+        raise RadarconvError(f"{name} cannot change: a period holds only numbers and a site. Give it to the sensor.")
+    return checked_number(name, value)
+
+
+def _as_list(value: object) -> list[object]:
+    return list(cast(tuple[object, ...], value))
+
+
 OTHER_SETTINGS = {
-    **{name: choices[0] for name, choices in CONVENTIONS.items()},
-    **dict.fromkeys(SWITCHES, False),
-    **dict.fromkeys(("geoid_grid", "sigma_tables", "periods", "periods_span_s", "files", "ros_mount")),
+    **{name: _convention(choices) for name, choices in CONVENTIONS.items()},
+    **dict.fromkeys(SWITCHES, OtherSetting("True or False", "bool", _checked_switch, default=False)),
+    "periods": OtherSetting(
+        "a list of dicts",
+        "Sequence[Mapping[str, object]]",
+        lambda _, value: checked_periods(value, _checked_in_period),
+        lambda periods: [period.as_table() for period in cast(Periods, periods)],
+    ),
+    "periods_span_s": OtherSetting("a first and a last time", "Sequence[float]", _checked_span, _as_list),
+    "files": OtherSetting("a list of patterns", "Sequence[str]", _checked_patterns, _as_list),
+    "ros_mount": OtherSetting(
+        "a dict",
+        "Mapping[str, float]",
+        lambda _, value: checked_mount(dict(value) if isinstance(value, tuple) else value),
+        lambda mount: dict(cast(RosMount, mount)),
+    ),
+    "sigma_tables": OtherSetting(
+        "a list of dicts",
+        "Sequence[Mapping[str, Sequence[float]]]",
+        lambda _, value: checked_tables(value),
+        lambda tables: as_lists(cast(SigmaTables, tables)),
+    ),
+    "geoid_grid": OtherSetting("a path", "str | os.PathLike[str]", _checked_grid),
 }
 EXCLUSIVE = (
     ("k_factor", "surface_refractivity"),
@@ -157,3 +238,12 @@ def checked_number(name: str, value: object) -> float:
     if not setting.limits[0] <= value * SETTINGS[name].size <= setting.limits[1]:
         raise RadarconvError(f"{name} is {value:g}. {setting.advice}")
     return value
+
+
+def checked_setting(name: str, value: object) -> object:
+    return OTHER_SETTINGS[name].checked(name, value) if name in OTHER_SETTINGS else checked_number(name, value)
+
+
+def plain_setting(name: str, value: object) -> object:
+    """As a user would write it."""
+    return OTHER_SETTINGS[name].plain(value) if name in OTHER_SETTINGS else value

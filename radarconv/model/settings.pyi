@@ -1,5 +1,5 @@
 # Every setting of a `Sensor` in every unit, for type checkers and editors. `make stub` derives them from
-# setting_rules.py, down to `periods`.
+# setting_rules.py.
 
 import os
 from collections.abc import Callable, Mapping, Sequence
