@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.earth import Site
-from ..model.periods import Period, at_recorded_times
 from ..model.residuals import FromAbove, Residuals
-from ..model.sensor import Sensor, periods_of, sensor_of
+from ..model.sensor import Sensor
 from ..transforms.points import ecef_to_enu, ecef_to_geodetic
 from .budget import Budget
 from .data.radar import Channel, Radar, conventions_changed
@@ -17,6 +16,7 @@ from .noise.sigma_model import Axes, axes_of, held_out_sigmas, refitted, stated_
 from .result import Calibration, Proof
 from .sigmas import slow_name
 from .wording import CONVENTION_MEANINGS, Alert, Refusal, RefusedError
+from .written_periods import as_given, with_earlier_steps_kept
 
 _GATES = np.array([np.inf, 10.83, 13.82, 16.27, 18.47])  # 99.9% of χ², by the degrees of freedom
 _MOST_ROWS = 20_000
@@ -81,8 +81,10 @@ def finished(found: Budget, radar: Radar, residuals: Residuals) -> Calibration:
         findings.append(Alert.CONVENTION(meaning=CONVENTION_MEANINGS[value], name=name, value=value))
     if why := radar.refusal_of(sensor):
         findings.append(Alert.NOT_CONVERTED(why=why))
+    sensor, kept = with_earlier_steps_kept(radar, sensor)
+    findings += kept
     return Calibration(
-        sensor=_as_given(radar, sensor),
+        sensor=as_given(radar, sensor),
         estimates={key: float(value) for key, (value, _) in found.estimates.items()},
         standard_errors={key: float(error) for key, (_, error) in found.estimates.items()},
         plots=len(residuals.outliers),
@@ -91,37 +93,6 @@ def finished(found: Budget, radar: Radar, residuals: Residuals) -> Calibration:
         residuals=residuals,
         warnings=tuple(str(finding) for finding in findings if isinstance(finding.kind, Alert)),
     )
-
-
-def _as_given(radar: Radar, sensor: Sensor) -> Sensor:
-    """With its times in a scan again, and with periods in UTC if the plots have a date.
-
-    Periods that were given keep their kind of start, unless a calibration wrote them.
-    """
-    periods, starts = periods_of(sensor), (period.start_s for period in periods_of(radar.sensor))
-    if radar.cut_s is not None and periods:
-        if np.isnan(radar.cut_s):
-            raise RefusedError(Refusal.DAYS_WITHOUT_A_DATE())
-        periods, starts = at_recorded_times(periods, radar.cut_s), (one.start_s for one in periods_of(radar.given))
-    given = dict(zip(starts, periods_of(radar.given), strict=True))
-    is_utc = bool(np.isfinite(radar.epoch_s))
-    is_utc = any(period.is_utc for period in given.values()) if given and not radar.given.periods_span_s else is_utc
-
-    def written(period: Period) -> Period:
-        old = given.get(period.start_s)
-        start_s = round(period.start_s + (np.nan_to_num(radar.epoch_s) if is_utc else 0), 3)
-        start_s = old.start_s if old and old.is_utc == is_utc else start_s
-        settings = [
-            pair if old and pair in old.settings else (pair[0], float(f"{pair[1]:.6g}")) for pair in period.settings
-        ]
-        return Period(float(start_s), is_utc, tuple(settings), period.place)
-
-    restored = {
-        "stamped_at": radar.given.settings.get("stamped_at"),
-        "periods": tuple(map(written, periods)),
-        "periods_span_s": None,
-    }
-    return sensor_of(sensor.site, {**sensor.settings, **restored}, radar.given.usage)
 
 
 def _white_share(radar: Radar, sensor: Sensor) -> np.ndarray:

@@ -1,7 +1,6 @@
 """The plots and the truth that a calibration is made on, and the way to each mode."""
 
 import dataclasses
-import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import cast
@@ -14,12 +13,12 @@ from ..ingest.watch import Watch
 from ..model.days import DAY_S, LONGEST_GAP_S
 from ..model.earth import WGS84
 from ..model.errors import RadarconvError, listed, warn
-from ..model.sensor import Sensor, SensorId, Sensors, by_id, counts_in_seconds, periods_of
+from ..model.sensor import SensorId, Sensors, by_id
 from ..navigation.fleet import Fleet
 from ..readers.recording import Recording
 from ..storage.media import blaming
 from ..tables.chunk import Chunk
-from ..tables.midnight import EARLIEST_RECORDING_S, run_on_in_any_order
+from ..tables.midnight import run_on_in_any_order
 from ..tables.spans import Span, beside
 from ..tables.times import Times
 from .against_truth import against_truth
@@ -109,7 +108,8 @@ class Sample:
         if self._log and not (is_aboard := self._is_aboard(position)).any() and len(is_aboard):
             times = plots.floats("time_s") + np.nan_to_num(self._epoch_s)
             raise RefusedError(Refusal.MISSES_THE_LOG(seen=self._log.no_shared_time((times.min(), times.max()))))
-        radar = Radar(plots, self.sensors[position], self._epoch_s, log, self._cut_s, sorted(self._own_sigmas))
+        span = self._spans.get(position, Span())._replace(epoch_s=self._epoch_s)
+        radar = Radar(plots, self.sensors[position], span, log, self._cut_s, sorted(self._own_sigmas))
         if len(radar.times) < FEWEST_PLOTS:
             raise RefusedError(Refusal.FEW_PLOTS(plots=len(radar.times), needed=FEWEST_PLOTS))
         return radar
@@ -134,20 +134,7 @@ class Sample:
         if self._log and (missed := np.count_nonzero(~(is_aboard := self._is_aboard(position)))):
             findings += (Note.BEYOND_THE_LOG(plots=missed, total=len(is_aboard), spans=self._log.spans()),)
         notes = (*found.notes, *map(str, [*findings, *self._notes]))
-        return dataclasses.replace(found, sensor=self._with_span(position, found.sensor), notes=notes)
-
-    def _with_span(self, position: int, fitted: Sensor) -> Sensor:
-        """So that its periods in seconds find these plots again, in a job whose seconds count from another day."""
-        given, span = self.sensors[position], self._spans[position]
-        # Where the seconds start again at midnight, the periods are written for both sides of it instead.
-        if not counts_in_seconds(fitted) or self._cut_s is not None or span.first_s > EARLIEST_RECORDING_S:
-            return fitted
-        # A user's own periods say which day they mean, if they are left alone or lie on several.
-        own = () if given.periods_span_s else periods_of(given)
-        if own and (own == periods_of(fitted) or own[-1].start_s - own[0].start_s >= DAY_S):
-            return fitted
-        ends_s = [span.first_s, span.last_s, *(given.periods_span_s or ())]
-        return fitted.replace(periods_span_s=(math.floor(min(ends_s)), math.ceil(max(ends_s))))
+        return dataclasses.replace(found, notes=notes)
 
     def register(
         self, ids: list[SensorId], options: FitOptions

@@ -65,6 +65,10 @@ class Note(Say):
     SLOW_SIGMA_KEPT = "{name} stays as it was given, as scatter cannot show its time-correlated part."
     REPLACED = "{name} = {value:.4g} replaces the {given:.4g} that was given."
     PERIODS_KEEP = "The periods that were given keep their own {name}."
+    STEPS_KEPT = (
+        "The periods that were given were made for other plots, from {first_s:.10g} to {last_s:.10g} s, and keep their "
+        "{names}. The new values of those hold {side} {split_s:.10g} s, halfway to these plots."
+    )
     AGREES = "{name} stays as it was given, as {value:.5g} ± {error:.1g} agrees with it."
     TOO_FEW_RATES = "{name} is not fitted: too few plots of one track have such a rate."
     RATE_SIGN_UNSEEN = "The targets move too little in range to show the sign of the range rate."

@@ -132,3 +132,28 @@ def test_a_drafts_own_early_period_leaves_the_span_that_of_the_plots():
     is_late = plots["time_s"] >= 86_400
     positions = rc.convert(spelling(plots[is_late], "seconds of day"), found).position
     assert np.quantile(misses_deg(positions, true_deg[is_late]), 0.99) < 0.05
+
+
+@pytest.mark.parametrize(
+    ("first_s", "second_s", "second_deg", "how"),
+    [
+        (85_500, 7_200, 0.5, "seconds"),  # of the next day, and so before the span in their own seconds
+        (3_000, 80_000, 0.0, "clock"),  # of the day before
+        (36_000, 50_000, 1.2, "seconds"),
+        (36_000, 20_000, -0.4, "date and seconds"),
+    ],
+)
+def test_calibrating_again_on_other_plots_keeps_the_first_ones_step(first_s, second_s, second_deg, how):
+    def recording(seed, start_s, error_deg):
+        traffic = Traffic(seed, start_s=start_s)
+        plots = pd.DataFrame(traffic.plots(errors={}, wild=0)).drop(columns="sensor")
+        wrong = plots.assign(azimuth_deg=plots["azimuth_deg"] + error_deg(plots["time_s"]))
+        return wrong, plots["azimuth_deg"], pd.DataFrame(traffic.truth())
+
+    first, first_deg, truth = recording(0, first_s, lambda times: 0.5 * (times >= first_s + 1200))
+    sensor = rc.calibrate(first, rc.Sensor(SITES["a"]), truth).sensor
+    second, true_deg, truth = recording(1, second_s, lambda _: second_deg)
+    found = rc.calibrate(spelling(second, how), sensor, spelling(truth, how))
+    assert any("were made for other plots" in note for note in found.notes)
+    for plots, expected in ((first, first_deg), (second, true_deg)):
+        assert np.quantile(misses_deg(rc.convert(spelling(plots, how), found.sensor).position, expected), 0.99) < 0.05

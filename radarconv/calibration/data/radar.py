@@ -24,6 +24,7 @@ from ...tables.binding import Binding
 from ...tables.chunk import Chunk
 from ...tables.headers import quantity_of
 from ...tables.period_days import ALWAYS
+from ...tables.spans import Span
 from ...tables.times import Times
 from ...transforms.points import ecef_to_geodetic
 from ..wording import Refusal, RefusedError
@@ -110,17 +111,17 @@ class Radar:
         self,
         plots: Chunk,
         sensor: Sensor,
-        epoch_s: float,
+        span: Span,
         log: PlatformLog | None = None,
         cut_s: float | None = None,
         own_sigmas: Sequence[str] = (),
     ) -> None:
-        """`plots` are this sensor's, from `sampling.plot_columns`. Their times count from `epoch_s`.
+        """`plots` are this sensor's, from `sampling.plot_columns`. `span` is that of all, before any thinning.
 
         With `cut_s`, the recorded times started again at midnight, and those below it have been made to run on. It is
         NaN if they cover more than a day. `own_sigmas` are the recording's columns of sigmas, which no fit uses.
         """
-        self.cut_s, self.own_sigmas = cut_s, own_sigmas
+        self.span, self.cut_s, self.own_sigmas, epoch_s = span, cut_s, own_sigmas, span.epoch_s
         self.given, self.epoch_s, self.log = sensor, epoch_s, None if sensor.stationary else log
         own = [
             p._replace(start_s=p.start_s - np.nan_to_num(epoch_s), is_utc=False) if p.is_utc else p
