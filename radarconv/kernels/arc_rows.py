@@ -12,7 +12,6 @@ from .inputs import Inputs
 from .matrix import (
     ZERO,
     Matrix,
-    Vector,
     chosen,
     combine,
     diagonal,
@@ -40,8 +39,10 @@ _MOST_SIGMAS_BEHIND = 2.5
 # the height fades faster still. Otherwise ranges would count for nothing, and the track would be drawn into the zenith.
 # A height that the plot cannot reach counts in full.
 _WIDEST_ELEVATION = 0.15
-# No land lies deeper below the ellipsoid. A track that is so many sigmas below the antenna is sure of being there.
-_DEEPEST_M, _SIGMAS_BELOW = 550.0, 4.0
+# On which side of the antenna's plane a track lies is uncertain within so many sigmas.
+_SIGMAS_OF_A_SIGN = 3.0
+# Below a low antenna, a track has taken that side from so many sigmas down. One that starts at 0 ± 5 km has not.
+_SIGMAS_UNDERGROUND = 0.2
 
 
 def has_doubtful_level(inputs: Inputs, recipe: Recipe) -> Condition:
@@ -52,11 +53,25 @@ def has_doubtful_level(inputs: Inputs, recipe: Recipe) -> Condition:
     return found
 
 
-def _may_be_mirrored(mount: Mount, track: Vector, up_variance: Real) -> Condition:
-    """Whether a track lies underground, and may be the mirror image of its target in the antenna's plane."""
-    antenna, rise = mount.antenna, dot(mount.own_up, track)
-    height = antenna.height + rise + 0.5 * (dot(track, track) - rise**2) / antenna.radius
-    return (height < -at_least(antenna.height, _DEEPEST_M)) & (track[2] ** 2 < _SIGMAS_BELOW**2 * up_variance)
+def _may_be_mirrored(mount: Mount, rise: Real, variance: Real) -> Condition:
+    """Whether a track that lies so far over the antenna's plane may be its target's mirror image in that plane.
+
+    One whose own image lies below sea level is taken to be on the right side.
+    """
+    sigma = sqrt(at_least(variance, 0.0))
+    is_open = (absolute(rise) < mount.antenna.height) | (rise < -_SIGMAS_UNDERGROUND * sigma)
+    return is_open & (absolute(rise) < _SIGMAS_OF_A_SIGN * sigma)
+
+
+def _sag(sight: Sight, rise: Real, counted: Real, up_spread: Real, variance: Real, told: Real) -> Real:
+    """The variance of what a linear update omits of the height's effect on the range, times its persistence.
+
+    The height has this `variance`, of which `counted` is in the `up_spread`. Its gradient was scaled by `told`.
+    """
+    of_the_square = 0.5 * (PERSISTENCE + mirror_persistence(rise, counted)) * up_spread**2
+    of_the_square = at_most(of_the_square / at_least(sight.range**2, 1e-60), up_spread)
+    of_the_gradient = at_most(PERSISTENCE * sight.elevation.sin**2 * (1.0 - told), 1.0) * (1.0 - told) * variance
+    return at_most(at_least(of_the_square, of_the_gradient), at_least(sight.range**2, rise**2))
 
 
 def without_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
@@ -66,11 +81,11 @@ def without_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
     distance, azimuth, own = plot.distance(), plot.azimuth(), sandwich(back, inputs.covariance("covariance", 3))
     share = at_most(_WIDEST_ELEVATION * distance / sqrt(at_least(own[2][2], 1e-60)), 1.0)
     share = where(absolute(track[2]) > distance, 1.0, share)
-    # Ranges would draw such a track further down, and make it sure of that. So they tell it nothing of its height.
+    # Ranges would draw such a track further off, and make it sure of that. So they tell it nothing of its height.
     is_on_earth = inputs.sources.on_earth and not recipe.layout.planar
-    is_mirrored = is_on_earth and _may_be_mirrored(mount, track, own[2][2])
-    own = sandwich(diagonal([1.0, 1.0, share]), own)
-    back = product(diagonal([1.0, 1.0, where(is_mirrored, 0.0, share**2)]), back)
+    is_mirrored = is_on_earth and _may_be_mirrored(mount, track[2], own[2][2])
+    told, height_variance = where(is_mirrored, 0.0, share**2), own[2][2]
+    own, back = sandwich(diagonal([1.0, 1.0, share]), own), product(diagonal([1.0, 1.0, told]), back)
     plot.table_axes |= {"range": distance, "elevation": atan2(*predicted.elevation)}
     plot.flag(Status.DOUBTFUL_ALTITUDE, has_doubtful_level(inputs, recipe))
     angle = jitter(plot.sigma("azimuth") ** 2)
@@ -88,12 +103,17 @@ def without_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
     across_spread, up_spread = spread[1][1], at_least(spread[2][2], 0.0)
 
     turn_sin = azimuth.sin * towards.cos - azimuth.cos * towards.sin
-    turn_cos, ground = dot(azimuth, towards), distance * cos
+    turn_cos = dot(azimuth, towards)
     stretch = where(is_vague, angle.mean_cos, 1.0 / angle.mean_cos)
     # A track of uncertain height lies on an arc, and so falls short of the plot on average. A planar radar's
     # targets keep to its plane, however vague their tracks are.
     raised = up_spread / at_least(distance**2, 1e-60)
     lowered = exp(-0.5 * raised * where(recipe.layout.planar, share**2, 1.0))
+    sag = _sag(sight, track[2], own[2][2], up_spread, height_variance, told)
+    # An angle becomes a distance at the true ground range. The plot's own depends on the height, so that counts only
+    # as far as it is better known than the track's.
+    ground = distance * cos
+    ground = ground + (absolute(ahead) - ground) * sag / at_least(sag + outwards_spread * cos**2, 1e-60)
     radial = distance * lowered + cos * ground * (turn_cos * stretch - 1.0) - dot(axes[0], track)
     across = ground * turn_sin * stretch - dot(axes[1], track)
     # What the third row would have held counts with the second, or a plot from beyond the zenith could seem near.
@@ -120,9 +140,6 @@ def without_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
     turned = where(is_vague, 0.0, across_spread / at_least(predicted.range**2, 1e-60))
     across_noise = noise[1][1]
     curvature = 1.0 / at_least(sqrt(at_least(distance**2 + noise[0][0], across_noise)), 1e-30)
-    persistence = PERSISTENCE + mirror_persistence(track[2], own[2][2])
-    sag = at_most(0.5 * persistence * up_spread * raised, at_most(up_spread, distance**2))
-    sag = at_least(sag, where(is_mirrored, at_most(PERSISTENCE * sin**2, 1.0) * own[2][2], 0.0))
     scaled_wrongly = where(is_vague, 0.0, across_spread * sin**2 * up_spread / at_least(ground2, 1e-60))
     noise = plus_outer(noise, [sqrt(sag + across_noise * (turned + 0.5 * across_noise * curvature**2)), 0.0, 0.0])
     noise = plus_outer(noise, [0.0, sqrt(range_variance * turned + at_most(scaled_wrongly, across_spread)), 0.0])

@@ -122,17 +122,7 @@ def test_out_of_sequence_plots_keep_it_consistent(lags_s, step_s, q):
     assert len(lags_s) == 1 or error_m < with_late_plots(lags_s[:1], step_s, q)[1]
 
 
-OVERHEAD = pytest.mark.xfail(reason="a few tracks pass right over a radar while their height is 5 km off", strict=True)
-
-
-@pytest.mark.parametrize(
-    ("distance_m", "second"),
-    [
-        (60e3, place(50, 0)),
-        pytest.param(20e3, place(50, 0), marks=OVERHEAD),
-        pytest.param(60e3, place(0, -55), marks=OVERHEAD),
-    ],
-)
+@pytest.mark.parametrize(("distance_m", "second"), [(60e3, place(50, 0)), (20e3, place(50, 0)), (60e3, place(0, -55))])
 def test_a_second_2d_radar_does_not_draw_tracks_underground(distance_m, second):
     """Each starts from one plot, at 0 ± 5 km, and is truly 2 to 8 km high."""
     settings = {"sigma_range_m": 10, "sigma_azimuth_deg": 0.1}
@@ -157,3 +147,35 @@ def test_a_vague_track_underground_does_not_settle_on_its_mirror_image(others, s
     start[:, 2], p = start_m, TO_ECEF @ np.diag(sigmas**2) @ TO_ECEF.T
     # The height keeps its error of two sigmas, which alone gives (5 + 2²) / 6.
     assert final_anees(network, to_ecef(local), to_ecef(start), p, 4, 0.01, 40) < 1.5
+
+
+@pytest.mark.parametrize("antenna_m", [30, 1500, 2500])
+@pytest.mark.parametrize("others", [{}, {"sigma_range_rate_m_s": 1}])
+def test_a_2d_radar_on_a_mountain_does_not_mirror_a_poor_3d_track(others, antenna_m):
+    """The target is 1 km high, and passes within 5 km of it. The 3-D radar has 1° at 80 km, every 12 s."""
+    far = Radar(place(80, 0), {"sigma_range_m": 50, "sigma_azimuth_deg": 0.3, "sigma_elevation_deg": 1})
+    site = rc.Site(SITE.lat_deg, SITE.lon_deg, antenna_m)
+    network = Network({"far": far, "2-D": Radar(site, {"sigma_range_m": 20, "sigma_azimuth_deg": 0.1} | others)})
+    step, process = motion(4, 1)[0], TO_ECEF @ np.kron(motion(4, 1)[1][::3, ::3], np.diag([1, 1, 0.01])) @ TO_ECEF.T
+
+    def follow(*names):
+        random, sigmas = np.random.default_rng(0), np.array([0, 0, 0, 19, 19, 0.3])
+        local = np.array([-12e3, 0, 1000 - SITE.height_m, 150, 0, 0]) + np.outer(
+            np.linspace(-5e3, 5e3, 4000), np.eye(6)[1]
+        )
+        truth, p = (
+            to_ecef(random.normal(local, sigmas)),
+            np.tile(TO_ECEF @ np.diag(sigmas**2) @ TO_ECEF.T, (4000, 1, 1)),
+        )
+        first = rc.convert(network.plots("far", truth, 0, random), network.sensors)
+        x, p[:, :3, :3] = np.c_[first.position, to_ecef(local)[:, 3:]], first.covariance
+        for scan in range(1, 41):
+            truth = truth @ step.T + random.standard_normal(truth.shape) @ np.linalg.cholesky(process).T
+            x, p = x @ step.T, step @ p @ step.T + process
+            for name in (name for name in names if name == "2-D" or scan % 3 == 0):
+                x, p = rc.update(x, p, rc.innovations(network.plots(name, truth, 0, random), network.sensors, x, p))
+        return nees(x - truth, p), np.sqrt(np.mean(((x - truth) @ TO_ECEF)[:, :3] ** 2, axis=0))
+
+    anees, errors_m = follow("far", "2-D")
+    assert 0.85 < anees < 1.15
+    assert (errors_m < follow("far")[1]).all()
