@@ -11,7 +11,7 @@ import numpy as np
 
 from ..engine.cache import helper, serial
 from .series import Series
-from .short_logs import FEWEST_SAMPLES, Verdict, noise_of, verdict_on
+from .short_logs import FEWEST_SAMPLES, Verdict, is_bent, noise_of, verdict_on
 
 _ORDER = 7
 # In a log shorter than this, one kink reaches most of those differences. Noise also shows in most of the third order.
@@ -22,6 +22,7 @@ _LEAST_DECAY = 2.0
 _HIGHEST_ORDER, _SHARE_WITHOUT_KINKS = 15, 0.4
 # The narrowest fit is off by about half the difference of this order, so near it those count as noise.
 _MISSED_ORDER, _MISSED_NEARBY = 5, 11
+_ONE_SIDED = 8.0  # at a log's end, a quartic harms that fit as noise does that has this many times its variance
 _SAMPLE, _BLOCK, _STRIDE = 2000, 128, 2  # differences that tell a noisy log; that give its local noise; their spacing
 _BLOCKS_AT_ONCE = 32
 # Values are rounded if their steps go to and fro by whole digits of at most this size, and then hold for so many rows.
@@ -138,6 +139,15 @@ def _roughness(times: np.ndarray, values: np.ndarray, is_bridged: np.ndarray, sa
     return np.asarray(np.einsum("nj,njk->nk", counts / np.maximum(counts.sum(axis=1, keepdims=True), 1), squares))
 
 
+def _at_the_ends(samples: np.ndarray, halves: np.ndarray, stretches: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which of these samples have a narrowest fit that is one-sided, and so also misses a quartic; and its start."""
+    stretch, centred = np.searchsorted(stretches, samples, "right"), samples - _NARROWEST
+    start, latest = stretches[stretch - 1], stretches[stretch] - 2 * _NARROWEST - 1
+    firsts = np.clip(centred, start, latest)
+    found = np.flatnonzero((halves == _NARROWEST) & (firsts != centred) & (start <= latest))
+    return found, firsts[found]
+
+
 def smoothed(series: Series, axes: np.ndarray, rounding: np.ndarray, unit: float) -> Series:
     """The rates of the series' channels; then the sigmas of the rates of `axes`, which are those in another `unit`."""
     times, values, (count, channels) = series.times, series.values, series.values.shape
@@ -150,12 +160,20 @@ def smoothed(series: Series, axes: np.ndarray, rounding: np.ndarray, unit: float
     if count >= 2 * _SHORT_SAMPLES and np.median(np.diff(times)) * _ALWAYS_NEAR > _FURTHEST_S:
         sparse_noise = _noise(times[::2], axes[::2], times)
         allowed[(sparse_noise > _WEAVING * np.maximum(axes_noise, rounding)).any(axis=1)] = 0.0
+    if _MISSED_ORDER < count < FEWEST_SAMPLES and is_bent(times, values):
+        allowed[:] = 0.0
     taken = _fit_all(times, values, allowed, stretches, room, knots, halves, rates, gains)
     knots = knots[:taken]
     noise = axes_noise[knots]
     if count >= _SHORT_SAMPLES and (is_rough := halves[:taken] == _NARROWEST).any():
         noise[is_rough] = np.maximum(noise[is_rough], _roughness(times, axes, series.is_bridged, knots[is_rough]))
+        rough, firsts = _at_the_ends(knots, halves[:taken], stretches)
+        quartic = _differences(times, axes, firsts, 2 * _NARROWEST) ** 2 - noise[rough]
+        noise[rough] += _ONE_SIDED * np.maximum(quartic, 0.0)
     sigmas = np.sqrt(gains[:taken, None] * np.maximum(noise, rounding))
+    if series.sigma_time_s and taken > 1:  # while a rate changes, it is wrong by as much as it is early or late
+        changes = np.linalg.norm(np.gradient(rates[:taken], times[knots], axis=0), axis=1, keepdims=True) / unit
+        sigmas = np.hypot(sigmas, series.sigma_time_s * changes / axes.shape[1] ** 0.5)
     is_bridged = np.diff(np.searchsorted(stretches, knots, "right")) == 0
     return series._replace(
         times=times[knots],

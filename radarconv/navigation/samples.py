@@ -10,7 +10,7 @@ from ..model.earth import WGS84
 from ..model.errors import RadarconvError
 from ..model.units import ATTITUDE, COLUMNS, OVERRIDES
 from . import screening
-from .clocks import on_their_clock
+from .clocks import Clock, clock_of
 from .conventions import angles_of, normals_of, quaternions_of, summed_turns
 from .holds import LONGEST_HOLD_S, held, is_rounded
 from .parts import ANGLE_RATES, ANGLES, LEVEL_VELOCITY, PLACE
@@ -49,7 +49,7 @@ class Samples:
         self._seconds, self._log, self._max_gap_s = seconds, log, max_gap_s
         self.counts: Counter[str] = Counter()  # of what was left out, by its wording
         self._longest_hold_s = LONGEST_HOLD_S
-        self._clocks: dict[str, tuple[np.ndarray, np.ndarray]] = {}  # of held values: their updates' rows and times
+        self._clocks: dict[str, tuple[np.ndarray, Clock]] = {}  # of held values, with their updates' rows
 
     def channels(self) -> Iterator[Channels]:
         log = self._log
@@ -102,8 +102,8 @@ class Samples:
         if is_burst or (holds.period_s <= self._longest_hold_s and not is_flicker):
             values = np.column_stack([column[~holds.is_repeat] for column in columns])
             self._leave_out(f"repeats of the {what} between its updates", rows[holds.is_repeat], *names)
-            even = on_their_clock(times, np.flatnonzero(~holds.is_repeat), values, float(np.median(steps_s)))
-            self._clocks[names[0]] = rows[~holds.is_repeat], even
+            clock = clock_of(times, np.flatnonzero(~holds.is_repeat), values, float(np.median(steps_s)))
+            self._clocks[names[0]] = rows[~holds.is_repeat], clock
 
     def _leave_out_spikes(self, quantity: str, limits: Limits) -> None:
         """A rate may well jump, but it does not come straight back."""
@@ -155,12 +155,13 @@ class Samples:
             self.counts[f"steps across a lasting jump of the {what}"] += int(np.count_nonzero(is_bridged[steps]))
             is_bridged[steps] = False
         ends_s = np.broadcast_to(longest_s, len(is_bridged))[[0, -1]]
-        return Series(times, values, is_bridged, float(ends_s.max()), limits)
+        sigma_time_s = self._clocks[names[0]][1].sigma_s if names[0] in self._clocks else 0.0
+        return Series(times, values, is_bridged, float(ends_s.max()), limits, sigma_time_s=sigma_time_s)
 
     def _times(self, name: str, rows: np.ndarray) -> np.ndarray:
         if name in self._clocks:
-            updates, times = self._clocks[name]
-            return np.asarray(times[np.searchsorted(updates, rows)])
+            updates, clock = self._clocks[name]
+            return np.asarray(clock.times[np.searchsorted(updates, rows)])
         return self._seconds[rows] if len(rows) < len(self._seconds) else self._seconds
 
     def _without_a_fix(

@@ -28,6 +28,7 @@ class Series(NamedTuple):
     limits: Limits | None  # of a place or an angle, which is interpolated by cubics. Any other column is by lines
     # For a rotation: that at each sample. The `values` then add up the rotation vectors of the steps.
     quaternions: np.ndarray = _NO_QUATERNIONS
+    sigma_time_s: float = 0.0  # of held values: how far the rows leave their clock's phase open
 
     def at(
         self,

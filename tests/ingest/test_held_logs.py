@@ -132,3 +132,10 @@ def test_a_rounded_place_that_is_held_on_a_steady_course(path, update_hz):
 def test_a_real_log_whose_place_changes_within_one_time_draws_only_its_own_note(recordings):
     with pytest.warns(UserWarning, match="an earlier row's time and another place"):
         rc.Navigation(recordings / "ship" / "01_001-navigation.csv")
+
+
+@pytest.mark.parametrize("path", ["a turn", "stop and go"])
+@pytest.mark.parametrize("clocks", [(5, 4, "even"), (15, 10, "even"), (15, 10, "patchy"), (10, 9.98, "patchy")])
+def test_the_sigma_covers_what_the_rows_leave_open_of_the_updates_clock(clocks, path):
+    _, errors, sigmas = followed(PATHS[path], 0.02, *clocks)
+    assert 0.6 < np.nanmean((errors / sigmas) ** 2) < 1.5

@@ -82,3 +82,18 @@ def test_a_weave_that_hides_the_noise_of_a_short_log_is_told_of(rows):
     log["east_m"] = np.random.default_rng(0).normal(log["east_m"], 0.02)
     with pytest.warns(UserWarning, match=NOTE):
         rc.convert(PLOT, RADAR, navigation=rc.Navigation(log), **DOPPLER)
+
+
+@pytest.mark.parametrize(("rows", "path"), [(8, "circle"), (9, "circle"), (10, "circle"), (9, "swell"), (30, "hover")])
+def test_the_sigma_covers_a_turn_that_a_cubic_misses(rows, path):
+    size_m, turn_rad_s = {"circle": (100, 0.15), "swell": (4, 0.35), "hover": (2, 0.8)}[path]
+    random, squares = np.random.default_rng(0), []
+    for start in range(200):
+        t, at = start + np.arange(float(rows)), start + np.linspace(0, rows - 1, 41)
+        east_m = random.normal(size_m * np.sin(turn_rad_s * t), 0.02)
+        found = rc.Navigation({"time_s": t, "east_m": east_m, "north_m": 0}).at(at)
+        if "sigma_site_velocity_east_m_s" in found:
+            errors = found["site_velocity_east_m_s"] - size_m * turn_rad_s * np.cos(turn_rad_s * at)
+            squares.append(np.mean((errors / found["sigma_site_velocity_east_m_s"]) ** 2))
+    assert len(squares) > 150
+    assert 0.6 < np.mean(squares) < 1.5
