@@ -13,7 +13,8 @@ FEWEST_SAMPLES = 12  # of a log that is not short
 # So many of the highest coefficients give the noise, if their mean square is at most this many times the last two's.
 _FEWEST_FREE, _MOST_DECAY = 4, 30.0
 _LINE_TERMS, _PARABOLA_TERMS, _CUBIC_TERMS = 2, 3, 4
-_BENT = 3.5  # times their mean square
+# A quartic stands out at so many times the higher ones' mean square; or at more, where it already counts as noise.
+_BENT, _BENT_BEYOND_NOISE = 3.0, 4.0
 _MOST_NOISE_SHARE = 0.25  # of a receiver's step. What is rougher may well be a few waypoints
 _EXACT_SHARE = 1e-3  # of the noise that matters: a difference that is smaller is 0 by design, and not by chance
 
@@ -72,4 +73,4 @@ def noise_of(times: np.ndarray, values: np.ndarray) -> np.ndarray:
 def is_bent(times: np.ndarray, values: np.ndarray) -> bool:
     """Whether one cubic misses its motion: the quartic's coefficient stands out from the higher ones."""
     *higher, quartic = _squares(times, values).sum(axis=1)[:-_CUBIC_TERMS]
-    return bool(quartic > _BENT * np.mean(higher))
+    return bool(quartic > (_BENT if len(higher) >= _free(len(times)) else _BENT_BEYOND_NOISE) * np.mean(higher))
