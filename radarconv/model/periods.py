@@ -90,7 +90,7 @@ def checked_periods(value: object, checked_setting: Callable[[str, object], floa
     periods = []
     for position, table in enumerate(value, 1):
         try:
-            periods.append(_period(dict(table), checked_setting))
+            periods.append(_period({str(name): cell for name, cell in table.items()}, checked_setting))
         except RadarconvError as error:
             raise RadarconvError(f"period {position}: {error}") from None
     if len({period.is_utc for period in periods}) > 1:
@@ -127,8 +127,9 @@ def _utc_seconds(value: object) -> float:
     """A time without a zone is in UTC."""
     try:
         moment = datetime.datetime.fromisoformat("" if isinstance(value, int | float) else str(value))
-    except ValueError:
+        utc_text(seconds := moment.replace(tzinfo=moment.tzinfo or datetime.UTC).timestamp())
+    except (ValueError, OverflowError):
         raise RadarconvError(
             f"from_time is {value!r}. Give a date and time such as 2026-03-04T12:00:00Z, or seconds as from_time_s."
         ) from None
-    return moment.replace(tzinfo=moment.tzinfo or datetime.UTC).timestamp()
+    return seconds

@@ -14,6 +14,7 @@ from .suggestions import suggestion
 from .units import (
     ANGLE,
     ATTITUDE,
+    HEIGHT,
     LENGTH,
     MEASURED_SIGMAS,
     MOUNT,
@@ -24,6 +25,7 @@ from .units import (
     WEATHER,
     Units,
     Vocabulary,
+    as_mapping,
     number,
 )
 
@@ -146,13 +148,18 @@ def _convention(choices: tuple[str, ...]) -> OtherSetting:
     )
 
 
+def _without_numpy(value: object) -> object:
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
 def _checked_switch(name: str, value: object) -> bool:
-    if not isinstance(value, bool):
+    if not isinstance(value := _without_numpy(value), bool):
         raise RadarconvError(f"{name} is {value!r}. Give true or false, without quotes.")
     return value
 
 
 def _checked_span(name: str, value: object) -> tuple[float, ...]:
+    value = _without_numpy(value)
     ends = tuple(number(name, end) for end in value) if isinstance(value, list | tuple) else ()
     if len(ends) != 2 or ends[0] > ends[1]:
         raise RadarconvError(f"{name} is {value!r}. Give a first and a last time, such as [85800, 87300].")
@@ -175,6 +182,8 @@ def _checked_grid(name: str, value: object) -> str:
 def _checked_in_period(name: str, value: object) -> float:
     if name in OTHER_SETTINGS:
         raise RadarconvError(f"{name} cannot change: a period holds only numbers and a site. Give it to the sensor.")
+    if name in HEIGHT.quantities:
+        raise RadarconvError(f"{name} has no unit. Call it {HEIGHT.choices(name)}.")
     return checked_number(name, value)
 
 
@@ -196,7 +205,7 @@ OTHER_SETTINGS = {
     "ros_mount": OtherSetting(
         "a dict",
         "Mapping[str, float]",
-        lambda _, value: checked_mount(dict(value) if isinstance(value, tuple) else value),
+        lambda _, value: checked_mount(as_mapping(value)),
         lambda mount: dict(cast(RosMount, mount)),
     ),
     "sigma_tables": OtherSetting(

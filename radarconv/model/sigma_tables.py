@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 from .errors import RadarconvError, listed
 from .suggestions import suggestion
-from .units import ANGLE, LENGTH, MEASURED_SIGMAS, NUMBER, STRENGTHS, Vocabulary, number
+from .units import ANGLE, LENGTH, MEASURED_SIGMAS, NUMBER, STRENGTHS, Vocabulary, as_mapping, number
 
 AXES = Vocabulary({"range": LENGTH, "elevation": ANGLE, **dict.fromkeys(STRENGTHS, NUMBER)})
 _SIGMAS = Vocabulary(MEASURED_SIGMAS | {name.replace("sigma", "factor"): NUMBER for name in MEASURED_SIGMAS})
@@ -30,7 +30,7 @@ class Curve(NamedTuple):
 def checked_tables(value: object) -> SigmaTables:
     if not isinstance(value, list | tuple):
         raise RadarconvError(f"sigma_tables must be a list of tables, such as {_EXAMPLE}.")
-    tables = tuple(_checked(dict(table) if isinstance(table, tuple) else table) for table in value)
+    tables = tuple(_checked(as_mapping(table)) for table in value)
     for key, count in Counter(key for key, _ in _curves(tables)).most_common(1):
         if count > 1:
             raise RadarconvError(f"sigma_tables gives {key} twice. Keep one.")
@@ -45,7 +45,7 @@ def _checked(table: object) -> tuple[tuple[str, tuple[float, ...]], ...]:
         if name not in AXES and name not in _SIGMAS:
             hint = suggestion(str(name), [*AXES, *_SIGMAS])
             raise RadarconvError(f"sigma_tables: {name} is no {_AXIS}, nor a sigma with its unit, nor a factor.{hint}")
-        if isinstance(cells, str) or not isinstance(cells, Iterable):
+        if isinstance(cells, str | Mapping) or not isinstance(cells, Iterable):
             raise RadarconvError(f"sigma_tables: {name} is {cells!r}. Give a list of numbers.")
         columns[name] = tuple(number(f"sigma_tables: a value of {name}", cell) for cell in cells)
     axes = [name for name in columns if name in AXES]

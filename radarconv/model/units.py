@@ -166,9 +166,18 @@ FOREIGN_UNITS = {
 }
 
 
+def as_mapping(value: object) -> object:
+    """A table that a sensor keeps as pairs of a name and a value. Anything else stays as it is."""
+    is_pairs = isinstance(value, tuple) and all(
+        isinstance(p, tuple | list) and len(p) == 2 and isinstance(p[0], str) for p in value
+    )
+    return dict(cast(tuple[tuple[str, object], ...], value)) if is_pairs else value
+
+
 def number(name: str, value: object) -> float:
     """A setting's value, which must be one finite number."""
     is_real = type(value) in (float, int) or (isinstance(value, numbers.Real) and not isinstance(value, bool))
+    is_real = is_real and type(value).__name__ != "timedelta64"  # NumPy calls it an integer, whatever its unit
     if not is_real or not abs(value if isinstance(value, int) else float(cast(float, value))) < 1e300:
         raise RadarconvError(f"{name} is {value!r}. Give a finite number, without quotes or a unit.")
     return float(cast(float, value))

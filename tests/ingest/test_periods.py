@@ -81,3 +81,21 @@ def test_bad_periods_are_refused(periods, message):
 def test_periods_on_another_kind_of_clock_are_refused(start, times, message):
     with pytest.raises(rc.RadarconvError, match=message):
         rc.convert(PLOTS | times, RADAR.replace(periods=[start | {"bias_range_m": 1}]))
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"periods": [{"from_time_s": np.timedelta64(300 * 10**9, "ns")}]}, "Give a finite number"),
+        ({"bias_time_s": np.timedelta64(2, "s")}, "Give a finite number"),
+        ({"periods": [{"from_time": "0001-01-01T00:00:00+01:00"}]}, "Give a date and time"),
+        ({"periods": [{"from_time_s": 3, 0: 2}]}, "0 is not a setting"),
+        ({"periods": [{"from_time_s": 3, "height": 2}]}, "Call it height_m"),
+        ({"sigma_tables": [{"range_km": {0: 10, 1: 50}, "sigma_range_m": {0: 20, 1: 40}}]}, "Give a list of numbers"),
+        ({"sigma_tables": [(10, 20), (50, 40)]}, "must be a list of tables"),
+        ({"ros_mount": (3.7, -0.9, 0.5)}, "must be a table"),
+    ],
+)
+def test_a_setting_in_another_form_is_refused(settings, cause):
+    with pytest.raises(rc.RadarconvError, match=cause):
+        rc.Sensor(**settings)
