@@ -8,6 +8,8 @@ import numpy as np
 from ..model.earth import Site
 from ..model.residuals import FromAbove, Residuals
 from ..model.sensor import Sensor
+from ..tables.period_days import made_for
+from ..tables.spans import day_text
 from ..transforms.points import ecef_to_enu, ecef_to_geodetic
 from .budget import Budget
 from .data.radar import Channel, Radar, conventions_changed
@@ -16,7 +18,7 @@ from .noise.sigma_model import Axes, axes_of, held_out_sigmas, refitted, stated_
 from .result import Calibration, Proof
 from .sigmas import slow_name
 from .wording import CONVENTION_MEANINGS, Alert, Refusal, RefusedError
-from .written_periods import as_given, with_earlier_steps_kept
+from .written_periods import as_given, with_other_times_kept
 
 _GATES = np.array([np.inf, 10.83, 13.82, 16.27, 18.47])  # 99.9% of χ², by the degrees of freedom
 _MOST_ROWS = 20_000
@@ -74,15 +76,16 @@ def judged(found: Budget, radar: Radar, errors: Errors, others: np.ndarray | Non
 
 
 def finished(found: Budget, radar: Radar, residuals: Residuals) -> Calibration:
-    findings, sensor = list(found.findings), found.fitted
+    sensor, found = with_other_times_kept(found, radar)
+    findings = list(found.findings)
     for name, value in conventions_changed(radar.sensor, sensor).items():
         if name != "range_rate_direction" and radar.is_cartesian:
             raise RefusedError(Refusal.MIRRORED_AXES(axes="left and right" if "azimuth" in name else "up and down"))
         findings.append(Alert.CONVENTION(meaning=CONVENTION_MEANINGS[value], name=name, value=value))
     if why := radar.refusal_of(sensor):
         findings.append(Alert.NOT_CONVERTED(why=why))
-    sensor, kept = with_earlier_steps_kept(radar, sensor)
-    findings += kept
+    if (undated := made_for(radar.given)) and np.isfinite(radar.epoch_s):
+        findings.append(Alert.PERIODS_DATED(day=day_text(radar.epoch_s + undated.first_s)))
     return Calibration(
         sensor=as_given(radar, sensor),
         estimates={key: float(value) for key, (value, _) in found.estimates.items()},

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..model.errors import printable
 from ..model.residuals import Residuals
-from ..model.sensor import UNNAMED, Sensor, SensorId, is_unnamed
+from ..model.sensor import UNNAMED, Sensor, SensorId, is_unnamed, periods_of
+from ..model.setting_rules import quantity_of_setting
 from ..writers.sensors_file import sensor_keys, sensor_table
 
 _OF_SCATTER = " or manoeuvres", " of the scatter", " (it tests only the scatter)"
@@ -29,7 +30,8 @@ class Calibration:
 
     Attributes:
         sensor: The sensor with the estimates, and any convention or table of sigmas, put in.
-        estimates: The numbers that were applied, under their settings' names, which carry the units.
+        estimates: The numbers that were applied, under their settings' names, which carry the units. Of a setting that
+            periods change, it is the value for the first plot.
         standard_errors: Of the estimates, under the same names.
         plots: The number of plots in the fit.
         outliers: How many of them were left out as outliers.
@@ -87,6 +89,10 @@ class Calibration:
         if self.beyond_gate is not None:
             lines.append(f"With the outliers, {self.beyond_gate:.1%} of the plots lie beyond the 99.9% gate.")
         keys = file_keys(sensor_id, self.sensor)
+        in_periods = {quantity_of_setting(name) for period in periods_of(self.sensor) for name, _ in period.settings}
+        for key in [key for key in rounded if quantity_of_setting(key) in in_periods]:
+            if getattr(self.sensor, key) != self.estimates[key]:  # it is that of a period
+                lines.append(f"For these plots, {key} = {rounded.pop(key):g} ({errors.pop(key)}).")
         errors["periods_span_s"] = "of the plots; it tells on which day the periods lie"
         if "ros_mount" in keys and (angles := [key for key in rounded if key.startswith("mount")]):
             errors["ros_mount"] = ", ".join(f"{key.split('_')[1]}: {errors[key]}°" for key in angles)

@@ -109,6 +109,7 @@ class Sample:
             times = plots.floats("time_s") + np.nan_to_num(self._epoch_s)
             raise RefusedError(Refusal.MISSES_THE_LOG(seen=self._log.no_shared_time((times.min(), times.max()))))
         span = self._spans.get(position, Span())._replace(epoch_s=self._epoch_s)
+        span = span if self._cut_s is None else Span.of(Times(plots.floats("time_s"), None))
         radar = Radar(plots, self.sensors[position], span, log, self._cut_s, sorted(self._own_sigmas))
         if len(radar.times) < FEWEST_PLOTS:
             raise RefusedError(Refusal.FEW_PLOTS(plots=len(radar.times), needed=FEWEST_PLOTS))

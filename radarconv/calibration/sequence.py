@@ -53,7 +53,7 @@ def refusals(
     # Some clock always fits best. It is to blame only if the fit with it would be accepted.
     is_all_else_right = all(other.facts.get("name") == "bias_time_s" for other in others)
     for number, (radar, of, is_searched) in enumerate(subjects):
-        late = limits.far_clock(radar.sensor.bias_time_s, best.sensors[number].bias_time_s, of, reference[1])
+        late = limits.far_clock(radar, best.sensors[number].bias_time_s, of, reference[1])
         if late and (is_searched or shows_its_clock(best, number)):
             yield (
                 late if is_all_else_right else Refusal.NO_CLOCK_FITS(**late.facts, candidates=found.to_check(suspects))

@@ -68,7 +68,7 @@ def _overridden(found: Budget, radar: Radar) -> Iterator[Finding]:
     for name in (name for name in radar.own_sigmas if quantity_of(name) in fitted):
         yield Alert.OVERRIDDEN(whose="The plots'", name=name, fix=f"To use the fitted one, pass --column {name}=.")
     names = {
-        key for period in periods_of(radar.given) for key, _ in period.settings if SETTINGS[key].quantity in fitted
+        key for period in periods_of(radar.sensor) for key, _ in period.settings if SETTINGS[key].quantity in fitted
     }
     for name in sorted(names):
         yield Alert.OVERRIDDEN(whose="A period's", name=name, fix="To use the fitted one, take it out of the period.")

@@ -65,9 +65,9 @@ class Note(Say):
     SLOW_SIGMA_KEPT = "{name} stays as it was given, as scatter cannot show its time-correlated part."
     REPLACED = "{name} = {value:.4g} replaces the {given:.4g} that was given."
     PERIODS_KEEP = "The periods that were given keep their own {name}."
-    STEPS_KEPT = (
-        "The periods that were given were made for other plots, from {first_s:.10g} to {last_s:.10g} s, and keep their "
-        "{names}. The new values of those hold {side} {split_s:.10g} s, halfway to these plots."
+    OTHER_TIMES_KEPT = (
+        "The given periods change {names} at times that these plots do not show. So the fit of that is written as a "
+        "period, for these plots {reach}. Other times keep the given values."
     )
     AGREES = "{name} stays as it was given, as {value:.5g} ± {error:.1g} agrees with it."
     TOO_FEW_RATES = "{name} is not fitted: too few plots of one track have such a rate."
@@ -157,6 +157,10 @@ class Alert(Say):
     COURSES_DISAGREE = (
         "bias_azimuth_deg is not applied: {aircraft} aircraft report their tracks, but the radar's courses differ from "
         "those by no one angle. Check azimuth_direction, and that column."
+    )
+    PERIODS_DATED = (
+        "The given periods were made for plots without a date, which are now taken to have started on {day}. If "
+        "they did not, first calibrate those plots with their own date."
     )
     SITES_MOVE_ALIKE = "The sites of all periods were moved alike. If their errors differ, calibrate each period apart."
     OTHER_RADAR = 'Its biases rest on those of "{name}", whose model lacks something. See the warning of that radar.'
@@ -268,7 +272,7 @@ class Refusal(Say):
     HEADING = "the heading is to blame: give {settings}."
     CLOCK = (
         "the time is to blame: the clock{of} is {seconds:.1f} s {side} {other}.{why} Put both on one clock, or give "
-        "bias_time_s = {setting:.1f}."
+        "bias_time_s = {setting:.1f}{where}."
     )
     NO_CLOCK_FITS = (
         "the plots come nearest with the clock{of} {seconds:.1f} s {side} {other}, but do not fit even then, so that "

@@ -1,7 +1,8 @@
-"""The periods that a calibration writes: their kind of start, their span, and what earlier ones keep."""
+"""The periods that a calibration writes: their kind of start, their span, and what other times keep."""
 
 import bisect
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -12,35 +13,70 @@ from ..model.sensor import Sensor, changed, counts_in_seconds, in_periods, perio
 from ..model.setting_rules import quantity_of_setting
 from ..tables.midnight import EARLIEST_RECORDING_S
 from ..tables.period_days import made_for
-from .data.radar import Radar
+from .budget import Budget
+from .data.radar import Radar, misses_periods
 from .estimation.parameters import with_period_at
-from .wording import Finding, Note, Refusal, RefusedError
+from .wording import Note, Refusal, RefusedError
+
+_TICK_S = 0.001  # to which the starts are written
 
 
-def with_earlier_steps_kept(radar: Radar, fitted: Sensor) -> tuple[Sensor, list[Finding]]:
-    """A setting that steps in time says nothing of other times, so an earlier fit's plots keep their values of it."""
-    old, new, given = made_for(radar.given), radar.span, radar.sensor
+def _settings_at(sensor: Sensor, time_s: float, names: Iterable[str]) -> dict[str, float]:
+    then = in_periods(sensor)[bisect.bisect(periods_of(sensor), time_s, key=lambda period: period.start_s)]
+    return {name: value for name in names if (value := getattr(then, name)) is not None}
+
+
+def with_other_times_kept(found: Budget, radar: Radar) -> tuple[Sensor, Budget]:
+    """A setting that the given periods change says nothing of other times, so its fit holds for these plots alone.
+
+    If no period reaches past them, it holds on. Gives the sensor to write, and estimates that are of the first plot.
+    """
+    given, fitted, (first_s, last_s, *_) = radar.at_all_times, found.fitted, radar.span
     stepped = {quantity_of_setting(name): name for period in periods_of(given) for name, _ in period.settings}
+    if not stepped or not misses_periods(given, radar.span):
+        return fitted, found
+    margin_s = abs(_to_stamps_s(radar))
+    start_s, end_s = round(first_s - margin_s - _TICK_S, 3), round(last_s + margin_s + _TICK_S, 3)
+    latest_s = max(
+        periods_of(given)[-1].start_s, (made_for(radar.given) or radar.span).last_s - 1
+    )  # that is rounded up
+    ends = [start_s, end_s] if latest_s > last_s else [start_s]
 
-    def values_at(sensor: Sensor, time_s: float) -> dict[str, float]:
-        then = in_periods(sensor)[bisect.bisect(periods_of(sensor), time_s, key=lambda period: period.start_s)]
-        return {name: value for name in stepped.values() if (value := getattr(then, name)) is not None}
+    def is_fitted(time_s: float) -> bool:
+        return bisect.bisect(ends, time_s) == 1
 
-    if old is None or old.overlap_s(new) >= 0 or values_at(given, new.last_s) == values_at(fitted, new.last_s):
-        return fitted, []
-    is_earlier = new.last_s < old.first_s
-    split_s = round((new.last_s + old.first_s) / 2 if is_earlier else (old.last_s + new.first_s) / 2, 3)
-    first_s, last_s = (split_s, math.inf) if is_earlier else (min(old.first_s, 0.0), split_s)
-
-    def restored(period: Period) -> Period:
+    def kept(period: Period) -> Period:
+        sensor, time_s = (
+            (fitted, max(period.start_s, first_s)) if is_fitted(period.start_s) else (given, period.start_s)
+        )
+        own = _settings_at(sensor, time_s, base)
         others = [pair for pair in period.settings if quantity_of_setting(pair[0]) not in stepped]
-        return period._replace(settings=(*others, *values_at(given, period.start_s).items()))
+        return period._replace(settings=(*others, *(pair for pair in own.items() if pair[1] != base[pair[0]])))
 
-    periods = with_period_at(with_period_at(list(periods_of(fitted)), first_s), split_s)
-    periods = [restored(period) if first_s <= period.start_s < last_s else period for period in periods]
-    names, side = listed(stepped.values(), "and"), "before" if is_earlier else "from"
-    note = Note.STEPS_KEPT(first_s=old.first_s, last_s=old.last_s, names=names, side=side, split_s=split_s)
-    return changed(fitted, {"periods": tuple(periods)}), [note]
+    base, periods = {name: getattr(given, name) for name in stepped.values()}, list(periods_of(fitted))
+    times = [first_s, *(period.start_s for period in periods if first_s < period.start_s <= last_s)]
+    new = [n for n in base if any(_settings_at(fitted, t, [n]) != _settings_at(given, t, [n]) for t in times)]
+    for time_s in ends if new else ():
+        periods = with_period_at(periods, time_s)
+    estimates = {
+        key: (
+            _settings_at(fitted, first_s, [key]).get(key, value) if quantity_of_setting(key) in stepped else value,
+            error,
+        )
+        for key, (value, error) in found.estimates.items()
+    }
+    note = (
+        Note.OTHER_TIMES_KEPT(names=listed(new, "and"), reach="alone" if ends[1:] else "and later ones")
+        if new
+        else None
+    )
+    return changed(fitted, {**base, "periods": tuple(map(kept, periods))}), found.plus(estimates).said(note)
+
+
+def _to_stamps_s(radar: Radar) -> float:
+    """Added to a time, so that a period which starts then takes the scans whose middles come later."""
+    sign = {"scan_start": -1, "scan_end": 1}.get(radar.given.stamped_at or "", 0)
+    return sign * (radar.given.scan_period_s or 0.0) / 2
 
 
 def as_given(radar: Radar, sensor: Sensor) -> Sensor:
@@ -59,7 +95,9 @@ def as_given(radar: Radar, sensor: Sensor) -> Sensor:
 
     def written(period: Period) -> Period:
         old = given.get(period.start_s)
-        start_s = round(period.start_s + (np.nan_to_num(radar.epoch_s) if is_utc else 0), 3)
+        start_s = round(
+            period.start_s + (np.nan_to_num(radar.epoch_s) if is_utc else 0) + (0 if old else _to_stamps_s(radar)), 3
+        )
         start_s = old.start_s if old and old.is_utc == is_utc else start_s
         settings = [
             pair if old and pair in old.settings else (pair[0], float(f"{pair[1]:.6g}")) for pair in period.settings
@@ -68,7 +106,9 @@ def as_given(radar: Radar, sensor: Sensor) -> Sensor:
 
     restored = {
         "stamped_at": radar.given.settings.get("stamped_at"),
-        "periods": tuple(map(written, periods)),
+        "periods": tuple(
+            {one.start_s: one for one in sorted(map(written, periods), key=lambda one: one.start_s)}.values()
+        ),
         "periods_span_s": None,
     }
     return _with_span(radar, sensor_of(sensor.site, {**sensor.settings, **restored}, radar.given.usage))

@@ -11,7 +11,8 @@ from .spans import Beside, Span, midnight_before
 
 # As a `periods_span_s`, this keeps the periods where they are, and draws no note.
 ALWAYS = -LATEST_S, LATEST_S
-_WITH_A_DATE = "For periods that hold for any part of any job, calibrate with --date."
+_WITH_A_DATE = "For periods that hold for any part of any job, calibrate the plots that they were made for with --date."
+_MOST_DAYS = 400  # of a move
 _SLACK_S = 60.0  # by so much the ends of two spans of the same plots may differ
 
 
@@ -76,8 +77,9 @@ def _moved_to_meet(name: str, own: Span, plots: RadarSpan) -> Beside:
     if not span.later(-plots.shift_s).may_be_of_day:
         return Beside(0.0)
     # Plots that only border on a span within one day may as well be of that day's other end.
-    own, gap_s = own.later(offset_s), LONGEST_GAP_S if own.last_s > DAY_S else 0.0
-    near = own.days_to_meet(span, 0.0)[:400] or own.days_to_meet(span, gap_s)
+    own, gap_s = own.later(offset_s), LONGEST_GAP_S if own.first_s < 0 or own.last_s > DAY_S else 0.0
+    near = own.days_to_meet(span, 0.0) or own.days_to_meet(span, gap_s)
+    near = range(max(near.start, -_MOST_DAYS), min(near.stop, _MOST_DAYS))
     shorter_s = min(one.last_s - one.first_s for one in (own, span))
     fits = [days for days in near if own.later(days * DAY_S).overlap_s(span) >= shorter_s - _SLACK_S] or near
     offset_s += DAY_S * min(fits, key=abs, default=0)

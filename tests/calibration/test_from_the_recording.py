@@ -44,6 +44,12 @@ def test_weather_that_changes_becomes_periods():
     assert [found.qnh_hpa, *(period["qnh_hpa"] for period in found.periods)] == [1002, 1006]
 
 
+def test_a_later_recordings_weather_follows_the_periods_of_an_earlier_one():
+    plots, earlier = mode_s(), RADAR.replace(qnh_hpa=1020, periods=[{"from_time_s": 100, "qnh_hpa": 1024}])
+    found = rc.calibrate(plots | {"time_s": plots["time_s"] + 20_000}, earlier).sensor
+    assert [found.qnh_hpa, *(period["qnh_hpa"] for period in found.periods)] == [1020, 1024, 1002]
+
+
 @pytest.mark.parametrize("later_hpa", [1013.0, 1028.0])
 def test_a_qnh_is_not_trusted_hours_from_its_reports(later_hpa):
     plots = mode_s(qnh_hpa=1028.0)

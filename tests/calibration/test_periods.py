@@ -134,26 +134,81 @@ def test_a_drafts_own_early_period_leaves_the_span_that_of_the_plots():
     assert np.quantile(misses_deg(positions, true_deg[is_late]), 0.99) < 0.05
 
 
+def recording(seed, start_s, error_deg):
+    traffic = Traffic(seed, start_s=start_s)
+    plots = pd.DataFrame(traffic.plots(errors={}, wild=0)).drop(columns="sensor")
+    wrong = plots.assign(azimuth_deg=plots["azimuth_deg"] + error_deg(plots["time_s"]))
+    return wrong, plots["azimuth_deg"], pd.DataFrame(traffic.truth())
+
+
 @pytest.mark.parametrize(
-    ("first_s", "second_s", "second_deg", "how"),
+    ("first_s", "others", "how"),
     [
-        (85_500, 7_200, 0.5, "seconds"),  # of the next day, and so before the span in their own seconds
-        (3_000, 80_000, 0.0, "clock"),  # of the day before
-        (36_000, 50_000, 1.2, "seconds"),
-        (36_000, 20_000, -0.4, "date and seconds"),
+        (85_500, {7_200: 0.5}, "seconds"),  # of the next day, and so before the span in their own seconds
+        (3_000, {80_000: 0.0}, "clock"),  # of the day before
+        (36_000, {50_000: 1.2, 45_000: -0.3}, "seconds"),
+        (36_000, {20_000: -0.4, 37_740: 0.1}, "date and seconds"),
+        (36_000, {150_000: -0.4, 100_000: 0.2}, "ISO"),
     ],
 )
-def test_calibrating_again_on_other_plots_keeps_the_first_ones_step(first_s, second_s, second_deg, how):
-    def recording(seed, start_s, error_deg):
-        traffic = Traffic(seed, start_s=start_s)
-        plots = pd.DataFrame(traffic.plots(errors={}, wild=0)).drop(columns="sensor")
-        wrong = plots.assign(azimuth_deg=plots["azimuth_deg"] + error_deg(plots["time_s"]))
-        return wrong, plots["azimuth_deg"], pd.DataFrame(traffic.truth())
+def test_each_of_several_recordings_that_are_calibrated_in_turn_keeps_its_bias(first_s, others, how, tmp_path):
+    recordings = [recording(0, first_s, lambda times: 0.5 * (times >= first_s + 1200))]
+    recordings += [recording(1, start_s, lambda _, bias=bias: bias) for start_s, bias in others.items()]
+    sensor = rc.Sensor(SITES["a"])
+    for (plots, _, truth), bias_deg in zip(recordings, [0, *others.values()], strict=True):
+        found = rc.calibrate(spelling(plots, how), sensor, spelling(truth, how))
+        (tmp_path / "found.toml").write_text(found.to_toml())
+        (sensor,) = rc.load_sensors(tmp_path / "found.toml").values()
+        assert found.estimates["bias_azimuth_deg"] == pytest.approx(bias_deg, abs=0.01)
+        assert sensor.bias_azimuth_deg == pytest.approx(0, abs=0.01)
+    assert any("Other times keep the given values" in note for note in found.notes)
+    for plots, true_deg, _ in recordings:
+        assert np.quantile(misses_deg(rc.convert(spelling(plots, how), sensor).position, true_deg), 0.99) < 0.05
 
-    first, first_deg, truth = recording(0, first_s, lambda times: 0.5 * (times >= first_s + 1200))
-    sensor = rc.calibrate(first, rc.Sensor(SITES["a"]), truth).sensor
-    second, true_deg, truth = recording(1, second_s, lambda _: second_deg)
-    found = rc.calibrate(spelling(second, how), sensor, spelling(truth, how))
-    assert any("were made for other plots" in note for note in found.notes)
-    for plots, expected in ((first, first_deg), (second, true_deg)):
-        assert np.quantile(misses_deg(rc.convert(spelling(plots, how), found.sensor).position, expected), 0.99) < 0.05
+
+@pytest.mark.parametrize(
+    ("start", "how", "cause"),
+    [
+        ({"from_time": "2026-03-04T10:10:00Z"}, "clock", "have no date"),
+        ({"from_time_s": 36_600}, "ISO", "only timestamps"),
+    ],
+)
+def test_periods_that_convert_refuses_are_not_calibrated(start, how, cause):
+    plots, _, truth = recording(0, 36_000, lambda _: 0)
+    sensor = rc.Sensor(SITES["a"], periods=[start | {"bias_azimuth_deg": 0.5}])
+    with pytest.raises(rc.RadarconvError, match=cause):
+        rc.calibrate(spelling(plots, how), sensor, spelling(truth, how))
+
+
+def test_the_day_that_undated_periods_are_given_is_told():
+    plots, _, truth = recording(0, 36_000, lambda _: 0)
+    sensor = rc.Sensor(SITES["a"], periods=[{"from_time_s": 600, "bias_range_m": 1}], periods_span_s=[0, 1200])
+    found = rc.calibrate(spelling(plots, "date and seconds"), sensor, spelling(truth, "ISO"))
+    assert any("taken to have started on 2026-03-04" in warning for warning in found.warnings)
+
+
+def test_the_advice_on_a_clock_names_the_period_that_would_override_it():
+    plots, _, truth = recording(0, 36_000, lambda _: 0)
+    sensor = rc.Sensor(SITES["a"], periods=[{"from_time_s": 600, "bias_time_s": 8}])
+    with pytest.raises(rc.RadarconvError, match=r"give bias_time_s = -7\.0 in a period of these plots"):
+        rc.calibrate(plots.assign(time_s=plots["time_s"] - 7), sensor, truth)
+
+
+@pytest.mark.parametrize("stamped_at", ["scan_start", "scan_end"])
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_a_step_between_two_scans_is_written_between_their_stamps(seed, stamped_at):
+    """The simulated antenna turns once in 4 s. A plot's time within its scan follows from its azimuth."""
+    traffic = Traffic(seed, start_s=36_000)
+    flight, scan = np.divmod(np.arange(traffic.count * 56), 56)
+    starts_s, true_deg = 4 * (np.ceil(traffic.starts[flight] / 4) + scan), np.zeros(len(scan))
+    for _ in range(4):
+        places = traffic.places(flight, starts_s + true_deg / 90 - traffic.starts[flight])
+        true_deg, _, range_m = pymap3d.geodetic2aer(*places, 45, 10, 100)
+    range_m, azimuth_deg = traffic.random.normal([range_m, true_deg + 0.5 * (starts_s >= 37_000)], [[10], [0.02]])
+    plots = {"address": 0xA00000 + flight, "range_m": range_m, "azimuth_deg": azimuth_deg, "altitude_m": places[2]}
+    plots["time_s"] = starts_s + 4 * (stamped_at == "scan_end")
+    sensor = rc.Sensor(SITES["a"], stamped_at=stamped_at, scan_period_s=4, sigma_altitude_m=10)
+    assert (
+        misses_deg(rc.convert(plots, rc.calibrate(plots, sensor, traffic.truth()).sensor).position, true_deg).max()
+        < 0.25
+    )

@@ -101,10 +101,26 @@ def conventions_changed(given: Sensor, found: Sensor) -> dict[str, str]:
     return {name: getattr(found, name) for name in CONVENTIONS if getattr(found, name) != getattr(given, name)}
 
 
+def in_force_during(sensor: Sensor, span: Span) -> Sensor:
+    """With the settings of the one period that holds throughout, if there is one."""
+    periods = periods_of(sensor)
+    earlier = [period for period in periods if period.start_s <= span.last_s]
+    if not misses_periods(sensor, span) or (earlier and earlier[-1].start_s > span.first_s):
+        return sensor
+    places = tuple(period._replace(settings=()) for period in periods)
+    return changed(sensor, {**dict(earlier[-1].settings if earlier else ()), "periods": places})
+
+
+def misses_periods(sensor: Sensor, span: Span) -> bool:
+    """Whether any starts outside this span. One from 0 s only stands for the sensor's own settings."""
+    return any(one.start_s and not span.first_s < one.start_s <= span.last_s for one in periods_of(sensor))
+
+
 class Radar:
     """One sensor's usable plots. `measured` is (n, channels): a distance, one or two angles, and any height.
 
     Its `sensor` is the `given` one for these plots: with periods that count in their seconds, and no time in a scan.
+    If all lie in one period, it has that one's settings as its own, which `at_all_times` has not.
     """
 
     def __init__(
@@ -129,7 +145,8 @@ class Radar:
         ]
         own = list(past_midnight(tuple(own), cut_s)) if own and cut_s is not None and cut_s > 0 else own
         as_they_stand = {"stamped_at": None, "periods": tuple(own), "periods_span_s": ALWAYS}
-        self.sensor = sensor_of(sensor.site, {**sensor.settings, **as_they_stand})
+        self.at_all_times = sensor_of(sensor.site, {**sensor.settings, **as_they_stand})
+        self.sensor = in_force_during(self.at_all_times, span)
         self.ellipsoid = sensor.site.ellipsoid if sensor.site else WGS84
         # In a table of several radars, the others' columns are empty.
         is_own = [name for name in plots if name != "sensor" and not (plots.rows and _is_empty(plots.numpy(name)))]

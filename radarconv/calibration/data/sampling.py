@@ -60,6 +60,7 @@ def plot_columns(plots: Plots) -> Chunk:
     unitless = [header for header in binding.unused if standard(header) in ("range", "azimuth", "elevation")]
     columns |= {header: np.zeros(chunk.rows, np.int8) for header in unitless}
     columns["sensor"] = plots.sensor_rows.astype(np.intp)
+    _ = plots.settings_rows  # refuses periods that these times cannot reach, as a conversion does
     columns = Chunk({name: np.broadcast_to(column, chunk.rows) for name, column in columns.items()})
     if "no_detection" in chunk and chunk.rows and not usable.any() and np.all(chunk.floats("no_detection") > 0):
         warn('plots that are marked "no detection" are not used. If they are real plots, pass --assume-detected.')
@@ -89,7 +90,8 @@ class Thinning:
                 self._first = self._first if self.seen else int(np.median(chunk.floats("true_s")) // _STRETCH_S)
                 self.seen += chunk.rows
                 for position in np.unique(chunk["sensor"]).tolist():
-                    own = Times(chunk.floats("time_s")[chunk["sensor"] == position], None)
+                    times = chunk.floats("time_s")[chunk["sensor"] == position]
+                    own = Times(np.pad(times, int(len(times) > 2), "reflect"), None)  # so an end may be a stray too
                     self.spans[position] = self.spans[position].then(Span.of(own))
             held.append(self.keep(chunk, margin_s))
             while sum(part.rows for part in held) > most and self.stride < 256:

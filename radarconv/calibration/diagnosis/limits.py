@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...model.sensor import periods_of
 from ..association.clocks import FAR_CLOCK_S
 from ..data.radar import FEWEST_PLOTS, Radar
 from ..estimation.solver import Fit
@@ -71,13 +72,21 @@ def impossible_sigmas(fit: Fit, radar: Radar, number: int, **facts: str) -> Iter
             )
 
 
-def far_clock(given_s: float, found_s: float, of: str, other: str) -> Finding | None:
+def far_clock(radar: Radar, found_s: float, of: str, other: str) -> Finding | None:
     """It is never applied unasked, since the data cannot tell which of the two clocks is the wrong one."""
-    if abs(off_s := found_s - given_s) <= FAR_CLOCK_S:
+    if abs(off_s := found_s - radar.sensor.bias_time_s) <= FAR_CLOCK_S:
         return None
     hours = round(off_s / 1800) / 2
     why = " GPS time is 18 s ahead of UTC." if abs(abs(off_s) - 18) < 3 else ""
     if hours and abs(off_s - 3600 * hours) < FAR_CLOCK_S:
         why = f" That is {abs(hours):g} h, as between time zones."
     side = "ahead of" if off_s > 0 else "behind"
-    return Refusal.CLOCK(of=of, seconds=abs(off_s), side=side, other=other, why=why, setting=found_s)
+    where = ""
+    if any(name.startswith("bias_time") for period in periods_of(radar.given) for name, _ in period.settings):
+        why, where = (
+            "",
+            " in a period of these plots"
+            if radar.sensor is not radar.at_all_times
+            else ", and move the periods' own by as much",
+        )
+    return Refusal.CLOCK(of=of, seconds=abs(off_s), side=side, other=other, why=why, setting=found_s, where=where)
