@@ -115,7 +115,7 @@ class SensorLookup:
         from .periods import period_rows
 
         seconds, stamps = times or (np.full(1, np.nan), None)
-        has_only_stamps = seconds is stamps
+        has_only_stamps = seconds is stamps and len(seconds) > 0
         if times and self.counts_in_seconds and stamps is not None:
             seconds = times.counted_from(times.epoch_s)
         shape = np.broadcast_shapes(sensors.shape, seconds.shape)

@@ -99,3 +99,11 @@ def test_periods_on_another_kind_of_clock_are_refused(start, times, message):
 def test_a_setting_in_another_form_is_refused(settings, cause):
     with pytest.raises(rc.RadarconvError, match=cause):
         rc.Sensor(**settings)
+
+
+def test_a_file_with_only_a_header_is_not_refused_for_its_kind_of_time(tmp_path):
+    (tmp_path / "empty.csv").write_text("time,range_m,azimuth_deg\n")
+    sensor = rc.Sensor(
+        planar=True, sigma_range_m=1, sigma_azimuth_deg=1, periods=[{"from_time_s": 9, "bias_range_m": 1}]
+    )
+    assert len(rc.convert(rc.read(tmp_path / "empty.csv"), sensor, frame="enu")) == 0
