@@ -41,6 +41,8 @@ _MOST_SIGMAS_BEHIND = 2.5
 _WIDEST_ELEVATION = 0.15
 # On which side of the antenna's plane a track lies is uncertain within so many sigmas.
 _SIGMAS_OF_A_SIGN = 3.0
+# From so many sigmas below a high antenna, ranges count. Its tracks could otherwise never learn their heights.
+_SIGMAS_LOOKING_DOWN = 2.0
 # Below a low antenna, a track has taken that side from so many sigmas down. One that starts at 0 ± 5 km has not.
 _SIGMAS_UNDERGROUND = 0.2
 
@@ -53,25 +55,16 @@ def has_doubtful_level(inputs: Inputs, recipe: Recipe) -> Condition:
     return found
 
 
-def _may_be_mirrored(mount: Mount, rise: Real, variance: Real) -> Condition:
+def _mirrored(mount: Mount, rise: Real, variance: Real) -> tuple[Condition, Condition]:
     """Whether a track that lies so far over the antenna's plane may be its target's mirror image in that plane.
 
-    One whose own image lies below sea level is taken to be on the right side.
+    Also whether that is likely enough for ranges to tell it nothing of its height. A track whose own image lies below
+    sea level is taken to be on the right side.
     """
-    sigma = sqrt(at_least(variance, 0.0))
-    is_open = (absolute(rise) < mount.antenna.height) | (rise < -_SIGMAS_UNDERGROUND * sigma)
-    return is_open & (absolute(rise) < _SIGMAS_OF_A_SIGN * sigma)
-
-
-def _sag(sight: Sight, rise: Real, counted: Real, up_spread: Real, variance: Real, told: Real) -> Real:
-    """The variance of what a linear update omits of the height's effect on the range, times its persistence.
-
-    The height has this `variance`, of which `counted` is in the `up_spread`. Its gradient was scaled by `told`.
-    """
-    of_the_square = 0.5 * (PERSISTENCE + mirror_persistence(rise, counted)) * up_spread**2
-    of_the_square = at_most(of_the_square / at_least(sight.range**2, 1e-60), up_spread)
-    of_the_gradient = at_most(PERSISTENCE * sight.elevation.sin**2 * (1.0 - told), 1.0) * (1.0 - told) * variance
-    return at_most(at_least(of_the_square, of_the_gradient), at_least(sight.range**2, rise**2))
+    sigma, height = sqrt(at_least(variance, 0.0)), mount.antenna.height
+    is_open = (absolute(rise) < height) | (rise < -_SIGMAS_UNDERGROUND * sigma)
+    is_possible = is_open & (absolute(rise) < _SIGMAS_OF_A_SIGN * sigma)
+    return is_possible, is_possible & (at_most(-rise, height) < _SIGMAS_LOOKING_DOWN * sigma)
 
 
 def without_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
@@ -83,9 +76,9 @@ def without_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
     share = where(absolute(track[2]) > distance, 1.0, share)
     # Ranges would draw such a track further off, and make it sure of that. So they tell it nothing of its height.
     is_on_earth = inputs.sources.on_earth and not recipe.layout.planar
-    is_mirrored = is_on_earth and _may_be_mirrored(mount, track[2], own[2][2])
-    told, height_variance = where(is_mirrored, 0.0, share**2), own[2][2]
-    own, back = sandwich(diagonal([1.0, 1.0, share]), own), product(diagonal([1.0, 1.0, told]), back)
+    is_mirrored, keeps_height = _mirrored(mount, track[2], own[2][2]) if is_on_earth else (False, False)
+    own = sandwich(diagonal([1.0, 1.0, share]), own)
+    back = product(diagonal([1.0, 1.0, where(keeps_height, 0.0, share**2)]), back)
     plot.table_axes |= {"range": distance, "elevation": atan2(*predicted.elevation)}
     plot.flag(Status.DOUBTFUL_ALTITUDE, has_doubtful_level(inputs, recipe))
     angle = jitter(plot.sigma("azimuth") ** 2)
@@ -103,29 +96,30 @@ def without_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
     across_spread, up_spread = spread[1][1], at_least(spread[2][2], 0.0)
 
     turn_sin = azimuth.sin * towards.cos - azimuth.cos * towards.sin
-    turn_cos = dot(azimuth, towards)
+    turn_cos, ground = dot(azimuth, towards), distance * cos
     stretch = where(is_vague, angle.mean_cos, 1.0 / angle.mean_cos)
     # A track of uncertain height lies on an arc, and so falls short of the plot on average. A planar radar's
     # targets keep to its plane, however vague their tracks are.
     raised = up_spread / at_least(distance**2, 1e-60)
     lowered = exp(-0.5 * raised * where(recipe.layout.planar, share**2, 1.0))
-    sag = _sag(sight, track[2], own[2][2], up_spread, height_variance, told)
+    persistence = PERSISTENCE + mirror_persistence(track[2], own[2][2])
+    sag = at_most(0.5 * persistence * up_spread * raised, at_most(up_spread, distance**2))
+    sag = at_least(sag, where(keeps_height, at_most(PERSISTENCE * sin**2, 1.0) * own[2][2], 0.0))
     # An angle becomes a distance at the true ground range. The plot's own depends on the height, so that counts only
     # as far as it is better known than the track's.
-    ground = distance * cos
-    ground = ground + (absolute(ahead) - ground) * sag / at_least(sag + outwards_spread * cos**2, 1e-60)
+    arm = ground + (absolute(ahead) - ground) * sag / at_least(sag + outwards_spread * cos**2, 1e-60)
     radial = distance * lowered + cos * ground * (turn_cos * stretch - 1.0) - dot(axes[0], track)
-    across = ground * turn_sin * stretch - dot(axes[1], track)
+    across = arm * turn_sin * stretch - dot(axes[1], track)
     # What the third row would have held counts with the second, or a plot from beyond the zenith could seem near.
     behind = at_least(
         -ahead - _MOST_SIGMAS_BEHIND * sqrt(absolute(dot(sight.level_axes[0], times(own, sight.level_axes[0])))), 0.0
     )
-    beyond = where(is_vague, behind, sin * ground * (turn_cos - 1.0))
+    beyond = where(is_vague, behind, sin * arm * (turn_cos - 1.0))
     across = where(across < 0.0, -1.0, 1.0) * sqrt(across**2 + beyond**2)
 
     range_variance = plot.range_noise()[0]
     # The true ground range is uncertain. Were that to count only once, a track near the zenith would be drawn into it.
-    arm2 = ground**2 + range_variance + (distance * sin) ** 2 * at_most(PERSISTENCE * raised, 1.0)
+    arm2 = arm**2 + range_variance + (distance * sin) ** 2 * at_most(PERSISTENCE * raised, 1.0)
     noise: Matrix = diagonal([range_variance, arm2 * angle.var_sin / angle.mean_cos**2, 0.0])
     by_site = [ZERO] * len(SITE_ERRORS)
     if recipe.site_noise:
@@ -152,7 +146,7 @@ def without_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
         [1.0, 0.0, 0.0],
         by_site,
         plot.sigma("range") * plot.per_gain,
-        sqrt(ground**2 + range_variance + (distance * sin) ** 2 * at_most(raised, 1.0)) * plot.per_gain,
+        sqrt(arm**2 + range_variance + (distance * sin) ** 2 * at_most(raised, 1.0)) * plot.per_gain,
         *plot.bits(),
         where(is_mirrored, 1.0, 0.0),
     )

@@ -179,3 +179,22 @@ def test_a_2d_radar_on_a_mountain_does_not_mirror_a_poor_3d_track(others, antenn
     anees, errors_m = follow("far", "2-D")
     assert 0.85 < anees < 1.15
     assert (errors_m < follow("far")[1]).all()
+
+
+def test_a_2d_radar_that_looks_down_learns_the_heights_of_passing_targets():
+    site, random = rc.Site(SITE.lat_deg, SITE.lon_deg, SITE.height_m + 2500), np.random.default_rng(0)
+    network, (step, process) = (
+        Network({"one": Radar(site, {"sigma_range_m": 10, "sigma_azimuth_deg": 0.1})}),
+        motion(4, 1e-3),
+    )
+    sigmas, local = np.array([100, 100, 500, 5, 5, 0.1]), np.array([-6e3, 1500, 1100, 60, 0, 0])
+    truth, x, p = (
+        to_ecef(random.normal(local, sigmas, (1000, 6))),
+        to_ecef(local),
+        TO_ECEF @ np.diag(sigmas**2) @ TO_ECEF.T,
+    )
+    for _ in range(40):
+        truth = truth @ step.T + random.standard_normal(truth.shape) @ np.linalg.cholesky(process).T
+        x, p = x @ step.T, step @ p @ step.T + process
+        x, p = rc.update(x, p, rc.innovations(network.plots("one", truth, 0, random), network.sensors, x, p))
+    assert np.median(np.abs(((x - truth) @ TO_ECEF)[:, 2])) < 50  # a tenth of its sigma at the start

@@ -374,3 +374,12 @@ def test_a_bad_sigma_of_the_platforms_velocity_costs_only_the_rate():
     found = rc.innovations(plots, WITH_RATE, [0, 2e4, 0, 0, 0, 0], np.eye(6), "enu")
     assert found.dimension.tolist() == [4, 3, 3]
     assert found.status.tolist() == [0, *[rc.Status.DOUBTFUL_RANGE_RATE] * 2]
+
+
+@pytest.mark.parametrize("planar", [False, True])
+@pytest.mark.parametrize(("north_m", "up_m", "sigma_up_m"), [(5e3, 0, 5e3), (20e3, 0, 1e3), (5e3, 3e3, 500)])
+def test_no_plot_on_the_opposite_bearing_matches_a_track(north_m, up_m, sigma_up_m, planar):
+    plots = {"range_m": np.linspace(0.5, 4, 3501) * north_m, "azimuth_deg": 180}
+    p = np.diag([50, 50, sigma_up_m]) ** 2
+    found = rc.innovations(plots, rc.Sensor(SITE, **FINE, planar=planar), [0, north_m, up_m], p, "enu")
+    assert found.distance.min() > 50
