@@ -1,6 +1,7 @@
 """What a calibration cannot see, or a conversion would not use, is told."""
 
 import numpy as np
+import pymap3d
 import pytest
 
 import radarconv as rc
@@ -84,3 +85,17 @@ def test_the_range_biases_of_2_d_radars_hold_the_heights(scene):
     for found in rc.register({name: plots[name] for name in plots if "elevation" not in name}, flat).values():
         assert abs(found.estimates["bias_range_m"]) < 2 * found.standard_errors["bias_range_m"]
         assert any("No radar measures a height" in warning for warning in found.warnings)
+
+
+def test_a_moving_radar_with_a_heading_is_not_told_that_it_has_none(recwarn):
+    traffic = Traffic(0)
+    flight, scan = np.divmod(np.arange(traffic.count * 56), 56)
+    times, places = traffic.starts[flight] + 4.0 * scan, traffic.places(flight, 4.0 * scan)
+    site = {"site_lat_deg": 45 + 5e-5 * (times - times.min()), "site_lon_deg": 10.0, "site_height_m": 20.0}
+    azimuth_deg, _, range_m = pymap3d.geodetic2aer(*places, *site.values())
+    range_m, azimuth_deg = traffic.random.normal([range_m, azimuth_deg - 30 + 0.4], [[10], [0.05]])
+    plots = {"time_s": times, "address": 0xA00000 + flight, "range_m": range_m, "azimuth_deg": azimuth_deg}
+    plots |= site | {"altitude_m": places[2], "site_heading_deg": 30.0}
+    found = rc.calibrate(plots, rc.Sensor(sigma_altitude_m=10), traffic.truth())
+    assert found.sensor.bias_azimuth_deg == pytest.approx(0.4, abs=0.01)
+    assert not any("heading" in str(warning.message) for warning in recwarn)

@@ -376,6 +376,7 @@ def true_heights(columns: Chunk, sensor: Sensor, rows: int) -> tuple[np.ndarray,
     if sensor.ros_mount:  # its height counts, and its angles do not
         sensor = changed(sensor, {"ros_mount": None, "antenna_up_m": sensor.antenna_up_m})
     sure = with_settings(sensor, {**level, "sigma_range_m": 0, "sigma_azimuth_deg": 0, "sigma_altitude_m": 0})
+    sure = sure.replace(azimuth_from="north")  # no height depends on the heading, which these columns lack
     m = convert({**columns, "range_m": np.full(rows, 2e6), "azimuth_deg": 0.0}, sure, frame="geodetic", method="linear")
     if rows and not m.valid.any():
         raise RadarconvError("no plot has a usable height and platform. Check those columns.")
