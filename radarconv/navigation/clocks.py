@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 _CLOCK_UPDATES, _SMOOTHER = 101, 0.95
 _FEWEST_UPDATES, _FEWEST_MARKS = 12, 3
 _STRAY_WAITS = 0.02  # the share at each end that may follow a missing row
-_MISSING_ROW = 1.75  # usual steps
+MISSING_ROW = 1.75  # usual steps
 # A move counts updates if this many around it are whole multiples of one, within this share on average.
 _NEIGHBOURS, _STEADY_SHARE = 11, 0.08
 
@@ -25,28 +25,23 @@ class Clock(NamedTuple):
 
 
 def clock_of(times: np.ndarray, updates: np.ndarray, values: np.ndarray, step_s: float) -> Clock:
-    """Of the `updates` among these rows, which have (updates, k) `values`."""
-    even = _even_times(times, updates, values, step_s)
-    shortest_s, longest_s = np.quantile(times[updates] - even, [_STRAY_WAITS, 1 - _STRAY_WAITS])
-    return Clock(even, max(step_s - float(longest_s - shortest_s), 0.0) / 12**0.5)
-
-
-def _even_times(times: np.ndarray, updates: np.ndarray, values: np.ndarray, step_s: float) -> np.ndarray:
-    """Or the times of their rows, if the values then move no more smoothly."""
+    """Of the `updates` among these rows, unless their (updates, k) `values` then move no more smoothly."""
     caught = times[updates]
     lasted_s, moves = np.diff(caught), np.linalg.norm(np.diff(values, axis=0), axis=1)
     if len(updates) < _FEWEST_UPDATES or lasted_s.min() <= 0:
-        return caught
+        return Clock(caught, 0.0)
     is_usual = np.abs(lasted_s - np.quantile(lasted_s, 0.5, method="lower")) < 1.5 * step_s
-    is_complete = np.maximum.reduceat(np.diff(times[: updates[-1] + 1]), updates[:-1]) < _MISSING_ROW * step_s
-    is_plain = is_usual & is_complete  # a missing row may hide an update
+    is_complete = np.maximum.reduceat(np.diff(times[: updates[-1] + 1]), updates[:-1]) < MISSING_ROW * step_s
+    is_plain = (
+        is_usual & is_complete & np.append(True, is_complete[:-1])
+    )  # a missing row may hide an update, or delay it
     period_s, rows = float(lasted_s[is_plain if is_plain.any() else is_usual].mean()), np.diff(updates)
     is_seen = (moves > 0) & np.append(True, moves[:-1] > 0)  # both ends of the hold: a standstill hides its updates
-    by_time = np.where(is_plain, 1, np.maximum(np.rint(lasted_s / period_s), 1))
+    by_time = np.where(is_usual & is_complete, 1, np.maximum(np.rint(lasted_s / period_s), 1))
     by_moves = _updates_in(moves)
     is_steady = (by_moves > 0) & (np.abs(by_moves * period_s - lasted_s) < 1.5 * step_s)
     counts = np.where(is_steady, by_moves, by_time)
-    is_counted = is_seen & (is_steady | is_plain | (period_s > 3 * step_s))
+    is_counted = is_seen & (is_steady | (is_usual & is_complete) | (period_s > 3 * step_s))
     ticks, stretches = np.append(0, np.cumsum(counts)), np.append(0, np.cumsum(~is_counted))
 
     is_whole = is_seen & is_complete & np.append(False, is_complete[:-1]) & (counts == 1)
@@ -60,13 +55,16 @@ def _even_times(times: np.ndarray, updates: np.ndarray, values: np.ndarray, step
         even = _through(caught, ticks, stretches, marks, caught[marks], period_s, 0.0)
 
     is_placed = np.append(False, moves > 0) & (np.abs(even - caught) < step_s + period_s / 2)
-    is_placed[0] = is_marked and is_seen[0]
+    is_placed[0] = is_marked and is_seen[0] and abs(even[0] - caught[0]) < step_s + period_s / 2
     is_placed[1:] &= even[1:] > np.maximum.accumulate(np.where(is_placed, even, -np.inf))[:-1] + period_s / 2
     if not is_placed.any():
-        return caught
+        return Clock(caught, 0.0)
     even = caught + np.interp(caught, caught[is_placed], (even - caught)[is_placed])
     most = (1 / _SMOOTHER if is_marked else _SMOOTHER) * _bends(caught, values)
-    return even if np.diff(even).min() > 0 and _bends(even, values) < most else caught
+    if not (np.diff(even).min() > 0 and _bends(even, values) < most):
+        return Clock(caught, 0.0)
+    shortest_s, longest_s = np.quantile(caught - even, [_STRAY_WAITS, 1 - _STRAY_WAITS])
+    return Clock(even, is_marked * max(step_s - float(longest_s - shortest_s), 0.0) / 12**0.5)
 
 
 def _updates_in(moves: np.ndarray) -> np.ndarray:

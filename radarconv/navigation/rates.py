@@ -230,7 +230,8 @@ def _fit_all(
             half = min(2 * half, _WIDEST)
             before, after = max(sample - half, start), min(sample + half, end - 1)
             step_s = (times[after] - times[before]) / (after - before)
-            while half > _ALWAYS_NEAR and half * step_s > _FURTHEST_S:
+            is_testable = end - start >= FEWEST_SAMPLES  # by twice as many samples, if the fit leaves them
+            while half > _ALWAYS_NEAR and (half * step_s > _FURTHEST_S or (is_testable and 4 * half >= end - start)):
                 half //= 2
             while half > _NARROWEST:
                 misses, free, _ = _fit(times, values, sample, 2 * half, start, end, room)

@@ -12,7 +12,7 @@ from ..model.units import ATTITUDE, COLUMNS, OVERRIDES
 from . import screening
 from .clocks import Clock, clock_of
 from .conventions import angles_of, normals_of, quaternions_of, summed_turns
-from .holds import LONGEST_HOLD_S, held, is_rounded
+from .holds import LONGEST_HOLD_S, caught_up, held, interruptions, is_rounded, runs_of
 from .parts import ANGLE_RATES, ANGLES, LEVEL_VELOCITY, PLACE
 from .rates import noise_in, rounding_of, smoothed
 from .screening import ANGLE_LIMITS, PLACE_LIMITS, TURNING_LIMITS, VELOCITY_LIMITS, Limits
@@ -83,27 +83,38 @@ class Samples:
             for name in names:
                 self._log[name][rows] = np.nan
 
-    def _count_held_values_once(self, what: str, names: tuple[str, ...]) -> None:
+    def _count_held_values_once(self, what: str, names: tuple[str, ...], passes_left: int = _MOST_PASSES) -> None:
         rows = self._filled(*names)
         own = rows if len(rows) < len(self._seconds) else slice(None)
         times, columns = self._seconds[own], [self._log[name][own] for name in names]
         columns = list(map(np.unwrap, columns)) if names[0] in ("lat", *ATTITUDE) else columns
-        if (holds := held(times, *columns)) is None:
+        if (runs := runs_of(times, columns)) is None:
             return
-        moves = np.column_stack([column[holds.changes + 1] - column[holds.changes] for column in columns])
-        steps_s = times[holds.changes + 1] - times[holds.changes]
+        steps_s, holds = np.diff(times)[runs.changes], held(times, columns, runs)
+        holds = holds if holds and self._are_updates(names, holds.period_s, runs.moves, steps_s) else None
+        if holds and passes_left and (is_stray := interruptions(runs, holds.period_s)).any():
+            if names in _PLACES:
+                self._empty_rows(rows, is_stray)
+            self._leave_out(f"rows whose {what} is far from the updates around them", rows[is_stray], *names)
+            self._count_held_values_once(what, names, passes_left - 1)
+            return
+        is_repeat = caught_up(runs, bool(holds))
+        if holds:
+            updates = np.flatnonzero(~(is_repeat := is_repeat | holds.is_repeat))
+            values = np.column_stack([column[updates] for column in columns])
+            self._clocks[names[0]] = rows[updates], clock_of(times, updates, values, float(np.median(steps_s)))
+        self._leave_out(f"repeats of the {what} between its updates", rows[is_repeat], *names)
+
+    def _are_updates(self, names: tuple[str, ...], period_s: float, moves: np.ndarray, steps_s: np.ndarray) -> bool:
+        """Whether these regular `moves`, each within one step, are an instrument's and not the platform's own."""
         if names in _PLACES:
             # From rest to rest, a platform covers at most a t² / 4. A slow receiver holds its other values as long.
             moves_m = np.linalg.norm(moves, axis=1) * (WGS84.semi_major_m if "lat" in names else 1.0)
             if np.mean(moves_m > _BRISK_M_S2 / 4 * steps_s**2) > 0.5:
-                self._longest_hold_s = max(self._longest_hold_s, LONGEST_HOLD_S * holds.period_s)
-        is_burst = holds.period_s - np.median(steps_s) < min(_BURST_S, _BURST_SHARE * holds.period_s)
+                self._longest_hold_s = max(self._longest_hold_s, LONGEST_HOLD_S * period_s)
+        is_burst = period_s - np.median(steps_s) < min(_BURST_S, _BURST_SHARE * period_s)
         is_flicker = len(names) == 1 and is_rounded(moves[:, 0])
-        if is_burst or (holds.period_s <= self._longest_hold_s and not is_flicker):
-            values = np.column_stack([column[~holds.is_repeat] for column in columns])
-            self._leave_out(f"repeats of the {what} between its updates", rows[holds.is_repeat], *names)
-            clock = clock_of(times, np.flatnonzero(~holds.is_repeat), values, float(np.median(steps_s)))
-            self._clocks[names[0]] = rows[~holds.is_repeat], clock
+        return bool(is_burst or (period_s <= self._longest_hold_s and not is_flicker))
 
     def _leave_out_spikes(self, quantity: str, limits: Limits) -> None:
         """A rate may well jump, but it does not come straight back."""

@@ -139,3 +139,80 @@ def test_a_real_log_whose_place_changes_within_one_time_draws_only_its_own_note(
 def test_the_sigma_covers_what_the_rows_leave_open_of_the_updates_clock(clocks, path):
     _, errors, sigmas = followed(PATHS[path], 0.02, *clocks)
     assert 0.6 < np.nanmean((errors / sigmas) ** 2) < 1.5
+
+
+def worst_misses(t, caught, bad=()):
+    """Of the place and the velocity, for rows that hold fixes with 2 cm of noise from the times `caught`.
+
+    Also that of the velocity in a log of the fixes alone.
+    """
+    (fixes, held), at = np.unique(caught, return_inverse=True), np.arange(2, t[-1] - 2, 0.03)
+    east, north = np.random.default_rng(0).normal([15 * fixes, 0 * fixes], 0.02)
+    log = {"time_s": t, "east_m": east[held] + 1000 * np.isin(np.arange(len(t)), bad), "north_m": north[held]}
+    with pytest.warns(UserWarning, match="repeats of the place between its updates"):
+        found = rc.Navigation(log).at(at)
+    alone = rc.Navigation({"time_s": fixes, "east_m": east, "north_m": north}).at(at)
+    speeds = (np.abs(one["site_velocity_east_m_s"] - 15).max() for one in (found, alone))
+    return np.abs(found["site_east_m"] - 15 * at).max(), *speeds
+
+
+TENTHS = np.arange(2400)
+
+
+@pytest.mark.parametrize(
+    "fix_of_row",
+    [
+        np.where((TENTHS >= 2200) & (TENTHS < 2220), TENTHS // 2 * 2, TENTHS),
+        np.where((TENTHS >= 600) & (TENTHS < 640), 600, TENTHS // 10 * 10),
+        np.where((TENTHS >= 600) & (TENTHS < 604), 600, TENTHS),
+        np.where(TENTHS < 1200, TENTHS, TENTHS // 10 * 10),
+        np.where(TENTHS < 1200, TENTHS // 10 * 10, TENTHS // 5 * 5),
+    ],
+    ids=["a spell at half rate", "three missed fixes", "a short freeze", "10 Hz, then 1 Hz", "1 Hz, then 2 Hz"],
+)
+def test_a_fix_counts_once_however_long_it_is_repeated(fix_of_row):
+    place_m, velocity_m_s, alone_m_s = worst_misses(TENTHS / 10, fix_of_row / 10)
+    assert place_m < 1.5 and velocity_m_s < alone_m_s + 0.1  # that is one row's travel
+
+
+@pytest.mark.parametrize("bad", [[601], [605], [600], [609], [603, 604]])
+def test_a_bad_row_among_held_ones_costs_only_itself(bad):
+    place_m, velocity_m_s, _ = worst_misses(TENTHS / 10, TENTHS // 10, bad)
+    assert place_m < 0.1 and velocity_m_s < 0.1
+
+
+@pytest.mark.parametrize(
+    ("rows_per_fix", "lost"), [(10, range(305, 324)), (2, [602]), (2, [601, 602]), (5, range(300, 303))]
+)
+def test_the_first_row_after_lost_ones_may_hold_an_old_fix(rows_per_fix, lost):
+    rows = np.delete(TENTHS, lost)
+    place_m, velocity_m_s, _ = worst_misses(rows / 10, rows // rows_per_fix * rows_per_fix / 10)
+    assert place_m < 0.1 and velocity_m_s < 0.2
+
+
+@pytest.mark.parametrize("update_hz", [4, 4.5, 4.9])
+def test_a_third_row_of_a_fix_is_no_update(update_hz):
+    assert worst_misses(TENTHS / 10, np.floor(TENTHS / 10 * update_hz + 0.31) / update_hz - 0.31 / update_hz)[1] < 0.2
+
+
+@pytest.mark.parametrize(
+    ("name", "rate", "size", "decimals"),
+    [("east_m", "site_velocity_east_m_s", 13, 1), ("heading_deg", "site_heading_rate_deg_s", 3, 1)],
+)
+def test_holds_show_although_the_last_digit_often_stays_at_rest(name, rate, size, decimals):
+    fixes, at = np.arange(240.0), np.arange(2, 237, 0.07)
+    moved = size * np.cumsum(np.clip(2 * np.sin(fixes / 10), 0, 1))
+    values = np.random.default_rng(0).normal(moved, 0.04).round(decimals) % (360 if name == "heading_deg" else 1e9)
+    others = {"north_m": 0} if name == "east_m" else {}
+    with pytest.warns(UserWarning, match="between its updates"):
+        found = rc.Navigation({"time_s": TENTHS / 10, name: values[TENTHS // 10]} | others).at(at)[rate]
+    assert rms(found - np.interp(at, fixes, np.gradient(moved))) < 0.02 * size
+
+
+@pytest.mark.parametrize("decimals", [1, 2])
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_a_noisy_value_that_creeps_through_its_digits_is_not_held(seed, decimals):
+    t = TENTHS / 10
+    heading_deg = np.random.default_rng(seed).normal(100 + 20 * np.sin(t / 25) + 0.5 * np.sin(0.6 * t), 0.02)
+    found = rc.Navigation({"time_s": t, "heading_deg": heading_deg.round(decimals)}).at(t)  # and no warning
+    np.testing.assert_allclose(found["site_heading_deg"], heading_deg.round(decimals), atol=1e-9)

@@ -97,3 +97,15 @@ def test_the_sigma_covers_a_turn_that_a_cubic_misses(rows, path):
             squares.append(np.mean((errors / found["sigma_site_velocity_east_m_s"]) ** 2))
     assert len(squares) > 150
     assert 0.6 < np.mean(squares) < 1.5
+
+
+@pytest.mark.parametrize("rows", [14, 20, 25, 29, 33, 40])
+def test_one_cubic_does_not_stand_for_a_whole_lane_change(rows):
+    random, t, squares = np.random.default_rng(0), np.arange(rows) / 10, []
+    for _ in range(100):
+        found = rc.Navigation({"time_s": t, "east_m": random.normal(np.sin(1.5 * t), 0.02), "north_m": 0}).at(t)
+        if "sigma_site_velocity_east_m_s" in found:
+            errors = found["site_velocity_east_m_s"] - 1.5 * np.cos(1.5 * t)
+            squares.append(np.mean((errors / found["sigma_site_velocity_east_m_s"]) ** 2))
+    assert len(squares) > 80
+    assert 0.6 < np.mean(squares) < 1.5
