@@ -12,9 +12,10 @@ from ..model.units import ATTITUDE, COLUMNS, OVERRIDES
 from . import screening
 from .clocks import Clock, clock_of
 from .conventions import angles_of, normals_of, quaternions_of, summed_turns
-from .holds import LONGEST_HOLD_S, caught_up, held, interruptions, is_rounded, runs_of
+from .holds import held, is_rounded
 from .parts import ANGLE_RATES, ANGLES, LEVEL_VELOCITY, PLACE
 from .rates import noise_in, rounding_of, smoothed
+from .runs import LONGEST_HOLD_S, caught_up, interruptions, runs_of
 from .screening import ANGLE_LIMITS, PLACE_LIMITS, TURNING_LIMITS, VELOCITY_LIMITS, Limits
 from .series import Series
 from .short_logs import Verdict
