@@ -29,48 +29,40 @@ def _settings_at(sensor: Sensor, time_s: float, names: Iterable[str]) -> dict[st
 def with_other_times_kept(found: Budget, radar: Radar) -> tuple[Sensor, Budget]:
     """A setting that the given periods change says nothing of other times, so its fit holds for these plots alone.
 
-    If no period reaches past them, it holds on. Gives the sensor to write, and estimates that are of the first plot.
+    Gives the sensor to write, and a budget whose estimates are those for the first plot.
     """
     given, fitted, (first_s, last_s, *_) = radar.at_all_times, found.fitted, radar.span
     stepped = {quantity_of_setting(name): name for period in periods_of(given) for name, _ in period.settings}
     if not stepped or not misses_periods(given, radar.span):
         return fitted, found
-    margin_s = abs(_to_stamps_s(radar))
-    start_s, end_s = round(first_s - margin_s - _TICK_S, 3), round(last_s + margin_s + _TICK_S, 3)
-    latest_s = max(
-        periods_of(given)[-1].start_s, (made_for(radar.given) or radar.span).last_s - 1
-    )  # that is rounded up
-    ends = [start_s, end_s] if latest_s > last_s else [start_s]
-
-    def is_fitted(time_s: float) -> bool:
-        return bisect.bisect(ends, time_s) == 1
+    own, periods = {name: getattr(given, name) for name in stepped.values()}, list(periods_of(fitted))
+    times = [first_s, *(period.start_s for period in periods if first_s < period.start_s <= last_s)]
+    refitted = [n for n in own if any(_settings_at(fitted, t, [n]) != _settings_at(given, t, [n]) for t in times)]
+    start_s, end_s = _reach_of_the_fit(radar)
+    if refitted:
+        periods = with_period_at(periods, start_s)
+        periods = with_period_at(periods, end_s) if end_s < math.inf else periods
+        reach = "alone" if end_s < math.inf else "and later ones"
+        found = found.said(Note.OTHER_TIMES_KEPT(names=listed(refitted, "and"), reach=reach))
 
     def kept(period: Period) -> Period:
-        sensor, time_s = (
-            (fitted, max(period.start_s, first_s)) if is_fitted(period.start_s) else (given, period.start_s)
-        )
-        own = _settings_at(sensor, time_s, base)
+        values = _settings_at(given, period.start_s, own)
+        if start_s <= period.start_s < end_s:
+            values = _settings_at(fitted, max(period.start_s, first_s), own)
         others = [pair for pair in period.settings if quantity_of_setting(pair[0]) not in stepped]
-        return period._replace(settings=(*others, *(pair for pair in own.items() if pair[1] != base[pair[0]])))
+        return period._replace(settings=(*others, *(pair for pair in values.items() if pair[1] != own[pair[0]])))
 
-    base, periods = {name: getattr(given, name) for name in stepped.values()}, list(periods_of(fitted))
-    times = [first_s, *(period.start_s for period in periods if first_s < period.start_s <= last_s)]
-    new = [n for n in base if any(_settings_at(fitted, t, [n]) != _settings_at(given, t, [n]) for t in times)]
-    for time_s in ends if new else ():
-        periods = with_period_at(periods, time_s)
-    estimates = {
-        key: (
-            _settings_at(fitted, first_s, [key]).get(key, value) if quantity_of_setting(key) in stepped else value,
-            error,
-        )
-        for key, (value, error) in found.estimates.items()
-    }
-    note = (
-        Note.OTHER_TIMES_KEPT(names=listed(new, "and"), reach="alone" if ends[1:] else "and later ones")
-        if new
-        else None
-    )
-    return changed(fitted, {**base, "periods": tuple(map(kept, periods))}), found.plus(estimates).said(note)
+    at_first = _settings_at(fitted, first_s, [key for key in found.estimates if quantity_of_setting(key) in stepped])
+    found = found.plus({key: (value, found.estimates[key][1]) for key, value in at_first.items()})
+    return changed(fitted, {**own, "periods": tuple(map(kept, periods))}), found
+
+
+def _reach_of_the_fit(radar: Radar) -> tuple[float, float]:
+    """From its first plot to its last; or for good, unless the given periods or their span go further."""
+    span, margin_s = radar.span, abs(_to_stamps_s(radar)) + _TICK_S
+    spanned_s = (made_for(radar.given) or span).last_s - 1  # which was rounded up
+    goes_further = max(periods_of(radar.at_all_times)[-1].start_s, spanned_s) > span.last_s
+    return round(span.first_s - margin_s, 3), round(span.last_s + margin_s, 3) if goes_further else math.inf
 
 
 def _to_stamps_s(radar: Radar) -> float:
@@ -95,20 +87,18 @@ def as_given(radar: Radar, sensor: Sensor) -> Sensor:
 
     def written(period: Period) -> Period:
         old = given.get(period.start_s)
-        start_s = round(
-            period.start_s + (np.nan_to_num(radar.epoch_s) if is_utc else 0) + (0 if old else _to_stamps_s(radar)), 3
-        )
+        later_s = (np.nan_to_num(radar.epoch_s) if is_utc else 0) + (0 if old else _to_stamps_s(radar))
+        start_s = round(period.start_s + later_s, 3)
         start_s = old.start_s if old and old.is_utc == is_utc else start_s
         settings = [
             pair if old and pair in old.settings else (pair[0], float(f"{pair[1]:.6g}")) for pair in period.settings
         ]
         return Period(float(start_s), is_utc, tuple(settings), period.place)
 
+    by_start = {one.start_s: one for one in map(written, periods)}  # a move by half a scan may change their order
     restored = {
         "stamped_at": radar.given.settings.get("stamped_at"),
-        "periods": tuple(
-            {one.start_s: one for one in sorted(map(written, periods), key=lambda one: one.start_s)}.values()
-        ),
+        "periods": tuple(sorted(by_start.values())),
         "periods_span_s": None,
     }
     return _with_span(radar, sensor_of(sensor.site, {**sensor.settings, **restored}, radar.given.usage))

@@ -83,10 +83,6 @@ def far_clock(radar: Radar, found_s: float, of: str, other: str) -> Finding | No
     side = "ahead of" if off_s > 0 else "behind"
     where = ""
     if any(name.startswith("bias_time") for period in periods_of(radar.given) for name, _ in period.settings):
-        why, where = (
-            "",
-            " in a period of these plots"
-            if radar.sensor is not radar.at_all_times
-            else ", and move the periods' own by as much",
-        )
+        is_in_one = radar.sensor is not radar.at_all_times
+        why, where = "", " in a period of these plots" if is_in_one else ", and move the periods' own by as much"
     return Refusal.CLOCK(of=of, seconds=abs(off_s), side=side, other=other, why=why, setting=found_s, where=where)
