@@ -160,7 +160,8 @@ NAVIGATION = Vocabulary(
 UNITS = {unit for units in COLUMNS.quantities.values() for unit in units if unit}
 # Units that people use, and that we do not read.
 FOREIGN_UNITS = {
-    *("cm", "mm", "mi", "mile", "miles", "yd", "yard", "yards", "kft", "hft", "dm"),
+    *("cm", "mm", "mi", "mile", "miles", "yd", "yds", "yard", "yards", "kft", "hft", "dm"),
+    "kms",  # kilometres, or those a second
     *("mil", "mils", "gon", "grad", "urad", "mdeg", "cdeg", "arcmin", "arcsec", "bam", "acp"),
     *("mph", "cm_s", "mm_s", "ft_s", "fps", "ft_min", "rpm", "deg_min", "mil_s", "inhg", "mbar", "pa"),
 }

@@ -31,6 +31,7 @@ from .headers import (
     is_known,
     is_plot_column,
     quantity_of,
+    scale_in,
     standard,
     unit_in,
 )
@@ -44,6 +45,7 @@ _ONLY_ALONE = (*TIMES[3:], "_km_s")
 UNCORRECTED = "uncorrected_"
 _MARKS = frozenset(UNCORRECTED + name for name in TIMES)
 _COVARIANCES = frozenset(name for frame in FRAMES for name in column_names(frame, 3) if name.startswith("cov_"))
+_LOG_ENCODING = "Save the log as UTF-8, or name its columns by number."
 _MATRIX_IN_A_STRUCT = re.compile(r".*\.(?=\w+\([:\d]+,)")  # the m of d.m(:,1) is no unit
 
 
@@ -133,7 +135,7 @@ def after_delivery(binding: Binding, names: tuple[str, ...]) -> Binding:
     sources |= {name: name for name in names if name in ("time_s", "time", "sensor")}
     return replace(
         binding,
-        headers=Headers(names),
+        headers=Headers(names, units=binding.headers.units),
         sources=sources,
         delivered={name: name for name in names},
         codes=(),
@@ -147,8 +149,9 @@ def after_delivery(binding: Binding, names: tuple[str, ...]) -> Binding:
 def bind(headers: Headers, mapping: ColumnMapping) -> Binding:
     check_count(len(headers.names))
     chosen, notes = _chosen(headers, mapping)
-    settled = mapping.absent | set(map(quantity_of, chosen))
-    kept = _kept(headers.names, chosen, settled, mapping.absent)
+    ignored, absent = _left_alone(headers.names, mapping)
+    settled = absent | set(map(quantity_of, chosen))
+    kept = _kept(headers.names, chosen, settled, ignored)
     found, ambiguities = _found(headers, kept, chosen, settled, mapping.role)
     sources = found | chosen
     delivered = kept | chosen | {name: header for name, header in found.items() if is_plot_column(name)}
@@ -186,7 +189,7 @@ def bind(headers: Headers, mapping: ColumnMapping) -> Binding:
         tuple(ambiguities),
         tuple(notes),
         mapping.role,
-        mapping.absent,
+        absent,
     )
 
 
@@ -219,10 +222,15 @@ def _chosen(headers: Headers, mapping: ColumnMapping) -> tuple[dict[str, str], l
         if name in names and (has_given_way or (is_usual and (has_our_times or is_converted(names)))):
             continue  # this table has been through here before
         header = _header(wanted, names, by_number=not (is_usual and is_present))
+        if is_usual and header and header != wanted and wanted.isdecimal() and is_known(standard(header)):
+            notes.append(
+                f'column {wanted}, which the sensors file reads as {name}, is called "{header}", and stays that.'
+            )
+            continue
         if header is None and not (is_usual and is_present) and (encoding := encoding_of(wanted, names)):
             raise RadarconvError(
                 f'there is no column "{wanted}" as the text was read, but there is in the encoding {encoding}. '
-                f"Pass --encoding {encoding}."
+                + (_LOG_ENCODING if mapping.role is Role.NAVIGATION else f"Pass --encoding {encoding}.")
             )
         if header is None and not is_usual:
             alike = [other for other in names if not unit_in(name) or unit_in(other) in ("", unit_in(name))]
@@ -277,12 +285,27 @@ def _unit_warnings(name: str, wanted: str, header: str, headers: Headers) -> Ite
     for where, text in (("its header", repeats.get(header, header)), ("the file", dict(headers.units).get(header, ""))):
         stated, same = unit_in(_MATRIX_IN_A_STRUCT.sub("", text)), SAME_UNITS.get(quantity_of(name))
         is_same = same and re.search(rf"(^|_)({same})$", standard(text))
-        if stated and name != f"{quantity_of(name)}_{stated}" and not is_same:
+        if scale := scale_in(text):
+            if name != "flight_level":
+                yield f'"{header}" is read as {name}, as you asked, but {where} says {scale}. No scale is applied.'
+        elif stated and name != f"{quantity_of(name)}_{stated}" and not is_same:
             yield f'"{header}" is read as {name}, as you asked, but {where} says {stated}. Check the unit.'
 
 
+def _left_alone(headers: Sequence[str], mapping: ColumnMapping) -> tuple[frozenset[str], frozenset[str]]:
+    """The plot columns that are not to be read, and the quantities that the table then lacks.
+
+    A name stands for its quantity in any unit, unless it picks one of several such columns.
+    """
+    asked = {name for name, header in mapping.columns.items() if not header}
+    ours = {name for name in map(standard, headers) if is_plot_column(name)}
+    picking = {quantity_of(name) for name in asked if name in ours or f"input_{name}" in headers}
+    absent = frozenset(map(quantity_of, asked)) - (picking & set(map(quantity_of, ours - asked)))
+    return frozenset(name for name in ours if name in asked or quantity_of(name) in absent), absent
+
+
 def _kept(
-    names: Sequence[str], chosen: Mapping[str, str], replaced: frozenset[str], absent: frozenset[str]
+    names: Sequence[str], chosen: Mapping[str, str], replaced: frozenset[str], ignored: frozenset[str]
 ) -> dict[str, str]:
     """Every header is kept. One that would be mistaken for a column of ours gets a prefix."""
     kept = {}
@@ -291,7 +314,7 @@ def _kept(
         is_ours = is_plot_column(header) or (is_known(header) and quantity_of(header) in replaced)
         is_displaced = is_ours and chosen.get(header) != header and (is_taken or quantity_of(header) in replaced)
         seems_another = is_taken and standard(header) in COLUMNS and quantity_of(standard(header)) not in replaced
-        is_ignored = not is_taken and is_plot_column(name := standard(header)) and quantity_of(name) in absent
+        is_ignored = not is_taken and standard(header) in ignored
         kept[free_name(header, names) if is_displaced or seems_another or is_ignored else header] = header
     return kept
 

@@ -36,7 +36,7 @@ SPELLINGS = {
     "ns": "nsec nanosecond nanoseconds",
     "m_s": "mps",
     "km_s": "kmps",
-    "km_h": "kph kmh",
+    "km_h": "kph kmh km_hr",
     "kt": "kts kn knot knots",
 }
 # Other names of our units, in which the numbers are the same.
@@ -44,6 +44,10 @@ SAME_UNITS = {"qnh": r"mb|mbar|millibars?", "temperature_offset": r"(deg_?)?(c|c
 _STANDARD = {other: word for word, others in SPELLINGS.items() for other in others.split()}
 _OTHER_SPELLING = re.compile(rf"(?<![^_])({'|'.join(sorted(_STANDARD, key=len, reverse=True))})(?![^_])")
 _UNIT = re.compile(rf"(?<![^_])({'|'.join(sorted(UNITS | FOREIGN_UNITS, key=len, reverse=True))})(?![^_])")
+_FACTOR = r"(?:1/\d+|0?[.,]\d+|10+)"
+_SCALED = re.compile(
+    rf"(?:^|[(\[])\s*([x*]?{_FACTOR}\s*[x*]?\s*[A-Za-z°/]+|[A-Za-z°]+\s*[x*/]\s*{_FACTOR})\s*(?:$|[)\]])"
+)
 _NO_PREFIXES = ("km", "ft", "deg")
 _ENCODINGS = ("utf-8", "gbk", "big5", "cp932", "euc_jp", "cp949", "cp1250", "cp1251", "koi8_r", "cp866", "cp1253",
               "cp1254", "cp1255", "cp1256", "cp1257", "cp874", "cp850", "mac_roman")  # fmt: skip
@@ -107,6 +111,12 @@ def unit_in(text: str) -> str:
     name = standard(text)
     units = (m[1] for m in _UNIT.finditer(name) if m.start() or m[1] in (name, *_NO_PREFIXES))
     return str(["", *units][-1])
+
+
+def scale_in(text: str) -> str:
+    """A unit with a factor, as in `Altitude (100 ft)`, or nothing."""
+    found = _SCALED.search(text)
+    return found[1] if found and unit_in(f"of {found[1]}") else ""
 
 
 def encoding_of(wanted: str, names: Collection[str]) -> str | None:

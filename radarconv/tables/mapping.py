@@ -48,11 +48,6 @@ class ColumnMapping(NamedTuple):
     def headers(self) -> list[str]:
         return [header for _, header in (*self.asked, *self.usual) if header]
 
-    @property
-    def absent(self) -> frozenset[str]:
-        """The quantities that no header is to be read as."""
-        return frozenset(quantity_of(name) for name, header in self.columns.items() if not header)
-
 
 SOURCE_ID = re.compile(r"\d+/\d+")
 

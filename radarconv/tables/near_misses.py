@@ -10,7 +10,7 @@ from ..model.errors import listed
 from ..model.setting_rules import SETTINGS
 from ..model.units import ANGLE, ATTITUDE, COLUMNS, FOREIGN_UNITS, LENGTH, PLATFORM, PRESSURE_HEIGHTS
 from .binding import Binding, is_converted
-from .headers import SAME_UNITS, encoding_advice, quantity_of, standard, unit_in
+from .headers import SAME_UNITS, encoding_advice, quantity_of, scale_in, standard, unit_in
 
 _LOOKS_LIKE = {
     "height": re.compile(
@@ -67,11 +67,13 @@ def near_misses(binding: Binding) -> list[NearMiss]:
     """Of the quantities that the table does not give otherwise."""
     given = {quantity_of(name) for name in binding.sources}
     has_platform = any(quantity.startswith("site_") for quantity in given)
-    found = (_near_miss(header, has_platform) for header in binding.unused)
+    stated = dict(binding.headers.units)
+    found = (_near_miss(header, has_platform, stated.get(header, "")) for header in binding.unused)
     return [miss for miss in found if miss and miss.quantity not in given | binding.absent]
 
 
-def _near_miss(header: str, has_platform: bool) -> NearMiss | None:
+def _near_miss(header: str, has_platform: bool, stated: str) -> NearMiss | None:
+    """`stated` is a unit that the file gives somewhere else."""
     name, unit = standard(header), unit_in(header)
     stem = re.sub(rf"(^|_){unit}(?=_|$)", "", name).strip("_") if unit else name
     for quantity, same in SAME_UNITS.items():
@@ -82,6 +84,11 @@ def _near_miss(header: str, has_platform: bool) -> NearMiss | None:
             )
     if stem == "altitude" and unit in ANGLE:  # as astronomers say
         return _reworded(header, "elevation", unit)
+    if stem == "elevation" and unit in LENGTH:  # as surveyors say
+        return _reworded(header, "altitude", unit)
+    if stem in ("site_x", "site_y", "site_z"):
+        fix = "Give site_lat_deg, site_lon_deg and site_height_m; or ECEF as x_m, y_m and z_m in a navigation log."
+        return NearMiss("site_lat", f'column "{header}" looks like the site, and is not used. {fix}')
     if (match := re.fullmatch(r"(?:var|variance)_(.+)|(.+?)_(?:var|variance)(?:_.*)?", stem)) and (
         sigma := f"sigma_{match[1] or match[2]}"
     ) in COLUMNS.quantities:
@@ -93,7 +100,7 @@ def _near_miss(header: str, has_platform: bool) -> NearMiss | None:
     if stem in COLUMNS.quantities and stem not in COLUMNS:
         if f"{stem}_{unit}" in COLUMNS:
             return _reworded(header, stem, unit)
-        if unit:
+        if unit or any(map(str.isalpha, stated)):
             fix = f"Convert its values, and call it {COLUMNS.choices(stem)}."
             return NearMiss(stem, f'column "{header}" has a unit that is not supported. {fix}', is_unit=True)
         fix = f"Rename it {COLUMNS.choices(stem)}, or pass --column {shlex.quote(f'{COLUMNS.names(stem)[0]}={header}')}"
@@ -150,7 +157,7 @@ def in_foreign_units(binding: Binding) -> list[str]:
     return [
         f'Column "{header}" has a unit that is not supported; to use it, convert its values first.'
         for header in binding.unused
-        if unit_in(header) in FOREIGN_UNITS
+        if unit_in(header) in FOREIGN_UNITS or scale_in(header)
     ][:1]
 
 
@@ -198,6 +205,11 @@ def passed_over(binding: Binding, what: Literal["height", "sensor"]) -> list[str
         return [
             f'Column "{header}" looks like a sensor\'s id, and is not used. '
             f"To use it, pass --column 'sensor={header}'."
+        ]
+    if scale := scale_in(header):
+        return [
+            f'Column "{header}" looks like a height in units of {scale}, and is not used. Convert its values; or, '
+            f"for a pressure altitude in hundreds of feet, pass --column 'flight_level={header}'."
         ]
     if re.search(r"baro|pressure|mode_?c|flight_level", standard(header)):
         name = f"pressure_altitude_{unit}" if unit else "flight_level"

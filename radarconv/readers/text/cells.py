@@ -185,7 +185,7 @@ def _irregular(block: bytes, shape: Shape, findings: Findings) -> list[pa.Array]
                 findings.lose("rows with more numbers than headers, read as missing", 1)
                 cells = ["N/A"] * named
             else:
-                findings.warn("rows with cells beyond the last header, which were left out", 1)
+                findings.warn("rows whose cells beyond the last header were left out", 1)
         rows.append(cells[:named] + [""] * (named - len(cells)))
     return [arrow.from_strings([row[i] for row in rows]) for i in range(named)]
 

@@ -80,6 +80,10 @@ def find_shape(block: bytes, asked: list[str], role: Role = Role.PLOTS) -> Shape
     lines, wanted = _first_lines(block), {header.casefold() for header in asked}
     tables = {mark: _rows(lines, mark) for mark in _separators(lines)}
     found = {separator: _find_header(rows, lines, wanted) for separator, rows in tables.items()}
+    # A comment or a title may hold a separator that no row has.
+    if parting := [mark for mark, rows in tables.items() if any(len(row) > 1 and _is_data(row) for row in rows)]:
+        is_in_rows = {mark: any(len(row) > 1 for row in rows[found[mark][1] + 1 :]) for mark, rows in tables.items()}
+        found = {mark: header for mark, header in found.items() if mark in parting or is_in_rows[mark]}
     # Spaces also stand around other separators and inside names, so they must win clearly.
     separator = max(found, key=lambda separator: found[separator][0] * (0.4 if separator == " " else 1))
     score, position = found[separator]
