@@ -28,7 +28,7 @@ def clock_of(times: np.ndarray, updates: np.ndarray, values: np.ndarray, step_s:
     """Of the `updates` among these rows, unless their (updates, k) `values` then move no more smoothly."""
     caught = times[updates]
     lasted_s, moves = np.diff(caught), np.linalg.norm(np.diff(values, axis=0), axis=1)
-    if len(updates) < _FEWEST_UPDATES or lasted_s.min() <= 0:
+    if len(updates) < _FEWEST_UPDATES or min(lasted_s.min(), step_s) <= 0:
         return Clock(caught, 0.0)
     is_usual = np.abs(lasted_s - np.quantile(lasted_s, 0.5, method="lower")) < 1.5 * step_s
     is_complete = np.maximum.reduceat(np.diff(times[: updates[-1] + 1]), updates[:-1]) < MISSING_ROW * step_s

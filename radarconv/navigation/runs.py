@@ -52,15 +52,22 @@ def caught_up(found: Runs, is_held: bool) -> np.ndarray:
     rates = found.moves[near] / np.maximum(found.lasted_s[near], 1e-9)[..., None]
     own = rates[:, _WITNESSES, None]
     is_even = np.linalg.norm(rates - own, axis=2) < _EVEN_SHARE * np.linalg.norm(own, axis=2)
-    is_even &= is_held or found.digits[near] > _CLEAR_DIGITS
     is_late = np.zeros(len(found.firsts), bool)
-    is_late[repeated] = is_even.all(axis=1) & (found.lasted_s[near].min(axis=1) <= LONGEST_HOLD_S)
+    is_late[repeated] = is_even.all(axis=1)
+    if not is_held:
+        is_clear = (found.digits[near] > _CLEAR_DIGITS).all(axis=1)
+        is_late[repeated] &= is_clear & (found.lasted_s[near].max(axis=1) <= LONGEST_HOLD_S)
+        # Noise repeats a value by chance, but less often than it changes it by one digit.
+        is_between = np.minimum(found.digits[:-2], found.digits[2:]) > _CLEAR_DIGITS
+        is_late &= np.count_nonzero(is_late) > np.count_nonzero(is_between & (found.digits[1:-1] <= ABRUPT_DIGITS))
     is_late[-1] = is_late[-2] and len(found.of_row) - found.firsts[-1] <= rows[-1]  # the log ends before it can
     return np.asarray(is_late[found.of_row] & np.append(False, ~found.changes))
 
 
-def interruptions(found: Runs, period_s: float) -> np.ndarray:
-    """Whether each row lies far off and for less than half a period, and so is no update."""
+def interruptions(found: Runs) -> np.ndarray:
+    """Whether each row lies far off and for less than half of a usual hold, and so is no update."""
+    if (period_s := float(np.median(found.lasted_s))) > LONGEST_HOLD_S:
+        return np.zeros(len(found.of_row), bool)
     sizes, both = np.linalg.norm(found.moves, axis=1), np.linalg.norm(found.moves[1:] + found.moves[:-1], axis=1)
     is_far = sizes[1:] > _STRAY_MOVES * np.maximum(both, np.median(sizes))
     return np.asarray(np.r_[False, is_far & (found.lasted_s[1:] < 0.5 * period_s), False][found.of_row])

@@ -91,14 +91,14 @@ class Samples:
         columns = list(map(np.unwrap, columns)) if names[0] in ("lat", *ATTITUDE) else columns
         if (runs := runs_of(times, columns)) is None:
             return
-        steps_s, holds = np.diff(times)[runs.changes], held(times, columns, runs)
-        holds = holds if holds and self._are_updates(names, holds.period_s, runs.moves, steps_s) else None
-        if holds and passes_left and (is_stray := interruptions(runs, holds.period_s)).any():
+        if passes_left and (is_stray := interruptions(runs)).any():
             if names in _PLACES:
                 self._empty_rows(rows, is_stray)
             self._leave_out(f"rows whose {what} is far from the updates around them", rows[is_stray], *names)
             self._count_held_values_once(what, names, passes_left - 1)
             return
+        steps_s, holds = np.diff(times)[runs.changes], held(times, columns, runs)
+        holds = holds if holds and self._are_updates(names, holds.period_s, runs.moves, steps_s) else None
         is_repeat = caught_up(runs, bool(holds))
         if holds:
             updates = np.flatnonzero(~(is_repeat := is_repeat | holds.is_repeat))

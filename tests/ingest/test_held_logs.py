@@ -216,3 +216,32 @@ def test_a_noisy_value_that_creeps_through_its_digits_is_not_held(seed, decimals
     heading_deg = np.random.default_rng(seed).normal(100 + 20 * np.sin(t / 25) + 0.5 * np.sin(0.6 * t), 0.02)
     found = rc.Navigation({"time_s": t, "heading_deg": heading_deg.round(decimals)}).at(t)  # and no warning
     np.testing.assert_allclose(found["site_heading_deg"], heading_deg.round(decimals), atol=1e-9)
+
+
+@pytest.mark.parametrize(("row_hz", "rests_s"), [(10, (1.2, 2)), (10, (1.29, 1.31)), (1, (5.02, 5.04))])
+def test_a_stepping_turntable_keeps_its_rests(row_hz, rests_s):
+    random, t = np.random.default_rng(0), np.arange(0, 300, 1 / row_hz)
+    steps = np.searchsorted(np.cumsum(random.uniform(*rests_s, 400)), t)
+    heading_deg = random.normal(0.5 + 10 * np.arange(401), 0.02).round(2)[steps] % 360
+    found = rc.Navigation({"time_s": t, "heading_deg": heading_deg}).at(t)  # and no warning
+    np.testing.assert_allclose(found["site_heading_deg"] % 360, heading_deg, atol=1e-6)
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_noise_that_repeats_a_value_by_chance_draws_no_warning(seed):
+    t = np.arange(60_000) / 100
+    roll_deg = np.random.default_rng(seed).normal(6 * np.sin(0.7 * t), 0.01).round(3)
+    np.testing.assert_allclose(
+        rc.Navigation({"time_s": t, "roll_deg": roll_deg}).at(t)["site_roll_deg"], roll_deg, atol=1e-9
+    )
+
+
+def test_many_bad_rows_among_held_ones_cost_only_themselves():
+    assert max(worst_misses(TENTHS / 10, TENTHS // 10, np.arange(103, 2300, 97))[:2]) < 0.2
+
+
+def test_held_values_under_stamps_that_are_coarser_than_the_rows():
+    rows = np.arange(3000)
+    with pytest.warns(UserWarning, match="repeats of the place"):
+        log = rc.Navigation({"time_s": rows // 5 / 10, "east_m": 3.0 * (rows // 10), "north_m": 0})
+    assert log.at(30.05)["site_east_m"] == pytest.approx(15 * 30.05)
