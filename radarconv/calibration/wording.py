@@ -158,6 +158,7 @@ class Alert(Say):
         "bias_azimuth_deg is not applied: {aircraft} aircraft report their tracks, but the radar's courses differ from "
         "those by no one angle. Check azimuth_direction, and that column."
     )
+    TABLE_WINS = "The fitted table overrides the periods' own {name} at all times. To keep those, take the table out."
     PERIODS_DATED = (
         "The given periods were made for plots without a date, which are now taken to have started on {day}. If "
         "they did not, first calibrate those plots with their own date."

@@ -59,16 +59,10 @@ def with_other_times_kept(found: Budget, radar: Radar) -> tuple[Sensor, Budget]:
 
 def _reach_of_the_fit(radar: Radar) -> tuple[float, float]:
     """From its first plot to its last; or for good, unless the given periods or their span go further."""
-    span, margin_s = radar.span, abs(_to_stamps_s(radar)) + _TICK_S
+    span, margin_s = radar.span, abs(radar.to_stamps_s) + _TICK_S
     spanned_s = (made_for(radar.given) or span).last_s - 1  # which was rounded up
     goes_further = max(periods_of(radar.at_all_times)[-1].start_s, spanned_s) > span.last_s
     return round(span.first_s - margin_s, 3), round(span.last_s + margin_s, 3) if goes_further else math.inf
-
-
-def _to_stamps_s(radar: Radar) -> float:
-    """Added to a time, so that a period which starts then takes the scans whose middles come later."""
-    sign = {"scan_start": -1, "scan_end": 1}.get(radar.given.stamped_at or "", 0)
-    return sign * (radar.given.scan_period_s or 0.0) / 2
 
 
 def as_given(radar: Radar, sensor: Sensor) -> Sensor:
@@ -87,7 +81,7 @@ def as_given(radar: Radar, sensor: Sensor) -> Sensor:
 
     def written(period: Period) -> Period:
         old = given.get(period.start_s)
-        later_s = (np.nan_to_num(radar.epoch_s) if is_utc else 0) + (0 if old else _to_stamps_s(radar))
+        later_s = (np.nan_to_num(radar.epoch_s) if is_utc else 0) + (radar.to_stamps_s if period.start_s else 0)
         start_s = round(period.start_s + later_s, 3)
         start_s = old.start_s if old and old.is_utc == is_utc else start_s
         settings = [
@@ -95,10 +89,14 @@ def as_given(radar: Radar, sensor: Sensor) -> Sensor:
         ]
         return Period(float(start_s), is_utc, tuple(settings), period.place)
 
-    by_start = {one.start_s: one for one in map(written, periods)}  # a move by half a scan may change their order
+    kept = list[Period]()
+    for period in map(written, periods):  # among scans' stamps, one may leave nothing of those before it
+        while kept and kept[-1].start_s >= period.start_s:
+            kept.pop()
+        kept.append(period)
     restored = {
         "stamped_at": radar.given.settings.get("stamped_at"),
-        "periods": tuple(sorted(by_start.values())),
+        "periods": tuple(kept),
         "periods_span_s": None,
     }
     return _with_span(radar, sensor_of(sensor.site, {**sensor.settings, **restored}, radar.given.usage))

@@ -195,8 +195,8 @@ def test_the_advice_on_a_clock_names_the_period_that_would_override_it():
 
 
 @pytest.mark.parametrize("stamped_at", ["scan_start", "scan_end"])
-@pytest.mark.parametrize("seed", [0, 1, 2])
-def test_a_step_between_two_scans_is_written_between_their_stamps(seed, stamped_at):
+@pytest.mark.parametrize(("seed", "early_s"), [(0, None), (1, None), (2, None), (0, 0), (1, 1), (2, 3)])
+def test_a_step_between_two_scans_is_written_between_their_stamps(seed, early_s, stamped_at):
     """The simulated antenna turns once in 4 s. A plot's time within its scan follows from its azimuth."""
     traffic = Traffic(seed, start_s=36_000)
     flight, scan = np.divmod(np.arange(traffic.count * 56), 56)
@@ -208,6 +208,11 @@ def test_a_step_between_two_scans_is_written_between_their_stamps(seed, stamped_
     plots = {"address": 0xA00000 + flight, "range_m": range_m, "azimuth_deg": azimuth_deg, "altitude_m": places[2]}
     plots["time_s"] = starts_s + 4 * (stamped_at == "scan_end")
     sensor = rc.Sensor(SITES["a"], stamped_at=stamped_at, scan_period_s=4, sigma_altitude_m=10)
+    if early_s is not None:  # a user's own periods, with wrong values, from about the first stamp and the step on
+        starts = [plots["time_s"].min() - early_s, plots["time_s"][starts_s >= 37_000].min() - early_s]
+        sensor = sensor.replace(
+            periods=[{"from_time_s": s, "bias_azimuth_deg": b} for s, b in zip(starts, [-1, -0.8], strict=True)]
+        )
     assert (
         misses_deg(rc.convert(plots, rc.calibrate(plots, sensor, traffic.truth()).sensor).position, true_deg).max()
         < 0.25

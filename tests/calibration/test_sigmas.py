@@ -116,3 +116,12 @@ def test_slow_errors_are_fitted_against_a_truth():
     found = rc.calibrate(plots, RADAR, traffic.truth()).sensor
     assert (found.slow_share_range, found.slow_share_azimuth) == pytest.approx((0.8, 0), abs=0.05)
     assert found.slow_time_s == pytest.approx(30, rel=0.25)
+
+
+def test_a_fitted_table_that_overrides_a_later_periods_sigma_is_told_of():
+    traffic = Traffic(3, flights=80)
+    plots = traffic.plots(errors={}, offset_m=0, wild=0)
+    plots["range_m"] = traffic.random.normal(plots["range_m"], 80 * (plots["range_m"] / 1e5) ** 2)
+    found = rc.calibrate(plots, RADAR.replace(periods=[{"from_time_s": 50_000, "sigma_range_m": 300}]), traffic.truth())
+    assert "sigma_range_m" in found.sensor.sigma_tables[0]
+    assert any("overrides the periods' own sigma_range_m" in warning for warning in found.warnings)

@@ -14,7 +14,7 @@ from ...ingest.setup import POSITION, binding_for
 from ...model.choices import FrameName
 from ...model.earth import SITE_KEYS, WGS84, Site
 from ...model.errors import RadarconvError, warn
-from ...model.periods import past_midnight
+from ...model.periods import Period, past_midnight
 from ...model.sensor import Sensor, changed, in_periods, periods_of, sensor_of, si_value, uses
 from ...model.setting_rules import BIASES, CONVENTIONS, SETTINGS
 from ...model.status import Status
@@ -34,6 +34,7 @@ FEWEST_PLOTS, _CHECKED_PLOTS = 20, 2000
 UNIT_SIGNS = {"_m": " m", "_deg": "°", "_m_s": " m/s", "_s": " s", "": ""}
 # Settings that a fit moves, and that leave a plot's height alone.
 _LEVEL_SETTINGS = ("bias_range_m", "range_gain", "bias_azimuth_deg", "bias_elevation_deg", "bias_time_s")
+_APART_S = 1e-4  # two times that are to differ, also in seconds from 1970
 _DEGREE = np.pi / 180
 _EARTH_M = 6.371e6
 _FINEST_LEVEL_M = 25 * FOOT
@@ -116,6 +117,21 @@ def misses_periods(sensor: Sensor, span: Span) -> bool:
     return any(one.start_s and not span.first_s < one.start_s <= span.last_s for one in periods_of(sensor))
 
 
+def _among_the_scans(periods: list[Period], plots: Chunk, to_stamps_s: float) -> list[Period]:
+    """Each starts between the plots whose stamps come before it and the others."""
+    order = np.argsort(plots.floats("stamp_s"))
+    stamps, times = plots.floats("stamp_s")[order], plots.floats("time_s")[order]
+    latest_before = np.append(-np.inf, np.maximum.accumulate(times))
+    earliest_after = np.append(np.minimum.accumulate(times[::-1])[::-1], np.inf)
+    moved = list[Period]()
+    for period in periods:
+        row = np.searchsorted(stamps, period.start_s)
+        start_s = min(max(period.start_s - to_stamps_s, latest_before[row] + _APART_S), earliest_after[row])
+        start_s = max(start_s, moved[-1].start_s + _APART_S) if moved else start_s
+        moved.append(period._replace(start_s=float(start_s)) if period.start_s else period)
+    return moved
+
+
 class Radar:
     """One sensor's usable plots. `measured` is (n, channels): a distance, one or two angles, and any height.
 
@@ -143,6 +159,10 @@ class Radar:
             p._replace(start_s=p.start_s - np.nan_to_num(epoch_s), is_utc=False) if p.is_utc else p
             for p in periods_of(sensor)
         ]
+        # Periods go by the stamps, and these plots by their times in the scan. A new period takes a scan by its middle.
+        sign = {"scan_start": -1, "scan_end": 1}.get(sensor.stamped_at or "", 0) * (cut_s is None)
+        self.to_stamps_s = sign * (sensor.scan_period_s or 0.0) / 2
+        own = _among_the_scans(own, plots, self.to_stamps_s) if self.to_stamps_s and plots.rows else own
         own = list(past_midnight(tuple(own), cut_s)) if own and cut_s is not None and cut_s > 0 else own
         as_they_stand = {"stamped_at": None, "periods": tuple(own), "periods_span_s": ALWAYS}
         self.at_all_times = sensor_of(sensor.site, {**sensor.settings, **as_they_stand})

@@ -60,6 +60,8 @@ def plot_columns(plots: Plots) -> Chunk:
     unitless = [header for header in binding.unused if standard(header) in ("range", "azimuth", "elevation")]
     columns |= {header: np.zeros(chunk.rows, np.int8) for header in unitless}
     columns["sensor"] = plots.sensor_rows.astype(np.intp)
+    if plots.recorded and any(one.stamped_at != "plot" for one in plots.setup.lookup.sensors.values()):
+        columns["stamp_s"] = plots.recorded.seconds
     _ = plots.settings_rows  # refuses periods that these times cannot reach, as a conversion does
     columns = Chunk({name: np.broadcast_to(column, chunk.rows) for name, column in columns.items()})
     if "no_detection" in chunk and chunk.rows and not usable.any() and np.all(chunk.floats("no_detection") > 0):
