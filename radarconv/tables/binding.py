@@ -17,7 +17,7 @@ from ..model.errors import RadarconvError, listed
 from ..model.measurements import column_names
 from ..model.sensor import SensorMatch
 from ..model.suggestions import suggestion
-from ..model.units import COLUMNS, FOREIGN_UNITS, TAGS, UNITS
+from ..model.units import COLUMNS, FOREIGN_UNITS, STRENGTHS, TAGS, UNITS
 from . import arrow
 from .arrow import Column
 from .chunk import Chunk, aligned
@@ -222,7 +222,8 @@ def _chosen(headers: Headers, mapping: ColumnMapping) -> tuple[dict[str, str], l
         if name in names and (has_given_way or (is_usual and (has_our_times or is_converted(names)))):
             continue  # this table has been through here before
         header = _header(wanted, names, by_number=not (is_usual and is_present))
-        if is_usual and header and header != wanted and wanted.isdecimal() and is_known(standard(header)):
+        is_ours = header and (is_plot_column(standard(header)) or standard(header) in STRENGTHS)
+        if is_usual and is_ours and header != wanted and wanted.isdecimal():
             notes.append(
                 f'column {wanted}, which the sensors file reads as {name}, is called "{header}", and stays that.'
             )
