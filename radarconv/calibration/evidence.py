@@ -7,7 +7,7 @@ import numpy as np
 
 from ..model.earth import Site
 from ..model.residuals import FromAbove, Residuals
-from ..model.sensor import Sensor, periods_of, tables_of
+from ..model.sensor import Sensor, names_in_periods, tables_of
 from ..model.setting_rules import quantity_of_setting
 from ..model.sigma_tables import curves_of, sigma_of
 from ..tables.period_days import made_for
@@ -87,7 +87,7 @@ def finished(found: Budget, radar: Radar, residuals: Residuals) -> Calibration:
     if why := radar.refusal_of(sensor):
         findings.append(Alert.NOT_CONVERTED(why=why))
     tabulated = set(map(sigma_of, curves_of(tables_of(sensor)))) - set(map(sigma_of, curves_of(tables_of(radar.given))))
-    in_periods = {name for period in periods_of(sensor) for name, _ in period.settings}
+    in_periods = set(names_in_periods(sensor))
     findings += [Alert.TABLE_WINS(name=name) for name in sorted(in_periods) if quantity_of_setting(name) in tabulated]
     if (undated := made_for(radar.given)) and np.isfinite(radar.epoch_s):
         findings.append(Alert.PERIODS_DATED(day=day_text(radar.epoch_s + undated.first_s)))

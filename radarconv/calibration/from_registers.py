@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.weather import STANDARD_HPA
-from ..model.sensor import Sensor, changed, has_setting, periods_of
+from ..model.sensor import Sensor, changed, has_setting, names_in_periods, periods_of
 from ..model.setting_rules import SETTINGS
 from ..model.units import PRESSURE_HEIGHTS
 from ..tables.times import span_text
@@ -220,7 +220,7 @@ def _with(
         return found.said(Note.TOO_FEW_AIRCRAFT(name=name, aircraft=whole.aircraft, needed=fewest)), None
     first, sensor = changes[0][1], found.sensor
     periods = list(periods_of(sensor))
-    if any(SETTINGS[key].quantity == quantity for period in periods for key, _ in period.settings):
+    if any(SETTINGS[key].quantity == quantity for key in names_in_periods(sensor)):
         return found.said(Note.PERIODS_KEEP(name=name)), None
     is_given = has_setting(sensor, quantity)
     verdict = (

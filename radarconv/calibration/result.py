@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model.errors import printable
 from ..model.residuals import Residuals
-from ..model.sensor import UNNAMED, Sensor, SensorId, is_unnamed, periods_of
+from ..model.sensor import UNNAMED, Sensor, SensorId, is_unnamed, names_in_periods
 from ..model.setting_rules import quantity_of_setting
 from ..writers.sensors_file import sensor_keys, sensor_table
 
@@ -89,7 +89,7 @@ class Calibration:
         if self.beyond_gate is not None:
             lines.append(f"With the outliers, {self.beyond_gate:.1%} of the plots lie beyond the 99.9% gate.")
         keys = file_keys(sensor_id, self.sensor)
-        in_periods = {quantity_of_setting(name) for period in periods_of(self.sensor) for name, _ in period.settings}
+        in_periods = set(map(quantity_of_setting, names_in_periods(self.sensor)))
         for key in [key for key in rounded if quantity_of_setting(key) in in_periods]:
             if getattr(self.sensor, key) != self.estimates[key]:  # it is that of a period
                 lines.append(f"For these plots, {key} = {rounded.pop(key):g} ({errors.pop(key)}).")

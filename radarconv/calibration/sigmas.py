@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..model.sensor import changed, has_setting, has_sigma, in_periods, periods_of, tables_of
+from ..model.sensor import changed, has_setting, has_sigma, in_periods, names_in_periods, tables_of
 from ..model.setting_rules import SETTINGS
 from ..model.sigma_tables import as_lists, curves_of, sigma_of, without_sigmas
 from ..model.units import SLOW
@@ -67,9 +67,7 @@ def _overridden(found: Budget, radar: Radar) -> Iterator[Finding]:
     fitted = _fitted_sigmas(found)
     for name in (name for name in radar.own_sigmas if quantity_of(name) in fitted):
         yield Alert.OVERRIDDEN(whose="The plots'", name=name, fix=f"To use the fitted one, pass --column {name}=.")
-    names = {
-        key for period in periods_of(radar.sensor) for key, _ in period.settings if SETTINGS[key].quantity in fitted
-    }
+    names = {key for key in names_in_periods(radar.sensor) if SETTINGS[key].quantity in fitted}
     for name in sorted(names):
         yield Alert.OVERRIDDEN(whose="A period's", name=name, fix="To use the fitted one, take it out of the period.")
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..model.days import DAY_S
 from ..model.errors import listed
 from ..model.periods import Period, at_recorded_times
-from ..model.sensor import Sensor, changed, counts_in_seconds, in_periods, periods_of, sensor_of
+from ..model.sensor import Sensor, changed, counts_in_seconds, in_periods, names_in_periods, periods_of, sensor_of
 from ..model.setting_rules import quantity_of_setting
 from ..tables.midnight import EARLIEST_RECORDING_S
 from ..tables.period_days import made_for
@@ -32,7 +32,7 @@ def with_other_times_kept(found: Budget, radar: Radar) -> tuple[Sensor, Budget]:
     Gives the sensor to write, and a budget whose estimates are those for the first plot.
     """
     given, fitted, (first_s, last_s, *_) = radar.at_all_times, found.fitted, radar.span
-    stepped = {quantity_of_setting(name): name for period in periods_of(given) for name, _ in period.settings}
+    stepped = {quantity_of_setting(name): name for name in names_in_periods(given)}
     if not stepped or not misses_periods(given, radar.span):
         return fitted, found
     own, periods = {name: getattr(given, name) for name in stepped.values()}, list(periods_of(fitted))

@@ -234,6 +234,11 @@ def periods_of(sensor: Sensor) -> Periods:
     return cast(Periods, sensor.settings.get("periods", ()))
 
 
+def names_in_periods(sensor: Sensor) -> list[str]:
+    """Of the settings that its periods give, period by period."""
+    return [name for period in periods_of(sensor) for name, _ in period.settings]
+
+
 def counts_in_seconds(sensors: "Sensors | None") -> bool:
     """Whether any has periods that start at a `from_time_s`."""
     each = () if sensors is None else map(periods_of, by_id(sensors).values())

@@ -32,9 +32,8 @@ def clock_of(times: np.ndarray, updates: np.ndarray, values: np.ndarray, step_s:
         return Clock(caught, 0.0)
     is_usual = np.abs(lasted_s - np.quantile(lasted_s, 0.5, method="lower")) < 1.5 * step_s
     is_complete = np.maximum.reduceat(np.diff(times[: updates[-1] + 1]), updates[:-1]) < MISSING_ROW * step_s
-    is_plain = (
-        is_usual & is_complete & np.append(True, is_complete[:-1])
-    )  # a missing row may hide an update, or delay it
+    # A missing row may hide an update, or delay it.
+    is_plain = is_usual & is_complete & np.append(True, is_complete[:-1])
     period_s, rows = float(lasted_s[is_plain if is_plain.any() else is_usual].mean()), np.diff(updates)
     is_seen = (moves > 0) & np.append(True, moves[:-1] > 0)  # both ends of the hold: a standstill hides its updates
     by_time = np.where(is_usual & is_complete, 1, np.maximum(np.rint(lasted_s / period_s), 1))
@@ -54,8 +53,7 @@ def clock_of(times: np.ndarray, updates: np.ndarray, values: np.ndarray, step_s:
         marks = np.flatnonzero(np.append(True, moves > 0))
         even = _through(caught, ticks, stretches, marks, caught[marks], period_s, 0.0)
 
-    is_placed = np.append(False, moves > 0) & (np.abs(even - caught) < step_s + period_s / 2)
-    is_placed[0] = is_marked and is_seen[0] and abs(even[0] - caught[0]) < step_s + period_s / 2
+    is_placed = np.append(is_marked and is_seen[0], moves > 0) & (np.abs(even - caught) < step_s + period_s / 2)
     is_placed[1:] &= even[1:] > np.maximum.accumulate(np.where(is_placed, even, -np.inf))[:-1] + period_s / 2
     if not is_placed.any():
         return Clock(caught, 0.0)

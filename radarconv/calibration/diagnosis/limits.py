@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...model.sensor import periods_of
+from ...model.sensor import names_in_periods
 from ..association.clocks import FAR_CLOCK_S
 from ..data.radar import FEWEST_PLOTS, Radar
 from ..estimation.solver import Fit
@@ -82,7 +82,7 @@ def far_clock(radar: Radar, found_s: float, of: str, other: str) -> Finding | No
         why = f" That is {abs(hours):g} h, as between time zones."
     side = "ahead of" if off_s > 0 else "behind"
     where = ""
-    if any(name.startswith("bias_time") for period in periods_of(radar.given) for name, _ in period.settings):
+    if any(name.startswith("bias_time") for name in names_in_periods(radar.given)):
         is_in_one = radar.sensor is not radar.at_all_times
         why, where = "", " in a period of these plots" if is_in_one else ", and move the periods' own by as much"
     return Refusal.CLOCK(of=of, seconds=abs(off_s), side=side, other=other, why=why, setting=found_s, where=where)
