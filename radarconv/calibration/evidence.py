@@ -20,7 +20,7 @@ from .noise.sigma_model import Axes, axes_of, held_out_sigmas, refitted, stated_
 from .result import Calibration, Proof
 from .sigmas import slow_name
 from .wording import CONVENTION_MEANINGS, Alert, Refusal, RefusedError
-from .written_periods import as_given, with_other_times_kept
+from .written_periods import as_given, with_other_times_kept, with_short_periods_kept
 
 _GATES = np.array([np.inf, 10.83, 13.82, 16.27, 18.47])  # 99.9% of χ², by the degrees of freedom
 _MOST_ROWS = 20_000
@@ -69,7 +69,9 @@ def judged(found: Budget, radar: Radar, errors: Errors, others: np.ndarray | Non
     against = variables_to_draw(radar, rows, axes["elevation_deg"][:, 0])
     residuals = Residuals(list(map(label_of, radar.channels)), after, usual, outliers, against, written, view)
     return dataclasses.replace(
-        finished(found, radar, residuals),
+        finished(
+            found if scatter_axes else with_short_periods_kept(found, radar, rows, after, written), radar, residuals
+        ),
         proof=proof,
         beyond_gate=float(is_beyond[known.any(axis=1)].mean()),
         left_out=float(1 - kept[:, :2].any(axis=1).mean()) if scatter_axes else float(outliers.mean()),

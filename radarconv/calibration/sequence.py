@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.periods import utc_text
 from ..model.sensor import Sensor
 from .budget import Budget
 from .data.radar import Radar
@@ -70,8 +69,7 @@ def with_estimates(found: Budget, fit: Fit, radar: Radar, number: int = 0) -> Bu
         if not parameter.is_of(number) or not parameter.settings:
             continue
         if np.isfinite(parameter.from_s):
-            when = f"{parameter.from_s:.1f} s"
-            when = utc_text(round(radar.epoch_s + parameter.from_s)) if np.isfinite(radar.epoch_s) else when
+            when = radar.moment(parameter.from_s)
             found = found.said(Alert.STEP(name=parameter.name, size=f"{fit.values[i]:.3g} ± {error:.1g}", when=when))
         elif fit.applied[i]:
             for name, size in parameter.settings:

@@ -65,6 +65,10 @@ class Note(Say):
     SLOW_SIGMA_KEPT = "{name} stays as it was given, as scatter cannot show its time-correlated part."
     REPLACED = "{name} = {value:.4g} replaces the {given:.4g} that was given."
     PERIODS_KEEP = "The periods that were given keep their own {name}."
+    FEW_IN_A_PERIOD = (
+        "The plots {when} are too few for a {name} of their own, and the others' change would put them {size} off. "
+        "They get {value:.4g}, which fits them."
+    )
     OTHER_TIMES_KEPT = (
         "The given periods change {names} at times that these plots do not show. So the fit of that is written as a "
         "period, for these plots {reach}. Other times keep the given values."

@@ -15,15 +15,50 @@ from ..tables.midnight import EARLIEST_RECORDING_S
 from ..tables.period_days import made_for
 from .budget import Budget
 from .data.radar import Radar, misses_periods
-from .estimation.parameters import with_period_at
+from .estimation.parameters import Parameter, sensor_at, with_period_at
 from .wording import Note, Refusal, RefusedError
 
 _TICK_S = 0.001  # to which the starts are written
+_NEAR, _FAR = 3.0, 5.0  # in a plot's sigmas
 
 
 def _settings_at(sensor: Sensor, time_s: float, names: Iterable[str]) -> dict[str, float]:
     then = in_periods(sensor)[bisect.bisect(periods_of(sensor), time_s, key=lambda period: period.start_s)]
     return {name: value for name in names if (value := getattr(then, name)) is not None}
+
+
+def with_short_periods_kept(
+    found: Budget, radar: Radar, rows: np.ndarray, residuals: np.ndarray, sigmas: np.ndarray
+) -> Budget:
+    """A fit moves a bias in all periods alike, but the few plots of one may show that this is wrong for them.
+
+    They could be wild, so they only choose among their given value and those of the periods beside theirs.
+    """
+    starts_s = [-math.inf, *(period.start_s for period in periods_of(found.sensor))]
+    stepped = set(map(quantity_of_setting, names_in_periods(radar.sensor)))
+    numbers = np.searchsorted(starts_s, radar.times[rows], "right") - 1
+    for channel, errors, sizes in zip(radar.channels, residuals.T, sigmas.T, strict=True):
+        key, is_known = channel.bias_key, np.isfinite(errors / sizes)
+        if quantity_of_setting(key) not in stepped or key not in found.estimates:
+            continue
+        values = np.array([getattr(one, key) for one in in_periods(found.fitted)])
+        for number in np.unique(numbers[is_known]):
+            own, (start_s, *end_s) = is_known & (numbers == number), starts_s[number : number + 2]
+            miss, sigma = np.median(errors[own]), np.median(sizes[own])
+            choices = [_settings_at(radar.sensor, start_s, [key])[key], *values[max(number - 1, 0) : number + 2]]
+            change = min(np.array(choices) - values[number], key=lambda change: abs(change - miss))
+            if abs(miss) < _FAR * sigma or abs(change - miss) > _NEAR * sigma:
+                continue
+            steps = [Parameter(key, 1.0, from_s=time_s) for time_s in (start_s, *end_s)]
+            sensor = sensor_at(found.fitted, steps, [change, -change][: len(steps)])
+            when = f"from {radar.moment(start_s)} on" if number else f"before {radar.moment(end_s[0])}"
+            note = Note.FEW_IN_A_PERIOD(
+                when=when, name=key, size=channel.text(abs(miss)), value=values[number] + change
+            )
+            found = (
+                found._replace(sensor=sensor).plus({key: (getattr(sensor, key), found.estimates[key][1])}).said(note)
+            )
+    return found
 
 
 def with_other_times_kept(found: Budget, radar: Radar) -> tuple[Sensor, Budget]:
@@ -83,7 +118,8 @@ def as_given(radar: Radar, sensor: Sensor) -> Sensor:
         old = given.get(period.start_s)
         later_s = (np.nan_to_num(radar.epoch_s) if is_utc else 0) + (radar.to_stamps_s if period.start_s else 0)
         start_s = round(period.start_s + later_s, 3)
-        start_s = old.start_s if old and old.is_utc == is_utc else start_s
+        if old and old.is_utc == is_utc:  # a move by whole days leaves stray digits
+            start_s = round(old.start_s, 9) if radar.given.periods_span_s else old.start_s
         settings = [
             pair if old and pair in old.settings else (pair[0], float(f"{pair[1]:.6g}")) for pair in period.settings
         ]

@@ -76,8 +76,9 @@ def _moved_to_meet(name: str, own: Span, plots: RadarSpan) -> Beside:
     span, offset_s = plots.span, plots.shift_s % DAY_S  # beside elapsed seconds, a job's zero is no midnight
     if not span.later(-plots.shift_s).may_be_of_day:
         return Beside(0.0)
-    # Plots that only border on a span within one day may as well be of that day's other end.
-    own, gap_s = own.later(offset_s), LONGEST_GAP_S if own.first_s < 0 or own.last_s > DAY_S else 0.0
+    # A part of a recording that only borders on a span within one day may as well be of that day's other end.
+    may_follow = plots.is_whole or own.first_s < 0 or own.last_s > DAY_S
+    own, gap_s = own.later(offset_s), LONGEST_GAP_S if may_follow else 0.0
     near = own.days_to_meet(span, 0.0) or own.days_to_meet(span, gap_s)
     near = range(max(near.start, -_MOST_DAYS), min(near.stop, _MOST_DAYS))
     shorter_s = min(one.last_s - one.first_s for one in (own, span))

@@ -195,7 +195,9 @@ def test_the_advice_on_a_clock_names_the_period_that_would_override_it():
 
 
 @pytest.mark.parametrize("stamped_at", ["scan_start", "scan_end"])
-@pytest.mark.parametrize(("seed", "early_s"), [(0, None), (1, None), (2, None), (0, 0), (1, 1), (2, 3)])
+@pytest.mark.parametrize(
+    ("seed", "early_s"), [(0, None), (1, None), (2, None), (0, 0), (1, 1), (2, 3), (0, -1), (1, -3)]
+)
 def test_a_step_between_two_scans_is_written_between_their_stamps(seed, early_s, stamped_at):
     """The simulated antenna turns once in 4 s. A plot's time within its scan follows from its azimuth."""
     traffic = Traffic(seed, start_s=36_000)
@@ -217,3 +219,54 @@ def test_a_step_between_two_scans_is_written_between_their_stamps(seed, early_s,
         misses_deg(rc.convert(plots, rc.calibrate(plots, sensor, traffic.truth()).sensor).position, true_deg).max()
         < 0.25
     )
+
+
+@pytest.mark.parametrize("merge", [False, True])
+@pytest.mark.parametrize(
+    ("how", "starts_s"),
+    [("clock", (84_500, 86_500)), ("seconds of day", (87_900, 83_400)), ("clock", (86_500, 84_500))],
+)
+def test_files_from_both_sides_of_midnight_that_are_calibrated_in_turn(how, starts_s, merge, tmp_path):
+    first = recording(0, starts_s[0], lambda times: np.where(times < starts_s[0] + 900, 1.1, 0.5))
+    recordings, sensor = [first, recording(1, starts_s[1], lambda _: -0.3)], rc.Sensor(SITES["a"])
+    true_deg, paths = np.concatenate([one[1] for one in recordings]), [tmp_path / "a.csv", tmp_path / "b.csv"]
+    for number, (plots, _, truth) in enumerate(recordings):
+        plots = plots.assign(row=np.arange(len(plots)) + number * len(first[0])).sort_values("time_s")
+        spelling(plots, how).to_csv(paths[number], index=False)
+        sensor = rc.calibrate(spelling(plots, how), sensor, spelling(truth, how)).sensor
+    for files in (paths, paths[:1], paths[1:]):
+        rc.convert_file(files, sensor, output := tmp_path / "out.npy", merge=merge)
+        positions = rc.read_measurements(output).position
+        assert np.quantile(misses_deg(positions, true_deg[rc.read(output)["row"]]), 0.99) < 0.05
+
+
+@pytest.mark.parametrize(
+    ("count", "given_deg", "error_deg"),
+    [
+        (1, -1, lambda is_late: 0 * is_late),  # the period is wrong, and the sensor's own value right
+        (3, -1, lambda is_late: 0.4 + 0 * is_late),  # both are wrong
+        (2, -1, lambda is_late: 0.7 - is_late),  # their difference is right
+    ],
+)
+@pytest.mark.parametrize("is_first", [True, False])
+def test_the_few_plots_of_one_period_keep_a_bias_that_fits_them(count, given_deg, error_deg, is_first):
+    times = np.unique(recording(0, 36_000, lambda _: 0)[0]["time_s"])
+    start_s = times[count if is_first else -count] - 1e-3
+    plots, true_deg, truth = recording(0, 36_000, lambda times: error_deg(times >= start_s))
+    sensor = rc.Sensor(SITES["a"], periods=[{"from_time_s": start_s, "bias_azimuth_deg": given_deg}])
+    assert misses_deg(rc.convert(plots, rc.calibrate(plots, sensor, truth).sensor).position, true_deg).max() < 0.1
+
+
+def test_a_wild_plot_before_a_period_gives_no_bias():
+    start_s = np.unique(recording(0, 36_000, lambda _: 0)[0]["time_s"])[1] - 1e-3
+    plots, _, truth = recording(0, 36_000, lambda times: np.where(times < start_s, 2.0, -0.6))
+    sensor = rc.Sensor(SITES["a"], periods=[{"from_time_s": start_s, "bias_azimuth_deg": -1}])
+    assert rc.calibrate(plots, sensor, truth).sensor.bias_azimuth_deg == pytest.approx(0.4, abs=0.01)
+
+
+def test_a_step_in_a_pause_takes_the_start_of_a_given_period():
+    parts = [recording(0, 20_000, lambda _: 0.2), recording(1, 50_000, lambda _: -0.3)]
+    plots, truth = (pd.concat([parts[0][i], parts[1][i].assign(address=parts[1][i]["address"] + 99)]) for i in (0, 2))
+    sensor = rc.Sensor(SITES["a"], periods=[{"from_time_s": 40_000, "bias_azimuth_deg": 0.7}])
+    (period,) = rc.calibrate(plots, sensor, truth).sensor.periods
+    assert period == pytest.approx({"from_time_s": 40_000, "bias_azimuth_deg": -0.3}, abs=0.01)

@@ -14,7 +14,7 @@ from ...ingest.setup import POSITION, binding_for
 from ...model.choices import FrameName
 from ...model.earth import SITE_KEYS, WGS84, Site
 from ...model.errors import RadarconvError, warn
-from ...model.periods import Period, past_midnight
+from ...model.periods import Period, past_midnight, utc_text
 from ...model.sensor import Sensor, changed, in_periods, periods_of, sensor_of, si_value, uses
 from ...model.setting_rules import BIASES, CONVENTIONS, SETTINGS
 from ...model.status import Status
@@ -208,6 +208,10 @@ class Radar:
             return False
         is_level = np.any([heights == self.plots.floats(name) * COLUMNS[name].size for name in names], axis=0)
         return bool(is_level.sum() > 0.1 * np.isfinite(heights).sum())
+
+    def moment(self, time_s: float) -> str:
+        """One of its times, for a message."""
+        return utc_text(round(self.epoch_s + time_s)) if np.isfinite(self.epoch_s) else f"{time_s:.1f} s"
 
     def setting_at(self, sensor: Sensor, name: str, rows: np.ndarray) -> np.ndarray:
         """For each of these plots, by the sensor's periods. NaN where it is unset."""

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ...model.sensor import periods_of
 from ..estimation.parameters import Parameter
 from ..estimation.solver import Fit, solve
 from .residuals import ResidualTest
@@ -99,4 +100,6 @@ def _moment(fit: Fit, position: int) -> float:
     before, after = (
         np.nansum(np.log1p((one / linear.sigmas[rows]) ** 2 / 3), axis=1) for one in (without, without - effect)
     )
-    return float(times[np.cumsum(before - after)[:-1].argmin() :][:2].mean())
+    last_s, next_s = times[np.cumsum(before - after)[:-1].argmin() :][:2]
+    given = [one.start_s for one in periods_of(fit.problem.sensors[step.radar]) if last_s < one.start_s <= next_s]
+    return given[-1] if given else float(last_s + next_s) / 2
