@@ -45,6 +45,9 @@ _SIGMAS_OF_A_SIGN = 3.0
 _SIGMAS_LOOKING_DOWN = 2.0
 # Below a low antenna, a track has taken that side from so many sigmas down. One that starts at 0 ± 5 km has not.
 _SIGMAS_UNDERGROUND = 0.2
+# A slow track averages hundreds of ranges, and would grow thinner than its arc is curved. On a steep line of sight
+# it would then take the arc's sag for a height. So the sag counts the more, the thinner the track is beside it.
+_THINNEST_ON_A_SLOPE = 100.0
 
 
 def has_doubtful_level(inputs: Inputs, recipe: Recipe) -> Condition:
@@ -103,7 +106,9 @@ def without_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
     raised = up_spread / at_least(distance**2, 1e-60)
     lowered = exp(-0.5 * raised * where(recipe.layout.planar, share**2, 1.0))
     persistence = PERSISTENCE + mirror_persistence(track[2], own[2][2])
-    sag = at_most(0.5 * persistence * up_spread * raised, at_most(up_spread, distance**2))
+    omitted = 0.5 * up_spread * raised
+    thinness = _THINNEST_ON_A_SLOPE * sin**2 * omitted / at_least(spread[0][0], 1e-60)
+    sag = at_most(persistence * at_least(thinness, 1.0) * omitted, at_most(up_spread, distance**2))
     sag = at_least(sag, where(keeps_height, at_most(PERSISTENCE * sin**2, 1.0) * own[2][2], 0.0))
     # An angle becomes a distance at the true ground range. The plot's own depends on the height, so that counts only
     # as far as it is better known than the track's.

@@ -198,3 +198,14 @@ def test_a_2d_radar_that_looks_down_learns_the_heights_of_passing_targets():
         x, p = x @ step.T, step @ p @ step.T + process
         x, p = rc.update(x, p, rc.innovations(network.plots("one", truth, 0, random), network.sensors, x, p))
     assert np.median(np.abs(((x - truth) @ TO_ECEF)[:, 2])) < 50  # a tenth of its sigma at the start
+
+
+@pytest.mark.parametrize(
+    ("east_m", "below_m", "others"), [(3000, 1300, {}), (6000, 3000, {}), (4000, -3000, {"sigma_range_rate_m_s": 0.5})]
+)
+def test_hundreds_of_ranges_of_a_slow_target_do_not_pass_for_its_height(east_m, below_m, others):
+    site, random = rc.Site(SITE.lat_deg, SITE.lon_deg, SITE.height_m + max(below_m, 0)), np.random.default_rng(0)
+    network = Network({"one": Radar(site, {"sigma_range_m": 30, "sigma_azimuth_deg": 0.1} | others)})
+    sigmas, local = np.array([200, 200, 400, 0.3, 0.3, 0.01]), np.array([east_m, 0, max(-below_m, 0), 0, 0, 0])
+    truth, p = to_ecef(random.normal(local, sigmas, (1000, 6))), TO_ECEF @ np.diag(sigmas**2) @ TO_ECEF.T
+    assert 0.85 < final_anees(network, truth, to_ecef(local), p, 4, 1e-5, 300) < 1.15
