@@ -29,7 +29,7 @@ def clock_of(times: np.ndarray, updates: np.ndarray, values: np.ndarray, step_s:
     caught = times[updates]
     lasted_s, moves = np.diff(caught), np.linalg.norm(np.diff(values, axis=0), axis=1)
     if len(updates) < _FEWEST_UPDATES or min(lasted_s.min(), step_s) <= 0:
-        return Clock(caught, 0.0)
+        return Clock(caught, step_s if len(updates) <= 2 else 0.0)  # two do not even show that they are regular
     is_usual = np.abs(lasted_s - np.quantile(lasted_s, 0.5, method="lower")) < 1.5 * step_s
     is_complete = np.maximum.reduceat(np.diff(times[: updates[-1] + 1]), updates[:-1]) < MISSING_ROW * step_s
     # A missing row may hide an update, or delay it.

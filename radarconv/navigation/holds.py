@@ -16,6 +16,8 @@ _BRISK_DIGITS = 3.5  # a value that moves by more in the rows on both sides has 
 # Even noise goes on in its direction after this share of the repeats. At a swell's crests, a value never does.
 _ONWARD_SHARE = 0.15
 _DECIMAL_SLACK = 2e-3  # of a digit's logarithm
+_BEAT_CHANGES, _BEAT_STRENGTH = 100, 0.6  # so many changes show a beat, if their phases on it have such a mean length
+_SLOWEST_S = 10.0  # between a receiver's updates. A few longer stays are the platform's own
 
 
 class Holds(NamedTuple):
@@ -30,16 +32,38 @@ def held(times: np.ndarray, columns: Sequence[np.ndarray], found: Runs) -> Holds
 
     A value that really stays the same keeps one row for each update that was due.
     """
-    changes, run, firsts = found[:3]
+    if len(found.moves) <= FEWEST_HOLDS:
+        return _held_in_short(times, found)
+    step_s = usual_step(np.diff(times))
+    holds = _held_evenly(times, columns, found, step_s)
+    if (beat_s := _beat_of(times[found.firsts[1:]], step_s)) and (not holds or holds.period_s > 1.5 * beat_s):
+        return Holds(~_updates(times, found, beat_s, step_s), beat_s)
+    return holds
+
+
+def _beat_of(changes_s: np.ndarray, step_s: float) -> float:
+    """The longest period on whose beat these changes come, though rounding hides many updates; or 0."""
+    middle = len(changes_s) // 2
+    since_s = changes_s[max(middle - _BEAT_CHANGES, 0) : middle + _BEAT_CHANGES]
+    rows = np.rint((since_s - since_s[0]) / max(step_s, 1e-9)).astype(np.intp)
+    if len(rows) < _BEAT_CHANGES or rows[-1] > 50 * _BEAT_CHANGES or np.mean(np.diff(rows) < 2) > 0.02:
+        return 0.0
+    strengths = np.abs(np.fft.rfft(np.bincount(rows), size := 32 * int(rows[-1]))) / len(rows)
+    is_peak = (strengths[1:] > _BEAT_STRENGTH) & (np.diff(strengths) > 0) & (np.diff(strengths, append=0)[1:] <= 0)
+    return step_s * size / (1 + int(is_peak.argmax())) if is_peak.any() else 0.0
+
+
+def _held_evenly(times: np.ndarray, columns: Sequence[np.ndarray], found: Runs, step_s: float) -> Holds | None:
+    """If most updates change the values."""
     # The first run may have begun before the log.
-    step_s, lasted_s, is_abrupt = usual_step(np.diff(times)), found.lasted_s[1:], found.digits[1:] > ABRUPT_DIGITS
+    lasted_s, is_abrupt = found.lasted_s[1:], found.digits[1:] > ABRUPT_DIGITS
     # Noise makes a few moves of a creeping value abrupt too, but only between short runs.
     has_abrupt = np.count_nonzero(is_abrupt) >= SEVERAL and (
         np.mean(is_abrupt) > _ABRUPT_SHARE or np.median(lasted_s[is_abrupt]) > _LONG_ROWS * step_s
     )
     period_s = float(np.median(lasted_s[is_abrupt] if has_abrupt else lasted_s))
     if period_s < 1.75 * step_s:  # most updates have one row
-        is_repeat = np.append(False, _lone_repeats(times, np.array(columns), changes, step_s))
+        is_repeat = np.append(False, _lone_repeats(times, np.array(columns), found.changes, step_s))
         return Holds(is_repeat, period_s) if is_repeat.any() else None
     updates = np.maximum(np.rint(lasted_s / max(period_s, 1e-9)), 1)
     slack_s = min(1.01 * step_s + 0.05 * period_s, 0.5 * period_s)
@@ -51,16 +75,38 @@ def held(times: np.ndarray, columns: Sequence[np.ndarray], found: Runs) -> Holds
     is_steady = np.mean(np.abs(several_s - np.median(several_s)) <= slack_s) >= _REGULAR_SHARE
     if not is_steady and not (has_abrupt and np.mean(is_regular[is_abrupt]) >= _STEADY_SHARE):
         return None
-    # Count the updates from each run's start; or back from its end, where its start may lie before its first row.
-    follows_gap = np.diff(times, prepend=-np.inf)[firsts[:-1]] > MISSING_ROW * step_s
-    is_stale = np.append(follows_gap & (np.append(0, found.lasted_s[1:]) < period_s - 0.5 * step_s), False)
+    return Holds(~_updates(times, found, period_s, step_s), period_s)
+
+
+def _held_in_short(times: np.ndarray, found: Runs) -> Holds | None:
+    """The same for a log with too few changes to show a clock. No value may stay for longer than the whole holds do."""
+    step_s, lasted_s = usual_step(np.diff(times)), np.diff(times[found.firsts], append=times[-1])
+    period_s = float(np.median(lasted_s[1:-1]) if len(lasted_s) > 2 else max(lasted_s + np.array([0, step_s])))
+    is_even = lasted_s.max() < period_s + 1.5 * step_s and (lasted_s[1:-1] > period_s - 1.5 * step_s).all()
+    if not (is_even and _LONG_ROWS * step_s < period_s <= (_SLOWEST_S if len(lasted_s) > 2 else LONGEST_HOLD_S)):
+        return None
+    is_update = _updates(times, found, period_s, step_s)
+    is_update[0] |= len(lasted_s) == 2  # with one change, the first row's age is not known
+    return Holds(~is_update, period_s)
+
+
+def _updates(times: np.ndarray, found: Runs, period_s: float, step_s: float) -> np.ndarray:
+    """Whether one is due at each row: counted from its run's start; or back from its end, if its start has no row."""
+    changes, run, firsts = found[:3]
+    follows_gap = np.diff(times, prepend=-np.inf)[firsts] > MISSING_ROW * step_s
+    is_stale = follows_gap & (np.r_[0, found.lasted_s[1:], np.inf] < period_s - 0.5 * step_s)
     ends_s = np.append(times[firsts[1:]], np.inf)
     since_s = times - np.where(is_stale, ends_s, times[firsts])[run]
     due = np.floor((since_s + 0.5 * step_s) / period_s)
     is_first = np.append(True, changes)
     is_update = np.where(is_first, since_s - due * period_s < 0.5 * step_s, np.diff(due, prepend=0) > 0)
-    is_update &= (ends_s[run] - times > max(0.5 * period_s, 1.5 * step_s)) | (is_first & ~is_stale[run])
-    return Holds(~is_update, period_s)
+    if np.mean(follows_gap[1:]) < 0.5:  # or they are the pauses between bursts
+        ends_in_gap = np.append(follows_gap[1:], False)
+        ends_s[ends_in_gap] = times[firsts[1:][follows_gap[1:]] - 1] + step_s
+        is_update[firsts[follows_gap & ends_in_gap]] = False  # no row shows when it came
+    return np.asarray(
+        is_update & ((ends_s[run] - times > max(0.5 * period_s, 1.5 * step_s)) | (is_first & ~is_stale[run]))
+    )
 
 
 def _lone_repeats(times: np.ndarray, values: np.ndarray, changes: np.ndarray, step_s: float) -> np.ndarray:

@@ -33,9 +33,9 @@ class Runs(NamedTuple):
 
 
 def runs_of(times: np.ndarray, columns: Sequence[np.ndarray]) -> Runs | None:
-    """None if no value is repeated, or hardly any changes."""
+    """None if no value is repeated, or none changes."""
     changes = np.any([column[1:] != column[:-1] for column in columns], axis=0)
-    if not FEWEST_HOLDS < np.count_nonzero(changes) < len(changes):
+    if not 0 < np.count_nonzero(changes) < len(changes):
         return None
     of_row, firsts = runs(changes)
     moves = np.column_stack([np.diff(column[firsts]) for column in columns])

@@ -15,7 +15,7 @@ from .conventions import angles_of, normals_of, quaternions_of, summed_turns
 from .holds import held, is_rounded
 from .parts import ANGLE_RATES, ANGLES, LEVEL_VELOCITY, PLACE
 from .rates import noise_in, rounding_of, smoothed
-from .runs import LONGEST_HOLD_S, caught_up, interruptions, runs_of
+from .runs import FEWEST_HOLDS, LONGEST_HOLD_S, caught_up, interruptions, runs_of
 from .screening import ANGLE_LIMITS, PLACE_LIMITS, TURNING_LIMITS, VELOCITY_LIMITS, Limits
 from .series import Series
 from .short_logs import Verdict
@@ -43,6 +43,14 @@ class Channels(NamedTuple):
     is_noise_untold: bool = False
 
 
+class Repeats(NamedTuple):
+    """Of one instrument's values."""
+
+    rows: np.ndarray
+    period_s: float = 0.0  # if it is held regularly
+    updates: tuple[np.ndarray, Clock] | None = None  # the rows of those, and their times
+
+
 class Samples:
     """`log` has each quantity's values in metres, radians and seconds, at rising `seconds`. It is used up."""
 
@@ -63,14 +71,16 @@ class Samples:
             rows = self._filled(angle)
             self._leave_out(f"values of the {angle} beyond 360°", rows[screening.sentinels(log[angle][rows])], angle)
         place = next((pair for pair in _PLACES if pair[0] in log), ())
-        for names in [place] * bool(place) + [(name,) for name in log if name not in (*place, *OVERRIDES)]:
-            self._count_held_values_once("place" if names is place else _words(*names), names)
+        groups: list[tuple[str, ...]] = [place] * bool(place) + [
+            (name,) for name in log if name not in (*place, *OVERRIDES)
+        ]
+        found = {names: repeats for names in groups if (repeats := self._repeats_in(names))}
+        for names, repeats in self._with_angles_together(found).items():
+            self._count_once(names, repeats)
 
         if place:
             yield from self._place(place)
-        # Three angles are one rotation, unless the log gives them on different rows.
-        counts = [len(self._filled(angle)) for angle in ATTITUDE if angle in log]
-        if len(counts) == 3 and 2 * len(self._filled(*ATTITUDE)) > max(counts):
+        if self._has_rotation():
             yield self._attitude()
         for quantity in list(log):
             yield self._column(quantity)
@@ -84,27 +94,48 @@ class Samples:
             for name in names:
                 self._log[name][rows] = np.nan
 
-    def _count_held_values_once(self, what: str, names: tuple[str, ...], passes_left: int = _MOST_PASSES) -> None:
+    def _has_rotation(self) -> bool:
+        """Three angles are one rotation, unless the log gives them on different rows."""
+        counts = [len(self._filled(angle)) for angle in ATTITUDE if angle in self._log]
+        return len(counts) == 3 and 2 * len(self._filled(*ATTITUDE)) > max(counts)
+
+    def _repeats_in(self, names: tuple[str, ...], passes_left: int = _MOST_PASSES) -> Repeats | None:
+        """It first leaves out the rows that interrupt a hold."""
         rows = self._filled(*names)
         own = rows if len(rows) < len(self._seconds) else slice(None)
         times, columns = self._seconds[own], [self._log[name][own] for name in names]
+        if not (np.diff(columns[0]) == 0).any():
+            return None
         columns = list(map(np.unwrap, columns)) if names[0] in ("lat", *ATTITUDE) else columns
         if (runs := runs_of(times, columns)) is None:
-            return
-        if passes_left and (is_stray := interruptions(runs)).any():
+            return None
+        is_short = len(runs.moves) <= FEWEST_HOLDS
+        if passes_left and not is_short and (is_stray := interruptions(runs)).any():
             if names in _PLACES:
                 self._empty_rows(rows, is_stray)
-            self._leave_out(f"rows whose {what} is far from the updates around them", rows[is_stray], *names)
-            self._count_held_values_once(what, names, passes_left - 1)
-            return
+            self._leave_out(f"rows whose {_words(*names)} is far from the updates around them", rows[is_stray], *names)
+            return self._repeats_in(names, passes_left - 1)
         steps_s, holds = np.diff(times)[runs.changes], held(times, columns, runs)
-        holds = holds if holds and self._are_updates(names, holds.period_s, runs.moves, steps_s) else None
-        is_repeat = caught_up(runs, bool(holds))
-        if holds:
-            updates = np.flatnonzero(~(is_repeat := is_repeat | holds.is_repeat))
-            values = np.column_stack([column[updates] for column in columns])
-            self._clocks[names[0]] = rows[updates], clock_of(times, updates, values, float(np.median(steps_s)))
-        self._leave_out(f"repeats of the {what} between its updates", rows[is_repeat], *names)
+        if not holds or not self._are_updates(names, holds.period_s, runs.moves, steps_s):
+            return None if is_short else Repeats(rows[caught_up(runs, False)])
+        updates = np.flatnonzero(~(is_repeat := holds.is_repeat | (not is_short and caught_up(runs, True))))
+        values = np.column_stack([column[updates] for column in columns])
+        clock = clock_of(times, updates, values, float(np.median(steps_s)))
+        return Repeats(rows[is_repeat], holds.period_s, (rows[updates], clock))
+
+    def _with_angles_together(self, found: dict[tuple[str, ...], Repeats]) -> dict[tuple[str, ...], Repeats]:
+        """One instrument's three angles show its updates where rounding hides them in each, unless one is slower."""
+        each, names = [(angle,) for angle in ATTITUDE], tuple(ATTITUDE)
+        if not found.keys() >= set(each) or not self._has_rotation():
+            return found
+        together = self._repeats_in(names, passes_left=0)
+        if not together or not together.updates or any(found[one].period_s > 1.5 * together.period_s for one in each):
+            return found
+        return {key: repeats for key, repeats in found.items() if key not in each} | {names: together}
+
+    def _count_once(self, names: tuple[str, ...], repeats: Repeats) -> None:
+        self._clocks |= {names[0]: repeats.updates} if repeats.updates else {}
+        self._leave_out(f"repeats of the {_words(*names)} between its updates", repeats.rows, *names)
 
     def _are_updates(self, names: tuple[str, ...], period_s: float, moves: np.ndarray, steps_s: np.ndarray) -> bool:
         """Whether these regular `moves`, each within one step, are an instrument's and not the platform's own."""
@@ -114,7 +145,7 @@ class Samples:
             if np.mean(moves_m > _BRISK_M_S2 / 4 * steps_s**2) > 0.5:
                 self._longest_hold_s = max(self._longest_hold_s, LONGEST_HOLD_S * period_s)
         is_burst = period_s - np.median(steps_s) < min(_BURST_S, _BURST_SHARE * period_s)
-        is_flicker = len(names) == 1 and is_rounded(moves[:, 0])
+        is_flicker = names not in _PLACES and all(is_rounded(own[own != 0]) for own in moves.T if own.any())
         return bool(is_burst or (period_s <= self._longest_hold_s and not is_flicker))
 
     def _leave_out_spikes(self, quantity: str, limits: Limits) -> None:
@@ -293,8 +324,8 @@ def _level_metres(normals: np.ndarray) -> np.ndarray:
     return WGS84.semi_major_m * np.column_stack([east, lat])
 
 
-def _words(quantity: str) -> str:
-    return quantity.replace("_", " ")
+def _words(*names: str) -> str:
+    return "place" if names in _PLACES else "attitude" if len(names) > 1 else names[0].replace("_", " ")
 
 
 def _beside_jumps(is_marked: np.ndarray, steps: np.ndarray) -> np.ndarray:

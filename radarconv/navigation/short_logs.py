@@ -38,8 +38,8 @@ def _free(count: int) -> int:
 def verdict_on(series: Series, least_rate: float) -> Verdict:
     """A log is clean if its noise moves a rate by less than `least_rate`."""
     times, count = series.times, len(series.times)
-    if count <= _LINE_TERMS:  # two waypoints, and no receiver's fixes
-        return Verdict.CLEAN
+    if count <= _LINE_TERMS:  # two waypoints, unless they were held as a receiver's fixes are
+        return Verdict.UNTOLD if series.sigma_time_s else Verdict.CLEAN
     least = least_rate * float(np.median(np.diff(times)))
     squares = _squares(times, series.values).sum(axis=1)
     highest = squares[: 2 if count > _FEWEST_FREE else 1].mean()
