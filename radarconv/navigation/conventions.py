@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..model.earth import WGS84
 from ..model.errors import RadarconvError, listed, warn
 from ..model.units import QUATERNION
 from ..transforms.points import ecef_to_geodetic
@@ -18,10 +19,17 @@ _TOGETHER = (("lat", "lon"), ("east", "north"), tuple(QUATERNION), ("velocity_ea
 # Each of these is one of ours with the other sign.
 _OPPOSITES = {"down": "up", "velocity_down": "velocity_up", "velocity_left": "velocity_right"}
 _NEAREST_TO_THE_CENTRE_M = 6e6
+# The columns that a quantity may be computed from. Only they show how it was rounded.
+_WRITTEN_POINT = ("written_x", "written_y", "written_z")
+AS_WRITTEN = {
+    "heading": tuple(f"written_{name}" for name in QUATERNION),
+    "lat": _WRITTEN_POINT,
+    "height": _WRITTEN_POINT,
+}
 
 
 def in_our_conventions(given: Mapping[str, np.ndarray], axes: str | None) -> dict[str, np.ndarray]:
-    """Both are by quantity, in metres, radians and seconds."""
+    """Both are by quantity, in metres, radians and seconds. It keeps the columns `AS_WRITTEN` too."""
     log = dict(given)
     for group in (*_TOGETHER, *([] if {"lat", "east"} & set(log) else [("x", "y", "z")])):
         if (lacking := [name for name in group if name not in log]) and len(lacking) < len(group):
@@ -36,7 +44,8 @@ def in_our_conventions(given: Mapping[str, np.ndarray], axes: str | None) -> dic
         )
     if "qw" in log:
         is_filled = np.isfinite(sum(log[name] for name in QUATERNION))
-        angles = angles_of(*map(log.pop, QUATERNION))
+        written = dict(zip(AS_WRITTEN["heading"], map(log.pop, QUATERNION), strict=True))
+        angles, log = angles_of(*written.values()), log | written
         if unusable := np.count_nonzero(is_filled & np.isnan(angles[0])):
             warn(f"quaternions of a navigation log whose length is far from 1, left out: {unusable:,}")
         for name, angle in zip(("yaw", "pitch", "roll"), angles, strict=True):
@@ -55,7 +64,8 @@ def in_our_conventions(given: Mapping[str, np.ndarray], axes: str | None) -> dic
         if theirs in log:
             _put(log, ours, -log.pop(theirs), theirs)
     if "x" in log and not {"lat", "east"} & set(log):
-        points = np.column_stack([log.pop(axis) for axis in "xyz"])
+        written = dict(zip(AS_WRITTEN["lat"], map(log.pop, "xyz"), strict=True))
+        points, log = np.column_stack(list(written.values())), log | written
         radii_m = np.linalg.norm(points, axis=1)
         if not radii_m.any() or np.nanmedian(radii_m[radii_m != 0]) < _NEAREST_TO_THE_CENTRE_M:
             raise RadarconvError(f"its x, y and z lie inside the Earth, so they are not ECEF.{_hint(('x',), axes)}")
@@ -67,6 +77,16 @@ def in_our_conventions(given: Mapping[str, np.ndarray], axes: str | None) -> dic
     if "east" in log and "up" not in log and (name := next((n for n in ("height", "altitude") if n in log), None)):
         log["up"] = log.pop(name)
     return log
+
+
+def written_values(log: Mapping[str, np.ndarray], quantity: str, rows: np.ndarray | slice) -> np.ndarray | None:
+    """(k, rows): any columns `AS_WRITTEN`, scaled to move by as many metres or radians as the quantity does."""
+    if quantity not in AS_WRITTEN or AS_WRITTEN[quantity][0] not in log:
+        return None
+    values = np.array([log[name][rows] for name in AS_WRITTEN[quantity]])
+    if quantity == "heading":  # a quaternion may change its sign
+        values[:, 1:] *= np.cumprod(np.where(np.einsum("kn,kn->n", values[:, 1:], values[:, :-1]) < 0, -1, 1))
+    return np.asarray(values * {"heading": 2.0, "lat": 1 / WGS84.semi_major_m, "height": 1.0}[quantity])
 
 
 def _euler_rates(pitch: np.ndarray, roll: np.ndarray, *body: np.ndarray) -> tuple[np.ndarray, ...]:

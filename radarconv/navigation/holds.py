@@ -15,8 +15,9 @@ _ABRUPT_SHARE, _LONG_ROWS = 0.2, 3.5  # abrupt moves tell the period if they are
 _BRISK_DIGITS = 3.5  # a value that moves by more in the rows on both sides has not crept through a repeat
 # Even noise goes on in its direction after this share of the repeats. At a swell's crests, a value never does.
 _ONWARD_SHARE = 0.15
+_CHANCE_SHARE = 0.05  # of the moves by one digit: so few repeats may come at an even pace in a swell
 _DECIMAL_SLACK = 2e-3  # of a digit's logarithm
-_BEAT_CHANGES, _BEAT_STRENGTH = 100, 0.6  # so many changes show a beat, if their phases on it have such a mean length
+_BEAT_CHANGES, _BEAT_STRENGTH = 100, 0.95  # so many changes show a beat, if it has this share of a clock's strength
 _SLOWEST_S = 10.0  # between a receiver's updates. A few longer stays are the platform's own
 
 
@@ -49,7 +50,8 @@ def _beat_of(changes_s: np.ndarray, step_s: float) -> float:
     if len(rows) < _BEAT_CHANGES or rows[-1] > 50 * _BEAT_CHANGES or np.mean(np.diff(rows) < 2) > 0.02:
         return 0.0
     strengths = np.abs(np.fft.rfft(np.bincount(rows), size := 32 * int(rows[-1]))) / len(rows)
-    is_peak = (strengths[1:] > _BEAT_STRENGTH) & (np.diff(strengths) > 0) & (np.diff(strengths, append=0)[1:] <= 0)
+    is_strong = strengths > _BEAT_STRENGTH * np.sinc(np.fft.rfftfreq(size))  # each waits for up to a row
+    is_peak = is_strong[1:] & (np.diff(strengths) > 0) & (np.diff(strengths, append=0)[1:] <= 0)
     return step_s * size / (1 + int(is_peak.argmax())) if is_peak.any() else 0.0
 
 
@@ -128,7 +130,8 @@ def _lone_repeats(times: np.ndarray, values: np.ndarray, changes: np.ndarray, st
         is_even = np.rint(np.median(sizes[changes])) == 1  # a steady speed, unless those moves are a last digit
         updates = np.rint(sizes) if is_even else changes
         lags = np.cumsum((np.rint(np.diff(times) / step_s) - updates)[changes | is_lone])
-        is_enough = (is_even and is_quick) or np.count_nonzero(is_lone) >= SEVERAL
+        by_chance = 0 if is_even else _CHANCE_SHARE * np.count_nonzero(np.rint(sizes) == 1)
+        is_enough = (is_even and is_quick) or np.count_nonzero(is_lone) >= SEVERAL + by_chance
         is_lone &= is_enough and _grow_steadily(lags) and not (is_even and _are_decimal(digits))
     is_onward = np.sum(np.multiply(*_beside(moves.T)), axis=1) > 0
     return is_lone & (np.count_nonzero(is_onward & is_lone) > _ONWARD_SHARE * np.count_nonzero(is_lone))

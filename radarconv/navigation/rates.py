@@ -4,7 +4,6 @@ The noise is taken to be white. It shows in differences of a high order, which a
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -82,14 +81,17 @@ def _is_noisy(series: Series, least_rate: float) -> bool:
     return highest**0.5 > least_rate * step_s and lower < _LEAST_DECAY * highest
 
 
-def rounding_of(times: np.ndarray, axes_at: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    """For each axis, in metres or degrees: the variance of white noise that harms a rate as its rounding does.
+def rows_that_show_rounding(count: int) -> np.ndarray:
+    starts = np.linspace(0, max(count - _SAMPLE, 0), _ROUNDING_BLOCKS).astype(np.intp)
+    return np.unique(starts[:, None] + np.arange(min(_SAMPLE, count)))
+
+
+def rounding_of(times: np.ndarray, rows: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """For each axis of these rows, in metres or degrees: the variance of white noise that harms a rate as much.
 
     It is 0 unless the values creep through their last digit, so that their error lasts for several rows.
     """
-    starts = np.linspace(0, max(len(times) - _SAMPLE, 0), _ROUNDING_BLOCKS).astype(np.intp)
-    rows = np.unique(starts[:, None] + np.arange(min(_SAMPLE, len(times))))
-    moves, variances = np.diff(axes_at(rows), axis=0)[np.diff(rows) == 1], []
+    moves, variances = np.diff(axes, axis=0)[np.diff(rows) == 1], []
     longest = np.clip(_FURTHEST_S / np.median(np.diff(times[rows])), _ALWAYS_NEAR, _WIDEST) / 2
     for own in moves.T:
         digit, held = _digit_of(own) if len(times) >= FEWEST_SAMPLES else (0.0, 0.0)

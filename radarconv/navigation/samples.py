@@ -11,17 +11,18 @@ from ..model.errors import RadarconvError
 from ..model.units import ATTITUDE, COLUMNS, OVERRIDES
 from . import screening
 from .clocks import Clock, clock_of
-from .conventions import angles_of, normals_of, quaternions_of, summed_turns
+from .conventions import AS_WRITTEN, angles_of, normals_of, quaternions_of, summed_turns, written_values
 from .holds import held, is_rounded
 from .parts import ANGLE_RATES, ANGLES, LEVEL_VELOCITY, PLACE
-from .rates import noise_in, rounding_of, smoothed
+from .rates import noise_in, rounding_of, rows_that_show_rounding, smoothed
 from .runs import FEWEST_HOLDS, LONGEST_HOLD_S, caught_up, interruptions, runs_of
 from .screening import ANGLE_LIMITS, PLACE_LIMITS, TURNING_LIMITS, VELOCITY_LIMITS, Limits
 from .series import Series
 from .short_logs import Verdict
 
 _LENGTHS = ("east", "north", "up", "height")
-_PLACES = (("lat", "lon"), ("east", "north"))
+_PLACES: tuple[tuple[str, ...], ...] = (("lat", "lon"), ("east", "north"))
+_ANGLES = tuple(ATTITUDE)
 # Noise that moves a derived rate by less than this is left alone.
 _LEAST_SPEED_M_S, _LEAST_TURNING_RAD_S = 1e-3, 1e-5
 NEAR_ZERO_M = 10e3  # a platform that comes this close to 0°, 0° may have stood there
@@ -43,6 +44,14 @@ class Channels(NamedTuple):
     is_noise_untold: bool = False
 
 
+class Axes(NamedTuple):
+    """The values whose changes are a series' rates, in metres or degrees. The functions take its samples' numbers."""
+
+    at: Callable[[np.ndarray | slice], np.ndarray] | None = None  # unless they are the series' own
+    unit: float = 1.0  # one metre or degree, in the series
+    written_at: Callable[[np.ndarray], np.ndarray | None] = lambda _: None  # what they were computed from
+
+
 class Repeats(NamedTuple):
     """Of one instrument's values."""
 
@@ -56,6 +65,7 @@ class Samples:
 
     def __init__(self, seconds: np.ndarray, log: dict[str, np.ndarray], max_gap_s: float | None) -> None:
         self._seconds, self._log, self._max_gap_s = seconds, log, max_gap_s
+        self._written = {name: log.pop(name) for names in AS_WRITTEN.values() for name in names if name in log}
         self.counts: Counter[str] = Counter()  # of what was left out, by its wording
         self._longest_hold_s = LONGEST_HOLD_S
         self._clocks: dict[str, tuple[np.ndarray, Clock]] = {}  # of held values, with their updates' rows
@@ -71,9 +81,8 @@ class Samples:
             rows = self._filled(angle)
             self._leave_out(f"values of the {angle} beyond 360°", rows[screening.sentinels(log[angle][rows])], angle)
         place = next((pair for pair in _PLACES if pair[0] in log), ())
-        groups: list[tuple[str, ...]] = [place] * bool(place) + [
-            (name,) for name in log if name not in (*place, *OVERRIDES)
-        ]
+        together = [place] * bool(place) + [_ANGLES] * ("heading" in log and "written_qw" in self._written)
+        groups = [*together, *((name,) for name in log if not any(name in names for names in (*together, OVERRIDES)))]
         found = {names: repeats for names in groups if (repeats := self._repeats_in(names))}
         for names, repeats in self._with_angles_together(found).items():
             self._count_once(names, repeats)
@@ -106,7 +115,10 @@ class Samples:
         times, columns = self._seconds[own], [self._log[name][own] for name in names]
         if not (np.diff(columns[0]) == 0).any():
             return None
-        columns = list(map(np.unwrap, columns)) if names[0] in ("lat", *ATTITUDE) else columns
+        if (written := written_values(self._written, names[0], own)) is not None:
+            columns = list(written)
+        elif names[0] in ("lat", *ATTITUDE):
+            columns = list(map(np.unwrap, columns))
         if (runs := runs_of(times, columns)) is None:
             return None
         is_short = len(runs.moves) <= FEWEST_HOLDS
@@ -125,13 +137,13 @@ class Samples:
 
     def _with_angles_together(self, found: dict[tuple[str, ...], Repeats]) -> dict[tuple[str, ...], Repeats]:
         """One instrument's three angles show its updates where rounding hides them in each, unless one is slower."""
-        each, names = [(angle,) for angle in ATTITUDE], tuple(ATTITUDE)
+        each = [(angle,) for angle in ATTITUDE]
         if not found.keys() >= set(each) or not self._has_rotation():
             return found
-        together = self._repeats_in(names, passes_left=0)
+        together = self._repeats_in(_ANGLES, passes_left=0)
         if not together or not together.updates or any(found[one].period_s > 1.5 * together.period_s for one in each):
             return found
-        return {key: repeats for key, repeats in found.items() if key not in each} | {names: together}
+        return {key: repeats for key, repeats in found.items() if key not in each} | {_ANGLES: together}
 
     def _count_once(self, names: tuple[str, ...], repeats: Repeats) -> None:
         self._clocks |= {names[0]: repeats.updates} if repeats.updates else {}
@@ -161,13 +173,12 @@ class Samples:
 
     def _screened(
         self,
-        what: str,
         names: tuple[str, ...],
         values_at: Callable[[np.ndarray], np.ndarray],
         limits: Limits | None,
-    ) -> Series:
-        """Of the rows that pass. `values_at(rows)` is (n, k), in the unit of the limits."""
-        rows = self._filled(*names)
+    ) -> tuple[Series, np.ndarray]:
+        """Of the rows that pass; and those. `values_at(rows)` is (n, k), in the unit of the limits."""
+        what, rows = _words(*names), self._filled(*names)
         is_first = screening.distinct_instants(self._seconds[rows])
         if limits and not is_first.all():
             values, firsts = values_at(rows), np.flatnonzero(is_first)[np.cumsum(is_first) - 1]
@@ -199,7 +210,7 @@ class Samples:
             is_bridged[steps] = False
         ends_s = np.broadcast_to(longest_s, len(is_bridged))[[0, -1]]
         sigma_time_s = self._clocks[names[0]][1].sigma_s if names[0] in self._clocks else 0.0
-        return Series(times, values, is_bridged, float(ends_s.max()), limits, sigma_time_s=sigma_time_s)
+        return Series(times, values, is_bridged, float(ends_s.max()), limits, sigma_time_s=sigma_time_s), rows
 
     def _times(self, name: str, rows: np.ndarray) -> np.ndarray:
         if name in self._clocks:
@@ -227,30 +238,17 @@ class Samples:
             self._log[name][is_empty] = np.nan
 
     def _place(self, names: tuple[str, ...]) -> Iterator[Channels]:
-        first, second = (self._log[name] for name in names)
+        (first, second), radius_m = (self._log[name] for name in names), WGS84.semi_major_m
         if names[0] == "lat":
-            series = self._screened(
-                "place",
-                names,
-                lambda rows: normals_of(first[rows], second[rows]),
-                PLACE_LIMITS.in_units_of(WGS84.semi_major_m),
-            )
-            least = _LEAST_SPEED_M_S / WGS84.semi_major_m
-            yield _channels(
-                PLACE,
-                LEVEL_VELOCITY,
-                series,
-                least,
-                lambda rows: _level_metres(series.values[rows]),
-                1 / WGS84.semi_major_m,
-            )
+            limits = PLACE_LIMITS.in_units_of(radius_m)
+            series, rows = self._screened(names, lambda rows: normals_of(first[rows], second[rows]), limits)
+            axes = Axes(lambda some: _level_metres(series.values[some]), 1 / radius_m, self._written_at("lat", rows))
+            yield _channels(PLACE, LEVEL_VELOCITY, series, _LEAST_SPEED_M_S / radius_m, axes)
         else:
-            series = self._screened(
-                "place", names, lambda rows: np.column_stack([first[rows], second[rows]]), PLACE_LIMITS
-            )
+            series, _ = self._screened(names, lambda rows: np.column_stack([first[rows], second[rows]]), PLACE_LIMITS)
             for axis, name in enumerate(names):
                 own = series._replace(values=series.values[:, [axis]].copy())
-                yield _channels((f"site_{name}_m",), (f"site_velocity_{name}_m_s",), own, _LEAST_SPEED_M_S)
+                yield _channels((f"site_{name}_m",), (f"site_velocity_{name}_m_s",), own, _LEAST_SPEED_M_S, Axes())
         for name in names:
             del self._log[name]
 
@@ -262,18 +260,14 @@ class Samples:
             quaternions = quaternions_of(*(self._log[angle][rows] for angle in ATTITUDE))
             return summed_turns(quaternions)
 
-        series = self._screened("attitude", tuple(ATTITUDE), turns, ANGLE_LIMITS)
+        def degrees(some: np.ndarray | slice) -> np.ndarray:
+            return np.asarray(np.degrees(np.unwrap(angles_of(*quaternions[some].T))).T)
+
+        series, rows = self._screened(_ANGLES, turns, ANGLE_LIMITS)
         for angle in ATTITUDE:
             del self._log[angle]
-        series = series._replace(quaternions=quaternions)
-        return _channels(
-            ANGLES,
-            ANGLE_RATES,
-            series,
-            _LEAST_TURNING_RAD_S,
-            lambda rows: np.degrees(np.unwrap(angles_of(*quaternions[rows].T))).T,
-            np.radians(1),
-        )
+        axes = Axes(degrees, np.radians(1), self._written_at("heading", rows))
+        return _channels(ANGLES, ANGLE_RATES, series._replace(quaternions=quaternions), _LEAST_TURNING_RAD_S, axes)
 
     def _column(self, quantity: str) -> Channels:
         name = COLUMNS.names(quantity if quantity in OVERRIDES else f"site_{quantity}")[0]
@@ -283,38 +277,35 @@ class Samples:
             limits, rates = ANGLE_LIMITS.in_units_of(size), (f"site_{quantity}_rate_deg_s",)
         elif quantity in _LENGTHS:
             limits, rates = PLACE_LIMITS, (f"site_velocity_{quantity.replace('height', 'up')}_m_s",)
-
         elif quantity.startswith("velocity") or quantity in (f"{angle}_rate" for angle in ATTITUDE):
             self._leave_out_spikes(quantity, VELOCITY_LIMITS if quantity.startswith("velocity") else TURNING_LIMITS)
 
         def values_at(rows: np.ndarray) -> np.ndarray:
             return (np.unwrap(values[rows]) if quantity in ATTITUDE else values[rows])[:, None] / size
 
-        series = self._screened(_words(quantity), (quantity,), values_at, limits)
-        return _channels(
-            (name,), rates, series, (_LEAST_TURNING_RAD_S if quantity in ATTITUDE else _LEAST_SPEED_M_S) / size
-        )
+        series, rows = self._screened((quantity,), values_at, limits)
+        least = (_LEAST_TURNING_RAD_S if quantity in ATTITUDE else _LEAST_SPEED_M_S) / size
+        return _channels((name,), rates, series, least, Axes(written_at=self._written_at(quantity, rows)))
+
+    def _written_at(self, quantity: str, rows: np.ndarray) -> Callable[[np.ndarray], np.ndarray | None]:
+        return lambda some: written_values(self._written, quantity, rows[some])
 
 
-def _channels(
-    names: tuple[str, ...],
-    rates: tuple[str, ...],
-    series: Series,
-    least: float,
-    axes_at: Callable[[np.ndarray | slice], np.ndarray] | None = None,
-    unit: float = 1.0,
-) -> Channels:
-    """`axes_at(rows)` gives the values whose changes are the `rates`, unless those are the series' own.
-
-    `unit` is one metre or degree of those in the series, and `least` the rate that noise may be.
-    """
-    rounding = rounding_of(series.times, axes_at or series.values.__getitem__) if rates else np.zeros(1)
-    is_coarse = rounding.any() and unit * rounding.max() ** 0.5 > least * np.median(np.diff(series.times))
-    verdict = Verdict.CLEAN if not rates else Verdict.NOISY if is_coarse else noise_in(series, least)
-    if verdict is not Verdict.NOISY:
+def _channels(names: tuple[str, ...], rates: tuple[str, ...], series: Series, least: float, axes: Axes) -> Channels:
+    """`least` is the rate that noise may be, in the series' unit."""
+    if not rates:
+        return Channels(names, rates, series, None)
+    some = rows_that_show_rounding(len(series.times))
+    if (written := axes.written_at(some)) is None:
+        rounding = rounding_of(series.times, some, axes.at(some) if axes.at else series.values[some])
+    else:
+        rounding = rounding_of(series.times, some, written.T / axes.unit).mean(keepdims=True)
+    is_coarse = rounding.any() and axes.unit * rounding.max() ** 0.5 > least * np.median(np.diff(series.times))
+    if (verdict := Verdict.NOISY if is_coarse else noise_in(series, least)) is not Verdict.NOISY:
         return Channels(names, rates, series, None, verdict is Verdict.UNTOLD)
-    axes, sigmas = axes_at(slice(None)) if axes_at else series.values, (f"sigma_{name}" for name in rates)
-    return Channels(names, (*rates, *sigmas), series, smoothed(series, axes, rounding, unit))
+    values = axes.at(slice(None)) if axes.at else series.values
+    fitted = smoothed(series, values, np.resize(rounding, values.shape[1]), axes.unit)
+    return Channels(names, (*rates, *(f"sigma_{name}" for name in rates)), series, fitted)
 
 
 def _level_metres(normals: np.ndarray) -> np.ndarray:

@@ -245,3 +245,43 @@ def test_held_values_under_stamps_that_are_coarser_than_the_rows():
     with pytest.warns(UserWarning, match="repeats of the place"):
         log = rc.Navigation({"time_s": rows // 5 / 10, "east_m": 3.0 * (rows // 10), "north_m": 0})
     assert log.at(30.05)["site_east_m"] == pytest.approx(15 * 30.05)
+
+
+@pytest.mark.parametrize(("row_hz", "update_hz", "lost"), [(20, 10, 0.05), (10, 5, 0.1), (10, 4, 0.02), (30, 10, 0.15)])
+def test_lost_rows_neither_delay_an_update_nor_add_one(row_hz, update_hz, lost):
+    random, t = np.random.default_rng(0), np.arange(0, 300, 1 / row_hz)
+    updates, t = (np.arange(301 * update_hz) - 0.01) / update_hz, t[random.random(len(t)) > lost]
+    east, north = random.normal([20 * updates, 0 * updates], 0.02)[:, np.searchsorted(updates, t, "right") - 1]
+    with pytest.warns(UserWarning, match="repeats of the place"):
+        found = rc.Navigation({"time_s": t, "east_m": east, "north_m": north}).at(AT)
+    errors = (found["site_velocity_east_m_s"] - 20)[is_known := np.isfinite(found["site_east_m"])]
+    assert is_known.mean() > 0.99 and rms(errors) < 0.03
+    assert 0.6 < rms(errors / found["sigma_site_velocity_east_m_s"][is_known]) ** 2 < 1.5
+
+
+@pytest.mark.parametrize(
+    ("first", "rows", "period_s"), [(0, 25, 1), (7, 22, 1), (4, 33, 1), (20, 130, 5), (0, 14, 0.5)]
+)
+def test_a_log_of_a_few_held_updates_gives_their_speed(first, rows, period_s):
+    t = np.arange(first, first + rows) / 10
+    fixes_s, at = (t + 1e-9) // period_s * period_s, np.linspace(period_s, 2 * period_s, 7)
+    log = {"time_s": t, "east_m": 9 * fixes_s, "north_m": 12 * fixes_s}
+    with pytest.warns(UserWarning, match="repeats of the place"):
+        found = rc.Navigation(log).at(at)
+    assert found["site_velocity_east_m_s"] == pytest.approx(9) and found["site_north_m"] == pytest.approx(12 * at)
+
+
+def test_one_update_between_repeats_leaves_the_speed_in_doubt():
+    t, plots = np.arange(4, 18) / 10, {"time_s": [0.9], "range_m": [1e3], "azimuth_deg": [0], "range_rate_m_s": [0]}
+    radar = rc.Sensor(planar=True, sigma_range_m=1, sigma_azimuth_deg=1, sigma_range_rate_m_s=1)
+    log = {"time_s": t, "east_m": 9 * (t // 1), "north_m": 0 * t, "heading_deg": 90 + 0 * t}
+    with pytest.warns(UserWarning) as caught:
+        rc.convert(plots, radar, frame="enu", state="doppler", navigation=rc.Navigation(log))
+    assert "Give a longer log" in " ".join(str(one.message) for one in caught)
+
+
+@pytest.mark.parametrize("stay_s", [5, 600])
+def test_a_platform_that_is_moved_once_keeps_both_places(stay_s):
+    t = np.arange(2 * stay_s)
+    found = rc.Navigation({"time_s": t, "east_m": 5.0 * (t >= stay_s), "north_m": 0 * t}).at([stay_s - 1, t[-1]])
+    assert found["site_east_m"].tolist() == [0, 5]

@@ -1,0 +1,59 @@
+"""Simulated logs whose values are rounded, held, or both, against the motion that they record."""
+
+import warnings
+
+import numpy as np
+import pymap3d
+import pytest
+from scipy.spatial.transform import Rotation
+
+import radarconv as rc
+
+AT = np.linspace(2, 198, 1500)
+ANGLES = ("heading", "pitch", "roll")
+
+
+def swell(t, size):
+    return np.c_[350 + 20 * np.sin(t / 25), 1.5 * size * np.sin(0.9 * t), 5 * size * np.sin(0.6 * t + 1)]
+
+
+def followed(log, **options):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        return rc.Navigation(log, **options).at(AT), " ".join(str(one.message) for one in caught)
+
+
+def anees_of_rates(found, size):
+    rates = (swell(AT + 1e-4, size) - swell(AT - 1e-4, size)).T / 2e-4
+    errors = [found[f"site_{name}_rate_deg_s"] - true for name, true in zip(ANGLES, rates, strict=True)]
+    return np.mean(np.square(errors) / np.square([found[f"sigma_site_{name}_rate_deg_s"] for name in ANGLES]))
+
+
+@pytest.mark.parametrize(
+    ("row_hz", "update_hz", "decimals", "size"), [(20, 18, 2, 1), (25, 10, 1, 1), (25, 10, 1, 0.1), (50, 10, 1, 0.1)]
+)
+def test_three_rounded_angles_show_their_updates_together(row_hz, update_hz, decimals, size):
+    t, updates = np.arange(0, 200, 1 / row_hz), (np.arange(200 * update_hz + 1) - 0.01) / update_hz
+    values = np.random.default_rng(0).normal(swell(updates, size), 0.02).round(decimals)
+    heading, pitch, roll = values[np.searchsorted(updates, t, "right") - 1].T
+    found, said = followed({"time_s": t, "heading_deg": heading % 360, "pitch_deg": pitch, "roll_deg": roll})
+    assert "repeats of the attitude" in said and 0.6 < anees_of_rates(found, size) < 1.5
+
+
+@pytest.mark.parametrize("flips", [False, True])
+@pytest.mark.parametrize(("hz", "decimals", "size", "noise"), [(50, 4, 1, 0.005), (10, 4, 0.1, 0), (50, 3, 0.1, 0)])
+def test_a_rounded_quaternion_is_not_taken_for_held_or_for_exact(hz, decimals, size, noise, flips):
+    t, random = np.arange(0, 200, 1 / hz), np.random.default_rng(0)
+    parts = Rotation.from_euler("ZYX", random.normal(swell(t, size), noise), degrees=True).as_quat().round(decimals)
+    parts *= random.choice([1, -1 if flips else 1], (len(t), 1))
+    found, said = followed({"time_s": t, **dict(zip(("qx", "qy", "qz", "qw"), parts.T, strict=True))}, axes="ned")
+    assert not said and (0.6 if decimals > 3 else 0.1) < anees_of_rates(found, size) < 1.5  # a coarse digit is cautious
+
+
+@pytest.mark.parametrize(("decimals", "speed", "noise"), [(2, 0.03, 0), (2, 0, 0.005), (1, 0.5, 0)])
+def test_a_rounded_place_in_ecef_is_not_taken_for_held_or_for_exact(decimals, speed, noise):
+    t, random = np.arange(0, 200, 0.1), np.random.default_rng(0)
+    points = pymap3d.enu2ecef(10 * speed * np.sin(t / 10), 10 * speed * np.cos(t / 10), 0 * t, 48, 11, 500)
+    x, y, z = random.normal(points, noise).round(decimals)
+    found, said = followed({"time_s": t, "x_m": x, "y_m": y, "z_m": z})
+    errors = found["site_velocity_east_m_s"] - speed * np.cos(AT / 10)
+    assert not said and 0.3 < np.mean((errors / found["sigma_site_velocity_east_m_s"]) ** 2) < 1.5
