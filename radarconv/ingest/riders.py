@@ -8,9 +8,9 @@ from ..model import geoid
 from ..model.earth import WGS84
 from ..model.sensor import Sensor, own_value
 from ..model.units import COLUMNS, LOCAL_PLACE, OVERRIDES
-from ..navigation.conventions import normals_of
 from ..navigation.fleet import Fleet, Riders
 from ..navigation.platform import HEIGHT, PlatformLog
+from ..navigation.rotations import normals_of
 from .lookup import SensorKey
 from .setup import POSITION, Setup
 

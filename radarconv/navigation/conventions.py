@@ -8,6 +8,7 @@ from ..model.earth import WGS84
 from ..model.errors import RadarconvError, listed, warn
 from ..model.units import QUATERNION
 from ..transforms.points import ecef_to_geodetic
+from .rotations import angles_of
 
 _NEED_AXES = ("yaw", "yaw_rate", "qw")
 # The quantities whose meaning each convention settles.
@@ -116,36 +117,3 @@ def _put(log: dict[str, np.ndarray], name: str, values: np.ndarray, source: str)
             "leave the other alone with --navigation-column NAME="
         )
     log[name] = values
-
-
-def angles_of(w: np.ndarray, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Yaw, pitch and roll. NaN for a quaternion whose length is far from 1, such as one of zeros."""
-    rising, falling = np.hypot(w + y, z - x), np.hypot(w - y, z + x)
-    unusable = np.where(np.abs(rising**2 + falling**2 - 2) < 0.4, 0.0, np.nan)
-    total, difference = np.arctan2(z + x, w - y) + unusable, np.arctan2(z - x, w + y)
-    return total + difference, 2 * np.arctan2(rising, falling) - np.pi / 2 + unusable, total - difference
-
-
-def quaternions_of(heading: np.ndarray, pitch: np.ndarray, roll: np.ndarray) -> np.ndarray:
-    """(n, 4), with w first."""
-    rising, falling = np.sin(pitch / 2 + np.pi / 4) / 2**0.5, np.cos(pitch / 2 + np.pi / 4) / 2**0.5
-    total, difference = falling * np.exp(0.5j * (heading + roll)), rising * np.exp(0.5j * (heading - roll))
-    parts = difference.real + total.real, total.imag - difference.imag, difference.real - total.real
-    return np.column_stack([*parts, total.imag + difference.imag])
-
-
-def summed_turns(quaternions: np.ndarray) -> np.ndarray:
-    """(n, 3): the running sum of the rotation vectors from each sample to the next, by the shorter way."""
-    turns = np.zeros((len(quaternions), 3))
-    for start in range(1, len(quaternions), 1 << 18):
-        after = quaternions[start : start + (1 << 18)]
-        before = quaternions[start - 1 : start - 1 + len(after)]
-        cos = np.sum(before * after, axis=1, keepdims=True)
-        axis = before[:, :1] * after[:, 1:] - after[:, :1] * before[:, 1:] - np.cross(before[:, 1:], after[:, 1:])
-        sin = np.linalg.norm(axis, axis=1, keepdims=True) + 1e-300
-        turns[start : start + len(after)] = axis * (np.copysign(2.0, cos) * np.arctan2(sin, np.abs(cos)) / sin)
-    return np.cumsum(turns, axis=0, out=turns)
-
-
-def normals_of(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
-    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])

@@ -15,7 +15,7 @@ from ..tables import arrow
 from ..tables.midnight import EARLIEST_RECORDING_S
 from ..tables.spans import Span
 from ..tables.times import Times
-from .conventions import summed_turns
+from .rotations import summed_turns
 from .screening import jumps
 from .series import Series
 

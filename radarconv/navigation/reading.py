@@ -20,7 +20,7 @@ from ..tables.mapping import Role
 from ..tables.midnight import run_on_in_any_order
 from ..tables.spans import LONGEST_GAP_S, midnight_before
 from ..tables.times import times_of
-from .conventions import normals_of
+from .rotations import normals_of
 
 if TYPE_CHECKING:
     from typing import BinaryIO

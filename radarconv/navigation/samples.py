@@ -11,10 +11,11 @@ from ..model.errors import RadarconvError
 from ..model.units import ATTITUDE, COLUMNS, OVERRIDES
 from . import screening
 from .clocks import Clock, clock_of
-from .conventions import AS_WRITTEN, angles_of, normals_of, quaternions_of, summed_turns, written_values
+from .conventions import AS_WRITTEN, written_values
 from .holds import held, is_rounded
 from .parts import ANGLE_RATES, ANGLES, LEVEL_VELOCITY, PLACE
 from .rates import noise_in, rounding_of, rows_that_show_rounding, smoothed
+from .rotations import angles_of, in_blocks, normals_of, quaternions_of, summed_turns, unwrapped
 from .runs import FEWEST_HOLDS, LONGEST_HOLD_S, caught_up, interruptions, runs_of
 from .screening import ANGLE_LIMITS, PLACE_LIMITS, TURNING_LIMITS, VELOCITY_LIMITS, Limits
 from .series import Series
@@ -118,7 +119,7 @@ class Samples:
         if (written := written_values(self._written, names[0], own)) is not None:
             columns = list(written)
         elif names[0] in ("lat", *ATTITUDE):
-            columns = list(map(np.unwrap, columns))
+            columns = list(map(unwrapped, columns))
         if (runs := runs_of(times, columns)) is None:
             return None
         is_short = len(runs.moves) <= FEWEST_HOLDS
@@ -257,11 +258,14 @@ class Samples:
 
         def turns(rows: np.ndarray) -> np.ndarray:
             nonlocal quaternions
-            quaternions = quaternions_of(*(self._log[angle][rows] for angle in ATTITUDE))
+            quaternions = in_blocks(quaternions_of, *(self._log[angle][rows] for angle in ATTITUDE))
             return summed_turns(quaternions)
 
         def degrees(some: np.ndarray | slice) -> np.ndarray:
-            return np.asarray(np.degrees(np.unwrap(angles_of(*quaternions[some].T))).T)
+            angles = in_blocks(angles_of, *quaternions[some].T)
+            for angle in angles.T:
+                angle[:] = unwrapped(angle)
+            return np.asarray(np.degrees(angles, out=angles))
 
         series, rows = self._screened(_ANGLES, turns, ANGLE_LIMITS)
         for angle in ATTITUDE:
@@ -281,7 +285,7 @@ class Samples:
             self._leave_out_spikes(quantity, VELOCITY_LIMITS if quantity.startswith("velocity") else TURNING_LIMITS)
 
         def values_at(rows: np.ndarray) -> np.ndarray:
-            return (np.unwrap(values[rows]) if quantity in ATTITUDE else values[rows])[:, None] / size
+            return (unwrapped(values[rows]) if quantity in ATTITUDE else values[rows])[:, None] / size
 
         series, rows = self._screened((quantity,), values_at, limits)
         least = (_LEAST_TURNING_RAD_S if quantity in ATTITUDE else _LEAST_SPEED_M_S) / size
@@ -310,7 +314,7 @@ def _channels(names: tuple[str, ...], rates: tuple[str, ...], series: Series, le
 
 def _level_metres(normals: np.ndarray) -> np.ndarray:
     """The running sums of the steps east and north."""
-    lat, lon = np.arcsin(normals[:, 2]), np.unwrap(np.arctan2(normals[:, 1], normals[:, 0]))
+    lat, lon = np.arcsin(normals[:, 2]), unwrapped(np.arctan2(normals[:, 1], normals[:, 0]))
     east = np.append(0, np.cumsum(np.diff(lon) * np.cos((lat[1:] + lat[:-1]) / 2)))
     return WGS84.semi_major_m * np.column_stack([east, lat])
 
