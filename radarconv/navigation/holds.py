@@ -52,7 +52,9 @@ def _beat_of(changes_s: np.ndarray, step_s: float) -> float:
     strengths = np.abs(np.fft.rfft(np.bincount(rows), size := 32 * int(rows[-1]))) / len(rows)
     is_strong = strengths > _BEAT_STRENGTH * np.sinc(np.fft.rfftfreq(size))  # each waits for up to a row
     is_peak = is_strong[1:] & (np.diff(strengths) > 0) & (np.diff(strengths, append=0)[1:] <= 0)
-    return step_s * size / (1 + int(is_peak.argmax())) if is_peak.any() else 0.0
+    period = size / (1 + int(is_peak.argmax()))
+    is_shown = np.quantile(np.diff(rows), 0.1) < period + 1  # by some runs of one update; or it is a harmonic
+    return step_s * period if is_peak.any() and is_shown else 0.0
 
 
 def _held_evenly(times: np.ndarray, columns: Sequence[np.ndarray], found: Runs, step_s: float) -> Holds | None:
