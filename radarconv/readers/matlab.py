@@ -15,20 +15,16 @@ class MatSource(VectorsSource):
     FORMAT = "MATLAB"
 
     def _variables(self, file: BinaryIO) -> dict[str, Arrays]:
-        from scipy.io import loadmat, matlab
+        from scipy.io import matlab
 
         if matlab.matfile_version(file)[0] == 1:
             file.seek(0)
             check_mat(file.read())
-        try:
-            with warnings.catch_warnings(action="error", category=np.exceptions.ComplexWarning):
-                loaded = loadmat(file, squeeze_me=True, mat_dtype=True)
-        except np.exceptions.ComplexWarning:  # SciPy gives MATLAB's own types only without their imaginary parts
-            loaded = loadmat(file, squeeze_me=True)
+        loaded = _loaded(file, squeezes=True)
         asked = {header.partition("(")[0] for header in self.options.mapping.headers}
         matrices = {header.partition("(")[0] for header in self.options.mapping.headers if "(" in header}
         for name in matrices & set(loaded):
-            loaded[name] = loadmat(file, mat_dtype=True, variable_names=[name])[name]  # one row is a matrix too
+            loaded[name] = _loaded(file, squeezes=False, names=[name])[name]  # one row is a matrix too
         variables: dict[str, Arrays] = {LOOSE: {}}
         for name, value in loaded.items():
             if name.startswith("__"):
@@ -43,11 +39,21 @@ class MatSource(VectorsSource):
         return {name: self._with_matrices(arrays) for name, arrays in variables.items()}
 
     def _with_matrices(self, arrays: Arrays) -> Arrays:
-        shapes = {name: a.shape for name, a in arrays.items() if a.ndim == 2 and a.size and a.dtype.kind in "fiu"}
+        shapes = {name: a.shape for name, a in arrays.items() if a.ndim == 2 and a.size and a.dtype.kind in "fiuc"}
         lines = matrix_lines(shapes, [name for name in arrays if name not in shapes], self.options)
         columns = {name: arrays[matrix].take(index, axis) for name, (matrix, axis, index) in lines.items()}
         used = {matrix for matrix, _, _ in lines.values()}
         return columns | {name: array for name, array in arrays.items() if name not in used}
+
+
+def _loaded(file: BinaryIO, squeezes: bool, names: list[str] | None = None) -> dict[str, object]:
+    from scipy.io import loadmat
+
+    try:
+        with warnings.catch_warnings(action="error", category=np.exceptions.ComplexWarning):
+            return dict(loadmat(file, squeeze_me=squeezes, variable_names=names, mat_dtype=True))
+    except np.exceptions.ComplexWarning:  # SciPy gives MATLAB's own types only without their imaginary parts
+        return dict(loadmat(file, squeeze_me=squeezes, variable_names=names))
 
 
 def _unboxed(value: np.ndarray) -> np.ndarray:

@@ -23,7 +23,7 @@ from ..tables.headers import free_name
 from ..tables.midnight import Clock, odd_step
 from ..tables.nested import one_row_per_plot
 from ..tables.timeline import Placement
-from ..tables.times import may_be_compact, times_of
+from ..tables.times import may_be_compact, split_time, times_of
 from .detection import open_source
 from .memory import Tables, TableSource
 from .options import CHUNK_ROWS, ReadOptions
@@ -196,6 +196,8 @@ class Recording:
                     f"{name} is centuries long. If it holds dates such as 20260304101555, its differences are wrong: "
                     f"pass --column 'time={self.binding.delivered.get(name, name)}'"
                 )
+        if note := split_time(chunk, self.binding.delivered):
+            self.findings.note(note)
         if self.dating.date or (self.is_of_day and not self.source.tells_date):
             self._note_odd_step(chunk)
         if not self._placement:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import cast
 
 from ..model.earth import SITE_KEYS, WGS84, Ellipsoid, Site, site_at
-from ..model.errors import RadarconvError, listed
+from ..model.errors import RadarconvError, listed, warn
 from ..model.log_rules import LogRule
 from ..model.sensor import UNNAMED, Sensor, SensorMatch, SensorsFile, Usage, id_text, in_periods, sensor_of
 from ..model.setting_rules import OTHER_SETTINGS, SETTINGS
@@ -23,6 +23,7 @@ _ELLIPSOID_KEYS = ("semi_major_m", "flattening")
 _HEMISPHERES = {"lat_deg": "NS", "lon_deg": "EW", "transmitter_lat_deg": "NS", "transmitter_lon_deg": "EW"}
 _ECEF_KEYS = {f"{axis}_{unit}": (axis, size) for axis in "xyz" for unit, size in LENGTH.items()}
 _SITE_HEIGHTS_M = (-12e3, 100e3)  # beyond these, ECEF coordinates are in another unit or frame
+_HIGHEST_LAND_M, _LEAST_EASTING_M = 9e3, 1e5  # a map's coordinates may lie on the ellipsoid by chance
 _KEYS = ("id", *SITE_KEYS, *_ECEF_KEYS, *HEIGHT, *_ELLIPSOID_KEYS, *SETTINGS, *OTHER_SETTINGS)
 _LARGEST_FILE = 8 << 20
 
@@ -186,6 +187,11 @@ def _with_geodetic_site(entry: dict[str, object]) -> dict[str, object]:
             f"{listed(given, 'and')} give a height of {site.height_m / 1000:,.0f} km. "
             "They are ECEF, from the Earth's centre: check their unit. For a place in a local frame, "
             "give the plots site_east_m and site_north_m."
+        )
+    if abs(z_m) < _HIGHEST_LAND_M and min(x_m, y_m) > _LEAST_EASTING_M:
+        warn(
+            f"{listed(given, 'and')} are read as ECEF, and give a site on the equator at {site.lon_deg:.1f}° east. "
+            "If they are a map's easting, northing and height, as in UTM, give lat_deg, lon_deg and height_m instead."
         )
     return {key: entry[key] for key in entry if key not in given} | {key: getattr(site, key) for key in SITE_KEYS}
 

@@ -74,6 +74,9 @@ def near_misses(binding: Binding) -> list[NearMiss]:
 
 def _near_miss(header: str, has_platform: bool, stated: str) -> NearMiss | None:
     """`stated` is a unit that the file gives somewhere else."""
+    if "." in header and (field := standard(header.rpartition(".")[2])) in COLUMNS:
+        fix = f"To use it, pass --column '{field}={header}'."
+        return NearMiss(quantity_of(field), f'column "{header}" is a nested field, and is not used. {fix}')
     name, unit = standard(header), unit_in(header)
     stem = re.sub(rf"(^|_){unit}(?=_|$)", "", name).strip("_") if unit else name
     for quantity, same in SAME_UNITS.items():

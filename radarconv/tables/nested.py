@@ -23,7 +23,7 @@ Counting = Callable[[str, int], None]
 
 
 def dotted_fields(schema: pa.Schema, mapping: ColumnMapping) -> dict[str, tuple[str, ...]]:
-    """The path to each that was asked for; or to all, if the plots can only be among them."""
+    """The path to each that was asked for, and to plot columns beside it; or to all, if only they can be plots."""
     paths = {".".join(path): path for field in schema for path in _paths(field) if len(path) > 1}
     paths = {name: path for name, path in paths.items() if name not in schema.names}
     asked = set(mapping.headers)
@@ -31,7 +31,9 @@ def dotted_fields(schema: pa.Schema, mapping: ColumnMapping) -> dict[str, tuple[
     paths |= {name: tuple(name.split(".")) for name in sorted(asked) if name.partition(".")[0] in empty - {name}}
     ours = [name for name in schema.names if name in asked or standard(name) in COLUMNS or standard(name) in TRUTH]
     is_at_top = any(quantity_of(standard(name)) != "time" for name in ours)
-    return {name: path for name, path in paths.items() if name in asked or not (is_at_top or asked & set(paths))}
+    parents = {paths[name][:-1] for name in asked & set(paths)}
+    asked |= {name for name, path in paths.items() if path[:-1] in parents and standard(path[-1]) in COLUMNS}
+    return {name: path for name, path in paths.items() if name in asked or not (is_at_top or parents)}
 
 
 def _paths(field: pa.Field) -> Iterator[tuple[str, ...]]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import itertools
 import math
 import re
 from collections.abc import Mapping
@@ -16,7 +17,7 @@ from ..model.periods import utc_text
 from ..model.units import COLUMNS
 from . import arrow
 from .arrow import Column
-from .binding import Binding
+from .binding import TIMES, Binding
 from .chunk import Chunk, floats
 from .midnight import EARLIEST_RECORDING_S
 
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 _EPOCH = np.datetime64("1970-01-01T00:00:00")
+_SPLIT_ROWS = 20_000  # of a chunk, that are looked at for a time in two columns
 
 
 class Times(NamedTuple):
@@ -119,6 +121,25 @@ def times_of(plots: Chunk, binding: Binding, uncorrected: bool = False) -> Times
     if "date" in binding.sources and (is_undated := np.isnan(stamps)).any() and not times.epoch_s % ZONE_STEP_S > 0:
         return Times(np.where(is_undated & (seconds < EARLIEST_RECORDING_S), np.nan, seconds), stamps)
     return times
+
+
+def split_time(plots: Chunk, headers: Mapping[str, str]) -> str:
+    """A note, if a count seems to hold only a part of the time beside it: the fractions, or a minute's seconds."""
+    names = [n for n in TIMES if n in plots and (arrow.is_stamps if n == "time" else arrow.is_numbers)(plots[n])]
+    if len(names) < 2:
+        return ""
+    some = Chunk({name: plots[name][:_SPLIT_ROWS] for name in names})
+    seconds = {name: _as_seconds(some, name, name) for name in names}
+    for part, whole in itertools.permutations(names, 2):
+        own, limit_s = seconds[part], 60 if part == "time_s" else 1
+        starts_again = (np.diff(own) < -limit_s / 2) & (np.diff(seconds[whole]) > 0)
+        if starts_again.any() and not ((own < 0) | (own >= limit_s)).any():
+            return (
+                f'"{headers.get(part, part)}" starts again from 0 while "{headers.get(whole, whole)}" goes on, so it '
+                "seems to hold only a part of each time. Columns of time are not added up, and "
+                f'"{headers.get(names[0], names[0])}" alone is used. Join them into one column'
+            )
+    return ""
 
 
 def seconds_in(plots: Chunk, name: str, sources: Mapping[str, str], uncorrected: Mapping[str, str]) -> np.ndarray:

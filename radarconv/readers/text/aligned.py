@@ -9,6 +9,7 @@ from . import numbers
 SEPARATOR = "\x1f"
 # A header's unit in brackets belongs to the word before it.
 _NAME = re.compile(r"\S+(?: [(\[][^\s()\[\]]*[)\]])?")
+_DATE = re.compile(r"(?i)^\d\d? (jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]* \d{4}\b")
 _WORDS = re.compile(r"\S+(?: \S+)*")
 
 
@@ -47,7 +48,7 @@ def _by_position(line: str, cuts: tuple[int, ...]) -> list[str] | None:
     if any(line[cut : cut + 1] not in ("", " ") for cut in cuts):
         return None
     cells = [line[start:stop].strip() for start, stop in itertools.pairwise((0, *cuts, len(line)))]
-    crowded = any(" " in cell and sum(map(numbers.is_number, cell.split())) > 1 for cell in cells)
+    crowded = any(" " in cell and sum(map(numbers.is_number, _DATE.sub("", cell).split())) > 1 for cell in cells)
     return None if crowded else cells
 
 

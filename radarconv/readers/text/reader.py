@@ -176,7 +176,7 @@ class TextSource(Source):
             raise
 
     def pieces(self) -> Iterator[Piece]:
-        self.findings.lose("rows of numbers above the header, left out", self._shape.rows_above)
+        self.findings.lose("rows of numbers above the table, left out", self._shape.rows_above)
         for block in self._blocks(self.findings):
             piece = functools.partial(self._piece, *block)
             # The types of a live feed carry over from each piece to the next.

@@ -21,6 +21,7 @@ _OPENING_LINES = 3
 _OPENING = re.compile(rb"(?:.+\n){%d}" % _OPENING_LINES)
 _KEY_AND_VALUE = re.compile(r"\s*\w+\s*=")
 COMMENT = ("#", "%", "//")
+_UNDERLINE = re.compile(r"(?=.*[-=_]{3})[-=_+|:\s]+")
 _WITH_A_UNIT = re.compile(r"[-+]?[\d.]+ ?[a-z°/]+")
 
 
@@ -80,6 +81,9 @@ def find_shape(block: bytes, asked: list[str], role: Role = Role.PLOTS) -> Shape
     lines, wanted = _first_lines(block), {header.casefold() for header in asked}
     tables = {mark: _rows(lines, mark) for mark in _separators(lines)}
     found = {separator: _find_header(rows, lines, wanted) for separator, rows in tables.items()}
+    is_by_comment = "," in tables and lines[found[","][1]].startswith(COMMENT)
+    if is_by_comment and not _are_numbers(tables[","]) and any(map(_are_numbers, tables.values())):
+        del tables[","], found[","]  # the rows' commas are decimal ones
     # A comment or a title may hold a separator that no row has.
     if parting := [mark for mark, rows in tables.items() if any(len(row) > 1 and _is_data(row) for row in rows)]:
         is_in_rows = {mark: any(len(row) > 1 for row in rows[found[mark][1] + 1 :]) for mark, rows in tables.items()}
@@ -160,6 +164,8 @@ def _below_header(lines: list[str], rows: Rows, separator: str, position: int) -
                 placed_units(lines[start], lines[position], names) if separator == " " else _uncommented(rows[start])
             )
             names = [with_unit(name, unit) for name, unit in zip(names, units, strict=False)]
+        elif _UNDERLINE.fullmatch(lines[start]):
+            pass
         elif lines[start].strip() and (not rows[start][0].startswith(COMMENT) or any(map(is_number, rows[start]))):
             break
         start += 1
@@ -213,6 +219,22 @@ def _is_data(row: list[str]) -> bool:
     return any(map(is_number, row)) and not row[0].startswith(COMMENT)
 
 
+def _are_numbers(rows: Rows) -> bool:
+    """Whether there are rows of several numbers, and none of a number and other things."""
+    data = [[cell for cell in row if cell] for row in rows if _is_data(row)]
+    return bool(data) and all(len(row) > 1 and all(is_number(cell) and " " not in cell for cell in row) for row in data)
+
+
+def _is_no_row(first: list[str], others: Rows) -> bool:
+    """Whether a line above the `others` numbers the columns, as pandas does, or has a label where they have numbers."""
+    cells, is_whole = [cell for cell in first if cell], all(cell.isdecimal() for row in others[:1] for cell in row)
+    if len(cells) > 2 and any(cells == [str(n + i) for i in range(len(cells))] for n in range(1 if is_whole else 2)):
+        return True
+    is_label = first[0][:1].isalpha() and not STARTS_AS_A_VALUE.match(first[0])
+    numbered = [is_number(row[0]) for row in others]
+    return is_label and 2 * sum(numbered) > len(numbered) and numbered == sorted(numbered)
+
+
 def _has_values(row: list[str], places: list[int]) -> bool:
     """Whether these cells are values, or missing ones, and so no names."""
     is_row = any(row) and not row[0].startswith(COMMENT) and len(row) > max(places, default=len(row))
@@ -235,11 +257,14 @@ def _without_header(tables: dict[str, Rows], lines: list[str], places: list[int]
         width = _usual_width([rows[i] for i in data])
         if data and 2 * len(data) >= sum(bool(line.strip()) and not line.startswith(COMMENT) for line in lines):
             start = next(i for i in data if len(rows[i]) == width or 2 * sum(map(is_number, rows[i])) > len(rows[i]))
+            data, above = [i for i in data if i >= start], 0
+            while len(data) > 1 and _is_no_row(rows[data[0]], [rows[i] for i in data[1:]]):
+                data, start, above = data[1:], data[1], above + 1
             cuts: tuple[int, ...] = ()
             if separator == " ":
                 model = next(lines[i] for i in data if len(rows[i]) == width)
                 cuts = aligned.find_cuts(model, [lines[i] for i in data], width)
-            return Shape(separator, Headers.of([""] * width), start, width, cuts)
+            return Shape(separator, Headers.of([""] * width), start, width, cuts, above)
     raise RadarconvError("this is text, but no table of numbers. Give a recording or a table of plots.")
 
 
