@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..model.earth import WGS84
 from ..model.errors import RadarconvError, listed, warn
 from ..model.units import QUATERNION
 from ..transforms.points import ecef_to_geodetic
@@ -81,13 +80,13 @@ def in_our_conventions(given: Mapping[str, np.ndarray], axes: str | None) -> dic
 
 
 def written_values(log: Mapping[str, np.ndarray], quantity: str, rows: np.ndarray | slice) -> np.ndarray | None:
-    """(k, rows): any columns `AS_WRITTEN`, scaled to move by as many metres or radians as the quantity does."""
+    """(k, rows): any columns `AS_WRITTEN` for this quantity."""
     if quantity not in AS_WRITTEN or AS_WRITTEN[quantity][0] not in log:
         return None
     values = np.array([log[name][rows] for name in AS_WRITTEN[quantity]])
     if quantity == "heading":  # a quaternion may change its sign
         values[:, 1:] *= np.cumprod(np.where(np.einsum("kn,kn->n", values[:, 1:], values[:, :-1]) < 0, -1, 1))
-    return np.asarray(values * {"heading": 2.0, "lat": 1 / WGS84.semi_major_m, "height": 1.0}[quantity])
+    return values
 
 
 def _euler_rates(pitch: np.ndarray, roll: np.ndarray, *body: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -17,7 +17,8 @@ _BRISK_DIGITS = 3.5  # a value that moves by more in the rows on both sides has 
 _ONWARD_SHARE = 0.15
 _CHANCE_SHARE = 0.05  # of the moves by one digit: so few repeats may come at an even pace in a swell
 _DECIMAL_SLACK = 2e-3  # of a digit's logarithm
-_BEAT_CHANGES, _BEAT_STRENGTH = 100, 0.95  # so many changes show a beat, if it has this share of a clock's strength
+# A beat is looked for among so many changes and rows. It needs this share of a clock's strength, and these log odds.
+_BEAT_CHANGES, _BEAT_ROWS, _BEAT_STRENGTH, _BEAT_ODDS = 200, 30_000, 0.95, 16.0
 _SLOWEST_S = 10.0  # between a receiver's updates. A few longer stays are the platform's own
 
 
@@ -37,24 +38,28 @@ def held(times: np.ndarray, columns: Sequence[np.ndarray], found: Runs) -> Holds
         return _held_in_short(times, found)
     step_s = usual_step(np.diff(times))
     holds = _held_evenly(times, columns, found, step_s)
-    if (beat_s := _beat_of(times[found.firsts[1:]], step_s)) and (not holds or holds.period_s > 1.5 * beat_s):
-        return Holds(~_updates(times, found, beat_s, step_s), beat_s)
+    if (not holds or holds.period_s > 2 * step_s) and (beat_s := _beat_of(times[found.firsts[1:]], step_s)):
+        # A value that stays for several beats creeps, unless its instrument is slower there.
+        is_slower = found.digits[found.lasted_s > _LONG_ROWS * beat_s] > _BRISK_DIGITS
+        if np.count_nonzero(is_slower) < SEVERAL and (not holds or holds.period_s > 1.5 * beat_s):
+            return Holds(~_updates(times, found, beat_s, step_s), beat_s)
     return holds
 
 
 def _beat_of(changes_s: np.ndarray, step_s: float) -> float:
     """The longest period on whose beat these changes come, though rounding hides many updates; or 0."""
-    middle = len(changes_s) // 2
-    since_s = changes_s[max(middle - _BEAT_CHANGES, 0) : middle + _BEAT_CHANGES]
-    rows = np.rint((since_s - since_s[0]) / max(step_s, 1e-9)).astype(np.intp)
-    if len(rows) < _BEAT_CHANGES or rows[-1] > 50 * _BEAT_CHANGES or np.mean(np.diff(rows) < 2) > 0.02:
+    since_s = changes_s[max(len(changes_s) - _BEAT_CHANGES, 0) // 2 :][:_BEAT_CHANGES]
+    rows = np.rint((since_s - since_s[0]) / max(step_s, 1e-9))
+    rows = rows[rows < _BEAT_ROWS].astype(np.intp)
+    if len(rows) <= FEWEST_HOLDS or np.mean(np.diff(rows) < 2) > 0.02:
         return 0.0
-    strengths = np.abs(np.fft.rfft(np.bincount(rows), size := 32 * int(rows[-1]))) / len(rows)
+    strengths = np.abs(np.fft.rfft(np.bincount(rows), size := 1 << (16 * int(rows[-1])).bit_length())) / len(rows)
     is_strong = strengths > _BEAT_STRENGTH * np.sinc(np.fft.rfftfreq(size))  # each waits for up to a row
     is_peak = is_strong[1:] & (np.diff(strengths) > 0) & (np.diff(strengths, append=0)[1:] <= 0)
     period = size / (1 + int(is_peak.argmax()))
     is_shown = np.quantile(np.diff(rows), 0.1) < period + 1  # by some runs of one update; or it is a harmonic
-    return step_s * period if is_peak.any() and is_shown else 0.0
+    is_no_chance = len(rows) * np.log(min(period, SEVERAL)) > _BEAT_ODDS
+    return step_s * period if is_peak.any() and is_shown and is_no_chance else 0.0
 
 
 def _held_evenly(times: np.ndarray, columns: Sequence[np.ndarray], found: Runs, step_s: float) -> Holds | None:
@@ -107,7 +112,10 @@ def _updates(times: np.ndarray, found: Runs, period_s: float, step_s: float) -> 
     if np.mean(follows_gap[1:]) < 0.5:  # or they are the pauses between bursts
         ends_in_gap = np.append(follows_gap[1:], False)
         ends_s[ends_in_gap] = times[firsts[1:][follows_gap[1:]] - 1] + step_s
-        is_update[firsts[follows_gap & ends_in_gap]] = False  # no row shows when it came
+        if period_s < _LONG_ROWS * step_s:  # no row shows when it came. Several in a row are only slower rows
+            is_between = follows_gap & ends_in_gap
+            nearby = np.convolve(is_between, np.ones(2 * FEWEST_HOLDS + 1))[FEWEST_HOLDS:-FEWEST_HOLDS]
+            is_update[firsts[is_between & (nearby <= FEWEST_HOLDS)]] = False
     return np.asarray(
         is_update & ((ends_s[run] - times > max(0.5 * period_s, 1.5 * step_s)) | (is_first & ~is_stale[run]))
     )

@@ -25,10 +25,11 @@ _ONE_SIDED = 8.0  # at a log's end, a quartic harms that fit as noise does that 
 _SAMPLE, _BLOCK, _STRIDE = 2000, 128, 2  # differences that tell a noisy log; that give its local noise; their spacing
 _BLOCKS_AT_ONCE = 32
 # Values are rounded if their steps go to and fro by whole digits of at most this size, and then hold for so many rows.
-_COARSEST_DIGIT, _SHORTEST_HOLD, _NO_MOVE, _ROUNDING_BLOCKS = 2.0, 2.5, 1e-6, 8
+COARSEST_DIGIT, _SHORTEST_HOLD, _NO_MOVE, _ROUNDING_BLOCKS = 2.0, 2.5, 1e-6, 8
 # A log is too slow for its motion if the narrowest fit misses this share of its rates. That is a turn of 40° a row.
 _TOO_COARSE = 0.014
 _MOST_SQUARES = 20.0  # over their block's median, beyond which a difference is a kink in the motion
+_AT_REST = 1e-12  # of their block's mean
 # A fit takes this many samples on each side, or a power of two between.
 _NARROWEST, _WIDEST = 2, 32
 # A wiggle that is smaller than the noise passes any test. So beyond this many samples, a fit reaches this far at most.
@@ -106,7 +107,7 @@ def _digit_of(moves: np.ndarray) -> tuple[float, float]:
     if not (sizes := np.abs(changes[np.abs(changes) > _NO_MOVE])).size:
         return 0.0, 0.0
     digit = float(np.quantile(sizes, 0.3, method="lower"))
-    if digit > _COARSEST_DIGIT or np.mean(np.abs(sizes / digit - np.rint(sizes / digit)) < 0.02) < 0.9:
+    if digit > COARSEST_DIGIT or np.mean(np.abs(sizes / digit - np.rint(sizes / digit)) < 0.02) < 0.9:
         return 0.0, 0.0
     is_undone = np.r_[False, changes[1:] * changes[:-1] < -(_NO_MOVE**2), False]
     share = np.count_nonzero(is_undone[1:] | is_undone[:-1]) / len(sizes)
@@ -125,7 +126,11 @@ def _noise(times: np.ndarray, values: np.ndarray, at: np.ndarray) -> np.ndarray:
     found, values = [], np.ascontiguousarray(values)  # or `take` would copy all of them for each few blocks
     for some in np.array_split(blocks, len(blocks) // _BLOCKS_AT_ONCE + 1):
         squares = _differences(times, values, some.ravel(), _ORDER).reshape(*some.shape, -1) ** 2
-        found.append(np.minimum(squares, _MOST_SQUARES * np.median(squares, axis=1, keepdims=True)).mean(axis=1))
+        usual, means = np.median(squares, axis=1), squares.mean(axis=1)
+        for block, channel in np.argwhere(usual < _AT_REST * means):  # a rounded value shows no noise while it rests
+            own = squares[block, :, channel]
+            usual[block, channel] = np.median(own[own >= _AT_REST * means[block, channel]])
+        found.append(np.minimum(squares, _MOST_SQUARES * usual[:, None]).mean(axis=1))
     variances, middles = np.concatenate(found), times[blocks[:, size // 2]]
     return np.column_stack([np.interp(at, middles, channel) for channel in variances.T])
 

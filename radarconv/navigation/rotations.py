@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 _BLOCK = 1 << 15  # rows. Longer temporaries would each get fresh pages, which the system must clear
+_HALF_TURN = np.pi + 1e-12  # a step of just 180° goes the way that it is written
 
 
 def in_blocks(columns_of: Callable[..., Sequence[np.ndarray]], *arrays: np.ndarray) -> np.ndarray:
@@ -19,7 +20,7 @@ def in_blocks(columns_of: Callable[..., Sequence[np.ndarray]], *arrays: np.ndarr
 def unwrapped(angles: np.ndarray) -> np.ndarray:
     """As `np.unwrap` gives one vector, but without its temporaries. It may be the same array."""
     steps = np.diff(angles)
-    if not len(wraps := np.flatnonzero((steps > np.pi) | (steps < -np.pi))):
+    if not len(wraps := np.flatnonzero((steps > _HALF_TURN) | (steps < -_HALF_TURN))):
         return angles
     turns = np.cumsum(np.rint(steps[wraps] / (2 * np.pi)))
     return np.asarray(angles - np.repeat(2 * np.pi * np.append(0, turns), np.diff(np.r_[-1, wraps, len(steps)])))

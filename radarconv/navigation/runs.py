@@ -65,12 +65,12 @@ def caught_up(found: Runs, is_held: bool) -> np.ndarray:
 
 
 def interruptions(found: Runs) -> np.ndarray:
-    """Whether each row lies far off and for less than half of a usual hold, and so is no update."""
+    """Whether each row lies far off and for at most half of a usual hold, and so is no update."""
     if (period_s := float(np.median(found.lasted_s))) > LONGEST_HOLD_S:
         return np.zeros(len(found.of_row), bool)
     sizes, both = np.linalg.norm(found.moves, axis=1), np.linalg.norm(found.moves[1:] + found.moves[:-1], axis=1)
     is_far = sizes[1:] > _STRAY_MOVES * np.maximum(both, np.median(sizes))
-    return np.asarray(np.r_[False, is_far & (found.lasted_s[1:] < 0.5 * period_s), False][found.of_row])
+    return np.asarray(np.r_[False, is_far & (found.lasted_s[1:] < 0.6 * period_s), False][found.of_row])
 
 
 def last_digit(moves: np.ndarray) -> float:

@@ -14,7 +14,7 @@ from .clocks import Clock, clock_of
 from .conventions import AS_WRITTEN, written_values
 from .holds import held, is_rounded
 from .parts import ANGLE_RATES, ANGLES, LEVEL_VELOCITY, PLACE
-from .rates import noise_in, rounding_of, rows_that_show_rounding, smoothed
+from .rates import COARSEST_DIGIT, noise_in, rounding_of, rows_that_show_rounding, smoothed
 from .rotations import angles_of, in_blocks, normals_of, quaternions_of, summed_turns, unwrapped
 from .runs import FEWEST_HOLDS, LONGEST_HOLD_S, caught_up, interruptions, runs_of
 from .screening import ANGLE_LIMITS, PLACE_LIMITS, TURNING_LIMITS, VELOCITY_LIMITS, Limits
@@ -84,13 +84,13 @@ class Samples:
         place = next((pair for pair in _PLACES if pair[0] in log), ())
         together = [place] * bool(place) + [_ANGLES] * ("heading" in log and "written_qw" in self._written)
         groups = [*together, *((name,) for name in log if not any(name in names for names in (*together, OVERRIDES)))]
-        found = {names: repeats for names in groups if (repeats := self._repeats_in(names))}
-        for names, repeats in self._with_angles_together(found).items():
+        found = self._with_angles_together({names: one for names in groups if (one := self._repeats_in(names))})
+        for names, repeats in found.items():
             self._count_once(names, repeats)
 
         if place:
             yield from self._place(place)
-        if self._has_rotation():
+        if _ANGLES in found or self._has_rotation():
             yield self._attitude()
         for quantity in list(log):
             yield self._column(quantity)
@@ -104,10 +104,10 @@ class Samples:
             for name in names:
                 self._log[name][rows] = np.nan
 
-    def _has_rotation(self) -> bool:
-        """Three angles are one rotation, unless the log gives them on different rows."""
+    def _has_rotation(self, share: float = 0.5) -> bool:
+        """Three angles are one rotation, if this share of each one's rows has all."""
         counts = [len(self._filled(angle)) for angle in ATTITUDE if angle in self._log]
-        return len(counts) == 3 and 2 * len(self._filled(*ATTITUDE)) > max(counts)
+        return len(counts) == 3 and len(self._filled(*ATTITUDE)) > share * max(counts)
 
     def _repeats_in(self, names: tuple[str, ...], passes_left: int = _MOST_PASSES) -> Repeats | None:
         """It first leaves out the rows that interrupt a hold."""
@@ -129,7 +129,8 @@ class Samples:
             self._leave_out(f"rows whose {_words(*names)} is far from the updates around them", rows[is_stray], *names)
             return self._repeats_in(names, passes_left - 1)
         steps_s, holds = np.diff(times)[runs.changes], held(times, columns, runs)
-        if not holds or not self._are_updates(names, holds.period_s, runs.moves, steps_s):
+        moves = runs.moves * _size_of(names[0], written is not None)
+        if not holds or not self._are_updates(names, holds.period_s, moves, steps_s):
             return None if is_short else Repeats(rows[caught_up(runs, False)])
         updates = np.flatnonzero(~(is_repeat := holds.is_repeat | (not is_short and caught_up(runs, True))))
         values = np.column_stack([column[updates] for column in columns])
@@ -139,7 +140,7 @@ class Samples:
     def _with_angles_together(self, found: dict[tuple[str, ...], Repeats]) -> dict[tuple[str, ...], Repeats]:
         """One instrument's three angles show its updates where rounding hides them in each, unless one is slower."""
         each = [(angle,) for angle in ATTITUDE]
-        if not found.keys() >= set(each) or not self._has_rotation():
+        if not found.keys() >= set(each) or not self._has_rotation(0.98):
             return found
         together = self._repeats_in(_ANGLES, passes_left=0)
         if not together or not together.updates or any(found[one].period_s > 1.5 * together.period_s for one in each):
@@ -151,14 +152,16 @@ class Samples:
         self._leave_out(f"repeats of the {_words(*names)} between its updates", repeats.rows, *names)
 
     def _are_updates(self, names: tuple[str, ...], period_s: float, moves: np.ndarray, steps_s: np.ndarray) -> bool:
-        """Whether these regular `moves`, each within one step, are an instrument's and not the platform's own."""
-        if names in _PLACES:
-            # From rest to rest, a platform covers at most a t² / 4. A slow receiver holds its other values as long.
-            moves_m = np.linalg.norm(moves, axis=1) * (WGS84.semi_major_m if "lat" in names else 1.0)
-            if np.mean(moves_m > _BRISK_M_S2 / 4 * steps_s**2) > 0.5:
-                self._longest_hold_s = max(self._longest_hold_s, LONGEST_HOLD_S * period_s)
+        """Whether these regular `moves`, in metres or degrees, are an instrument's and not the platform's own."""
+        sizes = np.abs(moves[moves != 0])
+        if len(moves) <= FEWEST_HOLDS and sizes.max() < min(1.01 * sizes.min(), COARSEST_DIGIT):
+            return False  # a few ticks of a last digit
+        # From rest to rest, a platform covers at most a t² / 4. A slow receiver holds its other values as long.
+        if names in _PLACES and np.mean(np.linalg.norm(moves, axis=1) > _BRISK_M_S2 / 4 * steps_s**2) > 0.5:
+            self._longest_hold_s = max(self._longest_hold_s, LONGEST_HOLD_S * period_s)
         is_burst = period_s - np.median(steps_s) < min(_BURST_S, _BURST_SHARE * period_s)
-        is_flicker = names not in _PLACES and all(is_rounded(own[own != 0]) for own in moves.T if own.any())
+        is_place = names in _PLACES or (names == ("height",) and "written_x" in self._written)
+        is_flicker = not is_place and all(is_rounded(own[own != 0]) for own in moves.T if own.any())
         return bool(is_burst or (period_s <= self._longest_hold_s and not is_flicker))
 
     def _leave_out_spikes(self, quantity: str, limits: Limits) -> None:
@@ -292,7 +295,18 @@ class Samples:
         return _channels((name,), rates, series, least, Axes(written_at=self._written_at(quantity, rows)))
 
     def _written_at(self, quantity: str, rows: np.ndarray) -> Callable[[np.ndarray], np.ndarray | None]:
-        return lambda some: written_values(self._written, quantity, rows[some])
+        def at(some: np.ndarray) -> np.ndarray | None:
+            written = written_values(self._written, quantity, rows[some])
+            return None if written is None else written.T * _size_of(quantity, is_written=True)
+
+        return at
+
+
+def _size_of(quantity: str, is_written: bool) -> float:
+    """By how many metres or degrees it moves with a unit of its values, or of the columns that it was computed from."""
+    if quantity in ATTITUDE:
+        return float(np.degrees(2.0 if is_written else 1.0))
+    return WGS84.semi_major_m if quantity == "lat" and not is_written else 1.0
 
 
 def _channels(names: tuple[str, ...], rates: tuple[str, ...], series: Series, least: float, axes: Axes) -> Channels:
@@ -303,7 +317,7 @@ def _channels(names: tuple[str, ...], rates: tuple[str, ...], series: Series, le
     if (written := axes.written_at(some)) is None:
         rounding = rounding_of(series.times, some, axes.at(some) if axes.at else series.values[some])
     else:
-        rounding = rounding_of(series.times, some, written.T / axes.unit).mean(keepdims=True)
+        rounding = rounding_of(series.times, some, written).mean(keepdims=True)
     is_coarse = rounding.any() and axes.unit * rounding.max() ** 0.5 > least * np.median(np.diff(series.times))
     if (verdict := Verdict.NOISY if is_coarse else noise_in(series, least)) is not Verdict.NOISY:
         return Channels(names, rates, series, None, verdict is Verdict.UNTOLD)
