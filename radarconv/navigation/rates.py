@@ -56,7 +56,7 @@ def noise_in(series: Series, least_rate: float) -> Verdict:
     """Whether differences of neighbouring samples would give rates that are off by more than this."""
     if len(series.times) < FEWEST_SAMPLES:
         return verdict_on(series, least_rate)
-    if _is_noisy(series, least_rate):
+    if _is_noisy(series, least_rate) or _is_noisy_in_motion(series, least_rate):
         return Verdict.NOISY
     may_hide_noise = len(series.times) < _SHORT_SAMPLES and verdict_on(series, least_rate) is not Verdict.CLEAN
     return Verdict.UNTOLD if may_hide_noise else Verdict.CLEAN
@@ -80,6 +80,16 @@ def _is_noisy(series: Series, least_rate: float) -> bool:
         return True
     lower, highest = (size(_HIGHEST_ORDER - less, _SHARE_WITHOUT_KINKS, _HIGHEST_ORDER) for less in (2, 0))
     return highest**0.5 > least_rate * step_s and lower < _LEAST_DECAY * highest
+
+
+def _is_noisy_in_motion(series: Series, least_rate: float) -> bool:
+    """For a log that mostly repeats its values at rest: whether its longest motion is noisy by itself."""
+    rests = np.flatnonzero(np.r_[True, (series.values[1:] == series.values[:-1]).all(axis=1), True])
+    longest = int(np.diff(rests).argmax())
+    rows = slice(rests[longest], rests[longest + 1])
+    if len(rests) < len(series.times) / 4 or rows.stop - rows.start < FEWEST_SAMPLES:
+        return False
+    return _is_noisy(series._replace(times=series.times[rows], values=series.values[rows]), least_rate)
 
 
 def rows_that_show_rounding(count: int) -> np.ndarray:
@@ -126,13 +136,22 @@ def _noise(times: np.ndarray, values: np.ndarray, at: np.ndarray) -> np.ndarray:
     found, values = [], np.ascontiguousarray(values)  # or `take` would copy all of them for each few blocks
     for some in np.array_split(blocks, len(blocks) // _BLOCKS_AT_ONCE + 1):
         squares = _differences(times, values, some.ravel(), _ORDER).reshape(*some.shape, -1) ** 2
-        usual, means = np.median(squares, axis=1), squares.mean(axis=1)
-        for block, channel in np.argwhere(usual < _AT_REST * means):  # a rounded value shows no noise while it rests
-            own = squares[block, :, channel]
-            usual[block, channel] = np.median(own[own >= _AT_REST * means[block, channel]])
-        found.append(np.minimum(squares, _MOST_SQUARES * usual[:, None]).mean(axis=1))
+        found.append(_mean_in_motion(squares))
     variances, middles = np.concatenate(found), times[blocks[:, size // 2]]
+    beside = np.maximum(np.r_[variances[1:], variances[-1:]], np.r_[variances[:1], variances[:-1]])
+    variances = np.where(variances > _AT_REST * beside, variances, beside)  # or a rest would thin the noise beside it
     return np.column_stack([np.interp(at, middles, channel) for channel in variances.T])
+
+
+def _mean_in_motion(squares: np.ndarray) -> np.ndarray:
+    """(blocks, k), without kinks. Nor do rests count, in which a rounded or pinned value shows no noise."""
+    means = np.minimum(squares, _MOST_SQUARES * np.median(squares, axis=1, keepdims=True)).mean(axis=1)
+    is_moving = squares > _AT_REST * squares.mean(axis=1, keepdims=True)
+    counts = np.count_nonzero(is_moving, axis=1)
+    for block, channel in np.argwhere((counts > _ORDER / _STRIDE + 1) & (counts < 0.9 * squares.shape[1])):
+        own = squares[block, is_moving[block, :, channel], channel]
+        means[block, channel] = np.minimum(own, _MOST_SQUARES * np.median(own)).mean()
+    return np.asarray(means)
 
 
 def _roughness(times: np.ndarray, values: np.ndarray, is_bridged: np.ndarray, samples: np.ndarray) -> np.ndarray:

@@ -285,3 +285,34 @@ def test_a_platform_that_is_moved_once_keeps_both_places(stay_s):
     t = np.arange(2 * stay_s)
     found = rc.Navigation({"time_s": t, "east_m": 5.0 * (t >= stay_s), "north_m": 0 * t}).at([stay_s - 1, t[-1]])
     assert found["site_east_m"].tolist() == [0, 5]
+
+
+@pytest.mark.parametrize(("row_hz", "update_hz", "slower_s"), [(50, 1, 4), (10, 1, 60), (10, 5, 60), (20, 5, 10)])
+def test_a_logger_that_slows_down_keeps_its_updates(row_hz, update_hz, slower_s):
+    rows = np.arange(300 * row_hz)
+    t = rows[(rows % 2 == 0) | (np.abs(rows / row_hz - 150) > slower_s / 2)] / row_hz
+    place = PATHS["a turn"](np.floor(t * update_hz + 1e-9) / update_hz)
+    with pytest.warns(UserWarning, match="repeats of the place"):
+        found = rc.Navigation({"time_s": t, "east_m": place.real, "north_m": place.imag}).at(AT)
+    assert np.abs(found["site_east_m"] - PATHS["a turn"](AT).real).max() < 0.13  # the sag of one second's chord
+
+
+@pytest.mark.parametrize(("name", "values"), [("height_m", [500, 500.1]), ("heading_deg", [10, 10.25, 10.5])])
+def test_a_few_ticks_of_a_last_digit_are_no_updates(name, values):
+    t, column = np.arange(20 * len(values)) / 20, np.repeat(values, 20)
+    assert rc.Navigation({"time_s": t, name: column}).at(t)[f"site_{name}"] == pytest.approx(column)
+
+
+def test_a_row_without_a_fix_among_two_rows_a_fix_does_no_harm():
+    t = np.arange(3000) / 10
+    lat, lon = 48 + 1e-4 * (np.arange(3000) // 2), np.full(3000, 11.0)
+    lat[101::201] = lon[101::201] = 0
+    with pytest.warns(UserWarning, match="far from the updates"):
+        speeds = rc.Navigation({"time_s": t, "lat_deg": lat, "lon_deg": lon}).at(AT)["site_velocity_north_m_s"]
+    assert speeds == pytest.approx(55.6, abs=0.02)  # a degree of latitude has 111.2 km there
+
+
+def test_just_half_a_turn_goes_the_way_that_it_is_written():
+    for start in range(180):
+        found = rc.Navigation({"time_s": [0, 10], "heading_deg": [start, start + 180]}).at(5)
+        assert found["site_heading_deg"] == pytest.approx(start + 90)

@@ -57,3 +57,36 @@ def test_a_rounded_place_in_ecef_is_not_taken_for_held_or_for_exact(decimals, sp
     found, said = followed({"time_s": t, "x_m": x, "y_m": y, "z_m": z})
     errors = found["site_velocity_east_m_s"] - speed * np.cos(AT / 10)
     assert not said and 0.3 < np.mean((errors / found["sigma_site_velocity_east_m_s"]) ** 2) < 1.5
+
+
+@pytest.mark.parametrize("blank", [np.s_[-750:], np.s_[::10], np.s_[5::101]])
+def test_held_angles_with_blank_cells(blank):
+    t = np.arange(0, 200, 0.02)
+    heading, pitch, roll = swell(np.floor(t * 5 + 1e-9) / 5, 1).round(3).T
+    roll[blank] = np.nan
+    found = followed({"time_s": t, "heading_deg": heading % 360, "pitch_deg": pitch, "roll_deg": roll})[0]
+    assert np.abs(found["site_pitch_deg"] - swell(AT, 1)[:, 1])[AT < 180].max() < 0.03
+
+
+def turn_between_rests(t, lasts_s):
+    return 90 * np.sin(np.pi / 2 * np.clip((t - 100) / lasts_s, 0, 1)) ** 2
+
+
+def test_a_held_quaternion_that_flicks_at_rest_shows_its_updates():
+    t, updates = np.arange(0, 200, 0.1), np.arange(200.0)
+    angles = np.random.default_rng(0).normal(np.outer(turn_between_rests(updates, 8), [1, 0, 0]) + 0.06, 0.01)
+    parts = np.repeat(Rotation.from_euler("ZYX", angles, degrees=True).as_quat().round(3), 10, axis=0)
+    found = followed({"time_s": t, **dict(zip(("qx", "qy", "qz", "qw"), parts.T, strict=True))}, axes="ned")[0]
+    assert np.abs((found["site_heading_deg"] - turn_between_rests(AT, 8) + 180) % 360 - 180).max() < 1.2  # by chords
+
+
+@pytest.mark.parametrize(("hz", "decimals", "noise"), [(5, 1, 0), (10, 6, 0.05), (50, 2, 0.02)])
+def test_noise_shows_in_a_log_that_is_pinned_while_it_rests(hz, decimals, noise):
+    t, is_turning, squares = np.arange(0, 200, 1 / hz), np.abs(AT - 106) < 5, []
+    rates = (turn_between_rests(AT + 1e-4, 12) - turn_between_rests(AT, 12)) / 1e-4
+    for random in map(np.random.default_rng, range(12)):
+        values = random.normal(turn_between_rests(t, 12), noise * (np.abs(t - 106) < 6)) + random.random()
+        found = followed({"time_s": t, "heading_deg": values.round(decimals)})[0]
+        errors = (found["site_heading_rate_deg_s"] - rates)[is_turning]
+        squares.append((errors / found["sigma_site_heading_rate_deg_s"][is_turning]) ** 2)
+    assert 0.4 < np.mean(squares) < 1.5
