@@ -48,6 +48,7 @@ _SIGMAS_UNDERGROUND = 0.2
 # A slow track averages hundreds of ranges, and would grow thinner than its arc is curved. On a steep line of sight
 # it would then take the arc's sag for a height. So the sag counts the more, the thinner the track is beside it.
 _THINNEST_ON_A_SLOPE = 100.0
+_MOST_PERSISTENCE = 600.0  # the bounds of the gate's search leave room for this
 
 
 def has_doubtful_level(inputs: Inputs, recipe: Recipe) -> Condition:
@@ -108,7 +109,8 @@ def without_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
     persistence = PERSISTENCE + mirror_persistence(track[2], own[2][2])
     omitted = 0.5 * up_spread * raised
     thinness = _THINNEST_ON_A_SLOPE * sin**2 * omitted / at_least(spread[0][0], 1e-60)
-    sag = at_most(persistence * at_least(thinness, 1.0) * omitted, at_most(up_spread, distance**2))
+    sag = at_most(persistence * at_least(thinness, 1.0), _MOST_PERSISTENCE) * omitted
+    sag = at_most(sag, at_most(up_spread, distance**2))
     sag = at_least(sag, where(keeps_height, at_most(PERSISTENCE * sin**2, 1.0) * own[2][2], 0.0))
     # An angle becomes a distance at the true ground range. The plot's own depends on the height, so that counts only
     # as far as it is better known than the track's.

@@ -16,8 +16,9 @@ PERSISTENCE = 30.0
 _MIRROR_PERSISTENCE = 75.0
 # Both serve a track that has averaged up to this many plots.
 _PLOTS_AVERAGED = 10.0
-# A folded rate is resolved if the interval is this many predicted sigmas wide. One in 16,000 is then a fold off.
-SIGMAS_IN_AMBIGUITY = 8.0
+# A folded rate is resolved if the interval is this many predicted sigmas wide. One in a million is then a fold off.
+# At eight, enough tracks lock onto a wrong fold to take a filter's ANEES to 1.4.
+SIGMAS_IN_AMBIGUITY = 10.0
 
 
 class PredictedRate(NamedTuple):

@@ -16,7 +16,7 @@ from .inputs import COUPLED_RATE, Inputs
 from .matrix import ZERO, Matrix, Vector, chosen, combine, dot, identity, sandwich, subtract, times, transpose
 from .moments import jitter
 from .mount import Mount
-from .pair_rows import MOST_NOISE_AT_PREDICTION, by_height, converted
+from .pair_rows import MOST_ELLIPSOID_CURVATURE, MOST_NOISE_AT_PREDICTION, by_height, converted
 from .plot import Plot
 from .rows import TIGHTEST_CIRCLE
 from .site_errors import SHIFTS, TURNS
@@ -83,6 +83,7 @@ def _of_kind(recipe: Recipe, size: int) -> tuple[Extent, Real, Real]:
         is_arc, up = 1.0, transpose(rotation)[2]
     variance = MOST_NOISE_AT_PREDICTION * dot([1.0] * 3, own.variances)
     slack = _MOST_SAG * variance / at_least(sqrt(distance**2 + variance) * at_least(own.cos, TIGHTEST_CIRCLE), 1e-30)
+    slack = slack * (1.0 if recipe.layout.distance == "range" else MOST_ELLIPSOID_CURVATURE)
     stretch, shear, bending, excess = _of_the_air(inputs, mount, distance)
     radial_slack = excess + coupling * sqrt(dot(mount.velocity, mount.velocity))
     slack = (slack + radial_slack + is_arc * distance * bending) / FEWEST_SIGMAS

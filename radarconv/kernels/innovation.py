@@ -171,7 +171,11 @@ def _with_rate(update: _Update, rows: Rows, plot: Plot, site_noise: bool) -> tup
     sigma = plot.sigma("range_rate") * plot.per_gain
     correlation = inputs.raw("range_rate_correlation") * plot.rate_sign
     of_the_platform = motion_errors(plot, plot.mount, rate.own[:3])
-    is_usable = finite(inputs.raw("range_rate")) & (absolute(correlation) <= 1.0) & not_(plot.faults[Status.BAD_SIGMA])
+    is_usable = (
+        finite(inputs.raw("range_rate"), sigma**2)
+        & (absolute(correlation) <= 1.0)
+        & not_(plot.faults[Status.BAD_SIGMA])
+    )
     is_doubtful = inputs.marked("range_rate_doubtful") | (is_given & not_(is_usable))
     is_usable = is_given & not_(is_doubtful)
 

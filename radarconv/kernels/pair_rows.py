@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..engine.expression import Condition, absolute, at_least, equal, not_, sqrt, where
+from ..engine.expression import Condition, Real, absolute, at_least, at_most, equal, not_, sqrt, where
 from ..model.status import Status
 from ..model.units import PRESSURE_HEIGHTS
 from .angle_plots import AnglePlot
 from .arc_rows import has_doubtful_level, with_altitude, without_height
+from .curved_plots import CurvedPlot
 from .estimate import Estimate, Recipe
 from .fused import flag_thin_air, plot_of
 from .inputs import Inputs
@@ -39,6 +40,7 @@ from .spherical import sight_towards
 # The noise at the prediction serves while its trace is at most this many times that at the plot. Beyond that the
 # prediction is too vague, or too far off, to tell where the noise lies. The gate's search relies on this bound.
 MOST_NOISE_AT_PREDICTION = 2.0
+MOST_ELLIPSOID_CURVATURE = 10.0  # and on this one
 # An uncertain altitude puts a plot on an arc. Its bend matters once the mean sag is this share of the range's sigma.
 _SAG_THAT_MATTERS = 0.03
 
@@ -91,6 +93,14 @@ def converted(inputs: Inputs, recipe: Recipe, mount: Mount, method: str) -> Conv
     return Converted(plot, estimate, combine(estimate.state, estimate.axes), noise, by_range, by_site)
 
 
+def _ellipsoid_curvature(track: Vector, transmitter: Vector) -> Real:
+    """Of equal paths, over that of the receiver's sphere. Any step across the line of sight meets the same."""
+    away = subtract(track, transmitter)
+    first_leg, second_leg = sqrt(dot(track, track)), sqrt(dot(away, away))
+    found = first_leg * (first_leg + second_leg) / at_least(first_leg * second_leg + dot(track, away), 1e-30)
+    return at_most(found, MOST_ELLIPSOID_CURVATURE)
+
+
 def _with_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
     """The decorrelated conversion, less the prediction."""
     measured, predicted = (converted(inputs, recipe, mount, method) for method in ("unbiased", "decorrelated"))
@@ -108,14 +118,17 @@ def _with_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
     sight = sight_towards(track)
     axes, gradient, spread = sight.axes, product(sight.axes, back), sandwich(sight.axes, own)
     distance = sqrt(dot(measured.position, measured.position) + trace(measured.noise))
+    plot, (first, second, third) = measured.plot, measured.estimate.jacobian()
     innovation, noise = with_light_tails(
         times(axes, subtract(measured.position, track)),
         sandwich(axes, noise),
         spread,
         sight,
         where(is_near, 1.0 / at_least(distance, 1e-30), 0.0),
+        _ellipsoid_curvature(track, plot.transmitter) - 1.0
+        if isinstance(plot, CurvedPlot) and plot.is_bistatic
+        else 0.0,
     )
-    plot, (first, second, third) = measured.plot, measured.estimate.jacobian()
     rows = Rows(
         innovation,
         gradient,

@@ -7,6 +7,7 @@ from .elementary import exp
 from .matrix import (
     Matrix,
     Vector,
+    add,
     combine,
     plus_outer,
     scaled,
@@ -39,13 +40,15 @@ class Rows(NamedTuple):
 
 
 def with_light_tails(
-    innovation: Vector, noise: Matrix, spread: Matrix, sight: Sight, curvature: Real
+    innovation: Vector, noise: Matrix, spread: Matrix, sight: Sight, curvature: Real, more: Real = 0.0
 ) -> tuple[Vector, Matrix]:
     """The innovation and its noise, made nearly Gaussian. `spread` is the prediction's covariance along the rows.
 
     A plot that lies Δ aside falls short by Δ²/2r, which with coarse angles outweighs the range's noise. Its long tail
     would put 3% of the true plots outside a gate of 99.9%. So a bounded function of Δ takes its place. That has the
     same mean and the same regression on Δ², and therefore tells a filter the same.
+
+    The surface of equal range curves `more` than a sphere, by this share.
     """
     sin, cos = sight.elevation
     inwards: dict[int, Vector] = {1: scaled(1.0 / at_least(cos, TIGHTEST_CIRCLE), [cos, 0.0, -sin]), 2: [1.0, 0.0, 0.0]}
@@ -54,7 +57,9 @@ def with_light_tails(
         total = at_least(spread[row][row] + noise[row][row], 1e-30)
         squared = at_most(innovation[row] ** 2 / total, _LONGEST_TAIL)
         # The share of Δ² that the prediction's own error explains is no noise, and stays.
-        step = scaled(0.5 * curvature * noise[row][row] * (1.0 + spread[row][row] / total), direction)
+        step = scaled(
+            0.5 * curvature * noise[row][row] * (1.0 + spread[row][row] / total), add(direction, [more, 0.0, 0.0])
+        )
         moved = combine([1.0, squared - 1.0 - _FADE_SCALE * (_MEAN_FADE - exp(-squared))], [moved, step])
         wider = plus_outer(wider, scaled(_TAIL_VARIANCE**0.5, step))
     return moved, wider

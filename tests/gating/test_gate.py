@@ -3,6 +3,7 @@
 import tracemalloc
 
 import numpy as np
+import pymap3d
 import pytest
 from scipy.spatial.transform import Rotation
 from scipy.stats import chi2
@@ -268,3 +269,36 @@ def test_memory_follows_the_pairs_that_are_found_and_not_those_that_are_tried():
     tracemalloc.stop()
     assert found.plot.tolist() == [0] * count
     assert peak < 40e6  # all pairs would take 900 MB
+
+
+@pytest.mark.parametrize(("thin_m", "elevation_deg"), [(0.5, 30), (0.1, 60), (2, 10)])
+def test_it_does_so_for_a_track_that_is_thin_along_a_sloping_line_of_sight(thin_m, elevation_deg):
+    sin, cos = np.sin(np.radians(elevation_deg)), np.cos(np.radians(elevation_deg))
+    axes = np.array([[1, 0, 0], [0, cos, sin], [0, -sin, cos]])
+    x, p = 2e4 * axes[1], axes.T @ np.diag([35, thin_m, 200]) ** 2 @ axes
+    plots, radar = (
+        {"range_m": np.arange(19e3, 21e3), "azimuth_deg": 0},
+        rc.Sensor(sigma_range_m=3, sigma_azimuth_deg=0.1),
+    )
+    within = np.flatnonzero(rc.innovations(plots, radar, x, p, "enu").distance < 13.8155)
+    assert len(within) > 10 and sorted(rc.gate(plots, radar, x, p, "enu").plot) == within.tolist()
+
+
+@pytest.mark.parametrize("transmitter_m", [(90e3, 50e3, 0), (160e3, 60e3, 0), (30e3, -40e3, 0)])
+def test_a_bistatic_gate_keeps_its_share_with_coarse_angles(transmitter_m):
+    random, target, origin = (
+        np.random.default_rng(0),
+        np.array([100e3, 0, 6e3]),
+        (SITE.lat_deg, SITE.lon_deg, SITE.height_m),
+    )
+    place = zip(("lat_deg", "lon_deg", "height_m"), pymap3d.enu2geodetic(*transmitter_m, *origin), strict=True)
+    sigmas = {"sigma_bistatic_range_m": 10, "sigma_azimuth_deg": 1, "sigma_elevation_deg": 1}
+    radar = rc.Sensor(SITE, **sigmas, **{f"transmitter_{name}": float(value) for name, value in place})
+    truth = random.normal(target, 20, (30_000, 3))
+    azimuth, elevation, distance = pymap3d.enu2aer(*truth.T)
+    plots = {
+        "bistatic_range_m": random.normal(distance + np.linalg.norm(truth - transmitter_m, axis=1), 10),
+        "azimuth_deg": random.normal(azimuth, 1),
+        "elevation_deg": random.normal(elevation, 1),
+    }
+    assert len(rc.gate(plots, radar, target, 400 * np.eye(3), "enu")) > 0.995 * len(truth)

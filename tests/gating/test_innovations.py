@@ -74,7 +74,7 @@ def test_a_folded_rate_is_left_out_until_the_track_can_resolve_it():
     plots, _, _, truth = scene(network, name, 1)
     without = plots.copy()
     without["range_rate_m_s"] = np.nan
-    sure, vague = (np.diag(np.repeat([10.0, speed], 3) ** 2) for speed in (7, 8))  # an eighth of the ambiguity is 7.5
+    sure, vague = (np.diag(np.repeat([10.0, speed], 3) ** 2) for speed in (5.5, 6.5))  # a tenth of the ambiguity is 6
     resolved, left = (rc.innovations(plots, network.sensors, truth, p, time_s=0) for p in (sure, vague))
     assert (resolved.dimension, left.dimension) == (4, 3) and abs(resolved.innovation[0, 3]) < 4
     plain = rc.innovations(without, network.sensors, truth, vague, time_s=0)
