@@ -18,9 +18,10 @@ from .data.radar import Channel, Radar, conventions_changed
 from .noise.robust import folds, unrelated_groupings
 from .noise.sigma_model import Axes, axes_of, held_out_sigmas, refitted, stated_sigmas
 from .result import Calibration, Proof
+from .short_periods import with_short_periods_checked
 from .sigmas import slow_name
 from .wording import CONVENTION_MEANINGS, Alert, Refusal, RefusedError
-from .written_periods import as_given, with_other_times_kept, with_short_periods_kept
+from .written_periods import as_given, with_other_times_kept
 
 _GATES = np.array([np.inf, 10.83, 13.82, 16.27, 18.47])  # 99.9% of χ², by the degrees of freedom
 _MOST_ROWS = 20_000
@@ -70,7 +71,7 @@ def judged(found: Budget, radar: Radar, errors: Errors, others: np.ndarray | Non
     residuals = Residuals(list(map(label_of, radar.channels)), after, usual, outliers, against, written, view)
     return dataclasses.replace(
         finished(
-            found if scatter_axes else with_short_periods_kept(found, radar, rows, after, written), radar, residuals
+            found if scatter_axes else with_short_periods_checked(found, radar, rows, after, written), radar, residuals
         ),
         proof=proof,
         beyond_gate=float(is_beyond[known.any(axis=1)].mean()),

@@ -8,6 +8,7 @@ from ..model.units import ANGLE
 from .budget import Budget
 from .data.radar import FEWEST_PLOTS, Radar, reversed_in, step_of
 from .estimation.direct import mean_of
+from .estimation.parameters import raised_by
 from .noise.robust import GATE, groupings, robust_sigma, sigma_with_error
 from .noise.windows import Windows
 from .wording import Alert, Note
@@ -15,7 +16,7 @@ from .wording import Alert, Note
 _MOST_GAIN = 0.15
 _SLOPE_WEIGHTS = np.array([1, 2.5, 3, 2.5, 1]) / 10  # how the slope through five plots weighs their rates
 _CLEARLY_SMALLER = 0.5  # of the errors with the other sign
-_BIAS_PRIOR_M_S = 10.0
+_BIAS, _BIAS_PRIOR_M_S = "bias_range_rate_m_s", 10.0
 
 
 class TrueRates(NamedTuple):
@@ -44,10 +45,11 @@ def with_rates(found: Budget, radar: Radar, truth: TrueRates | None = None, wind
             found = found.said(Note.TOO_FEW_RATES(name=key))
             continue
         measured, shown, tracks, times = measured[known], shown[known], tracks[known], radar.times[rows[known]]
+        biases = radar.setting_at(found.sensor, _BIAS, rows[known])
         found, errors = (
             (found, measured - shown)
             if column
-            else _range_rate_errors(found, measured, shown, tracks, times, bool(truth))
+            else _range_rate_errors(found, measured - biases, shown, tracks, times, bool(truth))
         )
         noise = _scatter(windows, rates, step_of(rates))
         if errors is not None and truth:
@@ -63,9 +65,9 @@ def with_rates(found: Budget, radar: Radar, truth: TrueRates | None = None, wind
 def _range_rate_errors(
     found: Budget, measured: np.ndarray, shown: np.ndarray, tracks: np.ndarray, times: np.ndarray, has_truth: bool
 ) -> tuple[Budget, np.ndarray | None]:
-    """Less the bias, and with the better sign. Both are noted. None if these are no range rates."""
-    sign, bias = 1 if found.sensor.range_rate_direction == "receding" else -1, found.sensor.bias_range_rate_m_s
-    errors, other = measured - bias - sign * shown, measured - bias + sign * shown
+    """Less any further bias, and with the better sign. Both are noted. None if these are no range rates."""
+    sign = 1 if found.sensor.range_rate_direction == "receding" else -1
+    errors, other = measured - sign * shown, measured + sign * shown
     ours, theirs = (np.median(np.abs(e)) + np.median(np.abs(e - np.median(e))) for e in (errors, other))
     if is_reversed := theirs < _CLEARLY_SMALLER * ours:
         errors, sign = other, -sign
@@ -77,7 +79,8 @@ def _range_rate_errors(
         found = found.said(Note.RATE_SIGN_UNSEEN())
     # An echo that slides along a wall changes its range at another rate than its Doppler says, so only a truth counts.
     if has_truth and (estimate := mean_of(errors, tracks, times, _BIAS_PRIOR_M_S, tolerance=0.0)):
-        return found.plus({"bias_range_rate_m_s": (bias + estimate[0], estimate[1])}), errors - estimate[0]
+        found = found._replace(sensor=raised_by(found.sensor, _BIAS, estimate[0]))
+        return found.plus({_BIAS: (found.sensor.bias_range_rate_m_s, estimate[1])}), errors - estimate[0]
     return found, errors
 
 

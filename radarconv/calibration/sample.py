@@ -52,7 +52,7 @@ class Sample:
     ) -> None:
         for recording in (*recordings, *truths):
             recording.survey()
-        stream = PlotStream(recordings, sensors, log, one_count=True)
+        stream = PlotStream(recordings, sensors, log, one_count=True, is_calibrated=True)
         self.sensors, thinning = list(by_id(stream.sensors or sensors).values()), Thinning()
         for note in stream.notes:
             warn(note)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.sensor import Sensor
+from ..model.sensor import Sensor, names_in_periods, periods_of
 from .budget import Budget
 from .data.radar import Radar
 from .diagnosis import limits
@@ -65,12 +65,14 @@ def with_estimates(found: Budget, fit: Fit, radar: Radar, number: int = 0) -> Bu
     found = found._replace(sensor=fit.sensors[number])
     if fit.is_worse:
         return found.said(Note.NO_BETTER())
+    given_s = {period.start_s for period in periods_of(radar.sensor)}
     for i, (parameter, error) in enumerate(zip(fit.parameters, fit.errors, strict=True)):
         if not parameter.is_of(number) or not parameter.settings:
             continue
         if np.isfinite(parameter.from_s):
-            when = radar.moment(parameter.from_s)
-            found = found.said(Alert.STEP(name=parameter.name, size=f"{fit.values[i]:.3g} ± {error:.1g}", when=when))
+            when, is_given = radar.moment(parameter.from_s), parameter.from_s in given_s
+            say = Alert.PERIOD_REPLACED if is_given and parameter.name in names_in_periods(radar.sensor) else Alert.STEP
+            found = found.said(say(name=parameter.name, size=f"{fit.values[i]:.3g} ± {error:.1g}", when=when))
         elif fit.applied[i]:
             for name, size in parameter.settings:
                 whole = float(np.hypot(error * size, found.estimates.get(name, (0.0, 0.0))[1]))

@@ -65,9 +65,9 @@ class Note(Say):
     SLOW_SIGMA_KEPT = "{name} stays as it was given, as scatter cannot show its time-correlated part."
     REPLACED = "{name} = {value:.4g} replaces the {given:.4g} that was given."
     PERIODS_KEEP = "The periods that were given keep their own {name}."
-    FEW_IN_A_PERIOD = (
-        "The plots {when} are too few for a {name} of their own, and the others' change would put them {size} off. "
-        "They get {value:.4g}, which fits them."
+    OWN_BIAS = (
+        "The change that suits the other periods would put the plots {when} {size} off. They get {name} = "
+        "{value:.4g}, which fits them. The figures and warnings of this fit still count them as that far off."
     )
     OTHER_TIMES_KEPT = (
         "The given periods change {names} at times that these plots do not show. So the fit of that is written as a "
@@ -123,6 +123,14 @@ class Alert(Say):
         "absorbed. A site that is off across the line between them looks the same, so check the sites."
     )
     STEP = "{name} steps by {size} at {when}, and this is written as a period."
+    PERIOD_REPLACED = (
+        "Beside the earlier plots, the given {name} from {when} on is off by {size}. It is replaced, also for any "
+        "other plots of that period."
+    )
+    UNFITTED_PERIODS = (
+        "The fit changes all periods alike, and the plots of these periods do not bear that out: {periods}. "
+        "Check their given values, or calibrate their plots apart."
+    )
     PREDICTABLE = (
         "After the fit, the {channel} error still varies with {variable}, by {size} RMS, where the fit "
         "had not seen it. "

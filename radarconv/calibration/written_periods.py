@@ -8,57 +8,22 @@ import numpy as np
 
 from ..model.days import DAY_S
 from ..model.errors import listed
-from ..model.periods import Period, at_recorded_times
+from ..model.periods import Period, at_recorded_times, past_midnight
 from ..model.sensor import Sensor, changed, counts_in_seconds, in_periods, names_in_periods, periods_of, sensor_of
 from ..model.setting_rules import quantity_of_setting
 from ..tables.midnight import EARLIEST_RECORDING_S
 from ..tables.period_days import made_for
 from .budget import Budget
 from .data.radar import Radar, misses_periods
-from .estimation.parameters import Parameter, sensor_at, with_period_at
+from .estimation.parameters import with_period_at
 from .wording import Note, Refusal, RefusedError
 
 _TICK_S = 0.001  # to which the starts are written
-_NEAR, _FAR = 3.0, 5.0  # in a plot's sigmas
 
 
 def _settings_at(sensor: Sensor, time_s: float, names: Iterable[str]) -> dict[str, float]:
     then = in_periods(sensor)[bisect.bisect(periods_of(sensor), time_s, key=lambda period: period.start_s)]
     return {name: value for name in names if (value := getattr(then, name)) is not None}
-
-
-def with_short_periods_kept(
-    found: Budget, radar: Radar, rows: np.ndarray, residuals: np.ndarray, sigmas: np.ndarray
-) -> Budget:
-    """A fit moves a bias in all periods alike, but the few plots of one may show that this is wrong for them.
-
-    They could be wild, so they only choose among their given value and those of the periods beside theirs.
-    """
-    starts_s = [-math.inf, *(period.start_s for period in periods_of(found.sensor))]
-    stepped = set(map(quantity_of_setting, names_in_periods(radar.sensor)))
-    numbers = np.searchsorted(starts_s, radar.times[rows], "right") - 1
-    for channel, errors, sizes in zip(radar.channels, residuals.T, sigmas.T, strict=True):
-        key, is_known = channel.bias_key, np.isfinite(errors / sizes)
-        if quantity_of_setting(key) not in stepped or key not in found.estimates:
-            continue
-        values = np.array([getattr(one, key) for one in in_periods(found.fitted)])
-        for number in np.unique(numbers[is_known]):
-            own, (start_s, *end_s) = is_known & (numbers == number), starts_s[number : number + 2]
-            miss, sigma = np.median(errors[own]), np.median(sizes[own])
-            choices = [_settings_at(radar.sensor, start_s, [key])[key], *values[max(number - 1, 0) : number + 2]]
-            change = min(np.array(choices) - values[number], key=lambda change: abs(change - miss))
-            if abs(miss) < _FAR * sigma or abs(change - miss) > _NEAR * sigma:
-                continue
-            steps = [Parameter(key, 1.0, from_s=time_s) for time_s in (start_s, *end_s)]
-            sensor = sensor_at(found.fitted, steps, [change, -change][: len(steps)])
-            when = f"from {radar.moment(start_s)} on" if number else f"before {radar.moment(end_s[0])}"
-            note = Note.FEW_IN_A_PERIOD(
-                when=when, name=key, size=channel.text(abs(miss)), value=values[number] + change
-            )
-            found = (
-                found._replace(sensor=sensor).plus({key: (getattr(sensor, key), found.estimates[key][1])}).said(note)
-            )
-    return found
 
 
 def with_other_times_kept(found: Budget, radar: Radar) -> tuple[Sensor, Budget]:
@@ -121,7 +86,8 @@ def as_given(radar: Radar, sensor: Sensor) -> Sensor:
         if old and old.is_utc == is_utc:  # a move by whole days leaves stray digits
             start_s = round(old.start_s, 9) if radar.given.periods_span_s else old.start_s
         settings = [
-            pair if old and pair in old.settings else (pair[0], float(f"{pair[1]:.6g}")) for pair in period.settings
+            pair if old and pair in old.settings else (pair[0], float(f"{round(pair[1], 12):.6g}"))
+            for pair in period.settings
         ]
         return Period(float(start_s), is_utc, tuple(settings), period.place)
 
@@ -130,6 +96,9 @@ def as_given(radar: Radar, sensor: Sensor) -> Sensor:
         while kept and kept[-1].start_s >= period.start_s:
             kept.pop()
         kept.append(period)
+    if radar.cut_s is None and not is_utc and (cut_s := _cut_of(radar.given)):
+        running_on = tuple(kept) if radar.span.last_s >= DAY_S else past_midnight(tuple(kept), cut_s)
+        kept = list(at_recorded_times(running_on, cut_s))
     restored = {
         "stamped_at": radar.given.settings.get("stamped_at"),
         "periods": tuple(kept),
@@ -138,15 +107,22 @@ def as_given(radar: Radar, sensor: Sensor) -> Sensor:
     return _with_span(radar, sensor_of(sensor.site, {**sensor.settings, **restored}, radar.given.usage))
 
 
+def _cut_of(sensor: Sensor) -> float | None:
+    """Where its periods start again, if they were written for both sides of a midnight. They must stay so."""
+    periods = () if sensor.periods_span_s or not counts_in_seconds(sensor) else periods_of(sensor)
+    cuts_s = (one.start_s for one in periods[:-1] if not one.settings and 0 < one.start_s < DAY_S)
+    return next((s for s in cuts_s if at_recorded_times(past_midnight(periods, s), s) == periods), None)
+
+
 def _with_span(radar: Radar, fitted: Sensor) -> Sensor:
     """So that its periods in seconds find these plots again, in a job whose seconds count from another day."""
     given, span = radar.given, radar.span
     # Where the seconds start again at midnight, the periods are written for both sides of it instead.
     if not counts_in_seconds(fitted) or radar.cut_s is not None or span.first_s > EARLIEST_RECORDING_S:
         return fitted
-    # A user's own periods say which day they mean, if they are left alone or lie on several.
+    # A user's own periods say which day they mean, if they are left alone, lie on several, or reach other plots.
     own = () if given.periods_span_s else periods_of(given)
-    if own and (own == periods_of(fitted) or own[-1].start_s - own[0].start_s >= DAY_S):
+    if own and (own == periods_of(fitted) or own[-1].start_s - own[0].start_s >= DAY_S or misses_periods(given, span)):
         return fitted
     ends_s = [span.first_s, span.last_s, *(given.periods_span_s or ())]
     return fitted.replace(periods_span_s=(math.floor(min(ends_s)), math.ceil(max(ends_s))))

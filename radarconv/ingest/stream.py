@@ -56,9 +56,11 @@ class PlotStream:
         merges: bool = False,
         is_placed: bool = False,
         may_read_again: bool = False,
+        is_calibrated: bool = False,
     ) -> None:
         self.recordings, self.sensors, self.log, self.watch = recordings, sensors, log, Watch()
         self.notes: list[str] = []
+        self._is_calibrated = is_calibrated
         self.radar_spans: dict[str | None, RadarSpan] = {}
         self._is_live = any(one.source.medium.live for one in recordings)  # then each chunk places the periods itself
         one_count = one_count or merges or counts_in_seconds(sensors)
@@ -75,7 +77,8 @@ class PlotStream:
 
     def _place_periods(self, timeline: Timeline[Recording]) -> None:
         if self.sensors is not None and not self._is_live:
-            self.radar_spans = timeline.radar_spans(self.sensors)
+            spans = timeline.radar_spans(self.sensors).items()
+            self.radar_spans = {key: span._replace(gets_periods=self._is_calibrated) for key, span in spans}
             self.sensors, notes = with_periods_placed(self.sensors, self.radar_spans)
             self.notes += notes
 

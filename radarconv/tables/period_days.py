@@ -22,6 +22,7 @@ class RadarSpan(NamedTuple):
     span: Span  # in the job's seconds
     is_whole: bool  # or of a dwell, or a stream's start, which say nothing of the days that the rest reaches
     shift_s: float = 0.0  # how much later the seconds of its first recording are in the job than alone
+    gets_periods: bool = False  # by a calibration, so it must lie as in one job with the earlier plots
 
 
 def made_for(sensor: Sensor) -> Span | None:
@@ -76,8 +77,8 @@ def _moved_to_meet(name: str, own: Span, plots: RadarSpan) -> Beside:
     span, offset_s = plots.span, plots.shift_s % DAY_S  # beside elapsed seconds, a job's zero is no midnight
     if not span.later(-plots.shift_s).may_be_of_day:
         return Beside(0.0)
-    # A part of a recording that only borders on a span within one day may as well be of that day's other end.
-    may_follow = plots.is_whole or own.first_s < 0 or own.last_s > DAY_S
+    # Plots that only border on a span within one day may as well be of that day's other end.
+    may_follow = (plots.gets_periods and not span.epoch_s % ZONE_STEP_S > 0) or own.first_s < 0 or own.last_s > DAY_S
     own, gap_s = own.later(offset_s), LONGEST_GAP_S if may_follow else 0.0
     near = own.days_to_meet(span, 0.0) or own.days_to_meet(span, gap_s)
     near = range(max(near.start, -_MOST_DAYS), min(near.stop, _MOST_DAYS))

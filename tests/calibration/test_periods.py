@@ -270,3 +270,54 @@ def test_a_step_in_a_pause_takes_the_start_of_a_given_period():
     sensor = rc.Sensor(SITES["a"], periods=[{"from_time_s": 40_000, "bias_azimuth_deg": 0.7}])
     (period,) = rc.calibrate(plots, sensor, truth).sensor.periods
     assert period == pytest.approx({"from_time_s": 40_000, "bias_azimuth_deg": -0.3}, abs=0.01)
+
+
+@pytest.mark.parametrize(("given_deg", "error_deg", "warns"), [(359, -1, False), (-1, -1.6, True)])
+def test_a_short_period_keeps_its_bias_across_north_or_is_told(given_deg, error_deg, warns):
+    plots, true_deg, truth = recording(
+        0, 36_000, lambda times: np.where((times >= 37_000) & (times < 37_004), error_deg, 1)
+    )
+    periods = [{"from_time_s": 37_000, "bias_azimuth_deg": given_deg}, {"from_time_s": 37_004}]
+    found = rc.calibrate(plots, rc.Sensor(SITES["a"], periods=periods), truth)
+    assert any("do not bear that out: from 37000.0 s on (1.6°" in warning for warning in found.warnings) == warns
+    assert warns or misses_deg(rc.convert(plots, found.sensor).position, true_deg).max() < 0.1
+
+
+def test_a_users_periods_for_a_whole_day_stay_on_it():
+    plots, _, truth = recording(0, 600, lambda times: 1.0 * (times >= 900))
+    periods = [{"from_time_s": start_s, "bias_azimuth_deg": bias} for start_s, bias in ((900, 1), (84_000, 3))]
+    sensor = rc.calibrate(spelling(plots, "clock"), rc.Sensor(SITES["a"], periods=periods), truth).sensor
+    late, true_deg, _ = recording(1, 84_500, lambda _: 3)
+    assert np.quantile(misses_deg(rc.convert(spelling(late, "clock"), sensor).position, true_deg), 0.99) < 0.05
+
+
+@pytest.mark.parametrize("date", [None, "2026-03-04"])
+@pytest.mark.parametrize("step_s", [86_100, 86_700])
+def test_periods_for_both_sides_of_midnight_stay_so_when_the_next_file_is_calibrated(step_s, date, tmp_path):
+    recordings, sensor = [scene(step_s), recording(1, 87_400, lambda _: -0.4)], rc.Sensor(SITES["a"])
+    true_deg, paths = np.concatenate([one[1] for one in recordings]), [tmp_path / "a.csv", tmp_path / "b.csv"]
+    for number, (plots, _, truth) in enumerate(recordings):
+        plots = plots.assign(row=np.arange(len(plots)) + number * len(recordings[0][0])).sort_values("time_s")
+        (plots := spelling(plots, "seconds of day")).to_csv(paths[number], index=False)
+        sensor = rc.calibrate(plots, sensor, spelling(truth, "seconds of day")).sensor
+    rc.convert_file(paths, sensor, output := tmp_path / "out.npy", date=date)
+    assert np.quantile(misses_deg(rc.read_measurements(output).position, true_deg[rc.read(output)["row"]]), 0.99) < 0.05
+
+
+@pytest.mark.parametrize("own_m_s", [0, 5])
+def test_a_fitted_range_rate_bias_reaches_the_periods(own_m_s):
+    traffic = Traffic(0)
+    plots = traffic.plots(errors={}, wild=0)
+    flight = plots["address"] - 0xA00000
+    since = plots["time_s"] - traffic.starts[flight]
+    before, after = (pymap3d.geodetic2aer(*traffic.places(flight, since + s), 45, 10, 100)[2] for s in (-0.1, 0.1))
+    plots["range_rate_m_s"] = traffic.random.normal(
+        (after - before) / 0.2 + np.where(plots["time_s"] < 1900, own_m_s, 9) + 3, 0.3
+    )
+    given = rc.Sensor(
+        SITES["a"], bias_range_rate_m_s=own_m_s, periods=[{"from_time_s": 1900, "bias_range_rate_m_s": 9}]
+    )
+    found = rc.calibrate(plots, given, traffic.truth()).sensor
+    assert [found.bias_range_rate_m_s, found.periods[0]["bias_range_rate_m_s"]] == pytest.approx(
+        [own_m_s + 3, 12], abs=0.1
+    )

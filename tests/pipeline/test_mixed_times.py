@@ -266,13 +266,7 @@ def made_for(span_s, step_s):
         (made_for([85_800, 87_300], 86_700), [0, 100_000], [1000, 900], None),  # they hold all of those on one day
         (made_for([300, 1700], 1000), [0, 100_000], [1000, 900], "on several days"),
         (made_for([0, 3 * DAY], DAY + 300), [100, 600], [1000, 1000], "on several days"),
-        (made_for([0, HOUR], 1800), [21 * HOUR, 22 * HOUR], [900, 900], "nearer to these plots on another day"),
-        (
-            made_for([0, HOUR], 1800),
-            [23 * HOUR, DAY - 1],
-            [1000, 1000],
-            "moved by +86400 s",
-        ),  # as in one job with those
+        (made_for([0, HOUR], 1800), [23 * HOUR, DAY - 1], [900, 900], "nearer to these plots on another day"),
         (made_for([0, 3 * DAY], DAY + 300), [0, 3 * DAY], [1000, 900], None),
         (made_for([300, 1700], 1000), [9 * DAY + 400, 9 * DAY + 1600], [900, 900], None),  # no times of day
     ],

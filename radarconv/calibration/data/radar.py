@@ -1,7 +1,7 @@
 """One radar's plots as channels of measurements, and what the radar would have measured instead."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -84,13 +84,13 @@ def _given(value: float | None, usual: float) -> float:
     return usual if value is None else value
 
 
-def without_biases(sensor: Sensor) -> Sensor:
+def without_biases(sensor: Sensor, biases: Collection[str] = BIASES) -> Sensor:
     """In its periods too."""
     periods = tuple(
-        period._replace(settings=tuple(pair for pair in period.settings if SETTINGS[pair[0]].quantity not in BIASES))
+        period._replace(settings=tuple(pair for pair in period.settings if SETTINGS[pair[0]].quantity not in biases))
         for period in periods_of(sensor)
     )
-    return changed(sensor, {"periods": periods, **dict.fromkeys(SETTINGS.names(quantity)[0] for quantity in BIASES)})
+    return changed(sensor, {"periods": periods, **dict.fromkeys(SETTINGS.names(quantity)[0] for quantity in biases)})
 
 
 def reversed_in(sensor: Sensor, convention: str) -> Sensor:
@@ -317,7 +317,7 @@ class Radar:
 
     def rates(self, sensor: Sensor, rows: np.ndarray, positions: np.ndarray, velocities: np.ndarray) -> np.ndarray:
         """(n, 3): of the range, for a receding target and without a bias, and of the angles in degrees."""
-        plain = changed(sensor, {"range_rate_direction": None, "bias_range_rate_m_s": None})
+        plain = changed(without_biases(sensor, ["bias_range_rate"]), {"range_rate_direction": None})
         seen = to_spherical(
             np.hstack([positions, velocities]),
             None,
