@@ -42,6 +42,7 @@ class MatSource(VectorsSource):
         shapes = {name: a.shape for name, a in arrays.items() if a.ndim == 2 and a.size and a.dtype.kind in "fiuc"}
         lines = matrix_lines(shapes, [name for name in arrays if name not in shapes], self.options)
         columns = {name: arrays[matrix].take(index, axis) for name, (matrix, axis, index) in lines.items()}
+        columns = {name: column if column.imag.any() else column.real for name, column in columns.items()}
         used = {matrix for matrix, _, _ in lines.values()}
         return columns | {name: array for name, array in arrays.items() if name not in used}
 

@@ -185,12 +185,14 @@ def _with_geodetic_site(entry: dict[str, object]) -> dict[str, object]:
     if not _SITE_HEIGHTS_M[0] < site.height_m < _SITE_HEIGHTS_M[1]:
         raise RadarconvError(
             f"{listed(given, 'and')} give a height of {site.height_m / 1000:,.0f} km. "
-            "They are ECEF, from the Earth's centre: check their unit. For a place in a local frame, "
+            "They are ECEF, from the Earth's centre: check their unit. In place of a map's coordinates, as in UTM, "
+            "give lat_deg, lon_deg and height_m. For a place in a local frame, "
             "give the plots site_east_m and site_north_m."
         )
     if abs(z_m) < _HIGHEST_LAND_M and min(x_m, y_m) > _LEAST_EASTING_M:
+        name = f'sensor "{entry["id"]}"' if "id" in entry else "the site"
         warn(
-            f"{listed(given, 'and')} are read as ECEF, and give a site on the equator at {site.lon_deg:.1f}° east. "
+            f"{listed(given, 'and')} are read as ECEF, and put {name} on the equator. "
             "If they are a map's easting, northing and height, as in UTM, give lat_deg, lon_deg and height_m instead."
         )
     return {key: entry[key] for key in entry if key not in given} | {key: getattr(site, key) for key in SITE_KEYS}

@@ -10,7 +10,7 @@ from ..model.errors import listed
 from ..model.setting_rules import SETTINGS
 from ..model.units import ANGLE, ATTITUDE, COLUMNS, FOREIGN_UNITS, LENGTH, PLATFORM, PRESSURE_HEIGHTS
 from .binding import Binding, is_converted
-from .headers import SAME_UNITS, encoding_advice, quantity_of, scale_in, standard, unit_in
+from .headers import SAME_UNITS, encoding_advice, is_plot_column, quantity_of, scale_in, standard, unit_in
 
 _LOOKS_LIKE = {
     "height": re.compile(
@@ -74,7 +74,7 @@ def near_misses(binding: Binding) -> list[NearMiss]:
 
 def _near_miss(header: str, has_platform: bool, stated: str) -> NearMiss | None:
     """`stated` is a unit that the file gives somewhere else."""
-    if "." in header and (field := standard(header.rpartition(".")[2])) in COLUMNS:
+    if "." in header and is_plot_column(field := standard(header.rpartition(".")[2])):
         fix = f"To use it, pass --column '{field}={header}'."
         return NearMiss(quantity_of(field), f'column "{header}" is a nested field, and is not used. {fix}')
     name, unit = standard(header), unit_in(header)

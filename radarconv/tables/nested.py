@@ -13,7 +13,7 @@ from . import arrow
 from .arrow import Column
 from .binding import Binding
 from .chunk import Chunk, is_python_lists
-from .headers import quantity_of, standard
+from .headers import is_plot_column, quantity_of, standard
 from .mapping import ColumnMapping
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def dotted_fields(schema: pa.Schema, mapping: ColumnMapping) -> dict[str, tuple[
     ours = [name for name in schema.names if name in asked or standard(name) in COLUMNS or standard(name) in TRUTH]
     is_at_top = any(quantity_of(standard(name)) != "time" for name in ours)
     parents = {paths[name][:-1] for name in asked & set(paths)}
-    asked |= {name for name, path in paths.items() if path[:-1] in parents and standard(path[-1]) in COLUMNS}
+    asked |= {name for name, path in paths.items() if path[:-1] in parents and is_plot_column(standard(path[-1]))}
     return {name: path for name, path in paths.items() if name in asked or not (is_at_top or parents)}
 
 

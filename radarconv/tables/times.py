@@ -125,19 +125,21 @@ def times_of(plots: Chunk, binding: Binding, uncorrected: bool = False) -> Times
 
 def split_time(plots: Chunk, headers: Mapping[str, str]) -> str:
     """A note, if a count seems to hold only a part of the time beside it: the fractions, or a minute's seconds."""
-    names = [n for n in TIMES if n in plots and (arrow.is_stamps if n == "time" else arrow.is_numbers)(plots[n])]
-    if len(names) < 2:
+    if len(names := [name for name in TIMES if name in plots]) < 2:
         return ""
     some = Chunk({name: plots[name][:_SPLIT_ROWS] for name in names})
-    seconds = {name: _as_seconds(some, name, name) for name in names}
-    for part, whole in itertools.permutations(names, 2):
-        own, limit_s = seconds[part], 60 if part == "time_s" else 1
-        starts_again = (np.diff(own) < -limit_s / 2) & (np.diff(seconds[whole]) > 0)
-        if starts_again.any() and not ((own < 0) | (own >= limit_s)).any():
+    counts = {name: _as_seconds(some, name, name) for name in names if name != "time" and arrow.is_numbers(some[name])}
+    for (part, own), whole in itertools.product(counts.items(), names):
+        limit_s = 60 if part == "time_s" else 1
+        if whole == part or ((own < 0) | (own >= limit_s)).any() or not (falls := np.diff(own) < -limit_s / 2).any():
+            continue
+        others = counts[whole] if whole in counts else some.numpy(whole)
+        is_unused = part != names[0] and whole in counts and (others % limit_s > 0).any()  # and is not needed
+        if not is_unused and (falls & (others[1:] != others[:-1])).any():
+            used, part, whole = (headers.get(name, name) for name in (names[0], part, whole))
             return (
-                f'"{headers.get(part, part)}" starts again from 0 while "{headers.get(whole, whole)}" goes on, so it '
-                "seems to hold only a part of each time. Columns of time are not added up, and "
-                f'"{headers.get(names[0], names[0])}" alone is used. Join them into one column'
+                f'"{part}" starts again from 0 while "{whole}" goes on, so it seems to hold only a part of each time. '
+                f'Columns of time are not added up, and "{used}" alone is used. Keep one column, with the whole time'
             )
     return ""
 

@@ -48,14 +48,20 @@ def _by_position(line: str, cuts: tuple[int, ...]) -> list[str] | None:
     if any(line[cut : cut + 1] not in ("", " ") for cut in cuts):
         return None
     cells = [line[start:stop].strip() for start, stop in itertools.pairwise((0, *cuts, len(line)))]
-    crowded = any(" " in cell and sum(map(numbers.is_number, _DATE.sub("", cell).split())) > 1 for cell in cells)
-    return None if crowded else cells
+    return None if any(map(is_crowded, cells)) else cells
+
+
+def is_crowded(cell: str) -> bool:
+    """Whether it holds several numbers, which are no date."""
+    return " " in cell and sum(map(numbers.is_number, _DATE.sub("", cell).split())) > 1
 
 
 def cells_of(line: str, cuts: tuple[int, ...], width: int) -> list[str] | None:
     """None if a row of a lined-up table is neither lined up nor complete, so that its cells cannot be placed."""
     words = re.findall(r'"[^"]*"|\S+', line) if '"' in line else line.split()
     cells = _by_position(line.expandtabs(), cuts) if cuts else None
+    if cells is None and cuts and len(phrases := _WORDS.findall(line)) == len(cuts) + 1:
+        cells = None if any(map(is_crowded, phrases)) else phrases  # a cell has grown into its gap
     if cells is None and len(words) < width == line.count(" ") + 1 and not cuts:
         cells = line.split(" ")  # single spaces, and nothing for an empty cell
     if cells is None and cuts and len(words) != len(cuts) + 1 and any(map(numbers.is_number, words)):

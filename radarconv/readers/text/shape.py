@@ -22,6 +22,8 @@ _OPENING = re.compile(rb"(?:.+\n){%d}" % _OPENING_LINES)
 _KEY_AND_VALUE = re.compile(r"\s*\w+\s*=")
 COMMENT = ("#", "%", "//")
 _UNDERLINE = re.compile(r"(?=.*[-=_]{3})[-=_+|:\s]+")
+_PLAIN_NUMBER = re.compile(r"[-+]?\d+([.,]\d+)?([eE][-+]?\d+)?")
+_LABEL = re.compile(r"(?i)site|origin|location|position|reference|[a-z][\w ]*[:=]")
 _WITH_A_UNIT = re.compile(r"[-+]?[\d.]+ ?[a-z°/]+")
 
 
@@ -111,6 +113,8 @@ def find_shape(block: bytes, asked: list[str], role: Role = Role.PLOTS) -> Shape
         )
     # Columns that all go by number need no header, so a comment or some words that do not fit the rows are none.
     needs_none, is_comment = bool(by_number) and all(by_number), lines[position].startswith(COMMENT)
+    if needs_none and is_comment and any(cell.isdecimal() for cell in _uncommented(tables[separator][position])):
+        return _without_header(tables, lines, places)
     try:
         shape = _below_header(lines, tables[separator], separator, position)
     except RadarconvError as error:
@@ -216,28 +220,35 @@ def _header_cells(line: str, rows: Rows, separator: str) -> list[str]:
 
 
 def _is_data(row: list[str]) -> bool:
-    return any(map(is_number, row)) and not row[0].startswith(COMMENT)
+    return any(map(is_number, row)) and not _is_comment(row)
+
+
+def _is_comment(row: list[str]) -> bool:
+    """A spreadsheet's #N/A is a missing value."""
+    return row[0].startswith(COMMENT) and not re.fullmatch(r"#N/A|#[A-Z/0]+[!?]", row[0])
 
 
 def _are_numbers(rows: Rows) -> bool:
-    """Whether there are rows of several numbers, and none of a number and other things."""
+    """Whether there are rows of several numbers, and none of other things. A comma can only be a decimal one."""
     data = [[cell for cell in row if cell] for row in rows if _is_data(row)]
-    return bool(data) and all(len(row) > 1 and all(is_number(cell) and " " not in cell for cell in row) for row in data)
+    return bool(data) and all(len(row) > 1 and all(map(_PLAIN_NUMBER.fullmatch, row)) for row in data)
 
 
 def _is_no_row(first: list[str], others: Rows) -> bool:
-    """Whether a line above the `others` numbers the columns, as pandas does, or has a label where they have numbers."""
+    """Whether a line above the `others` numbers the columns, as pandas does, or has a label such as Site."""
     cells, is_whole = [cell for cell in first if cell], all(cell.isdecimal() for row in others[:1] for cell in row)
-    if len(cells) > 2 and any(cells == [str(n + i) for i in range(len(cells))] for n in range(1 if is_whole else 2)):
+    counts = (
+        [f"{n + i}{end}" for i in range(len(cells))] for n, end in [(0, ""), (0, ".0"), *[(1, "")] * (not is_whole)]
+    )
+    if len(cells) > 2 and cells in counts:
         return True
-    is_label = first[0][:1].isalpha() and not STARTS_AS_A_VALUE.match(first[0])
-    numbered = [is_number(row[0]) for row in others]
-    return is_label and 2 * sum(numbered) > len(numbered) and numbered == sorted(numbered)
+    label = _LABEL.fullmatch(first[0])
+    return bool(label and not any(row[0].casefold().startswith(first[0][:4].casefold()) for row in others))
 
 
 def _has_values(row: list[str], places: list[int]) -> bool:
     """Whether these cells are values, or missing ones, and so no names."""
-    is_row = any(row) and not row[0].startswith(COMMENT) and len(row) > max(places, default=len(row))
+    is_row = any(row) and not _is_comment(row) and len(row) > max(places, default=len(row))
     return is_row and all(STARTS_AS_A_VALUE.match(row[place]) for place in places)
 
 
@@ -247,12 +258,16 @@ def _without_header(tables: dict[str, Rows], lines: list[str], places: list[int]
     def is_data(row: list[str]) -> bool:
         return len(row) > 1 and (_is_data(row) or _has_values(row, places))
 
-    def share(rows: Rows) -> float:
-        cells = [cell for row in filter(is_data, rows) for cell in row]
-        numbers = (cell for cell in cells if (is_number(cell) and " " not in cell) or _WITH_A_UNIT.fullmatch(cell))
-        return sum(1 for _ in numbers) / max(len(cells), 1)
+    def rank(separator: str) -> tuple[bool, float]:
+        rows = list(filter(is_data, tables[separator]))
+        cells = [cell for row in rows for cell in row]
+        numbers = sum(bool((is_number(cell) and " " not in cell) or _WITH_A_UNIT.fullmatch(cell)) for cell in cells)
+        # Spaces also stand inside cells, as in "Radar 1".
+        is_enough = separator != " " and numbers >= 2 * len(rows) > 0 and not any(map(aligned.is_crowded, cells))
+        return is_enough, numbers / max(len(cells), 1)
 
-    for separator, rows in sorted(tables.items(), key=lambda pair: -share(pair[1])):
+    for separator in sorted(tables, key=rank, reverse=True):
+        rows = tables[separator]
         data = [i for i, row in enumerate(rows) if is_data(row)]
         width = _usual_width([rows[i] for i in data])
         if data and 2 * len(data) >= sum(bool(line.strip()) and not line.startswith(COMMENT) for line in lines):
@@ -260,10 +275,8 @@ def _without_header(tables: dict[str, Rows], lines: list[str], places: list[int]
             data, above = [i for i in data if i >= start], 0
             while len(data) > 1 and _is_no_row(rows[data[0]], [rows[i] for i in data[1:]]):
                 data, start, above = data[1:], data[1], above + 1
-            cuts: tuple[int, ...] = ()
-            if separator == " ":
-                model = next(lines[i] for i in data if len(rows[i]) == width)
-                cuts = aligned.find_cuts(model, [lines[i] for i in data], width)
+            model = next((lines[i] for i in data if len(rows[i]) == width), lines[start])
+            cuts = aligned.find_cuts(model, [lines[i] for i in data], width) if separator == " " else ()
             return Shape(separator, Headers.of([""] * width), start, width, cuts, above)
     raise RadarconvError("this is text, but no table of numbers. Give a recording or a table of plots.")
 
@@ -302,6 +315,8 @@ def _find_header(rows: list[list[str]], lines: list[str], wanted: set[str]) -> t
         plausible = bool(data) and position < first_data and 2 * len(cells) >= width and not is_units
         # A title that mentions plot columns must not beat a header that has the rows' width.
         score = min(known, 3) + 1.5 * (fits and known > 0) + 0.25 * plausible * (1 + fits)
+        below = lines[position + 1].strip() if known and position + 1 < len(lines) else ""
+        score += 0.5 * bool(" " in below and _UNDERLINE.fullmatch(below))  # each name has a line of its own
         if score > best[0] or (score == best[0] and position < first_data):
             best = (score, position)
     return best
