@@ -18,6 +18,7 @@ from ..storage.media import PathLike, blaming
 from ..tables.chunk import floats
 from ..tables.spans import Span
 from ..tables.times import Times
+from .cells import Cells
 from .conventions import BY_AXES, in_our_conventions
 from .fleet import Fleet
 from .parts import Part
@@ -157,7 +158,7 @@ class Navigation:
             altitudes = log.pop("altitude")
             log["height"] = altitudes if is_from_sea_level else log["height"]
         in_body = BODY_VELOCITY if self._axes == "ros" and {"velocity_forward", "velocity_right"} & set(log) else ()
-        samples = Samples(seconds, log, self._max_gap_s)
+        cells = Cells(seconds, log)
         with blaming(name):
             parts = [
                 Part(
@@ -168,12 +169,12 @@ class Navigation:
                     is_from_sea_level and one.names == (HEIGHT,),
                     one.names[0] in in_body,
                 )
-                for one in samples.channels()
+                for one in Samples(cells, self._max_gap_s).channels()
             ]
             if not parts:
                 raise RadarconvError("its columns are empty. Give a log that has values.")
-        if samples.counts:
-            warn(f"{name}: left out: {'; '.join(f'{what}: {count:,}' for what, count in samples.counts.items())}.")
+        if cells.counts:
+            warn(f"{name}: left out: {'; '.join(f'{what}: {count:,}' for what, count in cells.counts.items())}.")
         (platform := PlatformLog(parts)).check_course()
         return platform
 
