@@ -18,7 +18,7 @@ from .data.radar import Channel, Radar, conventions_changed
 from .noise.robust import folds, unrelated_groupings
 from .noise.sigma_model import Axes, axes_of, held_out_sigmas, refitted, stated_sigmas
 from .result import Calibration, Proof
-from .short_periods import with_short_periods_checked
+from .short_periods import unmatched_periods, with_short_periods_checked
 from .sigmas import slow_name
 from .wording import CONVENTION_MEANINGS, Alert, Refusal, RefusedError
 from .written_periods import as_given, with_other_times_kept
@@ -69,10 +69,11 @@ def judged(found: Budget, radar: Radar, errors: Errors, others: np.ndarray | Non
     view = None if others is None else _from_above(radar, sensor, rows, others)
     against = variables_to_draw(radar, rows, axes["elevation_deg"][:, 0])
     residuals = Residuals(list(map(label_of, radar.channels)), after, usual, outliers, against, written, view)
+    if not scatter_axes:
+        found = with_short_periods_checked(found, radar, radar.channels, rows, after, written)
+        found = found.said(unmatched_periods(found, radar, rows))
     return dataclasses.replace(
-        finished(
-            found if scatter_axes else with_short_periods_checked(found, radar, rows, after, written), radar, residuals
-        ),
+        finished(found, radar, residuals),
         proof=proof,
         beyond_gate=float(is_beyond[known.any(axis=1)].mean()),
         left_out=float(1 - kept[:, :2].any(axis=1).mean()) if scatter_axes else float(outliers.mean()),

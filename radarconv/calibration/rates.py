@@ -4,13 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..model.sensor import names_in_periods
 from ..model.units import ANGLE
 from .budget import Budget
-from .data.radar import FEWEST_PLOTS, Radar, reversed_in, step_of
+from .data.radar import FEWEST_PLOTS, Channel, Radar, reversed_in, step_of
 from .estimation.direct import mean_of
 from .estimation.parameters import raised_by
 from .noise.robust import GATE, groupings, robust_sigma, sigma_with_error
 from .noise.windows import Windows
+from .short_periods import period_numbers, with_short_periods_checked
 from .wording import Alert, Note
 
 _MOST_GAIN = 0.15
@@ -44,13 +46,13 @@ def with_rates(found: Budget, radar: Radar, truth: TrueRates | None = None, wind
         if (known := np.isfinite(measured + shown)).sum() < FEWEST_PLOTS:
             found = found.said(Note.TOO_FEW_RATES(name=key))
             continue
-        measured, shown, tracks, times = measured[known], shown[known], tracks[known], radar.times[rows[known]]
+        measured, shown, tracks = measured[known], shown[known], tracks[known]
         biases = radar.setting_at(found.sensor, _BIAS, rows[known])
-        found, errors = (
-            (found, measured - shown)
-            if column
-            else _range_rate_errors(found, measured - biases, shown, tracks, times, bool(truth))
-        )
+        found, errors = (found, measured - shown) if column else _range_rate_errors(found, measured - biases, shown)
+        # An echo that slides along a wall changes its range at another rate than its Doppler, so only a truth counts.
+        if truth and not column and errors is not None:
+            found = _with_bias(found, radar, rows[known], tracks, errors)
+            errors = errors + biases - radar.setting_at(found.sensor, _BIAS, rows[known])
         noise = _scatter(windows, rates, step_of(rates))
         if errors is not None and truth:
             # A truth's speed is noisier than its position, and that noise is not the radar's.
@@ -62,10 +64,8 @@ def with_rates(found: Budget, radar: Radar, truth: TrueRates | None = None, wind
     return found
 
 
-def _range_rate_errors(
-    found: Budget, measured: np.ndarray, shown: np.ndarray, tracks: np.ndarray, times: np.ndarray, has_truth: bool
-) -> tuple[Budget, np.ndarray | None]:
-    """Less any further bias, and with the better sign. Both are noted. None if these are no range rates."""
+def _range_rate_errors(found: Budget, measured: np.ndarray, shown: np.ndarray) -> tuple[Budget, np.ndarray | None]:
+    """With the better sign, which is noted. None if these are no range rates."""
     sign = 1 if found.sensor.range_rate_direction == "receding" else -1
     errors, other = measured - sign * shown, measured + sign * shown
     ours, theirs = (np.median(np.abs(e)) + np.median(np.abs(e - np.median(e))) for e in (errors, other))
@@ -77,11 +77,21 @@ def _range_rate_errors(
         found = found._replace(sensor=reversed_in(found.sensor, "range_rate_direction"))
     elif ours > _CLEARLY_SMALLER * theirs:
         found = found.said(Note.RATE_SIGN_UNSEEN())
-    # An echo that slides along a wall changes its range at another rate than its Doppler says, so only a truth counts.
-    if has_truth and (estimate := mean_of(errors, tracks, times, _BIAS_PRIOR_M_S, tolerance=0.0)):
-        found = found._replace(sensor=raised_by(found.sensor, _BIAS, estimate[0]))
-        return found.plus({_BIAS: (found.sensor.bias_range_rate_m_s, estimate[1])}), errors - estimate[0]
     return found, errors
+
+
+def _with_bias(found: Budget, radar: Radar, rows: np.ndarray, tracks: np.ndarray, errors: np.ndarray) -> Budget:
+    """Where the periods change it, the fullest one gives its change, and the others are checked."""
+    numbers = period_numbers(found, radar)[1][rows] * (_BIAS in names_in_periods(radar.sensor))
+    own = numbers == np.bincount(numbers).argmax()
+    if not (estimate := mean_of(errors[own], tracks[own], radar.times[rows[own]], _BIAS_PRIOR_M_S, tolerance=0.0)):
+        return found
+    found = found._replace(sensor=raised_by(found.sensor, _BIAS, estimate[0]))
+    found = found.plus({_BIAS: (found.sensor.bias_range_rate_m_s, estimate[1])})
+    left, channel = (errors - estimate[0])[:, None], Channel("range_rate", "_m_s", errors, 0.0)
+    return with_short_periods_checked(
+        found, radar, [channel], rows, left, np.full_like(left, robust_sigma(left[own, 0]))
+    )
 
 
 def _is_another_quantity(expected: np.ndarray, errors: np.ndarray) -> bool:

@@ -131,6 +131,10 @@ class Alert(Say):
         "The fit changes all periods alike, and the plots of these periods do not bear that out: {periods}. "
         "Check their given values, or calibrate their plots apart."
     )
+    UNMATCHED_PERIODS = (
+        "No plot was matched in these periods: {periods}. They get the change that suits the others, unchecked. If "
+        "there is something to match them with, their given values may be far off."
+    )
     PREDICTABLE = (
         "After the fit, the {channel} error still varies with {variable}, by {size} RMS, where the fit "
         "had not seen it. "

@@ -97,8 +97,10 @@ def as_given(radar: Radar, sensor: Sensor) -> Sensor:
             kept.pop()
         kept.append(period)
     if radar.cut_s is None and not is_utc and (cut_s := _cut_of(radar.given)):
-        running_on = tuple(kept) if radar.span.last_s >= DAY_S else past_midnight(tuple(kept), cut_s)
-        kept = list(at_recorded_times(running_on, cut_s))
+        if 0 <= radar.span.first_s <= radar.span.last_s < DAY_S:
+            kept = list(at_recorded_times(past_midnight(tuple(kept), cut_s), cut_s))
+        elif cut_s < radar.span.first_s <= radar.span.last_s < DAY_S + cut_s:
+            kept = list(at_recorded_times(tuple(kept), cut_s))
     restored = {
         "stamped_at": radar.given.settings.get("stamped_at"),
         "periods": tuple(kept),
@@ -110,7 +112,7 @@ def as_given(radar: Radar, sensor: Sensor) -> Sensor:
 def _cut_of(sensor: Sensor) -> float | None:
     """Where its periods start again, if they were written for both sides of a midnight. They must stay so."""
     periods = () if sensor.periods_span_s or not counts_in_seconds(sensor) else periods_of(sensor)
-    cuts_s = (one.start_s for one in periods[:-1] if not one.settings and 0 < one.start_s < DAY_S)
+    cuts_s = (one.start_s for one in periods[:-1] if not one.settings and DAY_S / 4 < one.start_s < 3 * DAY_S / 4)
     return next((s for s in cuts_s if at_recorded_times(past_midnight(periods, s), s) == periods), None)
 
 

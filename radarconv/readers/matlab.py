@@ -40,6 +40,8 @@ class MatSource(VectorsSource):
 
     def _with_matrices(self, arrays: Arrays) -> Arrays:
         shapes = {name: a.shape for name, a in arrays.items() if a.ndim == 2 and a.size and a.dtype.kind in "fiuc"}
+        asked = {header.partition("(")[0] for header in self.options.mapping.headers}
+        shapes = {name: shape for name, shape in shapes.items() if name in asked or arrays[name].dtype.kind != "c"}
         lines = matrix_lines(shapes, [name for name in arrays if name not in shapes], self.options)
         columns = {name: arrays[matrix].take(index, axis) for name, (matrix, axis, index) in lines.items()}
         columns = {name: column if column.imag.any() else column.real for name, column in columns.items()}

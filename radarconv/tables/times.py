@@ -135,7 +135,8 @@ def split_time(plots: Chunk, headers: Mapping[str, str]) -> str:
             continue
         others = counts[whole] if whole in counts else some.numpy(whole)
         is_unused = part != names[0] and whole in counts and (others % limit_s > 0).any()  # and is not needed
-        if not is_unused and (falls & (others[1:] != others[:-1])).any():
+        goes_on = others[1:] > others[:-1] if others.dtype.kind in "fM" else others[1:] != others[:-1]
+        if not is_unused and (falls & goes_on).any():
             used, part, whole = (headers.get(name, name) for name in (names[0], part, whole))
             return (
                 f'"{part}" starts again from 0 while "{whole}" goes on, so it seems to hold only a part of each time. '

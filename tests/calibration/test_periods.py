@@ -304,20 +304,32 @@ def test_periods_for_both_sides_of_midnight_stay_so_when_the_next_file_is_calibr
     assert np.quantile(misses_deg(rc.read_measurements(output).position, true_deg[rc.read(output)["row"]]), 0.99) < 0.05
 
 
-@pytest.mark.parametrize("own_m_s", [0, 5])
-def test_a_fitted_range_rate_bias_reaches_the_periods(own_m_s):
+@pytest.mark.parametrize(("own_m_s", "from_s", "late_m_s"), [(0, 1900, 12), (5, 1900, 12), (0, 2400, 9), (0, 2200, 9)])
+def test_a_fitted_range_rate_bias_reaches_the_periods_that_need_it(own_m_s, from_s, late_m_s):
     traffic = Traffic(0)
     plots = traffic.plots(errors={}, wild=0)
     flight = plots["address"] - 0xA00000
     since = plots["time_s"] - traffic.starts[flight]
     before, after = (pymap3d.geodetic2aer(*traffic.places(flight, since + s), 45, 10, 100)[2] for s in (-0.1, 0.1))
     plots["range_rate_m_s"] = traffic.random.normal(
-        (after - before) / 0.2 + np.where(plots["time_s"] < 1900, own_m_s, 9) + 3, 0.3
+        (after - before) / 0.2 + np.where(plots["time_s"] < from_s, own_m_s + 3, late_m_s), 0.3
     )
     given = rc.Sensor(
-        SITES["a"], bias_range_rate_m_s=own_m_s, periods=[{"from_time_s": 1900, "bias_range_rate_m_s": 9}]
+        SITES["a"], bias_range_rate_m_s=own_m_s, periods=[{"from_time_s": from_s, "bias_range_rate_m_s": 9}]
     )
     found = rc.calibrate(plots, given, traffic.truth()).sensor
     assert [found.bias_range_rate_m_s, found.periods[0]["bias_range_rate_m_s"]] == pytest.approx(
-        [own_m_s + 3, 12], abs=0.1
+        [own_m_s + 3, late_m_s], abs=0.1
     )
+
+
+@pytest.mark.parametrize(("start_s", "cut_s"), [(-900, 1100), (-900, 40_000), (85_500, 1100)])
+def test_a_users_periods_that_go_on_off_and_on_again_are_no_two_sides_of_midnight(start_s, cut_s):
+    plots, true_deg, truth = recording(0, start_s, lambda times: 0.5 * (times >= start_s + 600))
+    periods = [
+        {"from_time_s": 0, "bias_range_m": 1},
+        {"from_time_s": cut_s},
+        {"from_time_s": cut_s + 400, "bias_range_m": 1},
+    ]
+    sensor = rc.calibrate(plots, rc.Sensor(SITES["a"], periods=periods), truth).sensor
+    assert np.quantile(misses_deg(rc.convert(plots, sensor).position, true_deg), 0.99) < 0.05

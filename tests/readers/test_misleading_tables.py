@@ -42,6 +42,8 @@ def test_a_first_row_that_is_no_plot_is_left_out_and_counted(text, tmp_path):
     "text",
     [
         *(f"{first},2,3\n4,5,6\n7,8,9\n" for first in ("1", "N/A", "#N/A", "#DIV/0!", "PSR", "A4C2D6")),
+        "P001: 2 3\nP002: 5 6\nP003: 8 9\n",
+        "left: 2 3\nright: 5 6\nfront: 8 9\n",
         "site,2,3\nsite,5,6\nsite2,8,9\n",
         *("Radar 1,2,3.5\nRadar 1,5,6\nRadar 2,8,9\n".replace(",", mark) for mark in ("\t", ", ", " | ")),
         "# Radar run 3\n1 2 3.5\n4 5 6\n7 8 9\n",
@@ -80,6 +82,7 @@ STAMPS = pd.Timestamp("2026-03-04") + pd.to_timedelta(SECONDS // 1, "s")
         ({"time_s": SECONDS // 1, "time_ns": np.rint(SECONDS % 1 * 1e9)}, "time_ns"),
         ({"time": STAMPS.floor("min"), "time_s": SECONDS % 60}, "time_s"),
         ({"time": STAMPS.strftime("%H:%M:%S"), "time_ms": np.rint(SECONDS % 1 * 1e3)}, "time_ms"),
+        ({"time_s": SECONDS % 60, "time_ms": SECONDS % 60 * 1e3}, None),
         ({"time_s": SECONDS, "time_ms": np.rint(SECONDS % 1 * 1e3)}, None),
         ({"time": STAMPS, "time_ms": np.rint(SECONDS * 1e3)}, None),
         ({"time": STAMPS, "time_s": SECONDS - 50}, None),
@@ -143,3 +146,17 @@ def test_a_nested_sensor_id_is_told(tmp_path):
     path = saved(tmp_path, json.dumps({"hits": [{"r": 1.0, "a": 1.0, "sensor": "b"}]}) + "\n", "plots.jsonl")
     with pytest.warns(UserWarning, match="--column 'sensor=hits.sensor'"):
         rc.convert(rc.read(path, columns={"range_m": "hits.r", "azimuth_deg": "hits.a"}), RADAR)
+
+
+def test_a_complex_matrix_does_not_displace_the_plots(tmp_path):
+    savemat(tmp_path / "plots.mat", {"iq": [[1j, 2], [3, 4]], "plots": [[100, 10], [200, 20]]})
+    with pytest.warns(UserWarning, match="iq: not a vector"):
+        plots = rc.read(tmp_path / "plots.mat", columns={"range_m": "1", "azimuth_deg": "2"})
+    assert plots["range_m"].tolist() == [100, 200]
+
+
+def test_an_underlined_title_is_no_header(tmp_path):
+    path = saved(
+        tmp_path, "Range Azimuth Elevation\n----- ------- ---------\nrange_m azimuth_deg elevation_deg\n100 2 3\n"
+    )
+    assert rc.read(path)["range_m"].tolist() == [100]

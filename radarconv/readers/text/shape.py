@@ -23,7 +23,8 @@ _KEY_AND_VALUE = re.compile(r"\s*\w+\s*=")
 COMMENT = ("#", "%", "//")
 _UNDERLINE = re.compile(r"(?=.*[-=_]{3})[-=_+|:\s]+")
 _PLAIN_NUMBER = re.compile(r"[-+]?\d+([.,]\d+)?([eE][-+]?\d+)?")
-_LABEL = re.compile(r"(?i)site|origin|location|position|reference|[a-z][\w ]*[:=]")
+_LABEL = re.compile(r"(?i)site|origin|location|position|reference|[a-z_ ]+[:=]")
+_MOST_LABELS = 3
 _WITH_A_UNIT = re.compile(r"[-+]?[\d.]+ ?[a-z°/]+")
 
 
@@ -242,8 +243,8 @@ def _is_no_row(first: list[str], others: Rows) -> bool:
     )
     if len(cells) > 2 and cells in counts:
         return True
-    label = _LABEL.fullmatch(first[0])
-    return bool(label and not any(row[0].casefold().startswith(first[0][:4].casefold()) for row in others))
+    labels = [row[0].casefold() for row in (first, *others) if _LABEL.fullmatch(row[0])]
+    return bool(_LABEL.fullmatch(first[0])) and len(set(labels)) == len(labels) <= min(_MOST_LABELS, len(others))
 
 
 def _has_values(row: list[str], places: list[int]) -> bool:
@@ -315,7 +316,7 @@ def _find_header(rows: list[list[str]], lines: list[str], wanted: set[str]) -> t
         plausible = bool(data) and position < first_data and 2 * len(cells) >= width and not is_units
         # A title that mentions plot columns must not beat a header that has the rows' width.
         score = min(known, 3) + 1.5 * (fits and known > 0) + 0.25 * plausible * (1 + fits)
-        below = lines[position + 1].strip() if known and position + 1 < len(lines) else ""
+        below = lines[position + 1].strip() if known and position + 2 in data else ""
         score += 0.5 * bool(" " in below and _UNDERLINE.fullmatch(below))  # each name has a line of its own
         if score > best[0] or (score == best[0] and position < first_data):
             best = (score, position)
