@@ -45,7 +45,11 @@ class Cells:
     def written_at(self, quantity: str, rows: np.ndarray) -> Callable[[np.ndarray], np.ndarray | None]:
         def at(some: np.ndarray) -> np.ndarray | None:
             written = written_values(self.written, quantity, rows[some])
-            return None if written is None else written.T * size_of(quantity, is_written=True)
+            if written is None or not any(
+                np.abs(x - np.rint(x)).max() < 1e-3 for x in (written * 1e5, written * 2**16)
+            ):
+                return None  # they are not rounded to decimal or binary digits
+            return written.T * size_of(quantity, is_written=True)
 
         return at
 

@@ -19,7 +19,8 @@ _CHANCE_SHARE = 0.05  # of the moves by one digit: so few repeats may come at an
 _DECIMAL_SLACK = 2e-3  # of a digit's logarithm
 # A beat is looked for among so many changes and rows. It needs this share of a clock's strength, and these log odds.
 _BEAT_CHANGES, _BEAT_ROWS, _BEAT_STRENGTH, _BEAT_ODDS = 200, 30_000, 0.95, 16.0
-_SLOWEST_S = 10.0  # between a receiver's updates. A few longer stays are the platform's own
+# A few stays of over a second are the platform's own, unless they last for so many rows, and no longer than this.
+_SLOW_ROWS, _SLOWEST_S = 19.5, 10.0
 
 
 class Holds(NamedTuple):
@@ -57,7 +58,9 @@ def _beat_of(changes_s: np.ndarray, step_s: float) -> float:
     is_strong = strengths > _BEAT_STRENGTH * np.sinc(np.fft.rfftfreq(size))  # each waits for up to a row
     is_peak = is_strong[1:] & (np.diff(strengths) > 0) & (np.diff(strengths, append=0)[1:] <= 0)
     period = size / (1 + int(is_peak.argmax()))
-    is_shown = np.quantile(np.diff(rows), 0.1) < period + 1  # by some runs of one update; or it is a harmonic
+    # Some runs last one beat, or it is a harmonic. None is shorter, or it is the platform's own cycle.
+    shortest, short = np.quantile(np.diff(rows), [0.02, 0.1])
+    is_shown = period - 1.5 < shortest and short < period + 1
     is_no_chance = len(rows) * np.log(min(period, SEVERAL)) > _BEAT_ODDS
     return step_s * period if is_peak.any() and is_shown and is_no_chance else 0.0
 
@@ -92,7 +95,8 @@ def _held_in_short(times: np.ndarray, found: Runs) -> Holds | None:
     step_s, lasted_s = usual_step(np.diff(times)), np.diff(times[found.firsts], append=times[-1])
     period_s = float(np.median(lasted_s[1:-1]) if len(lasted_s) > 2 else max(lasted_s + np.array([0, step_s])))
     is_even = lasted_s.max() < period_s + 1.5 * step_s and (lasted_s[1:-1] > period_s - 1.5 * step_s).all()
-    if not (is_even and _LONG_ROWS * step_s < period_s <= (_SLOWEST_S if len(lasted_s) > 2 else LONGEST_HOLD_S)):
+    longest_s = _SLOWEST_S if len(lasted_s) > 2 and period_s > _SLOW_ROWS * step_s else LONGEST_HOLD_S
+    if not (is_even and _LONG_ROWS * step_s < period_s <= longest_s):
         return None
     is_update = _updates(times, found, period_s, step_s)
     is_update[0] |= len(lasted_s) == 2  # with one change, the first row's age is not known

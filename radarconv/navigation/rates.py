@@ -146,11 +146,12 @@ def _noise(times: np.ndarray, values: np.ndarray, at: np.ndarray) -> np.ndarray:
 def _mean_in_motion(squares: np.ndarray) -> np.ndarray:
     """(blocks, k), without kinks. Nor do rests count, in which a rounded or pinned value shows no noise."""
     means = np.minimum(squares, _MOST_SQUARES * np.median(squares, axis=1, keepdims=True)).mean(axis=1)
-    is_moving = squares > _AT_REST * squares.mean(axis=1, keepdims=True)
-    counts = np.count_nonzero(is_moving, axis=1)
-    for block, channel in np.argwhere((counts > _ORDER / _STRIDE + 1) & (counts < 0.9 * squares.shape[1])):
-        own = squares[block, is_moving[block, :, channel], channel]
-        means[block, channel] = np.minimum(own, _MOST_SQUARES * np.median(own)).mean()
+    is_resting = squares <= _AT_REST * squares.mean(axis=1, keepdims=True)
+    for block, channel in np.argwhere(is_resting.mean(axis=1) > 0.1):
+        # One step reaches this many differences, and is a kink.
+        is_moving = np.convolve(is_resting[block, :, channel], np.ones(_ORDER // _STRIDE + 2), "same") == 0
+        if len(own := squares[block, is_moving, channel]):
+            means[block, channel] = np.minimum(own, _MOST_SQUARES * np.median(own)).mean()
     return np.asarray(means)
 
 

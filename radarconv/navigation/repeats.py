@@ -23,7 +23,7 @@ class Repeats(NamedTuple):
     """Of one instrument's values."""
 
     rows: np.ndarray
-    period_s: float = 0.0  # if it is held regularly
+    period_s: float = 0.0  # if it changes regularly
     updates: tuple[np.ndarray, Clock] | None = None  # the rows of those, and their times
 
 
@@ -43,6 +43,7 @@ def count_once(cells: Cells) -> dict[tuple[str, ...], Repeats]:
 class _Search:
     def __init__(self, cells: Cells) -> None:
         self._cells, self._longest_hold_s = cells, LONGEST_HOLD_S
+        self._is_place_held = False
 
     def repeats_in(self, names: tuple[str, ...], passes_left: int = MOST_PASSES) -> Repeats | None:
         """It first leaves out the rows that interrupt a hold."""
@@ -68,7 +69,10 @@ class _Search:
         steps_s, holds = np.diff(times)[runs.changes], held(times, columns, runs)
         moves = runs.moves * size_of(names[0], written is not None)
         if not holds or not self._are_updates(names, holds.period_s, moves, steps_s):
-            return None if is_short else Repeats(rows[caught_up(runs, False)])
+            return None if is_short else Repeats(rows[caught_up(runs, False)], holds.period_s if holds else 0.0)
+        if is_short and names not in PLACES and not self._is_place_held:  # a turntable's few steps look the same
+            return None
+        self._is_place_held |= names in PLACES
         updates = np.flatnonzero(~(is_repeat := holds.is_repeat | (not is_short and caught_up(runs, True))))
         values = np.column_stack([column[updates] for column in columns])
         clock = clock_of(times, updates, values, float(np.median(steps_s)))

@@ -316,3 +316,10 @@ def test_just_half_a_turn_goes_the_way_that_it_is_written():
     for start in range(180):
         found = rc.Navigation({"time_s": [0, 10], "heading_deg": [start, start + 180]}).at(5)
         assert found["site_heading_deg"] == pytest.approx(start + 90)
+
+
+@pytest.mark.parametrize(("name", "step", "rows", "step_s"), [("heading_deg", 30, 12, 0.1), ("east_m", 3, 5, 1)])
+def test_a_few_steps_of_a_turntable_or_of_waypoints_stay(name, step, rows, step_s):
+    t, column = np.arange(4 * rows) * step_s, step * (np.arange(4 * rows) // rows)
+    log = {"time_s": t, name: column} | ({"north_m": 0 * t} if name == "east_m" else {})
+    assert rc.Navigation(log).at(t)[f"site_{name}"] == pytest.approx(column)

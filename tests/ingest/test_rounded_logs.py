@@ -90,3 +90,13 @@ def test_noise_shows_in_a_log_that_is_pinned_while_it_rests(hz, decimals, noise)
         errors = (found["site_heading_rate_deg_s"] - rates)[is_turning]
         squares.append((errors / found["sigma_site_heading_rate_deg_s"][is_turning]) ** 2)
     assert 0.4 < np.mean(squares) < 1.5
+
+
+@pytest.mark.parametrize(("hz", "decimals", "metres", "cycle_s"), [(50, 1, 1, 12), (100, 2, 0.25, 6), (10, 1, 0.25, 6)])
+def test_a_platforms_own_cycle_is_no_beat_of_updates(hz, decimals, metres, cycle_s):
+    def place(t):
+        return metres * (t // cycle_s + np.sin(np.pi / 2 * np.clip(6 * (t / cycle_s % 1), 0, 1)) ** 2)
+
+    t = np.arange(0, 200, 1 / hz)
+    found = followed({"time_s": t, "east_m": place(t).round(decimals), "north_m": 0 * t})[0]
+    assert np.abs(found["site_east_m"] - place(AT)).max() < 10.0**-decimals
