@@ -20,7 +20,7 @@ _LEAST_DECAY = 2.0
 # A motion that is quick for the log's rate hides the noise up to a higher order. Kinks reach more of those differences.
 _HIGHEST_ORDER, _SHARE_WITHOUT_KINKS = 15, 0.4
 # The narrowest fit is off by about half the difference of this order, so near it those count as noise.
-_MISSED_ORDER, _MISSED_NEARBY = 5, 11
+_MISSED_ORDER, _MISSED_NEARBY = 5, 3
 _ONE_SIDED = 8.0  # at a log's end, a quartic harms that fit as noise does that has this many times its variance
 _SAMPLE, _BLOCK, _STRIDE = 2000, 128, 2  # differences that tell a noisy log; that give its local noise; their spacing
 _BLOCKS_AT_ONCE = 32

@@ -100,3 +100,15 @@ def test_a_platforms_own_cycle_is_no_beat_of_updates(hz, decimals, metres, cycle
     t = np.arange(0, 200, 1 / hz)
     found = followed({"time_s": t, "east_m": place(t).round(decimals), "north_m": 0 * t})[0]
     assert np.abs(found["site_east_m"] - place(AT)).max() < 10.0**-decimals
+
+
+@pytest.mark.parametrize(("hz", "lasts_s"), [(2, 8), (1, 14), (2, 10)])
+def test_a_brisk_turn_of_a_few_rows_has_what_the_fit_misses_in_its_sigmas(hz, lasts_s):
+    t, is_turning, squares = np.arange(0, 200, 1 / hz), np.abs(AT - 100 - lasts_s / 2) < lasts_s / 2, []
+    rates = (turn_between_rests(AT + 1e-4, lasts_s) - turn_between_rests(AT, lasts_s)) / 1e-4
+    for random in map(np.random.default_rng, range(12)):
+        found = followed({"time_s": t, "heading_deg": random.normal(turn_between_rests(t, lasts_s), 0.02)})[0]
+        squares.append(
+            ((found["site_heading_rate_deg_s"] - rates) / found["sigma_site_heading_rate_deg_s"])[is_turning] ** 2
+        )
+    assert 0.6 < np.mean(squares) < 1.5
