@@ -16,7 +16,7 @@ from .inputs import COUPLED_RATE, Inputs
 from .matrix import ZERO, Matrix, Vector, chosen, combine, dot, identity, sandwich, subtract, times, transpose
 from .moments import jitter
 from .mount import Mount
-from .pair_rows import MOST_ELLIPSOID_CURVATURE, MOST_NOISE_AT_PREDICTION, by_height, converted
+from .pair_rows import MOST_NOISE_AT_PREDICTION, by_height, converted, limits_at_prediction
 from .plot import Plot
 from .rows import TIGHTEST_CIRCLE
 from .site_errors import SHIFTS, TURNS
@@ -58,6 +58,8 @@ class _Own(NamedTuple):
     distance: Real
     is_arc: Real
     variances: Vector  # along the line of sight, across it, and upwards
+    most_noise: Real  # at a prediction, as a multiple of those
+    most_curvature: Real  # likewise, of a sphere's
     fatal: Real
     advisory: Real
 
@@ -81,9 +83,9 @@ def _of_kind(recipe: Recipe, size: int) -> tuple[Extent, Real, Real]:
     # With an altitude, a coupling slides the plot along its arc, by as much as the track's rate says.
     if coupling != 0 and recipe.layout.altitudes:
         is_arc, up = 1.0, transpose(rotation)[2]
-    variance = MOST_NOISE_AT_PREDICTION * dot([1.0] * 3, own.variances)
+    variance = own.most_noise * dot([1.0] * 3, own.variances)
     slack = _MOST_SAG * variance / at_least(sqrt(distance**2 + variance) * at_least(own.cos, TIGHTEST_CIRCLE), 1e-30)
-    slack = slack * (1.0 if recipe.layout.distance == "range" else MOST_ELLIPSOID_CURVATURE)
+    slack = slack * own.most_curvature
     stretch, shear, bending, excess = _of_the_air(inputs, mount, distance)
     radial_slack = excess + coupling * sqrt(dot(mount.velocity, mount.velocity))
     slack = (slack + radial_slack + is_arc * distance * bending) / FEWEST_SIGMAS
@@ -96,7 +98,7 @@ def _of_kind(recipe: Recipe, size: int) -> tuple[Extent, Real, Real]:
 
     sigma, (radial, across, _) = sqrt(variance) + slack, own.variances
     aside, along = (
-        sqrt(MOST_NOISE_AT_PREDICTION * (radial + across)) + slack,
+        sqrt(own.most_noise * (radial + across)) + slack,
         sqrt(radial) + radial_slack / FEWEST_SIGMAS,
     )
     if recipe.layout.distance != "range":  # its errors do not keep to the line of sight's axes
@@ -124,7 +126,9 @@ def _point(inputs: Inputs, recipe: Recipe, mount: Mount, antenna: Vector) -> _Ow
     sight, offset = sight_towards(found.position), subtract(point, antenna)
     variances = [absolute(row[i]) for i, row in enumerate(sandwich(sight.axes, found.noise))]
     axes, distance = [sight.level_axes[0], sight.axes[2]], sqrt(dot(offset, offset))
-    return _Own(point, axes, sight.elevation.cos, distance, 0.0, variances, *found.plot.bits())
+    return _Own(
+        point, axes, sight.elevation.cos, distance, 0.0, variances, *limits_at_prediction(found), *found.plot.bits()
+    )
 
 
 def _arc(inputs: Inputs, recipe: Recipe, mount: Mount) -> _Own:
@@ -137,4 +141,14 @@ def _arc(inputs: Inputs, recipe: Recipe, mount: Mount) -> _Own:
         shifts, turns = ([plot.sigma(name) for name in names] for names in (SHIFTS, TURNS))
         radial = radial + dot(shifts, shifts) + dot(turns, turns) * dot(mount.lever, mount.lever)
         across = across + dot(turns, turns) * distance**2
-    return _Own(ZERO, [[*azimuth, 0.0], [0.0, 0.0, 1.0]], 0.0, distance, 1.0, [radial, across, 0.0], *plot.bits())
+    return _Own(
+        ZERO,
+        [[*azimuth, 0.0], [0.0, 0.0, 1.0]],
+        0.0,
+        distance,
+        1.0,
+        [radial, across, 0.0],
+        MOST_NOISE_AT_PREDICTION,
+        1.0,
+        *plot.bits(),
+    )

@@ -38,9 +38,11 @@ from .site_errors import SITE_ERRORS, TURNS, site_errors, site_move
 from .spherical import sight_towards
 
 # The noise at the prediction serves while its trace is at most this many times that at the plot. Beyond that the
-# prediction is too vague, or too far off, to tell where the noise lies. The gate's search relies on this bound.
+# prediction is too vague, or too far off, to tell where the noise lies.
 MOST_NOISE_AT_PREDICTION = 2.0
-MOST_ELLIPSOID_CURVATURE = 10.0  # and on this one
+# Near a baseline, a bistatic plot's noise and curvature change quickly. So both may be this many times the plot's own
+# curvature, up to these limits.
+_BY_OWN_CURVATURE, _MOST_BISTATIC_NOISE, _MOST_CURVATURE = 4.0, 20.0, 100.0
 # An uncertain altitude puts a plot on an arc. Its bend matters once the mean sag is this share of the range's sigma.
 _SAG_THAT_MATTERS = 0.03
 
@@ -93,12 +95,21 @@ def converted(inputs: Inputs, recipe: Recipe, mount: Mount, method: str) -> Conv
     return Converted(plot, estimate, combine(estimate.state, estimate.axes), noise, by_range, by_site)
 
 
-def _ellipsoid_curvature(track: Vector, transmitter: Vector) -> Real:
-    """Of equal paths, over that of the receiver's sphere. Any step across the line of sight meets the same."""
-    away = subtract(track, transmitter)
-    first_leg, second_leg = sqrt(dot(track, track)), sqrt(dot(away, away))
-    found = first_leg * (first_leg + second_leg) / at_least(first_leg * second_leg + dot(track, away), 1e-30)
-    return at_most(found, MOST_ELLIPSOID_CURVATURE)
+def limits_at_prediction(found: Converted) -> tuple[Real, Real]:
+    """Of the noise, as a multiple of the plot's own, and of `_curvature`. The gate's search relies on these bounds."""
+    if found.plot.layout.distance == "range":
+        return MOST_NOISE_AT_PREDICTION, 1.0
+    most = _BY_OWN_CURVATURE * at_least(_curvature(found.plot, found.position), 0.5)
+    return at_most(most, _MOST_BISTATIC_NOISE), at_most(most, _MOST_CURVATURE)
+
+
+def _curvature(plot: Plot, point: Vector) -> Real:
+    """Of the surface of equal paths, over that of the receiver's sphere. Any step across the line of sight meets it."""
+    if not (isinstance(plot, CurvedPlot) and plot.is_bistatic):
+        return 1.0
+    away = subtract(point, plot.transmitter)
+    first_leg, second_leg = sqrt(dot(point, point)), sqrt(dot(away, away))
+    return first_leg * (first_leg + second_leg) / at_least(first_leg * second_leg + dot(point, away), 1e-30)
 
 
 def _with_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
@@ -111,7 +122,8 @@ def _with_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
         swing = transpose([subtract(site_move(mount, axis, name), start) for axis in identity(3)])
         swung = sandwich([scaled(measured.plot.sigma(name), row) for row in swing], own)
         predicted = predicted._replace(noise=plus(predicted.noise, swung))
-    is_near = trace(predicted.noise) <= MOST_NOISE_AT_PREDICTION * trace(measured.noise)
+    most_noise, most_curvature = limits_at_prediction(measured)
+    is_near = trace(predicted.noise) <= most_noise * trace(measured.noise)
     is_near = is_near & not_(predicted.plot.faults[Status.BAD_PREDICTION])
     noise, by_range, by_site = chosen(is_near, predicted[3:], measured[3:])
 
@@ -125,9 +137,7 @@ def _with_height(inputs: Inputs, recipe: Recipe, mount: Mount) -> Rows:
         spread,
         sight,
         where(is_near, 1.0 / at_least(distance, 1e-30), 0.0),
-        _ellipsoid_curvature(track, plot.transmitter) - 1.0
-        if isinstance(plot, CurvedPlot) and plot.is_bistatic
-        else 0.0,
+        at_most(_curvature(plot, track), most_curvature) - 1.0,
     )
     rows = Rows(
         innovation,

@@ -284,8 +284,14 @@ def test_it_does_so_for_a_track_that_is_thin_along_a_sloping_line_of_sight(thin_
     assert len(within) > 10 and sorted(rc.gate(plots, radar, x, p, "enu").plot) == within.tolist()
 
 
-@pytest.mark.parametrize("transmitter_m", [(90e3, 50e3, 0), (160e3, 60e3, 0), (30e3, -40e3, 0)])
-def test_a_bistatic_gate_keeps_its_share_with_coarse_angles(transmitter_m):
+@pytest.mark.parametrize(
+    ("transmitter_m", "share"),
+    [
+        *(((*level_m, 0), 0.995) for level_m in [(90e3, 50e3), (160e3, 60e3), (30e3, -40e3), (110e3, 2e3)]),
+        ((200e3, 15e3, 0), 0.98),  # under six sigmas from the baseline, where the manual promises no more
+    ],
+)
+def test_a_bistatic_gate_keeps_its_share_with_coarse_angles(transmitter_m, share):
     random, target, origin = (
         np.random.default_rng(0),
         np.array([100e3, 0, 6e3]),
@@ -301,4 +307,4 @@ def test_a_bistatic_gate_keeps_its_share_with_coarse_angles(transmitter_m):
         "azimuth_deg": random.normal(azimuth, 1),
         "elevation_deg": random.normal(elevation, 1),
     }
-    assert len(rc.gate(plots, radar, target, 400 * np.eye(3), "enu")) > 0.995 * len(truth)
+    assert len(rc.gate(plots, radar, target, 400 * np.eye(3), "enu")) > share * len(truth)
