@@ -1,6 +1,6 @@
 """The checks of a conversion that must wait for its plots. They warn or refuse, and change no result."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -62,6 +62,7 @@ class RowChecks:
         )
         self._has_k_factor = uses(sensors.values(), "k_factor")
         self._looks_at_flags = self._has_k_factor or self._lacks_sigma is not None or self._may_stand is not None
+        self._has_tracks = options.track_size > 0
         self._elevations = binding.names("elevation")
         self.sites = SiteCheck(deployment)  # which looks across chunks, and is therefore called apart
         self.are_needed = self._looks_at_flags or bool(self._unread)
@@ -96,7 +97,8 @@ class RowChecks:
             return warnings
         if flags & Status.BAD_SIGMA.value and self._lacks_sigma is not None:
             flagged = np.flatnonzero(self._lacks_sigma[rows] & (status & Status.BAD_SIGMA.value != 0))
-            self._refuse_unset_sigmas(Chunk(columns).take(flagged), rows[flagged])
+            served = rows[status & Status.BAD_SIGMA.value == 0] if self._has_tracks else rows[:0]
+            warnings += self._of_unset_sigmas(Chunk(columns).take(flagged), rows[flagged], self._keys_of(served))
         if flags & Status.BAD_SITE.value and self._may_stand is not None:
             flagged = np.flatnonzero(self._may_stand[rows] & (status & Status.BAD_SITE.value != 0))
             places = Chunk({name: columns[name] for name in self._deployment.binding.names(*POSITION)}).take(flagged)
@@ -113,8 +115,8 @@ class RowChecks:
             )
         return list(dict.fromkeys(warnings))
 
-    def _refuse_unset_sigmas(self, plots: Chunk, rows: np.ndarray) -> None:
-        """Of plots that are flagged for a sigma, and whose sensors lack one."""
+    def _of_unset_sigmas(self, plots: Chunk, rows: np.ndarray, served: Sequence[SensorKey]) -> Iterator[str]:
+        """Refuses flagged plots whose sensors lack a sigma; or warns, where others have `served` a filter."""
         for row in np.unique(rows).tolist():
             key, own = self._keys[row], plots.take(rows == row)
             layout, needs = self._conversions[key].layout, dict[str, np.ndarray]()
@@ -123,7 +125,10 @@ class RowChecks:
                 needs["altitude"] = ~needs["elevation"] & _has_any(own, layout.altitudes)
             for quantity in self._conversions[key].unset_sigmas[key]:
                 if np.any(needs.get(quantity, True)):
-                    raise no_sigma(self._deployment.binding, key, quantity)
+                    refusal = no_sigma(self._deployment.binding, key, quantity)
+                    if key not in served:
+                        raise refusal
+                    yield f"{refusal} Until then, the plots that need it are flagged BAD_SIGMA."
 
 
 def _has_any(plots: Chunk, names: Iterable[str]) -> np.ndarray:

@@ -35,7 +35,10 @@ class Hdf5Source(Source):
         with self._open() as file:
             tables = _tables(file, options)
             if not tables:
-                raise RadarconvError("it holds no compound dataset and no vectors. Save one for each column.")
+                raise RadarconvError(
+                    "it holds no compound dataset, no vectors and no MATLAB matrix of real numbers. "
+                    "Save a vector for each column."
+                )
             self._path = pick_dataset(tables, options)
             if others := [path for path in tables if path != self._path]:
                 self.findings.note(f"{listed(others, 'and')}: not part of {self._path}, so left out")

@@ -3,6 +3,7 @@
 import tracemalloc
 
 import numpy as np
+import pandas as pd
 import pymap3d
 import pytest
 from scipy.spatial.transform import Rotation
@@ -308,3 +309,19 @@ def test_a_bistatic_gate_keeps_its_share_with_coarse_angles(transmitter_m, share
         "elevation_deg": random.normal(elevation, 1),
     }
     assert len(rc.gate(plots, radar, target, 400 * np.eye(3), "enu")) > share * len(truth)
+
+
+@pytest.mark.parametrize(
+    ("sigmas", "heights"),
+    [
+        ({}, {"flight_level": [np.nan, 7]}),
+        ({"sigma_elevation_deg": 0.3}, {"elevation_deg": [0, np.nan], "flight_level": [7, 7]}),
+    ],
+)
+def test_a_stray_height_without_a_sigma_costs_only_its_own_pairs(sigmas, heights):
+    radar, tracks = rc.Sensor(SITE, sigma_range_m=30, sigma_azimuth_deg=0.1, **sigmas), [[0, 5e4, 0], [5e4, 0, 0]]
+    plots = pd.DataFrame({"range_m": 5e4, "azimuth_deg": [0, 90], **heights})
+    with pytest.warns(UserWarning, match="no sigma_altitude.*flagged BAD_SIGMA"):
+        assert rc.gate(plots, radar, tracks, 1e4 * np.eye(3), "enu").plot.tolist() == [0]
+    with pytest.raises(rc.RadarconvError, match="no sigma_altitude"):
+        rc.gate(plots[1:], radar, tracks, 1e4 * np.eye(3), "enu")
