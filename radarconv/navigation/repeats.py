@@ -11,7 +11,7 @@ from .conventions import written_values
 from .holds import held, is_rounded
 from .rates import COARSEST_DIGIT
 from .rotations import unwrapped
-from .runs import FEWEST_HOLDS, LONGEST_HOLD_S, caught_up, interruptions, runs_of
+from .runs import FEWEST_HOLDS, LONGEST_HOLD_S, SEVERAL, caught_up, interruptions, runs_of
 
 MOST_PASSES = 4  # a jump may hide behind another
 _BRISK_M_S2 = 10.0  # no platform that moves in steps starts and stops harder
@@ -90,9 +90,11 @@ class _Search:
 
     def _are_updates(self, names: tuple[str, ...], period_s: float, moves: np.ndarray, steps_s: np.ndarray) -> bool:
         """Whether these regular `moves`, in metres or degrees, are an instrument's and not the platform's own."""
+        # A last digit's ticks tell no updates if they are few, or come less often than any instrument's.
         sizes = np.abs(moves[moves != 0])
-        if len(moves) <= FEWEST_HOLDS and sizes.max() < min(1.01 * sizes.min(), COARSEST_DIGIT):
-            return False  # a few ticks of a last digit
+        are_ticks = sizes.max() < min(1.01 * sizes.min(), COARSEST_DIGIT)
+        if are_ticks and (len(moves) < SEVERAL or period_s > LONGEST_HOLD_S):
+            return False
         # From rest to rest, a platform covers at most a t² / 4. A slow receiver holds its other values as long.
         if names in PLACES and np.mean(np.linalg.norm(moves, axis=1) > _BRISK_M_S2 / 4 * steps_s**2) > 0.5:
             self._longest_hold_s = max(self._longest_hold_s, LONGEST_HOLD_S * period_s)

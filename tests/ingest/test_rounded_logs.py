@@ -112,3 +112,10 @@ def test_a_brisk_turn_of_a_few_rows_has_what_the_fit_misses_in_its_sigmas(hz, la
             ((found["site_heading_rate_deg_s"] - rates) / found["sigma_site_heading_rate_deg_s"])[is_turning] ** 2
         )
     assert 0.6 < np.mean(squares) < 1.5
+
+
+@pytest.mark.parametrize(("ticks", "rows", "hz"), [(6, 8, 10), (5, 1000, 50), (12, 400, 20)])
+def test_few_or_slow_ticks_of_a_last_digit_cost_no_plot(ticks, rows, hz):
+    t = np.arange(ticks * rows) / hz
+    east = (0.01 * (np.arange(len(t)) // rows)).round(2)
+    assert rc.Navigation({"time_s": t, "east_m": east, "north_m": 0 * t}).at(t)["site_east_m"] == pytest.approx(east)
