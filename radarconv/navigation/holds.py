@@ -9,6 +9,7 @@ from .clocks import MISSING_ROW
 from .runs import ABRUPT_DIGITS, FEWEST_HOLDS, LONGEST_HOLD_S, SEVERAL, Runs, last_digit
 from .screening import distinct_instants, usual_step
 
+_TWO_ROWS = 1.75  # in usual steps, with room for jitter
 _REGULAR_SHARE = 0.7  # of a held column's runs last equally long
 _BEAT_SLACK, _STEADY_SHARE = 1.25, 0.9  # two steady clocks part evenly, within so many rows, for this share of the time
 _ABRUPT_SHARE, _LONG_ROWS = 0.2, 3.5  # abrupt moves tell the period if they are so common, or their runs so long
@@ -74,7 +75,7 @@ def _held_evenly(times: np.ndarray, columns: Sequence[np.ndarray], found: Runs, 
         np.mean(is_abrupt) > _ABRUPT_SHARE or np.median(lasted_s[is_abrupt]) > _LONG_ROWS * step_s
     )
     period_s = float(np.median(lasted_s[is_abrupt] if has_abrupt else lasted_s))
-    if period_s < 1.75 * step_s:  # most updates have one row
+    if period_s < _TWO_ROWS * step_s:  # most updates have one row
         is_repeat = np.append(False, _lone_repeats(times, np.array(columns), found.changes, step_s))
         return Holds(is_repeat, period_s) if is_repeat.any() else None
     updates = np.maximum(np.rint(lasted_s / max(period_s, 1e-9)), 1)
@@ -96,7 +97,7 @@ def _held_in_short(times: np.ndarray, found: Runs) -> Holds | None:
     period_s = float(np.median(lasted_s[1:-1]) if len(lasted_s) > 2 else max(lasted_s + np.array([0, step_s])))
     is_even = lasted_s.max() < period_s + 1.5 * step_s and (lasted_s[1:-1] > period_s - 1.5 * step_s).all()
     longest_s = _SLOWEST_S if len(lasted_s) > 2 and period_s > _SLOW_ROWS * step_s else LONGEST_HOLD_S
-    if not (is_even and _LONG_ROWS * step_s < period_s <= longest_s):
+    if not (is_even and _TWO_ROWS * step_s < period_s <= longest_s):
         return None
     is_update = _updates(times, found, period_s, step_s)
     is_update[0] |= len(lasted_s) == 2  # with one change, the first row's age is not known

@@ -260,7 +260,7 @@ def test_lost_rows_neither_delay_an_update_nor_add_one(row_hz, update_hz, lost):
 
 
 @pytest.mark.parametrize(
-    ("first", "rows", "period_s"), [(0, 25, 1), (7, 22, 1), (4, 33, 1), (20, 130, 5), (0, 14, 0.5)]
+    ("first", "rows", "period_s"), [(0, 25, 1), (7, 22, 1), (4, 33, 1), (20, 130, 5), (0, 14, 0.5), (0, 8, 0.2)]
 )
 def test_a_log_of_a_few_held_updates_gives_their_speed(first, rows, period_s):
     t = np.arange(first, first + rows) / 10
