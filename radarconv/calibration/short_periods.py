@@ -11,6 +11,7 @@ from .budget import Budget
 from .data.radar import FEWEST_PLOTS, Channel, Radar
 from .estimation.parameters import Parameter, sensor_at, turn_deg
 from .wording import Alert, Finding, Note
+from .written_periods import settings_at
 
 _NEAR, _FAR = 3.0, 5.0  # in a plot's sigmas
 _NO_BIASES = ("qnh", "temperature", "sigma", "slow")
@@ -28,11 +29,12 @@ def with_short_periods_checked(
     (starts_s, numbers), unfitted = period_numbers(found, radar), list[str]()
     if not numbers.any():
         return found
+    numbers = numbers[rows]
     for channel, errors, sizes in zip(channels, residuals.T, sigmas.T, strict=True):
         is_known = np.isfinite(errors / sizes) & (channel.bias_key in found.estimates)
-        counts = np.bincount(numbers[rows][is_known], minlength=len(starts_s))
+        counts = np.bincount(numbers[is_known], minlength=len(starts_s))
         for number in np.flatnonzero(counts).tolist():
-            own = is_known & (numbers[rows] == number)
+            own = is_known & (numbers == number)
             miss, sigma = float(np.median(errors[own])), float(np.median(sizes[own]))
             if abs(miss) < _FAR * sigma:
                 continue
@@ -68,8 +70,8 @@ def _changes(
 ) -> np.ndarray:
     """That take one period's bias to its given value, to a neighbour's or to that of the `fullest` period."""
     values = [getattr(one, channel.bias_key) for one in in_periods(found.fitted)]
-    given = in_periods(radar.sensor)[sum(one.start_s <= starts_s[number] for one in periods_of(radar.sensor))]
-    choices = np.array([getattr(given, channel.bias_key), values[fullest], *values[max(number - 1, 0) : number + 2]])
+    (given,) = settings_at(radar.sensor, starts_s[number], [channel.bias_key]).values()
+    choices = np.array([given, values[fullest], *values[max(number - 1, 0) : number + 2]])
     return turn_deg(choices, values[number]) if channel.unit == "_deg" else np.asarray(choices - values[number])
 
 

@@ -21,7 +21,7 @@ from .wording import Note, Refusal, RefusedError
 _TICK_S = 0.001  # to which the starts are written
 
 
-def _settings_at(sensor: Sensor, time_s: float, names: Iterable[str]) -> dict[str, float]:
+def settings_at(sensor: Sensor, time_s: float, names: Iterable[str]) -> dict[str, float]:
     then = in_periods(sensor)[bisect.bisect(periods_of(sensor), time_s, key=lambda period: period.start_s)]
     return {name: value for name in names if (value := getattr(then, name)) is not None}
 
@@ -37,7 +37,7 @@ def with_other_times_kept(found: Budget, radar: Radar) -> tuple[Sensor, Budget]:
         return fitted, found
     own, periods = {name: getattr(given, name) for name in stepped.values()}, list(periods_of(fitted))
     times = [first_s, *(period.start_s for period in periods if first_s < period.start_s <= last_s)]
-    refitted = [n for n in own if any(_settings_at(fitted, t, [n]) != _settings_at(given, t, [n]) for t in times)]
+    refitted = [n for n in own if any(settings_at(fitted, t, [n]) != settings_at(given, t, [n]) for t in times)]
     start_s, end_s = _reach_of_the_fit(radar)
     if refitted:
         periods = with_period_at(periods, start_s)
@@ -46,13 +46,13 @@ def with_other_times_kept(found: Budget, radar: Radar) -> tuple[Sensor, Budget]:
         found = found.said(Note.OTHER_TIMES_KEPT(names=listed(refitted, "and"), reach=reach))
 
     def kept(period: Period) -> Period:
-        values = _settings_at(given, period.start_s, own)
+        values = settings_at(given, period.start_s, own)
         if start_s <= period.start_s < end_s:
-            values = _settings_at(fitted, max(period.start_s, first_s), own)
+            values = settings_at(fitted, max(period.start_s, first_s), own)
         others = [pair for pair in period.settings if quantity_of_setting(pair[0]) not in stepped]
         return period._replace(settings=(*others, *(pair for pair in values.items() if pair[1] != own[pair[0]])))
 
-    at_first = _settings_at(fitted, first_s, [key for key in found.estimates if quantity_of_setting(key) in stepped])
+    at_first = settings_at(fitted, first_s, [key for key in found.estimates if quantity_of_setting(key) in stepped])
     found = found.plus({key: (value, found.estimates[key][1]) for key, value in at_first.items()})
     return changed(fitted, {**own, "periods": tuple(map(kept, periods))}), found
 

@@ -34,9 +34,7 @@ class Rows(NamedTuple):
     volume: Real  # the innovation's, for a unit volume of the measured coordinates
     fatal: Real  # the plot's flags
     advisory: Real
-    is_mirrored: Real = (
-        0.0  # 1 or 0: whether the track may be its target's mirror image, so that a rate tells no height
-    )
+    is_mirrored: Real = 0.0  # 1 if the track may be its target's mirror image, so that a rate tells no height
 
 
 def with_light_tails(

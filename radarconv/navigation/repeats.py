@@ -29,9 +29,8 @@ class Repeats(NamedTuple):
 
 def count_once(cells: Cells) -> dict[tuple[str, ...], Repeats]:
     """Leaves the repeats out. Gives them, by the quantities of each instrument."""
-    together = [cells.place] * bool(cells.place) + [ROTATION] * (
-        "heading" in cells.log and "written_qw" in cells.written
-    )
+    has_quaternion = "heading" in cells.log and "written_qw" in cells.written
+    together = [cells.place] * bool(cells.place) + [ROTATION] * has_quaternion
     groups = [*together, *((name,) for name in cells.log if not any(name in names for names in (*together, OVERRIDES)))]
     search = _Search(cells)
     found = search.with_angles_together({names: one for names in groups if (one := search.repeats_in(names))})

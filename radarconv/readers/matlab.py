@@ -36,11 +36,10 @@ class MatSource(VectorsSource):
                 variables[name] = {key: _unboxed(np.asarray(value)[f]) for key, f in zip(keys, fields, strict=True)}
             else:
                 variables[LOOSE][name] = _unboxed(np.asarray(value))
-        return {name: self._with_matrices(arrays) for name, arrays in variables.items()}
+        return {name: self._with_matrices(arrays, asked) for name, arrays in variables.items()}
 
-    def _with_matrices(self, arrays: Arrays) -> Arrays:
+    def _with_matrices(self, arrays: Arrays, asked: set[str]) -> Arrays:
         shapes = {name: a.shape for name, a in arrays.items() if a.ndim == 2 and a.size and a.dtype.kind in "fiuc"}
-        asked = {header.partition("(")[0] for header in self.options.mapping.headers}
         shapes = {name: shape for name, shape in shapes.items() if name in asked or arrays[name].dtype.kind != "c"}
         lines = matrix_lines(shapes, [name for name in arrays if name not in shapes], self.options)
         columns = {name: arrays[matrix].take(index, axis) for name, (matrix, axis, index) in lines.items()}

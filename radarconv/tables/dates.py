@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from ..model.sensor import id_text
 from . import arrow
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _STAMP = (
     r"(?i)^(?P<date>.*?\w)(?:[T ,_]+(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+|:\d{3})?))?"
     r" ?(?P<half>[ap]m)? ?(?P<zone>Z|UTC|GMT|[-+]\d\d:?(?:\d\d)?)?)?$"
@@ -93,7 +93,7 @@ def _zone_minutes(zone: str) -> int:
 def _day(text: str, order: str) -> int:
     words = re.findall(r"[0-9]+|[a-z]+", text.lower())
     digits = [word for word in words if word.isdigit()]
-    named = [str(_MONTHS.index(word[:3]) + 1) for word in words if word[:3] in _MONTHS]
+    named = [str(MONTHS.index(word[:3]) + 1) for word in words if word[:3] in MONTHS]
     if len(named) == 1 and len(digits) == 2:
         digits, order = [digits[0], *named, digits[1]], "dmy"
     if len(digits) != 3 or ":" in text or 4 not in (len(digits[0]), len(digits[2])):

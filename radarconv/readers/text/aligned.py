@@ -3,13 +3,14 @@
 import itertools
 import re
 
+from ...tables.dates import MONTHS
 from . import numbers
 
 # Parts the cells of a line once they have been found.
 SEPARATOR = "\x1f"
 # A header's unit in brackets belongs to the word before it.
 _NAME = re.compile(r"\S+(?: [(\[][^\s()\[\]]*[)\]])?")
-_DATE = re.compile(r"(?i)^\d\d? (jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]* \d{4}\b")
+_DATE = re.compile(rf"(?i)^\d\d? ({'|'.join(MONTHS)})[a-z]* \d{{4}}\b")
 _WORDS = re.compile(r"\S+(?: \S+)*")
 
 

@@ -238,10 +238,9 @@ def _are_numbers(rows: Rows) -> bool:
 def _is_no_row(first: list[str], others: Rows) -> bool:
     """Whether a line above the `others` numbers the columns, as pandas does, or has a label such as Site."""
     cells, is_whole = [cell for cell in first if cell], all(cell.isdecimal() for row in others[:1] for cell in row)
-    counts = (
-        [f"{n + i}{end}" for i in range(len(cells))] for n, end in [(0, ""), (0, ".0"), *[(1, "")] * (not is_whole)]
-    )
-    if len(cells) > 2 and cells in counts:
+    from_0, from_1 = ([str(start + i) for i in range(len(cells))] for start in (0, 1))
+    is_numbering = cells in (from_0, [f"{number}.0" for number in from_0]) or (cells == from_1 and not is_whole)
+    if len(cells) > 2 and is_numbering:
         return True
     labels = [row[0].casefold() for row in (first, *others) if _LABEL.fullmatch(row[0])]
     return bool(_LABEL.fullmatch(first[0])) and len(set(labels)) == len(labels) <= min(_MOST_LABELS, len(others))
